@@ -1,0 +1,125 @@
+"""A question to a solved plan, and its answer."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field
+
+from goalfolio.core.notice import Notice
+
+MAX_HOLDING = 1e13
+
+
+class Moment(BaseModel):
+    """A time in a plan, as `t` or as `date`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    t: float | None = Field(None, ge=0, description="Years since the plan's start. Give this or `date`.")
+    date: dt.date | None = Field(None, description="The day, for a plan with a `start`.")
+    funded: bool | None = Field(
+        None,
+        description="On a due date, whether the day's goals are paid already. Ignored on other days. "
+        "An action for a plan with a `currency` requires it there, so that a retry cannot pay twice.",
+    )
+
+
+class Query(Moment):
+    """A portfolio at a moment."""
+
+    cash: float = Field(
+        ge=0,
+        le=MAX_HOLDING,
+        validation_alias=AliasChoices("cash", "x0"),
+        description="Cash, with accrued interest, unsettled trades and the deposits so far. Also `x0`.",
+    )
+    stock: float = Field(
+        ge=0,
+        le=MAX_HOLDING,
+        validation_alias=AliasChoices("stock", "x1"),
+        description="The market value of the fund held. Also `x1`.",
+    )
+    last_review: Annotated[float, Field(ge=0)] | dt.date | None = Field(
+        None, description="When the caller last acted, as a `t` or a date. Guards against a missed due date."
+    )
+    price: float | None = Field(
+        None, ge=1e-9, le=MAX_HOLDING, description="The price of a share. Asks for an order in `shares`."
+    )
+    lot: float | None = Field(
+        None, ge=1e-9, le=MAX_HOLDING, description="Shares are traded in multiples of this; 1 by default."
+    )
+
+
+class GridQuery(Moment):
+    """A moment at which to tabulate the value and the actions."""
+
+    points: int = Field(101, ge=2, le=501, description="The number of points on each axis.")
+
+
+@dataclass(slots=True)
+class Asked:
+    """The question, as it was understood."""
+
+    t: float
+    date: dt.date | None
+    cash: float
+    stock: float
+    funded: bool
+    price: float | None
+    lot: float | None
+
+
+@dataclass(slots=True)
+class Funding:
+    """What to pay to one goal today, of the sum that is due."""
+
+    goal: str
+    date: dt.date | None
+    due: float
+    pay: float
+
+
+@dataclass(slots=True)
+class Holdings:
+    """Cash and stock."""
+
+    cash: float
+    stock: float
+
+
+@dataclass(slots=True)
+class HoldRange:
+    """The stock holdings around `after` that, at the same wealth, need no trade."""
+
+    min_stock: float
+    max_stock: float
+
+
+@dataclass(slots=True)
+class NextGoal:
+    """The next payment. Ask again on its `date`."""
+
+    name: str
+    t: float
+    date: dt.date | None
+    amount: float
+
+
+@dataclass(slots=True)
+class Action:
+    """What to do now: at most one order, then the payments."""
+
+    policy_version: str
+    query: Asked
+    action: Literal["hold", "buy", "sell"]
+    amount: float
+    fee: float
+    shares: float | None
+    funding: list[Funding]
+    after: Holdings
+    weighted_shortfall: float
+    hold_range: HoldRange
+    next_goal: NextGoal | None
+    reason: Notice
+    warnings: list[Notice]

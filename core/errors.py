@@ -1,0 +1,56 @@
+"""The errors that the product raises. Each has a stable `code`; the API translates them in one place."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+
+class GoalfolioError(Exception):
+    """The root of every error that Goalfolio raises on purpose."""
+
+    code: ClassVar[str]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One wrong field: a JSON pointer into a body, or the name of a parameter, and what would be right."""
+
+    detail: str
+    pointer: str | None = None
+    parameter: str | None = None
+
+    def __str__(self) -> str:
+        field = self.pointer or self.parameter
+        return f"{field}: {self.detail}" if field else self.detail
+
+
+class InvalidInput(GoalfolioError):
+    """A plan or a question that cannot be answered as it stands."""
+
+    code = "invalid_input"
+
+    def __init__(self, *faults: Fault) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        return "; ".join(map(str, self.faults))
+
+
+class GoalOverdue(GoalfolioError):
+    """A due date passed since the last review, so its payment would be missed. `t` and `date` name it."""
+
+    code = "goal_overdue"
+
+    def __init__(self, detail: str, t: float, date: str | None) -> None:
+        super().__init__(detail, t, date)
+        self.t = t
+        self.date = date
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+class DamagedSolution(GoalfolioError):
+    """A stored blob is missing, fails its checksum, or is of a format that this version does not know."""
+
+    code = "damaged_solution"
