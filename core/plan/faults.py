@@ -1,0 +1,145 @@
+"""Rewrites Pydantic's errors as faults: the exact field, and what would be right."""
+
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from types import NoneType, UnionType
+from typing import Annotated, Union, get_args, get_origin
+
+from pydantic import AliasChoices, BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from goalfolio.core.errors import Fault
+
+MAX_FAULTS = 50
+_MAX_ECHO = 100
+
+_DATE = "must be a date written as YYYY-MM-DD"
+_DETAILS = {
+    "missing": "is required",
+    "value_error": "{error}",
+    "float_type": "must be a number",
+    "float_parsing": "must be a number",
+    "finite_number": "must be a finite number",
+    "int_type": "must be a whole number",
+    "int_parsing": "must be a whole number",
+    "int_from_float": "must be a whole number",
+    "bool_type": "must be true or false",
+    "bool_parsing": "must be true or false",
+    "string_type": "must be text",
+    "date_type": _DATE,
+    "date_parsing": _DATE,
+    "date_from_datetime_parsing": _DATE,
+    "date_from_datetime_inexact": _DATE,
+    "model_type": "must be an object",
+    "dict_type": "must be an object",
+    "list_type": "must be a list",
+    "tuple_type": "must be a list",
+    "literal_error": "must be {expected}",
+    "greater_than": "must be above {gt:,.15g}",
+    "greater_than_equal": "must be at least {ge:,.15g}",
+    "less_than": "must be below {lt:,.15g}",
+    "less_than_equal": "must be at most {le:,.15g}",
+    "string_too_short": "must not be empty",
+    "string_too_long": "must have at most {max_length:,} characters",
+    "too_long": "must have at most {max_length:,} entries",
+}
+
+
+def faults_of(error: ValidationError, model: type[BaseModel], *, parameters: bool = False) -> list[Fault]:
+    """One fault for each wrong field of `model`, named by a JSON pointer, or as a parameter if `parameters`."""
+    details: dict[tuple[str, ...], list[str]] = {}
+    for line in error.errors(include_url=False):
+        path, siblings = _locate(line["loc"], model)
+        if path not in details and len(details) == MAX_FAULTS:
+            break
+        details.setdefault(path, []).append(_detail(line, siblings))
+    return [_fault(path, _either(found), parameters) for path, found in details.items()]
+
+
+def printable(key: object) -> str:
+    """A key that is safe to echo: short, with control characters and lone surrogates spelled out."""
+    text = str(key)
+    if not text.isprintable():
+        text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text[: _MAX_ECHO + 1])
+    return text if len(text) <= _MAX_ECHO else text[: _MAX_ECHO - 1] + "…"
+
+
+def _fault(path: Sequence[str], detail: str, parameters: bool) -> Fault:
+    if parameters:
+        return Fault(detail, parameter=path[0] if path else None)
+    pointer = "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in path)
+    return Fault(detail if path else f"the document {detail}", pointer=pointer)
+
+
+def _either(details: Sequence[str]) -> str:
+    """Each member of a union has its own complaint, and to meet one of them is enough."""
+    first, *others = dict.fromkeys(details)
+    return ", or ".join([first, *(other.removeprefix("must be ") for other in others)])
+
+
+def _detail(line: ErrorDetails, siblings: Sequence[Sequence[str]]) -> str:
+    if line["type"] == "extra_forbidden":
+        return _unknown(printable(line["loc"][-1]), siblings)
+    if line["type"] == "float_type" and type(line["input"]) is int:
+        return "is too large; it must be a finite number"
+    template = _DETAILS.get(line["type"])
+    detail = template.format_map(line.get("ctx", {})) if template else line["msg"]
+    return f"its key {detail}" if line["loc"][-1:] == ("[key]",) else detail
+
+
+def _unknown(name: str, siblings: Sequence[Sequence[str]]) -> str:
+    for spellings in siblings:
+        if name in spellings:
+            return f"is given twice; send only one of {' and '.join(spellings)}"
+    known = [spelling for spellings in siblings for spelling in spellings]
+    if nearest := get_close_matches(name.lower(), known, n=1):
+        return f'is unknown; did you mean "{nearest[0]}"?'
+    return f"is unknown; the known names are {', '.join(known)}"
+
+
+def _locate(
+    loc: Sequence[int | str], model: type[BaseModel]
+) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
+    """The path into the document, and the spellings of each field of the last object on it.
+
+    Pydantic's `loc` also has steps that are not in the document, such as the member of a union that it tried.
+    Only the types tell these from keys, so we walk the two together.
+    """
+    path: list[str] = []
+    fields: dict[tuple[str, ...], object] = {}
+    kinds: list[object] = [model]
+    steps = iter(loc)
+    for step in steps:
+        if step == "[key]" and kinds == [str]:
+            break
+        path.append(printable(step))
+        fields = dict(field for kind in kinds for field in _fields(kind))
+        inner = [annotation for spellings, annotation in fields.items() if step in spellings]
+        kinds = [member for annotation in inner or _items(kinds) for member in _members(annotation)]
+        if len(kinds) > 1:
+            next(steps, None)
+    return tuple(path), list(fields)
+
+
+def _fields(kind: object) -> Iterator[tuple[tuple[str, ...], object]]:
+    """The spellings and the type of each field, if `kind` is a model."""
+    for name, field in getattr(kind, "model_fields", {}).items():
+        alias = field.validation_alias or name
+        yield tuple(map(str, alias.choices if isinstance(alias, AliasChoices) else [alias])), field.annotation
+
+
+def _items(kinds: Sequence[object]) -> list[object]:
+    """The types of what the lists and maps among `kinds` hold."""
+    position = {list: 0, tuple: 0, dict: 1}
+    return [get_args(kind)[position[origin]] for kind in kinds if (origin := get_origin(kind)) in position]
+
+
+def _members(annotation: object) -> Iterator[object]:
+    """The bare types that `annotation` allows, other than None."""
+    if get_origin(annotation) is Annotated:
+        yield from _members(get_args(annotation)[0])
+    elif get_origin(annotation) in (Union, UnionType):
+        for member in get_args(annotation):
+            yield from _members(member)
+    elif annotation is not NoneType:
+        yield annotation

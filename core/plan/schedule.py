@@ -1,0 +1,88 @@
+"""Puts the payments and deposits of all series on one timeline."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
+from typing import TypeVar
+
+import numpy as np
+
+from goalfolio.core.compiled import Floats
+from goalfolio.core.plan.forms import Plan
+from goalfolio.core.plan.series import Series, date_at
+from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME, Deposit, DueDate, Payment
+
+Item = TypeVar("Item")
+
+
+def schedule_goals(plan: Plan, goals: Sequence[Series], decimals: int | None) -> tuple[DueDate, ...]:
+    """The days on which goals fall due, each with its payments in paying order."""
+    payments = list(_payments(plan, goals, decimals))
+    times = _due_times(np.concatenate([series.t for series in goals]), plan).tolist()
+    # Sorted by the plan's own weights: after rounding, equal ones would differ by chance.
+    ranks = [
+        (not goal.essential, -goal.weight, index)
+        for index, (goal, series) in enumerate(zip(plan.goals, goals, strict=True))
+        for _ in series.t
+    ]
+    days = _by_time(zip(times, range(len(payments)), strict=True))
+    return tuple(
+        DueDate(t, date_at(t, plan.start), tuple(payments[i] for i in sorted(day, key=ranks.__getitem__)))
+        for t, day in days.items()
+    )
+
+
+def schedule_deposits(
+    deposits: Sequence[Series], due_dates: Sequence[DueDate], decimals: int | None
+) -> tuple[Deposit, ...]:
+    """The cash that arrives after the start and in time for the last goal."""
+    due_times = [day.t for day in due_dates]
+    arrivals = (
+        (_onto_due_date(t, due_times), _rounded(amount, decimals))
+        for series in deposits
+        for t, amount in zip(series.t.tolist(), series.amounts.tolist(), strict=True)
+    )
+    days = _by_time((t, amount) for t, amount in arrivals if 0 < t <= due_times[-1] and amount > 0)
+    return tuple(Deposit(t, _rounded(math.fsum(amounts), decimals)) for t, amounts in days.items())
+
+
+def _payments(plan: Plan, goals: Sequence[Series], decimals: int | None) -> Iterator[Payment]:
+    minor_unit = 0.0 if decimals is None else 1 / 10**decimals
+    for name, goal, series in zip(plan.goal_names, plan.goals, goals, strict=True):
+        columns = np.column_stack([series.t, series.amounts, series.inflated(plan.inflation)])
+        for t, amount, inflated in columns.tolist():
+            due = max(_rounded(inflated, decimals), minor_unit)
+            yield Payment(name, date_at(t, plan.start), due, goal.weight * (amount / due), goal.essential)
+
+
+def _due_times(t: Floats, plan: Plan) -> Floats:
+    """With a calendar, the last trading day whose sale settles by `t`, or the start if that is later."""
+    if plan.calendar is None or plan.start is None:
+        return t
+    start = np.datetime64(plan.start)
+    dates = start + np.rint(t * DAYS_PER_YEAR).astype("timedelta64[D]")
+    holidays = np.array(plan.calendar.holidays, dtype="datetime64[D]")
+    sales = np.busday_offset(dates, -plan.calendar.settlement_days, roll="backward", holidays=holidays)
+    return np.maximum(np.asarray(sales - start, dtype=float), 0.0) / DAYS_PER_YEAR
+
+
+def _onto_due_date(t: float, due_times: Sequence[float]) -> float:
+    after = bisect_left(due_times, t)
+    nearby = due_times[max(after - 1, 0) : after + 1]
+    return next((due for due in reversed(nearby) if abs(due - t) <= SAME_TIME), t)
+
+
+def _by_time(timed: Iterable[tuple[float, Item]]) -> dict[float, list[Item]]:
+    """Items in order of time. Those within SAME_TIME of the first of a group join it."""
+    groups: dict[float, list[Item]] = {}
+    first = -math.inf
+    for t, item in sorted(timed, key=itemgetter(0)):
+        if t - first > SAME_TIME:
+            first = t
+        groups.setdefault(first, []).append(item)
+    return groups
+
+
+def _rounded(amount: float, decimals: int | None) -> float:
+    return amount if decimals is None else round(amount, decimals)

@@ -1,0 +1,95 @@
+"""Remarks on a plan that is valid, but probably not what was meant."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+from goalfolio.core.fees import BUY, SELL, Term
+from goalfolio.core.notice import Notice
+from goalfolio.core.plan.forms import Plan
+from goalfolio.core.plan.series import Series
+from goalfolio.core.problem import SAME_TIME, Problem
+
+_HIGH_FEE_RATE = 0.05
+_MUCH_CHEAPER = 0.5
+_MAX_LISTED = 5
+
+
+def warnings_for(plan: Plan, problem: Problem, deposits: Sequence[Series]) -> Iterator[Notice]:
+    """At most one warning of each code."""
+    yield from _weak_stock(problem)
+    yield from _ignored_deposits(deposits, problem.horizon)
+    yield from _high_fee_rates(plan)
+    yield from _cheaper_in_parts(plan, problem)
+
+
+def _weak_stock(problem: Problem) -> Iterator[Notice]:
+    if problem.mu <= problem.r:
+        yield Notice(
+            "stock_earns_less_than_cash",
+            f"Stock is expected to earn no more than cash (mu = {problem.mu:.4g}, r = {problem.r:.4g}), "
+            "so it would be bought only as a gamble on goals that cash cannot reach.",
+        )
+
+
+def _ignored_deposits(deposits: Sequence[Series], horizon: float) -> Iterator[Notice]:
+    timed = {f"/deposits/{index}": series.t for index, series in enumerate(deposits)}
+    if early := [pointer for pointer, t in timed.items() if not (t > 0).any()]:
+        yield Notice(
+            "deposits_before_start",
+            f"Deposits on or before the start are left out ({_listed(early)}). "
+            "Count them in the cash that you send with each question.",
+        )
+    if late := [pointer for pointer, t in timed.items() if (t - horizon > SAME_TIME).any()]:
+        yield Notice(
+            "deposits_after_last_goal",
+            f"Deposits that arrive after the last goal falls due are left out ({_listed(late)}).",
+        )
+
+
+def _high_fee_rates(plan: Plan) -> Iterator[Notice]:
+    for index, term in enumerate(plan.fee_terms):
+        if term.rate > _HIGH_FEE_RATE:
+            yield Notice(
+                "high_fee_rate",
+                f"{plan.fee_pointer(index)}/rate charges {100 * term.rate:g}% of an order. "
+                f"If {term.rate:g}% was meant, write {term.rate / 100:g}.",
+            )
+            return
+
+
+def _cheaper_in_parts(plan: Plan, problem: Problem) -> Iterator[Notice]:
+    all_goals = sum(payment.due for day in problem.due_dates for payment in day.payments)
+    for side, verb in ((BUY, "buy"), (SELL, "sell")):
+        terms = [term for form in plan.fee_terms if side in (term := form.term).sides]
+        for size, part in _splits(terms, all_goals):
+            parts, rest = divmod(size, part)
+            if parts * _fee(terms, part) + _fee(terms, rest) < _MUCH_CHEAPER * _fee(terms, size):
+                yield Notice(
+                    "fees_favour_small_orders",
+                    f"To {verb} in parts of {part:,.15g} can cost less than half the fee of one large order. "
+                    "The advice is always a single order. Check that every size of order has its fee.",
+                )
+                return
+
+
+def _splits(terms: Sequence[Term], largest: float) -> Iterator[tuple[float, float]]:
+    """The orders worth trying, each with the size of its parts.
+
+    The fee per unit rises only where a term sets in, so the best part ends there. Between bends the fee is
+    linear, so the dearest order per unit lies on one side of a bend or is the largest.
+    """
+    parts = sorted({term.above for term in terms if term.above > 0})
+    bends = {bend for term in terms for bend in term.bends()}
+    sizes = sorted({largest, *bends, *(math.nextafter(bend, math.inf) for bend in bends)})
+    return ((size, part) for part, size in product(parts, sizes) if part < size <= largest)
+
+
+def _fee(terms: Sequence[Term], size: float) -> float:
+    # From the terms rather than the table, so that reading a plan never waits for Numba to compile.
+    return sum(fixed + rate * size for fixed, rate in (term.line(size) for term in terms))
+
+
+def _listed(pointers: Sequence[str]) -> str:
+    more = len(pointers) - _MAX_LISTED
+    return ", ".join(pointers[:_MAX_LISTED]) + (f" and {more:,} more" if more > 0 else "")
