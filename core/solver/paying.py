@@ -1,0 +1,216 @@
+"""A due date:  V before = min over one order and the sum p paid of  shortfall(p) + V after.
+
+The order and the payment are taken together, so that the stock limit holds once the goals are paid. The
+shortfall is piecewise linear in p, so the best p is either at the end of a goal, or all that there is, or
+leaves a portfolio at which one more unit kept is worth just the goal's weight. Choices are tried from the
+largest payment down, and a smaller one has to be strictly better.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from goalfolio.core.compiled import Floats, kernel, lean_kernel
+from goalfolio.core.fees import BUY, SELL, UNBOUNDED, Fees, fee, richest_sale
+from goalfolio.core.solver.pricing import ROUNDING, Offers, Sources, clear_offers, price_orders
+from goalfolio.core.solver.stretches import Bill
+from goalfolio.core.solver.targets import Shortlist, fill_shortlist, side_index
+from goalfolio.core.solver.trading import LEAST_GAIN
+from goalfolio.core.solver.triangle import (
+    ALL_IN,
+    Triangle,
+    cell_above_floor,
+    first_from,
+    target_line,
+    target_value,
+    value_at,
+    value_in_cell,
+)
+
+# A node's rule is a pair of numbers, and part of the stored format:
+#   (k, PAY_GOALS)     pay the first k goals, selling if need be, or all that the holdings can raise;
+#   (cash, NO_SALE)    keep this much cash and pay the rest;
+#   (cash, stock)      trade to this much stock, keep this much cash and pay the rest.
+PAY_GOALS, NO_SALE = -1.0, -2.0
+RESTING_ROWS = 4
+
+
+class Before(NamedTuple):
+    """What is worked out: the values just before paying, and `rules[i, j]` for each node."""
+
+    nodes: Floats
+    values: Floats
+    rules: Floats
+
+
+class After(NamedTuple):
+    """What is known: the values just after paying, and the price of an order on the day."""
+
+    values: Floats
+    grid: Triangle
+    shortlist: Shortlist
+    fees: Fees
+    discount: float
+
+
+def pay(before: Before, after: After, bill: Bill, offers: Offers) -> None:
+    """Fill in `before`. Its last row is the safe level, and stays 0."""
+    fill_shortlist(after.shortlist, after.values, after.grid)
+    goals = len(bill.paid) - 1
+    _pay_goals(before, after, bill, goals, offers)
+    _pay_all_there_is(before, after, bill)
+    for goal in range(goals, bill.essential, -1):
+        _pay_down_to_cash(before, after, bill, goal)
+        _trade_and_pay_the_rest(before, after, bill, goal)
+        _pay_goals(before, after, bill, goal - 1, offers)
+
+
+@lean_kernel
+def _propose(before: Before, i: int, j: int, value: float, first: float, second: float) -> None:
+    if value < before.values[i, j] - LEAST_GAIN:
+        before.values[i, j], before.rules[i, j, 0], before.rules[i, j, 1] = value, first, second
+
+
+@kernel
+def _pay_goals(before: Before, after: After, bill: Bill, goals: int, offers: Offers) -> None:
+    """Pay exactly the first `goals` goals: from cash where it suffices, else after a sale."""
+    nodes, grid, amount, shortfall = before.nodes, after.grid, bill.paid[goals], bill.shortfall[goals]
+    top = len(nodes) - 1
+    if goals == len(bill.paid) - 1:
+        for i in range(top):
+            before.values[i, : i + 1] = UNBOUNDED
+    covered = first_from(nodes, amount * (1 - ROUNDING))
+    cells, parts = np.empty(top, np.uintp), np.empty(top)
+    shift = grid.nodes[grid.floor] - amount
+    for i in range(covered, top):
+        cells[i], parts[i] = cell_above_floor(grid, nodes[i] - amount)
+        for j in range(covered, i + 1):
+            value = value_in_cell(after.values, cells[i], parts[i], cells[j], parts[j])
+            _propose(before, i, j, shortfall + value, float(goals), PAY_GOALS)
+        if covered > 0:
+            sources = Sources(nodes[i] + shift, nodes, shift, 0, covered - 1)
+            clear_offers(offers, 0, covered - 1)
+            price_orders(offers, sources, SELL, after.values, grid, after.shortlist, after.fees, after.discount)
+            for j in range(covered):
+                _propose(before, i, j, shortfall + offers.values[j], float(goals), PAY_GOALS)
+
+
+@lean_kernel
+def _pay_all_there_is(before: Before, after: After, bill: Bill) -> None:
+    """Where selling does not cover every goal of the day, or does so only by rounding."""
+    nodes, total, discount = before.nodes, bill.paid[-1], after.discount
+    broke = value_at(after.values, after.grid, 0.0, 0.0)
+    for j in range(min(first_from(nodes, total), len(nodes) - 1)):
+        for i in range(j, len(nodes) - 1):
+            stock = (nodes[i] - nodes[j]) / discount
+            sale = richest_sale(after.fees, stock)
+            paid = nodes[j] + discount * (sale - fee(after.fees, SELL, sale))
+            if paid >= total and before.values[i, j] < UNBOUNDED:
+                break
+            later = broke if sale == stock else value_at(after.values, after.grid, 0.0, discount * (stock - sale))
+            _propose(before, i, j, _shortfall(bill, paid) + later, len(bill.paid) - 1.0, PAY_GOALS)
+
+
+@lean_kernel
+def _shortfall(bill: Bill, paid: float) -> float:
+    goal = first_from(bill.paid, paid)
+    if goal == 0 or goal == len(bill.paid):
+        return float(bill.shortfall[min(goal, len(bill.paid) - 1)])
+    return float(bill.shortfall[goal] + _weight(bill, goal) * (bill.paid[goal] - paid))
+
+
+@lean_kernel
+def _weight(bill: Bill, goal: int) -> float:
+    """The shortfall that one more unit paid to the `goal`-th goal saves."""
+    return float((bill.shortfall[goal - 1] - bill.shortfall[goal]) / max(bill.paid[goal] - bill.paid[goal - 1], 1e-300))
+
+
+@kernel
+def _pay_down_to_cash(before: Before, after: After, bill: Bill, goal: int) -> None:
+    """Pay part of a goal without selling: all the cash, or down to the best reserve for the stock held."""
+    nodes, grid, weight = before.nodes, after.grid, _weight(bill, goal)
+    least, most, top = bill.paid[goal - 1], bill.paid[goal], len(nodes) - 1
+    for j in range(first_from(nodes, least), min(first_from(nodes, most), top)):
+        shortfall = bill.shortfall[goal] + weight * (most - nodes[j])
+        k = min(grid.floor, len(grid.nodes) - 2)
+        for i in range(j, top):
+            k, up = _climb(grid.nodes, k, grid.nodes[grid.floor] + nodes[i] - nodes[j])
+            low, high = after.values[k, grid.floor], after.values[k + 1, grid.floor]
+            _propose(before, i, j, shortfall + low + up * (high - low), 0.0, NO_SALE)
+    reserves = _best_reserves(after, weight)
+    if not reserves.any():
+        return
+    for j in range(first_from(nodes, least), top):
+        k = 0
+        for i in range(j, top):
+            stock = nodes[i] - nodes[j]
+            k, _ = _climb(grid.nodes, k, stock)
+            for reserve in (reserves[k], reserves[k + 1]):
+                paid = nodes[j] - reserve
+                if reserve > 0 and least < paid < most:
+                    value = bill.shortfall[goal] + weight * (most - paid)
+                    _propose(before, i, j, value + value_at(after.values, grid, reserve, stock), reserve, NO_SALE)
+
+
+@lean_kernel
+def _climb(nodes: Floats, below: int, level: float) -> tuple[int, float]:
+    """`cell_of` for levels that rise from one call to the next."""
+    while below < len(nodes) - 2 and nodes[below + 1] <= level:
+        below += 1
+    return below, min((level - nodes[below]) / (nodes[below + 1] - nodes[below]), 1.0)
+
+
+@kernel
+def _best_reserves(after: After, weight: float) -> Floats:
+    """For the stock at each node, the cash that minimises  weight * cash + V after."""
+    nodes, values, floor = after.grid.nodes, after.values, after.grid.floor
+    reserves, costs = np.zeros(len(nodes)), np.full(len(nodes), UNBOUNDED)
+    for j in range(floor, len(nodes)):
+        cash, k = nodes[j] - nodes[floor], min(j, len(nodes) - 2)
+        for stock in range(len(nodes)):
+            if costs[stock] <= weight * cash:
+                break  # and V only falls as the stock grows
+            k, up = _climb(nodes, k, nodes[j] + nodes[stock])
+            cost = weight * cash + values[k, j] + up * (values[k + 1, j] - values[k, j])
+            if cost < costs[stock] - LEAST_GAIN:
+                reserves[stock], costs[stock] = cash, cost
+    return reserves
+
+
+@kernel
+def _trade_and_pay_the_rest(before: Before, after: After, bill: Bill, goal: int) -> None:
+    """Pay part of a goal and trade, ending in a row at which  weight * wealth + V after  is locally least."""
+    grid, weight = after.grid, _weight(bill, goal)
+    costs = np.full(len(grid.nodes) + 1, UNBOUNDED)
+    for row in range(grid.floor, len(grid.nodes)):
+        least = min(target_value(after.values, grid, row, ALL_IN), after.values[row, grid.allowed[row] : row + 1].min())
+        costs[row] = weight * grid.nodes[row] + least
+    resting = np.full(len(costs), UNBOUNDED)
+    for row in range(grid.floor + 1, len(grid.nodes)):
+        if costs[row] < costs[row - 1] - LEAST_GAIN and costs[row] <= costs[row + 1] + LEAST_GAIN:
+            resting[row] = costs[row]
+    for _ in range(RESTING_ROWS):
+        row = np.argmin(resting)
+        if resting[row] == UNBOUNDED:
+            break
+        resting[row] = UNBOUNDED
+        for side in (SELL, BUY):
+            for k in range(after.shortlist.counts[side_index(side), row]):
+                _trade_to(before, after, bill, goal, side, row, after.shortlist.targets[side_index(side), row, k])
+
+
+@lean_kernel
+def _trade_to(before: Before, after: After, bill: Bill, goal: int, side: int, row: int, target: int) -> None:
+    nodes, grid, weight = before.nodes, after.grid, _weight(bill, goal)
+    slope, intercept = target_line(grid.nodes, grid.floor, grid.share, target)
+    wealth = grid.nodes[row] - grid.nodes[grid.floor]
+    stock = min(max(slope * grid.nodes[row] + intercept, 0.0), wealth)
+    later = target_value(after.values, grid, row, target)
+    for i in range(first_from(nodes, wealth + bill.paid[goal - 1]), len(nodes) - 1):
+        for j in range(i + 1):
+            size = side * (stock - (nodes[i] - nodes[j]))
+            if size > 0:
+                paid = nodes[i] - wealth - after.discount * fee(after.fees, side, size / after.discount)
+                if bill.paid[goal - 1] < paid < bill.paid[goal]:
+                    value = bill.shortfall[goal] + weight * (bill.paid[goal] - paid) + later
+                    _propose(before, i, j, value, wealth - stock, stock)
