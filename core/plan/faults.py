@@ -1,6 +1,7 @@
 """Rewrites Pydantic's errors as faults: the exact field, and what would be right."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 from types import NoneType, UnionType
 from typing import Annotated, Union, get_args, get_origin
@@ -45,15 +46,26 @@ _DETAILS = {
 }
 
 
+@dataclass(frozen=True)
+class _Place:
+    """Where in a document an error lies."""
+
+    path: tuple[str, ...]
+    in_key: bool
+    """Whether the last key of the path is itself wrong, rather than its value."""
+    siblings: tuple[tuple[str, ...], ...]
+    """The spellings of each field of the last object on the path."""
+
+
 def faults_of(error: ValidationError, model: type[BaseModel], *, parameters: bool = False) -> list[Fault]:
-    """One fault for each wrong field of `model`, named by a JSON pointer, or as a parameter if `parameters`."""
-    details: dict[tuple[str, ...], list[str]] = {}
+    """A fault for each wrong field of `model`, named by a JSON pointer, or as a parameter if `parameters`."""
+    details: dict[_Place, list[str]] = {}
     for line in error.errors(include_url=False):
-        path, siblings = _locate(line["loc"], model)
-        if path not in details and len(details) == MAX_FAULTS:
+        place = _locate(line["loc"], model)
+        if place not in details and len(details) == MAX_FAULTS:
             break
-        details.setdefault(path, []).append(_detail(line, siblings))
-    return [_fault(path, _either(found), parameters) for path, found in details.items()]
+        details.setdefault(place, []).append(_detail(line, place))
+    return [_fault(place, _either(found), parameters) for place, found in details.items()]
 
 
 def printable(key: object) -> str:
@@ -64,11 +76,13 @@ def printable(key: object) -> str:
     return text if len(text) <= _MAX_ECHO else text[: _MAX_ECHO - 1] + "…"
 
 
-def _fault(path: Sequence[str], detail: str, parameters: bool) -> Fault:
+def _fault(place: _Place, detail: str, parameters: bool) -> Fault:
     if parameters:
-        return Fault(detail, parameter=path[0] if path else None)
-    pointer = "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in path)
-    return Fault(detail if path else f"the document {detail}", pointer=pointer)
+        return Fault(detail, parameter=place.path[0] if place.path else None)
+    if not place.path:
+        return Fault(f"the document {detail}", pointer="")
+    pointer = "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in place.path)
+    return Fault(f"its key {detail}" if place.in_key else detail, pointer=pointer)
 
 
 def _either(details: Sequence[str]) -> str:
@@ -77,14 +91,13 @@ def _either(details: Sequence[str]) -> str:
     return ", or ".join([first, *(other.removeprefix("must be ") for other in others)])
 
 
-def _detail(line: ErrorDetails, siblings: Sequence[Sequence[str]]) -> str:
+def _detail(line: ErrorDetails, place: _Place) -> str:
     if line["type"] == "extra_forbidden":
-        return _unknown(printable(line["loc"][-1]), siblings)
+        return _unknown(place.path[-1], place.siblings)
     if line["type"] == "float_type" and type(line["input"]) is int:
         return "is too large; it must be a finite number"
     template = _DETAILS.get(line["type"])
-    detail = template.format_map(line.get("ctx", {})) if template else line["msg"]
-    return f"its key {detail}" if line["loc"][-1:] == ("[key]",) else detail
+    return template.format_map(line.get("ctx", {})) if template else line["msg"]
 
 
 def _unknown(name: str, siblings: Sequence[Sequence[str]]) -> str:
@@ -97,13 +110,11 @@ def _unknown(name: str, siblings: Sequence[Sequence[str]]) -> str:
     return f"is unknown; the known names are {', '.join(known)}"
 
 
-def _locate(
-    loc: Sequence[int | str], model: type[BaseModel]
-) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
-    """The path into the document, and the spellings of each field of the last object on it.
+def _locate(loc: Sequence[int | str], model: type[BaseModel]) -> _Place:
+    """Walk Pydantic's `loc` and the types together.
 
-    Pydantic's `loc` also has steps that are not in the document, such as the member of a union that it tried.
-    Only the types tell these from keys, so we walk the two together.
+    `loc` has steps that are not in the document, such as the member of a union that was tried, and only the
+    types tell these from keys.
     """
     path: list[str] = []
     fields: dict[tuple[str, ...], object] = {}
@@ -111,14 +122,14 @@ def _locate(
     steps = iter(loc)
     for step in steps:
         if step == "[key]" and kinds == [str]:
-            break
+            return _Place(tuple(path), in_key=True, siblings=())
         path.append(printable(step))
         fields = dict(field for kind in kinds for field in _fields(kind))
-        inner = [annotation for spellings, annotation in fields.items() if step in spellings]
-        kinds = [member for annotation in inner or _items(kinds) for member in _members(annotation)]
+        named = [annotation for spellings, annotation in fields.items() if step in spellings]
+        kinds = [member for annotation in named or _items(kinds) for member in _members(annotation)]
         if len(kinds) > 1:
             next(steps, None)
-    return tuple(path), list(fields)
+    return _Place(tuple(path), in_key=False, siblings=tuple(fields))
 
 
 def _fields(kind: object) -> Iterator[tuple[tuple[str, ...], object]]:

@@ -156,9 +156,19 @@ class Grid(Form):
     )
 
 
-OneOrMoreTerms = Annotated[
+def _shape_of_fees(fees: object) -> str | None:
+    if isinstance(fees, list | tuple):
+        return "list"
+    return "one" if isinstance(fees, dict | FeeTerm) else None
+
+
+FeeTerms = Annotated[
     Annotated[FeeTerm, Tag("one")] | Annotated[tuple[FeeTerm, ...], Tag("list")],
-    Discriminator(lambda fees: "list" if isinstance(fees, list | tuple) else "one"),
+    Discriminator(
+        _shape_of_fees,
+        custom_error_type="fees_type",
+        custom_error_message='must be a term such as {"fixed": 5}, or a list of terms; [] for no fees',
+    ),
 ]
 
 
@@ -169,9 +179,7 @@ class Plan(Form):
 
     name: values.Name | None = Field(None, description="The caller's own label.")
     market: Market
-    fees: OneOrMoreTerms = Field(
-        description="One term, or a list of terms that are summed; `[]` for no fees."
-    )
+    fees: FeeTerms = Field(description="One term, or a list of terms that are summed; `[]` for no fees.")
     goals: tuple[Goal, ...] = Field(
         description="At least one, in any order.", json_schema_extra={"minItems": 1}
     )

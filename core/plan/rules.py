@@ -13,6 +13,9 @@ from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME
 
 Faults = Iterator[Fault]
 
+_WHOLE_ORDER = 1 - 1e-12
+"""Rates that sum to 1 on paper can fall just short of it in binary."""
+
 _MIN_INTEREST_EXPONENT = -200
 """Present values grow as exp(-r t). Beyond this, their squares come close to overflow."""
 
@@ -107,7 +110,7 @@ def _fee_amount_faults(plan: Plan, limits: Limits) -> Faults:
 
 def _fee_rate_faults(plan: Plan, fees: Fees) -> Faults:
     """At a rate of 1, to sell more would raise no more cash."""
-    for piece in fees[fees[:, RATE] >= 1]:
+    for piece in fees[fees[:, RATE] >= _WHOLE_ORDER]:
         size = float(piece[ABOVE] + piece[UP_TO]) / 2
         terms = [form.term for form in plan.fee_terms]
         rates = [term.line(size)[1] if piece[SIDE] in term.sides else 0.0 for term in terms]

@@ -64,7 +64,8 @@ def _due_times(t: Floats, plan: Plan) -> Floats:
     dates = start + np.rint(t * DAYS_PER_YEAR).astype("timedelta64[D]")
     holidays = np.array(plan.calendar.holidays, dtype="datetime64[D]")
     sales = np.busday_offset(dates, -plan.calendar.settlement_days, roll="backward", holidays=holidays)
-    return np.maximum(np.asarray(sales - start, dtype=float), 0.0) / DAYS_PER_YEAR
+    days: Floats = np.asarray(np.maximum(sales, start) - start, dtype=float)
+    return days / DAYS_PER_YEAR
 
 
 def _onto_due_date(t: float, due_times: Sequence[float]) -> float:

@@ -30,7 +30,8 @@ def spell_out(entry: Entry, plan: Plan) -> Series:
     if entry.t is not None:
         t = _snapped(entry.t + months / 12, plan)
     else:
-        assert entry.date and plan.start
+        assert entry.date
+        assert plan.start
         t = _days_from(plan.start, entry.date, months) / DAYS_PER_YEAR
     amounts = _compounded(entry.amount, entry.growth, months // 12)
     return Series(t[t >= 0], amounts[t >= 0])

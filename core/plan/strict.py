@@ -1,4 +1,4 @@
-"""How every object in a plan is read: null means absent, and a clash between fields names the one to change."""
+"""How each object of a plan is read: null means absent, and a clash of fields names the one to change."""
 
 from collections.abc import Iterator
 from typing import Self

@@ -1,4 +1,4 @@
-"""The kinds of value in a plan. All are strict: money must never rest on a guess at what "3" or true meant."""
+"""The kinds of value in a plan. All are strict: money must not rest on a guess at what "3" meant."""
 
 import datetime as dt
 import re
