@@ -54,3 +54,46 @@ class DamagedSolution(GoalfolioError):
     """A stored blob is missing, fails its checksum, or is of a format that this version does not know."""
 
     code = "damaged_solution"
+
+
+class NotFound(GoalfolioError):
+    """There is no such thing, or it is another tenant's."""
+
+    code = "not_found"
+
+
+class NotSolved(GoalfolioError):
+    """A question was put to a plan that has no solution."""
+
+    code = "not_solved"
+
+    def __init__(self, job_status: str) -> None:
+        super().__init__(job_status)
+        self.job_status = job_status
+
+    def __str__(self) -> str:
+        return f"The plan has no solution: its status is {self.job_status}."
+
+
+class IdempotencyKeyReused(InvalidInput):
+    """An idempotency key came back with another request than the one it was first sent with."""
+
+    code = "idempotency_key_reused"
+
+
+class TooManyJobs(GoalfolioError):
+    """The tenant has as many unfinished jobs as it may."""
+
+    code = "too_many_jobs"
+
+
+class DatabaseUnavailable(GoalfolioError):
+    """The database does not answer. The `__cause__` says why, and is for operators only."""
+
+    code = "database_unavailable"
+
+
+class Misconfigured(GoalfolioError):
+    """The service cannot start as it is set up."""
+
+    code = "misconfigured"

@@ -1,0 +1,1 @@
+"""The database, which owns every job, solution and key. Each function here is one transaction."""

@@ -1,0 +1,59 @@
+"""A job and its states.
+
+queued ──claim──▶ running ──▶ succeeded | failed
+  ▲                  │
+  └──── lease lost ──┘        and from either of the two: cancelled
+"""
+
+import datetime as dt
+from dataclasses import dataclass
+from enum import IntEnum, StrEnum
+from typing import Any
+
+from goalfolio.core.notice import Notice
+
+
+class Kind(StrEnum):
+    """What a job computes."""
+
+    PLAN = "plan"
+
+
+class Status(StrEnum):
+    """Where a job stands. The last three are final."""
+
+    QUEUED = "queued"
+    RUNNING = "running"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+UNFINISHED = (Status.QUEUED, Status.RUNNING)
+
+
+class Priority(IntEnum):
+    """Of one tenant's jobs, the lowest number runs first."""
+
+    NORMAL = 0
+    LOW = 10
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job as its tenant sees it."""
+
+    id: str
+    status: Status
+    progress: float
+    created_at: dt.datetime
+    started_at: dt.datetime | None
+    finished_at: dt.datetime | None
+    error: Notice | None
+    warnings: list[Notice]
+    request: dict[str, Any]
+    result: dict[str, Any] | None
+
+    @property
+    def ended(self) -> bool:
+        return self.status not in UNFINISHED

@@ -1,0 +1,227 @@
+"""Jobs from the tenant's side: submit, read, list, cancel and delete. `queue` has the worker's side."""
+
+import datetime as dt
+import hashlib
+import re
+import uuid
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, RowMapping, Text, and_, cast, false, func, select, tuple_
+
+from goalfolio.core.errors import Fault, IdempotencyKeyReused, NotFound, TooManyJobs
+from goalfolio.core.notice import Notice
+from goalfolio.core.settings import Settings
+from goalfolio.core.store import tenants
+from goalfolio.core.store.database import Database, now
+from goalfolio.core.store.job import UNFINISHED, Job, Kind, Priority, Status
+from goalfolio.core.store.tables import jobs, labels
+
+ID_PATTERN = "[0-9a-f]{32}"
+MAX_PAGE_BYTES = 8 * 1024**2
+"""A page ends early once its requests are this large together."""
+
+_JOB_COLUMNS = [jobs.c[column.name] for column in fields(Job)]
+_NEWEST_FIRST = (jobs.c.created_at.desc(), jobs.c.id.desc())
+
+
+class JobRef(NamedTuple):
+    """A job as a tenant names it. To any other tenant it does not exist."""
+
+    tenant: str
+    kind: Kind
+    id: str
+
+    def matches(self) -> ColumnElement[bool]:
+        if not re.fullmatch(ID_PATTERN, self.id):
+            return false()
+        return and_(jobs.c.id == self.id, jobs.c.tenant == self.tenant, jobs.c.kind == self.kind)
+
+    def not_found(self) -> NotFound:
+        return NotFound(f"There is no {self.kind} with this id.")
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A valid request for work."""
+
+    tenant: str
+    kind: Kind
+    request: dict[str, Any]
+    warnings: Sequence[Notice] = ()
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    priority: Priority = Priority.NORMAL
+    idempotency_key: str | None = None
+    plan_id: str | None = None
+
+
+class Position(NamedTuple):
+    """A place in the order of jobs. It stays valid when its job is deleted."""
+
+    created_at: dt.datetime
+    id: str
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which of a tenant's jobs to list."""
+
+    tenant: str
+    kind: Kind
+    limit: int
+    status: Status | None = None
+    label: str | None = None
+    """An entry of the metadata, as `key:value`."""
+    before: Position | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    jobs: list[Job]
+    next: Position | None
+
+
+def submit(database: Database, submission: Submission, settings: Settings) -> Job:
+    """Queue a job, or return the one that its idempotency key already names."""
+    with database.write() as connection:
+        tenants.lock(connection, submission.tenant)
+        if earlier := _submitted_before(connection, submission):
+            return earlier
+        _check_room(connection, submission, settings)
+        job = _insert(connection, submission)
+        _label(connection, job.id, submission.metadata)
+        return job
+
+
+def get(database: Database, ref: JobRef) -> Job:
+    with database.read() as connection:
+        row = connection.execute(select(*_JOB_COLUMNS).where(ref.matches())).mappings().first()
+    if row is None:
+        raise ref.not_found()
+    return _job(row)
+
+
+def status(database: Database, ref: JobRef) -> Status:
+    with database.read() as connection:
+        found = connection.scalar(select(jobs.c.status).where(ref.matches()))
+    if found is None:
+        raise ref.not_found()
+    return Status(found)
+
+
+def unfinished_among(database: Database, ids: Collection[str]) -> set[str]:
+    with database.read() as connection:
+        rows = connection.execute(select(jobs.c.id, jobs.c.status).where(jobs.c.id.in_(ids)))
+        return {row.id for row in rows if row.status in UNFINISHED}
+
+
+def page(database: Database, selection: Selection) -> Page:
+    """The selected jobs, newest first."""
+    size = func.length(cast(jobs.c.request, Text)).label("size")
+    query = select(jobs.c.created_at, jobs.c.id, size).where(*_conditions(selection))
+    with database.read() as connection:
+        found = connection.execute(query.order_by(*_NEWEST_FIRST).limit(selection.limit + 1)).all()
+        sizes_before = accumulate((row.size for row in found), initial=0)
+        kept = found[: min(selection.limit, sum(size < MAX_PAGE_BYTES for size in sizes_before))]
+        whole = select(*_JOB_COLUMNS).where(jobs.c.id.in_([row.id for row in kept]))
+        listed = [_job(row) for row in connection.execute(whole.order_by(*_NEWEST_FIRST)).mappings()]
+    return Page(listed, Position(kept[-1].created_at, kept[-1].id) if len(kept) < len(found) else None)
+
+
+def cancel(database: Database, ref: JobRef) -> Job:
+    """End the job now, unless it has ended. Its worker finds out at the next heartbeat."""
+    with database.write() as connection:
+        ending = {"status": Status.CANCELLED, "finished_at": now(connection), "lease_expires_at": None}
+        connection.execute(jobs.update().where(ref.matches(), jobs.c.status.in_(UNFINISHED)).values(ending))
+    return get(database, ref)
+
+
+def delete(database: Database, ref: JobRef) -> None:
+    """Remove the job, and through the foreign keys all that belongs to it."""
+    with database.write() as connection:
+        if not connection.execute(jobs.delete().where(ref.matches())).rowcount:
+            raise ref.not_found()
+
+
+def _submitted_before(connection: Connection, submission: Submission) -> Job | None:
+    if submission.idempotency_key is None:
+        return None
+    query = select(*_JOB_COLUMNS, jobs.c.plan_id).filter_by(
+        tenant=submission.tenant, kind=submission.kind, idempotency_key=submission.idempotency_key
+    )
+    row = connection.execute(query).mappings().first()
+    if row is None:
+        return None
+    if (row["request"], row["plan_id"]) != (submission.request, submission.plan_id):
+        detail = "was used for a different request; send that request again, or use a new key"
+        raise IdempotencyKeyReused(Fault(detail, parameter="Idempotency-Key"))
+    return _job(row)
+
+
+def _check_room(connection: Connection, submission: Submission, settings: Settings) -> None:
+    is_low = submission.priority is Priority.LOW
+    name = "max_unfinished_low_priority_jobs" if is_low else "max_unfinished_jobs"
+    query = select(func.count()).where(
+        jobs.c.status.in_(UNFINISHED),
+        jobs.c.tenant == submission.tenant,
+        jobs.c.priority == submission.priority,
+    )
+    if connection.execute(query).scalar_one() >= (limit := getattr(settings, name)):
+        raise TooManyJobs(f"The limit {name} ({limit:,}) is reached. Wait for jobs to end, or cancel some.")
+
+
+def _insert(connection: Connection, submission: Submission) -> Job:
+    statement = jobs.insert().values(
+        id=uuid.uuid4().hex,
+        tenant=submission.tenant,
+        kind=submission.kind,
+        plan_id=submission.plan_id,
+        idempotency_key=submission.idempotency_key,
+        priority=submission.priority,
+        status=Status.QUEUED,
+        progress=0,
+        attempt=0,
+        failed_attempts=0,
+        created_at=now(connection),
+        warnings=submission.warnings,
+        request=submission.request,
+    )
+    return _job(connection.execute(statement.returning(*_JOB_COLUMNS)).mappings().one())
+
+
+def _label(connection: Connection, job_id: str, metadata: Mapping[str, str]) -> None:
+    if digests := {_digest(f"{key}:{value}") for key, value in metadata.items()}:
+        connection.execute(labels.insert(), [{"digest": digest, "job_id": job_id} for digest in digests])
+
+
+def _digest(label: str) -> str:
+    return hashlib.sha256(label.encode()).hexdigest()
+
+
+def _conditions(selection: Selection) -> list[ColumnElement[bool]]:
+    conditions = [jobs.c.tenant == selection.tenant, jobs.c.kind == selection.kind]
+    if selection.status is not None:
+        conditions.append(jobs.c.status == selection.status)
+    if selection.label is not None:
+        labelled = select(labels.c.job_id).where(labels.c.digest == _digest(selection.label))
+        conditions.append(jobs.c.id.in_(labelled))
+    if selection.before is not None:
+        conditions.append(tuple_(jobs.c.created_at, jobs.c.id) < tuple(selection.before))
+    return conditions
+
+
+def _job(row: RowMapping) -> Job:
+    return Job(
+        id=row["id"],
+        status=Status(row["status"]),
+        progress=float(row["progress"]),
+        created_at=row["created_at"],
+        started_at=row["started_at"],
+        finished_at=row["finished_at"],
+        error=row["error"] and Notice(**row["error"]),
+        warnings=[Notice(**warning) for warning in row["warnings"]],
+        request=row["request"],
+        result=row["result"],
+    )

@@ -1,0 +1,150 @@
+"""Jobs from the worker's side: claim one, keep its lease, and end it.
+
+Every write names the attempt that it belongs to, and changes nothing unless that attempt is still running.
+So a worker whose job was cancelled, deleted or given to another cannot do harm, however late it wakes up.
+The functions that return a bool say whether their write held.
+"""
+
+import datetime as dt
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, and_, exists, select
+
+from goalfolio.core.notice import Notice
+from goalfolio.core.store import blobs
+from goalfolio.core.store.database import Database, now
+from goalfolio.core.store.job import Kind, Status
+from goalfolio.core.store.tables import jobs, tenants
+
+WORKER_LOST = Notice("worker_lost", "The worker stopped answering. It may have run out of memory.")
+
+_REQUEUED = {"status": Status.QUEUED, "progress": 0, "started_at": None, "lease_expires_at": None}
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One worker's claim on a job."""
+
+    job_id: str
+    number: int
+    kind: Kind
+    plan_id: str | None
+    request: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a job produced. The `result` is stored as JSON."""
+
+    result: object
+    warnings: Sequence[Notice] = ()
+    blobs: Mapping[str, bytes] = field(default_factory=dict)
+
+
+def waiting_tenants(database: Database, kinds: Collection[Kind]) -> Sequence[str]:
+    """The tenants that have queued jobs, the one served least recently first."""
+    query = select(tenants.c.name).where(exists().where(_waits(tenants.c.name, kinds)))
+    with database.read() as connection:
+        return connection.scalars(query.order_by(tenants.c.served_at.nulls_first(), tenants.c.name)).all()
+
+
+def claim(database: Database, kinds: Collection[Kind], lease_seconds: float) -> Attempt | None:
+    """Take the most urgent job of the tenant served least recently, if any job waits."""
+    for tenant in waiting_tenants(database, kinds):
+        with database.write() as connection:
+            query = (
+                select(jobs.c.id).where(_waits(tenant, kinds)).order_by(jobs.c.priority, jobs.c.created_at)
+            )
+            if job_id := connection.scalar(query.limit(1).with_for_update(skip_locked=True)):
+                return _start(connection, tenant, job_id, lease_seconds)
+    return None
+
+
+def renew(database: Database, attempt: Attempt, progress: float, lease_seconds: float) -> bool:
+    with database.write() as connection:
+        expiry = now(connection) + dt.timedelta(seconds=lease_seconds)
+        return _update(connection, attempt, {"progress": progress, "lease_expires_at": expiry})
+
+
+def succeed(database: Database, attempt: Attempt, outcome: Outcome) -> bool:
+    """Store the status, the result and the blobs: all of them or none."""
+    produced = {"progress": 1, "result": outcome.result, "warnings": outcome.warnings}
+    with database.write() as connection:
+        if held := _update(connection, attempt, _ended(connection, Status.SUCCEEDED) | produced):
+            blobs.insert(connection, attempt.job_id, outcome.blobs)
+        return held
+
+
+def fail(database: Database, attempt: Attempt, cause: Notice) -> bool:
+    """End a job that another attempt could not save."""
+    with database.write() as connection:
+        return _update(connection, attempt, _ended(connection, Status.FAILED) | {"error": cause})
+
+
+def retry(database: Database, attempt: Attempt, cause: Notice, max_attempts: int) -> bool:
+    """Count the attempt as failed, and queue the job again unless that was its last."""
+    with database.write() as connection:
+        return bool(_count_failures(connection, _is_running(attempt), cause, max_attempts))
+
+
+def hand_back(database: Database, attempt: Attempt) -> bool:
+    """Queue the job again, at no cost to it."""
+    with database.write() as connection:
+        return _update(connection, attempt, _REQUEUED)
+
+
+def sweep(database: Database, max_attempts: int) -> list[str]:
+    """Treat each expired lease as a failed attempt, and return those jobs' ids."""
+    with database.write() as connection:
+        expired = and_(jobs.c.status == Status.RUNNING, jobs.c.lease_expires_at < now(connection))
+        ids = connection.scalars(select(jobs.c.id).where(expired).with_for_update(skip_locked=True)).all()
+        return _count_failures(connection, jobs.c.id.in_(ids), WORKER_LOST, max_attempts) if ids else []
+
+
+def _waits(tenant: str | ColumnElement[str], kinds: Collection[Kind]) -> ColumnElement[bool]:
+    return and_(jobs.c.status == Status.QUEUED, jobs.c.tenant == tenant, jobs.c.kind.in_(list(kinds)))
+
+
+def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: float) -> Attempt:
+    moment = now(connection)
+    connection.execute(tenants.update().where(tenants.c.name == tenant).values(served_at=moment))
+    started = jobs.update().where(jobs.c.id == job_id)
+    started = started.values(
+        status=Status.RUNNING,
+        attempt=jobs.c.attempt + 1,
+        started_at=moment,
+        lease_expires_at=moment + dt.timedelta(seconds=lease_seconds),
+    )
+    row = connection.execute(started.returning(*jobs.c["attempt", "kind", "plan_id", "request"])).one()
+    return Attempt(job_id, row.attempt, Kind(row.kind), row.plan_id, row.request)
+
+
+def _is_running(attempt: Attempt) -> ColumnElement[bool]:
+    return and_(
+        jobs.c.id == attempt.job_id, jobs.c.attempt == attempt.number, jobs.c.status == Status.RUNNING
+    )
+
+
+def _update(connection: Connection, attempt: Attempt, values: Mapping[str, object]) -> bool:
+    return bool(connection.execute(jobs.update().where(_is_running(attempt)).values(dict(values))).rowcount)
+
+
+def _ended(connection: Connection, status: Status) -> dict[str, object]:
+    return {"status": status, "finished_at": now(connection), "lease_expires_at": None}
+
+
+def _count_failures(
+    connection: Connection, which: ColumnElement[bool], cause: Notice, max_attempts: int
+) -> list[str]:
+    failures = jobs.c.failed_attempts + 1
+    counted = jobs.update().where(which, jobs.c.status == Status.RUNNING).values(failed_attempts=failures)
+    error = Notice(cause.code, f"{cause.detail} The job was given up after attempt {max_attempts}.")
+    given_up = counted.where(failures >= max_attempts).values(
+        error=error, **_ended(connection, Status.FAILED)
+    )
+    return [
+        *connection.scalars(given_up.returning(jobs.c.id)),
+        *connection.scalars(counted.values(**_REQUEUED).returning(jobs.c.id)),
+    ]

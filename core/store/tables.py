@@ -1,0 +1,114 @@
+"""The tables. A change here needs a migration in `migrations/versions`."""
+
+import datetime as dt
+
+from sqlalchemy import (
+    JSON,
+    CheckConstraint,
+    Column,
+    DateTime,
+    Dialect,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    SmallInteger,
+    Table,
+    Text,
+    TypeDecorator,
+    UniqueConstraint,
+)
+
+
+class Timestamp(TypeDecorator[dt.datetime]):
+    """A moment in UTC, also on SQLite, which keeps no time zone."""
+
+    impl = DateTime(timezone=True)
+    cache_ok = True
+
+    def process_result_value(self, value: dt.datetime | None, dialect: Dialect) -> dt.datetime | None:
+        if value is None:
+            return None
+        return value.astimezone(dt.UTC) if value.tzinfo else value.replace(tzinfo=dt.UTC)
+
+
+schema = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "ck": "ck_%(table_name)s_%(constraint_name)s",
+    }
+)
+
+tenants = Table(
+    "tenants",
+    schema,
+    Column("name", Text, primary_key=True),
+    Column("served_at", Timestamp),  # when a worker last claimed one of its jobs
+)
+
+api_keys = Table(
+    "api_keys",
+    schema,
+    Column("id", Text, primary_key=True),
+    Column("tenant", Text, ForeignKey("tenants.name"), nullable=False),
+    Column("digest", Text, nullable=False, unique=True),
+    Column("created_at", Timestamp, nullable=False),
+    Column("revoked_at", Timestamp),
+)
+
+# A plan never changes and is solved once, so the plan and its job are one row. A job about a plan, such as
+# a projection, names it in `plan_id` and is deleted with it.
+jobs = Table(
+    "jobs",
+    schema,
+    Column("id", Text, primary_key=True),
+    Column("tenant", Text, ForeignKey("tenants.name"), nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("plan_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), index=True),
+    Column("idempotency_key", Text),
+    Column("priority", SmallInteger, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("attempt", Integer, nullable=False),  # counts the claims; only the latest may write
+    Column("failed_attempts", Integer, nullable=False),  # leaves out those handed back at a shutdown
+    Column("lease_expires_at", Timestamp),
+    Column("created_at", Timestamp, nullable=False),
+    Column("started_at", Timestamp),
+    Column("finished_at", Timestamp),
+    Column("error", JSON(none_as_null=True)),
+    Column("result", JSON(none_as_null=True)),
+    Column("warnings", JSON, nullable=False),
+    Column("request", JSON, nullable=False),  # last, since SQLite reads a row's columns in order
+    CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", name="status"),
+    UniqueConstraint("tenant", "kind", "idempotency_key"),
+    Index("ix_jobs_queue", "status", "tenant", "priority", "created_at"),
+    Index("ix_jobs_listing", "tenant", "kind", "created_at", "id"),
+)
+
+# One row for each entry of a plan's metadata. A digest fits an index however long the text is.
+labels = Table(
+    "labels",
+    schema,
+    Column("digest", Text, primary_key=True),
+    Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True, index=True),
+)
+
+blobs = Table(
+    "blobs",
+    schema,
+    Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+workers = Table(
+    "workers",
+    schema,
+    Column("name", Text, primary_key=True),
+    Column("expires_at", Timestamp, nullable=False),
+)

@@ -1,0 +1,21 @@
+"""Alembic's entry: on the connection that `migrate` lends, or else on the database of the settings."""
+
+from alembic import context
+from sqlalchemy import Connection
+
+from goalfolio.core.settings import read_settings
+from goalfolio.core.store.database import Database
+from goalfolio.core.store.tables import schema
+
+
+def run(connection: Connection) -> None:
+    context.configure(connection=connection, target_metadata=schema, render_as_batch=True)
+    with context.begin_transaction():
+        context.run_migrations()
+
+
+if lent := context.config.attributes.get("connection"):
+    run(lent)
+else:
+    with Database(read_settings()).write() as own:
+        run(own)
