@@ -49,11 +49,11 @@ def factorise(factors: Factors, nodes: Floats, floor: int, drift: float, varianc
 
 
 @vector_kernel
-def diffuse(values: Floats, gains: Floats | None, factors: Factors, top: int, floor: int) -> None:
+def diffuse(values: Floats, gains: Floats | None, carry: float, factors: Factors, top: int, floor: int) -> None:
     """Take `values` one step back in time, in place. The diagonal holds no stock, and is the lower boundary.
 
     With `gains`, what trading gained in the last step, this is the Ikonen-Toivanen splitting: diffuse
-    V - gains, then add the gains back. Trading then acts during the step rather than only at its end.
+    V - carry * gains, then add that back. Trading then acts during the step rather than only at its end.
     """
     own, above, below = factors
     first = np.uintp(floor)
@@ -62,7 +62,7 @@ def diffuse(values: Floats, gains: Floats | None, factors: Factors, top: int, fl
         if gains is not None:
             gains_row = gains[i]
             for j in range(first, np.uintp(i + 1)):
-                row[j] -= gains_row[j]
+                row[j] -= carry * gains_row[j]
         for j in range(first, np.uintp(i)):
             row[j] = own_row[j] * row[j] + above_row[j] * next_row[j]
     for i in range(floor + 1, top + 1):
@@ -72,4 +72,4 @@ def diffuse(values: Floats, gains: Floats | None, factors: Factors, top: int, fl
         if gains is not None:
             gains_row = gains[i - 1]
             for j in range(first, np.uintp(i)):
-                last_row[j] = max(last_row[j] + gains_row[j], 0.0)
+                last_row[j] = max(last_row[j] + carry * gains_row[j], 0.0)

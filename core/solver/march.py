@@ -9,12 +9,12 @@ import numpy as np
 from goalfolio.core.compiled import Floats
 from goalfolio.core.problem import Problem
 from goalfolio.core.solver.nodes import placed_nodes, safe_level, uniform_nodes
-from goalfolio.core.solver.paying import After, Before, pay
+from goalfolio.core.solver.paying import After, Before, Rules, pay
 from goalfolio.core.solver.pricing import empty_offers
 from goalfolio.core.solver.resolution import Resolution, intervals
 from goalfolio.core.solver.stretches import Stretch
 from goalfolio.core.solver.targets import empty_shortlist
-from goalfolio.core.solver.trading import Orders
+from goalfolio.core.solver.trading import Orders, no_orders
 from goalfolio.core.solver.triangle import Triangle, triangle, zeros_on
 
 
@@ -32,7 +32,7 @@ class Stepper(Protocol):
         """Turn the values at `t + dt` into those at `t`, in place."""
 
 
-Scheme = Callable[[Problem, Floats], Stepper]
+Scheme = Callable[[Problem, Stretch, Floats], Stepper]
 
 
 class Layer(NamedTuple):
@@ -47,13 +47,14 @@ class Layer(NamedTuple):
     at_event: bool
     """Whether `t` is a due date, a deposit or today, rather than a step between them."""
     orders: Orders | None = None
-    rules: Floats | None = None
+    rules: Rules | None = None
     """Set on a due date before paying, which is a stretch's first layer."""
 
 
 def march(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution, scheme: Scheme) -> Iterator[Layer]:
     """Yield the solution at every time step, latest first."""
-    layer = _nothing_left(problem, len(stretches))
+    layer = nothing_left(problem)
+    yield layer
     cell = max(safe_level(problem, stretch) for stretch in stretches) / resolution.nodes if resolution.uniform else 0
     for index, stretch in reversed(list(enumerate(stretches))):
         if resolution.uniform:
@@ -62,7 +63,7 @@ def march(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution
             nodes = placed_nodes(problem, stretch, resolution.nodes, layer.grid.nodes, layer.floor)
         layer = _before_paying(problem, index, stretch, nodes, layer)
         yield layer
-        stepper, values = scheme(problem, nodes), layer.values
+        stepper, values = scheme(problem, stretch, nodes), layer.values
         for start, end, steps, floor in reversed(intervals(stretch, resolution)):
             grid, dt = triangle(nodes, floor, problem.stock_limit), (end - start) / steps
             stepper.prepare(grid, dt)
@@ -72,15 +73,17 @@ def march(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution
                 yield layer
 
 
-def _nothing_left(problem: Problem, index: int) -> Layer:
+def nothing_left(problem: Problem) -> Layer:
+    """The time after the last goal is paid."""
     nodes = np.array([0.0, problem.due_dates[-1].payments[0].due * math.exp(-problem.r * problem.horizon)])
-    return Layer(index, problem.horizon, 0.0, triangle(nodes, 0.0, problem.stock_limit), zeros_on(nodes), True)
+    grid = triangle(nodes, 0.0, problem.stock_limit)
+    return Layer(len(problem.due_dates), problem.horizon, 0.0, grid, zeros_on(nodes), True, no_orders(nodes))
 
 
 def _before_paying(problem: Problem, index: int, stretch: Stretch, nodes: Floats, later: Layer) -> Layer:
     shortlist = empty_shortlist(later.grid.nodes, problem.fees)
     after = After(later.values, later.grid, shortlist, problem.fees, math.exp(-problem.r * stretch.end))
-    before = Before(nodes, zeros_on(nodes), np.empty((len(nodes), len(nodes), 2)))
+    before = Before(nodes, zeros_on(nodes), np.empty((len(nodes), len(nodes)), np.complex128))
     pay(before, after, stretch.bill, empty_offers(nodes, shortlist))
     grid = triangle(nodes, 0.0, problem.stock_limit)
     return Layer(index, stretch.end, 0.0, grid, before.values, True, rules=before.rules)

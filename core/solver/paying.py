@@ -9,6 +9,7 @@ largest payment down, and a smaller one has to be strictly better.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from goalfolio.core.compiled import Floats, kernel, lean_kernel
 from goalfolio.core.fees import BUY, SELL, UNBOUNDED, Fees, fee, richest_sale
@@ -27,11 +28,12 @@ from goalfolio.core.solver.triangle import (
     value_in_cell,
 )
 
-# A node's rule is a pair of numbers, and part of the stored format:
+# A node's rule is a pair of numbers, held as one complex number, and part of the stored format:
 #   (k, PAY_GOALS)     pay the first k goals, selling if need be, or all that the holdings can raise;
 #   (cash, NO_SALE)    keep this much cash and pay the rest;
 #   (cash, stock)      trade to this much stock, keep this much cash and pay the rest.
 PAY_GOALS, NO_SALE = -1.0, -2.0
+Rules = NDArray[np.complex128]
 RESTING_ROWS = 4
 
 
@@ -40,7 +42,7 @@ class Before(NamedTuple):
 
     nodes: Floats
     values: Floats
-    rules: Floats
+    rules: Rules
 
 
 class After(NamedTuple):
@@ -68,7 +70,7 @@ def pay(before: Before, after: After, bill: Bill, offers: Offers) -> None:
 @lean_kernel
 def _propose(before: Before, i: int, j: int, value: float, first: float, second: float) -> None:
     if value < before.values[i, j] - LEAST_GAIN:
-        before.values[i, j], before.rules[i, j, 0], before.rules[i, j, 1] = value, first, second
+        before.values[i, j], before.rules[i, j] = value, complex(first, second)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """How finely a problem is cut up, and the time steps that follow from it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,3 +39,7 @@ def intervals(stretch: Stretch, resolution: Resolution) -> list[Interval]:
         Interval(start, end, max(1, round((end - start) * rate)) * resolution.split, floor)
         for start, end, floor in zip(stretch.times, stretch.times[1:], stretch.floors, strict=False)
     ]
+
+
+def count_steps(stretches: Sequence[Stretch], resolution: Resolution) -> int:
+    return sum(interval.steps for stretch in stretches for interval in intervals(stretch, resolution))

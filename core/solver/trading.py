@@ -23,8 +23,8 @@ class Orders(NamedTuple):
     """For each row, the best target for one who has to sell: beyond the limit, or to pay a goal."""
 
 
-def empty_orders(nodes: Floats) -> Orders:
-    return Orders(np.empty((len(nodes), len(nodes)), np.int16), np.full(len(nodes), ALL_OUT, np.int16))
+def no_orders(nodes: Floats) -> Orders:
+    return Orders(np.full((len(nodes), len(nodes)), NO_ORDER, np.int16), np.full(len(nodes), ALL_OUT, np.int16))
 
 
 @lean_kernel

@@ -1,0 +1,96 @@
+"""A solution at one moment: its values and its decisions, for any number of portfolios."""
+
+import math
+from itertools import accumulate
+from typing import cast
+
+import numpy as np
+
+from goalfolio.core.advice.decision import COLUMNS, decide
+from goalfolio.core.advice.orders import Broker
+from goalfolio.core.advice.payments import Payday
+from goalfolio.core.advice.timing import Timing
+from goalfolio.core.advice.trades import Policy
+from goalfolio.core.compiled import Floats
+from goalfolio.core.problem import Payment
+from goalfolio.core.solution.blobs import Parts
+from goalfolio.core.solution.index import Entry, Index
+from goalfolio.core.solution.pages import Page
+from goalfolio.core.solution.values import add_values
+from goalfolio.core.solver.triangle import first_from, nearest
+
+
+class Outlook:
+    def __init__(self, parts: Parts, index: Index, timing: Timing) -> None:
+        self._parts, self.index, self.timing = parts, index, timing
+        self._discount = math.exp(-index.r * timing.t)
+        self.bill: list[Payment] = [index.payment(n) for n in index.payments(timing.next_day - 1)] if timing.paying else []
+        self._broker = Broker(index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift)
+        self._policy = self._read_policy()
+        self._payday = self._read_payday() if timing.paying else None
+
+    @property
+    def safe_level(self) -> float:
+        """About the wealth beyond which every goal is secure."""
+        level = self._payday.nodes[-1] if self._payday else self._policy.nodes[-1] - self._policy.floor
+        return float(level) / self._discount
+
+    def decide(self, cash: Floats, stock: Floats, lot: Floats, *, with_range: bool = False) -> Floats:
+        """A row for each portfolio, with the columns of `decision`. `lot` is the value of one lot, or 0."""
+        decisions = np.empty((len(cash), COLUMNS))
+        decide(decisions, self._broker, self._policy, self._payday, self.index.units, cash, stock, lot, with_range)
+        return decisions
+
+    def values(self, cash: Floats, stock: Floats) -> Floats:
+        """V for each portfolio, interpolated between the two frames around this moment."""
+        frames, values = self._frames(), np.zeros(len(cash))
+        floor = frames[0][0].floor
+        for entry, share in frames:
+            weight = share * self.index.worst_shortfall
+            add_values(values, weight, self._page(entry), entry.slot, entry.floor, self._discount, floor, cash, stock)
+        return values
+
+    def _frames(self) -> list[tuple[Entry, float]]:
+        contents, (t, next_day, _, paying) = self.index.values, self.timing
+        if paying:
+            return [(contents[contents.last(next_day - 1)], 1.0)]
+        number = contents.preceding(next_day, t)
+        earlier = contents[number]
+        if t <= earlier.t:
+            return [(earlier, 1.0)]
+        later = contents[number + 1]
+        part = (t - earlier.t) / (later.t - earlier.t)
+        return [(earlier, 1 - part), (later, part)]
+
+    def _page(self, entry: Entry) -> Page:
+        return cast(Page, self._parts(entry.page))
+
+    def _read_policy(self) -> Policy:
+        index, stretch = self.index, self.timing.next_day
+        entry = index.policy[index.policy.preceding(stretch, self.timing.t)]
+        page, slot, scale = self._page(entry), entry.slot, self._discount / index.units
+        return Policy(
+            page.nodes,
+            np.add.accumulate(page.array(slot, "lengths"), dtype=np.int32),
+            page.array(slot, "targets"),
+            page.array(slot, "compelled"),
+            scale,
+            entry.floor,
+            nearest(page.nodes, entry.floor),
+            first_from(page.nodes, index.due[stretch] * (1 - 1e-9)),
+            max(index.safe_cash[stretch] - entry.floor, 0.0) / scale,
+        )
+
+    def _read_payday(self) -> Payday:
+        index = self.index
+        entry = index.policy[index.policy.last(self.timing.next_day - 1)]
+        page = self._page(entry)
+        paid = np.array([0.0, *accumulate(index.in_units(payment.due) for payment in self.bill)])
+        return Payday(
+            page.nodes,
+            np.add.accumulate(page.array(entry.slot, "lengths"), dtype=np.int32),
+            page.array(entry.slot, "rules"),
+            self._discount / index.units,
+            paid,
+            float(paid[sum(payment.essential for payment in self.bill)]),
+        )

@@ -1,0 +1,70 @@
+"""Puts a decision into words that an adviser could read to a client."""
+
+import math
+
+from goalfolio.core.advice import trades
+from goalfolio.core.advice.forms import Funding, Holdings, NextGoal
+from goalfolio.core.notice import Notice
+from goalfolio.core.problem import Payment
+from goalfolio.core.solution.index import Index
+
+
+def explain(index: Index, reason: int, amount: float, after: Holdings, funding: list[Funding], next_goal: NextGoal | None) -> Notice:
+    code, detail = _order_in_words(index, reason, amount, after, next_goal)
+    return Notice(code, f"{detail} {_funding_in_words(index, funding)}" if funding else detail)
+
+
+def _order_in_words(index: Index, reason: int, amount: float, after: Holdings, next_goal: NextGoal | None) -> tuple[str, str]:
+    if reason == trades.HOLDING:
+        return "hold", "No order would improve the outlook for the goals by more than it costs."
+    if reason == trades.SECURED:
+        if next_goal is None:
+            return "goals_secured", "No later goals remain, so no order is needed."
+        return "goals_secured", "Cash, with its interest and the deposits to come, covers every later goal."
+    size, cash = _money(index, amount), _money(index, after.cash)
+    share = f"{after.stock / (after.cash + after.stock):.0%}" if after.stock else "0%"
+    match reason:
+        case trades.INVESTING:
+            return "invest", f"Invests {size}, to hold {share} in stock: the goals need the growth."
+        case trades.RESERVING if next_goal:
+            return "reserve_for_goal", f"Keeps {cash} in cash for {next_goal.name} and invests the rest."
+        case trades.SECURING:
+            return "secure_goals", f"Sells {size}, so that {cash} in cash secures every remaining goal."
+        case trades.RAISING_CASH:
+            return "raise_cash", f"Sells {size} to raise cash for today's payment, leaving {share} in stock."
+        case trades.AT_LIMIT:
+            return "stock_limit", f"Sells {size}, to hold {share} in stock: the limit is {index.share * 100:g}%."
+        case _:
+            return "lower_risk", f"Sells {size}, to hold {share} in stock: more would put the goals at needless risk."
+
+
+def _funding_in_words(index: Index, funding: list[Funding]) -> str:
+    paid, due = math.fsum(item.pay for item in funding), math.fsum(item.due for item in funding)
+    goals = funding[0].goal if len(funding) == 1 else f"{len(funding)} goals"
+    if paid == due:
+        return f"Pays {_money(index, paid)} to {goals}, in full."
+    return f"Pays {_money(index, paid)} of the {_money(index, due)} due to {goals}."
+
+
+def caution(index: Index, bill: list[Payment], funding: list[Funding], after: Holdings, settled: bool) -> list[Notice]:
+    """Names each guarantee that had to give way to an earlier one."""
+    warnings = [
+        Notice("essential_goal_short", f"The holdings cover {_money(index, item.pay)} of the {_money(index, item.due)} due to {item.goal}.")
+        for payment, item in zip(bill, funding, strict=True)
+        if payment.essential and item.pay < item.due
+    ]
+    # Less than a minor unit of stock cannot be sold.
+    excess = after.stock - (index.share + index.drift + 1e-9) * (after.cash + after.stock)
+    if excess > 0 and (index.decimals is None or after.stock * index.units >= 1):
+        detail = "Stock stays above the limit: the holdings cannot pay the fee for a sale that would restore it."
+        warnings.append(Notice("stock_limit_exceeded", detail))
+    if not settled:
+        detail = "No single order ends at holdings that need no other; the next review will trade again."
+        warnings.append(Notice("second_order_follows", detail))
+    return warnings
+
+
+def _money(index: Index, amount: float) -> str:
+    if index.currency:
+        return f"{index.currency} {amount:,.{index.decimals}f}"
+    return f"{amount:,.2f}" if amount >= 0.1 or amount == 0 else f"{amount:.2g}"

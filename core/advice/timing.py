@@ -1,0 +1,76 @@
+"""Finds where in a plan a question falls, and refuses one that could pay a goal twice or miss it."""
+
+import datetime as dt
+from bisect import bisect_left, bisect_right
+from typing import NamedTuple
+
+from goalfolio.core.advice.forms import Moment, Query
+from goalfolio.core.errors import Fault, GoalOverdue, InvalidInput
+from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.solution.index import Index
+
+
+class Timing(NamedTuple):
+    t: float
+    next_day: int
+    """The first due date after today. It ends the stretch whose policy applies once today's goals are paid."""
+    on_due_date: bool
+    paying: bool
+    """Whether goals are due today and not yet paid."""
+
+
+def locate(index: Index, moment: Moment) -> Timing:
+    t, times = _time_of(index, moment), index.due_times
+    day = bisect_left(times, t - SAME_TIME)
+    if day == len(times):
+        last = describe_due_date(index, day - 1)
+        raise _refusal("t" if moment.date is None else "date", f"is past the last goal, which is due {last}")
+    if times[day] - t > SAME_TIME:
+        return Timing(t, day, on_due_date=False, paying=False)
+    return Timing(times[day], day + 1, on_due_date=True, paying=not moment.funded)
+
+
+def check_payments(index: Index, query: Query, timing: Timing) -> None:
+    if query.last_review is not None:
+        _check_none_missed(index, query.last_review, timing)
+    if timing.on_due_date and index.currency and query.funded is None:
+        raise _refusal("funded", "is required on a due date: false to get the day's payments, true once they are made")
+
+
+def _check_none_missed(index: Index, last_review: float | dt.date, timing: Timing) -> None:
+    then = _years(index, last_review, "last_review") if isinstance(last_review, dt.date) else last_review
+    if then > timing.t + SAME_TIME:
+        raise _refusal("last_review", "must not be later than the time asked about")
+    day = bisect_right(index.due_times, then + SAME_TIME)
+    if day < timing.next_day - timing.on_due_date:
+        goal, date = index.payment(index.payments(day)[0]).goal, index.due_date(day)
+        detail = f"{goal} fell due {describe_due_date(index, day)}, after the last review. Ask for that day first."
+        raise GoalOverdue(detail, index.due_times[day], date.isoformat() if date else None)
+
+
+def describe_due_date(index: Index, day: int) -> str:
+    date = index.due_date(day)
+    return f"on {date.isoformat()}" if date else f"at t = {index.due_times[day]:.7g}"
+
+
+def _time_of(index: Index, moment: Moment) -> float:
+    if moment.date is None:
+        if moment.t is None:
+            raise _refusal("t", "is missing: give t, in years since the plan's start, or date")
+        return moment.t
+    if moment.t is not None:
+        raise _refusal("date", "cannot be given together with t")
+    t = _years(index, moment.date, "date")
+    if t < 0:
+        raise _refusal("date", f"is before the plan's start, {index.start}")
+    return t
+
+
+def _years(index: Index, date: dt.date, parameter: str) -> float:
+    if index.start is None:
+        raise _refusal(parameter, "cannot be a date, as the plan has no start: give the time in years")
+    return (date - index.start).days / DAYS_PER_YEAR
+
+
+def _refusal(parameter: str, detail: str) -> InvalidInput:
+    return InvalidInput(Fault(detail, parameter=parameter))

@@ -1,0 +1,68 @@
+"""Named arrays as one checked, compressed blob.
+
+    magic "GFOL" | format version (u16) | CRC-32 of the blob's name and the frame (u32) | zstd frame
+
+The frame holds a length (u32), a JSON manifest `{"facts": ..., "arrays": [[name, dtype, shape], ...]}`, and
+the arrays, each starting on a multiple of 8 bytes. All is little-endian.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import orjson
+import zstandard
+from numpy.typing import NDArray
+
+from goalfolio.core.errors import DamagedSolution
+
+MAGIC = b"GFOL"
+FORMAT_VERSION = 1
+_HEADER = struct.Struct("<4sHI")
+_LENGTH = struct.Struct("<I")
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+def pack(name: str, arrays: Arrays, facts: object = None) -> bytes:
+    listed = [(key, array.dtype.str, array.shape) for key, array in arrays.items()]
+    manifest = orjson.dumps({"facts": facts, "arrays": listed})
+    sections = [_LENGTH.pack(len(manifest)) + manifest, *(array.tobytes() for array in arrays.values())]
+    padded = (part for section in sections for part in (section, bytes(-len(section) % 8)))
+    frame = zstandard.compress(b"".join(padded), level=1)
+    return _HEADER.pack(MAGIC, FORMAT_VERSION, _checksum(name, frame)) + frame
+
+
+def unpack(name: str, blob: bytes) -> tuple[Arrays, Any]:
+    """The read-only arrays and the facts that `pack` was given."""
+    content = zstandard.decompress(_checked_frame(name, blob))
+    (length,) = _LENGTH.unpack_from(content)
+    offset = _LENGTH.size + length
+    manifest = orjson.loads(content[_LENGTH.size : offset])
+    arrays = {}
+    for key, dtype, shape in manifest["arrays"]:
+        offset += -offset % 8
+        arrays[key] = np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape)
+        offset += arrays[key].nbytes
+    return arrays, manifest["facts"]
+
+
+def _checked_frame(name: str, blob: bytes) -> bytes:
+    if len(blob) < _HEADER.size or not blob.startswith(MAGIC):
+        raise DamagedSolution(f"The stored part {name!r} is not a Goalfolio blob.")
+    _, version, checksum = _HEADER.unpack_from(blob)
+    if version != FORMAT_VERSION:
+        raise DamagedSolution(
+            f"The stored part {name!r} has format {version}; this version of Goalfolio reads {FORMAT_VERSION}."
+        )
+    frame = blob[_HEADER.size :]
+    if checksum != _checksum(name, frame):
+        raise DamagedSolution(f"The stored part {name!r} fails its checksum.")
+    return frame
+
+
+def _checksum(name: str, frame: bytes) -> int:
+    return zlib.crc32(frame, zlib.crc32(name.encode()))

@@ -1,0 +1,62 @@
+"""The policy: each node's decision at each time step, as runs of equal decisions along the rows.
+
+Decisions are made on the nodes and stored as they are. Trading beats holding by less than the error of
+interpolating, so comparing interpolated values would give advice in streaks.
+
+Node (i, j) has the key `i * len(nodes) + j`, and `lengths` are the differences of the keys at which runs
+begin. A time step has `lengths`, `targets` and `compelled`; a due date has `lengths` and `rules`.
+"""
+
+import numpy as np
+
+from goalfolio.core.compiled import Floats, Ints, kernel, lean_kernel
+from goalfolio.core.solution.pages import PageWriter
+from goalfolio.core.solver.march import Layer
+from goalfolio.core.solver.triangle import first_from
+
+POLICY = "policy"
+
+
+class PolicyWriter:
+    """Takes the layers of a march that makes decisions."""
+
+    def __init__(self) -> None:
+        self.pages = PageWriter(POLICY)
+
+    def add(self, layer: Layer) -> None:
+        if layer.rules is not None:
+            lengths, rules = _runs(layer.rules, 0)
+            self.pages.add(layer, {"lengths": lengths, "rules": rules})
+        elif layer.orders is not None:
+            lengths, targets = _runs(layer.orders.chosen, layer.grid.floor)
+            self.pages.add(layer, {"lengths": lengths, "targets": targets, "compelled": layer.orders.compelled.copy()})
+
+
+@kernel
+def _runs(decisions: Ints, floor: int) -> tuple[Ints, Ints]:
+    """The last row is the safe level, where nothing is left to decide."""
+    size = len(decisions)
+    lengths, values = np.empty(size * size // 2 + 1, np.int32), np.empty(size * size // 2 + 1, decisions.dtype)
+    count = last_key = 0
+    for i in range(floor, size - 1):
+        row = decisions[i]
+        j = floor
+        while j <= i:
+            lengths[count], values[count] = i * size + j - last_key, row[j]
+            last_key, count = i * size + j, count + 1
+            j = _end_of_run(row, j, i + 1)
+    return lengths[:count].copy(), values[:count].copy()
+
+
+@lean_kernel
+def _end_of_run(row: Ints, first: int, stop: int) -> int:
+    j = np.uintp(first + 1)
+    while j < np.uintp(stop) and row[j] == row[first]:
+        j += np.uintp(1)
+    return np.intp(j)
+
+
+@lean_kernel
+def run_of(keys: Ints, nodes: Floats, row: int, column: int) -> int:
+    """The run that holds a node; `keys` are the sums of `lengths`."""
+    return first_from(keys, row * len(nodes) + column + 1) - 1

@@ -1,0 +1,103 @@
+"""Value grids: 16 bits a node, kept at as many times as interpolating between them needs.
+
+A frame holds the triangle row after row, from the floor on. Each entry is the difference from the one to its
+left, modulo 2**16, in multiples of the frame's `unit`. V is nearly flat along a row, so this compresses well.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from goalfolio.core.compiled import Floats, Ints, kernel, lean_kernel
+from goalfolio.core.solution.pages import Page, PageWriter
+from goalfolio.core.solver.march import Layer
+from goalfolio.core.solver.stretches import Stretch
+from goalfolio.core.solver.triangle import blend, cell_of, nearest
+
+VALUES = "values"
+LEVELS_TODAY, LEVELS_LATER = 2**16 - 1, 2**14 - 1
+BEND = 1.5e-3
+"""How far V may leave its tangent in time before a frame is kept. The chord is off by about a quarter of it."""
+
+
+class ValueWriter:
+    """Takes the layers of a march, and keeps those at events and those where V has bent since the last."""
+
+    def __init__(self, stretches: Sequence[Stretch]) -> None:
+        self.pages = PageWriter(VALUES)
+        self._worst = [*(stretch.worst for stretch in stretches), 0.0]
+        self._steps = 0
+        self._tangent = np.empty((0, 0, 0))
+
+    def add(self, layer: Layer) -> None:
+        self._steps += 1
+        if layer.at_event or _follow_tangent(self._tangent, layer.values, layer.grid.floor, self._steps) > BEND:
+            self._keep(layer)
+
+    def _keep(self, layer: Layer) -> None:
+        floor, size = layer.grid.floor, len(layer.grid.nodes)
+        levels = LEVELS_LATER if layer.t > 0 else LEVELS_TODAY
+        unit = max(self._worst[layer.stretch] / levels, 1e-300)
+        frame = _encode(layer.values, floor, size, unit, levels)
+        self.pages.add(layer, {"frame": frame, "unit": np.array([unit])})
+        self._steps, self._tangent = 0, np.empty((size, 3, 2))
+        _follow_tangent(self._tangent, layer.values, floor, 0)
+
+
+@lean_kernel
+def _follow_tangent(tangent: Floats, values: Floats, floor: int, steps: int) -> float:
+    """Steps 0 and 1 draw a tangent at each row's ends and middle; later ones return how far V is off it."""
+    off = 0.0
+    for i in range(floor, len(tangent)):
+        for k, j in enumerate((floor, (floor + i) // 2, i)):
+            if steps < 2:
+                tangent[i, k, steps] = values[i, j]
+            else:
+                expected = tangent[i, k, 0] + steps * (tangent[i, k, 1] - tangent[i, k, 0])
+                off = max(off, abs(values[i, j] - expected))
+    return off
+
+
+@kernel
+def _encode(values: Floats, floor: int, size: int, unit: float, levels: int) -> Ints:
+    rows, per_unit = size - floor, 1 / unit
+    frame, counts = np.empty(rows * (rows + 1) // 2, np.uint16), np.zeros(rows + 1, np.int32)
+    for i in range(rows):
+        row, out = values[floor + i, floor:], frame[i * (i + 1) // 2 :]
+        for j in range(i + 1):
+            counts[j + 1] = np.int32(max(min(row[j] * per_unit + 0.5, levels), 0.0))
+        for j in range(i + 1):
+            out[j] = counts[j + 1] - counts[j]
+    return frame
+
+
+def add_values(out: Floats, weight: float, page: Page, slot: int, floor: float, scale: float, shift: float, cash: Floats, stock: Floats) -> None:
+    """Add `weight` times a frame's values to `out`. On the grid, money is `scale` times as much, plus `shift`."""
+    weight *= page.array(slot, "unit")[0]
+    _add_values(out, weight, page.nodes, page.array(slot, "frame"), floor, scale, shift, cash, stock)
+
+
+@lean_kernel
+def _add_values(out: Floats, weight: float, nodes: Floats, frame: Ints, floor: float, scale: float, shift: float, cash: Floats, stock: Floats) -> None:
+    nodes = nodes[nearest(nodes, floor) :]
+    for k in range(len(out) if len(nodes) > 1 else 0):
+        wealth = shift + scale * (cash[k] + stock[k])
+        if wealth >= nodes[-1]:
+            continue
+        i, up = cell_of(nodes, wealth)
+        j, right = cell_of(nodes, shift + scale * cash[k])
+        if wealth < nodes[0]:  # the floor is a little below its column
+            up = right = (wealth - nodes[0]) / (nodes[1] - nodes[0])
+        low_low, low_high = _pair(frame, i, j)
+        high_low, high_high = _pair(frame, i + 1, j)
+        out[k] += weight * max(blend(low_low, low_high, high_low, high_high, up, right, i == j), 0.0)
+
+
+@lean_kernel
+def _pair(frame: Ints, i: int, j: int) -> tuple[float, float]:
+    """Entries j and j + 1 of row i, in units."""
+    row = frame[i * (i + 1) // 2 :]
+    total = 0
+    for k in range(j + 1):
+        total += np.int64(row[k])
+    return float(total & 0xFFFF), float((total + np.int64(row[j + 1])) & 0xFFFF)
