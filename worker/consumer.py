@@ -1,0 +1,32 @@
+"""The Celery worker."""
+
+import logging
+
+from celery import signals
+
+from goalfolio.core.settings import Settings
+from goalfolio.core.store.database import Database
+from goalfolio.worker.broker import WAKE_TASK, Broker, celery_app
+from goalfolio.worker.runner import Runner
+from goalfolio.worker.sweeper import Sweeper
+from goalfolio.worker.tasks import load_tasks
+
+log = logging.getLogger(__name__)
+
+
+def work(settings: Settings, broker_url: str) -> None:
+    """Run the waiting jobs whenever a message arrives, until SIGTERM."""
+    database = Database(settings)
+    runner = Runner(database, settings, load_tasks(settings.limits))
+    app = celery_app(broker_url)
+
+    @app.task(name=WAKE_TASK, shared=False)
+    def wake() -> None:
+        runner.drain()
+
+    signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
+    signals.worker_ready.connect(lambda **_: log.info("the worker is ready"), weak=False)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver keeps Celery off our logs
+    with Sweeper(database, settings, Broker(broker_url).wake_worker):
+        # The solo pool runs a job in this very process, which never forks and has a supervisor already.
+        app.Worker(pool="solo", concurrency=1, quiet=True, without_heartbeat=True).start()

@@ -1,0 +1,57 @@
+"""Keeps the lease of a running job, from a thread, and finds out when the job should stop."""
+
+import logging
+import os
+import threading
+import time
+from typing import Self
+
+from goalfolio.core.errors import DatabaseUnavailable
+from goalfolio.core.notice import Notice
+from goalfolio.core.settings import Settings
+from goalfolio.core.store import queue
+from goalfolio.core.store.database import Database
+
+BEAT_SECONDS = 0.25
+
+log = logging.getLogger(__name__)
+
+
+class Heartbeat:
+    """While entered, writes `progress` and renews the lease. `lost` says that the job is no longer ours."""
+
+    def __init__(self, database: Database, attempt: queue.Attempt, settings: Settings) -> None:
+        self.progress = 0.0
+        self.lost = False
+        self._database = database
+        self._attempt = attempt
+        self._settings = settings
+        self._deadline = time.monotonic() + settings.max_job_seconds
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._keep_beating, name="heartbeat", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._done.set()
+        self._thread.join()
+
+    def _keep_beating(self) -> None:
+        while not self.lost and not self._done.wait(BEAT_SECONDS):
+            try:
+                self.lost = not self._beat()
+            except DatabaseUnavailable:
+                log.warning("job %s: no heartbeat, as the database is not available", self._attempt.job_id)
+        if not self._done.wait(self._settings.lease_seconds):
+            # Compiled code cannot be interrupted. The supervisor starts a new process.
+            log.error("job %s does not stop, so its process ends", self._attempt.job_id)
+            os._exit(1)
+
+    def _beat(self) -> bool:
+        if time.monotonic() < self._deadline:
+            return queue.renew(self._database, self._attempt, self.progress, self._settings.lease_seconds)
+        detail = f"The job ran past the limit max_job_seconds ({self._settings.max_job_seconds:g})."
+        queue.fail(self._database, self._attempt, Notice("time_limit", detail))
+        return False

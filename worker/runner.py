@@ -1,0 +1,96 @@
+"""Takes jobs of any kind from the queue and sees each to an end."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import TypeAlias
+
+from goalfolio.core.errors import DatabaseUnavailable, GoalfolioError
+from goalfolio.core.notice import Notice
+from goalfolio.core.settings import Settings
+from goalfolio.core.store import queue
+from goalfolio.core.store.database import Database
+from goalfolio.core.store.job import Kind
+from goalfolio.core.store.queue import Attempt, Outcome
+from goalfolio.worker.heartbeat import Heartbeat
+
+Progress: TypeAlias = Callable[[float], None]
+"""Takes the share of the work that is done, and raises when the task must stop."""
+Task: TypeAlias = Callable[[Attempt, Progress], Outcome]
+
+OUTAGE_PAUSE_SECONDS = 0.5
+
+log = logging.getLogger(__name__)
+
+
+class Interrupted(Exception):
+    """Unwinds a task whose job is no longer ours, or whose worker is shutting down."""
+
+
+class Runner:
+    def __init__(self, database: Database, settings: Settings, tasks: Mapping[Kind, Task]) -> None:
+        self.stopping = False
+        self._database = database
+        self._settings = settings
+        self._tasks = tasks
+
+    def stop(self) -> None:
+        """Hand the running job back and claim no other. It takes no lock, so a signal handler may call it."""
+        self.stopping = True
+
+    def drain(self) -> None:
+        """Run jobs until none waits."""
+        try:
+            while not self.stopping and (attempt := self._claim()):
+                self._run(attempt)
+        except DatabaseUnavailable as error:
+            log.warning("the database is not available: %s", error.__cause__)
+            time.sleep(OUTAGE_PAUSE_SECONDS)
+
+    def _claim(self) -> Attempt | None:
+        return queue.claim(self._database, self._tasks.keys(), self._settings.lease_seconds)
+
+    def _run(self, attempt: Attempt) -> None:
+        log.info("job %s: attempt %d started", attempt.job_id, attempt.number)
+        try:
+            self._record(queue.succeed, attempt, self._perform(attempt))
+        except Interrupted:
+            self._record(queue.hand_back, attempt)
+        except DatabaseUnavailable:
+            raise  # the lease runs out, and a sweeper queues the job again
+        except GoalfolioError as error:
+            self._record(queue.fail, attempt, Notice(error.code, str(error)))
+        except Exception as error:
+            log.exception("job %s raised an error", attempt.job_id)
+            self._record(queue.retry, attempt, _cause(error), self._settings.max_attempts)
+
+    def _perform(self, attempt: Attempt) -> Outcome:
+        with Heartbeat(self._database, attempt, self._settings) as heartbeat:
+            return self._tasks[attempt.kind](attempt, partial(self._report, heartbeat))
+
+    def _report(self, heartbeat: Heartbeat, share: float) -> None:
+        heartbeat.progress = float(share)
+        if heartbeat.lost or self.stopping:
+            raise Interrupted
+
+    def _record(self, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
+        held = self._through_outage(partial(ending, self._database, attempt, *details))
+        log.info("job %s: %s", attempt.job_id, ending.__name__ if held else "no longer ours")
+
+    def _through_outage(self, write: Callable[[], bool]) -> bool:
+        """Keep trying for the length of a lease, so that a restart of the database wastes no work."""
+        deadline = time.monotonic() + self._settings.lease_seconds
+        while time.monotonic() < deadline and not self.stopping:
+            with suppress(DatabaseUnavailable):
+                return write()
+            time.sleep(OUTAGE_PAUSE_SECONDS)
+        return write()
+
+
+def _cause(error: Exception) -> Notice:
+    """What the tenant is told. The error's own text is for the log."""
+    if isinstance(error, MemoryError):
+        return Notice("out_of_memory", "The worker ran out of memory.")
+    return Notice("internal_error", f"The job raised an unexpected {type(error).__name__}.")

@@ -1,0 +1,73 @@
+"""Keeps a worker in a process of its own: started again if it dies, and ended with its parent."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from multiprocessing.process import BaseProcess
+from typing import Self
+
+RESTART_SECONDS = 1
+GRACE_SECONDS = 8
+"""How long a process may take to hand its job back. Docker allows 10 before it kills."""
+
+log = logging.getLogger(__name__)
+
+
+class Supervisor:
+    """While entered, runs `work`, which must be picklable, in a child process."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._work = work
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._keep_alive, name="supervisor", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._done.set()
+        self._thread.join()
+
+    def _keep_alive(self) -> None:
+        while not self._done.is_set():
+            try:
+                self._run_once()
+            except OSError:
+                log.exception("the solver process could not be started")
+            self._done.wait(RESTART_SECONDS)
+
+    def _run_once(self) -> None:
+        child = multiprocessing.get_context("spawn").Process(target=_run_child, args=(self._work,))
+        child.start()
+        while not self._done.wait(0.1):
+            if not child.is_alive():
+                log.error("the solver process ended with code %s; starting another", child.exitcode)
+                return
+        child.terminate()
+        child.join(GRACE_SECONDS)
+        child.kill()
+        child.join()
+
+
+def end_with_parent() -> None:
+    """In a child process: shut down as for SIGTERM once the parent is gone, even if that was killed."""
+    if parent := multiprocessing.parent_process():
+        threading.Thread(target=_outlive_briefly, args=(parent,), name="orphan", daemon=True).start()
+
+
+def _outlive_briefly(parent: BaseProcess) -> None:
+    parent.join()
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(GRACE_SECONDS)
+    os._exit(1)
+
+
+def _run_child(work: Callable[[], None]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends us in order
+    end_with_parent()
+    work()
