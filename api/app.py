@@ -1,0 +1,85 @@
+"""Builds the FastAPI application."""
+
+import logging
+import signal
+import threading
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+from importlib.metadata import version
+from types import FrameType
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from goalfolio.api import openapi, problems
+from goalfolio.api.access import Access
+from goalfolio.api.routes import advice, health, plans
+from goalfolio.api.service import Broker, Service
+from goalfolio.api.solutions import Solutions
+from goalfolio.api.watcher import Watcher
+from goalfolio.core.advice.advisor import warm_up_advice
+from goalfolio.core.settings import Settings
+from goalfolio.core.store.database import Database
+
+DESCRIPTION = """
+Send a client's goals as a **plan**. Once it is solved, ask for the **action** at any date and holdings:
+hold, buy or sell, and what to pay to each goal.
+
+Rates are fractions a year (0.07, not 7). Errors follow RFC 9457 and have a stable `code`. Tolerate new fields
+and new codes; the values of `action` and `status` are closed sets.
+"""
+
+log = logging.getLogger(__name__)
+
+
+def create_app(settings: Settings, broker: Broker | None, *, on_loopback: bool) -> FastAPI:
+    app = FastAPIOffline(
+        title="Goalfolio",
+        version=version("goalfolio"),
+        description=DESCRIPTION,
+        lifespan=_lifespan,
+        redoc_url=None,
+        static_url="/docs/assets",
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        redirect_slashes=False,
+        telemetry={"tracing": False},  # a span would carry the query string, which has the holdings
+    )
+    app.state.service = _service(settings, broker, on_loopback)
+    for router in (health.router, advice.router, plans.router):
+        app.include_router(router)
+    problems.handle_errors(app)
+    openapi.add_components(app)
+    return app
+
+
+def _service(settings: Settings, broker: Broker | None, on_loopback: bool) -> Service:
+    database = Database(settings)
+    access = Access(database, on_loopback=on_loopback)
+    solutions = Solutions(database, settings.cache_bytes)
+    return Service(settings, database, broker, access, solutions, Watcher(database))
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    service: Service = app.state.service
+    warm_up_advice()
+    _on_shutdown_signal(service.watcher.close)
+    log.info("the API is ready")
+    yield
+    service.database.close()
+
+
+def _on_shutdown_signal(callback: Callable[[], None]) -> None:
+    """The server lets open requests finish before it ends the lifespan, so long polls must hear earlier."""
+
+    def handle(servers_own: Callable[..., object], number: int, frame: FrameType | None) -> None:
+        callback()
+        servers_own(number, frame)
+
+    if threading.current_thread() is not threading.main_thread():
+        return
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if callable(handler := signal.getsignal(number)):
+            signal.signal(number, partial(handle, handler))

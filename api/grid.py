@@ -1,0 +1,66 @@
+"""A grid as JSON, CSV or NPZ."""
+
+import csv
+import io
+from collections.abc import Callable
+from typing import NamedTuple
+
+import mimeparse
+import numpy as np
+
+from goalfolio.api.body import JSON
+from goalfolio.api.forms import GridFormat
+from goalfolio.api.responses import to_json
+from goalfolio.core.advice.table import Table
+
+_AXES = ("cash", "stock")
+_SURFACES = ("value", "trade", "payment")
+
+
+class Export(NamedTuple):
+    media_type: str
+    write: Callable[[Table], bytes]
+
+
+def _arrays(table: Table) -> dict[str, np.ndarray]:
+    return {name: np.ascontiguousarray(getattr(table, name)) for name in _AXES + _SURFACES}
+
+
+def _json(table: Table) -> bytes:
+    return to_json({"t": table.t, "date": table.date, "funded": table.funded, **_arrays(table)})
+
+
+def _csv(table: Table) -> bytes:
+    cash, stock = np.meshgrid(table.cash, table.stock, indexing="ij")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_AXES + _SURFACES)
+    # One cash level at a time, so that the event loop gets the interpreter in between.
+    for rows in np.stack([cash, stock, table.value, table.trade, table.payment], axis=-1):
+        writer.writerows(rows.tolist())
+    return text.getvalue().encode()
+
+
+def _npz(table: Table) -> bytes:
+    archive = io.BytesIO()
+    day = table.date.isoformat() if table.date else ""
+    np.savez_compressed(
+        archive, allow_pickle=False, t=table.t, date=day, funded=table.funded, **_arrays(table)
+    )
+    return archive.getvalue()
+
+
+EXPORTS: dict[GridFormat, Export] = {
+    "json": Export(JSON, _json),
+    "csv": Export("text/csv", _csv),
+    "npz": Export("application/x-npz", _npz),
+}
+
+
+def accepted_format(accept: str) -> GridFormat:
+    """The format that an Accept header likes best, or JSON."""
+    names = {export.media_type: name for name, export in reversed(EXPORTS.items())}  # the last wins a tie
+    try:
+        return names.get(mimeparse.best_match(names, accept), "json")
+    except ValueError:
+        return "json"

@@ -1,0 +1,43 @@
+"""What the routes of every kind of job have in common: start one, and wait for it if the caller prefers."""
+
+from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from goalfolio.api.parameters import wait_seconds
+from goalfolio.api.responses import json_response
+from goalfolio.api.service import service_of
+from goalfolio.core.errors import DatabaseUnavailable
+from goalfolio.core.store import jobs
+from goalfolio.core.store.job import Job
+from goalfolio.core.store.jobs import JobRef, Submission
+
+
+async def start_job(request: Request, submission: Submission) -> Response:
+    service = service_of(request)
+    job = await run_in_threadpool(jobs.submit, service.database, submission, service.settings)
+    if service.broker and not job.ended:
+        service.broker.wake_worker()
+    job = await _after_waiting(request, JobRef(submission.tenant, submission.kind, job.id), job)
+    location = {"Location": f"/v1/{submission.kind}s/{job.id}"}
+    return json_response(job, 201 if job.ended else 202, location | _retry_after(job))
+
+
+async def show_job(request: Request, ref: JobRef) -> Response:
+    job = await run_in_threadpool(jobs.get, service_of(request).database, ref)
+    job = await _after_waiting(request, ref, job)
+    return json_response(job, headers=_retry_after(job))
+
+
+async def _after_waiting(request: Request, ref: JobRef, job: Job) -> Job:
+    if job.ended or not (seconds := wait_seconds(request)):
+        return job
+    service = service_of(request)
+    await service.watcher.wait(job.id, seconds)
+    try:
+        return await run_in_threadpool(jobs.get, service.database, ref)
+    except DatabaseUnavailable:
+        return job  # the job is stored, and the caller must learn its id
+
+
+def _retry_after(job: Job) -> dict[str, str]:
+    return {} if job.ended else {"Retry-After": "1"}

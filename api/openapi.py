@@ -1,0 +1,86 @@
+"""Describes to OpenAPI what the routes read for themselves."""
+
+from http import HTTPStatus
+from typing import Any, TypeAlias
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+
+from goalfolio.api import problems
+from goalfolio.api.body import JSON
+from goalfolio.api.parameters import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
+from goalfolio.core.plan import examples
+
+Spec: TypeAlias = dict[str, Any]
+
+_SCHEMAS = "#/components/schemas/"
+
+ID: Spec = {"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}
+PREFER: Spec = {
+    "name": "Prefer",
+    "in": "header",
+    "description": f"`wait=N` holds the answer until the job ends or N <= {MAX_WAIT_SECONDS} seconds pass.",
+    "schema": {"type": "string"},
+    "example": "wait=30",
+}
+IDEMPOTENCY_KEY: Spec = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": "Makes a retry safe: the same key and body give the same resource, another body 422.",
+    "schema": {"type": "string", "pattern": IDEMPOTENCY_KEY_PATTERN},
+}
+PLAN_BODY: Spec = {
+    "required": True,
+    "content": {
+        JSON: {
+            "schema": {"$ref": f"{_SCHEMAS}Plan"},
+            "examples": {
+                "paper": {"summary": "The paper's case", "value": examples.PAPER},
+                "household": {"summary": "A household", "value": examples.HOUSEHOLD},
+            },
+        }
+    },
+}
+
+
+def query(model: type[BaseModel], **example: object) -> list[Spec]:
+    """The fields of `model` as query parameters."""
+    schema = model.model_json_schema(ref_template=_SCHEMAS + "{model}")
+    return [
+        {
+            "name": name,
+            "in": "query",
+            "required": name in schema.get("required", ()),
+            "description": field["description"],
+            "schema": _without_null(field),
+            **({"example": example[name]} if name in example else {}),
+        }
+        for name, field in schema["properties"].items()
+    ]
+
+
+def operation(*parameters: Spec, body: Spec | None = None) -> Spec:
+    """What an operation under /v1 takes, beside an API key."""
+    spec = {"parameters": list(parameters), "security": [{"apiKey": []}]}
+    return spec if body is None else spec | {"requestBody": body}
+
+
+def errors(*statuses: int) -> dict[int | str, Spec]:
+    content = {problems.MEDIA_TYPE: {"schema": {"$ref": f"{_SCHEMAS}ProblemDetails"}}}
+    return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+
+
+def add_components(app: FastAPI) -> None:
+    """Add what no route's signature mentions to the document, which FastAPI builds once and keeps."""
+    components = app.openapi()["components"]
+    problem = problems.ProblemDetails.model_json_schema(ref_template=_SCHEMAS + "{model}")
+    components["schemas"] |= problem.pop("$defs") | {"ProblemDetails": problem}
+    components["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
+
+
+def _without_null(field: Spec) -> Spec:
+    """A query string has no null; a parameter is just left out."""
+    schema = {key: value for key, value in field.items() if key not in ("anyOf", "title", "description")}
+    choices = [choice for choice in field.get("anyOf", [{}]) if choice != {"type": "null"}]
+    schema |= choices[0] if len(choices) == 1 else {"anyOf": choices}
+    return {key: value for key, value in schema.items() if value is not None}

@@ -1,0 +1,47 @@
+"""Reads query parameters and headers. FastAPI's own reader is slow, and takes the last of two silently."""
+
+import re
+from collections import Counter
+from typing import TypeVar
+from urllib.parse import parse_qsl
+
+from fastapi import Request
+from pydantic import BaseModel, ValidationError
+
+from goalfolio.core.errors import Fault, InvalidInput
+from goalfolio.core.plan.faults import faults_of, printable
+
+Model = TypeVar("Model", bound=BaseModel)
+
+MAX_WAIT_SECONDS = 60
+IDEMPOTENCY_KEY_PATTERN = "^[ -~]{1,255}$"
+
+_WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?\s*(?:[,;]|$)', re.IGNORECASE)
+
+
+def read_query(request: Request, model: type[Model]) -> Model:
+    pairs = parse_qsl(request.scope["query_string"].decode(errors="replace"), keep_blank_values=True)
+    named = dict(pairs)
+    if len(named) < len(pairs):
+        [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
+        raise InvalidInput(Fault("is given more than once", parameter=printable(name)))
+    try:
+        return model.model_validate(named)
+    except ValidationError as error:
+        raise InvalidInput(*faults_of(error, model, parameters=True)) from None
+
+
+def wait_seconds(request: Request) -> float:
+    """The N of `Prefer: wait=N`. RFC 7240 has a server ignore a preference that it cannot read."""
+    found = _WAIT.search(",".join(request.headers.getlist("prefer")))
+    return min(float(found[1]), MAX_WAIT_SECONDS) if found else 0
+
+
+def idempotency_key(request: Request) -> str | None:
+    match request.headers.getlist("idempotency-key"):
+        case []:
+            return None
+        case [key] if re.fullmatch(IDEMPOTENCY_KEY_PATTERN, key):
+            return key
+    detail = "must be given once, as 1 to 255 printable ASCII characters"
+    raise InvalidInput(Fault(detail, parameter="Idempotency-Key"))

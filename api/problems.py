@@ -1,0 +1,104 @@
+"""The one place where an error becomes a response, in the form of RFC 9457."""
+
+import datetime as dt
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from goalfolio.api.errors import BodyTooLarge, ForeignOrigin, Unauthorized, UnsupportedMediaType
+from goalfolio.core import errors
+from goalfolio.core.store.job import Status
+
+MEDIA_TYPE = "application/problem+json"
+
+_STATUSES: dict[type[errors.GoalfolioError], int] = {
+    Unauthorized: 401,
+    ForeignOrigin: 403,
+    errors.NotFound: 404,
+    errors.NotSolved: 409,
+    errors.GoalOverdue: 409,
+    BodyTooLarge: 413,
+    UnsupportedMediaType: 415,
+    errors.InvalidInput: 422,
+    errors.TooManyJobs: 429,
+    errors.DatabaseUnavailable: 503,
+}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "2"}}
+
+log = logging.getLogger(__name__)
+
+
+class FieldError(BaseModel):
+    """One wrong field, and what would be right."""
+
+    pointer: str | None = Field(None, description="A JSON pointer into the body.")
+    parameter: str | None = Field(None, description="A query parameter or a header.")
+    detail: str
+
+
+class ProblemDetails(BaseModel):
+    """An error, after RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    code: str = Field(description="Stable, to branch on. New codes may appear.")
+    detail: str
+    errors: list[FieldError] | None = Field(None, description="With status 422: each wrong field.")
+    job_status: Status | None = Field(None, description="With `not_solved`: where the plan stands.")
+    t: float | None = Field(None, description="With `goal_overdue`: the time to ask for first.")
+    date: dt.date | None = Field(None, description="With `goal_overdue`: the day to ask for first.")
+
+
+def handle_errors(app: FastAPI) -> None:
+    app.exception_handler(errors.GoalfolioError)(_ours)
+    app.exception_handler(HTTPException)(_routing)
+    app.exception_handler(ClientDisconnect)(_disconnected)
+    app.exception_handler(Exception)(_unexpected)
+
+
+async def _ours(_request: Request, error: errors.GoalfolioError) -> Response:
+    status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
+    if status >= 500:
+        log.error("%s: %s", error.code, error.__cause__ or error)
+    return _response(status, error.code, str(error), _HEADERS.get(status), **_members(error))
+
+
+async def _routing(_request: Request, error: HTTPException) -> Response:
+    status = HTTPStatus(error.status_code)
+    return _response(status, status.name.lower(), f"{status.phrase}. /docs lists the routes.", error.headers)
+
+
+async def _disconnected(_request: Request, _error: ClientDisconnect) -> Response:
+    return _response(400, "incomplete_body", "The connection closed before the body was complete.")
+
+
+async def _unexpected(_request: Request, _error: Exception) -> Response:
+    return _response(500, "internal_error", "The service met an error of its own, and has logged it.")
+
+
+def _members(error: errors.GoalfolioError) -> dict[str, Any]:
+    match error:
+        case errors.InvalidInput():
+            return {"errors": [vars(fault) for fault in error.faults]}
+        case errors.NotSolved():
+            return {"job_status": error.job_status}
+        case errors.GoalOverdue():
+            return {"t": error.t, "date": error.date}
+    return {}
+
+
+def _response(
+    status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **members: Any
+) -> Response:
+    title = HTTPStatus(status).phrase
+    problem = ProblemDetails(
+        type="about:blank", title=title, status=status, code=code, detail=detail, **members
+    )
+    return Response(problem.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)

@@ -1,0 +1,46 @@
+"""Questions to a solved plan."""
+
+from fastapi import APIRouter, Request, Response
+
+from goalfolio.api import openapi
+from goalfolio.api.body import JSON
+from goalfolio.api.forms import GridAnswer, GridOptions, PlanAction
+from goalfolio.api.grid import EXPORTS, accepted_format
+from goalfolio.api.parameters import read_query
+from goalfolio.api.responses import to_json
+from goalfolio.api.service import PlanRef, plan_of, service_of
+from goalfolio.core.advice.forms import Query
+
+router = APIRouter(
+    prefix="/v1/plans/{id}", tags=["advice"], responses=openapi.errors(401, 403, 404, 409, 422, 503)
+)
+
+
+@router.get(
+    "/action",
+    response_model=PlanAction,
+    openapi_extra=openapi.operation(openapi.ID, *openapi.query(Query, t=0.9, cash=7, stock=0)),
+)
+async def get_action(request: Request) -> Response:
+    """What to do now with these holdings: hold, buy or sell, and what to pay to the goals due today."""
+    plan = await plan_of(request)  # as a dependency, it would cost about as much as the advice
+    query = read_query(request, Query)
+    action = await service_of(request).solutions.ask(plan, lambda advisor: advisor.action(query))
+    return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), to_json(action)[1:]), media_type=JSON)
+
+
+@router.get(
+    "/grid",
+    response_model=GridAnswer,
+    responses={200: {"content": {export.media_type: {} for export in EXPORTS.values()}}},
+    openapi_extra=openapi.operation(openapi.ID, *openapi.query(GridOptions, t=0)),
+)
+async def get_grid(request: Request, plan: PlanRef) -> Response:
+    """The value, the trade and the payment over a grid of cash and stock, at one moment."""
+    options = read_query(request, GridOptions)
+    name = options.format or accepted_format(request.headers.get("accept", JSON))
+    export = EXPORTS[name]
+    solutions = service_of(request).solutions
+    content = await solutions.ask_slowly(plan, lambda advisor: export.write(advisor.grid(options)))
+    headers = {"Vary": "Accept", "Content-Disposition": f'inline; filename="grid.{name}"'}
+    return Response(content, headers=headers, media_type=export.media_type)

@@ -1,0 +1,33 @@
+"""What a load balancer or an orchestrator asks. Neither route needs a key."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+
+from goalfolio.api import openapi
+from goalfolio.api.forms import Health, Readiness
+from goalfolio.api.responses import json_response
+from goalfolio.api.service import Broker, service_of
+from goalfolio.core.store import workers
+
+router = APIRouter(tags=["health"])
+
+
+@router.get("/health", response_model=Health)
+async def get_health() -> Response:
+    """The process is alive."""
+    return json_response(Health("alive"))
+
+
+@router.get("/ready", responses=openapi.errors(503))
+def get_readiness(request: Request) -> Readiness:
+    """The database is usable. The broker and the workers are reported, and do not change the status."""
+    service = service_of(request)
+    alive = workers.count(service.database)
+    return Readiness("ready", "up", _state(service.broker), alive)
+
+
+def _state(broker: Broker | None) -> Literal["up", "down", "unused"]:
+    if broker is None:
+        return "unused"
+    return "up" if broker.is_reachable() else "down"

@@ -1,0 +1,102 @@
+"""Create, read, list, cancel and delete plans."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from goalfolio.api import openapi
+from goalfolio.api.body import parse_json, read_json_body
+from goalfolio.api.cursor import from_cursor, to_cursor
+from goalfolio.api.forms import CreateOptions, ListOptions, PlanEnvelope, PlanPage, Verdict
+from goalfolio.api.jobs import show_job, start_job
+from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PLAN_BODY, PREFER
+from goalfolio.api.parameters import idempotency_key, read_query
+from goalfolio.api.responses import json_response
+from goalfolio.api.service import PlanRef, Tenant, service_of
+from goalfolio.core.plan import Reading, read_plan
+from goalfolio.core.settings import Settings
+from goalfolio.core.solving import check_solvable
+from goalfolio.core.store import jobs
+from goalfolio.core.store.job import Kind, Priority
+
+router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(401, 403, 503))
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=PlanEnvelope,
+    response_description="Queued. `Location` names the plan, and `Retry-After` says when to look.",
+    responses={
+        200: {"model": Verdict, "description": "With `validate_only`: the plan is valid."},
+        201: {"model": PlanEnvelope, "description": "The job has ended; `status` says how."},
+        **openapi.errors(404, 413, 415, 422, 429),
+    },
+    openapi_extra=openapi.operation(*openapi.query(CreateOptions), PREFER, IDEMPOTENCY_KEY, body=PLAN_BODY),
+)
+async def create_plan(request: Request, tenant: Tenant) -> Response:
+    """Validate a plan, store it and queue its solve. To change a plan, send a new one."""
+    settings = service_of(request).settings
+    options, key = read_query(request, CreateOptions), idempotency_key(request)
+    body = await read_json_body(request, settings.max_body_bytes)
+    document, reading = await run_in_threadpool(_validate, body, settings)
+    if options.validate_only:
+        return json_response(Verdict(True, reading.warnings))
+    priority = Priority[options.priority.upper()]
+    submission = jobs.Submission(
+        tenant, Kind.PLAN, document, reading.warnings, reading.plan.metadata, priority, idempotency_key=key
+    )
+    return await start_job(request, submission)
+
+
+@router.get(
+    "",
+    response_model=PlanPage,
+    responses=openapi.errors(422),
+    openapi_extra=openapi.operation(*openapi.query(ListOptions)),
+)
+def list_plans(request: Request, tenant: Tenant) -> Response:
+    """Your plans, newest first. A page of large plans may be short: go on until `next_cursor` is null."""
+    options = read_query(request, ListOptions)
+    before = None if options.cursor is None else from_cursor(options.cursor)
+    selection = jobs.Selection(tenant, Kind.PLAN, options.limit, options.status, options.metadata, before)
+    page = jobs.page(service_of(request).database, selection)
+    return json_response({"items": page.jobs, "next_cursor": page.next and to_cursor(page.next)})
+
+
+@router.get(
+    "/{id}",
+    response_model=PlanEnvelope,
+    responses=openapi.errors(404),
+    openapi_extra=openapi.operation(ID, PREFER),
+)
+async def get_plan(request: Request, plan: PlanRef) -> Response:
+    """The plan and its job."""
+    return await show_job(request, plan)
+
+
+@router.post(
+    "/{id}/cancel",
+    response_model=PlanEnvelope,
+    responses=openapi.errors(404, 415),
+    openapi_extra=openapi.operation(ID),
+)
+def cancel_plan(request: Request, plan: PlanRef) -> Response:
+    """Stop the solve. A job that has ended stays as it is, and `status` says so."""
+    return json_response(jobs.cancel(service_of(request).database, plan))
+
+
+@router.delete("/{id}", status_code=204, responses=openapi.errors(404), openapi_extra=openapi.operation(ID))
+async def delete_plan(request: Request, plan: PlanRef) -> None:
+    """Remove the plan and all that belongs to it, also while it is being solved."""
+    service = service_of(request)
+    await run_in_threadpool(jobs.delete, service.database, plan)
+    service.solutions.forget(plan)
+
+
+def _validate(body: bytes, settings: Settings) -> tuple[dict[str, Any], Reading]:
+    document = parse_json(body, settings.max_json_depth)
+    reading = read_plan(document, settings.limits)
+    check_solvable(reading, settings.limits)
+    return document, reading

@@ -1,0 +1,49 @@
+"""What the routes of one process share, and how a route gets at it."""
+
+from dataclasses import dataclass
+from typing import Annotated, Protocol
+
+from fastapi import Depends, Request
+
+from goalfolio.api.access import Access
+from goalfolio.api.solutions import Solutions
+from goalfolio.api.watcher import Watcher
+from goalfolio.core.settings import Settings
+from goalfolio.core.store.database import Database
+from goalfolio.core.store.job import Kind
+from goalfolio.core.store.jobs import JobRef
+
+
+class Broker(Protocol):
+    def wake_worker(self) -> None:
+        """Returns at once, and never raises."""
+
+    def is_reachable(self) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Service:
+    settings: Settings
+    database: Database
+    broker: Broker | None
+    access: Access
+    solutions: Solutions
+    watcher: Watcher
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+async def tenant_of(request: Request) -> str:
+    return await service_of(request).access.tenant(request)
+
+
+async def plan_of(request: Request) -> JobRef:
+    """The plan in the path, as the caller's tenant names it."""
+    return JobRef(await tenant_of(request), Kind.PLAN, request.path_params["id"])
+
+
+Tenant = Annotated[str, Depends(tenant_of)]
+PlanRef = Annotated[JobRef, Depends(plan_of)]
