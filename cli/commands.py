@@ -1,0 +1,92 @@
+"""The commands and their help. Each imports what it needs when it runs, so that `--help` is immediate."""
+
+import sys
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+app = Typer(
+    help="Goal-based portfolio advice. Settings are environment variables that begin with GOALFOLIO_.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+keys_app = Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
+app.add_typer(keys_app, name="keys")
+
+
+@app.command()
+def serve(
+    host: Annotated[
+        str, Option(help="The address to listen on. Beyond loopback, keys are required.")
+    ] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="The port to listen on.")] = 8000,
+    workers: Annotated[int, Option(min=1, help="The number of API processes.")] = 1,
+) -> None:
+    """Run the API. Without GOALFOLIO_BROKER_URL, it runs a solver process too."""
+    from goalfolio.cli.serve import serve
+
+    serve(host, port, workers)
+
+
+@app.command()
+def worker() -> None:
+    """Run a Celery worker, which solves one plan at a time. Start one for each core."""
+    from goalfolio.cli.worker import work
+
+    work()
+
+
+@app.command()
+def migrate() -> None:
+    """Bring the database up to date."""
+    from goalfolio.cli.database import migrate
+
+    migrate()
+
+
+@app.command()
+def warm_up() -> None:
+    """Compile the numerical kernels for this machine now, which the first start would otherwise do."""
+    from goalfolio.core.advice.advisor import warm_up_advice
+    from goalfolio.core.solving import warm_up_solver
+
+    print("Loading the kernels. The first time on a machine, this takes a minute or two.", file=sys.stderr)
+    warm_up_solver()
+    warm_up_advice()
+
+
+@keys_app.command("create")
+def create_key(tenant: Annotated[str, Argument(help="Whose plans the key sees.")]) -> None:
+    """Make a key and print it, this once. From the first key on, every request needs one."""
+    from goalfolio.cli.keys import create
+
+    create(tenant)
+
+
+@keys_app.command("list")
+def list_keys() -> None:
+    """Show each key's id, tenant and dates."""
+    from goalfolio.cli.keys import show
+
+    show()
+
+
+@keys_app.command("revoke")
+def revoke_key(key: Annotated[str, Argument(help="The key's id, or the key itself.")]) -> None:
+    """End a key's use, within a second and on every server."""
+    from goalfolio.cli.keys import revoke
+
+    revoke(key)
+
+
+def main() -> None:
+    try:
+        app()
+    except Exception as error:
+        from goalfolio.core.errors import GoalfolioError
+
+        if not isinstance(error, GoalfolioError):
+            raise
+        cause = getattr(error.__cause__, "orig", None)  # the driver's own words, without SQLAlchemy's
+        sys.exit(f"Error: {error}\n{cause}" if cause else f"Error: {error}")

@@ -1,0 +1,24 @@
+"""Opens the database for a command."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from goalfolio import migrations
+from goalfolio.core.settings import Settings, read_settings
+from goalfolio.core.store.database import Database
+
+
+@contextmanager
+def up_to_date(settings: Settings) -> Iterator[Database]:
+    """SQLite is migrated on the spot. Other versions may share PostgreSQL, so its operator decides."""
+    with closing(Database(settings)) as database:
+        if database.is_sqlite:
+            migrations.migrate(database)
+        migrations.check_up_to_date(database)
+        yield database
+
+
+def migrate() -> None:
+    with closing(Database(read_settings())) as database:
+        migrations.migrate(database)
+        print(f"The database at {database} is up to date.")

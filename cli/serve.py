@@ -1,0 +1,85 @@
+"""`goalfolio serve`."""
+
+import logging
+import socket
+import sys
+from contextlib import nullcontext
+from functools import partial
+from ipaddress import ip_address
+
+import uvicorn
+from starlette.types import ASGIApp
+from uvicorn.supervisors import Multiprocess
+
+from goalfolio.cli.database import up_to_date
+from goalfolio.cli.process import exit_on_signals, log_to_stderr
+from goalfolio.cli.worker import solver_process
+from goalfolio.core.errors import Misconfigured
+from goalfolio.core.settings import Settings, read_settings
+from goalfolio.worker.broker import Broker
+from goalfolio.worker.supervisor import GRACE_SECONDS, end_with_parent
+
+log = logging.getLogger(__name__)
+
+
+def serve(host: str, port: int, processes: int) -> None:
+    settings = read_settings()
+    log_to_stderr(settings)
+    exit_on_signals()
+    with up_to_date(settings) as database:
+        log.info("the database is %s", database)
+    with _bind(host, port) as listener, nullcontext() if settings.broker_url else solver_process(settings):
+        log.info("starting on %s, with the reference at /docs", _url(listener))
+        config = _config(settings, ip_address(listener.getsockname()[0]).is_loopback, processes)
+        if processes == 1:
+            uvicorn.Server(config).run([listener])
+        else:
+            _serve_in_processes(config, listener)
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """Take the port before any slow work, so that a busy one is reported at once."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except (OSError, TypeError) as error:
+        listener.close()
+        raise Misconfigured(f"Cannot listen on {host} port {port}: {error}") from None
+    return listener
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _config(settings: Settings, on_loopback: bool, processes: int) -> uvicorn.Config:
+    return uvicorn.Config(
+        partial(_application, settings, on_loopback),
+        factory=True,
+        workers=processes,
+        lifespan="on",
+        ws="none",
+        log_config=None,
+        access_log=False,  # it would hold query strings, and so holdings
+        timeout_graceful_shutdown=GRACE_SECONDS,
+        timeout_worker_healthcheck=60,  # a process that compiles its kernels is slow to answer
+    )
+
+
+def _serve_in_processes(config: uvicorn.Config, listener: socket.socket) -> None:
+    pool = Multiprocess(config, [listener])
+    pool.run()
+    if any(process.exitcode == uvicorn.config.STARTUP_FAILURE for process in pool.processes):
+        sys.exit(1)
+
+
+def _application(settings: Settings, on_loopback: bool) -> ASGIApp:
+    from goalfolio.api.app import create_app  # only the processes that answer requests need it
+
+    log_to_stderr(settings)
+    end_with_parent()
+    return create_app(
+        settings, Broker(settings.broker_url) if settings.broker_url else None, on_loopback=on_loopback
+    )

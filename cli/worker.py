@@ -1,0 +1,44 @@
+"""`goalfolio worker`, and the solver process of `goalfolio serve`."""
+
+import logging
+import signal
+from functools import partial
+
+from goalfolio.cli.database import up_to_date
+from goalfolio.cli.process import exit_on_signals, log_to_stderr
+from goalfolio.core.errors import Misconfigured
+from goalfolio.core.settings import Settings, read_settings
+from goalfolio.worker.supervisor import Supervisor
+
+log = logging.getLogger(__name__)
+
+
+def work() -> None:
+    settings = read_settings()
+    if settings.broker_url is None:
+        raise Misconfigured(
+            "A worker needs GOALFOLIO_BROKER_URL, such as redis://localhost:6379/0. "
+            "Without a broker, `goalfolio serve` solves plans itself."
+        )
+    log_to_stderr(settings)
+    exit_on_signals()
+    with up_to_date(settings) as database:
+        log.info("the database is %s", database)
+    with solver_process(settings):
+        while True:
+            signal.pause()
+
+
+def solver_process(settings: Settings) -> Supervisor:
+    return Supervisor(partial(_run_jobs, settings))
+
+
+def _run_jobs(settings: Settings) -> None:
+    from goalfolio.worker import consumer, embedded  # only the child process needs the solver
+
+    log_to_stderr(settings)
+    log.info("loading the solver; the first time on a machine, it takes about a minute to compile")
+    if settings.broker_url:
+        consumer.work(settings, settings.broker_url)
+    else:
+        embedded.work(settings)
