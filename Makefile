@@ -1,0 +1,35 @@
+# Each target sets up what it needs in .venv. All it takes is Python 3.11 or later, and make.
+
+PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+BIN := .venv/bin
+
+.PHONY: run test bench lint
+
+run: .venv/installed
+	$(BIN)/goalfolio warm-up
+	$(BIN)/goalfolio serve $(ARGS)
+
+test: .venv/installed-dev
+	$(BIN)/goalfolio warm-up
+	$(BIN)/pytest $(ARGS)
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	PYTHONPATH=.typing $(BIN)/lint-imports
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ .venv/installed
+
+$(BIN)/pip:
+	$(or $(PYTHON),$(error Python 3.11 or later is needed. Install it, or run make PYTHON=/path/to/python)) -m venv .venv

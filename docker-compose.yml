@@ -1,0 +1,79 @@
+# echo "POSTGRES_PASSWORD=$(openssl rand -hex 24)" > .env
+# docker compose up --build --detach --scale worker=2
+# docker compose exec api goalfolio keys create TENANT
+
+name: goalfolio
+
+x-password: &password ${POSTGRES_PASSWORD:?put a password of your own in .env}
+
+x-goalfolio: &goalfolio
+  build: .
+  environment:
+    GOALFOLIO_DATABASE_URL: postgresql://goalfolio@postgres/goalfolio
+    GOALFOLIO_BROKER_URL: redis://redis:6379/0
+    PGPASSWORD: *password # outside the URL, it needs no escaping
+  env_file:
+    - path: goalfolio.env # further GOALFOLIO_ settings
+      required: false
+  init: true
+  read_only: true
+  tmpfs: [/tmp]
+  volumes: ["kernels:/var/cache/goalfolio"]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  restart: unless-stopped
+  depends_on:
+    migrate: { condition: service_completed_successfully }
+    redis: { condition: service_healthy }
+
+services:
+  api:
+    <<: *goalfolio
+    command: [goalfolio, serve, --host, 0.0.0.0, --port, "8000"]
+    ports: ["127.0.0.1:8000:8000"]
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/ready', timeout=8)"]
+      interval: 10s
+      timeout: 10s
+      start_period: 2m
+
+  # A worker serves no port to check. It restarts its own solver process, and /ready counts the live ones.
+  worker:
+    <<: *goalfolio
+    command: [goalfolio, worker]
+
+  migrate:
+    <<: *goalfolio
+    command: [goalfolio, migrate]
+    restart: "no"
+    depends_on:
+      postgres: { condition: service_healthy }
+
+  postgres:
+    image: postgres:17
+    user: postgres
+    environment:
+      POSTGRES_USER: goalfolio
+      POSTGRES_PASSWORD: *password
+    volumes: ["database:/var/lib/postgresql/data"]
+    restart: unless-stopped
+    healthcheck:
+      # Over TCP, since the socket already answers while the database is being created.
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, goalfolio]
+      interval: 2s
+      retries: 30
+
+  # Redis only wakes workers, so it keeps nothing on disk.
+  redis:
+    image: redis:7
+    user: redis
+    command: [redis-server, --save, "", --appendonly, "no"]
+    restart: unless-stopped
+    healthcheck:
+      test: [CMD, redis-cli, ping]
+      interval: 2s
+      retries: 30
+
+volumes:
+  database:
+  kernels:
