@@ -1,0 +1,105 @@
+"""Keys, tenants, and the open service on loopback."""
+
+import asyncio
+import json
+
+import httpx
+import pytest
+
+from goalfolio.api.app import create_app
+from goalfolio.core.store import keys
+from tests.deployments import PAPER, Deployment, problem, solve, submit
+from tests.services import eventually
+
+QUESTIONS = {"action": "?t=0&cash=1&stock=1", "grid": "?t=0&points=2"}
+
+
+def operations(client, plan_id):
+    """A request for each operation under /v1 that the OpenAPI document has."""
+    for template, methods in client.get("/openapi.json").json()["paths"].items():
+        if template.startswith("/v1"):
+            url = template.replace("{id}", plan_id) + QUESTIONS.get(template.split("/")[-1], "")
+            yield from ((method, url) for method in methods)
+
+
+@pytest.fixture(scope="module")
+def stranger(tmp_path_factory):
+    """A client with no key, of a service for which none was ever made."""
+    with Deployment(tmp_path_factory.mktemp("open")) as deployment, deployment.server.client() as client:
+        yield client
+
+
+@pytest.mark.parametrize(
+    "authorization", [None, b"Bearer gf_wrong", b"Bearer", b"Basic YTpi", b"Bearer \xff"]
+)
+def test_every_route_needs_a_key_that_is_in_force(deployment, client, authorization):
+    requests = list(operations(client, "0" * 32))
+    assert len(requests) >= 7
+    with deployment.server.client() as anonymous:
+        eventually(lambda: anonymous.get("/v1/plans").is_error, 5)
+        for method, url in requests:
+            response = anonymous.request(
+                method, url, headers=authorization and {"Authorization": authorization}
+            )
+            problem(response, 401, "unauthorized")
+            assert response.headers["WWW-Authenticate"] == "Bearer"
+
+
+def test_a_tenant_cannot_see_or_touch_the_plan_of_another(deployment, client):
+    path = solve(client)
+    assert client.get(f"{path}/action{QUESTIONS['action']}").status_code == 200
+    other = deployment.new_tenant()
+    requests = [(method, url) for method, url in operations(client, path.split("/")[-1]) if path in url]
+    assert len(requests) >= 5
+    for method, url in requests:
+        problem(other.request(method, url), 404, "not_found")
+    assert other.get("/v1/plans").json()["items"] == []
+    assert client.get(path).json()["status"] == "succeeded"
+
+
+def test_the_first_key_closes_the_service_for_good(tmp_path):
+    with Deployment(tmp_path) as deployment, deployment.server.client() as anonymous:
+        path = submit(anonymous)
+        key = keys.create(deployment.database, "default")
+        with deployment.server.client(key) as owner:
+            assert owner.get(path).status_code == 200
+            keys.revoke(deployment.database, key)
+            eventually(lambda: owner.get(path).status_code == 401, 5)
+        problem(anonymous.get(path), 401, "unauthorized")
+
+
+def test_beyond_loopback_the_service_is_never_open(database, settings):
+    assert not keys.were_ever_made(database)
+    transport = httpx.ASGITransport(create_app(settings, None, on_loopback=False))
+    response = asyncio.run(httpx.AsyncClient(transport=transport).get("http://localhost/v1/plans"))
+    problem(response, 401, "unauthorized")
+
+
+def test_a_wrong_key_is_not_taken_for_no_key(stranger):
+    problem(stranger.get("/v1/plans", headers={"Authorization": "Bearer gf_wrong"}), 401, "unauthorized")
+
+
+@pytest.mark.parametrize("host", ["localhost", "LOCALHOST:8000", "127.0.0.1:1", "[::1]:8000"])
+def test_the_open_service_answers_to_loopback_names(stranger, host):
+    assert stranger.get("/v1/plans", headers={"Host": host}).status_code == 200
+
+
+@pytest.mark.parametrize("host", ["site.example", "localhost.site.example", "127.0.0.1.site.example:80"])
+def test_the_open_service_answers_to_no_other_name(stranger, host):
+    problem(stranger.get("/v1/plans", headers={"Host": host}), 403, "foreign_origin")
+
+
+@pytest.mark.parametrize(
+    "content_type", ["text/plain", "application/x-www-form-urlencoded", "multipart/form-data"]
+)
+@pytest.mark.parametrize("path", ["/v1/plans", f"/v1/plans/{'0' * 32}/cancel"])
+def test_the_open_service_takes_nothing_that_a_form_can_send(stranger, path, content_type):
+    response = stranger.post(path, content=json.dumps(PAPER), headers={"Content-Type": content_type})
+    problem(response, 415, "unsupported_media_type")
+
+
+def test_only_its_own_pages_may_write_to_the_open_service(stranger):
+    cancel = f"{submit(stranger)}/cancel"
+    problem(stranger.post(cancel, headers={"Origin": "https://site.example"}), 403, "foreign_origin")
+    assert stranger.post(cancel, headers={"Origin": str(stranger.base_url)}).status_code == 200
+    assert stranger.post(cancel).status_code == 200

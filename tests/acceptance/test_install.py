@@ -1,0 +1,59 @@
+"""The package works away from its checkout, installed from a wheel or from a git URL."""
+
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+
+import pytest
+
+from tests.deployments import solve
+from tests.services import ROOT, Server, program
+
+WITHOUT_NETWORK = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
+
+
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture
+def source(tmp_path):
+    """A copy of the project, without the products of earlier builds."""
+    products = shutil.ignore_patterns(".*", "build", "dist", "*.egg-info", "__pycache__", "goalfolio.db*")
+    return shutil.copytree(ROOT, tmp_path / "source", ignore=products)
+
+
+def as_wheel(source):
+    run(sys.executable, "-m", "pip", "wheel", *WITHOUT_NETWORK, "--wheel-dir", source.parent, ".", cwd=source)
+    return next(source.parent.glob("*.whl"))
+
+
+def as_git_url(source):
+    git = [program("git", "git"), "-c", "user.name=Test", "-c", "user.email=test@example.com"]
+    for step in (["init"], ["add", "."], ["commit", "--no-verify", "--no-gpg-sign", "--message", "Test"]):
+        run(*git, *step, cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+@pytest.mark.parametrize("publish", [as_wheel, as_git_url])
+def test_an_installed_package_serves_advice(source, publish, tmp_path):
+    home = tmp_path / "venv"
+    venv.create(home, symlinks=True)
+    python = home / "bin/python"
+    # The dependencies are borrowed. A folder named in a .pth file brings no editable install with it.
+    [site_packages] = home.glob("lib/*/site-packages")
+    (site_packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    run(python, "-m", "pip", "install", *WITHOUT_NETWORK, "--ignore-installed", publish(source), cwd=tmp_path)
+    shutil.rmtree(source)
+    assert str(site_packages) in run(
+        python, "-c", "import goalfolio.cli as it; print(it.__file__)", cwd=tmp_path
+    )
+
+    with Server(tmp_path, executable=home / "bin/goalfolio") as server, server.client() as client:
+        assert client.get(f"{solve(client)}/action?t=0&cash=6&stock=0").json()["action"] == "buy"
+        assert client.get("/docs").status_code == 200
+    assert (tmp_path / "goalfolio.db").exists()

@@ -1,0 +1,96 @@
+"""The service as a whole, and the steps that a client of it takes."""
+
+import uuid
+from contextlib import ExitStack, closing
+
+from goalfolio.core.settings import Settings
+from goalfolio.core.store import keys
+from goalfolio.core.store.database import Database
+from goalfolio.migrations import migrate
+from tests.cases import CASES
+from tests.services import Redis, Server, Worker, eventually
+
+PAPER = CASES["paper"].plan
+QUICK = PAPER | {"grid": {"nodes": 50, "steps_per_year": 50}}
+SLOW = PAPER | {"scheme": "penalty", "grid": {"nodes": 70, "steps_per_year": 100, "uniform": True}}
+"""Takes long enough to be caught running."""
+ENDLESS = PAPER | {"scheme": "penalty", "grid": {"nodes": 100, "steps_per_year": 2000, "uniform": True}}
+"""Takes longer than a test waits."""
+
+WAIT = {"Prefer": "wait=60"}
+
+
+class Deployment(ExitStack):
+    """An API on a database. With `broker`, it has a Redis and no worker until `add_worker`."""
+
+    def __init__(self, folder, database_url=None, *, broker=False, arguments=(), **settings):
+        super().__init__()
+        self._folder = folder
+        self._has_broker = broker
+        self._arguments = arguments
+        self._settings = {"database_url": database_url or f"sqlite:///{folder}/goalfolio.db", **settings}
+
+    def __enter__(self):
+        with ExitStack() as stack:
+            settings = Settings(database_url=self._settings["database_url"])
+            self.database = stack.enter_context(closing(Database(settings)))
+            migrate(self.database)
+            if self._has_broker:
+                self.redis = stack.enter_context(Redis())
+                self._settings["broker_url"] = self.redis.url
+            self.server = stack.enter_context(Server(self._folder, *self._arguments, **self._settings))
+            self.push(stack.pop_all())
+        return self
+
+    def add_worker(self):
+        return self.enter_context(Worker(self._folder, **self._settings))
+
+    def new_tenant(self):
+        """A client with a key of its own."""
+        return self.enter_context(self.server.client(keys.create(self.database, uuid.uuid4().hex)))
+
+
+def submit(client, plan=QUICK, **parameters):
+    """The path of a new plan."""
+    response = client.post("/v1/plans", json=plan, params=parameters)
+    assert response.status_code == 202, response.text
+    return response.headers["Location"]
+
+
+def finished(client, path):
+    """The envelope, once the job has ended."""
+
+    def ended():
+        envelope = client.get(path, headers=WAIT).json()
+        return envelope if envelope["status"] not in ("queued", "running") else None
+
+    return eventually(ended, 180)
+
+
+def solve(client, plan=QUICK):
+    """The path of a plan that was solved."""
+    path = submit(client, plan)
+    envelope = finished(client, path)
+    assert envelope["status"] == "succeeded", envelope["error"]
+    return path
+
+
+def await_status(client, path, status):
+    eventually(lambda: client.get(path).json()["status"] == status, 120)
+
+
+def problem(response, status, code):
+    """The body of an error, checked for its form."""
+    assert response.status_code == status, response.text
+    assert response.headers["Content-Type"] == "application/problem+json"
+    body = response.json()
+    assert (body["status"], body["code"]) == (status, code)
+    assert body["title"]
+    assert body["detail"]
+    return body
+
+
+def faulty_fields(response):
+    """The pointers and parameters that a 422 names."""
+    errors = problem(response, 422, "invalid_input")["errors"]
+    return [error.get("pointer", error.get("parameter")) for error in errors]

@@ -1,0 +1,199 @@
+"""The life of a job in the store, on SQLite and on PostgreSQL."""
+
+import datetime as dt
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from sqlalchemy import func, select
+from sqlalchemy.exc import IntegrityError
+
+from goalfolio.core.errors import DamagedSolution, IdempotencyKeyReused, NotFound
+from goalfolio.core.notice import Notice
+from goalfolio.core.store import blobs, jobs, queue, tables, workers
+from goalfolio.core.store.job import Kind, Priority, Status
+
+OUTCOME = queue.Outcome({"answer": 42}, [Notice("late", "A warning.")], {"head": b"\x00\xff", "page": b"1"})
+EXPIRED = -1
+
+
+@pytest.fixture
+def submit(database, settings):
+    def submit(tenant="acme", request=None, **options):
+        job = jobs.submit(database, jobs.Submission(tenant, Kind.PLAN, request or {}, **options), settings)
+        return jobs.JobRef(tenant, Kind.PLAN, job.id)
+
+    return submit
+
+
+def claim(database, lease_seconds=60):
+    return queue.claim(database, [Kind.PLAN], lease_seconds)
+
+
+def claim_all(database):
+    return [attempt.job_id for attempt in iter(lambda: claim(database), None)]
+
+
+def count(database, table):
+    with database.read() as connection:
+        return connection.scalar(select(func.count()).select_from(table))
+
+
+def test_a_job_goes_from_queued_through_running_to_its_result(database, submit):
+    before = dt.datetime.now(dt.UTC)
+    ref = submit(request={"z": 1, "a": ["é", 0.1]})
+    assert jobs.status(database, ref) is Status.QUEUED
+
+    attempt = claim(database)
+    assert list(attempt.request.items()) == [("z", 1), ("a", ["é", 0.1])]
+    assert queue.renew(database, attempt, 0.25, 60)
+    job = jobs.get(database, ref)
+    assert (job.status, job.progress) == (Status.RUNNING, 0.25)
+
+    assert queue.succeed(database, attempt, OUTCOME)
+    job = jobs.get(database, ref)
+    assert (job.status, job.progress, job.result, job.error) == (Status.SUCCEEDED, 1, {"answer": 42}, None)
+    assert job.warnings == OUTCOME.warnings
+    assert before <= job.created_at <= job.started_at <= job.finished_at <= dt.datetime.now(dt.UTC)
+    assert blobs.get(database, ref.id, "head") == b"\x00\xff"
+
+
+def test_tenants_take_turns_however_many_jobs_each_has(database, submit):
+    many = [submit("a").id for _ in range(4)]
+    few = [submit("b").id for _ in range(2)]
+    assert claim_all(database) == [many[0], few[0], many[1], few[1], many[2], many[3]]
+
+
+def test_low_priority_runs_after_the_tenants_other_jobs(database, submit):
+    low = submit(priority=Priority.LOW)
+    normal = submit()
+    assert claim_all(database) == [normal.id, low.id]
+
+
+def test_a_worker_leaves_the_kinds_of_job_that_it_does_not_know(database, submit):
+    submit()
+    with database.write() as connection:
+        connection.execute(tables.jobs.update().values(kind="from a later version"))
+    assert claim(database) is None
+
+
+def test_racing_workers_claim_each_job_once(database, submit):
+    submitted = [submit(tenant).id for tenant in "ab" * 20]
+    with ThreadPoolExecutor() as pool:
+        claimed = [job_id for ids in pool.map(claim_all, [database] * 6) for job_id in ids]
+    assert sorted(claimed) == sorted(submitted)
+
+
+def test_racing_submissions_with_one_key_make_one_job(database, submit):
+    with ThreadPoolExecutor(10) as pool:
+        refs = set(pool.map(lambda _: submit(idempotency_key="once"), range(50)))
+    assert len(refs) == count(database, tables.jobs) == 1
+
+
+def test_an_idempotency_key_belongs_to_one_tenant_and_lasts_as_long_as_its_job(database, submit):
+    first = submit(idempotency_key="k")
+    assert submit("other", {"a": 1}, idempotency_key="k").id != first.id
+    with pytest.raises(IdempotencyKeyReused):
+        submit(request={"a": 1}, idempotency_key="k")
+    jobs.delete(database, first)
+    assert submit(request={"a": 1}, idempotency_key="k").id != first.id
+
+
+def test_a_worker_that_wakes_after_its_lease_changes_nothing(database, submit):
+    ref = submit()
+    late = claim(database, EXPIRED)
+    assert queue.sweep(database, max_attempts=3) == [ref.id]
+    current = claim(database)
+    before = jobs.get(database, ref)
+
+    assert not queue.renew(database, late, 0.9, 60)
+    assert not queue.succeed(database, late, OUTCOME)
+    assert not queue.fail(database, late, queue.WORKER_LOST)
+    assert not queue.retry(database, late, queue.WORKER_LOST, 1)
+    assert not queue.hand_back(database, late)
+
+    assert jobs.get(database, ref) == before
+    assert count(database, tables.blobs) == 0
+    assert queue.succeed(database, current, OUTCOME)
+
+
+def test_a_renewed_lease_is_not_swept(database, submit):
+    submit()
+    queue.renew(database, claim(database, EXPIRED), 0.5, 60)
+    assert queue.sweep(database, max_attempts=3) == []
+
+
+def test_a_job_that_loses_three_workers_fails_with_that_cause(database, submit):
+    ref = submit()
+    statuses = []
+    for _ in range(3):
+        claim(database, EXPIRED)
+        queue.sweep(database, max_attempts=3)
+        statuses.append(jobs.status(database, ref))
+    assert statuses == [Status.QUEUED, Status.QUEUED, Status.FAILED]
+    assert jobs.get(database, ref).error.code == "worker_lost"
+
+
+def test_racing_sweepers_count_a_lost_lease_once(database, submit):
+    ref = submit()
+    claim(database, EXPIRED)
+    with ThreadPoolExecutor() as pool:
+        swept = [job_id for ids in pool.map(lambda _: queue.sweep(database, 2), range(6)) for job_id in ids]
+    assert swept == [ref.id]
+    assert jobs.status(database, ref) is Status.QUEUED
+
+
+def test_handing_a_job_back_uses_up_no_attempt(database, submit):
+    ref = submit()
+    for _ in range(5):
+        assert queue.hand_back(database, claim(database))
+    claim(database, EXPIRED)
+    queue.sweep(database, max_attempts=2)
+    assert jobs.status(database, ref) is Status.QUEUED
+
+
+def test_a_cancelled_job_is_not_claimed_and_cannot_succeed(database, submit):
+    running, queued = submit(), submit()
+    attempt = claim(database)
+    assert [jobs.cancel(database, ref).status for ref in (running, queued)] == [Status.CANCELLED] * 2
+    assert claim(database) is None
+    assert not queue.succeed(database, attempt, OUTCOME)
+
+
+def test_status_and_blobs_are_stored_together_or_not_at_all(database, submit):
+    ref = submit()
+    with pytest.raises(IntegrityError):
+        queue.succeed(database, claim(database), queue.Outcome({}, blobs={"good": b"1", "bad": None}))
+    assert jobs.status(database, ref) is Status.RUNNING
+    with pytest.raises(DamagedSolution):
+        blobs.get(database, ref.id, "good")
+
+
+def test_deleting_a_plan_leaves_no_row_of_it_or_of_the_jobs_about_it(database, submit):
+    plan = submit(metadata={"client": "7"})
+    queue.succeed(database, claim(database), OUTCOME)
+    submit(plan_id=plan.id)
+    dependent = claim(database)
+
+    jobs.delete(database, plan)
+
+    assert not queue.succeed(database, dependent, OUTCOME)
+    assert [count(database, table) for table in (tables.jobs, tables.labels, tables.blobs)] == [0, 0, 0]
+    with pytest.raises(NotFound):
+        jobs.delete(database, plan)
+
+
+def test_a_page_of_large_requests_ends_early_and_the_next_goes_on(database, submit):
+    ids = [submit(request={"text": "x" * (jobs.MAX_PAGE_BYTES // 2)}).id for _ in range(3)]
+    first = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=50))
+    second = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=50, before=first.next))
+    assert [[job.id for job in page.jobs] for page in (first, second)] == [[ids[2], ids[1]], [ids[0]]]
+    assert second.next is None
+
+
+def test_a_worker_counts_until_it_leaves_or_falls_silent(database):
+    workers.check_in(database, "leaves", 60)
+    workers.check_in(database, "falls silent", 60)
+    assert workers.count(database) == 2
+    workers.check_out(database, "leaves")
+    workers.check_in(database, "falls silent", EXPIRED)
+    assert workers.count(database) == count(database, tables.workers) == 0

@@ -1,0 +1,110 @@
+"""The runner on a real database, with tasks that misbehave in ways a solver seldom does."""
+
+import time
+
+import pytest
+
+from goalfolio.core.errors import Fault, InvalidInput
+from goalfolio.core.settings import Settings
+from goalfolio.core.store import jobs, queue
+from goalfolio.core.store.job import Kind, Status
+from goalfolio.worker.runner import Runner
+from goalfolio.worker.sweeper import Sweeper
+from tests.services import eventually
+
+
+@pytest.fixture
+def ref(database, settings):
+    job = jobs.submit(database, jobs.Submission("acme", Kind.PLAN, {"x": 1}), settings)
+    return jobs.JobRef("acme", Kind.PLAN, job.id)
+
+
+def until_interrupted(progress):
+    eventually(lambda: progress(0.5))
+
+
+def test_progress_shows_while_the_job_runs(database, settings, ref):
+    def task(attempt, progress):
+        progress(0.4)
+        eventually(lambda: jobs.get(database, ref).progress == 0.4)
+        return queue.Outcome(attempt.request)
+
+    Runner(database, settings, {Kind.PLAN: task}).drain()
+    assert jobs.get(database, ref).result == {"x": 1}
+
+
+def test_the_heartbeat_keeps_a_job_that_outlasts_its_lease(database, ref):
+    def task(attempt, _progress):
+        time.sleep(2.6)
+        return queue.Outcome({"attempt": attempt.number})
+
+    settings = Settings(lease_seconds=2)
+    with Sweeper(database, settings):
+        Runner(database, settings, {Kind.PLAN: task}).drain()
+    assert jobs.get(database, ref).result == {"attempt": 1}
+
+
+def test_a_cancelled_task_is_interrupted(database, settings, ref):
+    raised = []
+
+    def task(_attempt, progress):
+        jobs.cancel(database, ref)
+        try:
+            until_interrupted(progress)
+        except Exception as error:
+            raised.append(type(error).__name__)
+            raise
+
+    Runner(database, settings, {Kind.PLAN: task}).drain()
+    assert raised == ["Interrupted"]
+    assert jobs.status(database, ref) is Status.CANCELLED
+
+
+def test_a_stopping_runner_hands_its_job_back(database, settings, ref):
+    def task(_attempt, progress):
+        runner.stop()
+        progress(0.5)
+
+    runner = Runner(database, settings, {Kind.PLAN: task})
+    runner.drain()
+    job = jobs.get(database, ref)
+    assert (job.status, job.progress, job.started_at) == (Status.QUEUED, 0, None)
+
+
+def test_a_job_past_its_time_limit_fails_by_that_name(database, ref):
+    tasks = {Kind.PLAN: lambda _attempt, progress: until_interrupted(progress)}
+    Runner(database, Settings(max_job_seconds=0.1), tasks).drain()
+    job = jobs.get(database, ref)
+    assert (job.status, job.error.code) == (Status.FAILED, "time_limit")
+    assert "max_job_seconds" in job.error.detail
+
+
+@pytest.mark.parametrize(
+    ("error", "attempts", "code"),
+    [
+        (InvalidInput(Fault("is too large", pointer="/grid")), [1], "invalid_input"),
+        (MemoryError(), [1, 2, 3], "out_of_memory"),
+        (RuntimeError("private"), [1, 2, 3], "internal_error"),
+    ],
+)
+def test_an_error_is_tried_again_unless_it_is_certain_to_recur(
+    database, settings, ref, error, attempts, code
+):
+    seen = []
+
+    def task(attempt, _progress):
+        seen.append(attempt.number)
+        raise error
+
+    Runner(database, settings, {Kind.PLAN: task}).drain()
+    job = jobs.get(database, ref)
+    assert (seen, job.status, job.error.code) == (attempts, Status.FAILED, code)
+    assert "private" not in job.error.detail
+
+
+def test_the_sweeper_requeues_a_lost_job_and_wakes_a_worker(database, settings, ref):
+    queue.claim(database, [Kind.PLAN], lease_seconds=-1)
+    wakes = []
+    with Sweeper(database, settings, wake=lambda: wakes.append("wake")):
+        eventually(lambda: wakes)
+    assert jobs.status(database, ref) is Status.QUEUED

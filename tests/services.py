@@ -1,0 +1,219 @@
+"""Real processes for tests and benchmarks, each on a free loopback port and with files of its own."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import psutil
+import psycopg
+import pytest
+import redis
+
+ROOT = Path(__file__).parent.parent
+GOALFOLIO = Path(sys.executable).with_name("goalfolio")
+SETTING_PREFIXES = ("GOALFOLIO_", "PG", "CELERY_")
+START_SECONDS = 240
+"""Enough to compile the kernels on a slow machine."""
+
+
+def eventually(condition, seconds=30):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s: {condition}"
+        time.sleep(0.02)
+    return value
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def program(name, package):
+    """The path of an installed program. Without it the test is skipped."""
+    debian = sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
+    found = shutil.which(name) or (debian and debian[-1])
+    if not found:
+        pytest.skip(f"{name} is not on PATH: install the package {package}")
+    return str(found)
+
+
+def environment(**settings):
+    """This process's environment, with these settings in place of any of its own."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(SETTING_PREFIXES)}
+    return inherited | {f"GOALFOLIO_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def run_goalfolio(folder, *arguments, **settings):
+    return subprocess.run(
+        [GOALFOLIO, *arguments],
+        cwd=folder,
+        env=environment(**settings),
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+
+
+def is_running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+class Process:
+    """A program that runs while it is entered, and can be stopped and started again meanwhile."""
+
+    stop_signal = signal.SIGTERM
+
+    def __init__(self, command, **options):
+        self._command = [str(part) for part in command]
+        self._options = options
+
+    def __enter__(self):
+        self._log_path = Path(tempfile.mkdtemp(prefix="goalfolio-log-")) / "log"
+        try:
+            self.start()
+        except BaseException as failure:
+            self.__exit__(failure)
+            raise
+        return self
+
+    def __exit__(self, failure, *_details):
+        self.stop()
+        if failure:
+            print(self.log, end="", file=sys.stderr)
+        shutil.rmtree(self._log_path.parent)
+
+    @property
+    def log(self):
+        """What it has written since it was last started."""
+        return self._log_path.read_text(errors="replace")
+
+    def start(self):
+        with self._log_path.open("w") as log:
+            self.popen = psutil.Popen(
+                self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **self._options
+            )
+        eventually(lambda: self.popen.poll() is not None or self.is_ready(), START_SECONDS)
+        assert self.popen.poll() is None, self.log
+
+    def stop(self):
+        """Ask it to end, and return its exit code."""
+        if self.popen.poll() is None:
+            self.popen.send_signal(self.stop_signal)
+            try:
+                self.popen.wait(20)
+            except psutil.TimeoutExpired:
+                self.kill()
+        return self.popen.returncode
+
+    def kill(self):
+        """End it and its children with no chance to tidy up."""
+        for process in [self.popen, *self.popen.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        self.popen.wait()
+
+    def is_ready(self):
+        raise NotImplementedError
+
+
+class Postgres(Process):
+    stop_signal = signal.SIGINT  # the shutdown that does not wait for clients
+
+    def __init__(self, *, durable=False):
+        initdb = Path(program("initdb", "postgresql")).resolve()
+        self._port = free_port()
+        self._folder = tempfile.mkdtemp(prefix="goalfolio-postgres-")
+        options = {"cwd": self._folder, "env": environment() | {"LC_ALL": "C"}}
+        if os.geteuid() == 0:  # PostgreSQL refuses to run as root
+            shutil.chown(self._folder, "nobody")
+            options["user"] = "nobody"
+        create = [initdb, "-D", self._folder, "-U", "test", "-A", "trust", "-E", "UTF8", "--no-sync"]
+        subprocess.run(create, check=True, stdout=subprocess.DEVNULL, **options)
+        serve = [initdb.with_name("postgres"), "-D", self._folder, "-h", "127.0.0.1", "-p", self._port]
+        # A time zone far from UTC shows up any timestamp that forgets its own.
+        super().__init__([*serve, "-k", "", f"--fsync={durable}", "--timezone=Pacific/Auckland"], **options)
+
+    def __exit__(self, *error):
+        super().__exit__(*error)
+        shutil.rmtree(self._folder)
+
+    def is_ready(self):
+        with suppress(psycopg.OperationalError), psycopg.connect(self._url("postgres")):
+            return True
+        return False
+
+    def new_database(self):
+        name = f"test_{uuid.uuid4().hex}"
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self._url(name)
+
+    def _url(self, name):
+        return f"postgresql://test@127.0.0.1:{self._port}/{name}"
+
+
+class Redis(Process):
+    def __init__(self):
+        port = free_port()
+        self.url = f"redis://127.0.0.1:{port}/0"
+        server = program("redis-server", "redis-server (redis in Homebrew)")
+        self._folder = tempfile.TemporaryDirectory(prefix="goalfolio-redis-")
+        super().__init__([server, "--bind", "127.0.0.1", "--port", port, "--save", ""], cwd=self._folder.name)
+
+    def is_ready(self):
+        return "Ready to accept connections" in self.log
+
+    def empty(self):
+        with redis.Redis.from_url(self.url) as client:
+            client.flushall()
+
+
+class Goalfolio(Process):
+    """A command of ours that keeps running."""
+
+    def __init__(self, folder, *arguments, executable=GOALFOLIO, **settings):
+        super().__init__([executable, *arguments], cwd=folder, env=environment(**settings))
+
+    def spawned(self):
+        """Its solver process, or its API processes if it has several."""
+        children = [child for child in self.popen.children() if is_running(child)]
+        return [child for child in children if "--multiprocessing-fork" in child.cmdline()]
+
+
+class Server(Goalfolio):
+    def __init__(self, folder, *arguments, **settings):
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        super().__init__(folder, "serve", "--port", self.port, *arguments, **settings)
+
+    def is_ready(self):
+        with suppress(ConnectionError), socket.create_connection(("127.0.0.1", self.port)):
+            return True
+        return False
+
+    def client(self, key=None):
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        return httpx.Client(base_url=self.url, headers=headers, timeout=90, trust_env=False)
+
+
+class Worker(Goalfolio):
+    def __init__(self, folder, **settings):
+        super().__init__(folder, "worker", **settings)
+
+    def is_ready(self):
+        return "the worker is ready" in self.log
