@@ -42,13 +42,15 @@ def create_app(settings: Settings, broker: Broker | None, *, on_loopback: bool) 
         redoc_url=None,
         static_url="/docs/assets",
         swagger_ui_parameters={"validatorUrl": None},
-        generate_unique_id_function=lambda route: route.name,
+        generate_unique_id_function=openapi.operation_id,
         redirect_slashes=False,
-        telemetry={"tracing": False},  # a span would carry the query string, which has the holdings
+        openapi_tags=[{"name": name} for name in ("plans", "advice", "health")],
+        telemetry={"tracing": False, "logs": False, "metrics": False},  # it could export holdings
     )
     app.state.service = _service(settings, broker, on_loopback)
-    for router in (health.router, advice.router, plans.router):
-        app.include_router(router)
+    app.include_router(health.router)
+    app.include_router(plans.router)
+    app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
     problems.handle_errors(app)
     openapi.add_components(app)
     return app

@@ -4,6 +4,7 @@ from http import HTTPStatus
 from typing import Any, TypeAlias
 
 from fastapi import FastAPI
+from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from goalfolio.api import problems
@@ -41,6 +42,10 @@ PLAN_BODY: Spec = {
         }
     },
 }
+
+
+def operation_id(route: APIRoute) -> str:
+    return route.name
 
 
 def query(model: type[BaseModel], **example: object) -> list[Spec]:

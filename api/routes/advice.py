@@ -1,6 +1,10 @@
 """Questions to a solved plan."""
 
+from collections.abc import Callable
+from typing import Any
+
 from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
 
 from goalfolio.api import openapi
 from goalfolio.api.body import JSON
@@ -8,11 +12,23 @@ from goalfolio.api.forms import GridAnswer, GridOptions, PlanAction
 from goalfolio.api.grid import EXPORTS, accepted_format
 from goalfolio.api.parameters import read_query
 from goalfolio.api.responses import to_json
-from goalfolio.api.service import PlanRef, plan_of, service_of
+from goalfolio.api.service import plan_of, service_of
 from goalfolio.core.advice.forms import Query
 
+
+class DirectRoute(APIRoute):
+    """Hands the request straight to its endpoint. Solving dependencies would cost as much as the advice."""
+
+    def get_route_handler(self) -> Callable[[Request], Any]:
+        return self.endpoint
+
+
 router = APIRouter(
-    prefix="/v1/plans/{id}", tags=["advice"], responses=openapi.errors(401, 403, 404, 409, 422, 503)
+    prefix="/v1/plans/{id}",
+    tags=["advice"],
+    responses=openapi.errors(401, 403, 404, 409, 422, 503),
+    route_class=DirectRoute,
+    generate_unique_id_function=openapi.operation_id,
 )
 
 
@@ -23,7 +39,7 @@ router = APIRouter(
 )
 async def get_action(request: Request) -> Response:
     """What to do now with these holdings: hold, buy or sell, and what to pay to the goals due today."""
-    plan = await plan_of(request)  # as a dependency, it would cost about as much as the advice
+    plan = await plan_of(request)
     query = read_query(request, Query)
     action = await service_of(request).solutions.ask(plan, lambda advisor: advisor.action(query))
     return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), to_json(action)[1:]), media_type=JSON)
@@ -35,8 +51,9 @@ async def get_action(request: Request) -> Response:
     responses={200: {"content": {export.media_type: {} for export in EXPORTS.values()}}},
     openapi_extra=openapi.operation(openapi.ID, *openapi.query(GridOptions, t=0)),
 )
-async def get_grid(request: Request, plan: PlanRef) -> Response:
+async def get_grid(request: Request) -> Response:
     """The value, the trade and the payment over a grid of cash and stock, at one moment."""
+    plan = await plan_of(request)
     options = read_query(request, GridOptions)
     name = options.format or accepted_format(request.headers.get("accept", JSON))
     export = EXPORTS[name]
