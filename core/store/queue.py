@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, and_, exists, select
+from sqlalchemy import ColumnElement, Connection, Select, and_, select
 
 from goalfolio.core.notice import Notice
 from goalfolio.core.store import blobs
@@ -45,7 +45,8 @@ class Outcome:
 
 def waiting_tenants(database: Database, kinds: Collection[Kind]) -> Sequence[str]:
     """The tenants that have queued jobs, the one served least recently first."""
-    query = select(tenants.c.name).where(exists().where(_waits(tenants.c.name, kinds)))
+    # With EXISTS, neither database would keep to the queue's index.
+    query = select(tenants.c.name).where(_next_job(tenants.c.name, kinds).scalar_subquery().is_not(None))
     with database.read() as connection:
         return connection.scalars(query.order_by(tenants.c.served_at.nulls_first(), tenants.c.name)).all()
 
@@ -54,10 +55,7 @@ def claim(database: Database, kinds: Collection[Kind], lease_seconds: float) -> 
     """Take the most urgent job of the tenant served least recently, if any job waits."""
     for tenant in waiting_tenants(database, kinds):
         with database.write() as connection:
-            query = (
-                select(jobs.c.id).where(_waits(tenant, kinds)).order_by(jobs.c.priority, jobs.c.created_at)
-            )
-            if job_id := connection.scalar(query.limit(1).with_for_update(skip_locked=True)):
+            if job_id := connection.scalar(_next_job(tenant, kinds).with_for_update(skip_locked=True)):
                 return _start(connection, tenant, job_id, lease_seconds)
     return None
 
@@ -103,8 +101,9 @@ def sweep(database: Database, max_attempts: int) -> list[str]:
         return _count_failures(connection, jobs.c.id.in_(ids), WORKER_LOST, max_attempts) if ids else []
 
 
-def _waits(tenant: str | ColumnElement[str], kinds: Collection[Kind]) -> ColumnElement[bool]:
-    return and_(jobs.c.status == Status.QUEUED, jobs.c.tenant == tenant, jobs.c.kind.in_(list(kinds)))
+def _next_job(tenant: str | ColumnElement[str], kinds: Collection[Kind]) -> Select[str]:
+    waits = and_(jobs.c.status == Status.QUEUED, jobs.c.tenant == tenant, jobs.c.kind.in_(list(kinds)))
+    return select(jobs.c.id).where(waits).order_by(jobs.c.priority, jobs.c.created_at).limit(1)
 
 
 def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: float) -> Attempt:
