@@ -1,6 +1,7 @@
 """The Celery worker."""
 
 import logging
+from contextlib import closing
 
 from celery import signals
 
@@ -27,6 +28,6 @@ def work(settings: Settings, broker_url: str) -> None:
     signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
     signals.worker_ready.connect(lambda **_: log.info("the worker is ready"), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver keeps Celery off our logs
-    with Sweeper(database, settings, Broker(broker_url).wake_worker):
+    with closing(database), Sweeper(database, settings, Broker(broker_url).wake_worker):
         # The solo pool runs a job in this very process, which never forks and has a supervisor already.
         app.Worker(pool="solo", concurrency=1, quiet=True, without_heartbeat=True).start()

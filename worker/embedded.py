@@ -3,6 +3,7 @@
 import logging
 import signal
 import time
+from contextlib import closing
 
 from goalfolio.core.settings import Settings
 from goalfolio.core.store.database import Database
@@ -20,7 +21,7 @@ def work(settings: Settings) -> None:
     database = Database(settings)
     runner = Runner(database, settings, load_tasks(settings.limits))
     signal.signal(signal.SIGTERM, lambda *_: runner.stop())
-    with Sweeper(database, settings):
+    with closing(database), Sweeper(database, settings):
         log.info("the solver is ready")
         while not runner.stopping:
             runner.drain()

@@ -77,7 +77,8 @@ class Runner:
 
     def _record(self, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
         held = self._through_outage(partial(ending, self._database, attempt, *details))
-        log.info("job %s: %s", attempt.job_id, ending.__name__ if held else "no longer ours")
+        outcome = ending.__name__ if held else "none, as it is no longer ours"
+        log.info("job %s: attempt %d ended, outcome: %s", attempt.job_id, attempt.number, outcome)
 
     def _through_outage(self, write: Callable[[], bool]) -> bool:
         """Keep trying for the length of a lease, so that a restart of the database wastes no work."""

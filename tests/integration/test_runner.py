@@ -1,5 +1,7 @@
 """The runner on a real database, with tasks that misbehave in ways a solver seldom does."""
 
+import subprocess
+import sys
 import time
 
 import pytest
@@ -10,7 +12,7 @@ from goalfolio.core.store import jobs, queue
 from goalfolio.core.store.job import Kind, Status
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
-from tests.services import eventually
+from tests.services import environment, eventually
 
 
 @pytest.fixture
@@ -108,3 +110,20 @@ def test_the_sweeper_requeues_a_lost_job_and_wakes_a_worker(database, settings, 
     with Sweeper(database, settings, wake=lambda: wakes.append("wake")):
         eventually(lambda: wakes)
     assert jobs.status(database, ref) is Status.QUEUED
+
+
+STUCK_WORKER = """
+import time
+from goalfolio.core.settings import read_settings
+from goalfolio.core.store.database import Database
+from goalfolio.worker.runner import Runner
+
+Runner(Database(read_settings()), read_settings(), {"plan": lambda *_: time.sleep(600)}).drain()
+"""
+
+
+def test_a_task_that_cannot_be_interrupted_ends_its_process(database, database_url, ref):
+    settings = environment(database_url=database_url, lease_seconds=1, max_job_seconds=0.1)
+    run = subprocess.run([sys.executable, "-c", STUCK_WORKER], env=settings, capture_output=True, timeout=60)
+    assert b"does not stop" in run.stderr
+    assert jobs.get(database, ref).error.code == "time_limit"
