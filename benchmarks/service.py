@@ -1,0 +1,117 @@
+"""The service as a client meets it: over HTTP, with one API process and one solver."""
+
+import random
+import re
+import socket
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from itertools import cycle
+
+import httpx
+import pytest
+
+from benchmarks.figure import Figure
+from tests.cases import CASES
+from tests.deployments import PAPER, WAIT, Deployment, solve
+from tests.services import Postgres
+
+REPEATS = 5
+CONNECTIONS = 16
+BURSTS = 9
+BURST_SECONDS = 0.3
+
+_LENGTH = re.compile(rb"content-length: (\d+)")
+
+
+def measure() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
+        with deployment.server.client() as client:
+            yield from _rates(client, "with no key")
+        client = deployment.new_tenant()
+        yield from _rates(client, "with an API key")
+        for name in CASES:
+            yield from _solving(client, name, "SQLite")
+    yield from _on_postgresql()
+
+
+def _on_postgresql() -> Iterator[Figure]:
+    with ExitStack() as stack:
+        try:
+            url = stack.enter_context(Postgres(durable=True)).new_database()
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            deployment = stack.enter_context(Deployment(folder, url, broker=True))
+        except pytest.skip.Exception as missing:
+            print(f"Not measured on PostgreSQL: {missing}")
+            return
+        deployment.add_worker()
+        for name in ("paper", "retiree"):
+            yield from _solving(deployment.new_tenant(), name, "PostgreSQL")
+
+
+def _solving(client: httpx.Client, name: str, database: str) -> Iterator[Figure]:
+    """From sending the plan to hearing that it is stored; then the first question to it."""
+    case = CASES[name]
+    cash, stock, _ = case.values[0]
+    solves, questions = [], []
+    for _ in range(REPEATS):
+        created = client.post("/v1/plans", json=case.plan, headers=WAIT).raise_for_status()
+        question = {"t": 0.4, "cash": cash, "stock": stock}
+        answered = client.get(f"{created.headers['Location']}/action", params=question).raise_for_status()
+        solves.append(created.elapsed.total_seconds())
+        questions.append(answered.elapsed.total_seconds())
+    seconds, megabytes = (0.5, 3) if name == "paper" else (2, 5)
+    stored = created.json()["result"]["stored_bytes"]
+    yield Figure(f"{name}: sent, solved and stored in {database}", statistics.median(solves), "s", seconds)
+    yield Figure(f"{name}: cold action from {database}", statistics.median(questions) * 1e3, "ms", at_most=20)
+    if database == "SQLite":
+        yield Figure(f"{name}: stored size", stored / 1e6, "MB", at_most=megabytes)
+
+
+def _rates(client: httpx.Client, access: str) -> Iterator[Figure]:
+    """Bursts of the two routes take turns, so that a slow spell of the machine hits both."""
+    path, draw = solve(client, PAPER), random.Random(0).uniform
+    urls = [
+        f"{path}/action?t={draw(0, 2):.3f}&cash={draw(0, 5):.2f}&stock={draw(0, 5):.2f}" for _ in range(500)
+    ]
+    for url in urls:
+        client.get(url).raise_for_status()
+    clock, processor = time.perf_counter(), time.process_time()
+    bursts = [(_rate(client, ["/health"]), _rate(client, urls)) for _ in range(BURSTS)]
+    busy = (time.process_time() - processor) / (time.perf_counter() - clock)
+    ratio = statistics.median(actions / health for health, actions in bursts)
+    yield Figure(f"/health {access}", statistics.median(health for health, _ in bursts), "a second")
+    yield Figure(f"warm actions {access}", statistics.median(actions for _, actions in bursts), "a second")
+    yield Figure(f"warm actions against /health {access}", ratio, "×", at_least=0.5)
+    yield Figure(f"load generator's share of a core {access}", busy, "×", at_most=0.6)
+
+
+def _rate(client: httpx.Client, urls: Sequence[str]) -> float:
+    """Answers a second. Bare sockets, since any HTTP client in Python is slower than the server."""
+    headers = "".join(f"{name}: {value}\r\n" for name, value in client.headers.items())
+    requests = cycle([f"GET {url} HTTP/1.1\r\nHost: localhost\r\n{headers}\r\n".encode() for url in urls])
+    address = (client.base_url.host, client.base_url.port)
+    with ExitStack() as stack:
+        connections = [stack.enter_context(socket.create_connection(address)) for _ in range(CONNECTIONS)]
+        for connection in connections:
+            connection.sendall(next(requests))
+        answers, start = 0, time.perf_counter()
+        while (seconds := time.perf_counter() - start) < BURST_SECONDS:
+            for connection in connections:
+                _receive(connection)
+                connection.sendall(next(requests))
+            answers += CONNECTIONS
+        for connection in connections:
+            _receive(connection)
+    return answers / seconds
+
+
+def _receive(connection: socket.socket) -> None:
+    head, _, body = connection.recv(65536).partition(b"\r\n\r\n")
+    length = _LENGTH.search(head)
+    if not (length and head.startswith(b"HTTP/1.1 200")):
+        raise RuntimeError(f"the service answered {head!r}")
+    if missing := int(length[1]) - len(body):
+        connection.recv(missing, socket.MSG_WAITALL)
