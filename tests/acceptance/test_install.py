@@ -27,6 +27,16 @@ def source(tmp_path):
     return shutil.copytree(ROOT, tmp_path / "source", ignore=products)
 
 
+@pytest.fixture
+def home(tmp_path_factory, monkeypatch):
+    """An empty virtual environment. It is always at one path, so that its kernels are compiled only once."""
+    folder = tmp_path_factory.getbasetemp() / "installed"
+    venv.create(folder, clear=True, symlinks=True)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder.with_name("installed-kernels")))
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    return folder
+
+
 def as_wheel(source):
     run(sys.executable, "-m", "pip", "wheel", *WITHOUT_NETWORK, "--wheel-dir", source.parent, ".", cwd=source)
     return next(source.parent.glob("*.whl"))
@@ -40,18 +50,15 @@ def as_git_url(source):
 
 
 @pytest.mark.parametrize("publish", [as_wheel, as_git_url])
-def test_an_installed_package_serves_advice(source, publish, tmp_path):
-    home = tmp_path / "venv"
-    venv.create(home, symlinks=True)
+def test_an_installed_package_serves_advice(source, publish, home, tmp_path):
     python = home / "bin/python"
     # The dependencies are borrowed. A folder named in a .pth file brings no editable install with it.
     [site_packages] = home.glob("lib/*/site-packages")
     (site_packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     run(python, "-m", "pip", "install", *WITHOUT_NETWORK, "--ignore-installed", publish(source), cwd=tmp_path)
     shutil.rmtree(source)
-    assert str(site_packages) in run(
-        python, "-c", "import goalfolio.cli as it; print(it.__file__)", cwd=tmp_path
-    )
+    imported = run(python, "-c", "import goalfolio.cli as it; print(it.__file__)", cwd=tmp_path)
+    assert str(site_packages) in imported
 
     with Server(tmp_path, executable=home / "bin/goalfolio") as server, server.client() as client:
         assert client.get(f"{solve(client)}/action?t=0&cash=6&stock=0").json()["action"] == "buy"
