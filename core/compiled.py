@@ -58,3 +58,8 @@ def lean_kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """As `lean_kernel`, and free to reorder arithmetic so that loops vectorise. Numbers must be finite."""
     return _compile(function, _nrt=False, fastmath=True)
+
+
+def inline_kernel(function: Function) -> Function:
+    """As `lean_kernel`, and inlined into its callers, where passing its many arrays would cost more than its work."""
+    return _compile(function, _nrt=False, forceinline=True)

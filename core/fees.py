@@ -79,7 +79,7 @@ def rescaled(fees: Fees, factor: float) -> Fees:
 
 def is_flat(fees: Fees) -> bool:
     """Whether every order costs the same."""
-    return len(fees) == 2 and not fees[:, RATE].any() and bool(fees[0, FIXED] == fees[1, FIXED])
+    return len(fees) == 2 and bool(fees[0, RATE] == fees[1, RATE] == 0 and fees[0, FIXED] == fees[1, FIXED])
 
 
 @lean_kernel

@@ -15,8 +15,8 @@ class Limits:
     # Seconds are estimated from the size of the grid, not read off a clock, so a plan always gets one result.
     max_solve_seconds: float = 600.0
     max_solve_bytes: int = 2 * 1024**3
-    max_refine_seconds: float = 20.0
-    """The work after which the solver stops refining, and warns that the accuracy was not reached."""
+    max_refine_seconds: float = 60.0
+    """The work after which the solver gives up on `fine` accuracy, and warns. Lesser accuracies get less."""
 
 
 DEFAULT_LIMITS = Limits()

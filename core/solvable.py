@@ -53,7 +53,9 @@ def _beyond_limits(reading: Reading, limits: Limits) -> Iterator[Fault]:
     else:
         seconds, memory = splitting_work(problem, stretches, resolution)
         seconds *= SPLITTING_PASSES
-    pointer, advice = ("/grid", "use fewer nodes or steps") if fixed else ("/accuracy", "ask for less, or shorten the plan")
+    pointer, advice = (
+        ("/grid", "use fewer nodes or steps") if fixed else ("/accuracy", "ask for less, or shorten the plan")
+    )
     if memory > limits.max_solve_bytes:
         need = f"about {memory:.2g} bytes of memory, and max_solve_bytes is {limits.max_solve_bytes}"
         yield Fault(f"solving would need {need}: {advice}", pointer)

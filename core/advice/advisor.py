@@ -5,7 +5,16 @@ from typing import Literal, cast
 
 import numpy as np
 
-from goalfolio.core.advice.forms import Action, Asked, Funding, GridQuery, HoldRange, Holdings, NextGoal, Query
+from goalfolio.core.advice.forms import (
+    Action,
+    Asked,
+    Funding,
+    GridQuery,
+    Holdings,
+    HoldRange,
+    NextGoal,
+    Query,
+)
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.advice.reasons import caution, explain
 from goalfolio.core.advice.table import Table, tabulate

@@ -15,7 +15,15 @@ says that these need no further order."""
 
 @lean_kernel
 def decide(
-    decisions: Floats, broker: Broker, policy: Policy, payday: Payday | None, units: float, cash: Floats, stock: Floats, lot: Floats, with_range: bool
+    decisions: Floats,
+    broker: Broker,
+    policy: Policy,
+    payday: Payday | None,
+    units: float,
+    cash: Floats,
+    stock: Floats,
+    lot: Floats,
+    with_range: bool,
 ) -> None:
     """Fill a row of `decisions` for each portfolio. Money in and out is in the plan's own; `units` make one of it."""
     for k in range(len(cash)):

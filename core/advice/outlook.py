@@ -24,8 +24,12 @@ class Outlook:
     def __init__(self, parts: Parts, index: Index, timing: Timing) -> None:
         self._parts, self.index, self.timing = parts, index, timing
         self._discount = math.exp(-index.r * timing.t)
-        self.bill: list[Payment] = [index.payment(n) for n in index.payments(timing.next_day - 1)] if timing.paying else []
-        self._broker = Broker(index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift)
+        self.bill: list[Payment] = (
+            [index.payment(n) for n in index.payments(timing.next_day - 1)] if timing.paying else []
+        )
+        self._broker = Broker(
+            index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift
+        )
         self._policy = self._read_policy()
         self._payday = self._read_payday() if timing.paying else None
 
@@ -38,7 +42,17 @@ class Outlook:
     def decide(self, cash: Floats, stock: Floats, lot: Floats, *, with_range: bool = False) -> Floats:
         """A row for each portfolio, with the columns of `decision`. `lot` is the value of one lot, or 0."""
         decisions = np.empty((len(cash), COLUMNS))
-        decide(decisions, self._broker, self._policy, self._payday, self.index.units, cash, stock, lot, with_range)
+        decide(
+            decisions,
+            self._broker,
+            self._policy,
+            self._payday,
+            self.index.units,
+            cash,
+            stock,
+            lot,
+            with_range,
+        )
         return decisions
 
     def values(self, cash: Floats, stock: Floats) -> Floats:
@@ -47,7 +61,9 @@ class Outlook:
         floor = frames[0][0].floor
         for entry, share in frames:
             weight = share * self.index.worst_shortfall
-            add_values(values, weight, self._page(entry), entry.slot, entry.floor, self._discount, floor, cash, stock)
+            add_values(
+                values, weight, self._page(entry), entry.slot, entry.floor, self._discount, floor, cash, stock
+            )
         return values
 
     def _frames(self) -> list[tuple[Entry, float]]:

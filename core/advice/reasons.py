@@ -9,12 +9,21 @@ from goalfolio.core.problem import Payment
 from goalfolio.core.solution.index import Index
 
 
-def explain(index: Index, reason: int, amount: float, after: Holdings, funding: list[Funding], next_goal: NextGoal | None) -> Notice:
+def explain(
+    index: Index,
+    reason: int,
+    amount: float,
+    after: Holdings,
+    funding: list[Funding],
+    next_goal: NextGoal | None,
+) -> Notice:
     code, detail = _order_in_words(index, reason, amount, after, next_goal)
     return Notice(code, f"{detail} {_funding_in_words(index, funding)}" if funding else detail)
 
 
-def _order_in_words(index: Index, reason: int, amount: float, after: Holdings, next_goal: NextGoal | None) -> tuple[str, str]:
+def _order_in_words(
+    index: Index, reason: int, amount: float, after: Holdings, next_goal: NextGoal | None
+) -> tuple[str, str]:
     if reason == trades.HOLDING:
         return "hold", "No order would improve the outlook for the goals by more than it costs."
     if reason == trades.SECURED:
@@ -33,9 +42,15 @@ def _order_in_words(index: Index, reason: int, amount: float, after: Holdings, n
         case trades.RAISING_CASH:
             return "raise_cash", f"Sells {size} to raise cash for today's payment, leaving {share} in stock."
         case trades.AT_LIMIT:
-            return "stock_limit", f"Sells {size}, to hold {share} in stock: the limit is {index.share * 100:g}%."
+            return (
+                "stock_limit",
+                f"Sells {size}, to hold {share} in stock: the limit is {index.share * 100:g}%.",
+            )
         case _:
-            return "lower_risk", f"Sells {size}, to hold {share} in stock: more would put the goals at needless risk."
+            return (
+                "lower_risk",
+                f"Sells {size}, to hold {share} in stock: more would put the goals at needless risk.",
+            )
 
 
 def _funding_in_words(index: Index, funding: list[Funding]) -> str:
@@ -46,17 +61,24 @@ def _funding_in_words(index: Index, funding: list[Funding]) -> str:
     return f"Pays {_money(index, paid)} of the {_money(index, due)} due to {goals}."
 
 
-def caution(index: Index, bill: list[Payment], funding: list[Funding], after: Holdings, settled: bool) -> list[Notice]:
+def caution(
+    index: Index, bill: list[Payment], funding: list[Funding], after: Holdings, settled: bool
+) -> list[Notice]:
     """Names each guarantee that had to give way to an earlier one."""
     warnings = [
-        Notice("essential_goal_short", f"The holdings cover {_money(index, item.pay)} of the {_money(index, item.due)} due to {item.goal}.")
+        Notice(
+            "essential_goal_short",
+            f"The holdings cover {_money(index, item.pay)} of the {_money(index, item.due)} due to {item.goal}.",
+        )
         for payment, item in zip(bill, funding, strict=True)
         if payment.essential and item.pay < item.due
     ]
     # Less than a minor unit of stock cannot be sold.
     excess = after.stock - (index.share + index.drift + 1e-9) * (after.cash + after.stock)
     if excess > 0 and (index.decimals is None or after.stock * index.units >= 1):
-        detail = "Stock stays above the limit: the holdings cannot pay the fee for a sale that would restore it."
+        detail = (
+            "Stock stays above the limit: the holdings cannot pay the fee for a sale that would restore it."
+        )
         warnings.append(Notice("stock_limit_exceeded", detail))
     if not settled:
         detail = "No single order ends at holdings that need no other; the next review will trade again."

@@ -67,7 +67,9 @@ def settle(broker: Broker, policy: Policy, cash: float, stock: float, lot: float
             return order, _reason(broker, reason, order, cash, stock)
         merged = _place(broker, second_aim, cash, stock, lot)
         if merged.stock == order.stock:
-            merged = _place(broker, Aim(0.0, second.stock, second_aim.keep, second_aim.reason), cash, stock, lot)
+            merged = _place(
+                broker, Aim(0.0, second.stock, second_aim.keep, second_aim.reason), cash, stock, lot
+            )
         order, reason = merged, second_aim.reason
     if _is_compelled(broker, cash, stock) or aim.reason == SECURING:
         return first, _reason(broker, aim.reason, first, cash, stock)
@@ -111,7 +113,11 @@ def _aim(broker: Broker, policy: Policy, cash: float, stock: float, lot: float) 
     if target != NO_ORDER:
         # A position between a node and its target must be at least half as far from the target.
         node_cash = (policy.nodes[column] - policy.floor) / policy.scale
-        node_gap = _gap(_aim_at(broker, policy, target, lot), node_cash, (policy.nodes[row] - policy.nodes[column]) / policy.scale)
+        node_gap = _gap(
+            _aim_at(broker, policy, target, lot),
+            node_cash,
+            (policy.nodes[row] - policy.nodes[column]) / policy.scale,
+        )
         aim = _aim_at(broker, policy, target, lot)
         if node_gap != 0 and _gap(aim, cash, stock) / node_gap >= 0.5 and not (compelled and node_gap > 0):
             return aim

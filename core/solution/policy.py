@@ -7,14 +7,21 @@ Node (i, j) has the key `i * len(nodes) + j`, and `lengths` are the differences 
 begin. A time step has `lengths`, `targets` and `compelled`; a due date has `lengths` and `rules`.
 """
 
-import numpy as np
+from typing import Any
 
-from goalfolio.core.compiled import Floats, Ints, kernel, lean_kernel
+import numpy as np
+from numpy.typing import NDArray
+
+from goalfolio.core.compiled import Floats, Ints, inline_kernel, kernel, lean_kernel
 from goalfolio.core.solution.pages import PageWriter
 from goalfolio.core.solver.march import Layer
 from goalfolio.core.solver.triangle import first_from
 
 POLICY = "policy"
+BLOCK = 16
+"""Decisions compared at once in the search for the end of a run."""
+
+Decisions = NDArray[Any]
 
 
 class PolicyWriter:
@@ -24,36 +31,54 @@ class PolicyWriter:
         self.pages = PageWriter(POLICY)
 
     def add(self, layer: Layer) -> None:
+        size = len(layer.grid.nodes)
         if layer.rules is not None:
-            lengths, rules = _runs(layer.rules, 0)
+            lengths, rules = _runs(layer.rules, size, 0)
             self.pages.add(layer, {"lengths": lengths, "rules": rules})
         elif layer.orders is not None:
-            lengths, targets = _runs(layer.orders.chosen, layer.grid.floor)
-            self.pages.add(layer, {"lengths": lengths, "targets": targets, "compelled": layer.orders.compelled.copy()})
+            lengths, targets = _runs(layer.orders.chosen, size, layer.grid.floor)
+            self.pages.add(
+                layer,
+                {"lengths": lengths, "targets": targets, "compelled": layer.orders.compelled[:size].copy()},
+            )
 
 
 @kernel
-def _runs(decisions: Ints, floor: int) -> tuple[Ints, Ints]:
+def _runs(decisions: Decisions, size: int, floor: int) -> tuple[Ints, Decisions]:
     """The last row is the safe level, where nothing is left to decide."""
-    size = len(decisions)
-    lengths, values = np.empty(size * size // 2 + 1, np.int32), np.empty(size * size // 2 + 1, decisions.dtype)
-    count = last_key = 0
-    for i in range(floor, size - 1):
-        row = decisions[i]
-        j = floor
-        while j <= i:
-            lengths[count], values[count] = i * size + j - last_key, row[j]
-            last_key, count = i * size + j, count + 1
-            j = _end_of_run(row, j, i + 1)
+    lengths, values = (
+        np.empty(size * size // 2 + 1, np.int32),
+        np.empty(size * size // 2 + 1, decisions.dtype),
+    )
+    count = _fill_runs(lengths, values, decisions, size, floor)
     return lengths[:count].copy(), values[:count].copy()
 
 
 @lean_kernel
-def _end_of_run(row: Ints, first: int, stop: int) -> int:
-    j = np.uintp(first + 1)
-    while j < np.uintp(stop) and row[j] == row[first]:
-        j += np.uintp(1)
-    return np.intp(j)
+def _fill_runs(lengths: Ints, values: Decisions, decisions: Decisions, size: int, floor: int) -> int:
+    count = last_key = 0
+    for i in range(floor, size - 1):
+        row, j = decisions[i], floor
+        while j <= i:
+            lengths[count], values[count] = i * size + j - last_key, row[j]
+            last_key, count = i * size + j, count + 1
+            j = _end_of_run(row, j, i + 1)
+    return count
+
+
+@inline_kernel
+def _end_of_run(row: Decisions, first: int, stop: int) -> int:
+    decision, j = row[first], first + 1
+    while j + BLOCK <= stop:
+        differs = False
+        for k in range(BLOCK):
+            differs |= row[np.uintp(j + k)] != decision
+        if differs:
+            break
+        j += BLOCK
+    while j < stop and row[np.uintp(j)] == decision:
+        j += 1
+    return j
 
 
 @lean_kernel

@@ -31,7 +31,10 @@ class ValueWriter:
 
     def add(self, layer: Layer) -> None:
         self._steps += 1
-        if layer.at_event or _follow_tangent(self._tangent, layer.values, layer.grid.floor, self._steps) > BEND:
+        if (
+            layer.at_event
+            or _follow_tangent(self._tangent, layer.values, layer.grid.floor, self._steps) > BEND
+        ):
             self._keep(layer)
 
     def _keep(self, layer: Layer) -> None:
@@ -71,14 +74,34 @@ def _encode(values: Floats, floor: int, size: int, unit: float, levels: int) -> 
     return frame
 
 
-def add_values(out: Floats, weight: float, page: Page, slot: int, floor: float, scale: float, shift: float, cash: Floats, stock: Floats) -> None:
+def add_values(
+    out: Floats,
+    weight: float,
+    page: Page,
+    slot: int,
+    floor: float,
+    scale: float,
+    shift: float,
+    cash: Floats,
+    stock: Floats,
+) -> None:
     """Add `weight` times a frame's values to `out`. On the grid, money is `scale` times as much, plus `shift`."""
     weight *= page.array(slot, "unit")[0]
     _add_values(out, weight, page.nodes, page.array(slot, "frame"), floor, scale, shift, cash, stock)
 
 
 @lean_kernel
-def _add_values(out: Floats, weight: float, nodes: Floats, frame: Ints, floor: float, scale: float, shift: float, cash: Floats, stock: Floats) -> None:
+def _add_values(
+    out: Floats,
+    weight: float,
+    nodes: Floats,
+    frame: Ints,
+    floor: float,
+    scale: float,
+    shift: float,
+    cash: Floats,
+    stock: Floats,
+) -> None:
     nodes = nodes[nearest(nodes, floor) :]
     for k in range(len(out) if len(nodes) > 1 else 0):
         wealth = shift + scale * (cash[k] + stock[k])

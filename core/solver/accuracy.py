@@ -4,28 +4,41 @@ Four solves make a staircase, each with half the nodes or half the time steps of
 
     (nodes, steps)   (nodes / 2, steps)   (nodes / 2, steps / 2)   (nodes / 4, steps / 2)
 
-The middle pair differs by the error in time, which is of first order. The outer pairs give the error in space
-and the order at which it falls. Differences are the largest over all nodes of the finer grid.
+The middle pair differs by the error in time, which is of first order. The first pair gives the error in space,
+and the last pair the order at which it falls. Errors are the largest over the nodes of the finest grid.
+
+One sliver is left out: stock of under 2% of the safe level, but not none. Stock worth less than its fee is worth nothing, so V
+has a kink there that no grid could follow cheaply, and that can put it off by at most one fee.
 """
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
-from goalfolio.core.compiled import Floats, lean_kernel
+import numpy as np
+
+from goalfolio.core.compiled import Floats, kernel
 from goalfolio.core.solver.march import Layer
-from goalfolio.core.solver.resolution import Resolution
+from goalfolio.core.solver.resolution import Focus, Resolution
 from goalfolio.core.solver.triangle import Triangle, cell_above_floor, value_in_cell
 
 TOLERANCES = {"fast": 2e-3, "standard": 5e-4, "fine": 2e-4}
 TIME_SAFETY = 1.25
 """Keeps the true error within twice the estimate even where it falls only like sqrt(dt)."""
-SLOWEST, FASTEST = 1.5, 3.0
-"""The factors by which doubling the nodes is believed to divide the error, whatever was seen."""
+SPACE_SHARE, MARGIN = 0.45, 0.75
+"""Refining aims at this share of the tolerance in space, and at MARGIN times the rest in time."""
+SLIVER = 0.02
+MOST_FOCI, NEW_FOCI, FOCUS_CELLS = 24, 8, 2
 
 
 class Errors(NamedTuple):
     """As shares of the worst shortfall."""
 
+    nodes: Floats
+    by_node: Floats
+    """The error in space, at each wealth and cash among `nodes`."""
     space: float
     time: float
 
@@ -35,7 +48,7 @@ class Errors(NamedTuple):
 
 
 def first_resolution(accuracy: str) -> Resolution:
-    nodes, split = (100, 2) if accuracy == "fast" else (200, 4)
+    nodes, split = {"fast": (100, 4), "standard": (200, 8), "fine": (280, 16)}[accuracy]
     return Resolution(nodes, steps_per_year=12, steps_per_goal=24, split=split)
 
 
@@ -46,32 +59,81 @@ def staircase(resolution: Resolution) -> tuple[Resolution, Resolution, Resolutio
     return second, third, replace(third, nodes=third.nodes // 2)
 
 
-def errors(finest: Layer | None, second: Layer, third: Layer, fourth: Layer) -> Errors:
-    """The errors of `finest`; without it, the least that they could turn out to be."""
-    coarse = distance(third, fourth)
-    # A kink that happens to lie on a coarse node can make one difference too small, but not both.
-    fine = max(distance(finest, second) if finest else 0.0, coarse / 4)
-    ratio = min(max(coarse / fine, SLOWEST), FASTEST) if fine > 0 else FASTEST
-    return Errors(fine / (ratio - 1), TIME_SAFETY * distance(second, third))
+def errors(finest: Layer, second: Layer, third: Layer, fourth: Layer) -> Errors:
+    nodes = finest.grid.nodes[finest.grid.floor :]
+    values = (
+        _sample(layer.values, layer.grid, nodes - nodes[0]) for layer in (finest, second, third, fourth)
+    )
+    fine, in_time, coarse = (np.abs(left - right) for left, right in pairwise(values))
+    by_node = fine * _share_left(nodes, fine, coarse)
+    return Errors(nodes, by_node, float(by_node.max()), TIME_SAFETY * float(in_time.max()))
 
 
-def refined(resolution: Resolution, found: Errors, tolerance: float) -> Resolution:
-    """Halve the steps if that may do or they are the larger error, and otherwise double the nodes."""
-    if found.space + found.time / 4 < tolerance or found.time > found.space:
-        return replace(resolution, split=2 * resolution.split)
-    return replace(resolution, nodes=2 * resolution.nodes)
+def _share_left(nodes: Floats, fine: Floats, coarse: Floats) -> float:
+    """The error that remains, as a share of the last difference: a half at best, as at a kink.
+
+    The largest difference depends on where a kink falls between nodes, so the order comes from the mean over
+    all holdings. That falls by 4 where V is smooth, and by 2 where added diffusion smears a kink, whose error
+    then falls only like the square root of the cell.
+    """
+    cells = np.gradient(nodes) if len(nodes) > 1 else nodes
+    fine_mean, coarse_mean = (float(cells @ difference @ cells) for difference in (fine, coarse))
+    return 1 / min(max(coarse_mean / fine_mean - 1.5, 0.5), 2.0) if fine_mean > 0 else 0.5
 
 
-def distance(fine: Layer, coarse: Layer) -> float:
-    return _distance(fine.values, fine.grid, coarse.values, coarse.grid)
+def refinements(resolution: Resolution, found: Errors, tolerance: float) -> Iterator[Resolution]:
+    """Finer resolutions to try: the one that should meet `tolerance`, then a more modest one."""
+    aim = SPACE_SHARE * tolerance
+    if found.space <= 1.3 * aim:
+        yield _more_steps(resolution, max(found.time / (MARGIN * (tolerance - found.space)), 1.25))
+    else:
+        spaced = _focused(resolution, found, aim) or _more_nodes(resolution, math.sqrt(found.space / aim))
+        yield _more_steps(spaced, found.time / (MARGIN * (tolerance - aim)))
+    yield _more_nodes(resolution, 1.0) if found.space > found.time else _more_steps(resolution, 1.5)
 
 
-@lean_kernel
-def _distance(fine: Floats, fine_grid: Triangle, coarse: Floats, coarse_grid: Triangle) -> float:
-    nodes, floor, largest = fine_grid.nodes, fine_grid.floor, 0.0
-    for i in range(floor, len(nodes) - 1):
-        row, up = cell_above_floor(coarse_grid, nodes[i] - nodes[floor])
-        for j in range(floor, i + 1):
-            column, right = cell_above_floor(coarse_grid, nodes[j] - nodes[floor])
-            largest = max(largest, abs(fine[i, j] - value_in_cell(coarse, row, up, column, right)))
-    return largest
+def _more_steps(resolution: Resolution, factor: float) -> Resolution:
+    return replace(resolution, split=2 * math.ceil(resolution.split / 2 * min(max(factor, 1.0), 4.0)))
+
+
+def _more_nodes(resolution: Resolution, factor: float) -> Resolution:
+    return replace(resolution, nodes=4 * math.ceil(resolution.nodes / 4 * min(max(factor, 1.4), 2.0)))
+
+
+def _focused(resolution: Resolution, found: Errors, aim: float) -> Resolution | None:
+    """Add nodes just where the error is, if a few rows or columns hold the worst of it.
+
+    They mostly do: cash does not diffuse, so V has a kink at the least cash that is worth a fee to invest.
+    """
+    nodes, by_node, foci = found.nodes, found.by_node.copy(), list(resolution.foci)
+    for _ in range(min(NEW_FOCI, MOST_FOCI - len(foci))):
+        row, column = np.unravel_index(by_node.argmax(), by_node.shape)
+        peak = by_node[row, column]
+        if peak <= aim:
+            break
+        along_column = (by_node[:, column] > peak / 2).sum() > (by_node[row] > peak / 2).sum()
+        node = int(column if along_column else row)
+        low, high = max(node - FOCUS_CELLS, 0), min(node + FOCUS_CELLS, len(nodes) - 1)
+        denser = min(2 * peak / aim, 10.0) - 1
+        foci.append(
+            Focus(nodes[node], (nodes[high] - nodes[low]) / 2, denser * FOCUS_CELLS / resolution.nodes)
+        )
+        near = slice(max(node - 2 * FOCUS_CELLS, 0), node + 2 * FOCUS_CELLS + 1)
+        by_node[near] = by_node[:, near] = 0
+    return replace(resolution, foci=tuple(foci)) if by_node.max() <= max(aim, found.space / 2) else None
+
+
+@kernel
+def _sample(values: Floats, grid: Triangle, levels: Floats) -> Floats:
+    """V at each wealth and cash among `levels`, but for the sliver."""
+    sample, cells, parts = (
+        np.zeros((len(levels), len(levels))),
+        np.empty(len(levels), np.int64),
+        np.empty(len(levels)),
+    )
+    for i, wealth in enumerate(levels):
+        cells[i], parts[i] = cell_above_floor(grid, wealth)
+        for j in range(i + 1):
+            if j == i or wealth - levels[j] >= SLIVER * levels[-1]:
+                sample[i, j] = value_in_cell(values, cells[i], parts[i], cells[j], parts[j])
+    return sample

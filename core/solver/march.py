@@ -10,12 +10,11 @@ from goalfolio.core.compiled import Floats
 from goalfolio.core.problem import Problem
 from goalfolio.core.solver.nodes import placed_nodes, safe_level, uniform_nodes
 from goalfolio.core.solver.paying import After, Before, Rules, pay
-from goalfolio.core.solver.pricing import empty_offers
 from goalfolio.core.solver.resolution import Resolution, intervals
 from goalfolio.core.solver.stretches import Stretch
-from goalfolio.core.solver.targets import empty_shortlist
 from goalfolio.core.solver.trading import Orders, no_orders
-from goalfolio.core.solver.triangle import Triangle, triangle, zeros_on
+from goalfolio.core.solver.triangle import Triangle, triangle
+from goalfolio.core.solver.workspace import Workspace
 
 
 class Stepper(Protocol):
@@ -32,7 +31,7 @@ class Stepper(Protocol):
         """Turn the values at `t + dt` into those at `t`, in place."""
 
 
-Scheme = Callable[[Problem, Stretch, Floats], Stepper]
+Scheme = Callable[[Problem, Stretch, Workspace], Stepper]
 
 
 class Layer(NamedTuple):
@@ -51,21 +50,31 @@ class Layer(NamedTuple):
     """Set on a due date before paying, which is a stretch's first layer."""
 
 
-def march(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution, scheme: Scheme) -> Iterator[Layer]:
+def march(
+    problem: Problem, stretches: Sequence[Stretch], resolution: Resolution, scheme: Scheme
+) -> Iterator[Layer]:
     """Yield the solution at every time step, latest first."""
-    layer = nothing_left(problem)
+    layer, workspace = nothing_left(problem), Workspace(2, problem.fees)
     yield layer
-    cell = max(safe_level(problem, stretch) for stretch in stretches) / resolution.nodes if resolution.uniform else 0
+    cell = (
+        max(safe_level(problem, stretch) for stretch in stretches) / resolution.nodes
+        if resolution.uniform
+        else 0
+    )
     for index, stretch in reversed(list(enumerate(stretches))):
         if resolution.uniform:
             nodes = uniform_nodes(cell, safe_level(problem, stretch))
         else:
-            nodes = placed_nodes(problem, stretch, resolution.nodes, layer.grid.nodes, layer.floor)
-        layer = _before_paying(problem, index, stretch, nodes, layer)
+            nodes = placed_nodes(problem, stretch, resolution, layer.grid.nodes, layer.floor)
+        if len(nodes) > workspace.size:
+            workspace = Workspace(len(nodes) + len(nodes) // 20, problem.fees)
+        layer = _before_paying(problem, index, stretch, nodes, layer, workspace)
         yield layer
-        stepper, values = scheme(problem, stretch, nodes), layer.values
+        stepper, grid, values, last_floor = scheme(problem, stretch, workspace), layer.grid, layer.values, 0.0
         for start, end, steps, floor in reversed(intervals(stretch, resolution)):
-            grid, dt = triangle(nodes, floor, problem.stock_limit), (end - start) / steps
+            if floor != last_floor:
+                grid, last_floor = triangle(nodes, floor, problem.stock_limit), floor
+            dt = (end - start) / steps
             stepper.prepare(grid, dt)
             for step in reversed(range(steps)):
                 stepper.step(values, start + step * dt)
@@ -77,13 +86,16 @@ def nothing_left(problem: Problem) -> Layer:
     """The time after the last goal is paid."""
     nodes = np.array([0.0, problem.due_dates[-1].payments[0].due * math.exp(-problem.r * problem.horizon)])
     grid = triangle(nodes, 0.0, problem.stock_limit)
-    return Layer(len(problem.due_dates), problem.horizon, 0.0, grid, zeros_on(nodes), True, no_orders(nodes))
+    return Layer(len(problem.due_dates), problem.horizon, 0.0, grid, np.zeros((2, 2)), True, no_orders(2))
 
 
-def _before_paying(problem: Problem, index: int, stretch: Stretch, nodes: Floats, later: Layer) -> Layer:
-    shortlist = empty_shortlist(later.grid.nodes, problem.fees)
-    after = After(later.values, later.grid, shortlist, problem.fees, math.exp(-problem.r * stretch.end))
-    before = Before(nodes, zeros_on(nodes), np.empty((len(nodes), len(nodes)), np.complex128))
-    pay(before, after, stretch.bill, empty_offers(nodes, shortlist))
+def _before_paying(
+    problem: Problem, index: int, stretch: Stretch, nodes: Floats, later: Layer, workspace: Workspace
+) -> Layer:
+    after = After(
+        later.values, later.grid, workspace.shortlist, problem.fees, math.exp(-problem.r * stretch.end)
+    )
+    workspace.values, workspace.spare_values = workspace.spare_values, workspace.values
+    pay(Before(nodes, workspace.values, workspace.rules), after, stretch.bill, workspace.offers)
     grid = triangle(nodes, 0.0, problem.stock_limit)
-    return Layer(index, stretch.end, 0.0, grid, before.values, True, rules=before.rules)
+    return Layer(index, stretch.end, 0.0, grid, workspace.values, True, rules=workspace.rules)

@@ -1,7 +1,7 @@
 """Where the nodes go: exactly on the levels at which V has a kink, and densely where it bends.
 
 Density is a sum of clusters, each with `weight * asinh((x - centre) / width)` nodes below x: evenly spaced
-within a width of its centre, and geometrically beyond.
+within a width of its centre, and geometrically beyond. A focus has atan for asinh, and so no long tails.
 """
 
 import math
@@ -12,9 +12,12 @@ import numpy as np
 from goalfolio.core.compiled import Floats, kernel, lean_kernel
 from goalfolio.core.fees import ABOVE, FIXED, RATE, SELL, SIDE, UP_TO, Fees, smallest_sale
 from goalfolio.core.problem import Problem
-from goalfolio.core.solver.stretches import Stretch
+from goalfolio.core.solver.resolution import Resolution
+from goalfolio.core.solver.stretches import Milestone, Stretch
 
 CENTRE, WIDTH, WEIGHT, LOWEST = range(4)
+FOCUS = -1.0
+"""As a cluster's LOWEST, marks a focus."""
 KINK_WIDTH = 0.01
 SMALL_PAYMENT = 0.2
 """Of the safe cash. Smaller payments move the nodes, since interpolating at each acts like extra volatility."""
@@ -48,19 +51,27 @@ def uniform_nodes(cell: float, top: float) -> Floats:
     return cell * np.arange(max(2, math.ceil(top / cell - SAME_LEVEL)) + 1, dtype=np.float64)
 
 
-def placed_nodes(problem: Problem, stretch: Stretch, count: int, later_nodes: Floats, later_floor: float) -> Floats:
-    """About `count` cells from 0 to the safe level. `later_nodes` are those of the next stretch."""
+def placed_nodes(
+    problem: Problem, stretch: Stretch, resolution: Resolution, later_nodes: Floats, later_floor: float
+) -> Floats:
+    """The nodes from 0 to the safe level. `later_nodes` are those of the next stretch."""
     top = safe_level(problem, stretch)
     due, essential = stretch.due, stretch.bill.paid[stretch.bill.essential]
     kinks = [essential, due, due + _fee_to_raise(problem, due, stretch.end), stretch.safe_cash]
+    if essential > 0 and kinks[2] - due > 1e-5 * due / stretch.importance:
+        # With a cent too little cash an essential goal costs a fee, so V jumps.
+        kinks.append(essential * (1 - 1e-6))
     exact = np.array([0.0, top, stretch.floors[0], *kinks])
-    clusters = np.array(list(_clusters(problem, stretch, top)))
+    clusters = _normalised(np.array(list(_clusters(problem, stretch, top))), resolution.nodes, top)
+    if stretch.start == 0 and resolution.foci:
+        foci = [(level, width, weight * resolution.nodes, FOCUS) for level, width, weight in resolution.foci]
+        clusters = np.vstack([clusters, foci])
     floors = np.array([*(milestone.cash for milestone in _weighty(stretch)), *stretch.floors])
     moved = later_nodes + (due - later_floor) if due < SMALL_PAYMENT * stretch.safe_cash else later_nodes[:0]
-    return _place(clusters, count, exact, floors, moved[moved > due], top)
+    return _place(clusters, exact, floors, moved[moved > due], top)
 
 
-def _weighty(stretch: Stretch) -> Iterator:
+def _weighty(stretch: Stretch) -> Iterator[Milestone]:
     return (m for m in stretch.milestones if m.importance > 0.05 * stretch.worst)
 
 
@@ -87,12 +98,19 @@ def _reach(problem: Problem, level: float, years: float) -> float:
 
 
 @kernel
-def _place(clusters: Floats, count: int, exact: Floats, floors: Floats, moved: Floats, top: float) -> Floats:
+def _normalised(clusters: Floats, count: int, top: float) -> Floats:
+    """Turn shares of `count` cells into weights."""
     shares = clusters[:, WEIGHT].sum()
     for k in range(len(clusters)):
         share, clusters[k, WEIGHT] = clusters[k, WEIGHT] / shares, 1.0
         own = clusters[k : k + 1]
         clusters[k, WEIGHT] = count * share / (_rank(own, top) - _rank(own, 0.0))
+    return clusters
+
+
+@kernel
+def _place(clusters: Floats, exact: Floats, floors: Floats, moved: Floats, top: float) -> Floats:
+    count = int(_rank(clusters, top) - _rank(clusters, 0.0))
     nodes = np.empty(2 * count + 2 * (len(exact) + len(floors) + len(moved)))
     ranks = np.empty_like(nodes)
     nodes[0], nodes[1], ranks[0], ranks[1] = 0.0, top, _rank(clusters, 0.0), _rank(clusters, top)
@@ -134,7 +152,8 @@ def _rank(clusters: Floats, level: float) -> float:
     """The number of cells below `level`, but for a constant."""
     rank = 0.0
     for cluster in clusters:
-        rank += cluster[WEIGHT] * math.asinh((max(level, cluster[LOWEST]) - cluster[CENTRE]) / cluster[WIDTH])
+        distance = (max(level, cluster[LOWEST]) - cluster[CENTRE]) / cluster[WIDTH]
+        rank += cluster[WEIGHT] * (math.atan(distance) if cluster[LOWEST] == FOCUS else math.asinh(distance))
     return rank
 
 

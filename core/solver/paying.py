@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.compiled import Floats, kernel, lean_kernel
+from goalfolio.core.compiled import Floats, Ints, kernel, lean_kernel
 from goalfolio.core.fees import BUY, SELL, UNBOUNDED, Fees, fee, richest_sale
 from goalfolio.core.solver.pricing import ROUNDING, Offers, Sources, clear_offers, price_orders
 from goalfolio.core.solver.stretches import Bill
@@ -25,7 +25,6 @@ from goalfolio.core.solver.triangle import (
     target_line,
     target_value,
     value_at,
-    value_in_cell,
 )
 
 # A node's rule is a pair of numbers, held as one complex number, and part of the stored format:
@@ -56,7 +55,8 @@ class After(NamedTuple):
 
 
 def pay(before: Before, after: After, bill: Bill, offers: Offers) -> None:
-    """Fill in `before`. Its last row is the safe level, and stays 0."""
+    """Fill in `before`. Its last row is the safe level."""
+    before.values[len(before.nodes) - 1] = 0.0
     fill_shortlist(after.shortlist, after.values, after.grid)
     goals = len(bill.paid) - 1
     _pay_goals(before, after, bill, goals, offers)
@@ -76,25 +76,48 @@ def _propose(before: Before, i: int, j: int, value: float, first: float, second:
 @kernel
 def _pay_goals(before: Before, after: After, bill: Bill, goals: int, offers: Offers) -> None:
     """Pay exactly the first `goals` goals: from cash where it suffices, else after a sale."""
-    nodes, grid, amount, shortfall = before.nodes, after.grid, bill.paid[goals], bill.shortfall[goals]
-    top = len(nodes) - 1
-    if goals == len(bill.paid) - 1:
-        for i in range(top):
-            before.values[i, : i + 1] = UNBOUNDED
-    covered = first_from(nodes, amount * (1 - ROUNDING))
-    cells, parts = np.empty(top, np.uintp), np.empty(top)
-    shift = grid.nodes[grid.floor] - amount
-    for i in range(covered, top):
-        cells[i], parts[i] = cell_above_floor(grid, nodes[i] - amount)
-        for j in range(covered, i + 1):
-            value = value_in_cell(after.values, cells[i], parts[i], cells[j], parts[j])
-            _propose(before, i, j, shortfall + value, float(goals), PAY_GOALS)
-        if covered > 0:
-            sources = Sources(nodes[i] + shift, nodes, shift, 0, covered - 1)
-            clear_offers(offers, 0, covered - 1)
-            price_orders(offers, sources, SELL, after.values, grid, after.shortlist, after.fees, after.discount)
-            for j in range(covered):
-                _propose(before, i, j, shortfall + offers.values[j], float(goals), PAY_GOALS)
+    nodes, grid, amount, top = before.nodes, after.grid, bill.paid[goals], len(before.nodes) - 1
+    covered, shift = first_from(nodes, amount * (1 - ROUNDING)), grid.nodes[grid.floor] - amount
+    cells, parts, blended = np.empty(top, np.uintp), np.empty(top), np.empty(len(grid.nodes) + 1)
+    for i in range(top):
+        clear_offers(offers, 0, min(i, covered))
+        if i >= covered:
+            row, up = cell_above_floor(grid, nodes[i] - amount)
+            cells[i], parts[i] = row, up
+            _fill_between_rows(
+                offers.values[covered : i + 1],
+                after.values,
+                row,
+                up,
+                cells[covered:],
+                parts[covered:],
+                blended,
+            )
+        if i >= covered > 0:
+            sources = Sources(nodes[i] + shift, row, nodes, shift, 0, covered - 1)
+            price_orders(
+                offers, sources, SELL, after.values, grid, after.shortlist, after.fees, after.discount
+            )
+        if goals == len(bill.paid) - 1:
+            for j in range(i + 1):
+                before.values[i, j], before.rules[i, j] = offers.values[j], complex(goals, PAY_GOALS)
+        elif i >= covered:
+            for j in range(i + 1):
+                _propose(before, i, j, bill.shortfall[goals] + offers.values[j], float(goals), PAY_GOALS)
+
+
+@lean_kernel
+def _fill_between_rows(
+    out: Floats, values: Floats, row: int, up: float, cells: Ints, parts: Floats, blended: Floats
+) -> None:
+    """`value_in_cell` for many columns at one wealth."""
+    lower, upper = values[row], values[row + 1]
+    for j in range(row + 1):
+        blended[j] = lower[j] + up * (upper[j] - lower[j])
+    blended[row + 1] = blended[row] + upper[row + 1] - upper[row]  # makes the diagonal's cell a triangle
+    for k in range(len(out)):
+        j = cells[k]
+        out[k] = blended[j] + parts[k] * (blended[j + np.uintp(1)] - blended[j])
 
 
 @lean_kernel
@@ -109,7 +132,9 @@ def _pay_all_there_is(before: Before, after: After, bill: Bill) -> None:
             paid = nodes[j] + discount * (sale - fee(after.fees, SELL, sale))
             if paid >= total and before.values[i, j] < UNBOUNDED:
                 break
-            later = broke if sale == stock else value_at(after.values, after.grid, 0.0, discount * (stock - sale))
+            later = (
+                broke if sale == stock else value_at(after.values, after.grid, 0.0, discount * (stock - sale))
+            )
             _propose(before, i, j, _shortfall(bill, paid) + later, len(bill.paid) - 1.0, PAY_GOALS)
 
 
@@ -124,7 +149,9 @@ def _shortfall(bill: Bill, paid: float) -> float:
 @lean_kernel
 def _weight(bill: Bill, goal: int) -> float:
     """The shortfall that one more unit paid to the `goal`-th goal saves."""
-    return float((bill.shortfall[goal - 1] - bill.shortfall[goal]) / max(bill.paid[goal] - bill.paid[goal - 1], 1e-300))
+    return float(
+        (bill.shortfall[goal - 1] - bill.shortfall[goal]) / max(bill.paid[goal] - bill.paid[goal - 1], 1e-300)
+    )
 
 
 @kernel
@@ -151,7 +178,9 @@ def _pay_down_to_cash(before: Before, after: After, bill: Bill, goal: int) -> No
                 paid = nodes[j] - reserve
                 if reserve > 0 and least < paid < most:
                     value = bill.shortfall[goal] + weight * (most - paid)
-                    _propose(before, i, j, value + value_at(after.values, grid, reserve, stock), reserve, NO_SALE)
+                    _propose(
+                        before, i, j, value + value_at(after.values, grid, reserve, stock), reserve, NO_SALE
+                    )
 
 
 @lean_kernel
@@ -185,7 +214,10 @@ def _trade_and_pay_the_rest(before: Before, after: After, bill: Bill, goal: int)
     grid, weight = after.grid, _weight(bill, goal)
     costs = np.full(len(grid.nodes) + 1, UNBOUNDED)
     for row in range(grid.floor, len(grid.nodes)):
-        least = min(target_value(after.values, grid, row, ALL_IN), after.values[row, grid.allowed[row] : row + 1].min())
+        least = min(
+            target_value(after.values, grid, row, ALL_IN),
+            after.values[row, grid.allowed[row] : row + 1].min(),
+        )
         costs[row] = weight * grid.nodes[row] + least
     resting = np.full(len(costs), UNBOUNDED)
     for row in range(grid.floor + 1, len(grid.nodes)):
@@ -198,7 +230,9 @@ def _trade_and_pay_the_rest(before: Before, after: After, bill: Bill, goal: int)
         resting[row] = UNBOUNDED
         for side in (SELL, BUY):
             for k in range(after.shortlist.counts[side_index(side), row]):
-                _trade_to(before, after, bill, goal, side, row, after.shortlist.targets[side_index(side), row, k])
+                _trade_to(
+                    before, after, bill, goal, side, row, after.shortlist.targets[side_index(side), row, k]
+                )
 
 
 @lean_kernel

@@ -18,8 +18,9 @@ from goalfolio.core.fees import FIXED, RATE
 from goalfolio.core.problem import Problem
 from goalfolio.core.solver.diffusion import jump_rates
 from goalfolio.core.solver.stretches import Stretch
-from goalfolio.core.solver.trading import LEAST_GAIN, no_orders
+from goalfolio.core.solver.trading import LEAST_GAIN
 from goalfolio.core.solver.triangle import ALL_IN, ALL_OUT, NO_ORDER, Triangle, cell_of
+from goalfolio.core.solver.workspace import Workspace
 
 PENALTY = 1e5
 TOLERANCE = 1e-6
@@ -29,27 +30,35 @@ MOST_ITERATIONS = 50
 class Penalty:
     """The unknowns are the nodes below the safe level, column after column, so that A is tridiagonal."""
 
-    def __init__(self, problem: Problem, stretch: Stretch, nodes: Floats) -> None:
-        self.orders = no_orders(nodes)
-        self._problem, self._nodes = problem, nodes
-        self._columns, self._rows = np.triu_indices(len(nodes) - 1)
-        self._number = np.zeros((len(nodes), len(nodes)), np.int64)
-        self._number[self._rows, self._columns] = np.arange(len(self._rows))
+    def __init__(self, problem: Problem, stretch: Stretch, workspace: Workspace) -> None:
+        self.orders = workspace.orders
+        self._problem = problem
 
     def prepare(self, grid: Triangle, dt: float) -> None:
+        self._nodes = grid.nodes
+        self._columns, self._rows = np.triu_indices(len(grid.nodes) - 1)
+        self._number = np.zeros((len(grid.nodes), len(grid.nodes)), np.int64)
+        self._number[self._rows, self._columns] = np.arange(len(self._rows))
         drift, variance = (self._problem.mu - self._problem.r) * dt, self._problem.sigma**2 * dt
         down, up = _rates(self._nodes, self._rows, self._columns, drift, variance)
         inward = np.where(self._rows < len(self._nodes) - 2, up, 0.0)  # V is 0 at the safe level
-        self._holding = sparse.diags_array([-down[1:], 1 + down + up, -inward[:-1]], offsets=[-1, 0, 1], format="csc")
+        self._holding = sparse.diags_array(
+            [-down[1:], 1 + down + up, -inward[:-1]], offsets=[-1, 0, 1], format="csc"
+        )
 
     def step(self, values: Floats, t: float) -> None:
-        fixed, rate = self._problem.fees[0, FIXED] * math.exp(-self._problem.r * t), self._problem.fees[0, RATE]
+        fixed, rate = (
+            self._problem.fees[0, FIXED] * math.exp(-self._problem.r * t),
+            self._problem.fees[0, RATE],
+        )
         later = last = values[self._rows, self._columns]
         for _ in range(MOST_ITERATIONS):
-            links = _best_orders(values, self._nodes, self._number, fixed, rate, self.orders.chosen, self.orders.compelled)
+            links = _best_orders(
+                values, self._nodes, self._number, fixed, rate, self.orders.chosen, self.orders.compelled
+            )
             system = self._holding + sparse.csc_array(links, shape=self._holding.shape)
-            # The matrix is diagonally dominant and all but banded: reordering or pivoting would only cost time.
-            solved = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1).solve(later)
+            # The quickest of SuperLU's settings here: the matrix is diagonally dominant, and has no dense blocks.
+            solved = splu(system, diag_pivot_thresh=0, relax=1, panel_size=1).solve(later)
             values[self._rows, self._columns] = solved
             change, last = np.abs(solved - last).max(), solved
             if change < TOLERANCE:
@@ -98,7 +107,9 @@ def _ends(below: int, target: int) -> tuple[int, int]:
 
 
 @lean_kernel
-def _best_order(values: Floats, nodes: Floats, i: int, j: int, fixed: float, rate: float) -> tuple[float, int, int, float]:
+def _best_order(
+    values: Floats, nodes: Floats, i: int, j: int, fixed: float, rate: float
+) -> tuple[float, int, int, float]:
     """The least value that one order reaches from node (i, j), its target, and the cell of the wealth left."""
     best = (np.inf, ALL_OUT, 0, 0.0)
     for column in range(-1, i + 1):

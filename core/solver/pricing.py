@@ -8,12 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.compiled import Floats, Ints, lean_kernel, vector_kernel
-from goalfolio.core.fees import ABOVE, BUY, FIXED, RATE, SIDE, UNBOUNDED, UP_TO, Fees, fee
+from goalfolio.core.compiled import Floats, Ints, inline_kernel, lean_kernel
+from goalfolio.core.fees import ABOVE, BUY, FIXED, RATE, SELL, SIDE, UNBOUNDED, UP_TO, Fees, fee
+from goalfolio.core.solver.branchless import greater, lesser
 from goalfolio.core.solver.targets import Shortlist, add_distinct, side_index
-from goalfolio.core.solver.triangle import NO_ORDER, Triangle, first_from, nearest, target_line, target_value
+from goalfolio.core.solver.triangle import (
+    ALL_IN,
+    ALL_OUT,
+    NO_ORDER,
+    Triangle,
+    first_near,
+    target_line,
+    target_value,
+)
 
 ROUNDING = 1e-13
+LANDING_ROWS = 4
+"""Targets are taken from so many of the rows that the fee can take a portfolio to."""
 
 
 class Offers(NamedTuple):
@@ -25,18 +36,22 @@ class Offers(NamedTuple):
 
 
 class Sources(NamedTuple):
-    """Portfolios of one `wealth`, with the cash `cash[j] + shift` for first <= j <= last."""
+    """Portfolios of one `wealth`, which is near `row`, with the cash `cash[j] + shift` for first <= j <= last."""
 
     wealth: float
+    row: int
     cash: Floats
     shift: float
     first: int
     last: int
 
 
-def empty_offers(nodes: Floats, shortlist: Shortlist) -> Offers:
-    tried = np.empty(3 * shortlist.targets.shape[2], np.int64)
-    return Offers(np.empty(len(nodes)), np.empty(len(nodes), np.int64), tried)
+def empty_offers(size: int, shortlist: Shortlist) -> Offers:
+    return Offers(
+        np.empty(size),
+        np.empty(size, np.int64),
+        np.empty(LANDING_ROWS * shortlist.targets.shape[2] + 1, np.int64),
+    )
 
 
 @lean_kernel
@@ -45,71 +60,138 @@ def clear_offers(offers: Offers, first: int, last: int) -> None:
         offers.values[j], offers.targets[j] = UNBOUNDED, NO_ORDER
 
 
-@lean_kernel
+@inline_kernel
 def price_orders(
-    offers: Offers, sources: Sources, side: int, values: Floats, grid: Triangle, shortlist: Shortlist, fees: Fees, discount: float
+    offers: Offers,
+    sources: Sources,
+    side: int,
+    values: Floats,
+    grid: Triangle,
+    shortlist: Shortlist,
+    fees: Fees,
+    discount: float,
 ) -> None:
     """Improve `offers` with the orders on one side. `discount` turns the fees into present values."""
     most = max(sources.wealth - grid.nodes[grid.floor], 1e-300) / discount
-    richest = nearest(grid.nodes, sources.wealth - discount * fee(fees, side, 1e-9 * most))
-    poorest = nearest(grid.nodes, sources.wealth - discount * fee(fees, side, most))
+    richest = _row_near(grid, sources.wealth - discount * fee(fees, side, 1e-9 * most), sources.row)
+    poorest = _row_near(grid, sources.wealth - discount * fee(fees, side, most), richest)
     index, count = side_index(side), 0
-    for landing in (richest, (richest + poorest) // 2, poorest):
-        row = max(landing, grid.floor)
+    for sample in range(min(abs(richest - poorest) + 1, LANDING_ROWS)):
+        row = richest + (poorest - richest) * sample // max(min(abs(richest - poorest), LANDING_ROWS - 1), 1)
         for k in range(shortlist.counts[index, row]):
             count = add_distinct(offers.tried, count, shortlist.targets[index, row, k])
-    for k in range(count):
-        _price_target(offers, sources, side, offers.tried[k], values, grid, fees, discount)
+    for k in range(count + 1):
+        # Selling everything stands in for a level of cash that the fee puts just out of reach.
+        if k < count or (side == SELL and (poorest < richest or offers.targets[sources.first] == NO_ORDER)):
+            _price_target(
+                offers, sources, side, offers.tried[k] if k < count else ALL_OUT, values, grid, fees, discount
+            )
 
 
-@lean_kernel
+@inline_kernel
+def _row_near(grid: Triangle, wealth: float, guess: int) -> int:
+    nodes = grid.nodes
+    row = min(first_near(nodes, wealth, guess), len(nodes) - 1)
+    return max(row - 1 if row > 0 and wealth - nodes[row - 1] < nodes[row] - wealth else row, grid.floor)
+
+
+@inline_kernel
 def _price_target(
-    offers: Offers, sources: Sources, side: int, target: int, values: Floats, grid: Triangle, fees: Fees, discount: float
+    offers: Offers,
+    sources: Sources,
+    side: int,
+    target: int,
+    values: Floats,
+    grid: Triangle,
+    fees: Fees,
+    discount: float,
 ) -> None:
-    """A source whose stock is `gap` from the target's needs the size with  size + side slope fee = gap."""
-    nodes, wealth, top = grid.nodes, sources.wealth, len(grid.nodes) - 1
+    """A source whose stock is `gap` from the target's needs the size with  size + side * slope * fee = gap."""
+    nodes, wealth, lowest_row = grid.nodes, sources.wealth, max(target, grid.floor)
     slope, intercept = target_line(nodes, grid.floor, grid.share, target)
     on_target = (1 - slope) * wealth - intercept - sources.shift
-    widest = side * (sources.cash[sources.last if side == BUY else sources.first] - on_target)
-    lowest_row = max(target, grid.floor)
     slack = ROUNDING * (abs(wealth) + abs(sources.shift))
+    widest = side * (sources.cash[sources.last if side == BUY else sources.first] - on_target) + slack
+    # `edge` parts the sources that are priced already from the rest, and moves away from the target.
+    edge = first_near(
+        sources.cash,
+        on_target,
+        grid.allowed[min(sources.row, len(nodes) - 1)]
+        if target == ALL_IN
+        else sources.last
+        if target == ALL_OUT
+        else target,
+    )
     covered = UNBOUNDED
     for piece in fees:
-        if piece[SIDE] != side:
-            continue
         fixed, rate, size = discount * piece[FIXED], piece[RATE], discount * piece[ABOVE]
-        offset, stretch = side * slope * fixed, 1 + side * slope * rate
-        # Where the fee jumps no order lands exactly on the target; the dearer piece stands in there.
-        gap = min(offset + stretch * size, covered)
-        largest = min(discount * piece[UP_TO], (widest + slack - offset) / stretch)
-        left = wealth - fixed - rate * size
-        if size > largest or left < nodes[lowest_row] - slack:
+        offset, stretch, left = side * slope * fixed, 1 + side * slope * rate, wealth - fixed - rate * size
+        start = offset + stretch * size
+        if piece[SIDE] != side or start > widest or left < nodes[lowest_row] - slack:
             continue
-        row = max(first_from(nodes, left), lowest_row + 1)
+        # Where the fee jumps up, no order lands exactly on the target; the dearer piece stands in there.
+        edge = first_near(sources.cash, on_target + side * (min(start, covered) - slack), edge)
+        row = max(first_near(nodes, left, sources.row), lowest_row + 1)
+        last_gap, gap_per_fee = (
+            min(offset + stretch * discount * piece[UP_TO], widest),
+            stretch / max(rate, 1e-30),
+        )
         while row > lowest_row:
-            end = min(largest, (wealth - fixed - nodes[row - 1]) / rate) if rate > 0 else largest
-            level = gradient = 0.0
-            if row <= top:
-                upper = target_value(values, grid, row, target)
-                per_wealth = (upper - target_value(values, grid, row - 1, target)) / (nodes[row] - nodes[row - 1])
-                gradient = -per_wealth * rate / stretch
-                level = upper + per_wealth * (wealth - fixed - nodes[row]) - gradient * offset
-            covered = offset + stretch * end
-            near, far = on_target + side * (gap - slack), on_target + side * (covered + slack)
-            first = max(first_from(sources.cash, min(near, far)), sources.first)
-            stop = min(first_from(sources.cash, max(near, far)), sources.last + 1)
-            _offer_line(offers, sources.cash, first, stop, on_target, level, side * gradient, target)
-            if end >= largest:
-                break
-            gap, row = covered, row - 1
+            covered = last_gap
+            if rate > 0:
+                covered = min(last_gap, offset + gap_per_fee * (wealth - fixed - nodes[row - 1]))
+            level, per_wealth = _along_target(values, grid, row, target, wealth - fixed)
+            gradient = -per_wealth / gap_per_fee
+            near, edge = (
+                edge,
+                _edge_at(sources, side, on_target + side * (covered + slack), covered >= widest, edge),
+            )
+            first, stop = max(min(near, edge), sources.first), min(max(near, edge), sources.last + 1)
+            _offer_line(
+                offers,
+                sources.cash,
+                first,
+                stop,
+                on_target,
+                level - gradient * offset,
+                side * gradient,
+                target,
+            )
+            row = row - 1 if covered < last_gap else lowest_row
 
 
-@vector_kernel
+@inline_kernel
+def _along_target(
+    values: Floats, grid: Triangle, row: int, target: int, wealth: float
+) -> tuple[float, float]:
+    """The value at `wealth` and its slope, on the line through the target's values in `row` and the one below."""
+    if row == len(grid.nodes):
+        return 0.0, 0.0
+    upper, lower = target_value(values, grid, row, target), target_value(values, grid, row - 1, target)
+    per_wealth = (upper - lower) / (grid.nodes[row] - grid.nodes[row - 1])
+    return upper + per_wealth * (wealth - grid.nodes[row]), per_wealth
+
+
+@inline_kernel
+def _edge_at(sources: Sources, side: int, cash: float, beyond_all: bool, guess: int) -> int:
+    if beyond_all:
+        return sources.last + 1 if side == BUY else sources.first
+    return first_near(sources.cash, cash, guess)
+
+
+@inline_kernel
 def _offer_line(
-    offers: Offers, cash: Floats, first: int, stop: int, origin: float, level: float, gradient: float, target: int
+    offers: Offers,
+    cash: Floats,
+    first: int,
+    stop: int,
+    origin: float,
+    level: float,
+    gradient: float,
+    target: int,
 ) -> None:
     values, targets = offers.values, offers.targets
-    for j in range(np.uintp(first), np.uintp(stop)):
-        value, best, best_target = max(level + gradient * (cash[j] - origin), 0.0), values[j], targets[j]
-        targets[j] = target if value < best else best_target
-        values[j] = min(value, best)
+    for j in range(np.uintp(first), np.uintp(max(stop, first))):
+        value, best = greater(level + gradient * (cash[j] - origin), 0.0), values[j]
+        targets[j] ^= (targets[j] ^ target) & -np.int64(value < best)
+        values[j] = lesser(value, best)

@@ -8,6 +8,14 @@ from typing import NamedTuple
 from goalfolio.core.solver.stretches import Stretch
 
 
+class Focus(NamedTuple):
+    """Extra nodes within about `width` of `level`: pi times `weight` of them for each one of the grid."""
+
+    level: float
+    width: float
+    weight: float
+
+
 @dataclass(frozen=True)
 class Resolution:
     nodes: int
@@ -18,6 +26,13 @@ class Resolution:
     """The least steps before a goal that makes up the whole plan, however soon; a lesser goal gets fewer."""
     split: int = 1
     """Cuts every step into so many, which halving `steps_per_year` would not do between close dates."""
+    foci: tuple[Focus, ...] = ()
+    """For the first stretch, whose values are today's."""
+
+    @property
+    def rows(self) -> float:
+        """The cells on each axis of the first stretch, about."""
+        return self.nodes * (1 + math.pi * sum(focus.weight for focus in self.foci))
 
 
 class Interval(NamedTuple):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.compiled import Floats, Ints, lean_kernel
+from goalfolio.core.compiled import Floats, Ints, lean_kernel, vector_kernel
 from goalfolio.core.fees import BUY, RATE, SIDE, Fees
-from goalfolio.core.solver.triangle import ALL_IN, ALL_OUT, Triangle, target_value
+from goalfolio.core.solver.triangle import ALL_IN, ALL_OUT, NO_ORDER, Triangle
 
 MINIMA_KEPT = 3
 
@@ -24,10 +24,10 @@ class Shortlist(NamedTuple):
     """Each distinct (side, rate) of the fees."""
 
 
-def empty_shortlist(nodes: Floats, fees: Fees) -> Shortlist:
+def empty_shortlist(size: int, fees: Fees) -> Shortlist:
     rates = np.array(sorted({(side, rate) for side, rate in fees[:, (SIDE, RATE)].tolist()}))
-    targets = np.empty((2, len(nodes), 2 + MINIMA_KEPT * len(rates)), np.int64)
-    return Shortlist(targets, np.empty((2, len(nodes)), np.int64), rates)
+    targets = np.empty((2, size, 1 + MINIMA_KEPT * len(rates)), np.int64)
+    return Shortlist(targets, np.empty((2, size), np.int64), rates)
 
 
 @lean_kernel
@@ -46,46 +46,49 @@ def add_distinct(targets: Ints, count: int, target: int) -> int:
 
 @lean_kernel
 def fill_shortlist(shortlist: Shortlist, values: Floats, grid: Triangle) -> None:
-    for row in range(grid.floor, len(grid.nodes)):
-        sales, buys = shortlist.targets[0, row], shortlist.targets[1, row]
-        sales[0], sales[1], buys[0] = ALL_IN, ALL_OUT, ALL_IN
-        shortlist.counts[0, row], shortlist.counts[1, row] = 2, 1
-        if row == grid.floor:
-            continue
-        for k in range(len(shortlist.rates)):
-            side, rate = int(shortlist.rates[k, 0]), shortlist.rates[k, 1]
+    targets, counts, rates = shortlist
+    for index in range(2):
+        targets[index, grid.floor, 0], counts[index, grid.floor] = ALL_IN, 1
+    for row in range(grid.floor + 1, len(grid.nodes)):
+        counts[0, row] = counts[1, row] = 0
+        for k in range(len(rates)):
+            side = int(rates[k, 0])
             index = side_index(side)
-            for column in _tilted_minima(values, grid, row, side, rate):
-                # The ends of the row are listed already, under names that hold between rows too.
-                if grid.floor < column < row:
-                    count = shortlist.counts[index, row]
-                    shortlist.counts[index, row] = add_distinct(shortlist.targets[index, row], count, column)
+            for found in _tilted_minima(values, grid, row, side, rates[k, 1]):
+                # The ends of the row go by names that hold between rows too.
+                target = ALL_IN if found == grid.floor else ALL_OUT if found == row else found
+                if target != NO_ORDER:
+                    counts[index, row] = add_distinct(targets[index, row], counts[index, row], target)
 
 
-@lean_kernel
+@vector_kernel
 def _tilted_minima(values: Floats, grid: Triangle, i: int, side: int, rate: float) -> tuple[int, int, int]:
     """Walk from the far end of the row towards those who would trade; return the last three record lows."""
-    nodes, row, poorer = grid.nodes, values[i], values[i - 1]
+    nodes, row, poorer, allowed = grid.nodes, values[i], values[i - 1], grid.allowed[i]
     tilt = -side * rate / (1 + side * rate) / (nodes[i] - nodes[i - 1])
-    allowed = grid.allowed[i]
-    j = allowed if side == BUY else i
     # The limit lies just beyond the first allowed column; `limit` is its height above that column.
-    limit = target_value(values, grid, i, ALL_IN) - row[allowed]
+    limit = 0.0
     if allowed > grid.floor:
-        inside = min(allowed, i - 1)
-        limit -= tilt * (poorer[inside] - row[inside]) * grid.overhang[i] * (nodes[allowed] - nodes[allowed - 1])
-    height, lowest = 0.0, min(limit, 0.0) if side == BUY else 0.0
-    first = second = third = -1
+        limit = -grid.overhang[i] * _rise(nodes, row, poorer, tilt, allowed - 1)
+    first = second = third = NO_ORDER
+    j, height, lowest = i, 0.0, 0.0
+    if side == BUY:
+        j, lowest, first = allowed, min(limit, 0.0), ALL_IN if limit < 0 else NO_ORDER
     for _ in range(i - allowed):
-        left = np.uintp(j if side == BUY else j - 1)
-        right = left + np.uintp(1)
-        rise = side * (row[right] - row[left] + tilt * (nodes[right] - nodes[left]) * (poorer[left] - row[left]))
+        rise = side * _rise(nodes, row, poorer, tilt, j if side == BUY else j - 1)
         if height <= lowest:
             lowest = height
             if rise > 0:
                 first, second, third = j, first, second
         height += rise
         j += side
-    if height <= lowest and (side == BUY or limit > 0):
-        first, second, third = j, first, second
-    return first, second, third
+    if side != BUY and limit < 0:
+        j, height = ALL_IN, height + limit
+    return (j, first, second) if height <= lowest else (first, second, third)
+
+
+@vector_kernel
+def _rise(nodes: Floats, row: Floats, poorer: Floats, tilt: float, j: int) -> float:
+    """From column j to the next."""
+    left, right = np.uintp(j), np.uintp(j + 1)
+    return float(row[right] - row[left] + tilt * (nodes[right] - nodes[left]) * (poorer[left] - row[left]))

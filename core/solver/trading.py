@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.compiled import Floats, Ints, lean_kernel, vector_kernel
+from goalfolio.core.compiled import Floats, Ints, inline_kernel, lean_kernel
 from goalfolio.core.fees import BUY, SELL, UNBOUNDED, Fees
+from goalfolio.core.solver.branchless import lesser
 from goalfolio.core.solver.pricing import ROUNDING, Offers, Sources, clear_offers, price_orders
 from goalfolio.core.solver.targets import Shortlist, fill_shortlist
 from goalfolio.core.solver.triangle import ALL_IN, ALL_OUT, NO_ORDER, Triangle, target_value
 
 LEAST_GAIN = 1e-9
 """Of the worst shortfall. A choice that gains no more than this is not worth making."""
+FORBIDDEN = 2.0
+"""What holding beyond the limit is charged: more than the worst shortfall."""
 
 
 class Orders(NamedTuple):
@@ -23,41 +26,54 @@ class Orders(NamedTuple):
     """For each row, the best target for one who has to sell: beyond the limit, or to pay a goal."""
 
 
-def no_orders(nodes: Floats) -> Orders:
-    return Orders(np.full((len(nodes), len(nodes)), NO_ORDER, np.int16), np.full(len(nodes), ALL_OUT, np.int16))
+def no_orders(size: int) -> Orders:
+    return Orders(np.full((size, size), NO_ORDER, np.int16), np.full(size, ALL_OUT, np.int16))
 
 
 @lean_kernel
 def trade(
-    values: Floats, gains: Floats | None, orders: Orders | None, grid: Triangle, shortlist: Shortlist, offers: Offers, fees: Fees, discount: float
+    values: Floats,
+    gains: Floats | None,
+    orders: Orders | None,
+    grid: Triangle,
+    shortlist: Shortlist,
+    offers: Offers,
+    fees: Fees,
+    discount: float,
 ) -> None:
     """For any fee, in place. Records what trading gained at each node, or the orders, or neither."""
     fill_shortlist(shortlist, values, grid)
     # Fees only lower wealth, so going down the rows reads no value that was traded already.
     for i in range(len(grid.nodes) - 2, grid.floor - 1, -1):
-        sources = Sources(grid.nodes[i], grid.nodes, 0.0, grid.floor, i)
+        sources = Sources(grid.nodes[i], i, grid.nodes, 0.0, grid.floor, i)
         clear_offers(offers, grid.floor, i)
-        price_orders(offers, sources, SELL, values, grid, shortlist, fees, discount)
-        if orders is not None:
-            orders.compelled[i] = ALL_OUT if offers.targets[grid.floor] == NO_ORDER else offers.targets[grid.floor]
-        price_orders(offers, sources, BUY, values, grid, shortlist, fees, discount)
+        for side in (SELL, BUY):
+            price_orders(offers, sources, side, values, grid, shortlist, fees, discount)
+            if orders is not None and side == SELL:
+                orders.compelled[i] = (
+                    ALL_OUT if offers.targets[grid.floor] == NO_ORDER else offers.targets[grid.floor]
+                )
         _accept_offers(values, gains, orders, grid, i, offers)
 
 
-@vector_kernel
-def _accept_offers(values: Floats, gains: Floats | None, orders: Orders | None, grid: Triangle, i: int, offers: Offers) -> None:
+@inline_kernel
+def _accept_offers(
+    values: Floats, gains: Floats | None, orders: Orders | None, grid: Triangle, i: int, offers: Offers
+) -> None:
     row, offered, targets, tolerated = values[i], offers.values, offers.targets, np.uintp(grid.tolerated[i])
     for j in range(np.uintp(grid.floor), np.uintp(i + 1)):
         held, traded, target = row[j], offered[j], targets[j]
-        row[j] = traded if traded < (UNBOUNDED if j < tolerated else held) else held
+        row[j] = lesser(traded, held + (FORBIDDEN if j < tolerated and traded < UNBOUNDED else 0.0))
         if gains is not None:
             gains[np.uintp(i), j] = held - row[j]
         if orders is not None:
             orders.chosen[np.uintp(i), j] = target if held - traded > LEAST_GAIN else NO_ORDER
 
 
-@vector_kernel
-def trade_flat(values: Floats, gains: Floats | None, orders: Orders | None, grid: Triangle, offers: Offers, fee: float) -> None:
+@lean_kernel
+def trade_flat(
+    values: Floats, gains: Floats | None, orders: Orders | None, grid: Triangle, offers: Offers, fee: float
+) -> None:
     """As `trade`, when every order costs `fee`: the best target then depends only on the wealth left."""
     nodes, top = grid.nodes, len(grid.nodes) - 1
     least, best_targets = offers.values, offers.targets
@@ -78,21 +94,19 @@ def trade_flat(values: Floats, gains: Floats | None, orders: Orders | None, grid
             orders.compelled[i] = target
             _mark_orders(orders.chosen[i], values[i], grid.floor, i + 1, traded + LEAST_GAIN, target)
         free = grid.tolerated[i] if traded < UNBOUNDED else grid.floor
-        _accept_flat(values, gains, i, grid.floor, free, traded, UNBOUNDED)
+        _accept_flat(values, gains, i, grid.floor, free, traded, FORBIDDEN)
         _accept_flat(values, gains, i, free, i + 1, traded, 0.0)
 
 
-@vector_kernel
+@inline_kernel
 def _least_in_row(values: Floats, grid: Triangle, i: int) -> float:
-    # Doubles that are not negative sort as their bits do, and a minimum of integers vectorises.
-    bits = values[i].view(np.int64)
-    least = np.float64(target_value(values, grid, i, ALL_IN)).view(np.int64)
+    row, least = values[i], target_value(values, grid, i, ALL_IN)
     for j in range(np.uintp(grid.allowed[i]), np.uintp(i + 1)):
-        least = min(least, bits[j])
-    return float(np.int64(least).view(np.float64))
+        least = lesser(least, row[j])
+    return least
 
 
-@vector_kernel
+@inline_kernel
 def _target_with(values: Floats, grid: Triangle, i: int, value: float) -> int:
     row = values[i]
     if row[i] <= value:
@@ -102,20 +116,22 @@ def _target_with(values: Floats, grid: Triangle, i: int, value: float) -> int:
     column = np.uintp(0)
     for j in range(np.uintp(grid.allowed[i]), np.uintp(i)):
         column = max(column, j if row[j] <= value else np.uintp(0))
-    return ALL_IN if column == 0 else np.intp(column)
+    return np.intp(column)
 
 
-@vector_kernel
+@inline_kernel
 def _mark_orders(chosen: Ints, row: Floats, first: int, stop: int, threshold: float, target: int) -> None:
     for j in range(np.uintp(first), np.uintp(stop)):
         chosen[j] = target if row[j] > threshold else NO_ORDER
 
 
-@vector_kernel
-def _accept_flat(values: Floats, gains: Floats | None, i: int, first: int, stop: int, traded: float, surcharge: float) -> None:
+@inline_kernel
+def _accept_flat(
+    values: Floats, gains: Floats | None, i: int, first: int, stop: int, traded: float, surcharge: float
+) -> None:
     row = values[i]
     for j in range(np.uintp(first), np.uintp(stop)):
         held = row[j]
-        row[j] = min(traded, held + surcharge)
+        row[j] = lesser(traded, held + surcharge)
         if gains is not None:
             gains[np.uintp(i), j] = held - row[j]

@@ -25,15 +25,6 @@ class Triangle(NamedTuple):
     """For each row, the first column within share + drift. Those before it must trade."""
 
 
-def zeros_on(nodes: Floats) -> Floats:
-    """An array with an entry for each node. Its rows start on cache lines, which makes sweeps a third faster."""
-    line = 8
-    rows, columns = len(nodes), (len(nodes) // line + 1 | 1) * line
-    memory = np.zeros(rows * columns + line)
-    first = -memory.__array_interface__["data"][0] // memory.itemsize % line
-    return memory[first : first + rows * columns].reshape(rows, columns)
-
-
 def triangle(nodes: Floats, floor: float, limit: StockLimit) -> Triangle:
     column = nearest(nodes, floor)
     return Triangle(nodes, column, limit.share, *_draw_limit(nodes, column, limit.share, limit.drift))
@@ -43,17 +34,20 @@ def triangle(nodes: Floats, floor: float, limit: StockLimit) -> Triangle:
 def _draw_limit(nodes: Floats, floor: int, share: float, drift: float) -> tuple[Ints, Floats, Ints]:
     allowed, tolerated = np.full(len(nodes), floor), np.full(len(nodes), floor)
     overhang = np.zeros(len(nodes))
+    j = floor
     for i in range(floor + 1, len(nodes)):
         wealth = nodes[i] - nodes[floor]
         cash = min(nodes[floor] + (1 - share) * wealth, nodes[i])
-        allowed[i] = j = first_from(nodes, cash)
+        allowed[i] = j = first_near(nodes, cash, j)
         if j > floor:
             overhang[i] = (nodes[j] - cash) / (nodes[j] - nodes[j - 1])
         if share + drift < 1:
             # The stock moves along a column, so the row nearest to where it meets the limit is the first that
             # must trade. Taking the first one beyond would lend every column half a cell of extra risk.
             wealth += (nodes[min(i + 1, len(nodes) - 1)] - nodes[i]) / 2
-            tolerated[i] = min(first_from(nodes, nodes[floor] + (1 - share - drift) * wealth), j)
+            tolerated[i] = min(
+                first_near(nodes, nodes[floor] + (1 - share - drift) * wealth, tolerated[i - 1]), j
+            )
     return allowed, overhang, tolerated
 
 
@@ -66,6 +60,17 @@ def first_from(nodes: Floats, level: float) -> int:
         low += half if nodes[np.uintp(low + half - 1)] < level else 0
         size -= half
     return low + (1 if nodes[low] < level else 0)
+
+
+@lean_kernel
+def first_near(nodes: Floats, level: float, guess: int) -> int:
+    """As `first_from`, when the answer is a step or two from `guess`."""
+    index = min(guess, len(nodes))
+    while index > 0 and nodes[np.uintp(index - 1)] >= level:
+        index -= 1
+    while index < len(nodes) and nodes[np.uintp(index)] < level:
+        index += 1
+    return index
 
 
 @lean_kernel
@@ -82,7 +87,15 @@ def nearest(nodes: Floats, level: float) -> int:
 
 
 @lean_kernel
-def blend(low_low: float, low_high: float, high_low: float, high_high: float, up: float, right: float, on_diagonal: bool) -> float:
+def blend(
+    low_low: float,
+    low_high: float,
+    high_low: float,
+    high_high: float,
+    up: float,
+    right: float,
+    on_diagonal: bool,
+) -> float:
     """Interpolate in a cell, whose corners are named by wealth, then cash. On the diagonal it is a triangle."""
     if on_diagonal:
         return low_low + up * (high_low - low_low) + min(right, up) * (high_high - high_low)
