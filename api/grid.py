@@ -44,9 +44,7 @@ def _csv(table: Table) -> bytes:
 def _npz(table: Table) -> bytes:
     archive = io.BytesIO()
     day = table.date.isoformat() if table.date else ""
-    np.savez_compressed(
-        archive, allow_pickle=False, t=table.t, date=day, funded=table.funded, **_arrays(table)
-    )
+    np.savez_compressed(archive, allow_pickle=False, t=table.t, date=day, funded=table.funded, **_arrays(table))
     return archive.getvalue()
 
 

@@ -98,7 +98,5 @@ def _response(
     status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **members: Any
 ) -> Response:
     title = HTTPStatus(status).phrase
-    problem = ProblemDetails(
-        type="about:blank", title=title, status=status, code=code, detail=detail, **members
-    )
+    problem = ProblemDetails(type="about:blank", title=title, status=status, code=code, detail=detail, **members)
     return Response(problem.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)

@@ -73,9 +73,7 @@ def _solving(client: httpx.Client, name: str, database: str) -> Iterator[Figure]
 def _rates(client: httpx.Client, access: str) -> Iterator[Figure]:
     """Bursts of the two routes take turns, so that a slow spell of the machine hits both."""
     path, draw = solve(client, PAPER), random.Random(0).uniform
-    urls = [
-        f"{path}/action?t={draw(0, 2):.3f}&cash={draw(0, 5):.2f}&stock={draw(0, 5):.2f}" for _ in range(500)
-    ]
+    urls = [f"{path}/action?t={draw(0, 2):.3f}&cash={draw(0, 5):.2f}&stock={draw(0, 5):.2f}" for _ in range(500)]
     for url in urls:
         client.get(url).raise_for_status()
     clock, processor = time.perf_counter(), time.process_time()

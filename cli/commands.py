@@ -17,9 +17,7 @@ app.add_typer(keys_app, name="keys")
 
 @app.command()
 def serve(
-    host: Annotated[
-        str, Option(help="The address to listen on. Beyond loopback, keys are required.")
-    ] = "127.0.0.1",
+    host: Annotated[str, Option(help="The address to listen on. Beyond loopback, keys are required.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="The port to listen on.")] = 8000,
     workers: Annotated[int, Option(min=1, help="The number of API processes.")] = 1,
 ) -> None:

@@ -80,6 +80,4 @@ def _application(settings: Settings, on_loopback: bool) -> ASGIApp:
 
     log_to_stderr(settings)
     end_with_parent()
-    return create_app(
-        settings, Broker(settings.broker_url) if settings.broker_url else None, on_loopback=on_loopback
-    )
+    return create_app(settings, Broker(settings.broker_url) if settings.broker_url else None, on_loopback=on_loopback)

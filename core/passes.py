@@ -50,21 +50,16 @@ class Passes:
         return Outcome(values, policy, resolution, None)
 
     def to_tolerance(self, resolution: Resolution, tolerance: float, limits: Limits) -> Outcome:
-        seconds_left = min(
-            limits.max_refine_seconds * TOLERANCES["fine"] / tolerance, limits.max_solve_seconds
-        )
+        seconds_left = min(limits.max_refine_seconds * TOLERANCES["fine"] / tolerance, limits.max_solve_seconds)
         while True:
             values = ValueWriter(self.stretches)
             finest = self._run(resolution, for_values, 0.35, values)
-            found = errors(
-                finest, *(self._run(coarser, for_values, 0.1) for coarser in staircase(resolution))
-            )
+            found = errors(finest, *(self._run(coarser, for_values, 0.1) for coarser in staircase(resolution)))
             seconds_left -= self._work(resolution).seconds
             affordable = (
                 finer
                 for finer in refinements(resolution, found, tolerance)
-                if (work := self._work(finer)).seconds <= seconds_left
-                and work.memory <= limits.max_solve_bytes
+                if (work := self._work(finer)).seconds <= seconds_left and work.memory <= limits.max_solve_bytes
             )
             if found.total <= tolerance or (finer := next(affordable, None)) is None:
                 break
@@ -88,9 +83,7 @@ class Passes:
             foci=(),
         )
 
-    def _run(
-        self, resolution: Resolution, scheme: Scheme, share: float, *writers: ValueWriter | PolicyWriter
-    ) -> Layer:
+    def _run(self, resolution: Resolution, scheme: Scheme, share: float, *writers: ValueWriter | PolicyWriter) -> Layer:
         """One march, which counts as `share` of the work that is left. Returns its layer at t = 0."""
         left, horizon = 1 - self._done, self._problem.horizon or 1.0
         for layer in march(self._problem, self.stretches, resolution, scheme):

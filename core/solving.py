@@ -50,9 +50,7 @@ class Solution(Advisor):
         self.summary, self.warnings, self.blobs = summary, warnings, blobs
 
 
-def solve(
-    document: object, *, limits: Limits = DEFAULT_LIMITS, progress: Progress = lambda _: None
-) -> Solution:
+def solve(document: object, *, limits: Limits = DEFAULT_LIMITS, progress: Progress = lambda _: None) -> Solution:
     """Solve a plan, given as parsed JSON or a `Plan`. Raises InvalidInput if it is wrong or too large.
 
     `progress` is called after each time step with the share done. Whatever it raises ends the solve.

@@ -88,9 +88,7 @@ def unstaffed(request, tmp_path_factory):
     """An API with no worker, so that jobs stay queued, and with room for only a few."""
     folder = tmp_path_factory.mktemp("unstaffed")
     limits = {"max_unfinished_jobs": 8, "max_unfinished_low_priority_jobs": 2, "max_fee_terms": 3}
-    with Deployment(
-        folder, new_database(request, request.param, folder), broker=True, **limits
-    ) as deployment:
+    with Deployment(folder, new_database(request, request.param, folder), broker=True, **limits) as deployment:
         yield deployment
 
 

@@ -104,9 +104,7 @@ class Process:
 
     def start(self):
         with self._log_path.open("w") as log:
-            self.popen = psutil.Popen(
-                self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **self._options
-            )
+            self.popen = psutil.Popen(self._command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **self._options)
         eventually(lambda: self.popen.poll() is not None or self.is_ready(), START_SECONDS)
         assert self.popen.poll() is None, self.log
 

@@ -23,9 +23,7 @@ log = logging.getLogger(__name__)
 class Sweeper:
     """While entered, sweeps from a thread, calls `wake` while jobs wait, and shows the worker as alive."""
 
-    def __init__(
-        self, database: Database, settings: Settings, wake: Callable[[], None] | None = None
-    ) -> None:
+    def __init__(self, database: Database, settings: Settings, wake: Callable[[], None] | None = None) -> None:
         self._database = database
         self._settings = settings
         self._wake = wake

@@ -37,20 +37,12 @@ def _edge(broker: Broker, policy: Policy, cash: float, stock: float, lot: float,
             inside = probe
         column += direction
     end = 0.0 if direction > 0 else wealth
-    return (
-        end
-        if holds(broker, policy, wealth - end, end, lot)
-        else _bisect(broker, policy, wealth, inside, end, lot)
-    )
+    return end if holds(broker, policy, wealth - end, end, lot) else _bisect(broker, policy, wealth, inside, end, lot)
 
 
 @lean_kernel
-def _bisect(
-    broker: Broker, policy: Policy, wealth: float, inside: float, outside: float, lot: float
-) -> float:
+def _bisect(broker: Broker, policy: Policy, wealth: float, inside: float, outside: float, lot: float) -> float:
     while abs(outside - inside) > max(PRECISION * wealth, 1.0 if broker.rounds else 1e-300):
         middle = round_off(broker, (inside + outside) / 2)
-        inside, outside = (
-            (middle, outside) if holds(broker, policy, wealth - middle, middle, lot) else (inside, middle)
-        )
+        inside, outside = (middle, outside) if holds(broker, policy, wealth - middle, middle, lot) else (inside, middle)
     return inside

@@ -127,9 +127,7 @@ def sell(broker: Broker, wish: float, keep: float, cash: float, stock: float, lo
             return _order(broker, SELL, size, cash, stock, keep)
         size = _lots_up(broker, size + max(lack, 1.0 if broker.rounds else 0.0), lot)
     order = _order(broker, SELL, whole, cash, stock, keep)
-    if order.cash < -dust(broker, abs(cash) + whole) or order.cash < keep <= cash + raisable(
-        broker, stock, lot
-    ):
+    if order.cash < -dust(broker, abs(cash) + whole) or order.cash < keep <= cash + raisable(broker, stock, lot):
         order = _order(broker, SELL, _best_sale(broker, stock, lot), cash, stock, keep)
     return Order(order.side, order.size, order.fee, max(order.cash, 0.0), order.stock)
 

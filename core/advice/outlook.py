@@ -27,9 +27,7 @@ class Outlook:
         self.bill: list[Payment] = (
             [index.payment(n) for n in index.payments(timing.next_day - 1)] if timing.paying else []
         )
-        self._broker = Broker(
-            index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift
-        )
+        self._broker = Broker(index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift)
         self._policy = self._read_policy()
         self._payday = self._read_payday() if timing.paying else None
 
@@ -61,9 +59,7 @@ class Outlook:
         floor = frames[0][0].floor
         for entry, share in frames:
             weight = share * self.index.worst_shortfall
-            add_values(
-                values, weight, self._page(entry), entry.slot, entry.floor, self._discount, floor, cash, stock
-            )
+            add_values(values, weight, self._page(entry), entry.slot, entry.floor, self._discount, floor, cash, stock)
         return values
 
     def _frames(self) -> list[tuple[Entry, float]]:

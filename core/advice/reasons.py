@@ -61,9 +61,7 @@ def _funding_in_words(index: Index, funding: list[Funding]) -> str:
     return f"Pays {_money(index, paid)} of the {_money(index, due)} due to {goals}."
 
 
-def caution(
-    index: Index, bill: list[Payment], funding: list[Funding], after: Holdings, settled: bool
-) -> list[Notice]:
+def caution(index: Index, bill: list[Payment], funding: list[Funding], after: Holdings, settled: bool) -> list[Notice]:
     """Names each guarantee that had to give way to an earlier one."""
     warnings = [
         Notice(
@@ -76,9 +74,7 @@ def caution(
     # Less than a minor unit of stock cannot be sold.
     excess = after.stock - (index.share + index.drift + 1e-9) * (after.cash + after.stock)
     if excess > 0 and (index.decimals is None or after.stock * index.units >= 1):
-        detail = (
-            "Stock stays above the limit: the holdings cannot pay the fee for a sale that would restore it."
-        )
+        detail = "Stock stays above the limit: the holdings cannot pay the fee for a sale that would restore it."
         warnings.append(Notice("stock_limit_exceeded", detail))
     if not settled:
         detail = "No single order ends at holdings that need no other; the next review will trade again."

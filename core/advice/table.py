@@ -35,9 +35,7 @@ def tabulate(outlook: Outlook, query: GridQuery) -> Table:
     trade, payment = (decisions[:, column].copy().reshape(square) for column in (ORDER, PAID))
     timing = outlook.timing
     funded = timing.on_due_date and not timing.paying
-    return Table(
-        timing.t, query.date, funded, axis, axis, outlook.values(cash, stock).reshape(square), trade, payment
-    )
+    return Table(timing.t, query.date, funded, axis, axis, outlook.values(cash, stock).reshape(square), trade, payment)
 
 
 def _axis(outlook: Outlook, points: int) -> Floats:

@@ -34,9 +34,7 @@ def check_payments(index: Index, query: Query, timing: Timing) -> None:
     if query.last_review is not None:
         _check_none_missed(index, query.last_review, timing)
     if timing.on_due_date and index.currency and query.funded is None:
-        raise _refusal(
-            "funded", "is required on a due date: false to get the day's payments, true once they are made"
-        )
+        raise _refusal("funded", "is required on a due date: false to get the day's payments, true once they are made")
 
 
 def _check_none_missed(index: Index, last_review: float | dt.date, timing: Timing) -> None:
@@ -46,9 +44,7 @@ def _check_none_missed(index: Index, last_review: float | dt.date, timing: Timin
     day = bisect_right(index.due_times, then + SAME_TIME)
     if day < timing.next_day - timing.on_due_date:
         goal, date = index.payment(index.payments(day)[0]).goal, index.due_date(day)
-        detail = (
-            f"{goal} fell due {describe_due_date(index, day)}, after the last review. Ask for that day first."
-        )
+        detail = f"{goal} fell due {describe_due_date(index, day)}, after the last review. Ask for that day first."
         raise GoalOverdue(detail, index.due_times[day], date.isoformat() if date else None)
 
 

@@ -67,9 +67,7 @@ def settle(broker: Broker, policy: Policy, cash: float, stock: float, lot: float
             return order, _reason(broker, reason, order, cash, stock)
         merged = _place(broker, second_aim, cash, stock, lot)
         if merged.stock == order.stock:
-            merged = _place(
-                broker, Aim(0.0, second.stock, second_aim.keep, second_aim.reason), cash, stock, lot
-            )
+            merged = _place(broker, Aim(0.0, second.stock, second_aim.keep, second_aim.reason), cash, stock, lot)
         order, reason = merged, second_aim.reason
     if _is_compelled(broker, cash, stock) or aim.reason == SECURING:
         return first, _reason(broker, aim.reason, first, cash, stock)

@@ -85,9 +85,7 @@ class Entry(Form):
     every: Literal["month", "quarter", "year"] | None = Field(
         None, description="Makes a series, together with `count`."
     )
-    count: values.Count | None = Field(
-        None, description="The length of the series, counted from its first day."
-    )
+    count: values.Count | None = Field(None, description="The length of the series, counted from its first day.")
     growth: values.YearlyChange = Field(
         0.0, description="The step by which a series' amount rises every 12 months from its first day."
     )
@@ -114,13 +112,9 @@ class Deposit(Entry):
 class Goal(Entry):
     """A sum that the client wants to pay out."""
 
-    name: values.Name | None = Field(
-        None, description='Unique. By default "goal 1", "goal 2", … by position.'
-    )
+    name: values.Name | None = Field(None, description='Unique. By default "goal 1", "goal 2", … by position.')
     amount: values.Number = Field(gt=0, description="In the money of the start; `inflation` is added.")
-    weight: values.Weight = Field(
-        1.0, description="How much a unit of shortfall counts, against other goals."
-    )
+    weight: values.Weight = Field(1.0, description="How much a unit of shortfall counts, against other goals.")
     essential: StrictBool = Field(
         False,
         description="Paid in full whenever the holdings allow, rather than kept back for later goals. "
@@ -131,9 +125,7 @@ class Goal(Entry):
 class StockLimit(Form):
     """How much of the wealth may be in stock."""
 
-    share: values.Share = Field(
-        description="Rebalancing ends with at most this share in stock; 1 for no limit."
-    )
+    share: values.Share = Field(description="Rebalancing ends with at most this share in stock; 1 for no limit.")
     drift: values.Share = Field(0.05, description="Above `share + drift` the client must rebalance.")
 
 
@@ -180,9 +172,7 @@ class Plan(Form):
     name: values.Name | None = Field(None, description="The caller's own label.")
     market: Market
     fees: FeeTerms = Field(description="One term, or a list of terms that are summed; `[]` for no fees.")
-    goals: tuple[Goal, ...] = Field(
-        description="At least one, in any order.", json_schema_extra={"minItems": 1}
-    )
+    goals: tuple[Goal, ...] = Field(description="At least one, in any order.", json_schema_extra={"minItems": 1})
     deposits: tuple[Deposit, ...] = Field((), description="Savings still to come, in any order.")
     start: values.Day | None = Field(None, description="The date of t = 0; a year is 365.25 days.")
     currency: values.CurrencyCode | None = Field(
@@ -191,9 +181,7 @@ class Plan(Form):
         "and the plan must state `stock_limit` and, on each goal series, `essential`.",
     )
     calendar: Calendar | None = Field(None, description="Trading days and settlement. Needs `start`.")
-    inflation: values.YearlyChange = Field(
-        0.0, description="Raises each goal from the start to its own date."
-    )
+    inflation: values.YearlyChange = Field(0.0, description="Raises each goal from the start to its own date.")
     stock_limit: StockLimit | None = Field(None, description="The most that may be in stock.")
     accuracy: Literal["fast", "standard", "fine"] = Field(
         "standard", description="An error at t = 0 of at most 2e-3, 5e-4 or 2e-4 of the worst shortfall."

@@ -65,8 +65,7 @@ def series_faults(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series
     for index, (deposit, series) in enumerate(zip(plan.deposits, deposits, strict=True)):
         pointer = f"/deposits/{index}"
         if fault := (
-            _date_fault(deposit, series, pointer, plan.start)
-            or _amount_fault(deposit, series, pointer, limits)
+            _date_fault(deposit, series, pointer, plan.start) or _amount_fault(deposit, series, pointer, limits)
         ):
             yield fault
 
@@ -165,9 +164,7 @@ def _amount_fault(entry: Entry, series: Series, pointer: str, limits: Limits) ->
     return None
 
 
-def _goal_amount_fault(
-    goal: Goal, series: Series, pointer: str, inflation: float, limits: Limits
-) -> Fault | None:
+def _goal_amount_fault(goal: Goal, series: Series, pointer: str, inflation: float, limits: Limits) -> Fault | None:
     if fault := _amount_fault(goal, series, pointer, limits):
         return fault
     if goal.amount < MIN_GOAL:
@@ -186,9 +183,7 @@ def _interest_fault(series: Series, plan: Plan) -> Fault | None:
     if plan.market.cash_rate * series.t[-1] >= _MIN_INTEREST_EXPONENT:
         return None
     field = "cash_yield" if plan.market.states("cash_yield") else "r"
-    return Fault(
-        "must leave some cash by the last goal; rates are fractions, so -0.01 for -1%", f"/market/{field}"
-    )
+    return Fault("must leave some cash by the last goal; rates are fractions, so -0.01 for -1%", f"/market/{field}")
 
 
 def _max_amount(limits: Limits) -> str:

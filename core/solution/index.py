@@ -124,12 +124,8 @@ class Index:
         """Like `safe_cash`, for each stretch and in present values."""
         self.values, self.policy = Contents(VALUES, arrays), Contents(POLICY, arrays)
         self._goals: list[str] = facts["goals"]
-        self._columns = {
-            name: array.data for name, array in arrays.items() if name.startswith(("day", "payment"))
-        }
-        self.nbytes = sum(array.nbytes + 600 for array in arrays.values()) + sum(
-            4 * len(n) + 80 for n in self._goals
-        )
+        self._columns = {name: array.data for name, array in arrays.items() if name.startswith(("day", "payment"))}
+        self.nbytes = sum(array.nbytes + 600 for array in arrays.values()) + sum(4 * len(n) + 80 for n in self._goals)
 
     def in_units(self, money: float) -> float:
         """A sum that is a whole number of minor units, as that number."""

@@ -15,9 +15,7 @@ from goalfolio.core.solver.stretches import split_at_due_dates
 
 def sample_parts() -> dict[str, Part]:
     """One goal at t = 1, with values of 0 and no orders: right in form, not in content."""
-    problem = Problem(
-        0.0, 1.0, 0.0, tabulate([]), (DueDate(1.0, None, (Payment("goal", None, 1.0, 1.0, False),)),)
-    )
+    problem = Problem(0.0, 1.0, 0.0, tabulate([]), (DueDate(1.0, None, (Payment("goal", None, 1.0, 1.0, False),)),))
     stretches, end = split_at_due_dates(problem), nothing_left(problem)
     due_date = end._replace(stretch=0, rules=np.full((2, 2), complex(1, PAY_GOALS)))
     values, policy = ValueWriter(stretches), PolicyWriter()

@@ -31,10 +31,7 @@ class ValueWriter:
 
     def add(self, layer: Layer) -> None:
         self._steps += 1
-        if (
-            layer.at_event
-            or _follow_tangent(self._tangent, layer.values, layer.grid.floor, self._steps) > BEND
-        ):
+        if layer.at_event or _follow_tangent(self._tangent, layer.values, layer.grid.floor, self._steps) > BEND:
             self._keep(layer)
 
     def _keep(self, layer: Layer) -> None:
@@ -120,7 +117,7 @@ def _add_values(
 def _pair(frame: Ints, i: int, j: int) -> tuple[float, float]:
     """Entries j and j + 1 of row i, in units."""
     row = frame[i * (i + 1) // 2 :]
-    total = 0
+    total = np.int64(0)
     for k in range(j + 1):
         total += np.int64(row[k])
     return float(total & 0xFFFF), float((total + np.int64(row[j + 1])) & 0xFFFF)

@@ -7,8 +7,8 @@ Four solves make a staircase, each with half the nodes or half the time steps of
 The middle pair differs by the error in time, which is of first order. The first pair gives the error in space,
 and the last pair the order at which it falls. Errors are the largest over the nodes of the finest grid.
 
-One sliver is left out: stock of under 2% of the safe level, but not none. Stock worth less than its fee is worth nothing, so V
-has a kink there that no grid could follow cheaply, and that can put it off by at most one fee.
+One sliver is left out: stock of under 2% of the safe level, but not none. Stock worth less than its fee is worth
+nothing, so V has a kink there that no grid could follow cheaply, and that can put it off by at most one fee.
 """
 
 import math
@@ -61,9 +61,7 @@ def staircase(resolution: Resolution) -> tuple[Resolution, Resolution, Resolutio
 
 def errors(finest: Layer, second: Layer, third: Layer, fourth: Layer) -> Errors:
     nodes = finest.grid.nodes[finest.grid.floor :]
-    values = (
-        _sample(layer.values, layer.grid, nodes - nodes[0]) for layer in (finest, second, third, fourth)
-    )
+    values = (_sample(layer.values, layer.grid, nodes - nodes[0]) for layer in (finest, second, third, fourth))
     fine, in_time, coarse = (np.abs(left - right) for left, right in pairwise(values))
     by_node = fine * _share_left(nodes, fine, coarse)
     return Errors(nodes, by_node, float(by_node.max()), TIME_SAFETY * float(in_time.max()))
@@ -115,9 +113,7 @@ def _focused(resolution: Resolution, found: Errors, aim: float) -> Resolution | 
         node = int(column if along_column else row)
         low, high = max(node - FOCUS_CELLS, 0), min(node + FOCUS_CELLS, len(nodes) - 1)
         denser = min(2 * peak / aim, 10.0) - 1
-        foci.append(
-            Focus(nodes[node], (nodes[high] - nodes[low]) / 2, denser * FOCUS_CELLS / resolution.nodes)
-        )
+        foci.append(Focus(nodes[node], (nodes[high] - nodes[low]) / 2, denser * FOCUS_CELLS / resolution.nodes))
         near = slice(max(node - 2 * FOCUS_CELLS, 0), node + 2 * FOCUS_CELLS + 1)
         by_node[near] = by_node[:, near] = 0
     return replace(resolution, foci=tuple(foci)) if by_node.max() <= max(aim, found.space / 2) else None

@@ -24,16 +24,12 @@ class Factors(NamedTuple):
 
 
 @vector_kernel
-def jump_rates(
-    stock: float, gap_down: float, gap_up: float, drift: float, variance: float
-) -> tuple[float, float]:
+def jump_rates(stock: float, gap_down: float, gap_up: float, drift: float, variance: float) -> tuple[float, float]:
     """Central differences, with the least added diffusion that keeps both rates at 0 or more."""
     pull = drift * stock
     spread = greater(variance * stock * stock, greater(pull * gap_up, -pull * gap_down))
     span = gap_down + gap_up
-    return (spread - pull * gap_up) * (1 / (gap_down * span)), (spread + pull * gap_down) * (
-        1 / (gap_up * span)
-    )
+    return (spread - pull * gap_up) * (1 / (gap_down * span)), (spread + pull * gap_down) * (1 / (gap_up * span))
 
 
 @vector_kernel
@@ -54,9 +50,7 @@ def factorise(factors: Factors, nodes: Floats, floor: int, drift: float, varianc
 
 
 @vector_kernel
-def diffuse(
-    values: Floats, gains: Floats | None, carry: float, factors: Factors, top: int, floor: int
-) -> None:
+def diffuse(values: Floats, gains: Floats | None, carry: float, factors: Factors, top: int, floor: int) -> None:
     """Take `values` one step back in time, in place. The diagonal holds no stock, and is the lower boundary.
 
     With `gains`, what trading gained in the last step, this is the Ikonen-Toivanen splitting: diffuse

@@ -50,17 +50,11 @@ class Layer(NamedTuple):
     """Set on a due date before paying, which is a stretch's first layer."""
 
 
-def march(
-    problem: Problem, stretches: Sequence[Stretch], resolution: Resolution, scheme: Scheme
-) -> Iterator[Layer]:
+def march(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution, scheme: Scheme) -> Iterator[Layer]:
     """Yield the solution at every time step, latest first."""
     layer, workspace = nothing_left(problem), Workspace(2, problem.fees)
     yield layer
-    cell = (
-        max(safe_level(problem, stretch) for stretch in stretches) / resolution.nodes
-        if resolution.uniform
-        else 0
-    )
+    cell = max(safe_level(problem, stretch) for stretch in stretches) / resolution.nodes if resolution.uniform else 0
     for index, stretch in reversed(list(enumerate(stretches))):
         if resolution.uniform:
             nodes = uniform_nodes(cell, safe_level(problem, stretch))
@@ -92,9 +86,7 @@ def nothing_left(problem: Problem) -> Layer:
 def _before_paying(
     problem: Problem, index: int, stretch: Stretch, nodes: Floats, later: Layer, workspace: Workspace
 ) -> Layer:
-    after = After(
-        later.values, later.grid, workspace.shortlist, problem.fees, math.exp(-problem.r * stretch.end)
-    )
+    after = After(later.values, later.grid, workspace.shortlist, problem.fees, math.exp(-problem.r * stretch.end))
     workspace.values, workspace.spare_values = workspace.spare_values, workspace.values
     pay(Before(nodes, workspace.values, workspace.rules), after, stretch.bill, workspace.offers)
     grid = triangle(nodes, 0.0, problem.stock_limit)

@@ -95,9 +95,7 @@ def _pay_goals(before: Before, after: After, bill: Bill, goals: int, offers: Off
             )
         if i >= covered > 0:
             sources = Sources(nodes[i] + shift, row, nodes, shift, 0, covered - 1)
-            price_orders(
-                offers, sources, SELL, after.values, grid, after.shortlist, after.fees, after.discount
-            )
+            price_orders(offers, sources, SELL, after.values, grid, after.shortlist, after.fees, after.discount)
         if goals == len(bill.paid) - 1:
             for j in range(i + 1):
                 before.values[i, j], before.rules[i, j] = offers.values[j], complex(goals, PAY_GOALS)
@@ -132,9 +130,7 @@ def _pay_all_there_is(before: Before, after: After, bill: Bill) -> None:
             paid = nodes[j] + discount * (sale - fee(after.fees, SELL, sale))
             if paid >= total and before.values[i, j] < UNBOUNDED:
                 break
-            later = (
-                broke if sale == stock else value_at(after.values, after.grid, 0.0, discount * (stock - sale))
-            )
+            later = broke if sale == stock else value_at(after.values, after.grid, 0.0, discount * (stock - sale))
             _propose(before, i, j, _shortfall(bill, paid) + later, len(bill.paid) - 1.0, PAY_GOALS)
 
 
@@ -149,9 +145,7 @@ def _shortfall(bill: Bill, paid: float) -> float:
 @lean_kernel
 def _weight(bill: Bill, goal: int) -> float:
     """The shortfall that one more unit paid to the `goal`-th goal saves."""
-    return float(
-        (bill.shortfall[goal - 1] - bill.shortfall[goal]) / max(bill.paid[goal] - bill.paid[goal - 1], 1e-300)
-    )
+    return float((bill.shortfall[goal - 1] - bill.shortfall[goal]) / max(bill.paid[goal] - bill.paid[goal - 1], 1e-300))
 
 
 @kernel
@@ -178,9 +172,7 @@ def _pay_down_to_cash(before: Before, after: After, bill: Bill, goal: int) -> No
                 paid = nodes[j] - reserve
                 if reserve > 0 and least < paid < most:
                     value = bill.shortfall[goal] + weight * (most - paid)
-                    _propose(
-                        before, i, j, value + value_at(after.values, grid, reserve, stock), reserve, NO_SALE
-                    )
+                    _propose(before, i, j, value + value_at(after.values, grid, reserve, stock), reserve, NO_SALE)
 
 
 @lean_kernel
@@ -224,15 +216,13 @@ def _trade_and_pay_the_rest(before: Before, after: After, bill: Bill, goal: int)
         if costs[row] < costs[row - 1] - LEAST_GAIN and costs[row] <= costs[row + 1] + LEAST_GAIN:
             resting[row] = costs[row]
     for _ in range(RESTING_ROWS):
-        row = np.argmin(resting)
+        row = int(np.argmin(resting))
         if resting[row] == UNBOUNDED:
             break
         resting[row] = UNBOUNDED
         for side in (SELL, BUY):
             for k in range(after.shortlist.counts[side_index(side), row]):
-                _trade_to(
-                    before, after, bill, goal, side, row, after.shortlist.targets[side_index(side), row, k]
-                )
+                _trade_to(before, after, bill, goal, side, row, after.shortlist.targets[side_index(side), row, k])
 
 
 @lean_kernel

@@ -161,9 +161,7 @@ def _price_target(
 
 
 @inline_kernel
-def _along_target(
-    values: Floats, grid: Triangle, row: int, target: int, wealth: float
-) -> tuple[float, float]:
+def _along_target(values: Floats, grid: Triangle, row: int, target: int, wealth: float) -> tuple[float, float]:
     """The value at `wealth` and its slope, on the line through the target's values in `row` and the one below."""
     if row == len(grid.nodes):
         return 0.0, 0.0

@@ -92,9 +92,7 @@ def _bill(day: DueDate, r: float, worst: float) -> Bill:
     return Bill(np.array(list(paid)), np.array(list(unpaid)[::-1]), essential)
 
 
-def _stretch(
-    times: tuple[float, ...], floors: tuple[float, ...], bill: Bill, later: Stretch | None
-) -> Stretch:
+def _stretch(times: tuple[float, ...], floors: tuple[float, ...], bill: Bill, later: Stretch | None) -> Stretch:
     own = Milestone(times[-1], float(bill.paid[-1]), float(bill.shortfall[0]))
     if later is None:
         return Stretch(times, floors, bill, own.cash, own.importance, (own,))
@@ -103,8 +101,6 @@ def _stretch(
         # Nobody can borrow against later deposits, so they never help with this goal.
         return own.cash + max(cash - later.floors[0], 0.0)
 
-    next_few = (
-        Milestone(t, to_cover(cash), share) for t, cash, share in later.milestones[: NEARBY_GOALS - 1]
-    )
+    next_few = (Milestone(t, to_cover(cash), share) for t, cash, share in later.milestones[: NEARBY_GOALS - 1])
     worst = own.importance + later.worst
     return Stretch(times, floors, bill, to_cover(later.safe_cash), worst, (own, *next_few))

@@ -50,9 +50,7 @@ def trade(
         for side in (SELL, BUY):
             price_orders(offers, sources, side, values, grid, shortlist, fees, discount)
             if orders is not None and side == SELL:
-                orders.compelled[i] = (
-                    ALL_OUT if offers.targets[grid.floor] == NO_ORDER else offers.targets[grid.floor]
-                )
+                orders.compelled[i] = ALL_OUT if offers.targets[grid.floor] == NO_ORDER else offers.targets[grid.floor]
         _accept_offers(values, gains, orders, grid, i, offers)
 
 
@@ -113,10 +111,10 @@ def _target_with(values: Floats, grid: Triangle, i: int, value: float) -> int:
         return ALL_OUT
     if target_value(values, grid, i, ALL_IN) <= value:
         return ALL_IN
-    column = np.uintp(0)
-    for j in range(np.uintp(grid.allowed[i]), np.uintp(i)):
-        column = max(column, j if row[j] <= value else np.uintp(0))
-    return np.intp(column)
+    column = 0
+    for j in range(max(grid.allowed[i], 0), i):
+        column = max(column, j if row[j] <= value else 0)
+    return column
 
 
 @inline_kernel

@@ -45,14 +45,12 @@ def _draw_limit(nodes: Floats, floor: int, share: float, drift: float) -> tuple[
             # The stock moves along a column, so the row nearest to where it meets the limit is the first that
             # must trade. Taking the first one beyond would lend every column half a cell of extra risk.
             wealth += (nodes[min(i + 1, len(nodes) - 1)] - nodes[i]) / 2
-            tolerated[i] = min(
-                first_near(nodes, nodes[floor] + (1 - share - drift) * wealth, tolerated[i - 1]), j
-            )
+            tolerated[i] = min(first_near(nodes, nodes[floor] + (1 - share - drift) * wealth, tolerated[i - 1]), j)
     return allowed, overhang, tolerated
 
 
 @lean_kernel
-def first_from(nodes: Floats, level: float) -> int:
+def first_from(nodes: Floats | Ints, level: float) -> int:
     """The first index with `nodes[index] >= level`, or the number of nodes."""
     low, size = 0, len(nodes)
     while size > 1:

@@ -24,9 +24,7 @@ class Work(NamedTuple):
 def splitting_work(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution) -> Work:
     """Of one pass."""
     rates = len({(side, rate) for side, rate in problem.fees[:, (SIDE, RATE)].tolist()})
-    per_node = NODE_STEP + (
-        0 if is_flat(problem.fees) else NODE_STEP_PER_RATE * rates * (1 + len(problem.fees) / 20)
-    )
+    per_node = NODE_STEP + (0 if is_flat(problem.fees) else NODE_STEP_PER_RATE * rates * (1 + len(problem.fees) / 20))
     return _work(stretches, resolution, per_node, NODE_IN_MEMORY)
 
 
@@ -35,16 +33,12 @@ def penalty_work(problem: Problem, stretches: Sequence[Stretch], resolution: Res
     return _work(stretches, resolution, per_node, PENALTY_NODE_IN_MEMORY)
 
 
-def _work(
-    stretches: Sequence[Stretch], resolution: Resolution, per_node_step: float, node_bytes: float
-) -> Work:
+def _work(stretches: Sequence[Stretch], resolution: Resolution, per_node_step: float, node_bytes: float) -> Work:
     rows = resolution.rows * (1 if resolution.uniform else 1.2)
     nodes = rows * rows / 2
     steps = count_steps(stretches, resolution)
     payments = sum(len(stretch.bill.paid) for stretch in stretches)
-    frames = min(
-        steps, sum(len(stretch.times) + FRAMES_PER_GOAL * stretch.importance**0.5 for stretch in stretches)
-    )
+    frames = min(steps, sum(len(stretch.times) + FRAMES_PER_GOAL * stretch.importance**0.5 for stretch in stretches))
     seconds = steps * (STEP + nodes * per_node_step) + payments * nodes * NODE_PAYMENT
     stored = frames * nodes * NODE_IN_FRAME + steps * rows * ROW_IN_POLICY
     return Work(seconds, PROCESS + nodes * node_bytes + stored)

@@ -8,9 +8,7 @@ from goalfolio.core.errors import DamagedSolution
 from goalfolio.core.store.database import Database
 from goalfolio.core.store.tables import blobs
 
-_BY_NAME = select(blobs.c.data).where(
-    blobs.c.job_id == bindparam("job_id"), blobs.c.name == bindparam("name")
-)
+_BY_NAME = select(blobs.c.data).where(blobs.c.job_id == bindparam("job_id"), blobs.c.name == bindparam("name"))
 
 
 def insert(connection: Connection, job_id: str, named: Mapping[str, bytes]) -> None:

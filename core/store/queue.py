@@ -121,9 +121,7 @@ def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: floa
 
 
 def _is_running(attempt: Attempt) -> ColumnElement[bool]:
-    return and_(
-        jobs.c.id == attempt.job_id, jobs.c.attempt == attempt.number, jobs.c.status == Status.RUNNING
-    )
+    return and_(jobs.c.id == attempt.job_id, jobs.c.attempt == attempt.number, jobs.c.status == Status.RUNNING)
 
 
 def _update(connection: Connection, attempt: Attempt, values: Mapping[str, object]) -> bool:
@@ -134,15 +132,11 @@ def _ended(connection: Connection, status: Status) -> dict[str, object]:
     return {"status": status, "finished_at": now(connection), "lease_expires_at": None}
 
 
-def _count_failures(
-    connection: Connection, which: ColumnElement[bool], cause: Notice, max_attempts: int
-) -> list[str]:
+def _count_failures(connection: Connection, which: ColumnElement[bool], cause: Notice, max_attempts: int) -> list[str]:
     failures = jobs.c.failed_attempts + 1
     counted = jobs.update().where(which, jobs.c.status == Status.RUNNING).values(failed_attempts=failures)
     error = Notice(cause.code, f"{cause.detail} The job was given up after attempt {max_attempts}.")
-    given_up = counted.where(failures >= max_attempts).values(
-        error=error, **_ended(connection, Status.FAILED)
-    )
+    given_up = counted.where(failures >= max_attempts).values(error=error, **_ended(connection, Status.FAILED))
     return [
         *connection.scalars(given_up.returning(jobs.c.id)),
         *connection.scalars(counted.values(**_REQUEUED).returning(jobs.c.id)),

@@ -51,9 +51,7 @@ def upgrade() -> None:
     op.create_table(
         "labels",
         sa.Column("digest", sa.Text, primary_key=True),
-        sa.Column(
-            "job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True, index=True
-        ),
+        sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True, index=True),
     )
     op.create_table(
         "blobs",

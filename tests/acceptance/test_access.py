@@ -29,18 +29,14 @@ def stranger(tmp_path_factory):
         yield client
 
 
-@pytest.mark.parametrize(
-    "authorization", [None, b"Bearer gf_wrong", b"Bearer", b"Basic YTpi", b"Bearer \xff"]
-)
+@pytest.mark.parametrize("authorization", [None, b"Bearer gf_wrong", b"Bearer", b"Basic YTpi", b"Bearer \xff"])
 def test_every_route_needs_a_key_that_is_in_force(deployment, client, authorization):
     requests = list(operations(client, "0" * 32))
     assert len(requests) >= 7
     with deployment.server.client() as anonymous:
         eventually(lambda: anonymous.get("/v1/plans").is_error, 5)
         for method, url in requests:
-            response = anonymous.request(
-                method, url, headers=authorization and {"Authorization": authorization}
-            )
+            response = anonymous.request(method, url, headers=authorization and {"Authorization": authorization})
             problem(response, 401, "unauthorized")
             assert response.headers["WWW-Authenticate"] == "Bearer"
 
@@ -89,9 +85,7 @@ def test_the_open_service_answers_to_no_other_name(stranger, host):
     problem(stranger.get("/v1/plans", headers={"Host": host}), 403, "foreign_origin")
 
 
-@pytest.mark.parametrize(
-    "content_type", ["text/plain", "application/x-www-form-urlencoded", "multipart/form-data"]
-)
+@pytest.mark.parametrize("content_type", ["text/plain", "application/x-www-form-urlencoded", "multipart/form-data"])
 @pytest.mark.parametrize("path", ["/v1/plans", f"/v1/plans/{'0' * 32}/cancel"])
 def test_the_open_service_takes_nothing_that_a_form_can_send(stranger, path, content_type):
     response = stranger.post(path, content=json.dumps(PAPER), headers={"Content-Type": content_type})

@@ -116,9 +116,7 @@ def test_the_accept_header_chooses_the_format(client, paper, accept, media_type)
     assert response.headers["Content-Type"].partition(";")[0] == media_type
 
 
-@pytest.mark.parametrize(
-    ("query", "parameter"), [("t=0&points=9999", "points"), ("t=0&format=xls", "format")]
-)
+@pytest.mark.parametrize(("query", "parameter"), [("t=0&points=9999", "points"), ("t=0&format=xls", "format")])
 def test_a_bad_grid_request_names_its_parameter(client, paper, query, parameter):
     assert faulty_fields(client.get(f"{paper}/grid?{query}")) == [parameter]
 
@@ -126,9 +124,7 @@ def test_a_bad_grid_request_names_its_parameter(client, paper, query, parameter)
 def test_a_damaged_solution_gives_an_error_and_no_advice(embedded, client):
     path = solve(client)
     with embedded.database.write() as connection:
-        connection.execute(
-            tables.blobs.update().filter_by(job_id=path.split("/")[-1]).values(data=b"damaged")
-        )
+        connection.execute(tables.blobs.update().filter_by(job_id=path.split("/")[-1]).values(data=b"damaged"))
     problem(client.get(f"{path}/action?t=0&cash=1&stock=1"), 500, "damaged_solution")
 
 

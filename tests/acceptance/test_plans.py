@@ -53,9 +53,7 @@ def test_a_post_that_waits_gets_the_result(client):
     assert envelope["result"].keys() >= promised
 
 
-@pytest.mark.parametrize(
-    "prefer", ["wait=0.1", 'respond-async, Wait="0"', "wait=soon", "wait=-5", "wait=nan"]
-)
+@pytest.mark.parametrize("prefer", ["wait=0.1", 'respond-async, Wait="0"', "wait=soon", "wait=-5", "wait=nan"])
 def test_a_wait_that_runs_out_or_cannot_be_read_gives_the_plan_as_it_is(waiting, prefer):
     response = waiting.post("/v1/plans", json=PAPER, headers={"Prefer": prefer})
     assert (response.status_code, response.json()["status"]) == (202, "queued")
@@ -114,9 +112,7 @@ def test_pages_go_on_from_their_cursor_while_plans_come_and_go(waiting):
 
 def test_a_list_is_filtered_by_status_and_by_metadata_taken_literally(waiting):
     awkward = 'O\'Neil: 100% "_"; é'
-    first, second, third = (
-        submit(waiting, PAPER | {"metadata": {"client": who}}) for who in (awkward, "7", "7")
-    )
+    first, second, third = (submit(waiting, PAPER | {"metadata": {"client": who}}) for who in (awkward, "7", "7"))
     waiting.post(f"{third}/cancel")
     assert listed(waiting, metadata=f"client:{awkward}") == [first]
     assert listed(waiting, metadata="client:7") == [third, second]

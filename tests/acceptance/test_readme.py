@@ -10,9 +10,7 @@ from tests.services import ROOT, Server, environment, eventually, program
 def test_the_curl_commands_work_as_pasted(tmp_path):
     program("curl", "curl")
     readme = (ROOT / "README.md").read_text()
-    script = "\n".join(
-        block for block in re.findall(r"```sh\n(.*?)```", readme, re.DOTALL) if "curl" in block
-    )
+    script = "\n".join(block for block in re.findall(r"```sh\n(.*?)```", readme, re.DOTALL) if "curl" in block)
     shown = json.loads(re.search(r"```json\n(.*?)```", readme, re.DOTALL)[1])
 
     with Server(tmp_path) as server, server.client() as client:

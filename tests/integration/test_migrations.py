@@ -20,9 +20,7 @@ def test_the_migrations_make_the_tables_that_the_code_expects(database):
 
 def test_replicas_may_migrate_at_once(database_url, settings, tmp_path):
     with ThreadPoolExecutor() as pool:
-        runs = list(
-            pool.map(lambda _: run_goalfolio(tmp_path, "migrate", database_url=database_url), range(2))
-        )
+        runs = list(pool.map(lambda _: run_goalfolio(tmp_path, "migrate", database_url=database_url), range(2)))
     assert [(run.returncode, run.stderr) for run in runs] == [(0, "")] * 2
     with closing(Database(settings)) as database:
         check_up_to_date(database)

@@ -89,9 +89,7 @@ def test_a_job_past_its_time_limit_fails_by_that_name(database, ref):
         (RuntimeError("private"), [1, 2, 3], "internal_error"),
     ],
 )
-def test_an_error_is_tried_again_unless_it_is_certain_to_recur(
-    database, settings, ref, error, attempts, code
-):
+def test_an_error_is_tried_again_unless_it_is_certain_to_recur(database, settings, ref, error, attempts, code):
     seen = []
 
     def task(attempt, _progress):

@@ -36,9 +36,7 @@ def test_deposits_that_are_left_out_are_named(deposit, codes):
 
 def test_a_deposit_that_a_calendar_makes_too_late_is_named():
     entry = {"date": "2027-03-10", "amount": 5}
-    warnings = warnings_of(
-        start="2027-01-01", calendar={"settlement_days": 2}, goals=[entry], deposits=[entry]
-    )
+    warnings = warnings_of(start="2027-01-01", calendar={"settlement_days": 2}, goals=[entry], deposits=[entry])
     assert list(warnings) == ["deposits_after_last_goal"]
 
 
@@ -56,9 +54,7 @@ def test_a_fee_rate_that_looks_like_a_percentage_is_pointed_out():
     "fees",
     [
         pytest.param({"fixed": 5, "above": 1000}, id="small orders are free"),
-        pytest.param(
-            [{"fixed": 1}, {"side": "sell", "rate": 0.01, "above": 1000}], id="a tax on large sales"
-        ),
+        pytest.param([{"fixed": 1}, {"side": "sell", "rate": 0.01, "above": 1000}], id="a tax on large sales"),
         pytest.param([{"fixed": 2, "up_to": 500}, {"fixed": 20, "above": 500}], id="a steep step"),
     ],
 )
