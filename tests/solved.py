@@ -1,0 +1,20 @@
+"""Solutions that many tests share, and a short way to question one."""
+
+from functools import cache
+
+from goalfolio.core.advice.forms import Query
+from goalfolio.core.solving import solve
+from tests.cases import CASES
+
+
+@cache
+def solved(name):
+    return solve(CASES[name].plan)
+
+
+def ask(solution, t, cash, stock, **more):
+    return solution.action(Query(t=t, cash=cash, stock=stock, **more))
+
+
+def value(solution, t, cash, stock, **more):
+    return ask(solution, t, cash, stock, **more).weighted_shortfall
