@@ -43,7 +43,7 @@ class Penalty:
         down, up = _rates(self._nodes, self._rows, self._columns, drift, variance)
         inward = np.where(self._rows < len(self._nodes) - 2, up, 0.0)  # V is 0 at the safe level
         bands: Floats = np.array([-np.roll(down, -1), 1 + down + up, -np.roll(inward, 1)])
-        self._holding = sparse.csc_array(sparse.dia_array((bands, [-1, 0, 1]), shape=(len(up), len(up))))
+        self._holding = sparse.dia_array[np.float64]((bands, np.array([-1, 0, 1])), shape=(len(up), len(up))).tocsc()
 
     def step(self, values: Floats, t: float) -> None:
         fixed, rate = (
