@@ -1,8 +1,8 @@
 """Puts questions to stored solutions, through a cache of their decoded parts."""
 
+import asyncio
 import threading
 from collections.abc import Callable
-from functools import partial
 from typing import TypeVar
 
 from anyio import CapacityLimiter, to_thread
@@ -26,56 +26,89 @@ class _NotCached(Exception):
     """A part would have to be read, which the event loop must not wait for."""
 
 
+class _Parts(dict[str, Part]):
+    """A solution's parts, each read when it is first needed."""
+
+    def __init__(self, database: Database, plan: JobRef) -> None:
+        self._database, self._plan = database, plan
+        self.nbytes = 0
+
+    def __missing__(self, name: str) -> Part:
+        if _on_event_loop():
+            raise _NotCached
+        try:
+            part = self[name] = decode(name, blobs.get(self._database, self._plan.id, name))
+        except DamagedSolution as error:
+            _check_solved(self._database, self._plan)  # a plan that was deleted meanwhile is not damaged
+            raise DamagedSolution(f"Plan {self._plan.id}: {error}") from error
+        self.nbytes += part.nbytes
+        return part
+
+
+class _Solution:
+    """An advisor and the parts that it has read. They leave the cache together, as it holds on to them."""
+
+    def __init__(self, parts: _Parts) -> None:
+        self._parts = parts
+        self.advisor = Advisor(parts.__getitem__)
+        self.cached_bytes = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self._parts.nbytes + self.advisor.nbytes
+
+
 class Solutions:
     def __init__(self, database: Database, cache_bytes: int) -> None:
         self._database = database
-        self._solved = Recent(self._check_solved)
-        self._parts = LRUCache[tuple[str, str], Part](cache_bytes, getsizeof=lambda part: part.nbytes)
-        self._parts_lock = threading.Lock()
+        self._solved = Recent[JobRef, None](lambda plan: _check_solved(database, plan))
+        self._cache = LRUCache[JobRef, _Solution](cache_bytes, getsizeof=lambda solution: solution.cached_bytes)
+        self._cache_lock = threading.Lock()
         self._slow_lane = CapacityLimiter(SLOW_QUESTIONS_AT_ONCE)
 
     async def ask(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Answer:
         """For a question of microseconds. If its parts are cached, it is answered on the event loop."""
         await self._solved.get(plan)
         try:
-            return question(Advisor(partial(self._cached, plan.id)))
+            return self._answer(plan, question)
         except _NotCached:
-            return await to_thread.run_sync(question, Advisor(partial(self._loaded, plan)))
+            return await to_thread.run_sync(self._answer, plan, question)
 
     async def ask_slowly(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Answer:
         """For a question that takes long. Few run at once, so that they cannot crowd out the quick ones."""
         await self._solved.get(plan)
-        advisor = Advisor(partial(self._loaded, plan))
-        return await to_thread.run_sync(question, advisor, limiter=self._slow_lane)
+        return await to_thread.run_sync(self._answer, plan, question, limiter=self._slow_lane)
 
     def forget(self, plan: JobRef) -> None:
         """Stop answering for a deleted plan now. Other processes follow when their memory of it lapses."""
         self._solved.forget(plan)
 
-    def _check_solved(self, plan: JobRef) -> None:
-        if (status := jobs.status(self._database, plan)) is not Status.SUCCEEDED:
-            raise NotSolved(status)
-
-    def _cached(self, plan_id: str, name: str) -> Part:
+    def _answer(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Answer:
+        with self._cache_lock:
+            solution = self._cache.get(plan)
+        solution = solution or _Solution(_Parts(self._database, plan))
         try:
-            with self._parts_lock:
-                return self._parts[plan_id, name]
-        except KeyError:
-            raise _NotCached from None
+            return question(solution.advisor)
+        finally:
+            if solution.nbytes != solution.cached_bytes:
+                self._keep(plan, solution)
 
-    def _loaded(self, plan: JobRef, name: str) -> Part:
-        try:
-            return self._cached(plan.id, name)
-        except _NotCached:
-            part = self._read(plan, name)
-        if part.nbytes <= self._parts.maxsize:
-            with self._parts_lock:
-                self._parts[plan.id, name] = part
-        return part
+    def _keep(self, plan: JobRef, solution: _Solution) -> None:
+        with self._cache_lock:
+            self._cache.pop(plan, None)
+            solution.cached_bytes = solution.nbytes
+            if solution.cached_bytes <= self._cache.maxsize:
+                self._cache[plan] = solution
 
-    def _read(self, plan: JobRef, name: str) -> Part:
-        try:
-            return decode(name, blobs.get(self._database, plan.id, name))
-        except DamagedSolution as error:
-            self._check_solved(plan)  # a plan that was deleted meanwhile is not damaged
-            raise DamagedSolution(f"Plan {plan.id}: {error}") from error
+
+def _check_solved(database: Database, plan: JobRef) -> None:
+    if (status := jobs.status(database, plan)) is not Status.SUCCEEDED:
+        raise NotSolved(status)
+
+
+def _on_event_loop() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True

@@ -1,32 +1,21 @@
 """The questions that a solved plan answers."""
 
-from decimal import Decimal
-from typing import Literal, cast
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import cast
 
-import numpy as np
-
-from goalfolio.core.advice.forms import (
-    Action,
-    Asked,
-    Funding,
-    GridQuery,
-    Holdings,
-    HoldRange,
-    NextGoal,
-    Query,
-)
+from goalfolio.core.advice.counsel import Counsel
+from goalfolio.core.advice.forms import Action, GridQuery, Query
 from goalfolio.core.advice.outlook import Outlook
-from goalfolio.core.advice.reasons import caution, explain
 from goalfolio.core.advice.table import Table, tabulate
-from goalfolio.core.advice.timing import check_payments, locate
-from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.problem import Payment
+from goalfolio.core.advice.timing import Timing, check_payments, locate
+from goalfolio.core.errors import Fault, GoalfolioError, GoalOverdue, InvalidInput
 from goalfolio.core.solution.blobs import Parts
 from goalfolio.core.solution.index import INDEX, Index
 from goalfolio.core.solution.sample import sample_parts
 
-POLICY_VERSION = "1"
-"""Changes when a corrected fault makes a stored solution give another order or payment."""
+MAX_MOMENTS = 1000
+"""How many moments an advisor remembers. Finding one in the solution is half the work of an action."""
 
 
 class Advisor:
@@ -34,75 +23,51 @@ class Advisor:
 
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
+        self._moments: dict[Timing, Counsel] = {}
+        self.nbytes = 0
+        """About the memory that it takes, beyond the parts."""
 
     def action(self, query: Query) -> Action:
-        index = cast(Index, self._parts(INDEX))
-        timing = locate(index, query)
-        check_payments(index, query, timing)
-        lot = _lot(query)
-        outlook = Outlook(self._parts, index, timing)
-        portfolio = np.array(((query.cash,), (query.stock,), ((query.price or 0.0) * (lot or 0.0),)))
-        cash, stock = portfolio[0], portfolio[1]
-        (decision,) = outlook.decide(cash, stock, portfolio[2], with_range=True).tolist()
-        order, fee, paid, cash_after, stock_after, reason, settled, min_stock, max_stock = decision
-        funded = timing.on_due_date and not timing.paying
-        after, funding = Holdings(cash_after, stock_after), _funding(index, outlook.bill, paid)
-        next_goal = _next_goal(index, timing.next_day)
-        return Action(
-            policy_version=POLICY_VERSION,
-            query=Asked(timing.t, query.date, query.cash, query.stock, funded, query.price, lot),
-            action=_side(order),
-            amount=abs(order),
-            fee=fee,
-            shares=_shares(index, abs(order), query.stock, query.price, lot) if query.price and lot else None,
-            funding=funding,
-            after=after,
-            weighted_shortfall=outlook.values(cash, stock).item(),
-            hold_range=HoldRange(min_stock, max_stock),
-            next_goal=next_goal,
-            reason=explain(index, int(reason), abs(order), after, funding, next_goal),
-            warnings=caution(index, outlook.bill, funding, after, bool(settled)),
-        )
+        return self._counsel(_checked_timing(self._index(), query)).actions((query,))[0]
+
+    def actions(self, queries: Sequence[Query]) -> list[Action | GoalfolioError]:
+        """For each query, what `action` would return or refuse it with. Those of one moment are decided together."""
+        index = self._index()
+        answers: dict[int, Action | GoalfolioError] = {}
+        moments: dict[Timing, list[int]] = defaultdict(list)
+        for number, query in enumerate(queries):
+            try:
+                moments[_checked_timing(index, query)].append(number)
+            except (InvalidInput, GoalOverdue) as error:
+                answers[number] = error.with_traceback(None)
+        for timing, numbers in moments.items():
+            answers.update(zip(numbers, self._counsel(timing).actions([queries[n] for n in numbers]), strict=True))
+        return [answers[number] for number in range(len(queries))]
 
     def grid(self, query: GridQuery) -> Table:
-        index = cast(Index, self._parts(INDEX))
+        index = self._index()
         return tabulate(Outlook(self._parts, index, locate(index, query)), query)
 
+    def _index(self) -> Index:
+        return cast(Index, self._parts(INDEX))
 
-def _lot(query: Query) -> float | None:
-    if query.price is not None:
-        return query.lot or 1.0
-    if query.lot is not None:
+    def _counsel(self, timing: Timing) -> Counsel:
+        if counsel := self._moments.get(timing):
+            return counsel
+        if len(self._moments) >= MAX_MOMENTS:
+            self._moments, self.nbytes = {}, 0
+        outlook = Outlook(self._parts, self._index(), timing)
+        counsel = self._moments[timing] = Counsel(outlook)
+        self.nbytes += outlook.nbytes
+        return counsel
+
+
+def _checked_timing(index: Index, query: Query) -> Timing:
+    timing = locate(index, query)
+    check_payments(index, query, timing)
+    if query.price is None and query.lot is not None:
         raise InvalidInput(Fault("is required with lot, to turn an amount into shares", parameter="price"))
-    return None
-
-
-def _side(order: float) -> Literal["hold", "buy", "sell"]:
-    return "buy" if order > 0 else "sell" if order < 0 else "hold"
-
-
-def _shares(index: Index, amount: float, stock: float, price: float, lot: float) -> float:
-    lots = round(amount / (price * lot))
-    rounding = 1e-12 * amount if index.decimals is None else 0.51 / index.units
-    if abs(lots * lot * price - amount) <= rounding:
-        return float(lots * Decimal(repr(lot)))  # three lots of 0.1 are 0.3
-    return stock / price
-
-
-def _funding(index: Index, bill: list[Payment], paid: float) -> list[Funding]:
-    funding, total, covered = [], index.in_units(paid), 0.0
-    for payment in bill:
-        before, covered = covered, covered + index.in_units(payment.due)
-        pay = payment.due if total >= covered else max(total - before, 0.0) / index.units
-        funding.append(Funding(payment.goal, payment.date, payment.due, pay))
-    return funding
-
-
-def _next_goal(index: Index, day: int) -> NextGoal | None:
-    if day == len(index.due_times):
-        return None
-    payment = index.payment(index.payments(day)[0])
-    return NextGoal(payment.goal, index.due_times[day], index.due_date(day), payment.due)
+    return timing
 
 
 def warm_up_advice() -> None:

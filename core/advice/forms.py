@@ -57,7 +57,8 @@ class GridQuery(Moment):
     points: int = Field(101, ge=2, le=501, description="The number of points on each axis.")
 
 
-@dataclass(slots=True)
+# The answers have no slots, with which orjson would take four times as long to write them.
+@dataclass
 class Asked:
     """The question, as it was understood."""
 
@@ -70,7 +71,7 @@ class Asked:
     lot: float | None
 
 
-@dataclass(slots=True)
+@dataclass
 class Funding:
     """What to pay to one goal today, of the sum that is due."""
 
@@ -80,7 +81,7 @@ class Funding:
     pay: float
 
 
-@dataclass(slots=True)
+@dataclass
 class Holdings:
     """Cash and stock."""
 
@@ -88,7 +89,7 @@ class Holdings:
     stock: float
 
 
-@dataclass(slots=True)
+@dataclass
 class HoldRange:
     """The stock holdings around `after` that, at the same wealth, need no trade."""
 
@@ -96,7 +97,7 @@ class HoldRange:
     max_stock: float
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True)
 class NextGoal:
     """The next payment. Ask again on its `date`."""
 
@@ -106,7 +107,7 @@ class NextGoal:
     amount: float
 
 
-@dataclass(slots=True)
+@dataclass
 class Action:
     """What to do now: at most one order, then the payments."""
 

@@ -2,7 +2,7 @@
 
 import math
 from itertools import accumulate
-from typing import cast
+from typing import TypeAlias, cast
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from goalfolio.core.solution.pages import Page
 from goalfolio.core.solution.values import add_values
 from goalfolio.core.solver.triangle import first_from, nearest
 
+Frame: TypeAlias = tuple[float, Page, int, float, float, float]
+"""What `add_values` needs to know of a frame."""
+
 
 class Outlook:
     def __init__(self, parts: Parts, index: Index, timing: Timing) -> None:
@@ -30,6 +33,7 @@ class Outlook:
         self._broker = Broker(index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift)
         self._policy = self._read_policy()
         self._payday = self._read_payday() if timing.paying else None
+        self._frames: list[Frame] = []  # read late, since decisions need no values
 
     @property
     def safe_level(self) -> float:
@@ -37,32 +41,34 @@ class Outlook:
         level = self._payday.nodes[-1] if self._payday else self._policy.nodes[-1] - self._policy.floor
         return float(level) / self._discount
 
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it takes, beyond the pages."""
+        payday = self._payday.keys.nbytes + 300 * len(self.bill) if self._payday else 0
+        return 2500 + self._policy.keys.nbytes + payday
+
     def decide(self, cash: Floats, stock: Floats, lot: Floats, *, with_range: bool = False) -> Floats:
         """A row for each portfolio, with the columns of `decision`. `lot` is the value of one lot, or 0."""
         decisions = np.empty((len(cash), COLUMNS))
-        decide(
-            decisions,
-            self._broker,
-            self._policy,
-            self._payday,
-            self.index.units,
-            cash,
-            stock,
-            lot,
-            with_range,
-        )
+        decide(decisions, self._broker, self._policy, self._payday, self.index.units, cash, stock, lot, with_range)
         return decisions
 
     def values(self, cash: Floats, stock: Floats) -> Floats:
         """V for each portfolio, interpolated between the two frames around this moment."""
-        frames, values = self._frames(), np.zeros(len(cash))
-        floor = frames[0][0].floor
-        for entry, share in frames:
-            weight = share * self.index.worst_shortfall
-            add_values(values, weight, self._page(entry), entry.slot, entry.floor, self._discount, floor, cash, stock)
+        values, self._frames = np.zeros(len(cash)), self._frames or self._read_frames()
+        for frame in self._frames:
+            add_values(values, *frame, cash, stock)
         return values
 
-    def _frames(self) -> list[tuple[Entry, float]]:
+    def _read_frames(self) -> list[Frame]:
+        entries = self._frame_shares()
+        worst, floor = self.index.worst_shortfall, entries[0][0].floor
+        return [
+            (share * worst, self._page(entry), entry.slot, entry.floor, self._discount, floor)
+            for entry, share in entries
+        ]
+
+    def _frame_shares(self) -> list[tuple[Entry, float]]:
         contents, (t, next_day, _, paying) = self.index.values, self.timing
         if paying:
             return [(contents[contents.last(next_day - 1)], 1.0)]

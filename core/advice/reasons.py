@@ -8,6 +8,10 @@ from goalfolio.core.notice import Notice
 from goalfolio.core.problem import Payment
 from goalfolio.core.solution.index import Index
 
+_HOLD = Notice("hold", "No order would improve the outlook for the goals by more than it costs.")
+_SECURED = Notice("goals_secured", "Cash, with its interest and the deposits to come, covers every later goal.")
+_NO_GOALS_LEFT = Notice("goals_secured", "No later goals remain, so no order is needed.")
+
 
 def explain(
     index: Index,
@@ -17,40 +21,34 @@ def explain(
     funding: list[Funding],
     next_goal: NextGoal | None,
 ) -> Notice:
-    code, detail = _order_in_words(index, reason, amount, after, next_goal)
-    return Notice(code, f"{detail} {_funding_in_words(index, funding)}" if funding else detail)
+    order = _order_in_words(index, reason, amount, after, next_goal)
+    return Notice(order.code, f"{order.detail} {_funding_in_words(index, funding)}") if funding else order
 
 
-def _order_in_words(
-    index: Index, reason: int, amount: float, after: Holdings, next_goal: NextGoal | None
-) -> tuple[str, str]:
+def _order_in_words(index: Index, reason: int, amount: float, after: Holdings, next_goal: NextGoal | None) -> Notice:
     if reason == trades.HOLDING:
-        return "hold", "No order would improve the outlook for the goals by more than it costs."
+        return _HOLD
     if reason == trades.SECURED:
-        if next_goal is None:
-            return "goals_secured", "No later goals remain, so no order is needed."
-        return "goals_secured", "Cash, with its interest and the deposits to come, covers every later goal."
-    size, cash = _money(index, amount), _money(index, after.cash)
+        return _SECURED if next_goal else _NO_GOALS_LEFT
+    if reason == trades.RESERVING and next_goal:
+        cash = _money(index, after.cash)
+        return Notice("reserve_for_goal", f"Keeps {cash} in cash for {next_goal.name} and invests the rest.")
+    size = _money(index, amount)
     share = f"{after.stock / (after.cash + after.stock):.0%}" if after.stock else "0%"
     match reason:
         case trades.INVESTING:
-            return "invest", f"Invests {size}, to hold {share} in stock: the goals need the growth."
-        case trades.RESERVING if next_goal:
-            return "reserve_for_goal", f"Keeps {cash} in cash for {next_goal.name} and invests the rest."
+            return Notice("invest", f"Invests {size}, to hold {share} in stock: the goals need the growth.")
         case trades.SECURING:
-            return "secure_goals", f"Sells {size}, so that {cash} in cash secures every remaining goal."
+            cash = _money(index, after.cash)
+            return Notice("secure_goals", f"Sells {size}, so that {cash} in cash secures every remaining goal.")
         case trades.RAISING_CASH:
-            return "raise_cash", f"Sells {size} to raise cash for today's payment, leaving {share} in stock."
+            return Notice("raise_cash", f"Sells {size} to raise cash for today's payment, leaving {share} in stock.")
         case trades.AT_LIMIT:
-            return (
-                "stock_limit",
-                f"Sells {size}, to hold {share} in stock: the limit is {index.share * 100:g}%.",
-            )
+            limit = f"{index.share * 100:g}%"
+            return Notice("stock_limit", f"Sells {size}, to hold {share} in stock: the limit is {limit}.")
         case _:
-            return (
-                "lower_risk",
-                f"Sells {size}, to hold {share} in stock: more would put the goals at needless risk.",
-            )
+            detail = f"Sells {size}, to hold {share} in stock: more would put the goals at needless risk."
+            return Notice("lower_risk", detail)
 
 
 def _funding_in_words(index: Index, funding: list[Funding]) -> str:
@@ -63,14 +61,7 @@ def _funding_in_words(index: Index, funding: list[Funding]) -> str:
 
 def caution(index: Index, bill: list[Payment], funding: list[Funding], after: Holdings, settled: bool) -> list[Notice]:
     """Names each guarantee that had to give way to an earlier one."""
-    warnings = [
-        Notice(
-            "essential_goal_short",
-            f"The holdings cover {_money(index, item.pay)} of the {_money(index, item.due)} due to {item.goal}.",
-        )
-        for payment, item in zip(bill, funding, strict=True)
-        if payment.essential and item.pay < item.due
-    ]
+    warnings = _essentials_short(index, bill, funding) if bill else []
     # Less than a minor unit of stock cannot be sold.
     excess = after.stock - (index.share + index.drift + 1e-9) * (after.cash + after.stock)
     if excess > 0 and (index.decimals is None or after.stock * index.units >= 1):
@@ -80,6 +71,17 @@ def caution(index: Index, bill: list[Payment], funding: list[Funding], after: Ho
         detail = "No single order ends at holdings that need no other; the next review will trade again."
         warnings.append(Notice("second_order_follows", detail))
     return warnings
+
+
+def _essentials_short(index: Index, bill: list[Payment], funding: list[Funding]) -> list[Notice]:
+    return [
+        Notice(
+            "essential_goal_short",
+            f"The holdings cover {_money(index, item.pay)} of the {_money(index, item.due)} due to {item.goal}.",
+        )
+        for payment, item in zip(bill, funding, strict=True)
+        if payment.essential and item.pay < item.due
+    ]
 
 
 def _money(index: Index, amount: float) -> str:

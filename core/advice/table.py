@@ -34,8 +34,8 @@ def tabulate(outlook: Outlook, query: GridQuery) -> Table:
     decisions = outlook.decide(cash, stock, np.zeros(len(cash)))
     trade, payment = (decisions[:, column].copy().reshape(square) for column in (ORDER, PAID))
     timing = outlook.timing
-    funded = timing.on_due_date and not timing.paying
-    return Table(timing.t, query.date, funded, axis, axis, outlook.values(cash, stock).reshape(square), trade, payment)
+    value = outlook.values(cash, stock).reshape(square)
+    return Table(timing.t, query.date, timing.funded, axis, axis, value, trade, payment)
 
 
 def _axis(outlook: Outlook, points: int) -> Floats:

@@ -18,6 +18,10 @@ class Timing(NamedTuple):
     paying: bool
     """Whether goals are due today and not yet paid."""
 
+    @property
+    def funded(self) -> bool:
+        return self.on_due_date and not self.paying
+
 
 def locate(index: Index, moment: Moment) -> Timing:
     t, times = _time_of(index, moment), index.due_times
@@ -57,7 +61,7 @@ def _time_of(index: Index, moment: Moment) -> float:
     if moment.date is None:
         if moment.t is None:
             raise _refusal("t", "is missing: give t, in years since the plan's start, or date")
-        return moment.t
+        return moment.t + 0.0  # -0.0 is the same moment as 0.0
     if moment.t is not None:
         raise _refusal("date", "cannot be given together with t")
     t = _years(index, moment.date, "date")
