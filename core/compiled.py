@@ -39,7 +39,9 @@ def _compile(function: Function, **options: object) -> Function:
     # Numba reads CACHE_DIR when it wraps a function, so other users of Numba keep their own.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     try:
-        wrap = numba.njit(cache=_CACHE_FOLDER is not None, nogil=True, error_model="numpy", **options)
+        wrap = numba.njit(
+            cache=_CACHE_FOLDER is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
         return cast(Function, wrap(function))
     finally:
         numba.config.CACHE_DIR = theirs
@@ -61,5 +63,8 @@ def vector_kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """As `lean_kernel`, and inlined into its callers, where passing its many arrays would cost more than its work."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """As `lean_kernel`, and inlined into its callers, where passing its many arrays would cost more than its work.
+
+    Only other kernels can call it.
+    """
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)

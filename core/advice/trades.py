@@ -51,15 +51,20 @@ class Aim(NamedTuple):
 
 @lean_kernel
 def settle(broker: Broker, policy: Policy, cash: float, stock: float, lot: float) -> tuple[Order, int]:
-    """The one order after which the policy holds, and its reason.
-
-    A fee can move the portfolio to a row with another target. That second order is merged into the first.
-    """
+    """The one order after which the policy holds, and its reason."""
     aim = _aim(broker, policy, cash, stock, lot)
+    if aim.reason in (HOLDING, SECURED):
+        return no_order(cash, stock), aim.reason
+    return _settle_from(broker, policy, aim, cash, stock, lot)
+
+
+@lean_kernel
+def _settle_from(broker: Broker, policy: Policy, aim: Aim, cash: float, stock: float, lot: float) -> tuple[Order, int]:
+    """A fee can move the portfolio to a row with another target. That second order is merged into the first."""
     order = first = _place(broker, aim, cash, stock, lot)
-    if order.side == HOLD:
-        return order, SECURED if aim.reason == SECURED else HOLDING
     reason = aim.reason
+    if order.side == HOLD:
+        return order, HOLDING
     for _ in range(MERGES):
         second_aim = _aim(broker, policy, order.cash, order.stock, lot)
         second = _place(broker, second_aim, order.cash, order.stock, lot)

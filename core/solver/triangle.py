@@ -80,8 +80,8 @@ def cell_of(nodes: Floats, level: float) -> tuple[int, float]:
 
 @lean_kernel
 def nearest(nodes: Floats, level: float) -> int:
-    below, part = cell_of(nodes, level)
-    return below + (1 if part > 0.5 else 0)
+    above = min(max(first_from(nodes, level), 1), len(nodes) - 1)
+    return above - (1 if level - nodes[above - 1] <= nodes[above] - level else 0)
 
 
 @lean_kernel
