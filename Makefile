@@ -12,7 +12,7 @@ run: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/goalfolio warm-up
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

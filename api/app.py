@@ -11,9 +11,12 @@ from types import FrameType
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
+from starlette.types import ASGIApp
 
 from goalfolio.api import openapi, problems
 from goalfolio.api.access import Access
+from goalfolio.api.metrics import Metrics
+from goalfolio.api.observer import Observer
 from goalfolio.api.routes import advice, health, plans
 from goalfolio.api.service import Broker, Service
 from goalfolio.api.solutions import Solutions
@@ -33,7 +36,12 @@ and new codes; the values of `action` and `status` are closed sets.
 log = logging.getLogger(__name__)
 
 
-def create_app(settings: Settings, broker: Broker | None, *, on_loopback: bool) -> FastAPI:
+def create_app(settings: Settings, broker: Broker | None, *, on_loopback: bool) -> ASGIApp:
+    service = _service(settings, broker, on_loopback)
+    return Observer(_routed(service), service.metrics)  # outside FastAPI's own layers, so as to see its 500s too
+
+
+def _routed(service: Service) -> FastAPI:
     app = FastAPIOffline(
         title="Goalfolio",
         version=version("goalfolio"),
@@ -47,7 +55,7 @@ def create_app(settings: Settings, broker: Broker | None, *, on_loopback: bool) 
         openapi_tags=[{"name": name} for name in ("plans", "advice", "health")],
         telemetry={"tracing": False, "logs": False, "metrics": False},  # it could export holdings
     )
-    app.state.service = _service(settings, broker, on_loopback)
+    app.state.service = service
     app.include_router(health.router)
     app.include_router(plans.router)
     app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
@@ -60,7 +68,7 @@ def _service(settings: Settings, broker: Broker | None, on_loopback: bool) -> Se
     database = Database(settings)
     access = Access(database, on_loopback=on_loopback)
     solutions = Solutions(database, settings.cache_bytes)
-    return Service(settings, database, broker, access, solutions, Watcher(database))
+    return Service(settings, database, broker, access, solutions, Watcher(database), Metrics(database))
 
 
 @asynccontextmanager

@@ -67,20 +67,20 @@ async def _ours(_request: Request, error: errors.GoalfolioError) -> Response:
     status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
     if status >= 500:
         log.error("%s: %s", error.code, error.__cause__ or error)
-    return _response(status, error.code, str(error), _HEADERS.get(status), **_members(error))
+    return response(status, error.code, str(error), _HEADERS.get(status), **_members(error))
 
 
 async def _routing(_request: Request, error: HTTPException) -> Response:
     status = HTTPStatus(error.status_code)
-    return _response(status, status.name.lower(), f"{status.phrase}. /docs lists the routes.", error.headers)
+    return response(status, status.name.lower(), f"{status.phrase}. /docs lists the routes.", error.headers)
 
 
 async def _disconnected(_request: Request, _error: ClientDisconnect) -> Response:
-    return _response(400, "incomplete_body", "The connection closed before the body was complete.")
+    return response(400, "incomplete_body", "The connection closed before the body was complete.")
 
 
 async def _unexpected(_request: Request, _error: Exception) -> Response:
-    return _response(500, "internal_error", "The service met an error of its own, and has logged it.")
+    return response(500, "internal_error", "The service met an error of its own, and has logged it.")
 
 
 def _members(error: errors.GoalfolioError) -> dict[str, Any]:
@@ -94,9 +94,7 @@ def _members(error: errors.GoalfolioError) -> dict[str, Any]:
     return {}
 
 
-def _response(
-    status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **members: Any
-) -> Response:
+def response(status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **members: Any) -> Response:
     title = HTTPStatus(status).phrase
     problem = ProblemDetails(type="about:blank", title=title, status=status, code=code, detail=detail, **members)
     return Response(problem.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)

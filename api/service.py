@@ -6,6 +6,7 @@ from typing import Annotated, Protocol
 from fastapi import Depends, Request
 
 from goalfolio.api.access import Access
+from goalfolio.api.metrics import Metrics
 from goalfolio.api.solutions import Solutions
 from goalfolio.api.watcher import Watcher
 from goalfolio.core.settings import Settings
@@ -29,6 +30,7 @@ class Service:
     access: Access
     solutions: Solutions
     watcher: Watcher
+    metrics: Metrics
 
 
 def service_of(request: Request) -> Service:
@@ -37,7 +39,8 @@ def service_of(request: Request) -> Service:
 
 
 async def tenant_of(request: Request) -> str:
-    return await service_of(request).access.tenant(request)
+    tenant = request.scope["tenant"] = await service_of(request).access.tenant(request)  # for the log
+    return tenant
 
 
 async def plan_of(request: Request) -> JobRef:

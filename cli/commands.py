@@ -36,6 +36,14 @@ def worker() -> None:
 
 
 @app.command()
+def check_worker() -> None:
+    """Exit with 0 if a worker on this machine is alive and reaches the database, as a health check."""
+    from goalfolio.cli.worker import check
+
+    check()
+
+
+@app.command()
 def migrate() -> None:
     """Bring the database up to date."""
     from goalfolio.cli.database import migrate

@@ -1,16 +1,7 @@
-"""What each long-running process sets up first."""
+"""How a long-running command ends."""
 
-import logging
 import signal
 import sys
-
-from goalfolio.core.settings import Settings
-
-
-def log_to_stderr(settings: Settings) -> None:
-    """Libraries log only their warnings: below that, they print statements and their values."""
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s [%(process)d] %(message)s")
-    logging.getLogger("goalfolio").setLevel(settings.log_level)
 
 
 def exit_on_signals() -> None:

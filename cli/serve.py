@@ -1,8 +1,10 @@
 """`goalfolio serve`."""
 
 import logging
+import os
 import socket
 import sys
+import tempfile
 from contextlib import nullcontext
 from functools import partial
 from ipaddress import ip_address
@@ -12,12 +14,16 @@ from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
 from goalfolio.cli.database import up_to_date
-from goalfolio.cli.process import exit_on_signals, log_to_stderr
+from goalfolio.cli.logs import log_to_stderr
+from goalfolio.cli.process import exit_on_signals
 from goalfolio.cli.worker import solver_process
 from goalfolio.core.errors import Misconfigured
 from goalfolio.core.settings import Settings, read_settings
 from goalfolio.worker.broker import Broker
 from goalfolio.worker.supervisor import GRACE_SECONDS, end_with_parent
+
+METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+"""Where prometheus_client adds up the figures of several processes. It reads the variable when imported."""
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +38,7 @@ def serve(host: str, port: int, processes: int) -> None:
         log.info("starting on %s, with the reference at /docs", _url(listener))
         config = _config(settings, ip_address(listener.getsockname()[0]).is_loopback, processes)
         if processes == 1:
+            os.environ.pop(METRICS_FOLDER, None)
             uvicorn.Server(config).run([listener])
         else:
             _serve_in_processes(config, listener)
@@ -60,6 +67,7 @@ def _config(settings: Settings, on_loopback: bool, processes: int) -> uvicorn.Co
         factory=True,
         workers=processes,
         lifespan="on",
+        http="goalfolio.api.protocol:BoundedProtocol",
         ws="none",
         log_config=None,
         access_log=False,  # it would hold query strings, and so holdings
@@ -70,7 +78,9 @@ def _config(settings: Settings, on_loopback: bool, processes: int) -> uvicorn.Co
 
 def _serve_in_processes(config: uvicorn.Config, listener: socket.socket) -> None:
     pool = Multiprocess(config, [listener])
-    pool.run()
+    with tempfile.TemporaryDirectory(prefix="goalfolio-metrics-") as folder:
+        os.environ[METRICS_FOLDER] = folder
+        pool.run()
     if any(process.exitcode == uvicorn.config.STARTUP_FAILURE for process in pool.processes):
         sys.exit(1)
 

@@ -2,13 +2,19 @@
 
 import logging
 import signal
+import sys
+from contextlib import closing
 from functools import partial
 
 from goalfolio.cli.database import up_to_date
-from goalfolio.cli.process import exit_on_signals, log_to_stderr
+from goalfolio.cli.logs import log_to_stderr
+from goalfolio.cli.process import exit_on_signals
 from goalfolio.core.errors import Misconfigured
 from goalfolio.core.settings import Settings, read_settings
+from goalfolio.core.store import workers
+from goalfolio.core.store.database import Database
 from goalfolio.worker.supervisor import Supervisor
+from goalfolio.worker.sweeper import host_prefix
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +33,12 @@ def work() -> None:
     with solver_process(settings):
         while True:
             signal.pause()
+
+
+def check() -> None:
+    with closing(Database(read_settings())) as database:
+        if not workers.count(database, host_prefix()):
+            sys.exit("No worker on this machine was heard from within a lease.")
 
 
 def solver_process(settings: Settings) -> Supervisor:

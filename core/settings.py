@@ -29,6 +29,8 @@ class Settings(BaseSettings, Limits):
     database_connections: PositiveInt = 10
     broker_url: str | None = Field(None, repr=False)
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+    log_format: Literal["auto", "json", "text"] = "auto"
+    retention_days: float | None = Field(None, gt=0, le=36_500)
     cache_bytes: PositiveInt = 256 * 1024**2
 
     lease_seconds: float = Field(15, ge=1, le=3600)

@@ -18,6 +18,14 @@ def pytest_configure():
         del os.environ[name]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under pytest-xdist, tests that share servers go to one process, and so do the other tests of a file."""
+    for item in items:
+        shares_servers = {"embedded", "celery", "deployment", "unstaffed"} & set(item.fixturenames)
+        item.add_marker(pytest.mark.xdist_group("servers" if shares_servers else item.path.stem))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """In CI everything is installed, so a skip would hide a test that no longer runs."""
@@ -60,14 +68,15 @@ def database(settings):
 @pytest.fixture(scope="session")
 def embedded(tmp_path_factory):
     """SQLite, and the solver process of `goalfolio serve`."""
-    with Deployment(tmp_path_factory.mktemp("embedded")) as deployment:
+    with Deployment(tmp_path_factory.mktemp("embedded"), log_level="DEBUG") as deployment:
         yield deployment
 
 
 @pytest.fixture(scope="session")
 def celery(tmp_path_factory, postgres):
-    """PostgreSQL, Redis and `goalfolio worker`."""
-    with Deployment(tmp_path_factory.mktemp("celery"), postgres.new_database(), broker=True) as deployment:
+    """PostgreSQL, Redis, two API processes and `goalfolio worker`."""
+    folder, url = tmp_path_factory.mktemp("celery"), postgres.new_database()
+    with Deployment(folder, url, broker=True, processes=2, log_level="DEBUG") as deployment:
         deployment.add_worker()
         yield deployment
 

@@ -3,6 +3,8 @@
 import uuid
 from contextlib import ExitStack, closing
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import keys
 from goalfolio.core.store.database import Database
@@ -21,13 +23,16 @@ WAIT = {"Prefer": "wait=60"}
 
 
 class Deployment(ExitStack):
-    """An API on a database. With `broker`, it has a Redis and no worker until `add_worker`."""
+    """An API on a database. With `broker`, it has a Redis and no worker until `add_worker`.
 
-    def __init__(self, folder, database_url=None, *, broker=False, arguments=(), **settings):
+    `solver` is the command that supervises a solver process: the server, or the latest worker.
+    """
+
+    def __init__(self, folder, database_url=None, *, broker=False, processes=1, **settings):
         super().__init__()
         self._folder = folder
         self._has_broker = broker
-        self._arguments = arguments
+        self._processes = processes
         self._settings = {"database_url": database_url or f"sqlite:///{folder}/goalfolio.db", **settings}
 
     def __enter__(self):
@@ -38,12 +43,14 @@ class Deployment(ExitStack):
             if self._has_broker:
                 self.redis = stack.enter_context(Redis())
                 self._settings["broker_url"] = self.redis.url
-            self.server = stack.enter_context(Server(self._folder, *self._arguments, **self._settings))
+            self.server = stack.enter_context(Server(self._folder, processes=self._processes, **self._settings))
+            self.solver = None if self._has_broker else self.server
             self.push(stack.pop_all())
         return self
 
     def add_worker(self):
-        return self.enter_context(Worker(self._folder, **self._settings))
+        self.solver = self.enter_context(Worker(self._folder, **self._settings))
+        return self.solver
 
     def new_tenant(self):
         """A client with a key of its own."""
@@ -77,6 +84,13 @@ def solve(client, plan=QUICK):
 
 def await_status(client, path, status):
     eventually(lambda: client.get(path).json()["status"] == status, 120)
+
+
+def metric(client, name, **labels):
+    """A sample of /metrics, or 0 if it has not appeared yet."""
+    families = text_string_to_metric_families(client.get("/metrics").raise_for_status().text)
+    samples = [sample for family in families for sample in family.samples]
+    return sum(sample.value for sample in samples if (sample.name, sample.labels) == (name, labels))
 
 
 def problem(response, status, code):

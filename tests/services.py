@@ -1,5 +1,6 @@
 """Real processes for tests and benchmarks, each on a free loopback port and with files of its own."""
 
+import json
 import os
 import shutil
 import signal
@@ -9,7 +10,7 @@ import sys
 import tempfile
 import time
 import uuid
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -20,7 +21,7 @@ import redis
 
 ROOT = Path(__file__).parent.parent
 GOALFOLIO = Path(sys.executable).with_name("goalfolio")
-SETTING_PREFIXES = ("GOALFOLIO_", "PG", "CELERY_")
+SETTING_PREFIXES = ("GOALFOLIO_", "PG", "CELERY_", "PROMETHEUS_")
 START_SECONDS = 240
 """Enough to compile the kernels on a slow machine."""
 
@@ -73,6 +74,18 @@ def is_running(process):
         return False
 
 
+@contextmanager
+def frozen(process):
+    """Stop a process, as a suspended machine would, and let it go on afterwards."""
+    process.suspend()
+    try:
+        eventually(lambda: process.status() == psutil.STATUS_STOPPED)
+        yield
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            process.resume()
+
+
 class Process:
     """A program that runs while it is entered, and can be stopped and started again meanwhile."""
 
@@ -120,10 +133,13 @@ class Process:
 
     def kill(self):
         """End it and its children with no chance to tidy up."""
-        for process in [self.popen, *self.popen.children(recursive=True)]:
+        self.popen.suspend()  # so that it starts no child meanwhile
+        children = self.popen.children(recursive=True)
+        for process in [*children, self.popen]:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
         self.popen.wait()
+        eventually(lambda: not any(map(is_running, children)))
 
     def is_ready(self):
         raise NotImplementedError
@@ -185,7 +201,12 @@ class Goalfolio(Process):
     """A command of ours that keeps running."""
 
     def __init__(self, folder, *arguments, executable=GOALFOLIO, **settings):
-        super().__init__([executable, *arguments], cwd=folder, env=environment(**settings))
+        super().__init__([executable, *arguments], cwd=folder, env=environment(**settings) | {"TMPDIR": str(folder)})
+
+    def records(self, **fields):
+        """The lines of its log that have these fields. Every finished line must be JSON."""
+        records = map(json.loads, self.log.split("\n")[:-1])
+        return [record for record in records if fields.items() <= record.items()]
 
     def spawned(self):
         """Its solver process, or its API processes if it has several."""
@@ -194,19 +215,28 @@ class Goalfolio(Process):
 
 
 class Server(Goalfolio):
-    def __init__(self, folder, *arguments, **settings):
+    def __init__(self, folder, *, processes=1, **settings):
+        self._processes = processes
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        super().__init__(folder, "serve", "--port", self.port, *arguments, **settings)
+        super().__init__(folder, "serve", "--port", self.port, "--workers", processes, **settings)
 
     def is_ready(self):
+        if self.log.count("the API is ready") < self._processes:
+            return False
         with suppress(ConnectionError), socket.create_connection(("127.0.0.1", self.port)):
             return True
         return False
 
     def client(self, key=None):
         headers = {"Authorization": f"Bearer {key}"} if key else {}
-        return httpx.Client(base_url=self.url, headers=headers, timeout=90, trust_env=False)
+        # A connection is dropped well before the server drops it, so that the two cannot cross.
+        limits = httpx.Limits(max_connections=100, keepalive_expiry=1)
+        client = httpx.Client(
+            base_url=self.url, headers=headers, timeout=90, limits=limits, verify=False, trust_env=False
+        )  # there is no TLS to verify, and loading certificates takes longer than most tests
+        client.key = key
+        return client
 
 
 class Worker(Goalfolio):

@@ -4,6 +4,7 @@ import logging
 import os
 import threading
 import time
+from contextvars import copy_context
 from typing import Self
 
 from goalfolio.core.errors import DatabaseUnavailable
@@ -28,7 +29,9 @@ class Heartbeat:
         self._settings = settings
         self._deadline = time.monotonic() + settings.max_job_seconds
         self._done = threading.Event()
-        self._thread = threading.Thread(target=self._keep_beating, name="heartbeat", daemon=True)
+        self._thread = threading.Thread(
+            target=copy_context().run, args=(self._keep_beating,), name="heartbeat", daemon=True
+        )  # the context names the job in the log
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -43,15 +46,18 @@ class Heartbeat:
             try:
                 self.lost = not self._beat()
             except DatabaseUnavailable:
-                log.warning("job %s: no heartbeat, as the database is not available", self._attempt.job_id)
+                log.warning("no heartbeat, as the database is not available")
+            except Exception:  # were this thread to end, nothing would enforce the time limit
+                log.exception("the heartbeat failed")
         if not self._done.wait(self._settings.lease_seconds):
             # Compiled code cannot be interrupted. The supervisor starts a new process.
-            log.error("job %s does not stop, so its process ends", self._attempt.job_id)
+            log.error("the job does not stop, so its process ends")
             os._exit(1)
 
     def _beat(self) -> bool:
         if time.monotonic() < self._deadline:
             return queue.renew(self._database, self._attempt, self.progress, self._settings.lease_seconds)
         detail = f"The job ran past the limit max_job_seconds ({self._settings.max_job_seconds:g})."
-        queue.fail(self._database, self._attempt, Notice("time_limit", detail))
+        if queue.fail(self._database, self._attempt, Notice("time_limit", detail)):
+            log.warning("the job ran past its time limit")
         return False

@@ -7,6 +7,8 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeAlias
 
+from structlog.contextvars import bound_contextvars
+
 from goalfolio.core.errors import DatabaseUnavailable, GoalfolioError
 from goalfolio.core.notice import Notice
 from goalfolio.core.settings import Settings
@@ -44,7 +46,8 @@ class Runner:
         """Run jobs until none waits."""
         try:
             while not self.stopping and (attempt := self._claim()):
-                self._run(attempt)
+                with bound_contextvars(job_id=attempt.job_id, kind=attempt.kind, attempt=attempt.number):
+                    self._run(attempt)
         except DatabaseUnavailable as error:
             log.warning("the database is not available: %s", error.__cause__)
             time.sleep(OUTAGE_PAUSE_SECONDS)
@@ -53,7 +56,7 @@ class Runner:
         return queue.claim(self._database, self._tasks.keys(), self._settings.lease_seconds)
 
     def _run(self, attempt: Attempt) -> None:
-        log.info("job %s: attempt %d started", attempt.job_id, attempt.number)
+        log.info("an attempt started")
         try:
             self._record(queue.succeed, attempt, self._perform(attempt))
         except Interrupted:
@@ -63,7 +66,7 @@ class Runner:
         except GoalfolioError as error:
             self._record(queue.fail, attempt, Notice(error.code, str(error)))
         except Exception as error:
-            log.exception("job %s raised an error", attempt.job_id)
+            log.exception("the job raised an error")
             self._record(queue.retry, attempt, _cause(error), self._settings.max_attempts)
 
     def _perform(self, attempt: Attempt) -> Outcome:
@@ -77,8 +80,8 @@ class Runner:
 
     def _record(self, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
         held = self._through_outage(partial(ending, self._database, attempt, *details))
-        outcome = ending.__name__ if held else "none, as it is no longer ours"
-        log.info("job %s: attempt %d ended, outcome: %s", attempt.job_id, attempt.number, outcome)
+        outcome, seconds = ending.__name__ if held else "discarded", time.monotonic() - attempt.claimed
+        log.info("an attempt ended", extra={"outcome": outcome, "seconds": round(seconds, 3)})
 
     def _through_outage(self, write: Callable[[], bool]) -> bool:
         """Keep trying for the length of a lease, so that a restart of the database wastes no work."""

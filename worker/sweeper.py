@@ -1,4 +1,4 @@
-"""Recovers jobs whose worker or message was lost. Every worker sweeps; any number may at once."""
+"""Recovers lost jobs and deletes those past the retention. Every worker sweeps; any number may at once."""
 
 import logging
 import os
@@ -11,13 +11,18 @@ from typing import Self
 
 from goalfolio.core.errors import DatabaseUnavailable
 from goalfolio.core.settings import Settings
-from goalfolio.core.store import queue, workers
+from goalfolio.core.store import queue, retention, workers
 from goalfolio.core.store.database import Database
 from goalfolio.core.store.job import Kind
 
 SWEEPS_PER_LEASE = 5
 
 log = logging.getLogger(__name__)
+
+
+def host_prefix() -> str:
+    """How the names of this machine's workers begin."""
+    return f"{socket.gethostname()}:"
 
 
 class Sweeper:
@@ -27,7 +32,8 @@ class Sweeper:
         self._database = database
         self._settings = settings
         self._wake = wake
-        self._name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
+        self._name = f"{host_prefix()}{os.getpid()}:{secrets.token_hex(4)}"
+        self._in_touch = False
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._keep_sweeping, name="sweeper", daemon=True)
 
@@ -46,6 +52,7 @@ class Sweeper:
             try:
                 self._sweep()
             except DatabaseUnavailable:
+                self._in_touch = False
                 log.warning("no sweep, as the database is not available")
             except Exception:
                 log.exception("the sweep failed")
@@ -53,7 +60,13 @@ class Sweeper:
 
     def _sweep(self) -> None:
         workers.check_in(self._database, self._name, self._settings.lease_seconds)
-        for job_id in queue.sweep(self._database, self._settings.max_attempts):
-            log.warning("job %s: its lease ran out", job_id)
+        # No lease can be renewed during an outage, so after one the heartbeats get a round's head start.
+        if self._in_touch:
+            for job_id in queue.sweep(self._database, self._settings.max_attempts):
+                log.warning("a lease ran out", extra={"job_id": job_id})
+        self._in_touch = True
         if self._wake and queue.waiting_tenants(self._database, list(Kind)):
             self._wake()
+        if days := self._settings.retention_days:
+            for job_id in retention.purge(self._database, days):
+                log.info("a job past the retention was deleted", extra={"job_id": job_id})

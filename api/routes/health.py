@@ -1,8 +1,10 @@
-"""What a load balancer or an orchestrator asks. Neither route needs a key."""
+"""What a load balancer, an orchestrator or Prometheus asks. No route here needs a key."""
 
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from goalfolio.api import openapi
 from goalfolio.api.forms import Health, Readiness
@@ -25,6 +27,12 @@ def get_readiness(request: Request) -> Readiness:
     service = service_of(request)
     alive = workers.count(service.database)
     return Readiness("ready", "up", _state(service.broker), alive)
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(request: Request) -> Response:
+    """The queue, solve times, failures and request times, for Prometheus. They name no tenant and no plan."""
+    return Response(service_of(request).metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 def _state(broker: Broker | None) -> Literal["up", "down", "unused"]:

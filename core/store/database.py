@@ -18,6 +18,7 @@ PATIENCE_SECONDS = 20
 """How long to wait for a lock, or for a free connection."""
 
 _POSTGRESQL_OPTIONS = {"connect_timeout": "5", "tcp_user_timeout": "10000", "keepalives_idle": "10"}
+_READ_ONLY = "25006"  # what a standby says to a write, as during a failover
 
 
 class Database:
@@ -91,6 +92,8 @@ def _set_up_sqlite(connection: sqlite3.Connection, _record: object) -> None:
 
 def _is_outage(error: exc.DBAPIError | exc.TimeoutError) -> bool:
     if isinstance(error, exc.TimeoutError | exc.OperationalError | exc.InterfaceError):
+        return True
+    if getattr(error.orig, "sqlstate", None) == _READ_ONLY:
         return True
     return error.connection_invalidated or type(error) is exc.DatabaseError  # SQLite's word for a bad file
 

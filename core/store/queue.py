@@ -6,6 +6,7 @@ The functions that return a bool say whether their write held.
 """
 
 import datetime as dt
+import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +14,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Select, and_, select
 
 from goalfolio.core.notice import Notice
-from goalfolio.core.store import blobs
+from goalfolio.core.store import blobs, tallies
 from goalfolio.core.store.database import Database, now
 from goalfolio.core.store.job import Kind, Status
 from goalfolio.core.store.tables import jobs, tenants
@@ -32,6 +33,7 @@ class Attempt:
     kind: Kind
     plan_id: str | None
     request: dict[str, Any]
+    claimed: float = field(default_factory=time.monotonic)
 
 
 @dataclass(frozen=True)
@@ -72,13 +74,16 @@ def succeed(database: Database, attempt: Attempt, outcome: Outcome) -> bool:
     with database.write() as connection:
         if held := _update(connection, attempt, _ended(connection, Status.SUCCEEDED) | produced):
             blobs.insert(connection, attempt.job_id, outcome.blobs)
+            tallies.add_success(connection, attempt.kind, time.monotonic() - attempt.claimed)
         return held
 
 
 def fail(database: Database, attempt: Attempt, cause: Notice) -> bool:
     """End a job that another attempt could not save."""
     with database.write() as connection:
-        return _update(connection, attempt, _ended(connection, Status.FAILED) | {"error": cause})
+        if held := _update(connection, attempt, _ended(connection, Status.FAILED) | {"error": cause}):
+            tallies.add_failure(connection, attempt.kind, cause.code, final=True)
+        return held
 
 
 def retry(database: Database, attempt: Attempt, cause: Notice, max_attempts: int) -> bool:
@@ -137,7 +142,11 @@ def _count_failures(connection: Connection, which: ColumnElement[bool], cause: N
     counted = jobs.update().where(which, jobs.c.status == Status.RUNNING).values(failed_attempts=failures)
     error = Notice(cause.code, f"{cause.detail} The job was given up after attempt {max_attempts}.")
     given_up = counted.where(failures >= max_attempts).values(error=error, **_ended(connection, Status.FAILED))
-    return [
-        *connection.scalars(given_up.returning(jobs.c.id)),
-        *connection.scalars(counted.values(**_REQUEUED).returning(jobs.c.id)),
+    changed = [
+        row
+        for update in (given_up, counted.values(**_REQUEUED))
+        for row in connection.execute(update.returning(*jobs.c["kind", "status", "id"]))
     ]
+    for row in sorted(changed):  # in one order, so that two sweepers cannot wait for each other
+        tallies.add_failure(connection, row.kind, cause.code, final=row.status == Status.FAILED)
+    return [row.id for row in changed]

@@ -4,6 +4,7 @@ import datetime as dt
 
 from sqlalchemy import (
     JSON,
+    BigInteger,
     CheckConstraint,
     Column,
     DateTime,
@@ -79,7 +80,7 @@ jobs = Table(
     Column("lease_expires_at", Timestamp),
     Column("created_at", Timestamp, nullable=False),
     Column("started_at", Timestamp),
-    Column("finished_at", Timestamp),
+    Column("finished_at", Timestamp, index=True),
     Column("error", JSON(none_as_null=True)),
     Column("result", JSON(none_as_null=True)),
     Column("warnings", JSON, nullable=False),
@@ -104,6 +105,16 @@ blobs = Table(
     Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
     Column("name", Text, primary_key=True),
     Column("data", LargeBinary, nullable=False),
+)
+
+tallies = Table(
+    "tallies",
+    schema,
+    Column("kind", Text, primary_key=True),
+    Column("event", Text, primary_key=True),
+    Column("label", Text, primary_key=True),
+    Column("times", BigInteger, nullable=False),
+    Column("seconds", Double, nullable=False),
 )
 
 workers = Table(

@@ -1,4 +1,4 @@
-"""Which workers are alive. Only readiness asks; jobs depend on their leases alone."""
+"""Which workers are alive. Only health checks ask; jobs depend on their leases alone."""
 
 import datetime as dt
 
@@ -24,7 +24,9 @@ def check_out(database: Database, name: str) -> None:
         connection.execute(workers.delete().where(workers.c.name == name))
 
 
-def count(database: Database) -> int:
+def count(database: Database, prefix: str = "") -> int:
+    """The live workers whose name begins with `prefix`."""
+    named = workers.c.name.startswith(prefix, autoescape=True)
     with database.read() as connection:
-        alive = select(func.count()).where(workers.c.expires_at >= now(connection))
+        alive = select(func.count()).where(named, workers.c.expires_at >= now(connection))
         return connection.execute(alive).scalar_one()

@@ -38,7 +38,7 @@ def upgrade() -> None:
         sa.Column("lease_expires_at", TIMESTAMP),
         sa.Column("created_at", TIMESTAMP, nullable=False),
         sa.Column("started_at", TIMESTAMP),
-        sa.Column("finished_at", TIMESTAMP),
+        sa.Column("finished_at", TIMESTAMP, index=True),
         sa.Column("error", sa.JSON),
         sa.Column("result", sa.JSON),
         sa.Column("warnings", sa.JSON, nullable=False),
@@ -60,6 +60,14 @@ def upgrade() -> None:
         sa.Column("data", sa.LargeBinary, nullable=False),
     )
     op.create_table(
+        "tallies",
+        sa.Column("kind", sa.Text, primary_key=True),
+        sa.Column("event", sa.Text, primary_key=True),
+        sa.Column("label", sa.Text, primary_key=True),
+        sa.Column("times", sa.BigInteger, nullable=False),
+        sa.Column("seconds", sa.Double, nullable=False),
+    )
+    op.create_table(
         "workers",
         sa.Column("name", sa.Text, primary_key=True),
         sa.Column("expires_at", TIMESTAMP, nullable=False),
@@ -70,5 +78,5 @@ def upgrade() -> None:
 
 
 def downgrade() -> None:
-    for table in ("workers", "blobs", "labels", "jobs", "api_keys", "tenants"):
+    for table in ("workers", "tallies", "blobs", "labels", "jobs", "api_keys", "tenants"):
         op.drop_table(table)

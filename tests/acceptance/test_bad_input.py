@@ -1,6 +1,9 @@
 """Bad input is refused by the name of its field, and queues nothing."""
 
+import http.client
 import json
+import socket
+from contextlib import suppress
 
 import pytest
 
@@ -77,6 +80,35 @@ def test_a_body_may_fill_the_limit_and_no_more(waiting, chunked):
 
     assert send(MEBIBYTE).status_code == 200
     assert "max_body_bytes" in problem(send(MEBIBYTE + 1), 413, "body_too_large")["detail"]
+
+
+def exchange(server, start, filler=b""):
+    """The status and the problem that answer `start`, which up to 8 MiB of `filler` follow and nothing ends."""
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as connection:
+        with suppress(ConnectionError):
+            connection.sendall(start + filler * (8 * MEBIBYTE // max(len(filler), 1)))
+        response = http.client.HTTPResponse(connection)
+        response.begin()
+        assert response.headers["Content-Type"] == "application/problem+json"
+        return response.status, json.loads(response.read())["code"]
+
+
+@pytest.mark.parametrize(
+    ("rest", "filler", "refusal"),
+    [
+        (b"Content-Length: 999999999999\r\n\r\n", b"", (413, "body_too_large")),
+        (b"Transfer-Encoding: chunked\r\n\r\n", b"1000\r\n%b\r\n" % (b" " * 4096), (413, "body_too_large")),
+        (b"One-Header: ", b"x", (431, "headers_too_large")),
+        (b"", b"Many: headers\r\n", (431, "headers_too_large")),
+        (b"Transfer-Encoding: chunked\r\n\r\n0\r\nA-Trailer: ", b"x", (431, "headers_too_large")),
+        (b"Content-Length: many\r\n\r\n", b"", (400, "malformed_request")),
+    ],
+    ids=["a declared length", "chunks", "a header", "headers", "a trailer", "not HTTP"],
+)
+def test_a_request_is_refused_without_waiting_for_its_end(unstaffed, waiting, rest, filler, refusal):
+    head = "POST /v1/plans HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
+    head += f"Authorization: Bearer {waiting.key}\r\n"
+    assert exchange(unstaffed.server, head.encode() + rest, filler) == refusal
 
 
 def test_a_body_must_be_declared_as_json(waiting):

@@ -56,7 +56,7 @@ def test_sigterm_hands_the_job_back_and_leaves_no_process(own):
 
 
 def test_no_process_outlives_a_killed_server(tmp_path):
-    with Deployment(tmp_path, arguments=("--workers", 2)) as deployment:
+    with Deployment(tmp_path, processes=2) as deployment:
         client = deployment.new_tenant()
         path = submit(client, ENDLESS)
         await_status(client, path, "running")
