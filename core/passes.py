@@ -54,7 +54,8 @@ class Passes:
         while True:
             values = ValueWriter(self.stretches)
             finest = self._run(resolution, for_values, 0.35, values)
-            found = errors(finest, *(self._run(coarser, for_values, 0.1) for coarser in staircase(resolution)))
+            second, third = (self._run(coarser, for_values, 0.15) for coarser in staircase(resolution))
+            found = errors(self._problem, resolution, finest, second, third)
             seconds_left -= self._work(resolution).seconds
             affordable = (
                 finer

@@ -1,11 +1,7 @@
 """Measures the error of V at t = 0 by solving on coarser grids, and says what to refine.
 
-Four solves make a staircase, each with half the nodes or half the time steps of the one before:
-
-    (nodes, steps)   (nodes / 2, steps)   (nodes / 2, steps / 2)   (nodes / 4, steps / 2)
-
-The middle pair differs by the error in time, which is of first order. The first pair gives the error in space,
-and the last pair the order at which it falls. Errors are the largest over the nodes of the finest grid.
+Three solves make a staircase:  (nodes, steps), (nodes / 2, steps), (nodes / 2, steps / 2).  The first pair differs
+by the error in space and the second by the error in time. Each is the largest over the nodes of the finest grid.
 
 One sliver is left out: stock of under 2% of the safe level, but not none. Stock worth less than its fee is worth
 nothing, so V has a kink there that no grid could follow cheaply, and that can put it off by at most one fee.
@@ -20,13 +16,15 @@ from typing import NamedTuple
 import numpy as np
 
 from goalfolio.core.compiled import Floats, kernel
+from goalfolio.core.problem import Problem
+from goalfolio.core.solver.diffusion import drift_rules
 from goalfolio.core.solver.march import Layer
 from goalfolio.core.solver.resolution import Focus, Resolution
 from goalfolio.core.solver.triangle import Triangle, cell_above_floor, value_in_cell
 
 TOLERANCES = {"fast": 2e-3, "standard": 5e-4, "fine": 2e-4}
-TIME_SAFETY = 1.25
-"""Keeps the true error within twice the estimate even where it falls only like sqrt(dt)."""
+SAFETY = 1.25
+"""Keeps the true error within twice the estimate even where it falls at half the usual order."""
 SPACE_SHARE, MARGIN = 0.45, 0.75
 """Refining aims at this share of the tolerance in space, and at MARGIN times the rest in time."""
 SLIVER = 0.02
@@ -52,31 +50,20 @@ def first_resolution(accuracy: str) -> Resolution:
     return Resolution(nodes, steps_per_year=12, steps_per_goal=24, split=split)
 
 
-def staircase(resolution: Resolution) -> tuple[Resolution, Resolution, Resolution]:
-    """The three coarser resolutions."""
+def staircase(resolution: Resolution) -> tuple[Resolution, Resolution]:
+    """The two coarser resolutions."""
     second = replace(resolution, nodes=resolution.nodes // 2)
-    third = replace(second, split=resolution.split // 2)
-    return second, third, replace(third, nodes=third.nodes // 2)
+    return second, replace(second, split=resolution.split // 2)
 
 
-def errors(finest: Layer, second: Layer, third: Layer, fourth: Layer) -> Errors:
+def errors(problem: Problem, resolution: Resolution, finest: Layer, second: Layer, third: Layer) -> Errors:
     nodes = finest.grid.nodes[finest.grid.floor :]
-    values = (_sample(layer.values, layer.grid, nodes - nodes[0]) for layer in (finest, second, third, fourth))
-    fine, in_time, coarse = (np.abs(left - right) for left, right in pairwise(values))
-    by_node = fine * _share_left(nodes, fine, coarse)
-    return Errors(nodes, by_node, float(by_node.max()), TIME_SAFETY * float(in_time.max()))
-
-
-def _share_left(nodes: Floats, fine: Floats, coarse: Floats) -> float:
-    """The error that remains, as a share of the last difference: a half at best, as at a kink.
-
-    The largest difference depends on where a kink falls between nodes, so the order comes from the mean over
-    all holdings. That falls by 4 where V is smooth, and by 2 where added diffusion smears a kink, whose error
-    then falls only like the square root of the cell.
-    """
-    cells = np.gradient(nodes) if len(nodes) > 1 else nodes
-    fine_mean, coarse_mean = (float(cells @ difference @ cells) for difference in (fine, coarse))
-    return 1 / min(max(coarse_mean / fine_mean - 1.5, 0.5), 2.0) if fine_mean > 0 else 0.5
+    values = (_sample(layer.values, layer.grid, nodes - nodes[0]) for layer in (finest, second, third))
+    in_space, in_time = (SAFETY * np.abs(left - right) for left, right in pairwise(values))
+    # Halving the step halves the error in time, so what remains is as much as the difference. In space a third
+    # of it remains where V is smooth, and half at a kink. Where drift outruns diffusion, order is slow to set in.
+    by_node = in_space if drift_rules(problem, resolution.nodes) else in_space / 2
+    return Errors(nodes, by_node, float(by_node.max()), float(in_time.max()))
 
 
 def refinements(resolution: Resolution, found: Errors, tolerance: float) -> Iterator[Resolution]:
@@ -95,7 +82,7 @@ def _more_steps(resolution: Resolution, factor: float) -> Resolution:
 
 
 def _more_nodes(resolution: Resolution, factor: float) -> Resolution:
-    return replace(resolution, nodes=4 * math.ceil(resolution.nodes / 4 * min(max(factor, 1.4), 2.0)))
+    return replace(resolution, nodes=2 * math.ceil(resolution.nodes / 2 * min(max(factor, 1.4), 2.0)))
 
 
 def _focused(resolution: Resolution, found: Errors, aim: float) -> Resolution | None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from goalfolio.core.compiled import Floats, vector_kernel
+from goalfolio.core.problem import Problem
 from goalfolio.core.solver.branchless import greater
 
 
@@ -24,16 +25,22 @@ class Factors(NamedTuple):
 
 
 @vector_kernel
-def jump_rates(stock: float, gap_down: float, gap_up: float, drift: float, variance: float) -> tuple[float, float]:
-    """Central differences, with the least added diffusion that keeps both rates at 0 or more."""
+def jump_rates(
+    stock: float, gap_down: float, gap_up: float, drift: float, variance: float, monotone: bool
+) -> tuple[float, float]:
+    """Central differences, with the least added diffusion that keeps both rates at 0 or more.
+
+    Unless `monotone`, only their sum is kept so. That is still stable, and far sharper where drift rules.
+    """
     pull = drift * stock
-    spread = greater(variance * stock * stock, greater(pull * gap_up, -pull * gap_down))
+    least = greater(pull * gap_up, -pull * gap_down) if monotone else pull * (gap_up - gap_down)
+    spread = greater(variance * stock * stock, least)
     span = gap_down + gap_up
     return (spread - pull * gap_up) * (1 / (gap_down * span)), (spread + pull * gap_down) * (1 / (gap_up * span))
 
 
 @vector_kernel
-def factorise(factors: Factors, nodes: Floats, floor: int, drift: float, variance: float) -> None:
+def factorise(factors: Factors, nodes: Floats, floor: int, drift: float, variance: float, monotone: bool) -> None:
     """For one step size: `drift` is (mu - r) dt and `variance` is sigma² dt."""
     own, above, below = factors
     top = len(nodes) - 1
@@ -44,7 +51,7 @@ def factorise(factors: Factors, nodes: Floats, floor: int, drift: float, varianc
         below[i, i] = 0.0
         row, next_row = np.uintp(i), np.uintp(i + 1)
         for j in range(np.uintp(floor), row):
-            down, up = jump_rates(wealth - nodes[j], gap_down, gap_up, drift, variance)
+            down, up = jump_rates(wealth - nodes[j], gap_down, gap_up, drift, variance, monotone)
             pivot = 1 / (1 + down + up * (1 - below[next_row, j]))
             own[row, j], above[row, j], below[row, j] = pivot, up * pivot, down * pivot
 
@@ -74,3 +81,8 @@ def diffuse(values: Floats, gains: Floats | None, carry: float, factors: Factors
             gains_row = gains[i - 1]
             for j in range(first, np.uintp(i)):
                 last_row[j] = greater(last_row[j] + carry * gains_row[j], 0.0)
+
+
+def drift_rules(problem: Problem, nodes: int) -> bool:
+    """Whether the stock drifts across a typical cell sooner than it diffuses across it."""
+    return problem.sigma**2 * problem.stock_limit.share * nodes < 24 * abs(problem.mu - problem.r)

@@ -71,7 +71,7 @@ def _rates(nodes: Floats, rows: Ints, columns: Ints, drift: float, variance: flo
     for k, i in enumerate(rows):
         if columns[k] < i:
             gap_down, gap_up = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
-            down[k], up[k] = jump_rates(nodes[i] - nodes[columns[k]], gap_down, gap_up, drift, variance)
+            down[k], up[k] = jump_rates(nodes[i] - nodes[columns[k]], gap_down, gap_up, drift, variance, True)
     return down, up
 
 

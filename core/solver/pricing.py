@@ -11,20 +11,19 @@ import numpy as np
 from goalfolio.core.compiled import Floats, Ints, inline_kernel, lean_kernel
 from goalfolio.core.fees import ABOVE, BUY, FIXED, RATE, SELL, SIDE, UNBOUNDED, UP_TO, Fees, fee
 from goalfolio.core.solver.branchless import greater, lesser
-from goalfolio.core.solver.targets import Shortlist, add_distinct, side_index
+from goalfolio.core.solver.targets import Shortlist, add_distinct, is_listed, side_index
 from goalfolio.core.solver.triangle import (
-    ALL_IN,
     ALL_OUT,
     NO_ORDER,
     Triangle,
+    first_from,
     first_near,
     target_line,
     target_value,
 )
 
 ROUNDING = 1e-13
-LANDING_ROWS = 4
-"""Targets are taken from so many of the rows that the fee can take a portfolio to."""
+_EVERYWHERE = (0, 2**31)
 
 
 class Offers(NamedTuple):
@@ -50,7 +49,7 @@ def empty_offers(size: int, shortlist: Shortlist) -> Offers:
     return Offers(
         np.empty(size),
         np.empty(size, np.int64),
-        np.empty(LANDING_ROWS * shortlist.targets.shape[2] + 1, np.int64),
+        np.empty(2 * shortlist.targets.shape[2] + 1, np.int64),
     )
 
 
@@ -75,17 +74,22 @@ def price_orders(
     most = max(sources.wealth - grid.nodes[grid.floor], 1e-300) / discount
     richest = _row_near(grid, sources.wealth - discount * fee(fees, side, 1e-9 * most), sources.row)
     poorest = _row_near(grid, sources.wealth - discount * fee(fees, side, most), richest)
-    index, count = side_index(side), 0
-    for sample in range(min(abs(richest - poorest) + 1, LANDING_ROWS)):
-        row = richest + (poorest - richest) * sample // max(min(abs(richest - poorest), LANDING_ROWS - 1), 1)
-        for k in range(shortlist.counts[index, row]):
-            count = add_distinct(offers.tried, count, shortlist.targets[index, row, k])
-    for k in range(count + 1):
-        # Selling everything stands in for a level of cash that the fee puts just out of reach.
-        if k < count or (side == SELL and (poorest < richest or offers.targets[sources.first] == NO_ORDER)):
-            _price_target(
-                offers, sources, side, offers.tried[k] if k < count else ALL_OUT, values, grid, fees, discount
-            )
+    targets, counts, count = shortlist.targets[side_index(side)], shortlist.counts[side_index(side)], 0
+    for row in (richest, poorest):
+        for k in range(counts[row]):
+            count = add_distinct(offers.tried, count, targets[row, k])
+    if side == SELL and poorest < richest:
+        count = add_distinct(offers.tried, count, ALL_OUT)
+    for k in range(count):
+        _price_target(offers, sources, side, offers.tried[k], _EVERYWHERE, values, grid, fees, discount)
+    # A percentage can cross many rows. Those between have targets of their own, for orders that land near them.
+    for row in range(poorest + 1, richest):
+        for k in range(counts[row]):
+            if not is_listed(offers.tried, count, targets[row, k]):
+                _price_target(offers, sources, side, targets[row, k], (row - 1, row + 1), values, grid, fees, discount)
+    if side == SELL and offers.targets[sources.first] == NO_ORDER:
+        # Whoever has to sell, and can reach no listed target after the fee, sells everything.
+        _price_target(offers, sources, side, ALL_OUT, _EVERYWHERE, values, grid, fees, discount)
 
 
 @inline_kernel
@@ -95,69 +99,54 @@ def _row_near(grid: Triangle, wealth: float, guess: int) -> int:
     return max(row - 1 if row > 0 and wealth - nodes[row - 1] < nodes[row] - wealth else row, grid.floor)
 
 
-@inline_kernel
+@lean_kernel
 def _price_target(
     offers: Offers,
     sources: Sources,
     side: int,
     target: int,
+    landing: tuple[int, int],
     values: Floats,
     grid: Triangle,
     fees: Fees,
     discount: float,
 ) -> None:
-    """A source whose stock is `gap` from the target's needs the size with  size + side * slope * fee = gap."""
-    nodes, wealth, lowest_row = grid.nodes, sources.wealth, max(target, grid.floor)
+    """Price the orders to one target that leave a wealth between the two `landing` rows.
+
+    A source whose stock is `gap` from the target's needs the size with  size + side * slope * fee = gap.
+    """
+    nodes, wealth, lowest_row = grid.nodes, sources.wealth, max(target, grid.floor, landing[0])
     slope, intercept = target_line(nodes, grid.floor, grid.share, target)
     on_target = (1 - slope) * wealth - intercept - sources.shift
     slack = ROUNDING * (abs(wealth) + abs(sources.shift))
     widest = side * (sources.cash[sources.last if side == BUY else sources.first] - on_target) + slack
-    # `edge` parts the sources that are priced already from the rest, and moves away from the target.
-    edge = first_near(
-        sources.cash,
-        on_target,
-        grid.allowed[min(sources.row, len(nodes) - 1)]
-        if target == ALL_IN
-        else sources.last
-        if target == ALL_OUT
-        else target,
-    )
     covered = UNBOUNDED
     for piece in fees:
         fixed, rate, size = discount * piece[FIXED], piece[RATE], discount * piece[ABOVE]
         offset, stretch, left = side * slope * fixed, 1 + side * slope * rate, wealth - fixed - rate * size
-        start = offset + stretch * size
-        if piece[SIDE] != side or start > widest or left < nodes[lowest_row] - slack:
+        if piece[SIDE] != side or offset + stretch * size > widest or left < nodes[lowest_row] - slack:
             continue
         # Where the fee jumps up, no order lands exactly on the target; the dearer piece stands in there.
-        edge = first_near(sources.cash, on_target + side * (min(start, covered) - slack), edge)
+        gap, gap_per_fee = min(offset + stretch * size, covered), stretch / max(rate, 1e-30)
+        last_gap = min(offset + stretch * discount * piece[UP_TO], widest)
         row = max(first_near(nodes, left, sources.row), lowest_row + 1)
-        last_gap, gap_per_fee = (
-            min(offset + stretch * discount * piece[UP_TO], widest),
-            stretch / max(rate, 1e-30),
-        )
-        while row > lowest_row:
-            covered = last_gap
-            if rate > 0:
-                covered = min(last_gap, offset + gap_per_fee * (wealth - fixed - nodes[row - 1]))
+        if row > landing[1]:
+            row = landing[1]
+            gap = offset + gap_per_fee * (wealth - fixed - nodes[row])
+        # `edge` parts the sources that are priced already from the rest, and moves away from the target.
+        edge = first_from(sources.cash, on_target + side * (gap - slack))
+        while row > lowest_row and gap <= last_gap:
+            gap = covered = (
+                last_gap if rate == 0 else min(last_gap, offset + gap_per_fee * (wealth - fixed - nodes[row - 1]))
+            )
             level, per_wealth = _along_target(values, grid, row, target, wealth - fixed)
             gradient = -per_wealth / gap_per_fee
-            near, edge = (
-                edge,
-                _edge_at(sources, side, on_target + side * (covered + slack), covered >= widest, edge),
-            )
+            near, edge = edge, _edge_at(sources, side, on_target + side * (gap + slack), gap >= widest, edge)
             first, stop = max(min(near, edge), sources.first), min(max(near, edge), sources.last + 1)
             _offer_line(
-                offers,
-                sources.cash,
-                first,
-                stop,
-                on_target,
-                level - gradient * offset,
-                side * gradient,
-                target,
+                offers, sources.cash, first, stop, on_target, level - gradient * offset, side * gradient, target
             )
-            row = row - 1 if covered < last_gap else lowest_row
+            row = row - 1 if gap < last_gap else lowest_row
 
 
 @inline_kernel

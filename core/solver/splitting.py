@@ -11,11 +11,14 @@ from functools import partial
 from goalfolio.core.compiled import Floats
 from goalfolio.core.fees import FIXED, is_flat
 from goalfolio.core.problem import Problem
-from goalfolio.core.solver.diffusion import diffuse, factorise
+from goalfolio.core.solver.diffusion import diffuse, drift_rules, factorise
 from goalfolio.core.solver.stretches import Stretch
 from goalfolio.core.solver.trading import trade, trade_flat
 from goalfolio.core.solver.triangle import Triangle
 from goalfolio.core.solver.workspace import Workspace
+
+TYPICAL_NODES = 200
+"""Whether values use monotone differences must not depend on the grid, or two grids could not be compared."""
 
 
 class Splitting:
@@ -32,7 +35,8 @@ class Splitting:
         if not math.isclose(dt, self._dt):
             problem, self._dt = self._problem, dt
             drift, variance = (problem.mu - problem.r) * dt, problem.sigma**2 * dt
-            factorise(self._workspace.factors, grid.nodes, grid.floor, drift, variance)
+            monotone = self.orders is not None or not drift_rules(problem, TYPICAL_NODES)
+            factorise(self._workspace.factors, grid.nodes, grid.floor, drift, variance, monotone)
 
     def step(self, values: Floats, t: float) -> None:
         grid, gains, work, discount = self._grid, self._gains, self._workspace, math.exp(-self._problem.r * t)

@@ -10,9 +10,11 @@ import numpy as np
 
 from goalfolio.core.compiled import Floats, Ints, lean_kernel, vector_kernel
 from goalfolio.core.fees import BUY, RATE, SIDE, Fees
+from goalfolio.core.solver.branchless import lesser
 from goalfolio.core.solver.triangle import ALL_IN, ALL_OUT, NO_ORDER, Triangle
 
 MINIMA_KEPT = 3
+DOUBT = 0.25
 
 
 class Shortlist(NamedTuple):
@@ -36,12 +38,18 @@ def side_index(side: int) -> int:
 
 
 @lean_kernel
-def add_distinct(targets: Ints, count: int, target: int) -> int:
+def is_listed(targets: Ints, count: int, target: int) -> bool:
+    listed = False
     for k in range(count):
-        if targets[k] == target:
-            return count
+        listed |= targets[k] == target
+    return listed
+
+
+@lean_kernel
+def add_distinct(targets: Ints, count: int, target: int) -> int:
+    """Append to `targets[:count]`; returns the new count."""
     targets[count] = target
-    return count + 1
+    return count if is_listed(targets, count, target) else count + 1
 
 
 @lean_kernel
@@ -74,17 +82,18 @@ def _tilted_minima(values: Floats, grid: Triangle, i: int, side: int, rate: floa
     j, height, lowest = i, 0.0, 0.0
     if side == BUY:
         j, lowest, first = allowed, min(limit, 0.0), ALL_IN if limit < 0 else NO_ORDER
+    falling = first == NO_ORDER
     for _ in range(i - allowed):
-        rise = side * _rise(nodes, row, poorer, tilt, j if side == BUY else j - 1)
-        if height <= lowest:
-            lowest = height
-            if rise > 0:
-                first, second, third = j, first, second
-        height += rise
-        j += side
+        left = j if side == BUY else j - 1
+        rise = side * _rise(nodes, row, poorer, tilt, left)
+        if falling and rise > 0 and height <= lowest:
+            first, second, third = j, first, second
+        # The tilt is a tangent, so a low counts as a record if it misses by less than the tilt could be off.
+        lowest = lesser(lowest, height) + DOUBT * abs(rise - side * _rise(nodes, row, poorer, 0.0, left))
+        falling, height, j = rise <= 0, height + rise, j + side
     if side != BUY and limit < 0:
         j, height = ALL_IN, height + limit
-    return (j, first, second) if height <= lowest else (first, second, third)
+    return (j, first, second) if (falling or j == ALL_IN) and height <= lowest else (first, second, third)
 
 
 @vector_kernel
