@@ -9,17 +9,25 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from goalfolio.core.advice.forms import Action, GridQuery
 from goalfolio.core.notice import Notice
 from goalfolio.core.plan import Plan
+from goalfolio.core.projection.forms import Projection, Scenario
 from goalfolio.core.solving import Summary
-from goalfolio.core.store.job import Job, Status
+from goalfolio.core.store.job import Job, Priority, Status
 
 GridFormat = Literal["json", "csv", "npz"]
 
 
-class CreateOptions(BaseModel):
+class JobOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    validate_only: bool = Field(False, description="Check the plan, and store nothing.")
     priority: Literal["normal", "low"] = Field("normal", description="`low` runs after your other jobs.")
+
+    @property
+    def rank(self) -> Priority:
+        return Priority[self.priority.upper()]
+
+
+class CreateOptions(JobOptions):
+    validate_only: bool = Field(False, description="Check the plan, and store nothing.")
 
 
 class ListOptions(BaseModel):
@@ -48,6 +56,14 @@ class PlanEnvelope(Job):
 
     request: Plan  # type: ignore[assignment]
     result: Summary | None  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class ProjectionEnvelope(Job):
+    """A projection, as it was asked for, and its job."""
+
+    request: Scenario  # type: ignore[assignment]
+    result: Projection | None  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,10 @@ PLAN_BODY: Spec = {
         }
     },
 }
+SCENARIO_BODY: Spec = {
+    "required": True,
+    "content": {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}},
+}
 
 
 def operation_id(route: APIRoute) -> str:

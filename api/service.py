@@ -48,5 +48,10 @@ async def plan_of(request: Request) -> JobRef:
     return JobRef(await tenant_of(request), Kind.PLAN, request.path_params["id"])
 
 
+async def projection_of(request: Request) -> JobRef:
+    return JobRef(await tenant_of(request), Kind.PROJECTION, request.path_params["id"])
+
+
 Tenant = Annotated[str, Depends(tenant_of)]
 PlanRef = Annotated[JobRef, Depends(plan_of)]
+ProjectionRef = Annotated[JobRef, Depends(projection_of)]

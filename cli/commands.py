@@ -55,11 +55,13 @@ def migrate() -> None:
 def warm_up() -> None:
     """Compile the numerical kernels for this machine now, which the first start would otherwise do."""
     from goalfolio.core.advice.advisor import warm_up_advice
+    from goalfolio.core.projection.projecting import warm_up_projections
     from goalfolio.core.solving import warm_up_solver
 
     print("Loading the kernels. The first time on a machine, this takes a minute or two.", file=sys.stderr)
     warm_up_solver()
     warm_up_advice()
+    warm_up_projections()
 
 
 @keys_app.command("create")

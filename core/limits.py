@@ -1,4 +1,4 @@
-"""How large a plan and its solve may be."""
+"""How large a plan, its solve and a projection may be."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,10 @@ class Limits:
     max_solve_bytes: int = 2 * 1024**3
     max_refine_seconds: float = 60.0
     """The work after which the solver gives up on `fine` accuracy, and warns. Lesser accuracies get less."""
+    max_paths: int = 200_000
+    max_path_reviews: int = 200_000_000
+    max_path_goals: int = 20_000_000
+    """A projection's time grows with paths times reviews, and its memory with paths times goals."""
 
 
 DEFAULT_LIMITS = Limits()

@@ -2,14 +2,13 @@
 
 import time
 from dataclasses import dataclass
-from functools import lru_cache
 
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.notice import Notice
 from goalfolio.core.passes import Outcome, Passes, Progress
 from goalfolio.core.plan import Plan, read_plan
-from goalfolio.core.solution.blobs import decode
+from goalfolio.core.solution.blobs import decoded_parts
 from goalfolio.core.solution.index import pack_solution
 from goalfolio.core.solvable import check_solvable, fixed_resolution
 from goalfolio.core.solver.accuracy import TOLERANCES, first_resolution
@@ -18,7 +17,6 @@ from goalfolio.core.solver.resolution import count_steps
 __all__ = ["Solution", "Summary", "check_solvable", "solve", "warm_up_solver"]
 
 SOLVER_VERSION = "1"
-DECODED_PARTS = 64
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,8 @@ class Solution(Advisor):
     """A solved plan. It answers from `blobs`, exactly as a service that has stored them does."""
 
     def __init__(self, summary: Summary, warnings: tuple[Notice, ...], blobs: dict[str, bytes]) -> None:
-        super().__init__(lru_cache(DECODED_PARTS)(lambda name: decode(name, blobs[name])))
+        self.parts = decoded_parts(blobs.__getitem__)
+        super().__init__(self.parts)
         self.summary, self.warnings, self.blobs = summary, warnings, blobs
 
 

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 def work(settings: Settings, broker_url: str) -> None:
     """Run the waiting jobs whenever a message arrives, until SIGTERM."""
     database = Database(settings)
-    runner = Runner(database, settings, load_tasks(settings.limits))
+    runner = Runner(database, settings, load_tasks(database, settings.limits))
     app = celery_app(broker_url)
 
     @app.task(name=WAKE_TASK, shared=False)

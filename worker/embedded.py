@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 def work(settings: Settings) -> None:
     """Run jobs until SIGTERM."""
     database = Database(settings)
-    runner = Runner(database, settings, load_tasks(settings.limits))
+    runner = Runner(database, settings, load_tasks(database, settings.limits))
     signal.signal(signal.SIGTERM, lambda *_: runner.stop())
     with closing(database), Sweeper(database, settings):
         log.info("the solver is ready")

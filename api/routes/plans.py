@@ -18,7 +18,7 @@ from goalfolio.core.plan import Reading, read_plan
 from goalfolio.core.settings import Settings
 from goalfolio.core.solving import check_solvable
 from goalfolio.core.store import jobs
-from goalfolio.core.store.job import Kind, Priority
+from goalfolio.core.store.job import Kind
 
 router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(401, 403, 503))
 
@@ -43,9 +43,8 @@ async def create_plan(request: Request, tenant: Tenant) -> Response:
     document, reading = await run_in_threadpool(_validate, body, settings)
     if options.validate_only:
         return json_response(Verdict(True, reading.warnings))
-    priority = Priority[options.priority.upper()]
     submission = jobs.Submission(
-        tenant, Kind.PLAN, document, reading.warnings, reading.plan.metadata, priority, idempotency_key=key
+        tenant, Kind.PLAN, document, reading.warnings, reading.plan.metadata, options.rank, idempotency_key=key
     )
     return await start_job(request, submission)
 

@@ -32,7 +32,7 @@ def spell_out(entry: Entry, plan: Plan) -> Series:
     else:
         assert entry.date
         assert plan.start
-        t = _days_from(plan.start, entry.date, months) / DAYS_PER_YEAR
+        t = days_from(plan.start, entry.date, months) / DAYS_PER_YEAR
     amounts = _compounded(entry.amount, entry.growth, months // 12)
     return Series(t[t >= 0], amounts[t >= 0])
 
@@ -43,7 +43,7 @@ def date_at(t: float, start: dt.date | None) -> dt.date | None:
     return start + dt.timedelta(days) if start and t == days / DAYS_PER_YEAR else None
 
 
-def _days_from(start: dt.date, first: dt.date, months: Ints) -> Floats:
+def days_from(start: dt.date, first: dt.date, months: Ints) -> Floats:
     """Each date is counted from the first, so that 31 January is followed by 28 February and 31 March."""
     month = np.datetime64(first, "M") + months.astype("timedelta64[M]")
     same_day = month + np.timedelta64(first.day - 1, "D")

@@ -28,7 +28,7 @@ def _short_of_total_loss(rate: float) -> float:
     return rate
 
 
-def _whole(number: object) -> object:
+def whole(number: object) -> object:
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
@@ -75,10 +75,10 @@ YearlyChange = Annotated[Rate, AfterValidator(_short_of_total_loss)]
 Share = Annotated[Number, Field(ge=0, json_schema_extra={"maximum": 1}), AfterValidator(_fraction)]
 Volatility = Annotated[Number, Field(gt=0, json_schema_extra={"maximum": 1}), AfterValidator(_fraction)]
 
-Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(_whole)]
-Nodes = Annotated[int, Field(strict=True, ge=8, le=1_000_000), BeforeValidator(_whole)]
-Steps = Annotated[int, Field(strict=True, ge=1, le=10_000_000), BeforeValidator(_whole)]
-SettlementDays = Annotated[int, Field(strict=True, ge=0, le=30), BeforeValidator(_whole)]
+Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(whole)]
+Nodes = Annotated[int, Field(strict=True, ge=8, le=1_000_000), BeforeValidator(whole)]
+Steps = Annotated[int, Field(strict=True, ge=1, le=10_000_000), BeforeValidator(whole)]
+SettlementDays = Annotated[int, Field(strict=True, ge=0, le=30), BeforeValidator(whole)]
 
 Day = Annotated[dt.date, BeforeValidator(_day)]
 CurrencyCode = Annotated[str, Field(pattern="^[A-Z]{3}$"), BeforeValidator(_currency)]

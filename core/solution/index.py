@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from goalfolio.core.compiled import Floats
 from goalfolio.core.fees import Fees, rescaled
 from goalfolio.core.problem import SAME_TIME, Payment, Problem
 from goalfolio.core.solution.packing import Arrays, pack
@@ -108,6 +109,8 @@ class Index:
     """A decoded index. Stretch k ends on due date k; one more stands for the time after the last."""
 
     def __init__(self, arrays: Arrays, facts: dict[str, Any]) -> None:
+        self.mu: float = facts["mu"]
+        self.sigma: float = facts["sigma"]
         self.r: float = facts["r"]
         self.share: float = facts["share"]
         self.drift: float = facts["drift"]
@@ -118,6 +121,8 @@ class Index:
         self.units: float = 10.0 ** (self.decimals or 0)
         """Minor units in one of the currency, or 1."""
         self.fees_in_units: Fees = rescaled(arrays["fees"], self.units)
+        self.deposit_times: Floats = arrays["deposit.t"]
+        self.deposit_amounts: Floats = arrays["deposit.amount"]
         self.due_times: Sequence[float] = arrays["day.t"].data
         self.safe_cash: Sequence[float] = arrays["day.safe_cash"].data
         self.due: Sequence[float] = arrays["day.due"].data

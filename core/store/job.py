@@ -17,6 +17,7 @@ class Kind(StrEnum):
     """What a job computes."""
 
     PLAN = "plan"
+    PROJECTION = "projection"
 
 
 class Status(StrEnum):

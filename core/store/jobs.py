@@ -89,6 +89,7 @@ def submit(database: Database, submission: Submission, settings: Settings) -> Jo
         tenants.lock(connection, submission.tenant)
         if earlier := _submitted_before(connection, submission):
             return earlier
+        _hold_plan(connection, submission)
         _check_room(connection, submission, settings)
         job = _insert(connection, submission)
         _label(connection, job.id, submission.metadata)
@@ -109,6 +110,15 @@ def status(database: Database, ref: JobRef) -> Status:
     if found is None:
         raise ref.not_found()
     return Status(found)
+
+
+def plan_request(database: Database, plan_id: str) -> dict[str, Any]:
+    """The plan that a job is about, as it was sent."""
+    with database.read() as connection:
+        request: dict[str, Any] | None = connection.scalar(select(jobs.c.request).where(jobs.c.id == plan_id))
+    if request is None:
+        raise NotFound("The plan was deleted.")
+    return request
 
 
 def unfinished_among(database: Database, ids: Collection[str]) -> set[str]:
@@ -158,6 +168,15 @@ def _submitted_before(connection: Connection, submission: Submission) -> Job | N
         detail = "was used for a different request; send that request again, or use a new key"
         raise IdempotencyKeyReused(Fault(detail, parameter="Idempotency-Key"))
     return _job(row)
+
+
+def _hold_plan(connection: Connection, submission: Submission) -> None:
+    """Keep the plan that the job is about from being deleted before the job is in."""
+    if submission.plan_id is None:
+        return
+    plan = JobRef(submission.tenant, Kind.PLAN, submission.plan_id)
+    if not connection.scalar(select(jobs.c.id).where(plan.matches()).with_for_update(read=True, key_share=True)):
+        raise plan.not_found()
 
 
 def _check_room(connection: Connection, submission: Submission, settings: Settings) -> None:

@@ -1,0 +1,87 @@
+"""Create, read, cancel and delete projections."""
+
+from typing import Any, cast
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from goalfolio.api import openapi
+from goalfolio.api.body import parse_json, read_json_body
+from goalfolio.api.forms import JobOptions, ProjectionEnvelope
+from goalfolio.api.jobs import show_job, start_job
+from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, SCENARIO_BODY
+from goalfolio.api.parameters import idempotency_key, read_query
+from goalfolio.api.responses import json_response
+from goalfolio.api.service import PlanRef, ProjectionRef, Service, service_of
+from goalfolio.core.errors import DamagedSolution, NotSolved
+from goalfolio.core.projection.reading import read_scenario
+from goalfolio.core.solution.blobs import decode
+from goalfolio.core.solution.index import INDEX, Index
+from goalfolio.core.store import blobs, jobs
+from goalfolio.core.store.database import Database
+from goalfolio.core.store.job import Kind, Status
+
+router = APIRouter(prefix="/v1", tags=["projections"], responses=openapi.errors(401, 403, 404, 503))
+
+
+@router.post(
+    "/plans/{id}/projections",
+    status_code=202,
+    response_model=ProjectionEnvelope,
+    response_description="Queued. `Location` names the projection, and `Retry-After` says when to look.",
+    responses={
+        201: {"model": ProjectionEnvelope, "description": "The job has ended; `status` says how."},
+        **openapi.errors(409, 413, 415, 422, 429),
+    },
+    openapi_extra=openapi.operation(ID, *openapi.query(JobOptions), PREFER, IDEMPOTENCY_KEY, body=SCENARIO_BODY),
+)
+async def create_projection(request: Request, plan: PlanRef) -> Response:
+    """Queue a simulation of a solved plan: the odds of each goal, and what it takes to raise them."""
+    service = service_of(request)
+    options, key = read_query(request, JobOptions), idempotency_key(request)
+    body = await read_json_body(request, service.settings.max_body_bytes)
+    document = await run_in_threadpool(_validate, body, plan, service)
+    submission = jobs.Submission(
+        plan.tenant, Kind.PROJECTION, document, priority=options.rank, idempotency_key=key, plan_id=plan.id
+    )
+    return await start_job(request, submission)
+
+
+@router.get("/projections/{id}", response_model=ProjectionEnvelope, openapi_extra=openapi.operation(ID, PREFER))
+async def get_projection(request: Request, projection: ProjectionRef) -> Response:
+    """The projection and its job."""
+    return await show_job(request, projection)
+
+
+@router.post(
+    "/projections/{id}/cancel",
+    response_model=ProjectionEnvelope,
+    responses=openapi.errors(415),
+    openapi_extra=openapi.operation(ID),
+)
+def cancel_projection(request: Request, projection: ProjectionRef) -> Response:
+    """Stop the simulation. A job that has ended stays as it is, and `status` says so."""
+    return json_response(jobs.cancel(service_of(request).database, projection))
+
+
+@router.delete("/projections/{id}", status_code=204, openapi_extra=openapi.operation(ID))
+def delete_projection(request: Request, projection: ProjectionRef) -> None:
+    """Remove the projection, also while it runs. Deleting its plan does the same."""
+    jobs.delete(service_of(request).database, projection)
+
+
+def _validate(body: bytes, plan: jobs.JobRef, service: Service) -> dict[str, Any]:
+    index = _read_index(service.database, plan)
+    document: dict[str, Any] = parse_json(body, service.settings.max_json_depth)
+    read_scenario(document, index, service.settings.limits)
+    return document
+
+
+def _read_index(database: Database, plan: jobs.JobRef) -> Index:
+    if (status := jobs.status(database, plan)) is not Status.SUCCEEDED:
+        raise NotSolved(status)
+    try:
+        return cast(Index, decode(INDEX, blobs.get(database, plan.id, INDEX)))
+    except DamagedSolution:
+        jobs.status(database, plan)  # a plan that was deleted meanwhile is not found, rather than damaged
+        raise

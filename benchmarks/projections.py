@@ -1,0 +1,45 @@
+"""The largest reference projection, as a client meets it: over HTTP, with one worker."""
+
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator
+
+import httpx
+import psutil
+
+from benchmarks.figure import Figure
+from tests.cases import CASES
+from tests.deployments import Deployment, solve
+
+REPEATS = 3
+PATHS = 10_000
+
+
+def measure() -> Iterator[Figure]:
+    case = CASES["retiree"]
+    cash, stock, _ = case.values[0]
+    scenario = {"t": 0, "cash": cash, "stock": stock, "paths": PATHS, "review": "week"}
+    with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
+        client = deployment.new_tenant()
+        plan = solve(client, case.plan)
+        (worker,) = deployment.server.spawned()
+        runs = [_project(client, plan, scenario, worker) for _ in range(REPEATS)]
+    seconds, processor_seconds, memory = zip(*runs, strict=True)
+    name = f"retiree: {PATHS:,} weekly paths with comparisons"
+    yield Figure(f"{name}, sent, run and read", statistics.median(seconds), "s", at_most=5)
+    yield Figure(f"{name}, the worker's processor time", statistics.median(processor_seconds), "s")
+    yield Figure(f"{name}, the worker's peak memory", max(memory) / 1e6, "MB", at_most=500)
+
+
+def _project(client: httpx.Client, plan: str, scenario: dict, worker: psutil.Process) -> tuple[float, float, int]:
+    """Seconds by the clock and of the worker's processor, and the most memory that the whole worker was seen with."""
+    started, busy, memory = time.perf_counter(), sum(worker.cpu_times()[:2]), 0
+    response = client.post(f"{plan}/projections", json=scenario).raise_for_status()
+    path = response.headers["Location"]
+    while (status := response.json()["status"]) in ("queued", "running"):
+        memory = max(memory, worker.memory_info().rss)
+        response = client.get(path, headers={"Prefer": "wait=0.2"}).raise_for_status()
+    if status != "succeeded":
+        raise RuntimeError(f"the projection ended with {response.json()['error']}")
+    return time.perf_counter() - started, sum(worker.cpu_times()[:2]) - busy, memory

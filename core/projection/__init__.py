@@ -1,0 +1,1 @@
+"""Follows a stored policy through simulated markets, to tell a client their odds."""

@@ -1,0 +1,64 @@
+"""Carries out orders and payments in an account on every path: the policy's decisions, or a rule's wishes."""
+
+from typing import NamedTuple
+
+from goalfolio.core.advice.decision import CASH, FEE, ORDER, STOCK
+from goalfolio.core.advice.orders import Broker, Order, beyond_cap, buy, dust, no_order, raisable, round_down, sell
+from goalfolio.core.compiled import Floats, lean_kernel
+from goalfolio.core.fees import HOLD
+
+
+class Accounts(NamedTuple):
+    cash: Floats
+    stock: Floats
+    trades: Floats
+    fees: Floats
+    """The number of orders so far, and what they cost."""
+
+
+@lean_kernel
+def carry_out(accounts: Accounts, decisions: Floats) -> None:
+    cash, stock, trades, fees = accounts
+    for k in range(len(cash)):
+        cash[k], stock[k] = decisions[k, CASH], decisions[k, STOCK]
+        if decisions[k, ORDER] != 0:
+            trades[k], fees[k] = trades[k] + 1, fees[k] + decisions[k, FEE]
+
+
+@lean_kernel
+def trade_and_pay(
+    accounts: Accounts, broker: Broker, units: float, due: float, dearest: float, wishes: Floats, paid: Floats
+) -> None:
+    """Pay as much of `due` as each account allows, into `paid`. Money is the plan's; `units` make one of it.
+
+    A wish is an order, positive to buy. It is met if a sale is needed anyway, or if its fee is less than the share
+    `dearest` of it. Any order clears the wish.
+    """
+    cash, stock, trades, fees = accounts
+    for k in range(len(cash)):
+        if dearest == 0 and due <= cash[k] and not beyond_cap(broker, cash[k] - due, stock[k]):
+            cash[k], paid[k] = cash[k] - due, due
+            continue
+        held_cash, held_stock = cash[k] * units, stock[k] * units
+        payment = _affordable(broker, due * units, held_cash, held_stock)
+        left = 0.0 if abs(held_cash - payment) <= dust(broker, payment) else held_cash - payment
+        order = _order(broker, wishes[k] * units, dearest, left, held_stock)
+        cash[k], stock[k], paid[k] = order.cash / units, order.stock / units, payment / units
+        if order.side != HOLD:
+            trades[k], fees[k], wishes[k] = trades[k] + 1, fees[k] + order.fee / units, 0.0
+
+
+@lean_kernel
+def _affordable(broker: Broker, due: float, cash: float, stock: float) -> float:
+    liquid = cash if due <= cash or stock == 0 else cash + raisable(broker, stock, 0.0)
+    return due if due <= liquid + dust(broker, due) else round_down(broker, liquid)
+
+
+@lean_kernel
+def _order(broker: Broker, wish: float, dearest: float, cash: float, stock: float) -> Order:
+    if cash < 0 or beyond_cap(broker, cash, stock):
+        return sell(broker, max(-wish, 0.0), 0.0, cash, stock, 0.0)
+    if dearest == 0 or abs(wish) <= 1e-9 * (cash + stock):
+        return no_order(cash, stock)
+    order = buy(broker, wish, 0.0, cash, stock, 0.0) if wish > 0 else sell(broker, -wish, 0.0, cash, stock, 0.0)
+    return order if order.fee < dearest * order.size else no_order(cash, stock)

@@ -1,0 +1,67 @@
+"""From a solution and a portfolio to a projection."""
+
+import math
+from typing import Any, cast
+
+from goalfolio.core.advice.counsel import POLICY_VERSION
+from goalfolio.core.limits import DEFAULT_LIMITS, Limits
+from goalfolio.core.passes import Progress
+from goalfolio.core.projection import estimates
+from goalfolio.core.projection.comparisons import rules_of_thumb
+from goalfolio.core.projection.forms import Projection, Remedies
+from goalfolio.core.projection.reading import read_scenario
+from goalfolio.core.projection.remedies import find_remedies, part_of
+from goalfolio.core.projection.simulation import Advised, simulate
+from goalfolio.core.projection.target import Search
+from goalfolio.core.solution.blobs import Parts
+from goalfolio.core.solution.index import INDEX, Index
+from goalfolio.core.solution.sample import sample_parts
+
+WEALTH_POINTS = 120
+"""The most reviews at which wealth is reported, beside the due dates."""
+WORK_BEFORE_SEARCH = 0.1
+
+
+def project(
+    plan: dict[str, Any],
+    parts: Parts,
+    document: object,
+    *,
+    limits: Limits = DEFAULT_LIMITS,
+    progress: Progress = lambda _: None,
+) -> Projection:
+    """Project a scenario, given as parsed JSON or a `Scenario`. Raises InvalidInput if it is wrong or too large.
+
+    `parts` are those of the solution of `plan`, whose JSON is needed only to try monthly savings. `progress` is
+    called after each stop with the share done. Whatever it raises ends the projection.
+    """
+    index = cast(Index, parts(INDEX))
+    scenario, timeline = read_scenario(document, index, limits)
+    advised, rules = Advised(parts, scenario, timeline), rules_of_thumb(scenario, timeline)
+    target, stride = scenario.target_probability, math.ceil(len(timeline) / WEALTH_POINTS)
+    wealth = []
+    for stop in simulate([advised, *rules.values()], scenario, timeline):
+        if stop.bill or stop.number % stride == 0:
+            wealth.append(estimates.wealth(advised.portfolios, index, stop.timing.t))
+        progress(stop.number / len(timeline) * (WORK_BEFORE_SEARCH if target else 1))
+    performance, remedies = estimates.performance(advised.portfolios, timeline), Remedies()
+    if target:
+        search = Search(scenario, timeline, target, min(goal.probability for goal in performance.goals))
+        remedies = find_remedies(search, parts, plan, limits, part_of(progress, WORK_BEFORE_SEARCH, 1))
+    return Projection(
+        **vars(performance),
+        **vars(remedies),
+        policy_version=POLICY_VERSION,
+        paths=scenario.paths,
+        seed=scenario.seed,
+        review=scenario.review,
+        comparisons=[
+            estimates.comparison(name, rule.portfolios, advised.portfolios, timeline) for name, rule in rules.items()
+        ],
+        wealth=wealth,
+    )
+
+
+def warm_up_projections() -> None:
+    """Compile what a projection runs, or load it if this machine has done so before."""
+    project({}, sample_parts().__getitem__, {"t": 0, "cash": 1, "stock": 1, "paths": 2, "review": "month"})

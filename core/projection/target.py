@@ -1,0 +1,81 @@
+"""Searches for the least extra money with which every goal is paid in full as often as the client asks."""
+
+import math
+from collections.abc import Callable
+from decimal import ROUND_CEILING, Context, Decimal
+
+import numpy as np
+from scipy.optimize import brentq
+
+from goalfolio.core.advice.orders import raisable
+from goalfolio.core.compiled import Floats
+from goalfolio.core.passes import Progress
+from goalfolio.core.projection.comparisons import broker_of
+from goalfolio.core.projection.forms import Scenario
+from goalfolio.core.projection.simulation import Advised, simulate
+from goalfolio.core.projection.timeline import Timeline
+from goalfolio.core.solution.blobs import Parts
+
+MARGIN = 3.0
+"""Standard errors of the difference between two projections, by which an amount must clear the target."""
+TRIALS = 12
+"""The most amounts that one search tries."""
+TOLERANCE = 0.01
+DIGITS = 3
+
+Trial = Callable[[float, Progress], float]
+"""Gives the probability of the least likely goal, with an amount of extra money."""
+
+
+class Search:
+    def __init__(self, scenario: Scenario, timeline: Timeline, target: float, reached: float) -> None:
+        """`reached` is the probability of the least likely goal as things stand."""
+        self.scenario, self.timeline, self._reached = scenario, timeline, reached
+        self._required = target + MARGIN * math.sqrt(2 * target * (1 - target) / scenario.paths)
+        self.needs_certainty = self._required >= 1
+        """No sample of this size can show that the target is met, so only securing every goal will do."""
+
+    @property
+    def is_met(self) -> bool:
+        return self.gaps().max() <= 0 or (self._reached >= self._required and not self.needs_certainty)
+
+    def gaps(self) -> Floats:
+        """For each stop, the present value that the goals up to it would lack, if all stock were sold today."""
+        scenario, timeline, index = self.scenario, self.timeline, self.timeline.index
+        proceeds = raisable(broker_of(index), scenario.stock * index.units, 0.0) / index.units
+        needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
+        return needs - scenario.cash - proceeds
+
+    def least(self, trial: Trial, ample: float, progress: Progress) -> float | None:
+        """The least amount found to pass, or None if even `ample` fails. All are tried on the same paths."""
+        found: dict[float, float] = {0.0: self._reached}
+
+        def surplus(amount: float) -> float:
+            if (amount := self._rounded_up(amount)) not in found:
+                done = len(found) - 1
+                found[amount] = trial(amount, lambda share: progress((done + share) / TRIALS))
+            return found[amount] - min(self._required, 1.0)
+
+        ample = self._rounded_up(ample * (1 + 1e-9))
+        if surplus(ample) < 0:
+            return None
+        if self.needs_certainty:
+            return ample
+        brentq(surplus, 0, ample, xtol=1e-4 * ample, rtol=TOLERANCE, maxiter=TRIALS - 1, disp=False)
+        return min(amount for amount in found if surplus(amount) >= 0)
+
+    def _rounded_up(self, amount: float) -> float:
+        """To as many digits as sampling can tell, and to money that can be paid."""
+        rounded = Context(DIGITS, ROUND_CEILING).create_decimal(repr(float(amount)))
+        decimals = self.timeline.index.decimals
+        if decimals is not None and rounded < 10**DIGITS:
+            rounded = rounded.quantize(Decimal(10) ** -decimals, ROUND_CEILING)
+        return float(rounded)
+
+
+def least_probability(parts: Parts, scenario: Scenario, timeline: Timeline, progress: Progress) -> float:
+    """The chance of the goal that is least likely to be paid in full."""
+    advised = Advised(parts, scenario, timeline)
+    for stop in simulate([advised], scenario, timeline):
+        progress(stop.number / len(timeline))
+    return min(float(np.mean(shortfall == 0)) for shortfall in advised.portfolios.shortfalls.values())
