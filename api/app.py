@@ -17,7 +17,7 @@ from goalfolio.api import openapi, problems
 from goalfolio.api.access import Access
 from goalfolio.api.metrics import Metrics
 from goalfolio.api.observer import Observer
-from goalfolio.api.routes import advice, health, plans, projections
+from goalfolio.api.routes import advice, batches, health, plans, projections
 from goalfolio.api.service import Broker, Service
 from goalfolio.api.solutions import Solutions
 from goalfolio.api.watcher import Watcher
@@ -59,6 +59,7 @@ def _routed(service: Service) -> FastAPI:
     app.include_router(health.router)
     app.include_router(plans.router)
     app.include_router(projections.router)
+    app.include_router(batches.router)
     app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
     problems.handle_errors(app)
     openapi.add_components(app)

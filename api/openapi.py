@@ -8,7 +8,8 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from goalfolio.api import problems
-from goalfolio.api.body import JSON
+from goalfolio.api.batch.forms import Batch
+from goalfolio.api.body import CSV, JSON
 from goalfolio.api.parameters import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
 from goalfolio.core.plan import examples
 
@@ -46,6 +47,24 @@ SCENARIO_BODY: Spec = {
     "required": True,
     "content": {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}},
 }
+BATCH_BODY: Spec = {
+    "required": True,
+    "content": {
+        JSON: {
+            "schema": {"$ref": f"{_SCHEMAS}Batch"},
+            "example": {
+                "queries": [
+                    {"id": "A-1", "plan_id": "PLAN_ID", "t": 0.9, "cash": 7, "stock": 0},
+                    {"id": "A-2", "plan_id": "PLAN_ID", "t": 1, "cash": 2, "stock": 4.5, "funded": False},
+                ]
+            },
+        },
+        CSV: {
+            "schema": {"type": "string"},
+            "example": "id,plan_id,t,cash,stock,funded\nA-1,PLAN_ID,0.9,7,0,\nA-2,PLAN_ID,1,2,4.5,false\n",
+        },
+    },
+}
 
 
 def operation_id(route: APIRoute) -> str:
@@ -82,8 +101,9 @@ def errors(*statuses: int) -> dict[int | str, Spec]:
 def add_components(app: FastAPI) -> None:
     """Add what no route's signature mentions to the document, which FastAPI builds once and keeps."""
     components = app.openapi()["components"]
-    problem = problems.ProblemDetails.model_json_schema(ref_template=_SCHEMAS + "{model}")
-    components["schemas"] |= problem.pop("$defs") | {"ProblemDetails": problem}
+    for model in (problems.ProblemDetails, Batch):
+        schema = model.model_json_schema(ref_template=_SCHEMAS + "{model}")
+        components["schemas"] |= schema.pop("$defs") | {model.__name__: schema}
     components["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
 
 

@@ -63,8 +63,18 @@ def handle_errors(app: FastAPI) -> None:
     app.exception_handler(Exception)(_unexpected)
 
 
+def describe(error: errors.GoalfolioError) -> dict[str, Any]:
+    """The members of the error's problem, for one row of a batch."""
+    members = {name: value for name, value in _members(error).items() if value is not None}
+    return {"status": _status(error), "code": error.code, "detail": str(error), **members}
+
+
+def _status(error: errors.GoalfolioError) -> int:
+    return next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
+
+
 async def _ours(_request: Request, error: errors.GoalfolioError) -> Response:
-    status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
+    status = _status(error)
     if status >= 500:
         log.error("%s: %s", error.code, error.__cause__ or error)
     return response(status, error.code, str(error), _HEADERS.get(status), **_members(error))
@@ -86,7 +96,7 @@ async def _unexpected(_request: Request, _error: Exception) -> Response:
 def _members(error: errors.GoalfolioError) -> dict[str, Any]:
     match error:
         case errors.InvalidInput():
-            return {"errors": [vars(fault) for fault in error.faults]}
+            return {"errors": [{k: v for k, v in vars(fault).items() if v is not None} for fault in error.faults]}
         case errors.NotSolved():
             return {"job_status": error.job_status}
         case errors.GoalOverdue():

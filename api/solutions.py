@@ -2,8 +2,9 @@
 
 import asyncio
 import threading
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from typing import Protocol, TypeVar
 
 from anyio import CapacityLimiter, to_thread
 from cachetools import LRUCache
@@ -14,12 +15,19 @@ from goalfolio.core.errors import DamagedSolution, NotSolved
 from goalfolio.core.solution.blobs import Part, decode
 from goalfolio.core.store import blobs, jobs
 from goalfolio.core.store.database import Database
-from goalfolio.core.store.job import Status
+from goalfolio.core.store.job import Kind, Status
 from goalfolio.core.store.jobs import JobRef
 
 Answer = TypeVar("Answer")
 
 SLOW_QUESTIONS_AT_ONCE = 2
+BATCHES_AT_ONCE = 2
+
+
+class Ask(Protocol):
+    """Puts a question to one plan, and blocks."""
+
+    def __call__(self, question: Callable[[Advisor], Answer], /) -> Answer: ...
 
 
 class _NotCached(Exception):
@@ -65,6 +73,7 @@ class Solutions:
         self._cache = LRUCache[JobRef, _Solution](cache_bytes, getsizeof=lambda solution: solution.cached_bytes)
         self._cache_lock = threading.Lock()
         self._slow_lane = CapacityLimiter(SLOW_QUESTIONS_AT_ONCE)
+        self._batch_lane = CapacityLimiter(BATCHES_AT_ONCE)
 
     async def ask(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Answer:
         """For a question of microseconds. If its parts are cached, it is answered on the event loop."""
@@ -79,9 +88,24 @@ class Solutions:
         await self._solved.get(plan)
         return await to_thread.run_sync(self._answer, plan, question, limiter=self._slow_lane)
 
+    async def run_batch(self, work: Callable[[], Answer]) -> Answer:
+        """Batches have a lane of their own, as each takes seconds and hundreds of megabytes."""
+        return await to_thread.run_sync(work, limiter=self._batch_lane)
+
+    def of_each(self, tenant: str, plan_ids: Collection[str]) -> Iterator[tuple[str, Ask]]:
+        """For `run_batch`: a way to ask each of these plans, all looked up together."""
+        statuses = jobs.statuses(self._database, tenant, Kind.PLAN, plan_ids)
+        for plan_id in plan_ids:
+            yield plan_id, partial(self._answer_if_solved, JobRef(tenant, Kind.PLAN, plan_id), statuses.get(plan_id))
+
     def forget(self, plan: JobRef) -> None:
         """Stop answering for a deleted plan now. Other processes follow when their memory of it lapses."""
         self._solved.forget(plan)
+
+    def _answer_if_solved(self, plan: JobRef, status: Status | None, question: Callable[[Advisor], Answer]) -> Answer:
+        if status is not Status.SUCCEEDED:
+            raise NotSolved(status) if status else plan.not_found()
+        return self._answer(plan, question)
 
     def _answer(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Answer:
         with self._cache_lock:

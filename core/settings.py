@@ -39,6 +39,10 @@ class Settings(BaseSettings, Limits):
 
     max_body_bytes: PositiveInt = 1024**2
     max_json_depth: int = Field(32, ge=4, le=200)
+    max_batch_bytes: PositiveInt = 32 * 1024**2
+    max_batch_rows: PositiveInt = 100_000
+    max_batch_plans: PositiveInt = 10_000
+    max_batch_answer_bytes: PositiveInt = 256 * 1024**2
     max_unfinished_jobs: PositiveInt = 10_000
     max_unfinished_low_priority_jobs: PositiveInt = 200_000
 

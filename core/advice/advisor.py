@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import cast
 
 from goalfolio.core.advice.counsel import Counsel
@@ -9,13 +10,15 @@ from goalfolio.core.advice.forms import Action, GridQuery, Query
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.advice.table import Table, tabulate
 from goalfolio.core.advice.timing import Timing, check_payments, locate
-from goalfolio.core.errors import Fault, GoalfolioError, GoalOverdue, InvalidInput
+from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, GoalOverdue, InvalidInput
 from goalfolio.core.solution.blobs import Parts
 from goalfolio.core.solution.index import INDEX, Index
 from goalfolio.core.solution.sample import sample_parts
 
 MAX_MOMENTS = 1000
 """How many moments an advisor remembers. Finding one in the solution is half the work of an action."""
+
+_TIMING_INPUTS = attrgetter("t", "date", "funded", "last_review")
 
 
 class Advisor:
@@ -27,21 +30,34 @@ class Advisor:
         self.nbytes = 0
         """About the memory that it takes, beyond the parts."""
 
+    @property
+    def currency(self) -> str | None:
+        return self._index().currency
+
     def action(self, query: Query) -> Action:
-        return self._counsel(_checked_timing(self._index(), query)).actions((query,))[0]
+        timing = _checked_timing(self._index(), query)
+        _check_lot(query)
+        return self._counsel(timing).actions((query,))[0]
 
     def actions(self, queries: Sequence[Query]) -> list[Action | GoalfolioError]:
         """For each query, what `action` would return or refuse it with. Those of one moment are decided together."""
         index = self._index()
         answers: dict[int, Action | GoalfolioError] = {}
         moments: dict[Timing, list[int]] = defaultdict(list)
+        timings: dict[object, Timing] = {}
         for number, query in enumerate(queries):
             try:
-                moments[_checked_timing(index, query)].append(number)
+                if (inputs := _TIMING_INPUTS(query)) not in timings:
+                    timings[inputs] = _checked_timing(index, query)
+                _check_lot(query)
+                moments[timings[inputs]].append(number)
             except (InvalidInput, GoalOverdue) as error:
                 answers[number] = error.with_traceback(None)
         for timing, numbers in moments.items():
-            answers.update(zip(numbers, self._counsel(timing).actions([queries[n] for n in numbers]), strict=True))
+            try:
+                answers.update(zip(numbers, self._counsel(timing).actions([queries[n] for n in numbers]), strict=True))
+            except DamagedSolution as error:
+                answers.update(dict.fromkeys(numbers, error.with_traceback(None)))
         return [answers[number] for number in range(len(queries))]
 
     def grid(self, query: GridQuery) -> Table:
@@ -65,9 +81,12 @@ class Advisor:
 def _checked_timing(index: Index, query: Query) -> Timing:
     timing = locate(index, query)
     check_payments(index, query, timing)
+    return timing
+
+
+def _check_lot(query: Query) -> None:
     if query.price is None and query.lot is not None:
         raise InvalidInput(Fault("is required with lot, to turn an amount into shares", parameter="price"))
-    return timing
 
 
 def warm_up_advice() -> None:

@@ -33,24 +33,23 @@ class Counsel:
 
     def _action(self, query: Query, decision: list[float], value: float) -> Action:
         order, fee, paid, cash_after, stock_after, reason, settled, min_stock, max_stock = decision
-        index, amount, price = self._index, abs(order), query.price
+        index, bill, next_goal, amount, price = self._index, self._bill, self._next_goal, abs(order), query.price
         lot = (query.lot or 1.0) if price else None
-        after = Holdings(cash_after, stock_after)
-        funding = _funding(index, self._bill, paid) if self._bill else []
-        return Action(
-            policy_version=POLICY_VERSION,
-            query=Asked(self._t, query.date, query.cash, query.stock, self._funded, price, lot),
-            action=_side(order),
-            amount=amount,
-            fee=fee,
-            shares=_shares(index, amount, query.stock, price, lot) if price and lot else None,
-            funding=funding,
-            after=after,
-            weighted_shortfall=value,
-            hold_range=HoldRange(min_stock, max_stock),
-            next_goal=self._next_goal,
-            reason=explain(index, int(reason), amount, after, funding, self._next_goal),
-            warnings=caution(index, self._bill, funding, after, bool(settled)),
+        after, funding = Holdings(cash_after, stock_after), _funding(index, bill, paid) if bill else []
+        return Action(  # by position, since keywords would double the time that this call takes
+            POLICY_VERSION,
+            Asked(self._t, query.date, query.cash, query.stock, self._funded, price, lot),
+            _side(order),
+            amount,
+            fee,
+            _shares(index, amount, query.stock, price, lot) if price and lot else None,
+            funding,
+            after,
+            value,
+            HoldRange(min_stock, max_stock),
+            next_goal,
+            explain(index, int(reason), amount, after, funding, next_goal),
+            caution(index, bill, funding, after, bool(settled)),
         )
 
 

@@ -20,6 +20,8 @@ from goalfolio.core.store.job import UNFINISHED, Job, Kind, Priority, Status
 from goalfolio.core.store.tables import jobs, labels
 
 ID_PATTERN = "[0-9a-f]{32}"
+MAX_IDS = 5000
+"""In one statement, well within the number of parameters that either database takes."""
 MAX_PAGE_BYTES = 8 * 1024**2
 """A page ends early once its requests are this large together."""
 
@@ -119,6 +121,17 @@ def plan_request(database: Database, plan_id: str) -> dict[str, Any]:
     if request is None:
         raise NotFound("The plan was deleted.")
     return request
+
+
+def statuses(database: Database, tenant: str, kind: Kind, ids: Collection[str]) -> dict[str, Status]:
+    """Of those `ids` that name a job of this tenant and kind."""
+    wanted = [id_ for id_ in ids if re.fullmatch(ID_PATTERN, id_)]
+    # Filtered here: given the tenant, SQLite would scan all its jobs rather than look up each id.
+    query = select(jobs.c.id, jobs.c.status, jobs.c.tenant, jobs.c.kind)
+    with database.read() as connection:
+        slices = (wanted[start : start + MAX_IDS] for start in range(0, len(wanted), MAX_IDS))
+        rows = [row for some in slices for row in connection.execute(query.where(jobs.c.id.in_(some)))]
+    return {row.id: Status(row.status) for row in rows if (row.tenant, row.kind) == (tenant, kind)}
 
 
 def unfinished_among(database: Database, ids: Collection[str]) -> set[str]:

@@ -1,0 +1,99 @@
+"""Writes the outcomes of a batch as JSON or CSV, in the order of its rows."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from goalfolio.api.batch.answering import Outcome
+from goalfolio.api.batch.forms import BatchFormat
+from goalfolio.api.batch.rows import echo
+from goalfolio.api.body import CSV, JSON
+from goalfolio.api.problems import describe
+from goalfolio.api.responses import to_json
+from goalfolio.core.advice.forms import Action, Asked, NextGoal
+from goalfolio.core.errors import Fault, GoalfolioError, InvalidInput
+from goalfolio.core.sheets import Row, json_cell, write_lines
+
+_ORDER = ("action", "amount", "fee", "shares")
+_OUTCOME = (
+    *("after.cash", "after.stock", "weighted_shortfall", "hold_range.min_stock", "hold_range.max_stock"),
+    *("reason.code", "reason.detail", "policy_version"),
+    *(f"query.{field.name}" for field in fields(Asked)),
+)
+_NEXT_GOAL = tuple(f"next_goal.{field.name}" for field in fields(NextGoal))
+_ACTION = (*_ORDER, "funding", "warnings", *_OUTCOME, *_NEXT_GOAL)
+_ERROR = ("status", "code", "detail", "line")
+_HEADER = ",".join(("id", "plan_id", *_ACTION, *(f"error.{member}" for member in _ERROR))).replace(".", "_")
+
+_order, _outcome, _next_goal = attrgetter(*_ORDER), attrgetter(*_OUTCOME), attrgetter(*_NEXT_GOAL)
+_NO_ACTION, _NO_GOAL, _NO_ERROR = ((None,) * len(columns) for columns in (_ACTION, _NEXT_GOAL, _ERROR))
+
+
+class Writer(NamedTuple):
+    media_type: str
+    opening: bytes
+    separator: bytes
+    closing: bytes
+    results: Callable[[list[Row], list[Outcome]], list[bytes]]
+
+
+def write(
+    writer: Writer, rows: Sequence[Row], chunks: Iterable[tuple[list[int], list[Outcome]]], max_bytes: int
+) -> bytes:
+    results, size = [b""] * len(rows), 0
+    for numbers, outcomes in chunks:
+        written = writer.results([rows[number] for number in numbers], outcomes)
+        if (size := size + sum(map(len, written))) > max_bytes:
+            detail = (
+                f"the answer would be larger than the limit max_batch_answer_bytes ({max_bytes:,}); split the batch"
+            )
+            raise InvalidInput(Fault(detail, pointer=""))
+        for number, result in zip(numbers, written, strict=True):
+            results[number] = result
+    # Joined only once, as the answer is tens of megabytes.
+    results = results or [b""]
+    results[0] = writer.opening + results[0]
+    results[-1] += writer.closing
+    return writer.separator.join(results)
+
+
+def _error(row: Row, error: GoalfolioError) -> dict[str, Any]:
+    return describe(error) | ({"line": row.line} if row.line else {})
+
+
+def _json_results(rows: list[Row], outcomes: list[Outcome]) -> list[bytes]:
+    return list(map(_json_result, rows, outcomes))
+
+
+def _json_result(row: Row, outcome: Outcome) -> bytes:
+    if isinstance(outcome, Action):
+        members = {"id": row.values.get("id"), "plan_id": row.values["plan_id"], **vars(outcome)}
+    else:
+        members = {"id": echo(row, "id"), "error": _error(row, outcome)}
+    return bytes(memoryview(to_json(members)))  # orjson's own bytes keep room to spare, several times the result
+
+
+def _csv_results(rows: list[Row], outcomes: list[Outcome]) -> list[bytes]:
+    return [f"{line}\r\n".encode() for line in write_lines(map(_cells, rows, outcomes))]
+
+
+def _cells(row: Row, outcome: Outcome) -> tuple[Any, ...]:
+    if not isinstance(outcome, Action):
+        return echo(row, "id"), echo(row, "plan_id"), *_NO_ACTION, *map(_error(row, outcome).get, _ERROR)
+    return (
+        row.values.get("id"),
+        row.values["plan_id"],
+        *_order(outcome),
+        json_cell(outcome.funding) if outcome.funding else "[]",
+        json_cell(outcome.warnings) if outcome.warnings else "[]",
+        *_outcome(outcome),
+        *(_next_goal(outcome) if outcome.next_goal else _NO_GOAL),
+        *_NO_ERROR,
+    )
+
+
+WRITERS: dict[BatchFormat, Writer] = {
+    "json": Writer(JSON, b'{"results":[', b",", b"]}", _json_results),
+    "csv": Writer(CSV, f"{_HEADER}\r\n".encode(), b"", b"", _csv_results),
+}

@@ -1,0 +1,113 @@
+"""Reads a body into rows, and a row into a query. Only a fault of the body as a whole is raised."""
+
+import datetime as dt
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from goalfolio.api.batch.forms import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
+from goalfolio.api.body import is_storable, json_faults, load_json, repeats_a_key
+from goalfolio.core.errors import Fault, InvalidInput
+from goalfolio.core.plan.faults import faults_of
+from goalfolio.core.plan.values import Day
+from goalfolio.core.settings import Settings
+from goalfolio.core.sheets import HoldingsLayout, Row, read_holdings
+
+NO_LINE = 0
+"""For the rows of JSON, whose place in the list says enough."""
+
+_MARKS_PER_ROW = 32
+"""Commas and opening brackets: three times what a query with every field has."""
+_DAY = TypeAdapter[dt.date](Day)
+_VALIDATE = BatchQuery.__pydantic_validator__.validate_python
+
+
+def csv_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row]:
+    sheet = read_holdings(body, options, settings.max_batch_rows)
+    given = {*sheet.columns, *_for_all_rows(options)}
+    for name, others in (("plan_id", ()), ("date", ("t",))):
+        if given.isdisjoint((name, *others)):
+            detail = f"is required, as the file has no column {' or '.join((name, *others))}; or send {name}_column"
+            raise InvalidInput(Fault(detail, parameter=name))
+    return _completed(sheet.rows, options)
+
+
+def json_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row]:
+    if for_csv := sorted(options.model_fields_set & HoldingsLayout.model_fields.keys()):
+        raise InvalidInput(*(Fault("is for a CSV body, and this one is JSON", parameter=name) for name in for_csv))
+    return _completed([_json_row(query, settings.max_json_depth) for query in _queries(body, settings)], options)
+
+
+def echo(row: Row, field: str) -> RowId:
+    """An id of a faulty row, if it is safe to send back."""
+    sent = row.values.get(field)
+    return sent if type(sent) is int or (type(sent) is str and is_storable(sent)) else None
+
+
+def to_query(row: Row) -> BatchQuery | InvalidInput:
+    if row.faults:
+        return InvalidInput(*row.faults)
+    try:
+        query: BatchQuery = _VALIDATE(row.values)
+    except ValidationError as error:
+        return InvalidInput(*faults_of(error, BatchQuery, parameters=True))
+    return query
+
+
+def _queries(body: bytes, settings: Settings) -> list[object]:
+    limit = settings.max_batch_rows
+    too_many = InvalidInput(Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries"))
+    if sum(map(body.count, b",[{")) > _MARKS_PER_ROW * limit + 1000:  # before parsing, which would take gigabytes
+        raise too_many
+    document = load_json(body, settings.max_json_depth)
+    queries = _unwrapped(document)
+    if len(queries) > limit:
+        raise too_many
+    return queries
+
+
+def _unwrapped(document: Any) -> list[object]:
+    if repeats_a_key(document):
+        raise InvalidInput(next(json_faults(document, 1)))
+    queries = document.get("queries") if isinstance(document, dict) else None
+    try:
+        Batch.model_validate(document | {"queries": []} if isinstance(queries, list) else document)
+    except ValidationError as error:
+        raise InvalidInput(*faults_of(error, Batch)) from None
+    return queries or []
+
+
+def _json_row(query: object, max_depth: int) -> Row:
+    if not isinstance(query, dict):
+        return Row(NO_LINE, {}, (Fault("the query must be an object"),))
+    if repeats_a_key(query) or (type(name := query.get("id")) is str and not is_storable(name)):
+        for fault in json_faults(query, max_depth):
+            return Row(NO_LINE, query, (Fault(fault.detail, parameter=(fault.pointer or "").split("/")[1]),))
+    for field in ("date", "last_review"):
+        if type(text := query.get(field)) is str and len(text) == len("YYYY-MM-DD"):
+            query[field] = _day(text)
+    return Row(NO_LINE, query)
+
+
+@lru_cache(maxsize=4096)
+def _day(text: str) -> dt.date | str:
+    """Text that is no date stays as it is, for validation to refuse."""
+    with suppress(ValidationError):
+        return _DAY.validate_python(text)
+    return text
+
+
+def _for_all_rows(options: BatchOptions) -> dict[str, Any]:
+    return options.model_dump(include=set(ForAllRows.model_fields), exclude_none=True)
+
+
+def _completed(rows: list[Row], options: BatchOptions) -> list[Row]:
+    for name, shared in _for_all_rows(options).items():
+        for row in rows:
+            if (own := row.values.get(name)) is None:
+                row.values[name] = shared
+            elif own != shared:
+                row.faults += (Fault("differs from the parameter that is given for all rows", parameter=name),)
+    return rows

@@ -1,0 +1,64 @@
+"""Questions to many plans in one request."""
+
+from contextlib import suppress
+from email.message import Message
+
+import mimeparse
+from fastapi import APIRouter, Request, Response
+
+from goalfolio.api import openapi
+from goalfolio.api.batch.answering import answer
+from goalfolio.api.batch.forms import BatchOptions, BatchResults
+from goalfolio.api.batch.results import WRITERS, Writer, write
+from goalfolio.api.batch.rows import csv_rows, json_rows
+from goalfolio.api.body import CSV, JSON, media_type, read_body
+from goalfolio.api.errors import UnsupportedMediaType
+from goalfolio.api.parameters import read_query
+from goalfolio.api.service import Tenant, service_of
+
+router = APIRouter(prefix="/v1/actions", tags=["advice"])
+
+_READERS = {JSON: json_rows, CSV: csv_rows}
+
+
+@router.post(
+    "",
+    response_model=BatchResults,
+    response_description="A result for each row, in the same order: its action, or its error.",
+    responses={200: {"content": {CSV: {"schema": {"type": "string"}}}}, **openapi.errors(401, 403, 413, 415, 422, 503)},
+    openapi_extra=openapi.operation(*openapi.query(BatchOptions), body=openapi.BATCH_BODY),
+)
+async def get_actions(request: Request, tenant: Tenant) -> Response:
+    """The action for each of many portfolios, of any of your plans. One bad row never fails the others."""
+    service, sent_as = service_of(request), media_type(request)
+    if sent_as not in _READERS:
+        raise UnsupportedMediaType(f"Send the body with the header Content-Type: {JSON} or {CSV}.")
+    settings, options = service.settings, _options(request)
+    writer = WRITERS[options.format] if options.format else _accepted(request.headers.get("accept", ""), sent_as)
+    body = await read_body(request, settings.max_batch_bytes, "max_batch_bytes")
+
+    def respond() -> bytes:
+        rows = _READERS[sent_as](body, options, settings)
+        outcomes = answer(rows, service.solutions, tenant, settings.max_batch_plans)
+        return write(writer, rows, outcomes, settings.max_batch_answer_bytes)
+
+    content = await service.solutions.run_batch(respond)
+    return Response(content, headers={"Vary": "Accept"}, media_type=writer.media_type)
+
+
+def _options(request: Request) -> BatchOptions:
+    options = read_query(request, BatchOptions)
+    header = Message()
+    header["content-type"] = request.headers["content-type"]
+    charset = header.get_content_charset() if media_type(request) == CSV else None
+    # Clients put utf-8 on whatever they send, and UTF-8 is recognised anyway.
+    if options.encoding or charset in (None, "utf-8", "utf8"):
+        return options
+    return options.model_copy(update={"encoding": charset})
+
+
+def _accepted(accept: str, sent_as: str) -> Writer:
+    writers = {writer.media_type: writer for writer in WRITERS.values()}
+    with suppress(ValueError, KeyError):
+        return writers[mimeparse.best_match([*writers, sent_as], accept)]  # the last wins a tie
+    return writers[sent_as]
