@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from goalfolio.core.advice.decision import CASH, FEE, ORDER, STOCK
 from goalfolio.core.advice.orders import Broker, Order, beyond_cap, buy, dust, no_order, raisable, round_down, sell
-from goalfolio.core.compiled import Floats, lean_kernel
+from goalfolio.core.compiled import Floats, inline_kernel, lean_kernel
 from goalfolio.core.fees import HOLD
 
 
@@ -14,15 +14,17 @@ class Accounts(NamedTuple):
     trades: Floats
     fees: Floats
     """The number of orders so far, and what they cost."""
+    minor_unit: float
+    """Of the currency, or 0."""
 
 
 @lean_kernel
 def carry_out(accounts: Accounts, decisions: Floats) -> None:
-    cash, stock, trades, fees = accounts
+    cash, stock = accounts.cash, accounts.stock
     for k in range(len(cash)):
         cash[k], stock[k] = decisions[k, CASH], decisions[k, STOCK]
         if decisions[k, ORDER] != 0:
-            trades[k], fees[k] = trades[k] + 1, fees[k] + decisions[k, FEE]
+            _record_order(accounts, k, decisions[k, FEE])
 
 
 @lean_kernel
@@ -34,7 +36,7 @@ def trade_and_pay(
     A wish is an order, positive to buy. It is met if a sale is needed anyway, or if its fee is less than the share
     `dearest` of it. Any order clears the wish.
     """
-    cash, stock, trades, fees = accounts
+    cash, stock = accounts.cash, accounts.stock
     for k in range(len(cash)):
         if dearest == 0 and due <= cash[k] and not beyond_cap(broker, cash[k] - due, stock[k]):
             cash[k], paid[k] = cash[k] - due, due
@@ -45,7 +47,17 @@ def trade_and_pay(
         order = _order(broker, wishes[k] * units, dearest, left, held_stock)
         cash[k], stock[k], paid[k] = order.cash / units, order.stock / units, payment / units
         if order.side != HOLD:
-            trades[k], fees[k], wishes[k] = trades[k] + 1, fees[k] + order.fee / units, 0.0
+            _record_order(accounts, k, order.fee / units)
+            wishes[k] = 0.0
+
+
+@inline_kernel
+def _record_order(accounts: Accounts, k: int, fee: float) -> None:
+    accounts.trades[k] += 1
+    accounts.fees[k] += fee
+    # A real holding is worth whole cents, so selling it all leaves no fraction of one to try to sell ever after.
+    if accounts.stock[k] < accounts.minor_unit * (1 - 1e-9):
+        accounts.stock[k] = 0.0
 
 
 @lean_kernel

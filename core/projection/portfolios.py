@@ -17,7 +17,8 @@ class Portfolios:
         paths = scenario.paths
         self.cash, self.stock = np.full(paths, scenario.cash, float), np.full(paths, scenario.stock, float)
         self.trades, self.fees = np.zeros(paths), np.zeros(paths)
-        self.accounts = Accounts(self.cash, self.stock, self.trades, self.fees)
+        minor_unit = 0.0 if timeline.index.decimals is None else 1 / timeline.index.units
+        self.accounts = Accounts(self.cash, self.stock, self.trades, self.fees, minor_unit)
         self.shortfalls = {goal: np.zeros(paths) for goal in timeline.stakes}
         """Weighted, and so in the money of the plan's start. It is 0 exactly where a goal was paid in full."""
 

@@ -114,7 +114,7 @@ def test_every_step_is_the_action_that_the_service_gives():
             assert cash == pytest.approx(before.after.cash * 1.03**stop.years + stop.deposit, abs=1e-6)
         expected = [solution.action(Query(t=stop.timing.t, cash=c, stock=s, funded=False)) for c, s in arrived]
         fees += sum(action.fee for action in expected)
-    assert held.stock.tolist() == [action.after.stock for action in expected]
+    assert held.stock == pytest.approx([action.after.stock for action in expected], abs=0.01)
     assert held.fees.sum() == pytest.approx(fees)
     assert fees > 0
 
