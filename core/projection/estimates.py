@@ -29,7 +29,7 @@ def wealth(portfolios: Portfolios, index: Index, t: float) -> Wealth:
     """A percentile's error is half the distance between those one binomial error to either side of it."""
     ordered = np.sort(portfolios.cash + portfolios.stock)
     spread = np.sqrt(LEVELS * (1 - LEVELS) / len(ordered))
-    low, middle, high = (_quantiles(ordered, LEVELS + side * spread) for side in (-1, 0, 1))
+    low, middle, high = _quantiles(ordered, np.array([LEVELS - spread, LEVELS, LEVELS + spread]))
     errors = Percentiles(*_money((high - low) / 2, index))
     return Wealth(**vars(Percentiles(*_money(middle, index))), t=t, date=nearest_date(index, t), standard_errors=errors)
 
@@ -51,7 +51,7 @@ def _mean(sample: Floats) -> tuple[float, float]:
 
 
 def _quantiles(ordered: Floats, levels: Floats) -> Floats:
-    """As `np.quantile`, which would partition the sample again, at ten times the cost of sorting it."""
+    """As `np.quantile`, which would partition the sorted sample again."""
     return np.interp(levels * (len(ordered) - 1), np.arange(len(ordered), dtype=float), ordered)
 
 

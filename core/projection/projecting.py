@@ -1,6 +1,7 @@
 """From a solution and a portfolio to a projection."""
 
 import math
+from dataclasses import replace
 from typing import Any, cast
 
 from goalfolio.core.advice.counsel import POLICY_VERSION
@@ -8,11 +9,12 @@ from goalfolio.core.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.passes import Progress
 from goalfolio.core.projection import estimates
 from goalfolio.core.projection.comparisons import rules_of_thumb
-from goalfolio.core.projection.forms import Projection, Remedies
+from goalfolio.core.projection.forms import Projection, Scenario
 from goalfolio.core.projection.reading import read_scenario
 from goalfolio.core.projection.remedies import find_remedies, part_of
 from goalfolio.core.projection.simulation import Advised, simulate
 from goalfolio.core.projection.target import Search
+from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.solution.blobs import Parts
 from goalfolio.core.solution.index import INDEX, Index
 from goalfolio.core.solution.sample import sample_parts
@@ -35,22 +37,24 @@ def project(
     `parts` are those of the solution of `plan`, whose JSON is needed only to try monthly savings. `progress` is
     called after each stop with the share done. Whatever it raises ends the projection.
     """
-    index = cast(Index, parts(INDEX))
-    scenario, timeline = read_scenario(document, index, limits)
+    scenario, timeline = read_scenario(document, cast(Index, parts(INDEX)), limits)
+    if scenario.target_probability is None:
+        return _as_things_stand(parts, scenario, timeline, progress)
+    projection = _as_things_stand(parts, scenario, timeline, part_of(progress, 0, WORK_BEFORE_SEARCH))
+    search = Search(scenario, timeline, scenario.target_probability, min(goal.probability for goal in projection.goals))
+    remedies = find_remedies(search, parts, plan, limits, part_of(progress, WORK_BEFORE_SEARCH, 1))
+    return replace(projection, **vars(remedies))
+
+
+def _as_things_stand(parts: Parts, scenario: Scenario, timeline: Timeline, progress: Progress) -> Projection:
     advised, rules = Advised(parts, scenario, timeline), rules_of_thumb(scenario, timeline)
-    target, stride = scenario.target_probability, math.ceil(len(timeline) / WEALTH_POINTS)
-    wealth = []
+    wealth, stride = [], math.ceil(len(timeline) / WEALTH_POINTS)
     for stop in simulate([advised, *rules.values()], scenario, timeline):
         if stop.bill or stop.number % stride == 0:
-            wealth.append(estimates.wealth(advised.portfolios, index, stop.timing.t))
-        progress(stop.number / len(timeline) * (WORK_BEFORE_SEARCH if target else 1))
-    performance, remedies = estimates.performance(advised.portfolios, timeline), Remedies()
-    if target:
-        search = Search(scenario, timeline, target, min(goal.probability for goal in performance.goals))
-        remedies = find_remedies(search, parts, plan, limits, part_of(progress, WORK_BEFORE_SEARCH, 1))
+            wealth.append(estimates.wealth(advised.portfolios, timeline.index, stop.timing.t))
+        progress(stop.number / len(timeline))
     return Projection(
-        **vars(performance),
-        **vars(remedies),
+        **vars(estimates.performance(advised.portfolios, timeline)),
         policy_version=POLICY_VERSION,
         paths=scenario.paths,
         seed=scenario.seed,
