@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from goalfolio.core.advice.decision import CASH, FEE, ORDER, STOCK
+from goalfolio.core.advice.decision import CASH, FEE, ORDER, PAID, STOCK
 from goalfolio.core.advice.orders import Broker, Order, beyond_cap, buy, dust, no_order, raisable, round_down, sell
-from goalfolio.core.compiled import Floats, inline_kernel, lean_kernel
+from goalfolio.core.compiled import Floats, Ints, inline_kernel, lean_kernel
 from goalfolio.core.fees import HOLD
 
 
@@ -19,12 +19,12 @@ class Accounts(NamedTuple):
 
 
 @lean_kernel
-def carry_out(accounts: Accounts, decisions: Floats) -> None:
-    cash, stock = accounts.cash, accounts.stock
-    for k in range(len(cash)):
-        cash[k], stock[k] = decisions[k, CASH], decisions[k, STOCK]
-        if decisions[k, ORDER] != 0:
-            _record_order(accounts, k, decisions[k, FEE])
+def carry_out(accounts: Accounts, paths: Ints, decisions: Floats, paid: Floats) -> None:
+    """Each row of `decisions` is for the account of that number in `paths`."""
+    for row, k in enumerate(paths):
+        accounts.cash[k], accounts.stock[k], paid[k] = decisions[row, CASH], decisions[row, STOCK], decisions[row, PAID]
+        if decisions[row, ORDER] != 0:
+            _record_order(accounts, k, decisions[row, FEE])
 
 
 @lean_kernel
