@@ -8,8 +8,9 @@ from goalfolio.core.limits import Limits
 from goalfolio.core.problem import Problem
 from goalfolio.core.solution.policy import PolicyWriter
 from goalfolio.core.solution.values import ValueWriter
-from goalfolio.core.solver.accuracy import TOLERANCES, errors, refinements, staircase
-from goalfolio.core.solver.march import Layer, Scheme, march
+from goalfolio.core.solver.accuracy import TOLERANCES, Errors, errors, refinements, staircase
+from goalfolio.core.solver.layer import Layer
+from goalfolio.core.solver.march import Scheme, march
 from goalfolio.core.solver.resolution import Resolution
 from goalfolio.core.solver.splitting import for_policy, for_values
 from goalfolio.core.solver.stretches import split_at_due_dates
@@ -17,7 +18,7 @@ from goalfolio.core.solver.work import Work, splitting_work
 
 Progress = Callable[[float], None]
 MOST_POLICY_NODES = 400
-STAIRCASE_WORK = 1.5
+STAIRCASE_WORK = 1.4
 """Of the finest solve's."""
 
 
@@ -50,24 +51,30 @@ class Passes:
         return Outcome(values, policy, resolution, None)
 
     def to_tolerance(self, resolution: Resolution, tolerance: float, limits: Limits) -> Outcome:
-        seconds_left = min(limits.max_refine_seconds * TOLERANCES["fine"] / tolerance, limits.max_solve_seconds)
+        seconds = min(limits.max_refine_seconds * TOLERANCES["fine"] / tolerance, limits.max_solve_seconds)
         while True:
-            values = ValueWriter(self.stretches)
-            finest = self._run(resolution, for_values, 0.35, values)
-            second, third = (self._run(coarser, for_values, 0.15) for coarser in staircase(resolution))
-            found = errors(self._problem, resolution, finest, second, third)
-            seconds_left -= self._work(resolution).seconds
-            affordable = (
-                finer
-                for finer in refinements(resolution, found, tolerance)
-                if (work := self._work(finer)).seconds <= seconds_left and work.memory <= limits.max_solve_bytes
-            )
-            if found.total <= tolerance or (finer := next(affordable, None)) is None:
-                break
+            seconds -= self._work(resolution).seconds
+            budget = Work(seconds, limits.max_solve_bytes)
+            second, third = (self._run(coarser, for_values, 0.1) for coarser in staircase(resolution))
+            # The finest solve is most of the work, so it is skipped if the time steps alone are too long.
+            finer = self._finer(resolution, errors(self._problem, resolution, second, second, third), tolerance, budget)
+            if finer is None:
+                values = ValueWriter(self.stretches)
+                found = errors(self._problem, resolution, self._run(resolution, for_values, 0.5, values), second, third)
+                if (finer := self._finer(resolution, found, tolerance, budget)) is None:
+                    break
             resolution = finer
         policy = PolicyWriter()
         self._run(self._policy_resolution(resolution), for_policy, 1.0, policy)
         return Outcome(values, policy, resolution, found.total)
+
+    def _finer(self, resolution: Resolution, found: Errors, tolerance: float, budget: Work) -> Resolution | None:
+        """What to try next, or None if the tolerance is met or the budget allows nothing finer."""
+        for finer in refinements(resolution, found, tolerance) if found.total > tolerance else ():
+            seconds, memory = self._work(finer)
+            if seconds <= budget.seconds and memory <= budget.memory:
+                return finer
+        return None
 
     def _work(self, resolution: Resolution) -> Work:
         seconds, memory = splitting_work(self._problem, self.stretches, resolution)

@@ -17,6 +17,7 @@ from goalfolio.core.advice.orders import (
 from goalfolio.core.compiled import Floats, Ints, lean_kernel
 from goalfolio.core.fees import BUY, HOLD, SELL, largest_buy, smallest_sale
 from goalfolio.core.solution.policy import run_of
+from goalfolio.core.solver.nodes import JUST_SHORT
 from goalfolio.core.solver.triangle import ALL_IN, ALL_OUT, NO_ORDER, nearest
 
 HOLDING, SECURED, INVESTING, LOWERING_RISK, RESERVING, SECURING, RAISING_CASH, AT_LIMIT = range(8)
@@ -152,6 +153,8 @@ def _aim_at(broker: Broker, policy: Policy, target: int, lot: float) -> Aim:
         return Aim(0.0, 0.0, 0.0, LOWERING_RISK)
     if target == ALL_IN:
         return Aim(broker.share, 0.0, 0.0, INVESTING)
+    if target == policy.reserve_column - 1 and policy.nodes[target] > (1 - 2 * JUST_SHORT) * policy.nodes[target + 1]:
+        target += 1  # that column only marks a jump in V, and would miss the goal by a cent
     level = round_up(broker, max(policy.nodes[target] - policy.floor, 0.0) / policy.scale)
     if target == policy.reserve_column:
         return Aim(1.0, -level, level, RESERVING)

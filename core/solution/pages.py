@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from goalfolio.core.compiled import Floats
 from goalfolio.core.solution.packing import Arrays, pack
-from goalfolio.core.solver.march import Layer
+from goalfolio.core.solver.layer import Layer
 
 PAGE_BYTES = 256 * 1024
 """Before compression. A page is closed once it reaches this."""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from goalfolio.core.compiled import Floats, Ints, inline_kernel, kernel, lean_kernel
 from goalfolio.core.solution.pages import PageWriter
-from goalfolio.core.solver.march import Layer
+from goalfolio.core.solver.layer import Layer
 from goalfolio.core.solver.triangle import first_from
 
 POLICY = "policy"

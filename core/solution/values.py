@@ -10,7 +10,7 @@ import numpy as np
 
 from goalfolio.core.compiled import Floats, Ints, kernel, lean_kernel
 from goalfolio.core.solution.pages import Page, PageWriter
-from goalfolio.core.solver.march import Layer
+from goalfolio.core.solver.layer import Layer
 from goalfolio.core.solver.stretches import Stretch
 from goalfolio.core.solver.triangle import blend, cell_of, nearest
 

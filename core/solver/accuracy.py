@@ -3,8 +3,8 @@
 Three solves make a staircase:  (nodes, steps), (nodes / 2, steps), (nodes / 2, steps / 2).  The first pair differs
 by the error in space and the second by the error in time. Each is the largest over the nodes of the finest grid.
 
-One sliver is left out: stock of under 2% of the safe level, but not none. Stock worth less than its fee is worth
-nothing, so V has a kink there that no grid could follow cheaply, and that can put it off by at most one fee.
+One sliver is left out: some stock, but at most 2% of the safe level, and less for the poor. Stock worth less
+than its fee is worth nothing, so V has a kink there that no grid could follow cheaply. It can put V off by one fee.
 """
 
 import math
@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from goalfolio.core.compiled import Floats, kernel
+from goalfolio.core.fees import FIXED
 from goalfolio.core.problem import Problem
 from goalfolio.core.solver.diffusion import drift_rules
-from goalfolio.core.solver.march import Layer
+from goalfolio.core.solver.layer import Layer
 from goalfolio.core.solver.resolution import Focus, Resolution
 from goalfolio.core.solver.triangle import Triangle, cell_above_floor, value_in_cell
 
@@ -57,8 +58,8 @@ def staircase(resolution: Resolution) -> tuple[Resolution, Resolution]:
 
 
 def errors(problem: Problem, resolution: Resolution, finest: Layer, second: Layer, third: Layer) -> Errors:
-    nodes = finest.grid.nodes[finest.grid.floor :]
-    values = (_sample(layer.values, layer.grid, nodes - nodes[0]) for layer in (finest, second, third))
+    nodes, fee = finest.grid.nodes[finest.grid.floor :], problem.fees[0, FIXED]
+    values = (_sample(layer.values, layer.grid, nodes - nodes[0], fee) for layer in (finest, second, third))
     in_space, in_time = (SAFETY * np.abs(left - right) for left, right in pairwise(values))
     # Halving the step halves the error in time, so what remains is as much as the difference. In space a third
     # of it remains where V is smooth, and half at a kink. Where drift outruns diffusion, order is slow to set in.
@@ -70,7 +71,7 @@ def refinements(resolution: Resolution, found: Errors, tolerance: float) -> Iter
     """Finer resolutions to try: the one that should meet `tolerance`, then a more modest one."""
     aim = SPACE_SHARE * tolerance
     if found.space <= 1.3 * aim:
-        yield _more_steps(resolution, max(found.time / (MARGIN * (tolerance - found.space)), 1.25))
+        yield _more_steps(resolution, max(found.time / (MARGIN * (tolerance - (found.space or aim))), 1.25))
     else:
         spaced = _focused(resolution, found, aim) or _more_nodes(resolution, math.sqrt(found.space / aim))
         yield _more_steps(spaced, found.time / (MARGIN * (tolerance - aim)))
@@ -107,7 +108,7 @@ def _focused(resolution: Resolution, found: Errors, aim: float) -> Resolution | 
 
 
 @kernel
-def _sample(values: Floats, grid: Triangle, levels: Floats) -> Floats:
+def _sample(values: Floats, grid: Triangle, levels: Floats, fee: float) -> Floats:
     """V at each wealth and cash among `levels`, but for the sliver."""
     sample, cells, parts = (
         np.zeros((len(levels), len(levels))),
@@ -115,8 +116,9 @@ def _sample(values: Floats, grid: Triangle, levels: Floats) -> Floats:
         np.empty(len(levels)),
     )
     for i, wealth in enumerate(levels):
+        sliver = min(SLIVER * levels[-1], wealth / 10 + 10 * fee)
         cells[i], parts[i] = cell_above_floor(grid, wealth)
         for j in range(i + 1):
-            if j == i or wealth - levels[j] >= SLIVER * levels[-1]:
+            if j == i or wealth - levels[j] > sliver:
                 sample[i, j] = value_in_cell(values, cells[i], parts[i], cells[j], parts[j])
     return sample

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from goalfolio.core.compiled import Floats
 from goalfolio.core.problem import Problem
+from goalfolio.core.solver.layer import Layer
 from goalfolio.core.solver.nodes import placed_nodes, safe_level, uniform_nodes
-from goalfolio.core.solver.paying import After, Before, Rules, pay
+from goalfolio.core.solver.paying import After, Before, pay
 from goalfolio.core.solver.resolution import Resolution, intervals
 from goalfolio.core.solver.stretches import Stretch
 from goalfolio.core.solver.trading import Orders, no_orders
@@ -34,22 +35,6 @@ class Stepper(Protocol):
 Scheme = Callable[[Problem, Stretch, Workspace], Stepper]
 
 
-class Layer(NamedTuple):
-    """The solution at one time. Its arrays are overwritten as the walk goes on."""
-
-    stretch: int
-    t: float
-    floor: float
-    """The deposits to come. `grid.floor` is the column nearest to it."""
-    grid: Triangle
-    values: Floats
-    at_event: bool
-    """Whether `t` is a due date, a deposit or today, rather than a step between them."""
-    orders: Orders | None = None
-    rules: Rules | None = None
-    """Set on a due date before paying, which is a stretch's first layer."""
-
-
 def march(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution, scheme: Scheme) -> Iterator[Layer]:
     """Yield the solution at every time step, latest first."""
     layer, workspace = nothing_left(problem), Workspace(2, problem.fees)
@@ -59,7 +44,7 @@ def march(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution
         if resolution.uniform:
             nodes = uniform_nodes(cell, safe_level(problem, stretch))
         else:
-            nodes = placed_nodes(problem, stretch, resolution, layer.grid.nodes, layer.floor)
+            nodes = placed_nodes(problem, stretch, resolution, layer)
         if len(nodes) > workspace.size:
             workspace = Workspace(len(nodes) + len(nodes) // 20, problem.fees)
         layer = _before_paying(problem, index, stretch, nodes, layer, workspace)

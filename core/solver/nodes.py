@@ -1,27 +1,22 @@
-"""Where the nodes go: exactly on the levels at which V has a kink, and densely where it bends.
-
-Density is a sum of clusters, each with `weight * asinh((x - centre) / width)` nodes below x: evenly spaced
-within a width of its centre, and geometrically beyond. A focus has atan for asinh, and so no long tails.
-"""
+"""Where the nodes go: exactly on the levels at which V has a kink, and between them as the clusters say."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from goalfolio.core.compiled import Floats, kernel, lean_kernel
 from goalfolio.core.fees import ABOVE, FIXED, RATE, SELL, SIDE, UP_TO, Fees, smallest_sale
 from goalfolio.core.problem import Problem
+from goalfolio.core.solver.clusters import clusters_for, level_of, rank
+from goalfolio.core.solver.layer import Layer
 from goalfolio.core.solver.resolution import Resolution
-from goalfolio.core.solver.stretches import Milestone, Stretch
+from goalfolio.core.solver.stretches import Stretch
 
-CENTRE, WIDTH, WEIGHT, LOWEST = range(4)
-FOCUS = -1.0
-"""As a cluster's LOWEST, marks a focus."""
-KINK_WIDTH = 0.01
+MOST_KINKS, LEAST_KINK = 6, 1e-4
+"""Of the kinks that a stretch hands on, and of the error that missing one could make."""
 SMALL_PAYMENT = 0.2
 """Of the safe cash. Smaller payments move the nodes, since interpolating at each acts like extra volatility."""
-SAME_LEVEL = 1e-10
+SAME_LEVEL, JUST_SHORT = 1e-10, 1e-6
 FLOOR_GAP, MOVED_GAP = 0.25, 0.65
 """How close, in cells, the level of a floor or a moved node may be to another node and still be kept."""
 
@@ -51,69 +46,55 @@ def uniform_nodes(cell: float, top: float) -> Floats:
     return cell * np.arange(max(2, math.ceil(top / cell - SAME_LEVEL)) + 1, dtype=np.float64)
 
 
-def placed_nodes(
-    problem: Problem, stretch: Stretch, resolution: Resolution, later_nodes: Floats, later_floor: float
-) -> Floats:
-    """The nodes from 0 to the safe level. `later_nodes` are those of the next stretch."""
-    top = safe_level(problem, stretch)
+def placed_nodes(problem: Problem, stretch: Stretch, resolution: Resolution, later: Layer) -> Floats:
+    """The nodes from 0 to the safe level. `later` is the solution just after the stretch's goals are paid."""
+    top, due = safe_level(problem, stretch), stretch.due
+    payable = stretch.bill.paid[stretch.bill.essential :][-MOST_KINKS:]
+    handed_on = _sharp_kinks(later.values, later.grid.nodes, later.grid.floor, payable)
+    exact = np.concatenate(([stretch.floors[0], *_own_kinks(problem, stretch)], payable, handed_on))
+    moved = later.grid.nodes[later.grid.floor :] + (due - later.floor)
+    if due >= SMALL_PAYMENT * stretch.safe_cash:
+        moved = moved[:0]
+    return _place(clusters_for(problem, stretch, resolution, top), exact, np.array(stretch.floors), moved, top)
+
+
+def _own_kinks(problem: Problem, stretch: Stretch) -> list[float]:
     due, essential = stretch.due, stretch.bill.paid[stretch.bill.essential]
-    kinks = [essential, due, due + _fee_to_raise(problem, due, stretch.end), stretch.safe_cash]
-    if essential > 0 and kinks[2] - due > 1e-5 * due / stretch.importance:
+    fee = _fee_to_raise(problem, due, stretch.end)
+    kinks = [due, essential, stretch.safe_cash, due + fee]
+    if fee / due * stretch.importance > LEAST_KINK / 10:
         # With a cent too little cash an essential goal costs a fee, so V jumps.
-        kinks.append(essential * (1 - 1e-6))
-    exact = np.array([0.0, top, stretch.floors[0], *kinks])
-    clusters = _normalised(np.array(list(_clusters(problem, stretch, top))), resolution.nodes, top)
-    if stretch.start == 0 and resolution.foci:
-        foci = [(level, width, weight * resolution.nodes, FOCUS) for level, width, weight in resolution.foci]
-        clusters = np.vstack([clusters, foci])
-    floors = np.array([*(milestone.cash for milestone in _weighty(stretch)), *stretch.floors])
-    moved = later_nodes + (due - later_floor) if due < SMALL_PAYMENT * stretch.safe_cash else later_nodes[:0]
-    return _place(clusters, exact, floors, moved[moved > due], top)
-
-
-def _weighty(stretch: Stretch) -> Iterator[Milestone]:
-    return (m for m in stretch.milestones if m.importance > 0.05 * stretch.worst)
-
-
-def _clusters(problem: Problem, stretch: Stretch, top: float) -> Iterator[tuple[float, float, float, float]]:
-    """Rows of CENTRE, WIDTH, WEIGHT (as yet its share of the nodes) and the LOWEST level that it covers."""
-    safe = stretch.safe_cash
-    yield 0.0, safe, 0.3, 0.0
-    yield top, KINK_WIDTH * safe, 0.15, 0.0
-    # The poor matter down to the wealth from which the market could still carry them near a goal.
-    middle_floor = stretch.floors[len(stretch.floors) // 2 - 1]
-    for floor in (stretch.floors[0], middle_floor):
-        if floor < safe:
-            yield floor, _reach(problem, safe - floor, problem.horizon), 0.15, floor
-    for t, cash, importance in _weighty(stretch):
-        share = math.sqrt(importance / stretch.worst)
-        blur = min(0.3 * problem.sigma * math.sqrt(t - stretch.end), 1.0)
-        yield cash, (KINK_WIDTH + blur) * cash, 0.15 * share, 0.0
-        yield 0.0, _reach(problem, cash, t), 0.15 * share, 0.0
-
-
-def _reach(problem: Problem, level: float, years: float) -> float:
-    exponent = max(problem.mu - problem.r, 0.0) * years + problem.sigma * math.sqrt(years)
-    return 0.2 * level * math.exp(-min(exponent, 15.0))
+        kinks.append(essential * (1 - JUST_SHORT))
+    return kinks
 
 
 @kernel
-def _normalised(clusters: Floats, count: int, top: float) -> Floats:
-    """Turn shares of `count` cells into weights."""
-    shares = clusters[:, WEIGHT].sum()
-    for k in range(len(clusters)):
-        share, clusters[k, WEIGHT] = clusters[k, WEIGHT] / shares, 1.0
-        own = clusters[k : k + 1]
-        clusters[k, WEIGHT] = count * share / (_rank(own, top) - _rank(own, 0.0))
-    return clusters
+def _sharp_kinks(values: Floats, nodes: Floats, floor: int, payments: Floats) -> Floats:
+    """The cash from which one of `payments` leads to a kink in V with no stock, which no diffusion smooths."""
+    bends, sharpness = np.zeros(len(nodes)), np.zeros(len(nodes))
+    for i in range(floor + 1, len(nodes) - 1):
+        left, right = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
+        turn = (values[i + 1, i + 1] - values[i, i]) / right - (values[i, i] - values[i - 1, i - 1]) / left
+        bends[i] = abs(turn) * max(left, right) / 4
+    for i in range(floor + 1, len(nodes) - 1):
+        sharpness[i] = bends[i] if bends[i] > 3 * max(bends[i - 1], bends[i + 1]) else 0.0
+    levels, count = np.empty(MOST_KINKS * len(payments)), 0
+    for _ in range(MOST_KINKS):
+        sharpest = np.argmax(sharpness)
+        if sharpness[sharpest] > LEAST_KINK:
+            for payment in payments:
+                levels[count] = nodes[sharpest] - nodes[floor] + payment
+                count += 1
+        sharpness[sharpest] = 0.0
+    return levels[:count]
 
 
 @kernel
 def _place(clusters: Floats, exact: Floats, floors: Floats, moved: Floats, top: float) -> Floats:
-    count = int(_rank(clusters, top) - _rank(clusters, 0.0))
+    count = int(rank(clusters, top) - rank(clusters, 0.0))
     nodes = np.empty(2 * count + 2 * (len(exact) + len(floors) + len(moved)))
     ranks = np.empty_like(nodes)
-    nodes[0], nodes[1], ranks[0], ranks[1] = 0.0, top, _rank(clusters, 0.0), _rank(clusters, top)
+    nodes[0], nodes[1], ranks[0], ranks[1] = 0.0, top, rank(clusters, 0.0), rank(clusters, top)
     size = _admit(clusters, nodes, ranks, 2, exact, 0.0)
     size = _admit(clusters, nodes, ranks, size, floors, FLOOR_GAP)
     size = _admit(clusters, nodes, ranks, size, moved, MOVED_GAP)
@@ -121,8 +102,8 @@ def _place(clusters: Floats, exact: Floats, floors: Floats, moved: Floats, top: 
     for k in range(1, size):
         cells = max(1, round(ranks[k] - ranks[k - 1]))
         for cell in range(1, cells):
-            rank = ranks[k - 1] + (ranks[k] - ranks[k - 1]) * cell / cells
-            filled[total] = _level_of(clusters, rank, filled[total - 1], nodes[k])
+            place = ranks[k - 1] + (ranks[k] - ranks[k - 1]) * cell / cells
+            filled[total] = level_of(clusters, place, filled[total - 1], nodes[k])
             total += 1
         filled[total] = nodes[k]
         total += 1
@@ -138,33 +119,10 @@ def _admit(clusters: Floats, nodes: Floats, ranks: Floats, size: int, levels: Fl
             k -= 1
         if k == size or min(level - nodes[k - 1], nodes[k] - level) <= SAME_LEVEL * level:
             continue
-        rank = _rank(clusters, level)
-        if min(rank - ranks[k - 1], ranks[k] - rank) >= gap:
+        place = rank(clusters, level)
+        if min(place - ranks[k - 1], ranks[k] - place) >= gap:
             for later in range(size, k, -1):
                 nodes[later], ranks[later] = nodes[later - 1], ranks[later - 1]
-            nodes[k], ranks[k] = level, rank
+            nodes[k], ranks[k] = level, place
             size += 1
     return size
-
-
-@lean_kernel
-def _rank(clusters: Floats, level: float) -> float:
-    """The number of cells below `level`, but for a constant."""
-    rank = 0.0
-    for cluster in clusters:
-        distance = (max(level, cluster[LOWEST]) - cluster[CENTRE]) / cluster[WIDTH]
-        rank += cluster[WEIGHT] * (math.atan(distance) if cluster[LOWEST] == FOCUS else math.asinh(distance))
-    return rank
-
-
-@lean_kernel
-def _level_of(clusters: Floats, rank: float, low: float, high: float) -> float:
-    """Invert `_rank` between two levels, to a hundredth of a cell, by bisection."""
-    level = (low + high) / 2
-    for _ in range(2000):
-        excess = _rank(clusters, level) - rank
-        if abs(excess) < 0.01:
-            break
-        low, high = (low, level) if excess > 0 else (level, high)
-        level = (low + high) / 2
-    return level

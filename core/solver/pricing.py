@@ -23,6 +23,8 @@ from goalfolio.core.solver.triangle import (
 )
 
 ROUNDING = 1e-13
+NEGLIGIBLE = 0.05
+"""A row that weighs less than this in the interpolation lends no targets."""
 _EVERYWHERE = (0, 2**31)
 
 
@@ -49,7 +51,7 @@ def empty_offers(size: int, shortlist: Shortlist) -> Offers:
     return Offers(
         np.empty(size),
         np.empty(size, np.int64),
-        np.empty(2 * shortlist.targets.shape[2] + 1, np.int64),
+        np.empty(2 * shortlist.targets.shape[2] + 2, np.int64),
     )
 
 
@@ -72,13 +74,14 @@ def price_orders(
 ) -> None:
     """Improve `offers` with the orders on one side. `discount` turns the fees into present values."""
     most = max(sources.wealth - grid.nodes[grid.floor], 1e-300) / discount
-    richest = _row_near(grid, sources.wealth - discount * fee(fees, side, 1e-9 * most), sources.row)
-    poorest = _row_near(grid, sources.wealth - discount * fee(fees, side, most), richest)
+    richest = _row_near(grid, sources.wealth - discount * fee(fees, side, 1e-9 * most), sources.row, NEGLIGIBLE)
+    poorest = _row_near(grid, sources.wealth - discount * fee(fees, side, most), richest, 1 - NEGLIGIBLE)
     targets, counts, count = shortlist.targets[side_index(side)], shortlist.counts[side_index(side)], 0
     for row in (richest, poorest):
         for k in range(counts[row]):
             count = add_distinct(offers.tried, count, targets[row, k])
     if side == SELL and poorest < richest:
+        # Selling everything stands in for a level of cash that the fee puts just out of reach.
         count = add_distinct(offers.tried, count, ALL_OUT)
     for k in range(count):
         _price_target(offers, sources, side, offers.tried[k], _EVERYWHERE, values, grid, fees, discount)
@@ -93,10 +96,11 @@ def price_orders(
 
 
 @inline_kernel
-def _row_near(grid: Triangle, wealth: float, guess: int) -> int:
+def _row_near(grid: Triangle, wealth: float, guess: int, part: float) -> int:
+    """The row above `wealth`, or the one below if it is within `part` of a cell."""
     nodes = grid.nodes
-    row = min(first_near(nodes, wealth, guess), len(nodes) - 1)
-    return max(row - 1 if row > 0 and wealth - nodes[row - 1] < nodes[row] - wealth else row, grid.floor)
+    row = min(max(first_near(nodes, wealth, guess), 1), len(nodes) - 1)
+    return max(row - 1 if wealth - nodes[row - 1] < part * (nodes[row] - nodes[row - 1]) else row, grid.floor)
 
 
 @lean_kernel
@@ -120,6 +124,8 @@ def _price_target(
     on_target = (1 - slope) * wealth - intercept - sources.shift
     slack = ROUNDING * (abs(wealth) + abs(sources.shift))
     widest = side * (sources.cash[sources.last if side == BUY else sources.first] - on_target) + slack
+    # `edge` parts the sources that are priced already from the rest, and moves away from the target.
+    edge = target if target >= 0 else sources.last if target == ALL_OUT else grid.allowed[sources.row]
     covered = UNBOUNDED
     for piece in fees:
         fixed, rate, size = discount * piece[FIXED], piece[RATE], discount * piece[ABOVE]
@@ -133,8 +139,8 @@ def _price_target(
         if row > landing[1]:
             row = landing[1]
             gap = offset + gap_per_fee * (wealth - fixed - nodes[row])
-        # `edge` parts the sources that are priced already from the rest, and moves away from the target.
-        edge = first_from(sources.cash, on_target + side * (gap - slack))
+            edge = first_from(sources.cash, on_target + side * gap)
+        edge = first_near(sources.cash, on_target + side * (gap - slack), edge)
         while row > lowest_row and gap <= last_gap:
             gap = covered = (
                 last_gap if rate == 0 else min(last_gap, offset + gap_per_fee * (wealth - fixed - nodes[row - 1]))

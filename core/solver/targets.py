@@ -1,7 +1,7 @@
 """The few targets in each row that are worth pricing.
 
 An order at the marginal rate b loses b / (1 + side b) of wealth for each unit of cash that it moves. So the
-best target is a local minimum of the row once that loss is added, and lower than all that lie beyond it.
+best target is a local minimum of the row once that loss is added, and lower than those beyond it.
 """
 
 from typing import NamedTuple
@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from goalfolio.core.compiled import Floats, Ints, lean_kernel, vector_kernel
-from goalfolio.core.fees import BUY, RATE, SIDE, Fees
-from goalfolio.core.solver.branchless import lesser
-from goalfolio.core.solver.triangle import ALL_IN, ALL_OUT, NO_ORDER, Triangle
+from goalfolio.core.fees import BUY, RATE, SELL, SIDE, UNBOUNDED, Fees
+from goalfolio.core.solver.triangle import ALL_IN, ALL_OUT, Triangle
 
-MINIMA_KEPT = 3
+MINIMA_KEPT = 6
 DOUBT = 0.25
 
 
@@ -28,7 +27,7 @@ class Shortlist(NamedTuple):
 
 def empty_shortlist(size: int, fees: Fees) -> Shortlist:
     rates = np.array(sorted({(side, rate) for side, rate in fees[:, (SIDE, RATE)].tolist()}))
-    targets = np.empty((2, size, 1 + MINIMA_KEPT * len(rates)), np.int64)
+    targets = np.empty((2, size, 1 + (MINIMA_KEPT + 1) * len(rates)), np.int64)
     return Shortlist(targets, np.empty((2, size), np.int64), rates)
 
 
@@ -55,45 +54,36 @@ def add_distinct(targets: Ints, count: int, target: int) -> int:
 @lean_kernel
 def fill_shortlist(shortlist: Shortlist, values: Floats, grid: Triangle) -> None:
     targets, counts, rates = shortlist
-    for index in range(2):
-        targets[index, grid.floor, 0], counts[index, grid.floor] = ALL_IN, 1
-    for row in range(grid.floor + 1, len(grid.nodes)):
-        counts[0, row] = counts[1, row] = 0
-        for k in range(len(rates)):
+    for row in range(grid.floor, len(grid.nodes)):
+        targets[0, row, 0] = targets[1, row, 0] = ALL_IN
+        counts[0, row] = counts[1, row] = 1 if row == grid.floor else 0
+        for k in range(len(rates) if row > grid.floor else 0):
             side = int(rates[k, 0])
-            index = side_index(side)
-            for found in _tilted_minima(values, grid, row, side, rates[k, 1]):
-                # The ends of the row go by names that hold between rows too.
-                target = ALL_IN if found == grid.floor else ALL_OUT if found == row else found
-                if target != NO_ORDER:
-                    counts[index, row] = add_distinct(targets[index, row], counts[index, row], target)
+            listed, count = targets[side_index(side), row], counts[side_index(side), row]
+            counts[side_index(side), row] = _add_tilted_minima(listed, count, values, grid, row, side, rates[k, 1])
 
 
 @vector_kernel
-def _tilted_minima(values: Floats, grid: Triangle, i: int, side: int, rate: float) -> tuple[int, int, int]:
-    """Walk from the far end of the row towards those who would trade; return the last three record lows."""
-    nodes, row, poorer, allowed = grid.nodes, values[i], values[i - 1], grid.allowed[i]
+def _add_tilted_minima(
+    targets: Ints, count: int, values: Floats, grid: Triangle, i: int, side: int, rate: float
+) -> int:
+    """Walk from the far end of row i towards those who would trade, and list the columns at record lows."""
+    nodes, row, poorer = grid.nodes, values[i], values[i - 1]
     tilt = -side * rate / (1 + side * rate) / (nodes[i] - nodes[i - 1])
-    # The limit lies just beyond the first allowed column; `limit` is its height above that column.
-    limit = 0.0
-    if allowed > grid.floor:
-        limit = -grid.overhang[i] * _rise(nodes, row, poorer, tilt, allowed - 1)
-    first = second = third = NO_ORDER
-    j, height, lowest = i, 0.0, 0.0
-    if side == BUY:
-        j, lowest, first = allowed, min(limit, 0.0), ALL_IN if limit < 0 else NO_ORDER
-    falling = first == NO_ORDER
-    for _ in range(i - allowed):
+    # The walk takes in the column just beyond the limit, which stands for ALL_IN.
+    first = max(grid.allowed[i] - 1, grid.floor)
+    j, most = first if side == BUY else i, count + MINIMA_KEPT
+    height, lowest, falling = 0.0, UNBOUNDED, True
+    for _ in range(i - first):
         left = j if side == BUY else j - 1
         rise = side * _rise(nodes, row, poorer, tilt, left)
         if falling and rise > 0 and height <= lowest:
-            first, second, third = j, first, second
+            count = add_distinct(targets, min(count, most - 1), ALL_IN if j == first else ALL_OUT if j == i else j)
+            lowest = height + (rise if j == first else 0.0)
         # The tilt is a tangent, so a low counts as a record if it misses by less than the tilt could be off.
-        lowest = lesser(lowest, height) + DOUBT * abs(rise - side * _rise(nodes, row, poorer, 0.0, left))
+        lowest += DOUBT * abs(rise - side * _rise(nodes, row, poorer, 0.0, left))
         falling, height, j = rise <= 0, height + rise, j + side
-    if side != BUY and limit < 0:
-        j, height = ALL_IN, height + limit
-    return (j, first, second) if (falling or j == ALL_IN) and height <= lowest else (first, second, third)
+    return add_distinct(targets, count, ALL_IN if side == SELL else ALL_OUT) if falling else count
 
 
 @vector_kernel
