@@ -3,7 +3,8 @@
 from goalfolio.core.advice.orders import Broker, round_off
 from goalfolio.core.advice.trades import Policy, holds, nearest_node, target_at
 from goalfolio.core.compiled import lean_kernel
-from goalfolio.core.solver.triangle import NO_ORDER
+from goalfolio.core.solution.policy import run_of
+from goalfolio.core.solver.triangle import NO_ORDER, first_from
 
 PRECISION = 1e-6
 """Of the wealth."""
@@ -19,19 +20,14 @@ def _edge(broker: Broker, policy: Policy, cash: float, stock: float, lot: float,
     """Walk along the row, towards more cash or less, asking only where the answer may be an order."""
     wealth, inside = cash + stock, stock
     row, column = nearest_node(policy, cash, stock)
+    below_safe = first_from(policy.nodes, policy.floor + policy.scale * policy.safe_cash * (1 - 1e-9)) - 1
     while policy.floor_column <= column <= row:
-        level = (policy.nodes[column] - policy.floor) / policy.scale
-        below_safe = (
-            level < policy.safe_cash * (1 - 1e-9) <= (policy.nodes[column + 1] - policy.floor) / policy.scale
-            if column + 1 < len(policy.nodes)
-            else False
-        )
-        probe = round_off(broker, wealth - level)
-        if (
-            0 < probe < wealth
-            and direction * (inside - probe) > 0
-            and (below_safe or target_at(policy, row, column) != NO_ORDER)
-        ):
+        if column != below_safe and target_at(policy, row, column) == NO_ORDER:
+            beyond = _beyond_run(policy, row, column, direction)
+            column = below_safe if min(column, beyond) < below_safe < max(column, beyond) else beyond
+            continue
+        probe = round_off(broker, wealth - (policy.nodes[column] - policy.floor) / policy.scale)
+        if 0 < probe < wealth and direction * (inside - probe) > 0:
             if not holds(broker, policy, wealth - probe, probe, lot):
                 return _bisect(broker, policy, wealth, inside, probe, lot)
             inside = probe
@@ -46,3 +42,14 @@ def _bisect(broker: Broker, policy: Policy, wealth: float, inside: float, outsid
         middle = round_off(broker, (inside + outside) / 2)
         inside, outside = (middle, outside) if holds(broker, policy, wealth - middle, middle, lot) else (inside, middle)
     return inside
+
+
+@lean_kernel
+def _beyond_run(policy: Policy, row: int, column: int, direction: int) -> int:
+    """The nearest column in this direction that may have another target. It may lie outside the row."""
+    if row == len(policy.nodes) - 1:
+        return column + direction
+    run, first_key = run_of(policy.keys, policy.nodes, row, column), row * len(policy.nodes)
+    if direction < 0:
+        return int(policy.keys[run]) - first_key - 1
+    return int(policy.keys[run + 1]) - first_key if run + 1 < len(policy.keys) else row + 1
