@@ -1,5 +1,6 @@
 """Builds the FastAPI application."""
 
+import gc
 import logging
 import signal
 import threading
@@ -77,10 +78,17 @@ def _service(settings: Settings, broker: Broker | None, on_loopback: bool) -> Se
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service: Service = app.state.service
     warm_up_advice()
+    _calm_the_collector()
     _on_shutdown_signal(service.watcher.close)
     log.info("the API is ready")
     yield
     service.database.close()
+
+
+def _calm_the_collector() -> None:
+    """Left alone, it takes a fifth of a batch's time, mostly to walk the objects of Numba and FastAPI again."""
+    gc.freeze()
+    gc.set_threshold(5000)
 
 
 def _on_shutdown_signal(callback: Callable[[], None]) -> None:

@@ -15,6 +15,7 @@ from functools import partial
 
 import httpx
 import orjson
+import psutil
 import pytest
 from sqlalchemy import literal, select
 
@@ -43,7 +44,7 @@ def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
         client = deployment.new_tenant()
         plans = _solve_households(client)
-        yield from _one_plan(client, plans)
+        yield from _one_plan(client, deployment.server.popen, plans)
         yield from _nightly_run(deployment.database, client, plans, "SQLite")
     yield from _on_postgresql()
 
@@ -64,7 +65,7 @@ def _solve_households(client: httpx.Client) -> dict[str, str]:
     return {name: solve(client, CASES[name].plan).rpartition("/")[2] for name in HOUSEHOLDS}
 
 
-def _one_plan(client: httpx.Client, plans: dict[str, str]) -> Iterator[Figure]:
+def _one_plan(client: httpx.Client, server: psutil.Process, plans: dict[str, str]) -> Iterator[Figure]:
     draw = random.Random(0)
     queries = [_query(draw, "couple", plans["couple"], number) for number in range(ROWS)]
     timed = [query | {"date": None, "t": draw.uniform(0, 2)} for query in queries]
@@ -74,8 +75,11 @@ def _one_plan(client: httpx.Client, plans: dict[str, str]) -> Iterator[Figure]:
         ("German CSV", "text/csv", _csv(queries, ";", _in_euros), None),
         ("JSON, each at another time", "application/json", orjson.dumps({"queries": timed}), None),
     ):
-        runs = [_seconds(_sender(client, media_type, body), ROWS) for _ in range(REPEATS)]
+        repeats, before = REPEATS if seconds else 1, sum(server.cpu_times()[:2])
+        runs = [_seconds(_sender(client, media_type, body), ROWS) for _ in range(repeats)]
+        processor = (sum(server.cpu_times()[:2]) - before) / repeats
         yield Figure(f"{ROWS:,} rows on one plan, {form}", statistics.median(runs), "s", at_most=seconds)
+        yield Figure(f"{ROWS:,} rows on one plan, {form}: the server's processor time", processor, "s")
     send = _sender(client, "application/json", orjson.dumps({"queries": queries}))
     _, waits = _with_single_actions(client, plans, partial(_seconds, send, ROWS))
     yield from _latency(waits, f"during {ROWS:,} rows")

@@ -58,13 +58,13 @@ def to_query(row: Row) -> BatchQuery | InvalidInput:
 
 def _queries(body: bytes, settings: Settings) -> list[object]:
     limit = settings.max_batch_rows
-    too_many = InvalidInput(Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries"))
+    too_many = Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries")
     if sum(map(body.count, b",[{")) > _MARKS_PER_ROW * limit + 1000:  # before parsing, which would take gigabytes
-        raise too_many
+        raise InvalidInput(too_many)
     document = load_json(body, settings.max_json_depth)
     queries = _unwrapped(document)
     if len(queries) > limit:
-        raise too_many
+        raise InvalidInput(too_many)
     return queries
 
 

@@ -6,7 +6,8 @@ from goalfolio.core.sheets.notation import ANY, Notation, Readings
 
 DECIMAL = Notation("decimal", ("point", "comma"))
 
-_PLAIN = re.compile(r"[0-9]+(\.(?:[0-9]{1,2}|[0-9]{4,}))?")
+_PLAIN = re.compile(r"(?:(?:[0-9]++(?:\.(?![0-9]{3}\n)[0-9]++)?)?\n)*+")
+"""Lines of bare digits. Three after a point could be thousands."""
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,-"}
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009\u2019\u2212\u2013", "   '--") | _FULL_WIDTH
 _NEGATIVE = re.compile(r"\((.*)\)|(.*[0-9])-")
@@ -23,9 +24,17 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
 _POINT, _COMMA = _grammar(".", ","), _grammar(",", ".")
 
 
+def plain_convention(texts: list[str]) -> str | None:
+    """The convention of a column that `float` reads right as it stands, which is several times quicker."""
+    lines = "\n".join(texts) + "\n"
+    if lines.count("\n") != len(texts) or not _PLAIN.fullmatch(lines):
+        return None
+    return "point" if "." in lines else ANY
+
+
 def read_number(text: str) -> Readings:
-    if plain := _PLAIN.fullmatch(text):
-        return {"point" if plain[1] else ANY: float(text)}
+    if text.isascii() and text.isdigit():
+        return {ANY: float(text)}
     if not text.isascii():
         text = text.translate(_TYPOGRAPHY)
     if text.endswith((")", "-")) and (negative := _NEGATIVE.fullmatch(text)):

@@ -3,19 +3,17 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import chain
-from typing import Any
 
-from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.plan.faults import printable
 from goalfolio.core.sheets.currencies import without_currency
-from goalfolio.core.sheets.dates import DATE_ORDER, read_date
+from goalfolio.core.sheets.dates import read_date
 from goalfolio.core.sheets.encoding import decode
 from goalfolio.core.sheets.forms import Column, Dialect, Kind, Row, Sheet
-from goalfolio.core.sheets.notation import ANY, Notation, Readings, possible_conventions
-from goalfolio.core.sheets.numbers import DECIMAL, read_number, read_years
+from goalfolio.core.sheets.notation import ANY, Readings
+from goalfolio.core.sheets.numbers import plain_convention, read_number, read_years
 from goalfolio.core.sheets.records import split
+from goalfolio.core.sheets.style import Style
 
+_NUMERIC = (Kind.MONEY, Kind.NUMBER, Kind.YEARS)
 _LITERAL = re.compile(r'^="([^"]*)"$')
 _YES = "true t yes y 1 1.0 on wahr ja vrai oui verdadero sí vero sì waar"
 _NO = "false f no n 0 0.0 off falsch nein faux non falso onwaar nee"
@@ -28,14 +26,24 @@ def read_sheet(data: bytes, columns: Sequence[Column], dialect: Dialect, max_row
     header, records = split(text, columns, max_rows, ignore_others=dialect.other_columns == "ignore")
     rows = [row for row, _ in records]
     texts = {column: _unwrapped([cells[place] for _, cells in records]) for column, (place,) in header.places.items()}
-    readings = {column: _read(column, texts[column], rows) for column in texts if column.kind is not Kind.TEXT}
-    style = _Style(dialect, set(map(tuple, chain(*readings.values()))))
-    for column in texts:
-        if column in readings:
-            style.fill(rows, column, texts[column], readings[column])
-        else:
-            _fill_text(rows, column.name, texts[column])
+    _fill_columns(rows, texts, dialect)
     return Sheet([column.name for column in texts], rows)
+
+
+def _fill_columns(rows: list[Row], texts: dict[Column, list[str]], dialect: Dialect) -> None:
+    shapes, readings = set[tuple[str, ...]](), {}
+    for column, cells in texts.items():
+        if column.kind is Kind.TEXT:
+            _fill(rows, column.name, cells, str)
+        elif column.kind in _NUMERIC and dialect.decimal != "comma" and (convention := plain_convention(cells)):
+            _fill(rows, column.name, cells, float)
+            shapes.add((convention,))
+        else:
+            readings[column] = _read(column, cells, rows)
+            shapes.update(map(tuple, readings[column]))
+    style = Style(dialect, shapes)
+    for column, meanings in readings.items():
+        style.fill(rows, column, texts[column], meanings)
 
 
 def _unwrapped(texts: list[str]) -> list[str]:
@@ -43,10 +51,10 @@ def _unwrapped(texts: list[str]) -> list[str]:
     return [_LITERAL.sub(r"\1", text) if '="' in text else text for text in texts]
 
 
-def _fill_text(rows: list[Row], name: str, texts: list[str]) -> None:
+def _fill(rows: list[Row], name: str, texts: list[str], kind: Callable[[str], object]) -> None:
     for row, text in zip(rows, texts, strict=True):
         if text:
-            row.values[name] = text
+            row.values[name] = kind(text)
 
 
 def _read(column: Column, texts: list[str], rows: list[Row]) -> list[Readings]:
@@ -71,58 +79,3 @@ _READERS: dict[Kind, Callable[[str], Readings]] = {
     Kind.DATE: read_date,
     Kind.TIME: lambda text: read_date(text) or read_years(text),
 }
-
-
-class _Unreadable(Exception):
-    """Says what is wrong with a cell."""
-
-
-class _Style:
-    """The conventions of one file: those that the caller states, or else those that all its cells allow."""
-
-    def __init__(self, dialect: Dialect, shapes: set[tuple[str, ...]]) -> None:
-        self._stated = {DECIMAL: dialect.decimal, DATE_ORDER: dialect.date_order}
-        self._possible = {
-            notation: {stated} if stated else possible_conventions(notation, shapes)
-            for notation, stated in self._stated.items()
-        }
-        self._settled = {ANY}.union(*(names for names in self._possible.values() if len(names) == 1))
-
-    def fill(self, rows: list[Row], column: Column, texts: list[str], cells: list[Readings]) -> None:
-        name, settled = column.name, self._settled
-        for row, text, readings in zip(rows, texts, cells, strict=True):
-            for convention in readings:
-                if convention in settled:
-                    row.values[name] = readings[convention]
-                    break
-            else:
-                if text:
-                    self._fill_doubtful(row, column, text, readings)
-
-    def _fill_doubtful(self, row: Row, column: Column, text: str, readings: Readings) -> None:
-        try:
-            if not readings:
-                raise _Unreadable(f"must be {column.kind.value}")
-            notation = DECIMAL if next(iter(readings)) in DECIMAL.conventions else DATE_ORDER
-            row.values[column.name] = self._choose(notation, readings, text, row.line)
-        except _Unreadable as error:
-            row.faults += (Fault(f'"{printable(text)}" {error}', parameter=column.name),)
-
-    def _choose(self, notation: Notation, readings: Readings, text: str, line: int) -> Any:
-        if stated := self._stated[notation]:
-            raise _Unreadable(f"does not fit {notation.parameter}={stated}")
-        possible = self._possible[notation]
-        if (customary := notation.customary(text)) and customary in possible:
-            return readings[customary]
-        fitting = {name: value for name, value in readings.items() if name in possible} or readings
-        if len(values := set(fitting.values())) == 1:
-            return values.pop()
-        doubt = "could be " + " or ".join(_option(notation, name, value) for name, value in fitting.items())
-        if not possible:  # perhaps for one mistyped cell, which must not fail the whole file
-            raise _Unreadable(f"{doubt}, and the file's other cells disagree")
-        detail = f'"{printable(text)}" on line {line} {doubt}, and nothing else in the file decides'
-        raise InvalidInput(Fault(detail, parameter=notation.parameter))
-
-
-def _option(notation: Notation, convention: str, value: object) -> str:
-    return f"{str(value).removesuffix('.0')} ({notation.parameter}={convention})"

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from types import NoneType
 from typing import Any
 
 import orjson
@@ -26,21 +25,21 @@ def json_cell(content: object) -> str:
 
 
 def _cells(column: Sequence[Any]) -> Iterable[str]:
-    kinds = set(map(type, column))
-    if kinds == {NoneType}:
-        return [""] * len(column)
-    if str not in kinds:
+    if column[0] is column[-1] and column.count(column[0]) == len(column):
+        return [_cell(column[0])] * len(column)
+    if str not in set(map(type, column)):
         return _plain(column)
-    cells = {value: _text(value) if type(value) is str else _plain([value])[0] for value in set(column)}
-    return map(cells.__getitem__, column)
+    return map({value: _cell(value) for value in set(column)}.__getitem__, column)
 
 
 def _plain(values: Sequence[Any]) -> list[str]:
     return orjson.dumps(values)[1:-1].decode().replace("null", "").replace('"', "").split(",")
 
 
-def _text(text: str) -> str:
-    if text[:1].isalnum() and text.isprintable() and ";" not in text and '"' not in text:
-        return f'"{text}"' if "," in text else text
-    text = _FORMULA.sub(r"\1'", text)
-    return '"' + text.replace('"', '""') + '"' if _SPECIAL.search(text) else text
+def _cell(value: object) -> str:
+    if not isinstance(value, str):
+        return _plain([value])[0]
+    if value[:1].isalnum() and value.isprintable() and ";" not in value and '"' not in value:
+        return f'"{value}"' if "," in value else value
+    value = _FORMULA.sub(r"\1'", value)
+    return '"' + value.replace('"', '""') + '"' if _SPECIAL.search(value) else value

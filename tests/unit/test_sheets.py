@@ -139,6 +139,12 @@ def test_an_ambiguous_file_is_refused_with_the_line_and_the_parameter():
     assert "2016-11-27 (date_order=ymd)" in refusal("date,cash,stock\n16/11/27,1,2")
 
 
+def test_a_plain_column_obeys_and_informs_the_rest_of_the_file():
+    assert values("cash;stock\n1.5;3.000") == [{"cash": 1.5, "stock": 3}]
+    assert column("cash", "1.5", decimal="comma") == ['cash: "1.5" does not fit decimal=comma']
+    assert "must be an amount" in column("cash", '"1\n2"')[0]
+
+
 def test_a_parameter_settles_an_ambiguous_file():
     assert column("cash", "3.000", "3,000", decimal="point") == [3, 3000]
     assert column("cash", "3.000", "1.5", decimal="comma") == [3000, 'cash: "1.5" does not fit decimal=comma']
