@@ -1,0 +1,36 @@
+"""What an advisor remembers between questions, and the range in which it holds."""
+
+import random
+
+import numpy as np
+import pytest
+
+from goalfolio.core.advice import advisor
+from goalfolio.core.advice.advisor import Advisor
+from tests.solved import ask, solved
+
+
+def test_remembered_moments_change_no_answer_and_do_not_pile_up(monkeypatch):
+    monkeypatch.setattr(advisor, "MAX_MOMENTS", 5)
+    parts, draw = solved("student").parts, random.Random(0)
+    seasoned = Advisor(parts)
+    for _ in range(200):
+        question, fresh = (draw.randrange(20) / 10, draw.randrange(500), draw.randrange(500)), Advisor(parts)
+        assert ask(seasoned, *question) == ask(fresh, *question)
+        assert seasoned.nbytes < 20 * fresh.nbytes
+
+
+@pytest.mark.parametrize("t", [0, 1.2, 1.99])
+def test_the_hold_range_holds_within_and_trades_just_beyond(t):
+    solution, draw = solved("student"), random.Random(0)
+    for _ in range(40):
+        action = ask(solution, t, draw.randrange(700), draw.randrange(700))
+        wealth, edges = action.after.cash + action.after.stock, action.hold_range
+
+        def holds(stock, wealth=wealth):
+            return ask(solution, t, round(wealth - stock, 2) + 0.0, round(stock, 2)).action == "hold"
+
+        assert all(map(holds, np.linspace(edges.min_stock, edges.max_stock, 5).round(2).tolist()))
+        assert not any(
+            holds(stock) for stock in (edges.min_stock - 0.01, edges.max_stock + 0.01) if 0 <= stock <= wealth
+        )
