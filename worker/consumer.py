@@ -1,7 +1,10 @@
 """The Celery worker."""
 
 import logging
+import os
+import sys
 from contextlib import closing
+from pathlib import Path
 
 from celery import signals
 
@@ -28,6 +31,13 @@ def work(settings: Settings, broker_url: str) -> None:
     signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
     signals.worker_ready.connect(lambda **_: log.info("the worker is ready"), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver keeps Celery off our logs
+    _silence_standard_output()
     with closing(database), Sweeper(database, settings, Broker(broker_url).wake_worker):
         # The solo pool runs a job in this very process, which never forks and has a supervisor already.
         app.Worker(pool="solo", concurrency=1, quiet=True, without_heartbeat=True).start()
+
+
+def _silence_standard_output() -> None:
+    """Celery writes its shutdown straight to the descriptor, which would put plain text among JSON logs."""
+    with Path(os.devnull).open("w") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
