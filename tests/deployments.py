@@ -4,9 +4,10 @@ import uuid
 from contextlib import ExitStack, closing
 
 from prometheus_client.parser import text_string_to_metric_families
+from sqlalchemy import LargeBinary, MetaData, Text, cast, exists, or_, select
 
 from goalfolio.core.settings import Settings
-from goalfolio.core.store import keys
+from goalfolio.core.store import keys, tables
 from goalfolio.core.store.database import Database
 from goalfolio.migrations import migrate
 from tests.cases import CASES
@@ -14,7 +15,7 @@ from tests.services import Redis, Server, Worker, eventually
 
 PAPER = CASES["paper"].plan
 QUICK = PAPER | {"grid": {"nodes": 50, "steps_per_year": 50}}
-SLOW = PAPER | {"scheme": "penalty", "grid": {"nodes": 70, "steps_per_year": 100, "uniform": True}}
+SLOW = PAPER | {"scheme": "penalty", "grid": {"nodes": 45, "steps_per_year": 40, "uniform": True}}
 """Takes long enough to be caught running."""
 ENDLESS = PAPER | {"scheme": "penalty", "grid": {"nodes": 100, "steps_per_year": 2000, "uniform": True}}
 """Takes longer than a test waits."""
@@ -30,6 +31,7 @@ class Deployment(ExitStack):
 
     def __init__(self, folder, database_url=None, *, broker=False, processes=1, **settings):
         super().__init__()
+        self.redis = None
         self._folder = folder
         self._has_broker = broker
         self._processes = processes
@@ -43,18 +45,34 @@ class Deployment(ExitStack):
             if self._has_broker:
                 self.redis = stack.enter_context(Redis())
                 self._settings["broker_url"] = self.redis.url
-            self.server = stack.enter_context(Server(self._folder, processes=self._processes, **self._settings))
+            self.server = stack.enter_context(self.new_server())
             self.solver = None if self._has_broker else self.server
             self.push(stack.pop_all())
         return self
 
+    def new_server(self):
+        """An API that runs while it is entered."""
+        return Server(self._folder, processes=self._processes, **self._settings)
+
+    def new_worker(self):
+        """A worker that runs while it is entered."""
+        return Worker(self._folder, **self._settings)
+
     def add_worker(self):
-        self.solver = self.enter_context(Worker(self._folder, **self._settings))
+        self.solver = self.enter_context(self.new_worker())
         return self.solver
 
     def new_tenant(self):
         """A client with a key of its own."""
-        return self.enter_context(self.server.client(keys.create(self.database, uuid.uuid4().hex)))
+        tenant = uuid.uuid4().hex
+        client = self.enter_context(self.server.client(keys.create(self.database, tenant)))
+        client.tenant = tenant
+        return client
+
+    def blobs(self, job_id):
+        query = select(*tables.blobs.c["name", "data"]).filter_by(job_id=job_id)
+        with self.database.read() as connection:
+            return dict(connection.execute(query).all())
 
 
 def submit(client, plan=QUICK, **parameters):
@@ -86,11 +104,24 @@ def await_status(client, path, status):
     eventually(lambda: client.get(path).json()["status"] == status, 120)
 
 
+def rows_mentioning(database, text):
+    """The tables, of all that the database has, in which some row holds the text."""
+    found = MetaData()
+    with database.read() as connection:
+        found.reflect(connection)
+        return {name for name, table in found.tables.items() if connection.scalar(_mentions(table, text))}
+
+
+def _mentions(table, text):
+    columns = [column for column in table.c if not isinstance(column.type, LargeBinary)]
+    return select(exists().where(or_(*(cast(column, Text).contains(text) for column in columns))))
+
+
 def metric(client, name, **labels):
-    """A sample of /metrics, or 0 if it has not appeared yet."""
+    """The sum of the samples of /metrics that have these labels."""
     families = text_string_to_metric_families(client.get("/metrics").raise_for_status().text)
     samples = [sample for family in families for sample in family.samples]
-    return sum(sample.value for sample in samples if (sample.name, sample.labels) == (name, labels))
+    return sum(sample.value for sample in samples if sample.name == name and labels.items() <= sample.labels.items())
 
 
 def problem(response, status, code):

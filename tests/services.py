@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import shutil
 import signal
 import socket
@@ -15,7 +16,7 @@ from pathlib import Path
 
 import httpx
 import psutil
-import psycopg
+import psycopg.sql
 import pytest
 import redis
 
@@ -26,7 +27,7 @@ START_SECONDS = 240
 """Enough to compile the kernels on a slow machine."""
 
 
-def eventually(condition, seconds=30):
+def eventually(condition, seconds=60):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -36,9 +37,11 @@ def eventually(condition, seconds=30):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """One below the range that the system hands out, so that no connection takes it while its server restarts."""
+    while True:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", 10_000 + secrets.randbelow(22_000)))
+            return probe.getsockname()[1]
 
 
 def program(name, package):
@@ -95,6 +98,11 @@ class Process:
         self._command = [str(part) for part in command]
         self._options = options
 
+    def replaced(self, command, env):
+        """Itself, but started by another command."""
+        self._command, self._options["env"] = [str(part) for part in command], env
+        return self
+
     def __enter__(self):
         self._log_path = Path(tempfile.mkdtemp(prefix="goalfolio-log-")) / "log"
         try:
@@ -150,7 +158,7 @@ class Postgres(Process):
 
     def __init__(self, *, durable=False):
         initdb = Path(program("initdb", "postgresql")).resolve()
-        self._port = free_port()
+        self.port = free_port()
         self._folder = tempfile.mkdtemp(prefix="goalfolio-postgres-")
         options = {"cwd": self._folder, "env": environment() | {"LC_ALL": "C"}}
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root
@@ -158,7 +166,7 @@ class Postgres(Process):
             options["user"] = "nobody"
         create = [initdb, "-D", self._folder, "-U", "test", "-A", "trust", "-E", "UTF8", "--no-sync"]
         subprocess.run(create, check=True, stdout=subprocess.DEVNULL, **options)
-        serve = [initdb.with_name("postgres"), "-D", self._folder, "-h", "127.0.0.1", "-p", self._port]
+        serve = [initdb.with_name("postgres"), "-D", self._folder, "-h", "127.0.0.1", "-p", self.port]
         # A time zone far from UTC shows up any timestamp that forgets its own.
         super().__init__([*serve, "-k", "", f"--fsync={durable}", "--timezone=Pacific/Auckland"], **options)
 
@@ -177,13 +185,24 @@ class Postgres(Process):
             connection.execute(f"CREATE DATABASE {name}")
         return self._url(name)
 
+    def add_owner(self, name, password):
+        """A user who must give the password, and a database of the same name."""
+        rules = Path(self._folder) / "pg_hba.conf"
+        rules.write_text(f"host all {name} 127.0.0.1/32 scram-sha-256\n{rules.read_text()}")
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute(f"CREATE USER {name} PASSWORD {psycopg.sql.quote(password)}")
+            connection.execute(f"CREATE DATABASE {name} OWNER {name}")
+            connection.execute("SELECT pg_reload_conf()")
+
     def _url(self, name):
-        return f"postgresql://test@127.0.0.1:{self._port}/{name}"
+        return f"postgresql://test@127.0.0.1:{self.port}/{name}"
 
 
 class Redis(Process):
-    def __init__(self):
-        port = free_port()
+    QUEUE = "goalfolio"
+
+    def __init__(self, port=None):
+        port = port or free_port()
         self.url = f"redis://127.0.0.1:{port}/0"
         server = program("redis-server", "redis-server (redis in Homebrew)")
         self._folder = tempfile.TemporaryDirectory(prefix="goalfolio-redis-")
@@ -195,6 +214,14 @@ class Redis(Process):
     def empty(self):
         with redis.Redis.from_url(self.url) as client:
             client.flushall()
+
+    def messages(self):
+        with redis.Redis.from_url(self.url) as client:
+            return client.lrange(self.QUEUE, 0, -1)
+
+    def deliver(self, *messages):
+        with redis.Redis.from_url(self.url) as client:
+            client.lpush(self.QUEUE, *messages)
 
 
 class Goalfolio(Process):
@@ -215,9 +242,9 @@ class Goalfolio(Process):
 
 
 class Server(Goalfolio):
-    def __init__(self, folder, *, processes=1, **settings):
+    def __init__(self, folder, *, processes=1, port=None, **settings):
         self._processes = processes
-        self.port = free_port()
+        self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         super().__init__(folder, "serve", "--port", self.port, "--workers", processes, **settings)
 

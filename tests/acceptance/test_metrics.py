@@ -3,7 +3,7 @@
 import datetime as dt
 
 from tests.deployments import metric, solve, submit
-from tests.services import frozen
+from tests.services import eventually, frozen
 
 
 def test_the_queue_shows_its_depth_and_age(waiting):
@@ -26,6 +26,7 @@ def test_a_solve_is_counted_and_stays_so_when_its_plan_is_deleted(client):
     def totals():
         return [metric(client, f"goalfolio_job_seconds_{part}", kind="plan") for part in ("count", "sum")]
 
+    eventually(lambda: not metric(client, "goalfolio_jobs"))
     count, seconds = totals()
     path = solve(client)
     solve_seconds = client.get(path).json()["result"]["solve_seconds"]

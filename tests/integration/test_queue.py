@@ -1,7 +1,9 @@
 """The life of a job in the store, on SQLite and on PostgreSQL."""
 
 import datetime as dt
+import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 from sqlalchemy import func, select
@@ -9,7 +11,7 @@ from sqlalchemy.exc import IntegrityError
 
 from goalfolio.core.errors import DamagedSolution, IdempotencyKeyReused, NotFound
 from goalfolio.core.notice import Notice
-from goalfolio.core.store import blobs, jobs, queue, tables, workers
+from goalfolio.core.store import blobs, jobs, queue, tables, tallies, workers
 from goalfolio.core.store.job import Kind, Priority, Status
 
 OUTCOME = queue.Outcome({"answer": 42}, [Notice("late", "A warning.")], {"head": b"\x00\xff", "page": b"1"})
@@ -180,6 +182,23 @@ def test_deleting_a_plan_leaves_no_row_of_it_or_of_the_jobs_about_it(database, s
     assert [count(database, table) for table in (tables.jobs, tables.labels, tables.blobs)] == [0, 0, 0]
     with pytest.raises(NotFound):
         jobs.delete(database, plan)
+
+
+def test_only_the_endings_that_held_are_tallied(database, submit):
+    submit()
+    late = claim(database, EXPIRED)
+    queue.sweep(database, max_attempts=3)
+    queue.succeed(database, replace(claim(database), claimed=time.monotonic() - 100), OUTCOME)
+    queue.succeed(database, late, OUTCOME)
+    queue.fail(database, late, queue.WORKER_LOST)
+    submit()
+    queue.retry(database, claim(database), queue.WORKER_LOST, max_attempts=1)
+
+    assert sorted(tallies.every(database)) == [
+        ("plan", "attempt_failed", "worker_lost", 2, 0),
+        ("plan", "failed", "", 1, 0),
+        ("plan", "succeeded", "300.0", 1, pytest.approx(130, abs=30)),
+    ]
 
 
 def test_a_page_of_large_requests_ends_early_and_the_next_goes_on(database, submit):

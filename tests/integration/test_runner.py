@@ -1,14 +1,15 @@
 """The runner on a real database, with tasks that misbehave in ways a solver seldom does."""
 
+import datetime as dt
 import subprocess
 import sys
-import time
 
 import pytest
+from sqlalchemy import select
 
-from goalfolio.core.errors import Fault, InvalidInput
+from goalfolio.core.errors import DatabaseUnavailable, Fault, InvalidInput
 from goalfolio.core.settings import Settings
-from goalfolio.core.store import jobs, queue
+from goalfolio.core.store import jobs, queue, tables, workers
 from goalfolio.core.store.job import Kind, Status
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
@@ -19,6 +20,11 @@ from tests.services import environment, eventually
 def ref(database, settings):
     job = jobs.submit(database, jobs.Submission("acme", Kind.PLAN, {"x": 1}), settings)
     return jobs.JobRef("acme", Kind.PLAN, job.id)
+
+
+def lease_expiry(database):
+    with database.read() as connection:
+        return connection.scalar(select(tables.jobs.c.lease_expires_at))
 
 
 def until_interrupted(progress):
@@ -37,7 +43,8 @@ def test_progress_shows_while_the_job_runs(database, settings, ref):
 
 def test_the_heartbeat_keeps_a_job_that_outlasts_its_lease(database, ref):
     def task(attempt, _progress):
-        time.sleep(2.6)
+        first = lease_expiry(database)
+        eventually(lambda: dt.datetime.now(dt.UTC) > first + dt.timedelta(seconds=1))
         return queue.Outcome({"attempt": attempt.number})
 
     settings = Settings(lease_seconds=2)
@@ -102,12 +109,31 @@ def test_an_error_is_tried_again_unless_it_is_certain_to_recur(database, setting
     assert "private" not in job.error.detail
 
 
-def test_the_sweeper_requeues_a_lost_job_and_wakes_a_worker(database, settings, ref):
+def test_the_sweeper_requeues_a_lost_job_and_wakes_a_worker(database, ref):
     queue.claim(database, [Kind.PLAN], lease_seconds=-1)
     wakes = []
-    with Sweeper(database, settings, wake=lambda: wakes.append("wake")):
+    with Sweeper(database, Settings(lease_seconds=1), wake=lambda: wakes.append("wake")):
         eventually(lambda: wakes)
     assert jobs.status(database, ref) is Status.QUEUED
+
+
+def test_after_an_outage_the_sweeper_leaves_the_heartbeats_a_round_to_renew(database, ref, monkeypatch):
+    """The lease lapses in round 2, the database is back in round 3, and the heartbeat gets through before round 4."""
+    attempt, check_in, rounds = queue.claim(database, [Kind.PLAN], lease_seconds=60), workers.check_in, []
+
+    def scripted(*arguments):
+        rounds.append("round")
+        if len(rounds) == 2:
+            queue.renew(database, attempt, 0.5, lease_seconds=-1)
+            raise DatabaseUnavailable
+        if len(rounds) == 4:
+            queue.renew(database, attempt, 0.5, lease_seconds=60)
+        check_in(*arguments)
+
+    monkeypatch.setattr(workers, "check_in", scripted)
+    with Sweeper(database, Settings(lease_seconds=1)):
+        eventually(lambda: len(rounds) >= 4)
+    assert jobs.status(database, ref) is Status.RUNNING
 
 
 STUCK_WORKER = """
