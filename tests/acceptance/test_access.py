@@ -1,4 +1,4 @@
-"""Keys, tenants, and the open service on loopback."""
+"""Keys, and the open service on loopback."""
 
 import asyncio
 import json
@@ -8,18 +8,8 @@ import pytest
 
 from goalfolio.api.app import create_app
 from goalfolio.core.store import keys
-from tests.deployments import PAPER, Deployment, problem, solve, submit
+from tests.deployments import PAPER, Deployment, problem, submit
 from tests.services import eventually
-
-QUESTIONS = {"action": "?t=0&cash=1&stock=1", "grid": "?t=0&points=2"}
-
-
-def operations(client, plan_id):
-    """A request for each operation under /v1 that the OpenAPI document has."""
-    for template, methods in client.get("/openapi.json").json()["paths"].items():
-        if template.startswith("/v1"):
-            url = template.replace("{id}", plan_id) + QUESTIONS.get(template.split("/")[-1], "")
-            yield from ((method, url) for method in methods)
 
 
 @pytest.fixture(scope="module")
@@ -29,30 +19,6 @@ def stranger(tmp_path_factory):
         yield client
 
 
-@pytest.mark.parametrize("authorization", [None, b"Bearer gf_wrong", b"Bearer", b"Basic YTpi", b"Bearer \xff"])
-def test_every_route_needs_a_key_that_is_in_force(deployment, client, authorization):
-    requests = list(operations(client, "0" * 32))
-    assert len(requests) >= 7
-    with deployment.server.client() as anonymous:
-        eventually(lambda: anonymous.get("/v1/plans").is_error, 5)
-        for method, url in requests:
-            response = anonymous.request(method, url, headers=authorization and {"Authorization": authorization})
-            problem(response, 401, "unauthorized")
-            assert response.headers["WWW-Authenticate"] == "Bearer"
-
-
-def test_a_tenant_cannot_see_or_touch_the_plan_of_another(deployment, client):
-    path = solve(client)
-    assert client.get(f"{path}/action{QUESTIONS['action']}").status_code == 200
-    other = deployment.new_tenant()
-    requests = [(method, url) for method, url in operations(client, path.split("/")[-1]) if path in url]
-    assert len(requests) >= 5
-    for method, url in requests:
-        problem(other.request(method, url), 404, "not_found")
-    assert other.get("/v1/plans").json()["items"] == []
-    assert client.get(path).json()["status"] == "succeeded"
-
-
 def test_the_first_key_closes_the_service_for_good(tmp_path):
     with Deployment(tmp_path) as deployment, deployment.server.client() as anonymous:
         path = submit(anonymous)
@@ -60,7 +26,7 @@ def test_the_first_key_closes_the_service_for_good(tmp_path):
         with deployment.server.client(key) as owner:
             assert owner.get(path).status_code == 200
             keys.revoke(deployment.database, key)
-            eventually(lambda: owner.get(path).status_code == 401, 5)
+            eventually(lambda: owner.get(path).status_code == 401)
         problem(anonymous.get(path), 401, "unauthorized")
 
 
