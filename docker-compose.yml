@@ -22,6 +22,7 @@ x-goalfolio: &goalfolio
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   restart: unless-stopped
+  stop_grace_period: 20s # the API has 8 s for open requests, and a solver 8 s to hand its job back
   depends_on:
     migrate: { condition: service_completed_successfully }
     redis: { condition: service_healthy }
@@ -37,10 +38,14 @@ services:
       timeout: 10s
       start_period: 2m
 
-  # A worker serves no port to check. It restarts its own solver process, and /ready counts the live ones.
   worker:
     <<: *goalfolio
     command: [goalfolio, worker]
+    healthcheck:
+      test: [CMD, goalfolio, check-worker]
+      interval: 1m
+      timeout: 20s
+      start_period: 3m
 
   migrate:
     <<: *goalfolio

@@ -59,8 +59,10 @@ def test_an_installed_package_serves_advice(source, publish, home, tmp_path):
     shutil.rmtree(source)
     imported = run(python, "-c", "import goalfolio.cli as it; print(it.__file__)", cwd=tmp_path)
     assert str(site_packages) in imported
+    installed = set(site_packages.rglob("*"))
 
     with Server(tmp_path, executable=home / "bin/goalfolio") as server, server.client() as client:
         assert client.get(f"{solve(client)}/action?t=0&cash=6&stock=0").json()["action"] == "buy"
         assert client.get("/docs").status_code == 200
     assert (tmp_path / "goalfolio.db").exists()
+    assert set(site_packages.rglob("*")) == installed, "in the image, the package is read-only"
