@@ -1,0 +1,93 @@
+"""Pins what this version promises to later ones.
+
+python -m tests.compatibility.pin openapi        the OpenAPI document, after an addition
+python -m tests.compatibility.pin database NAME  a small database and its answers, for a new format version
+"""
+
+import json
+import sqlite3
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from tests.deployments import PAPER, Deployment, finished, solve
+
+FOLDER = Path(__file__).parent
+PINNED_OPENAPI = FOLDER / "openapi.json"
+STORED = FOLDER / "stored"
+
+HOUSEHOLD = {
+    "name": "Wedding and fees",
+    "metadata": {"client": "7"},
+    "start": "2027-01-01",
+    "currency": "EUR",
+    "inflation": 0.02,
+    "market": {"compound_return": 0.067, "sigma": 0.165, "cash_yield": 0.03},
+    "fees": [{"fixed": 6.45, "rate": 0.0025, "min": 3, "max": 55}, {"side": "buy", "rate": 0.001}],
+    "stock_limit": {"share": 0.8},
+    "deposits": [{"date": "2027-04-01", "amount": 900, "every": "quarter", "count": 4}],
+    "goals": [
+        {"name": "wedding", "date": "2029-06-01", "amount": 15000, "weight": 0.4},
+        {"name": "fees", "date": "2028-06-01", "amount": 4000, "every": "year", "count": 2, "essential": True},
+    ],
+    "grid": {"nodes": 40, "steps_per_year": 12},
+}
+
+
+def _questions(moments, holdings):
+    return [f"/action?{moment}&cash={cash}&stock={stock}" for moment in moments for cash, stock in holdings]
+
+
+_IN_YEARS = _questions(["t=0", "t=0.9", "t=1", "t=1&funded=true", "t=2"], [(7, 0), (0, 4.4), (3.1, 2), (0, 9.5)])
+_BY_DATE = _questions(
+    ["date=2027-01-01", "date=2028-03-14&price=81.37", "date=2028-06-01&funded=false", "date=2029-06-01&funded=false"],
+    [(12000, 0), (150.25, 14000), (5000, 9000.5), (0, 30000)],
+)
+PLANS = [
+    (PAPER | {"grid": {"nodes": 40, "steps_per_year": 20}}, [*_IN_YEARS, "/grid?t=1&points=3"]),
+    (PAPER | {"scheme": "penalty", "grid": {"nodes": 20, "steps_per_year": 10}}, _IN_YEARS[:8]),
+    (HOUSEHOLD, [*_BY_DATE, "/grid?date=2028-03-14&points=3"]),
+]
+
+
+def pin_openapi():
+    with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
+        document = deployment.new_tenant().get("/openapi.json").json()
+    PINNED_OPENAPI.write_text(json.dumps(document, indent=1, ensure_ascii=False) + "\n")
+
+
+def pin_database(name):
+    target = STORED / name
+    if target.exists():
+        sys.exit(f"{target} exists. Every later version must answer as it does, so choose another name.")
+    with tempfile.TemporaryDirectory() as folder:
+        with Deployment(folder) as deployment:
+            client = deployment.new_tenant()
+            answers = {url: client.get(url).raise_for_status().json() for url in _fill(client)}
+        target.mkdir(parents=True)
+        with closing(sqlite3.connect(Path(folder) / "goalfolio.db")) as connection:
+            connection.execute("VACUUM INTO ?", [str(target / "database.sqlite")])
+    lines = ",\n".join(f"{json.dumps(url)}: {json.dumps(answer)}" for url, answer in answers.items())
+    (target / "answers.json").write_text(f'{{"key": "{client.key}", "answers": {{\n{lines}\n}}}}\n')
+
+
+def _fill(client):
+    """Store the plans and a projection, and give the URLs whose answers are to last."""
+    for plan, questions in PLANS:
+        path = solve(client, plan)
+        yield from (path + question for question in ["", *questions])
+    scenario = {"date": "2027-01-01", "cash": 12000, "stock": 0, "paths": 200, "review": "month"}
+    projection = client.post(f"{path}/projections", json=scenario).raise_for_status().headers["Location"]
+    finished(client, projection)
+    yield from (projection, "/v1/plans?metadata=client:7")
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["openapi"]:
+            pin_openapi()
+        case ["database", name]:
+            pin_database(name)
+        case _:
+            sys.exit(__doc__)

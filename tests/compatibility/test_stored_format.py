@@ -1,0 +1,55 @@
+"""Databases that earlier versions made are migrated, and give the answers that they gave then."""
+
+import json
+import shutil
+
+import pytest
+
+from goalfolio.core.solution.packing import FORMAT_VERSION
+from tests.compatibility.pin import STORED
+from tests.deployments import solve
+from tests.services import Server
+
+FOR_PEOPLE = "detail"
+"""Callers branch on codes, so a later version may word this field better."""
+
+
+def as_promised(answer, recorded):
+    """The answer without the fields that were added since, and with rounding noise taken out."""
+    if isinstance(answer, dict) and isinstance(recorded, dict):
+        shared = answer.keys() & recorded.keys()
+        return {key: recorded[key] if key == FOR_PEOPLE else as_promised(answer[key], recorded[key]) for key in shared}
+    if isinstance(answer, list) and isinstance(recorded, list) and len(answer) == len(recorded):
+        return [as_promised(*pair) for pair in zip(answer, recorded, strict=True)]
+    if isinstance(answer, float) and answer == pytest.approx(recorded, rel=1e-9, abs=1e-9):
+        return recorded  # processors differ in the last digits
+    return answer
+
+
+def test_the_current_format_has_its_database():
+    assert (STORED / f"format-{FORMAT_VERSION}").is_dir(), "see tests/compatibility/pin.py"
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("*")), ids=lambda folder: folder.name)
+def test_an_earlier_database_gives_the_same_answers_and_takes_new_plans(folder, tmp_path):
+    shutil.copyfile(folder / "database.sqlite", tmp_path / "goalfolio.db")
+    pinned = json.loads((folder / "answers.json").read_text())
+
+    with Server(tmp_path) as server, server.client(pinned["key"]) as client:
+        for url, recorded in pinned["answers"].items():
+            assert as_promised(client.get(url).json(), recorded) == recorded, url
+        solve(client)
+
+
+@pytest.mark.parametrize(
+    ("answer", "passes"),
+    [
+        ({"amount": 1000.01, "funding": [{"pay": 3.0, "new": 1}], "new": 1}, True),
+        ({"amount": 1000.02, "funding": [{"pay": 3.0}]}, False),
+        ({"amount": 1000.01, "funding": [{"pay": 3.0}, {"pay": 1.0}]}, False),
+        ({"amount": 1000.01, "funding": [{}]}, False),
+    ],
+)
+def test_the_comparison_allows_a_new_field_and_no_other_change(answer, passes):
+    recorded = {"amount": 1000.01, "funding": [{"pay": 3.0}]}
+    assert (as_promised(answer, recorded) == recorded) == passes
