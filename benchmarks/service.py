@@ -1,29 +1,24 @@
 """The service as a client meets it: over HTTP, with one API process and one solver."""
 
 import random
-import re
-import socket
 import statistics
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import cycle
 
 import httpx
 import pytest
 
 from benchmarks.figure import Figure
+from benchmarks.load import rate
 from tests.cases import CASES
 from tests.deployments import PAPER, WAIT, Deployment, solve
 from tests.services import Postgres
 
 REPEATS = 5
-CONNECTIONS = 16
 BURSTS = 9
 BURST_SECONDS = 0.3
-
-_LENGTH = re.compile(rb"content-length: (\d+)")
 
 
 def measure() -> Iterator[Figure]:
@@ -77,39 +72,10 @@ def _rates(client: httpx.Client, access: str) -> Iterator[Figure]:
     for url in urls:
         client.get(url).raise_for_status()
     clock, processor = time.perf_counter(), time.process_time()
-    bursts = [(_rate(client, ["/health"]), _rate(client, urls)) for _ in range(BURSTS)]
+    bursts = [(rate(client, ["/health"], BURST_SECONDS), rate(client, urls, BURST_SECONDS)) for _ in range(BURSTS)]
     busy = (time.process_time() - processor) / (time.perf_counter() - clock)
     ratio = statistics.median(actions / health for health, actions in bursts)
     yield Figure(f"/health {access}", statistics.median(health for health, _ in bursts), "a second")
     yield Figure(f"warm actions {access}", statistics.median(actions for _, actions in bursts), "a second")
     yield Figure(f"warm actions against /health {access}", ratio, "×", at_least=0.5)
     yield Figure(f"load generator's share of a core {access}", busy, "×", at_most=0.6)
-
-
-def _rate(client: httpx.Client, urls: Sequence[str]) -> float:
-    """Answers a second. Bare sockets, since any HTTP client in Python is slower than the server."""
-    headers = "".join(f"{name}: {value}\r\n" for name, value in client.headers.items())
-    requests = cycle([f"GET {url} HTTP/1.1\r\nHost: localhost\r\n{headers}\r\n".encode() for url in urls])
-    address = (client.base_url.host, client.base_url.port)
-    with ExitStack() as stack:
-        connections = [stack.enter_context(socket.create_connection(address)) for _ in range(CONNECTIONS)]
-        for connection in connections:
-            connection.sendall(next(requests))
-        answers, start = 0, time.perf_counter()
-        while (seconds := time.perf_counter() - start) < BURST_SECONDS:
-            for connection in connections:
-                _receive(connection)
-                connection.sendall(next(requests))
-            answers += CONNECTIONS
-        for connection in connections:
-            _receive(connection)
-    return answers / seconds
-
-
-def _receive(connection: socket.socket) -> None:
-    head, _, body = connection.recv(65536).partition(b"\r\n\r\n")
-    length = _LENGTH.search(head)
-    if not (length and head.startswith(b"HTTP/1.1 200")):
-        raise RuntimeError(f"the service answered {head!r}")
-    if missing := int(length[1]) - len(body):
-        connection.recv(missing, socket.MSG_WAITALL)

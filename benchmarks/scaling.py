@@ -1,0 +1,126 @@
+"""How the service grows: with workers, with waiting clients and with plans. On PostgreSQL and Redis."""
+
+import datetime as dt
+import resource
+import socket
+import statistics
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import httpx
+import pytest
+
+from benchmarks.figure import Figure
+from benchmarks.load import rate, receive, request_bytes
+from tests.cases import CASES
+from tests.deployments import PAPER, QUICK, WAIT, Deployment, finished, solve, submit
+from tests.services import Postgres, Worker, frozen
+
+SOLVES = {"paper": 40, "retiree": 12}
+LONG_POLLS = 500
+ROUNDS = 5
+PLANS = 2000
+CACHE_BYTES = 16 * 1024**2
+"""Small enough for the first quarter of the plans to fill, so that any later growth would be a leak."""
+
+
+def measure() -> Iterator[Figure]:
+    _allow_open_files(4 * LONG_POLLS)
+    with ExitStack() as stack:
+        try:
+            url = stack.enter_context(Postgres(durable=True)).new_database()
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            deployment = stack.enter_context(Deployment(folder, url, broker=True, cache_bytes=CACHE_BYTES))
+        except pytest.skip.Exception as missing:
+            print(f"Scaling is not measured: {missing}")
+            return
+        deployment.add_worker()
+        yield from _long_polls(deployment)
+        yield from _workers(deployment)
+        yield from _memory(deployment)
+
+
+def _workers(deployment: Deployment) -> Iterator[Figure]:
+    workers = [deployment.solver]
+    alone = {name: _solves_a_second(deployment, workers, name) for name in SOLVES}
+    workers.append(deployment.add_worker())
+    for name in SOLVES:
+        together = _solves_a_second(deployment, workers, name)
+        yield Figure(f"{name}: solves with one worker", alone[name], "a second")
+        yield Figure(f"{name}: solves with two workers", together, "a second")
+        yield Figure(f"{name}: two workers against one", together / alone[name], "×", at_least=1.5)
+
+
+def _solves_a_second(deployment: Deployment, workers: list[Worker], name: str) -> float:
+    """From the first claim to the last result of a queue that was filled beforehand."""
+    client = deployment.new_tenant()
+    with ExitStack() as stack:
+        for worker in workers:
+            stack.enter_context(frozen(worker.spawned()[0]))
+        paths = [submit(client, CASES[name].plan) for _ in range(SOLVES[name] * len(workers))]
+    jobs = [finished(client, path) for path in reversed(paths)]
+    if any(job["status"] != "succeeded" for job in jobs):
+        raise RuntimeError(f"a solve of {name} failed")
+    first = min(dt.datetime.fromisoformat(job["started_at"]) for job in jobs)
+    last = max(dt.datetime.fromisoformat(job["finished_at"]) for job in jobs)
+    return len(jobs) / (last - first).total_seconds()
+
+
+def _long_polls(deployment: Deployment) -> Iterator[Figure]:
+    """Rounds with and without the polls take turns, so that a slow spell of the machine hits both."""
+    client = deployment.new_tenant()
+    urls = [f"{solve(client, PAPER)}/action?t=0.9&cash=3&stock=2"]
+    client.get(urls[0]).raise_for_status()
+    deployment.solver.stop()  # so that the awaited plans stay queued
+    rounds = []
+    for _ in range(ROUNDS):
+        alone = _steady_rate(client, urls)
+        with _waiting_polls(client):
+            rounds.append((alone, _steady_rate(client, urls)))
+    deployment.solver.start()
+    yield Figure("warm actions from PostgreSQL", statistics.median(alone for alone, _ in rounds), "a second")
+    name = f"warm actions beside {LONG_POLLS} long polls"
+    yield Figure(name, statistics.median(beside for _, beside in rounds), "a second")
+    yield Figure(f"{name}, against none", statistics.median(b / a for a, b in rounds), "×", at_least=0.9)
+
+
+def _steady_rate(client: httpx.Client, urls: list[str]) -> float:
+    """Over several of the watcher's queries, which a single burst could fall between."""
+    return rate(client, urls, seconds=1.5)
+
+
+@contextmanager
+def _waiting_polls(client: httpx.Client) -> Iterator[None]:
+    """A long poll on each of many queued plans. Afterwards each must turn out to have waited."""
+    paths = [submit(client) for _ in range(LONG_POLLS)]
+    with ExitStack() as stack:
+        address = (client.base_url.host, client.base_url.port)
+        polls = [stack.enter_context(socket.create_connection(address)) for _ in paths]
+        for poll, path in zip(polls, paths, strict=True):
+            poll.sendall(request_bytes(client, path, WAIT))
+        client.get(paths[-1], headers={"Prefer": "wait=2"})  # by its end, the polls have settled
+        yield
+        for path in paths:
+            client.post(f"{path}/cancel").raise_for_status()
+        if not all(b'"cancelled"' in receive(poll) for poll in polls):
+            raise RuntimeError("a long poll did not wait")
+
+
+def _allow_open_files(count: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, count), hard))
+
+
+def _memory(deployment: Deployment) -> Iterator[Figure]:
+    client = deployment.new_tenant()
+    megabytes = []
+    for _ in range(4):
+        paths = [submit(client, QUICK) for _ in range(PLANS // 4)]
+        for path in paths:
+            finished(client, path)
+            client.get(f"{path}/action?t=0.9&cash=3&stock=2").raise_for_status()
+        megabytes.append(deployment.server.popen.memory_info().rss / 1e6)
+    yield Figure(f"API memory after {PLANS // 4:,} plans", megabytes[0], "MB")
+    yield Figure(f"API memory after {PLANS:,} plans", megabytes[-1], "MB", at_most=1.05 * megabytes[0])
+    yield Figure("worker memory after them", deployment.solver.spawned()[0].memory_info().rss / 1e6, "MB")
