@@ -3,7 +3,7 @@
 from goalfolio.core.advice.hold_range import hold_range
 from goalfolio.core.advice.orders import Broker, dust, round_off
 from goalfolio.core.advice.payments import Payday, payment
-from goalfolio.core.advice.trades import Policy, holds, settle
+from goalfolio.core.advice.trades import Policy, holds, just_enough, settle
 from goalfolio.core.compiled import Floats, lean_kernel
 from goalfolio.core.fees import HOLD
 
@@ -33,6 +33,9 @@ def decide(
             paid = payment(broker, payday, policy.safe_cash, held_cash, held_stock, lot_value)
         left = 0.0 if abs(held_cash - paid) <= dust(broker, paid) else held_cash - paid
         order, reason = settle(broker, policy, left, held_stock, lot_value)
+        if payday is not None and left < 0 and paid == payday.essential:
+            smaller = just_enough(broker, policy, left, held_stock, lot_value)
+            order = order if smaller.side == HOLD else smaller
         row = decisions[k]
         row[ORDER], row[FEE], row[PAID] = order.side * order.size / units, order.fee / units, paid / units
         row[CASH] = cash[k] if order.side == HOLD and paid == 0 else order.cash / units

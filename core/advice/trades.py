@@ -86,6 +86,16 @@ def holds(broker: Broker, policy: Policy, cash: float, stock: float, lot: float)
 
 
 @lean_kernel
+def just_enough(broker: Broker, policy: Policy, cash: float, stock: float, lot: float) -> Order:
+    """A sale that only covers an essential payment, if the limit's drift allows it and more stock is better."""
+    if broker.share < 1 <= broker.cap and policy.compelled[nearest_node(policy, cash, stock)[0]] == ALL_IN:
+        order = sell(Broker(broker.fees, broker.rounds, 1.0, broker.cap), 0.0, 0.0, cash, stock, lot)
+        if holds(broker, policy, order.cash, order.stock, lot):
+            return order
+    return no_order(cash, stock)
+
+
+@lean_kernel
 def _reason(broker: Broker, aimed: int, order: Order, cash: float, stock: float) -> int:
     if order.side == HOLD:
         return HOLDING

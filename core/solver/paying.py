@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 
 from goalfolio.core.compiled import Floats, Ints, kernel, lean_kernel
 from goalfolio.core.fees import BUY, SELL, UNBOUNDED, Fees, fee, richest_sale
-from goalfolio.core.solver.pricing import ROUNDING, Offers, Sources, clear_offers, price_orders
+from goalfolio.core.solver.pricing import (
+    EVERYWHERE,
+    ROUNDING,
+    Offers,
+    Sources,
+    clear_offers,
+    price_orders,
+    price_target,
+)
 from goalfolio.core.solver.stretches import Bill
 from goalfolio.core.solver.targets import Shortlist, fill_shortlist, side_index
 from goalfolio.core.solver.trading import LEAST_GAIN
@@ -96,6 +104,11 @@ def _pay_goals(before: Before, after: After, bill: Bill, goals: int, offers: Off
         if i >= covered > 0:
             sources = Sources(nodes[i] + shift, row, nodes, shift, 0, covered - 1)
             price_orders(offers, sources, SELL, after.values, grid, after.shortlist, after.fees, after.discount)
+            if goals == bill.essential and grid.tolerated[-1] == grid.floor:
+                # Selling just enough for what must be paid is no rebalancing, and may end within the drift.
+                price_target(
+                    offers, sources, SELL, grid.floor, EVERYWHERE, after.values, grid, after.fees, after.discount
+                )
         if goals == len(bill.paid) - 1:
             for j in range(i + 1):
                 before.values[i, j], before.rules[i, j] = offers.values[j], complex(goals, PAY_GOALS)

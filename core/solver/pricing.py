@@ -25,7 +25,8 @@ from goalfolio.core.solver.triangle import (
 ROUNDING = 1e-13
 NEGLIGIBLE = 0.05
 """A row that weighs less than this in the interpolation lends no targets."""
-_EVERYWHERE = (0, 2**31)
+EVERYWHERE = (0, 2**31)
+"""As the rows between which an order may land."""
 
 
 class Offers(NamedTuple):
@@ -48,11 +49,7 @@ class Sources(NamedTuple):
 
 
 def empty_offers(size: int, shortlist: Shortlist) -> Offers:
-    return Offers(
-        np.empty(size),
-        np.empty(size, np.int64),
-        np.empty(2 * shortlist.targets.shape[2] + 2, np.int64),
-    )
+    return Offers(np.empty(size), np.empty(size, np.int64), np.empty(2 * shortlist.targets.shape[2] + 2, np.int64))
 
 
 @lean_kernel
@@ -84,15 +81,15 @@ def price_orders(
         # Selling everything stands in for a level of cash that the fee puts just out of reach.
         count = add_distinct(offers.tried, count, ALL_OUT)
     for k in range(count):
-        _price_target(offers, sources, side, offers.tried[k], _EVERYWHERE, values, grid, fees, discount)
+        price_target(offers, sources, side, offers.tried[k], EVERYWHERE, values, grid, fees, discount)
     # A percentage can cross many rows. Those between have targets of their own, for orders that land near them.
     for row in range(poorest + 1, richest):
         for k in range(counts[row]):
             if not is_listed(offers.tried, count, targets[row, k]):
-                _price_target(offers, sources, side, targets[row, k], (row - 1, row + 1), values, grid, fees, discount)
+                price_target(offers, sources, side, targets[row, k], (row - 1, row + 1), values, grid, fees, discount)
     if side == SELL and offers.targets[sources.first] == NO_ORDER:
         # Whoever has to sell, and can reach no listed target after the fee, sells everything.
-        _price_target(offers, sources, side, ALL_OUT, _EVERYWHERE, values, grid, fees, discount)
+        price_target(offers, sources, side, ALL_OUT, EVERYWHERE, values, grid, fees, discount)
 
 
 @inline_kernel
@@ -104,7 +101,7 @@ def _row_near(grid: Triangle, wealth: float, guess: int, part: float) -> int:
 
 
 @lean_kernel
-def _price_target(
+def price_target(
     offers: Offers,
     sources: Sources,
     side: int,

@@ -82,6 +82,14 @@ def test_the_order_on_a_due_date_also_restores_the_stock_limit():
     assert action.after.stock / (action.after.cash + action.after.stock) == pytest.approx(0.6, abs=1e-6)
 
 
+def test_a_sale_of_just_enough_for_an_essential_goal_may_end_within_the_drift():
+    plan = paper() | {"stock_limit": {"share": 0.9, "drift": 0.1}}
+    essential = plan | {"goals": [plan["goals"][0] | {"essential": True}, plan["goals"][1]]}
+    rebalanced, bare = ask(solve(plan), 1, 0, 5.02), ask(solve(essential), 1, 0, 5.02)
+    assert (rebalanced.after.stock, bare.after.stock) == pytest.approx((1.8, 2))
+    assert bare.weighted_shortfall < rebalanced.weighted_shortfall
+
+
 def test_what_cannot_be_guaranteed_is_named():
     retiree = solved("retiree")
     assert [w.code for w in ask(retiree, 0, 0, 4).warnings] == ["stock_limit_exceeded"]
