@@ -2,8 +2,10 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import Protocol, TypeVar
 
 from anyio import CapacityLimiter, to_thread
@@ -11,8 +13,10 @@ from cachetools import LRUCache
 
 from goalfolio.api.recent import Recent
 from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.forms import Moment
 from goalfolio.core.errors import DamagedSolution, NotSolved
 from goalfolio.core.solution.blobs import Part, decode
+from goalfolio.core.solution.index import INDEX
 from goalfolio.core.store import blobs, jobs
 from goalfolio.core.store.database import Database
 from goalfolio.core.store.job import Kind, Status
@@ -22,6 +26,7 @@ Answer = TypeVar("Answer")
 
 SLOW_QUESTIONS_AT_ONCE = 2
 BATCHES_AT_ONCE = 2
+PLANS_READ_TOGETHER = 25
 
 
 class Ask(Protocol):
@@ -45,10 +50,13 @@ class _Parts(dict[str, Part]):
         if _on_event_loop():
             raise _NotCached
         try:
-            part = self[name] = decode(name, blobs.get(self._database, self._plan.id, name))
+            return self.add(name, blobs.get(self._database, self._plan.id, name))
         except DamagedSolution as error:
             _check_solved(self._database, self._plan)  # a plan that was deleted meanwhile is not damaged
             raise DamagedSolution(f"Plan {self._plan.id}: {error}") from error
+
+    def add(self, name: str, blob: bytes) -> Part:
+        part = self[name] = decode(name, blob)
         self.nbytes += part.nbytes
         return part
 
@@ -57,13 +65,13 @@ class _Solution:
     """An advisor and the parts that it has read. They leave the cache together, as it holds on to them."""
 
     def __init__(self, parts: _Parts) -> None:
-        self._parts = parts
+        self.parts = parts
         self.advisor = Advisor(parts.__getitem__)
         self.cached_bytes = 0
 
     @property
     def nbytes(self) -> int:
-        return self._parts.nbytes + self.advisor.nbytes
+        return self.parts.nbytes + self.advisor.nbytes
 
 
 class Solutions:
@@ -92,11 +100,15 @@ class Solutions:
         """Batches have a lane of their own, as each takes seconds and hundreds of megabytes."""
         return await to_thread.run_sync(work, limiter=self._batch_lane)
 
-    def of_each(self, tenant: str, plan_ids: Collection[str]) -> Iterator[tuple[str, Ask]]:
-        """For `run_batch`: a way to ask each of these plans, all looked up together."""
-        statuses = jobs.statuses(self._database, tenant, Kind.PLAN, plan_ids)
-        for plan_id in plan_ids:
-            yield plan_id, partial(self._answer_if_solved, JobRef(tenant, Kind.PLAN, plan_id), statuses.get(plan_id))
+    def of_each(self, tenant: str, moments: Mapping[str, Moment | None]) -> Iterator[tuple[str, Ask]]:
+        """For `run_batch`: a way to ask each of these plans, with what its moment needs read ahead."""
+        statuses = jobs.statuses(self._database, tenant, Kind.PLAN, moments)
+        plans = (JobRef(tenant, Kind.PLAN, plan_id) for plan_id in moments)
+        while group := list(islice(plans, PLANS_READ_TOGETHER)):
+            solved = (plan for plan in group if statuses.get(plan.id) is Status.SUCCEEDED)
+            self._read_ahead({plan: moment for plan in solved if (moment := moments[plan.id])})
+            for plan in group:
+                yield plan.id, partial(self._answer_if_solved, plan, statuses.get(plan.id))
 
     def forget(self, plan: JobRef) -> None:
         """Stop answering for a deleted plan now. Other processes follow when their memory of it lapses."""
@@ -108,14 +120,33 @@ class Solutions:
         return self._answer(plan, question)
 
     def _answer(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Answer:
-        with self._cache_lock:
-            solution = self._cache.get(plan)
-        solution = solution or _Solution(_Parts(self._database, plan))
+        solution = self._solution(plan)
         try:
             return question(solution.advisor)
         finally:
             if solution.nbytes != solution.cached_bytes:
                 self._keep(plan, solution)
+
+    def _solution(self, plan: JobRef) -> _Solution:
+        with self._cache_lock:
+            solution = self._cache.get(plan)
+        return solution or _Solution(_Parts(self._database, plan))
+
+    def _read_ahead(self, moments: Mapping[JobRef, Moment]) -> None:
+        """Two queries for all these plans, where their questions would make three or four each."""
+        found = {plan.id: self._solution(plan) for plan in moments}
+        self._read(found, [(plan_id, INDEX) for plan_id in found])
+        indexed = (plan for plan in moments if INDEX in found[plan.id].parts)
+        pages = [(plan.id, name) for plan in indexed for name in found[plan.id].advisor.pages_for(moments[plan])]
+        self._read(found, pages)
+        for plan in moments:
+            self._keep(plan, found[plan.id])
+
+    def _read(self, solutions: Mapping[str, _Solution], keys: list[tuple[str, str]]) -> None:
+        lacking = [(plan_id, name) for plan_id, name in keys if name not in solutions[plan_id].parts]
+        for plan_id, name, blob in blobs.get_many(self._database, lacking):
+            with suppress(DamagedSolution):  # the question that needs the part will report it
+                solutions[plan_id].parts.add(name, blob)
 
     def _keep(self, plan: JobRef, solution: _Solution) -> None:
         with self._cache_lock:

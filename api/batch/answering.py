@@ -27,7 +27,9 @@ def answer(
 ) -> Iterator[tuple[list[int], list[Outcome]]]:
     """The numbers of some rows and their outcomes, until each row has had its turn. Blocks."""
     numbers_by_plan = _by_plan(rows, max_plans)
-    for plan_id, ask in solutions.of_each(tenant, numbers_by_plan):
+    firsts = {plan_id: to_query(rows[numbers[0]]) for plan_id, numbers in numbers_by_plan.items()}
+    moments = {plan_id: first if isinstance(first, Query) else None for plan_id, first in firsts.items()}
+    for plan_id, ask in solutions.of_each(tenant, moments):
         numbers = sorted(numbers_by_plan[plan_id], key=lambda number: _moment(rows[number]))
         damage = None
         for start in range(0, len(numbers), CHUNK):

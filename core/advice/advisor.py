@@ -6,8 +6,8 @@ from operator import attrgetter
 from typing import cast
 
 from goalfolio.core.advice.counsel import Counsel
-from goalfolio.core.advice.forms import Action, GridQuery, Query
-from goalfolio.core.advice.outlook import Outlook
+from goalfolio.core.advice.forms import Action, GridQuery, Moment, Query
+from goalfolio.core.advice.outlook import Outlook, pages_read
 from goalfolio.core.advice.table import Table, tabulate
 from goalfolio.core.advice.timing import Timing, check_payments, locate
 from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, GoalOverdue, InvalidInput
@@ -63,6 +63,14 @@ class Advisor:
     def grid(self, query: GridQuery) -> Table:
         index = self._index()
         return tabulate(Outlook(self._parts, index, locate(index, query)), query)
+
+    def pages_for(self, moment: Moment) -> set[str]:
+        """The parts, beside the index, that an action at this moment reads. None if the plan has no such moment."""
+        index = self._index()
+        try:
+            return pages_read(index, locate(index, moment))
+        except InvalidInput:
+            return set()
 
     def _index(self) -> Index:
         return cast(Index, self._parts(INDEX))

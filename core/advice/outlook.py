@@ -61,31 +61,19 @@ class Outlook:
         return values
 
     def _read_frames(self) -> list[Frame]:
-        entries = self._frame_shares()
+        entries = _frame_shares(self.index, self.timing)
         worst, floor = self.index.worst_shortfall, entries[0][0].floor
         return [
             (share * worst, self._page(entry), entry.slot, entry.floor, self._discount, floor)
             for entry, share in entries
         ]
 
-    def _frame_shares(self) -> list[tuple[Entry, float]]:
-        contents, (t, next_day, _, paying) = self.index.values, self.timing
-        if paying:
-            return [(contents[contents.last(next_day - 1)], 1.0)]
-        number = contents.preceding(next_day, t)
-        earlier = contents[number]
-        if t <= earlier.t:
-            return [(earlier, 1.0)]
-        later = contents[number + 1]
-        part = (t - earlier.t) / (later.t - earlier.t)
-        return [(earlier, 1 - part), (later, part)]
-
     def _page(self, entry: Entry) -> Page:
         return cast(Page, self._parts(entry.page))
 
     def _read_policy(self) -> Policy:
         index, stretch = self.index, self.timing.next_day
-        entry = index.policy[index.policy.preceding(stretch, self.timing.t)]
+        entry = _step(index, self.timing)
         page, slot, scale = self._page(entry), entry.slot, self._discount / index.units
         return Policy(
             page.nodes,
@@ -101,7 +89,7 @@ class Outlook:
 
     def _read_payday(self) -> Payday:
         index = self.index
-        entry = index.policy[index.policy.last(self.timing.next_day - 1)]
+        entry = _due_date(index, self.timing)
         page = self._page(entry)
         paid = np.array([0.0, *accumulate(index.in_units(payment.due) for payment in self.bill)])
         return Payday(
@@ -112,3 +100,30 @@ class Outlook:
             paid,
             float(paid[sum(payment.essential for payment in self.bill)]),
         )
+
+
+def pages_read(index: Index, timing: Timing) -> set[str]:
+    """The names of the pages that an outlook reads, for a caller that would fetch them ahead."""
+    entries = [_step(index, timing), *(entry for entry, _ in _frame_shares(index, timing))]
+    return {entry.page for entry in entries} | ({_due_date(index, timing).page} if timing.paying else set())
+
+
+def _step(index: Index, timing: Timing) -> Entry:
+    return index.policy[index.policy.preceding(timing.next_day, timing.t)]
+
+
+def _due_date(index: Index, timing: Timing) -> Entry:
+    return index.policy[index.policy.last(timing.next_day - 1)]
+
+
+def _frame_shares(index: Index, timing: Timing) -> list[tuple[Entry, float]]:
+    contents, (t, next_day, _, paying) = index.values, timing
+    if paying:
+        return [(contents[contents.last(next_day - 1)], 1.0)]
+    number = contents.preceding(next_day, t)
+    earlier = contents[number]
+    if t <= earlier.t:
+        return [(earlier, 1.0)]
+    later = contents[number + 1]
+    part = (t - earlier.t) / (later.t - earlier.t)
+    return [(earlier, 1 - part), (later, part)]

@@ -230,6 +230,12 @@ def test_a_plan_that_is_not_solved_says_where_it_stands(waiting):
     )
 
 
+def test_cold_plans_are_read_ahead_from_either_database(deployment):
+    client = deployment.new_tenant()
+    rows = [{"id": t, "plan_id": solved_id(client), "t": t, "cash": 2, "stock": 3} for t in (0, 1)]
+    assert results(client, *rows) == [asked_singly(client, row) for row in rows]
+
+
 def test_a_damaged_solution_fails_only_the_rows_that_need_it(embedded, client, paper):
     damaged = solved_id(client)
     with embedded.database.write() as connection:

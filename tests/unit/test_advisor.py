@@ -7,6 +7,7 @@ import pytest
 
 from goalfolio.core.advice import advisor
 from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.forms import Moment
 from tests.solved import ask, solved
 
 
@@ -18,6 +19,13 @@ def test_remembered_moments_change_no_answer_and_do_not_pile_up(monkeypatch):
         question, fresh = (draw.randrange(20) / 10, draw.randrange(500), draw.randrange(500)), Advisor(parts)
         assert ask(seasoned, *question) == ask(fresh, *question)
         assert seasoned.nbytes < 20 * fresh.nbytes
+
+
+@pytest.mark.parametrize("t", [0, 0.37, 1, 2])
+def test_the_pages_to_read_ahead_are_those_that_an_action_reads(t):
+    names = set()
+    ask(Advisor(lambda name: names.add(name) or solved("paper").parts(name)), t, 2, 3)
+    assert solved("paper").pages_for(Moment(t=t)) == names - {"index"}
 
 
 @pytest.mark.parametrize("t", [0, 1.2, 1.99])
