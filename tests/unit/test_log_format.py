@@ -22,9 +22,9 @@ def test_an_error_is_logged_with_its_stack_and_without_the_values_that_it_quotes
     assert cash not in line
 
 
-def test_a_record_is_one_line_of_json_whatever_it_says(caplog):
-    logging.getLogger("test").warning("%s", 'two\nlines "\ud800', extra={"job_id": "7"})
-    [line] = formatter(as_text=False).format(caplog.records[0]).encode().splitlines()
+def test_a_record_is_one_line_of_json_whatever_it_says():
+    said = logging.makeLogRecord({"name": "test", "levelname": "WARNING", "msg": 'two\nlines "\ud800', "job_id": "7"})
+    [line] = formatter(as_text=False).format(said).encode().splitlines()
     record = json.loads(line)
     assert record.keys() >= {"timestamp", "level", "logger", "pid", "event", "job_id"}
     assert (record["level"], record["event"]) == ("warning", 'two\nlines "\ud800')

@@ -1,0 +1,67 @@
+"""Plans at the very ends of what is accepted still solve, and give answers that add up."""
+
+import math
+import random
+
+import pytest
+
+from goalfolio.core.advice.forms import GridQuery
+from goalfolio.core.limits import Limits
+from goalfolio.core.solving import solve
+from tests.solved import ask
+
+MARKETS = [(1, 1, -1), (-1, 1e-300, 1), (1, 1e-9, 0), (0, 1, 0), (0.07, 0.2, 0.02), (-1, 1, -1)]
+FEES = [
+    [],
+    {"fixed": 1e13},
+    {"fixed": 1e-300},
+    {"rate": 0.99},
+    {"rate": 1e-300, "min": 1e-3},
+    [{"fixed": 50, "above": 100, "up_to": 101}, {"rate": 0.5, "side": "sell", "max": 7}],
+    [{"fixed": k % 3, "rate": k / 1000, "above": 10 * k, "up_to": 10 * k + 25} for k in range(20)],
+]
+
+
+def extreme_plan(chance):
+    def entry():
+        t = chance.choice([0, 2e-6, 4e-6, 1e-3, 1, 1, 1.0000015, 7, 100])
+        return {"t": t, "amount": chance.choice([1e-9, 1, 100, 100, 1e13])}
+
+    def goal():
+        return entry() | {"weight": chance.choice([1e-9, 1, 1, 1e9]), "essential": chance.random() < 0.4}
+
+    grid = {"nodes": chance.choice([8, 30]), "steps_per_year": 1, "uniform": chance.random() < 0.5}
+    return {
+        "market": dict(zip(("mu", "sigma", "r"), chance.choice(MARKETS), strict=True)),
+        "fees": chance.choice(FEES),
+        "goals": [goal() for _ in range(chance.randint(1, 4))],
+        "deposits": [entry() for _ in range(chance.randint(0, 2))],
+        "stock_limit": {"share": chance.choice([0, 1e-9, 0.5, 1, 1]), "drift": chance.choice([0, 0.05, 1])},
+        **chance.choice([{}, {}, {"currency": "KWD"}]),
+        **chance.choice([{"grid": grid}, {"grid": grid}, {"grid": grid}, {"accuracy": "fast"}]),
+    }
+
+
+def check_extreme(seed):
+    chance = random.Random(seed)
+    plan = extreme_plan(chance)
+    solution = solve(plan, limits=Limits(max_refine_seconds=0.1))
+    worst, times = solution.summary.worst_shortfall, [goal["t"] for goal in plan["goals"]]
+    assert math.isfinite(solution.summary.error_estimate or 0)
+    for _ in range(40):
+        t = chance.choice([0, chance.choice(times), chance.uniform(0, max(times))])
+        cash, stock = (chance.choice([0, 5e-324, 1e-9, 1, 99.5, 1e6, 1e13]) for _ in range(2))
+        shares = chance.choice([{}, {"price": chance.choice([1e-9, 3, 1e13]), "lot": chance.choice([1e-9, 1, 1e13])}])
+        action = ask(solution, t, cash, stock, funded=False, **shares)
+        spent = action.fee + sum(item.pay for item in action.funding)
+        context = (plan, action)
+        assert action.after.cash + action.after.stock + spent == pytest.approx(cash + stock, rel=1e-9), context
+        assert min(action.after.cash, action.after.stock, action.amount, action.shares or 0) >= 0, context
+        assert 0 <= action.weighted_shortfall <= worst * 1.001, context
+    assert solution.grid(GridQuery(t=0, points=5)).value.max() <= worst * 1.001
+
+
+@pytest.mark.parametrize("batch", range(6))
+def test_extreme_plans(batch):
+    for seed in range(25 * batch, 25 * (batch + 1)):
+        check_extreme(seed)
