@@ -6,7 +6,7 @@ FROM python:3.12-slim
 RUN useradd --uid 10001 --no-create-home goalfolio \
     && install --directory --owner goalfolio /var/cache/goalfolio /var/lib/goalfolio
 COPY --from=build /opt/goalfolio /opt/goalfolio
-ENV PATH=/opt/goalfolio/bin:$PATH NUMBA_CACHE_DIR=/var/cache/goalfolio PYTHONUNBUFFERED=1
+ENV PATH=/opt/goalfolio/bin:$PATH NUMBA_CACHE_DIR=/var/cache/goalfolio MPLCONFIGDIR=/tmp/matplotlib PYTHONUNBUFFERED=1
 USER 10001
 WORKDIR /var/lib/goalfolio
 

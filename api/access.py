@@ -7,8 +7,8 @@ from ipaddress import ip_address
 from fastapi import Request
 
 from goalfolio.api.body import JSON, media_type
-from goalfolio.api.errors import ForeignOrigin, Unauthorized, UnsupportedMediaType
 from goalfolio.api.recent import Recent
+from goalfolio.core.errors import ForeignOrigin, Unauthorized, UnsupportedMediaType
 from goalfolio.core.store import keys
 from goalfolio.core.store.database import Database
 

@@ -18,7 +18,7 @@ from goalfolio.api import openapi, problems
 from goalfolio.api.access import Access
 from goalfolio.api.metrics import Metrics
 from goalfolio.api.observer import Observer
-from goalfolio.api.routes import advice, batches, health, plans, projections
+from goalfolio.api.routes import advice, batches, health, page, plans, plots, projections
 from goalfolio.api.service import Broker, Service
 from goalfolio.api.solutions import Solutions
 from goalfolio.api.watcher import Watcher
@@ -53,7 +53,7 @@ def _routed(service: Service) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=openapi.operation_id,
         redirect_slashes=False,
-        openapi_tags=[{"name": name} for name in ("plans", "advice", "projections", "health")],
+        openapi_tags=[{"name": name} for name in ("plans", "advice", "projections", "plots", "health")],
         telemetry={"tracing": False, "logs": False, "metrics": False},  # it could export holdings
     )
     app.state.service = service
@@ -61,6 +61,8 @@ def _routed(service: Service) -> FastAPI:
     app.include_router(plans.router)
     app.include_router(projections.router)
     app.include_router(batches.router)
+    app.include_router(plots.router)
+    app.include_router(page.router)
     app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
     problems.handle_errors(app)
     openapi.add_components(app)

@@ -6,12 +6,14 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from goalfolio.core.advice.forms import Action, GridQuery
+from goalfolio.core.advice.answers import Action
+from goalfolio.core.advice.forms import GridQuery
+from goalfolio.core.job import Job, Priority, Status
 from goalfolio.core.notice import Notice
 from goalfolio.core.plan import Plan
-from goalfolio.core.projection.forms import Projection, Scenario
-from goalfolio.core.solving import Summary
-from goalfolio.core.store.job import Job, Priority, Status
+from goalfolio.core.projection.answers import Projection
+from goalfolio.core.projection.forms import Scenario
+from goalfolio.core.summary import Summary
 
 GridFormat = Literal["json", "csv", "npz"]
 
@@ -51,19 +53,19 @@ class GridOptions(GridQuery):
 
 
 @dataclass(frozen=True)
-class PlanEnvelope(Job):
+class PlanEnvelope(Job[Summary]):
     """A plan, as it was sent, and its job."""
 
     request: Plan  # type: ignore[assignment]
-    result: Summary | None  # type: ignore[assignment]
+    result: Summary | None
 
 
 @dataclass(frozen=True)
-class ProjectionEnvelope(Job):
+class ProjectionEnvelope(Job[Projection]):
     """A projection, as it was asked for, and its job."""
 
     request: Scenario  # type: ignore[assignment]
-    result: Projection | None  # type: ignore[assignment]
+    result: Projection | None
 
 
 @dataclass(frozen=True)

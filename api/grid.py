@@ -11,7 +11,7 @@ import numpy as np
 from goalfolio.api.body import JSON
 from goalfolio.api.forms import GridFormat
 from goalfolio.api.responses import to_json
-from goalfolio.core.advice.table import Table
+from goalfolio.core.advice.answers import ValueGrid
 
 _AXES = ("cash", "stock")
 _SURFACES = ("value", "trade", "payment")
@@ -19,32 +19,32 @@ _SURFACES = ("value", "trade", "payment")
 
 class Export(NamedTuple):
     media_type: str
-    write: Callable[[Table], bytes]
+    write: Callable[[ValueGrid], bytes]
 
 
-def _arrays(table: Table) -> dict[str, np.ndarray]:
-    return {name: np.ascontiguousarray(getattr(table, name)) for name in _AXES + _SURFACES}
+def _arrays(grid: ValueGrid) -> dict[str, np.ndarray]:
+    return {name: np.ascontiguousarray(getattr(grid, name)) for name in _AXES + _SURFACES}
 
 
-def _json(table: Table) -> bytes:
-    return to_json({"t": table.t, "date": table.date, "funded": table.funded, **_arrays(table)})
+def _json(grid: ValueGrid) -> bytes:
+    return to_json({"t": grid.t, "date": grid.date, "funded": grid.funded, **_arrays(grid)})
 
 
-def _csv(table: Table) -> bytes:
-    cash, stock = np.meshgrid(table.cash, table.stock, indexing="ij")
+def _csv(grid: ValueGrid) -> bytes:
+    cash, stock = np.meshgrid(grid.cash, grid.stock, indexing="ij")
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(_AXES + _SURFACES)
     # One cash level at a time, so that the event loop gets the interpreter in between.
-    for rows in np.stack([cash, stock, table.value, table.trade, table.payment], axis=-1):
+    for rows in np.stack([cash, stock, grid.value, grid.trade, grid.payment], axis=-1):
         writer.writerows(rows.tolist())
     return text.getvalue().encode()
 
 
-def _npz(table: Table) -> bytes:
+def _npz(grid: ValueGrid) -> bytes:
     archive = io.BytesIO()
-    day = table.date.isoformat() if table.date else ""
-    np.savez_compressed(archive, allow_pickle=False, t=table.t, date=day, funded=table.funded, **_arrays(table))
+    day = grid.date.isoformat() if grid.date else ""
+    np.savez_compressed(archive, allow_pickle=False, t=grid.t, date=day, funded=grid.funded, **_arrays(grid))
     return archive.getvalue()
 
 

@@ -7,8 +7,8 @@ from goalfolio.api.parameters import wait_seconds
 from goalfolio.api.responses import json_response
 from goalfolio.api.service import service_of
 from goalfolio.core.errors import DatabaseUnavailable
+from goalfolio.core.job import Job
 from goalfolio.core.store import jobs
-from goalfolio.core.store.job import Job
 from goalfolio.core.store.jobs import JobRef, Submission
 
 

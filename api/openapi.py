@@ -1,7 +1,7 @@
 """Describes to OpenAPI what the routes read for themselves."""
 
 from http import HTTPStatus
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 from fastapi import FastAPI
 from fastapi.routing import APIRoute
@@ -11,7 +11,7 @@ from goalfolio.api import problems
 from goalfolio.api.batch.forms import Batch
 from goalfolio.api.body import CSV, JSON
 from goalfolio.api.parameters import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
-from goalfolio.core.plan import examples
+from goalfolio.core.examples import EXAMPLES
 
 Spec: TypeAlias = dict[str, Any]
 
@@ -37,8 +37,12 @@ PLAN_BODY: Spec = {
         JSON: {
             "schema": {"$ref": f"{_SCHEMAS}Plan"},
             "examples": {
-                "paper": {"summary": "The paper's case", "value": examples.PAPER},
-                "household": {"summary": "A household", "value": examples.HOUSEHOLD},
+                name: {
+                    "summary": each.summary,
+                    "value": each.plan,
+                    "x-holdings": {"cash": each.cash, "stock": each.stock},
+                }
+                for name, each in EXAMPLES.items()
             },
         }
     },
@@ -69,6 +73,10 @@ BATCH_BODY: Spec = {
 
 def operation_id(route: APIRoute) -> str:
     return route.name
+
+
+def path_choice(name: str, literal: object) -> Spec:
+    return {"name": name, "in": "path", "required": True, "schema": {"type": "string", "enum": list(get_args(literal))}}
 
 
 def query(model: type[BaseModel], **example: object) -> list[Spec]:

@@ -2,16 +2,13 @@
 
 import re
 from collections import Counter
-from typing import TypeVar
 from urllib.parse import parse_qsl
 
 from fastapi import Request
-from pydantic import BaseModel, ValidationError
 
 from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.plan.faults import faults_of, printable
-
-Model = TypeVar("Model", bound=BaseModel)
+from goalfolio.core.faults import Model, validated
+from goalfolio.core.text import printable
 
 MAX_WAIT_SECONDS = 60
 IDEMPOTENCY_KEY_PATTERN = "^[ -~]{1,255}$"
@@ -25,10 +22,7 @@ def read_query(request: Request, model: type[Model]) -> Model:
     if len(named) < len(pairs):
         [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
         raise InvalidInput(Fault("is given more than once", parameter=printable(name)))
-    try:
-        return model.model_validate(named)
-    except ValidationError as error:
-        raise InvalidInput(*faults_of(error, model, parameters=True)) from None
+    return validated(model, named, parameters=True)
 
 
 def wait_seconds(request: Request) -> float:

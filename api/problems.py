@@ -11,20 +11,19 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from goalfolio.api.errors import BodyTooLarge, ForeignOrigin, Unauthorized, UnsupportedMediaType
 from goalfolio.core import errors
-from goalfolio.core.store.job import Status
+from goalfolio.core.job import Status
 
 MEDIA_TYPE = "application/problem+json"
 
 _STATUSES: dict[type[errors.GoalfolioError], int] = {
-    Unauthorized: 401,
-    ForeignOrigin: 403,
+    errors.Unauthorized: 401,
+    errors.ForeignOrigin: 403,
     errors.NotFound: 404,
     errors.NotSolved: 409,
     errors.GoalOverdue: 409,
-    BodyTooLarge: 413,
-    UnsupportedMediaType: 415,
+    errors.BodyTooLarge: 413,
+    errors.UnsupportedMediaType: 415,
     errors.InvalidInput: 422,
     errors.TooManyJobs: 429,
     errors.DatabaseUnavailable: 503,
@@ -51,7 +50,7 @@ class ProblemDetails(BaseModel):
     code: str = Field(description="Stable, to branch on. New codes may appear.")
     detail: str
     errors: list[FieldError] | None = Field(None, description="With status 422: each wrong field.")
-    job_status: Status | None = Field(None, description="With `not_solved`: where the plan stands.")
+    job_status: Status | None = Field(None, description="With `not_solved`: where the job stands.")
     t: float | None = Field(None, description="With `goal_overdue`: the time to ask for first.")
     date: dt.date | None = Field(None, description="With `goal_overdue`: the day to ask for first.")
 

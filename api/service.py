@@ -9,9 +9,9 @@ from goalfolio.api.access import Access
 from goalfolio.api.metrics import Metrics
 from goalfolio.api.solutions import Solutions
 from goalfolio.api.watcher import Watcher
+from goalfolio.core.job import Kind
 from goalfolio.core.settings import Settings
 from goalfolio.core.store.database import Database
-from goalfolio.core.store.job import Kind
 from goalfolio.core.store.jobs import JobRef
 
 

@@ -14,12 +14,12 @@ from cachetools import LRUCache
 from goalfolio.api.recent import Recent
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.forms import Moment
-from goalfolio.core.errors import DamagedSolution, NotSolved
+from goalfolio.core.errors import DamagedSolution
+from goalfolio.core.job import Kind, Status
 from goalfolio.core.solution.blobs import Part, decode
 from goalfolio.core.solution.index import INDEX
 from goalfolio.core.store import blobs, jobs
 from goalfolio.core.store.database import Database
-from goalfolio.core.store.job import Kind, Status
 from goalfolio.core.store.jobs import JobRef
 
 Answer = TypeVar("Answer")
@@ -116,7 +116,7 @@ class Solutions:
 
     def _answer_if_solved(self, plan: JobRef, status: Status | None, question: Callable[[Advisor], Answer]) -> Answer:
         if status is not Status.SUCCEEDED:
-            raise NotSolved(status) if status else plan.not_found()
+            raise plan.not_solved(status) if status else plan.not_found()
         return self._answer(plan, question)
 
     def _answer(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Answer:
@@ -158,7 +158,7 @@ class Solutions:
 
 def _check_solved(database: Database, plan: JobRef) -> None:
     if (status := jobs.status(database, plan)) is not Status.SUCCEEDED:
-        raise NotSolved(status)
+        raise plan.not_solved(status)
 
 
 def _on_event_loop() -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from goalfolio.core.projection.forms import Comparison, Performance
+from goalfolio.core.projection.answers import Comparison, Performance
 from goalfolio.core.projection.projecting import project
 from tests.cases import CASES
 from tests.solved import solved

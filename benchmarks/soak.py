@@ -25,9 +25,9 @@ from sqlalchemy import func, select
 
 from goalfolio.api.responses import to_json
 from goalfolio.core.advice.forms import Query
-from goalfolio.core.solving import solve
+from goalfolio.core.job import UNFINISHED, Status
+from goalfolio.core.solving import solve_plan
 from goalfolio.core.store import tables
-from goalfolio.core.store.job import UNFINISHED, Status
 from tests.cases import paper
 from tests.deployments import Deployment
 from tests.services import Postgres, Process, Worker, eventually, frozen
@@ -55,7 +55,7 @@ class Answers:
 
 @cache
 def undisturbed(number: int) -> Answers:
-    solution = solve(plan(number))
+    solution = solve_plan(plan(number))
     return Answers(solution.blobs, [orjson.loads(to_json(solution.action(Query(**each)))) for each in QUESTIONS])
 
 

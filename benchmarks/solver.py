@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from benchmarks.figure import Figure
-from goalfolio.core.solving import solve, warm_up_solver
+from goalfolio.core.solving import solve_plan, warm_up_solver
 from tests.cases import CASES, household, paper
 
 PAPER_GRID = {"grid": {"nodes": 200, "steps_per_year": 100, "uniform": True}}
@@ -21,11 +21,11 @@ def measure() -> Iterator[Figure]:
 
 
 def _seconds(plan: dict, repeats: int = 3) -> float:
-    return sorted(solve(plan).summary.solve_seconds for _ in range(repeats))[repeats // 2]
+    return sorted(solve_plan(plan).summary.solve_seconds for _ in range(repeats))[repeats // 2]
 
 
 def _against_penalty() -> Iterator[Figure]:
-    solve(paper() | {"scheme": "penalty", "grid": {"nodes": 8, "steps_per_year": 1}})
+    solve_plan(paper() | {"scheme": "penalty", "grid": {"nodes": 8, "steps_per_year": 1}})
     penalty = _seconds(paper() | PAPER_GRID | {"scheme": "penalty"}, repeats=1)
     splitting = _seconds(paper() | PAPER_GRID, repeats=101)
     yield Figure("paper's grid, penalty", penalty, "s")
@@ -54,7 +54,7 @@ def _growth() -> Iterator[Figure]:
 
 
 def _peak_megabytes(name: str) -> float:
-    solve(CASES[name].plan)
+    solve_plan(CASES[name].plan)
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 
 

@@ -1,16 +1,26 @@
-"""The commands and their help. Each imports what it needs when it runs, so that `--help` is immediate."""
+"""The command, and those of its parts that run the service.
+
+Each imports what it needs when it runs, so that `--help` is immediate.
+"""
 
 import sys
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
+from goalfolio.cli import questions
+from goalfolio.cli.exits import fail
+from goalfolio.core.errors import GoalfolioError
+
 app = Typer(
     help="Goal-based portfolio advice. Settings are environment variables that begin with GOALFOLIO_.",
+    epilog="Exit codes: 0 done, 1 failed, 2 bad input, 3 some rows have no answer.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
+app.add_typer(questions.app)
 keys_app = Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
 app.add_typer(keys_app, name="keys")
 
@@ -91,10 +101,5 @@ def revoke_key(key: Annotated[str, Argument(help="The key's id, or the key itsel
 def main() -> None:
     try:
         app()
-    except Exception as error:
-        from goalfolio.core.errors import GoalfolioError
-
-        if not isinstance(error, GoalfolioError):
-            raise
-        cause = getattr(error.__cause__, "orig", None)  # the driver's own words, without SQLAlchemy's
-        sys.exit(f"Error: {error}\n{cause}" if cause else f"Error: {error}")
+    except GoalfolioError as error:
+        fail(error)

@@ -14,8 +14,8 @@ from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
 from goalfolio.cli.database import up_to_date
+from goalfolio.cli.exits import exit_on_signals
 from goalfolio.cli.logs import log_to_stderr
-from goalfolio.cli.process import exit_on_signals
 from goalfolio.cli.worker import solver_process
 from goalfolio.core.errors import Misconfigured
 from goalfolio.core.settings import Settings, read_settings
@@ -35,7 +35,7 @@ def serve(host: str, port: int, processes: int) -> None:
     with up_to_date(settings) as database:
         log.info("the database is %s", database)
     with _bind(host, port) as listener, nullcontext() if settings.broker_url else solver_process(settings):
-        log.info("starting on %s, with the reference at /docs", _url(listener))
+        log.info("starting on %s, with the page at / and the reference at /docs", _url(listener))
         config = _config(settings, ip_address(listener.getsockname()[0]).is_loopback, processes)
         if processes == 1:
             os.environ.pop(METRICS_FOLDER, None)

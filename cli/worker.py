@@ -7,8 +7,8 @@ from contextlib import closing
 from functools import partial
 
 from goalfolio.cli.database import up_to_date
+from goalfolio.cli.exits import exit_on_signals
 from goalfolio.cli.logs import log_to_stderr
-from goalfolio.cli.process import exit_on_signals
 from goalfolio.core.errors import Misconfigured
 from goalfolio.core.settings import Settings, read_settings
 from goalfolio.core.store import workers

@@ -1,1 +1,39 @@
-"""Goalfolio without a web server: read a plan, solve it, ask it what to do."""
+"""Goalfolio without a server. The names below are public; the modules of this package are not.
+
+from goalfolio.core import solve
+
+solution = solve({"market": {"mu": 0.3, "sigma": 0.4}, "fees": {"fixed": 0.02}, "goals": [{"t": 1, "amount": 6}]})
+solution.action(t=0, cash=5, stock=0)
+"""
+
+from typing import TYPE_CHECKING
+
+from goalfolio.core.advice.answers import Action, ValueGrid
+from goalfolio.core.errors import GoalfolioError, GoalOverdue, InvalidInput
+from goalfolio.core.projection.answers import Projection
+from goalfolio.core.summary import Summary
+
+if TYPE_CHECKING:
+    from goalfolio.core.standalone import Solution, solve
+else:
+
+    def __getattr__(name: str) -> object:
+        """The solver loads when it is first named, which spares the client and the command its second."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from goalfolio.core import standalone
+
+        return getattr(standalone, name)
+
+
+__all__ = [
+    "Action",
+    "GoalOverdue",
+    "GoalfolioError",
+    "InvalidInput",
+    "Projection",
+    "Solution",
+    "Summary",
+    "ValueGrid",
+    "solve",
+]

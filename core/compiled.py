@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import UserProvidedCacheLocator
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -35,16 +36,26 @@ def _cache_folder() -> str | None:
 _CACHE_FOLDER = _cache_folder()
 
 
+class _Locator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Leaves the package's own place out of the path, so that every install of the same source shares the code."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return Path(py_file).parent.name
+
+
 def _compile(function: Function, **options: object) -> Function:
-    # Numba reads CACHE_DIR when it wraps a function, so other users of Numba keep their own.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    # Numba reads these when it wraps a function, so other users of Numba keep their own.
+    config = numba.config
+    theirs = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = _CACHE_FOLDER, f"{__name__}.{_Locator.__name__}"
     try:
         wrap = numba.njit(
             cache=_CACHE_FOLDER is not None, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
         )
         return cast(Function, wrap(function))
     finally:
-        numba.config.CACHE_DIR = theirs
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = theirs
 
 
 def kernel(function: Function) -> Function:

@@ -1,13 +1,16 @@
-"""The errors that the product raises. Each has a stable `code`; the API translates them in one place."""
+"""The errors that the product raises. Each has a stable `code`, by which it crosses HTTP and is raised again."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 
 class GoalfolioError(Exception):
     """The root of every error that Goalfolio raises on purpose."""
 
-    code: ClassVar[str]
+    code: str
+
+    def __str__(self) -> str:
+        """The first argument is the message. Any others are there so that the error survives pickling."""
+        return str(self.args[0]) if self.args else self.code
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,6 @@ class GoalOverdue(GoalfolioError):
         self.t = t
         self.date = date
 
-    def __str__(self) -> str:
-        return str(self.args[0])
-
 
 class DamagedSolution(GoalfolioError):
     """A stored blob is missing, fails its checksum, or is of a format that this version does not know."""
@@ -63,22 +63,43 @@ class NotFound(GoalfolioError):
 
 
 class NotSolved(GoalfolioError):
-    """A question was put to a plan that has no solution."""
+    """A question was put to a plan or a projection whose job has not succeeded. `job_status` says where it stands."""
 
     code = "not_solved"
 
-    def __init__(self, job_status: str) -> None:
-        super().__init__(job_status)
+    def __init__(self, detail: str, job_status: str) -> None:
+        super().__init__(detail, job_status)
         self.job_status = job_status
-
-    def __str__(self) -> str:
-        return f"The plan has no solution: its status is {self.job_status}."
 
 
 class IdempotencyKeyReused(InvalidInput):
     """An idempotency key came back with another request than the one it was first sent with."""
 
     code = "idempotency_key_reused"
+
+
+class Unauthorized(GoalfolioError):
+    """The request has no key that is in force."""
+
+    code = "unauthorized"
+
+
+class ForeignOrigin(GoalfolioError):
+    """A request without a key was addressed to another host, or sent by another site's page."""
+
+    code = "foreign_origin"
+
+
+class BodyTooLarge(GoalfolioError):
+    """The request's body is over a limit."""
+
+    code = "body_too_large"
+
+
+class UnsupportedMediaType(GoalfolioError):
+    """The request's body is not declared as a type that the route takes."""
+
+    code = "unsupported_media_type"
 
 
 class TooManyJobs(GoalfolioError):
@@ -97,3 +118,38 @@ class Misconfigured(GoalfolioError):
     """The service cannot start as it is set up."""
 
     code = "misconfigured"
+
+
+class Unreachable(GoalfolioError):
+    """The client got no answer from the service, after all its tries."""
+
+    code = "unreachable"
+
+
+class ServiceError(GoalfolioError):
+    """An answer of the service that has no class of its own. `status` is that of HTTP."""
+
+    def __init__(self, detail: str, code: str, status: int) -> None:
+        super().__init__(detail, code, status)
+        self.code = code
+        self.status = status
+
+
+class JobError(GoalfolioError):
+    """A job that the client waited for has not succeeded. `job_id` names it."""
+
+    def __init__(self, detail: str, job_id: str) -> None:
+        super().__init__(detail, job_id)
+        self.job_id = job_id
+
+
+class JobFailed(JobError):
+    """The job failed or was cancelled."""
+
+    code = "job_failed"
+
+
+class JobUnfinished(JobError):
+    """The time to wait is over. The job goes on, and can be waited for again."""
+
+    code = "job_unfinished"

@@ -1,11 +1,11 @@
 """Runs the marches that one solve needs, refining until the error is met, and reports their progress."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 from goalfolio.core.limits import Limits
 from goalfolio.core.problem import Problem
+from goalfolio.core.progress import Progress
 from goalfolio.core.solution.policy import PolicyWriter
 from goalfolio.core.solution.values import ValueWriter
 from goalfolio.core.solver.accuracy import TOLERANCES, Errors, errors, refinements, staircase
@@ -16,7 +16,6 @@ from goalfolio.core.solver.splitting import for_policy, for_values
 from goalfolio.core.solver.stretches import split_at_due_dates
 from goalfolio.core.solver.work import Work, splitting_work
 
-Progress = Callable[[float], None]
 MOST_POLICY_NODES = 400
 STAIRCASE_WORK = 1.4
 """Of the finest solve's."""

@@ -1,47 +1,25 @@
 """From a plan to its solution."""
 
 import time
-from dataclasses import dataclass
 
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.notice import Notice
-from goalfolio.core.passes import Outcome, Passes, Progress
+from goalfolio.core.passes import Outcome, Passes
 from goalfolio.core.plan import Plan, read_plan
+from goalfolio.core.progress import Progress, unwatched
 from goalfolio.core.solution.blobs import decoded_parts
 from goalfolio.core.solution.index import pack_solution
 from goalfolio.core.solvable import check_solvable, fixed_resolution
 from goalfolio.core.solver.accuracy import TOLERANCES, first_resolution
 from goalfolio.core.solver.resolution import count_steps
-
-__all__ = ["Solution", "Summary", "check_solvable", "solve", "warm_up_solver"]
+from goalfolio.core.summary import SolvedGrid, Summary
 
 SOLVER_VERSION = "1"
 
 
-@dataclass(frozen=True)
-class SolvedGrid:
-    """The grid that gave the values."""
-
-    nodes: int
-    steps_per_year: int
-    uniform: bool
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What solving a plan gave. `error_estimate` is a share of `worst_shortfall`, and null with a fixed grid."""
-
-    worst_shortfall: float
-    error_estimate: float | None
-    solve_seconds: float
-    stored_bytes: int
-    solver_version: str
-    grid: SolvedGrid
-
-
-class Solution(Advisor):
-    """A solved plan. It answers from `blobs`, exactly as a service that has stored them does."""
+class SolvedPlan(Advisor):
+    """It answers from `blobs`, exactly as a service that has stored them does."""
 
     def __init__(self, summary: Summary, warnings: tuple[Notice, ...], blobs: dict[str, bytes]) -> None:
         self.parts = decoded_parts(blobs.__getitem__)
@@ -49,11 +27,8 @@ class Solution(Advisor):
         self.summary, self.warnings, self.blobs = summary, warnings, blobs
 
 
-def solve(document: object, *, limits: Limits = DEFAULT_LIMITS, progress: Progress = lambda _: None) -> Solution:
-    """Solve a plan, given as parsed JSON or a `Plan`. Raises InvalidInput if it is wrong or too large.
-
-    `progress` is called after each time step with the share done. Whatever it raises ends the solve.
-    """
+def solve_plan(document: object, *, limits: Limits = DEFAULT_LIMITS, progress: Progress = unwatched) -> SolvedPlan:
+    """Solve a plan, given as parsed JSON or a `Plan`. Raises InvalidInput if it is wrong or too large."""
     started = time.perf_counter()
     reading = read_plan(document, limits)
     check_solvable(reading, limits)
@@ -66,6 +41,7 @@ def solve(document: object, *, limits: Limits = DEFAULT_LIMITS, progress: Progre
     if outcome.error_estimate is not None and problem.horizon > 0:
         steps_per_year = count_steps(passes.stretches, resolution) / problem.horizon
     summary = Summary(
+        horizon=problem.horizon,
         worst_shortfall=float(f"{problem.worst_shortfall:.15g}"),
         error_estimate=outcome.error_estimate,
         solve_seconds=time.perf_counter() - started,
@@ -73,7 +49,7 @@ def solve(document: object, *, limits: Limits = DEFAULT_LIMITS, progress: Progre
         solver_version=SOLVER_VERSION,
         grid=SolvedGrid(resolution.nodes, round(steps_per_year), resolution.uniform),
     )
-    return Solution(summary, (*reading.warnings, *_accuracy_warnings(plan, outcome)), blobs)
+    return SolvedPlan(summary, (*reading.warnings, *_accuracy_warnings(plan, outcome)), blobs)
 
 
 def _run(passes: Passes, plan: Plan, limits: Limits) -> Outcome:
@@ -98,4 +74,4 @@ def warm_up_solver() -> None:
     """Compile the solver's kernels, or load them if this machine has done so before."""
     goals = [{"t": 1, "amount": 1}, {"t": 2, "amount": 1}]
     for fees in ({"fixed": 0.01}, {"rate": 0.01}):
-        solve({"market": {"mu": 0.1, "sigma": 0.2}, "fees": fees, "goals": goals, "accuracy": "fast"})
+        solve_plan({"market": {"mu": 0.1, "sigma": 0.2}, "fees": fees, "goals": goals, "accuracy": "fast"})

@@ -3,13 +3,13 @@
 from functools import cache
 
 from goalfolio.core.advice.forms import Query
-from goalfolio.core.solving import solve
+from goalfolio.core.solving import solve_plan
 from tests.cases import CASES
 
 
 @cache
 def solved(name):
-    return solve(CASES[name].plan)
+    return solve_plan(CASES[name].plan)
 
 
 def ask(solution, t, cash, stock, **more):

@@ -10,16 +10,15 @@ from typing import TypeAlias
 from structlog.contextvars import bound_contextvars
 
 from goalfolio.core.errors import DatabaseUnavailable, GoalfolioError
+from goalfolio.core.job import Kind
 from goalfolio.core.notice import Notice
+from goalfolio.core.progress import Progress
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import queue
 from goalfolio.core.store.database import Database
-from goalfolio.core.store.job import Kind
 from goalfolio.core.store.queue import Attempt, Outcome
 from goalfolio.worker.heartbeat import Heartbeat
 
-Progress: TypeAlias = Callable[[float], None]
-"""Takes the share of the work that is done, and raises when the task must stop."""
 Task: TypeAlias = Callable[[Attempt, Progress], Outcome]
 
 OUTAGE_PAUSE_SECONDS = 0.5

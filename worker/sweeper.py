@@ -10,10 +10,10 @@ from contextlib import suppress
 from typing import Self
 
 from goalfolio.core.errors import DatabaseUnavailable
+from goalfolio.core.job import Kind
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import queue, retention, workers
 from goalfolio.core.store.database import Database
-from goalfolio.core.store.job import Kind
 
 SWEEPS_PER_LEASE = 5
 

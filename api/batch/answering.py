@@ -10,7 +10,8 @@ from typing import TypeAlias
 from goalfolio.api.batch.rows import to_query
 from goalfolio.api.solutions import Ask, Solutions
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.forms import Action, Query
+from goalfolio.core.advice.answers import Action
+from goalfolio.core.advice.forms import Query
 from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, InvalidInput, NotFound, NotSolved
 from goalfolio.core.sheets import Row, could_mean
 
@@ -80,7 +81,7 @@ def _ask(ask: Ask, queries: Sequence[Query]) -> tuple[str | None, list[Outcome]]
 
 
 def _currency_and_actions(queries: Sequence[Query], advisor: Advisor) -> tuple[str | None, list[Outcome]]:
-    return advisor.currency, advisor.actions(queries)
+    return advisor.index.currency, advisor.actions(queries)
 
 
 def _foreign_money(row: Row, currency: str) -> InvalidInput | None:

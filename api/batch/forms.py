@@ -9,9 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from goalfolio.api.forms import PlanAction
 from goalfolio.api.problems import FieldError
 from goalfolio.core.advice.forms import Query
+from goalfolio.core.job import Status
 from goalfolio.core.plan.values import Day
 from goalfolio.core.sheets import HoldingsLayout
-from goalfolio.core.store.job import Status
 
 BatchFormat = Literal["json", "csv"]
 RowId = str | int | None

@@ -11,7 +11,7 @@ from goalfolio.api.batch.rows import echo
 from goalfolio.api.body import CSV, JSON
 from goalfolio.api.problems import describe
 from goalfolio.api.responses import to_json
-from goalfolio.core.advice.forms import Action, Asked, NextGoal
+from goalfolio.core.advice.answers import Action, Asked, NextGoal
 from goalfolio.core.errors import Fault, GoalfolioError, InvalidInput
 from goalfolio.core.sheets import Row, json_cell, write_lines
 

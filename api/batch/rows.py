@@ -8,12 +8,13 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from goalfolio.api.batch.forms import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
-from goalfolio.api.body import is_storable, json_faults, load_json, repeats_a_key
+from goalfolio.core.documents import json_faults, load_json, repeats_a_key
 from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.plan.faults import faults_of
+from goalfolio.core.faults import faults_of, validated
 from goalfolio.core.plan.values import Day
 from goalfolio.core.settings import Settings
 from goalfolio.core.sheets import HoldingsLayout, Row, read_holdings
+from goalfolio.core.text import is_storable
 
 NO_LINE = 0
 """For the rows of JSON, whose place in the list says enough."""
@@ -72,10 +73,7 @@ def _unwrapped(document: Any) -> list[object]:
     if repeats_a_key(document):
         raise InvalidInput(next(json_faults(document, 1)))
     queries = document.get("queries") if isinstance(document, dict) else None
-    try:
-        Batch.model_validate(document | {"queries": []} if isinstance(queries, list) else document)
-    except ValidationError as error:
-        raise InvalidInput(*faults_of(error, Batch)) from None
+    validated(Batch, document | {"queries": []} if isinstance(queries, list) else document)
     return queries or []
 
 

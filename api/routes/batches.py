@@ -12,9 +12,9 @@ from goalfolio.api.batch.forms import BatchOptions, BatchResults
 from goalfolio.api.batch.results import WRITERS, Writer, write
 from goalfolio.api.batch.rows import csv_rows, json_rows
 from goalfolio.api.body import CSV, JSON, media_type, read_body
-from goalfolio.api.errors import UnsupportedMediaType
 from goalfolio.api.parameters import read_query
 from goalfolio.api.service import Tenant, service_of
+from goalfolio.core.errors import UnsupportedMediaType
 
 router = APIRouter(prefix="/v1/actions", tags=["advice"])
 

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from goalfolio.api import openapi
-from goalfolio.api.body import parse_json, read_json_body
+from goalfolio.api.body import read_json_body
 from goalfolio.api.cursor import from_cursor, to_cursor
 from goalfolio.api.forms import CreateOptions, ListOptions, PlanEnvelope, PlanPage, Verdict
 from goalfolio.api.jobs import show_job, start_job
@@ -14,11 +14,12 @@ from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PLAN_BODY, PREFER
 from goalfolio.api.parameters import idempotency_key, read_query
 from goalfolio.api.responses import json_response
 from goalfolio.api.service import PlanRef, Tenant, service_of
+from goalfolio.core.documents import parse_json
+from goalfolio.core.job import Kind
 from goalfolio.core.plan import Reading, read_plan
 from goalfolio.core.settings import Settings
-from goalfolio.core.solving import check_solvable
+from goalfolio.core.solvable import check_solvable
 from goalfolio.core.store import jobs
-from goalfolio.core.store.job import Kind
 
 router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(401, 403, 503))
 

@@ -1,25 +1,24 @@
 """Create, read, cancel and delete projections."""
 
-from typing import Any, cast
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from goalfolio.api import openapi
-from goalfolio.api.body import parse_json, read_json_body
+from goalfolio.api.body import read_json_body
 from goalfolio.api.forms import JobOptions, ProjectionEnvelope
 from goalfolio.api.jobs import show_job, start_job
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, SCENARIO_BODY
 from goalfolio.api.parameters import idempotency_key, read_query
 from goalfolio.api.responses import json_response
-from goalfolio.api.service import PlanRef, ProjectionRef, Service, service_of
-from goalfolio.core.errors import DamagedSolution, NotSolved
+from goalfolio.api.service import PlanRef, ProjectionRef, service_of
+from goalfolio.core.documents import parse_json
+from goalfolio.core.job import Kind
 from goalfolio.core.projection.reading import read_scenario
-from goalfolio.core.solution.blobs import decode
-from goalfolio.core.solution.index import INDEX, Index
-from goalfolio.core.store import blobs, jobs
-from goalfolio.core.store.database import Database
-from goalfolio.core.store.job import Kind, Status
+from goalfolio.core.settings import Settings
+from goalfolio.core.solution.index import Index
+from goalfolio.core.store import jobs
 
 router = APIRouter(prefix="/v1", tags=["projections"], responses=openapi.errors(401, 403, 404, 503))
 
@@ -40,7 +39,8 @@ async def create_projection(request: Request, plan: PlanRef) -> Response:
     service = service_of(request)
     options, key = read_query(request, JobOptions), idempotency_key(request)
     body = await read_json_body(request, service.settings.max_body_bytes)
-    document = await run_in_threadpool(_validate, body, plan, service)
+    index = await service.solutions.ask(plan, lambda advisor: advisor.index)
+    document = await run_in_threadpool(_validate, body, index, service.settings)
     submission = jobs.Submission(
         plan.tenant, Kind.PROJECTION, document, priority=options.rank, idempotency_key=key, plan_id=plan.id
     )
@@ -70,18 +70,7 @@ def delete_projection(request: Request, projection: ProjectionRef) -> None:
     jobs.delete(service_of(request).database, projection)
 
 
-def _validate(body: bytes, plan: jobs.JobRef, service: Service) -> dict[str, Any]:
-    index = _read_index(service.database, plan)
-    document: dict[str, Any] = parse_json(body, service.settings.max_json_depth)
-    read_scenario(document, index, service.settings.limits)
+def _validate(body: bytes, index: Index, settings: Settings) -> dict[str, Any]:
+    document: dict[str, Any] = parse_json(body, settings.max_json_depth)
+    read_scenario(document, index, settings.limits)
     return document
-
-
-def _read_index(database: Database, plan: jobs.JobRef) -> Index:
-    if (status := jobs.status(database, plan)) is not Status.SUCCEEDED:
-        raise NotSolved(status)
-    try:
-        return cast(Index, decode(INDEX, blobs.get(database, plan.id, INDEX)))
-    except DamagedSolution:
-        jobs.status(database, plan)  # a plan that was deleted meanwhile is not found, rather than damaged
-        raise

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from operator import attrgetter
 from typing import cast
 
+from goalfolio.core.advice.answers import Action, ValueGrid
 from goalfolio.core.advice.counsel import Counsel
-from goalfolio.core.advice.forms import Action, GridQuery, Moment, Query
+from goalfolio.core.advice.forms import GridQuery, Moment, Query
+from goalfolio.core.advice.grid import tabulate
 from goalfolio.core.advice.outlook import Outlook, pages_read
-from goalfolio.core.advice.table import Table, tabulate
 from goalfolio.core.advice.timing import Timing, check_payments, locate
 from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, GoalOverdue, InvalidInput
 from goalfolio.core.solution.blobs import Parts
@@ -31,17 +32,17 @@ class Advisor:
         """About the memory that it takes, beyond the parts."""
 
     @property
-    def currency(self) -> str | None:
-        return self._index().currency
+    def index(self) -> Index:
+        return cast(Index, self._parts(INDEX))
 
     def action(self, query: Query) -> Action:
-        timing = _checked_timing(self._index(), query)
+        timing = _checked_timing(self.index, query)
         _check_lot(query)
         return self._counsel(timing).actions((query,))[0]
 
     def actions(self, queries: Sequence[Query]) -> list[Action | GoalfolioError]:
         """For each query, what `action` would return or refuse it with. Those of one moment are decided together."""
-        index = self._index()
+        index = self.index
         answers: dict[int, Action | GoalfolioError] = {}
         moments: dict[Timing, list[int]] = defaultdict(list)
         timings: dict[object, Timing] = {}
@@ -60,27 +61,26 @@ class Advisor:
                 answers.update(dict.fromkeys(numbers, error.with_traceback(None)))
         return [answers[number] for number in range(len(queries))]
 
-    def grid(self, query: GridQuery) -> Table:
-        index = self._index()
-        return tabulate(Outlook(self._parts, index, locate(index, query)), query)
+    def grid(self, query: GridQuery) -> ValueGrid:
+        return tabulate(self.outlook(query), query)
+
+    def outlook(self, moment: Moment) -> Outlook:
+        return Outlook(self._parts, self.index, locate(self.index, moment))
 
     def pages_for(self, moment: Moment) -> set[str]:
         """The parts, beside the index, that an action at this moment reads. None if the plan has no such moment."""
-        index = self._index()
+        index = self.index
         try:
             return pages_read(index, locate(index, moment))
         except InvalidInput:
             return set()
-
-    def _index(self) -> Index:
-        return cast(Index, self._parts(INDEX))
 
     def _counsel(self, timing: Timing) -> Counsel:
         if counsel := self._moments.get(timing):
             return counsel
         if len(self._moments) >= MAX_MOMENTS:
             self._moments, self.nbytes = {}, 0
-        outlook = Outlook(self._parts, self._index(), timing)
+        outlook = Outlook(self._parts, self.index, timing)
         counsel = self._moments[timing] = Counsel(outlook)
         self.nbytes += outlook.nbytes
         return counsel

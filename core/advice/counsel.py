@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from goalfolio.core.advice.forms import Action, Asked, Funding, Holdings, HoldRange, NextGoal, Query
+from goalfolio.core.advice.answers import Action, Asked, Funding, Holdings, HoldRange, NextGoal
+from goalfolio.core.advice.forms import Query
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.advice.reasons import caution, explain
 from goalfolio.core.problem import Payment

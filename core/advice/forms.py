@@ -1,12 +1,9 @@
-"""A question to a solved plan, and its answer."""
+"""The questions to a solved plan."""
 
 import datetime as dt
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field
-
-from goalfolio.core.notice import Notice
 
 MAX_HOLDING = 1e13
 
@@ -55,72 +52,3 @@ class GridQuery(Moment):
     """A moment at which to tabulate the value and the actions."""
 
     points: int = Field(101, ge=2, le=501, description="The number of points on each axis.")
-
-
-# The answers have no slots, with which orjson would take four times as long to write them.
-@dataclass
-class Asked:
-    """The question, as it was understood."""
-
-    t: float
-    date: dt.date | None
-    cash: float
-    stock: float
-    funded: bool
-    price: float | None
-    lot: float | None
-
-
-@dataclass
-class Funding:
-    """What to pay to one goal today, of the sum that is due."""
-
-    goal: str
-    date: dt.date | None
-    due: float
-    pay: float
-
-
-@dataclass
-class Holdings:
-    """Cash and stock."""
-
-    cash: float
-    stock: float
-
-
-@dataclass
-class HoldRange:
-    """The stock holdings around `after` that, at the same wealth, need no trade."""
-
-    min_stock: float
-    max_stock: float
-
-
-@dataclass(frozen=True)
-class NextGoal:
-    """The next payment. Ask again on its `date`."""
-
-    name: str
-    t: float
-    date: dt.date | None
-    amount: float
-
-
-@dataclass
-class Action:
-    """What to do now: at most one order, then the payments."""
-
-    policy_version: str
-    query: Asked
-    action: Literal["hold", "buy", "sell"]
-    amount: float
-    fee: float
-    shares: float | None
-    funding: list[Funding]
-    after: Holdings
-    weighted_shortfall: float
-    hold_range: HoldRange
-    next_goal: NextGoal | None
-    reason: Notice
-    warnings: list[Notice]

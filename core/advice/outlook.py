@@ -27,10 +27,8 @@ class Outlook:
     def __init__(self, parts: Parts, index: Index, timing: Timing) -> None:
         self._parts, self.index, self.timing = parts, index, timing
         self._discount = math.exp(-index.r * timing.t)
-        self.bill: list[Payment] = (
-            [index.payment(n) for n in index.payments(timing.next_day - 1)] if timing.paying else []
-        )
-        self._broker = Broker(index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift)
+        self.bill: list[Payment] = index.bill(timing.next_day - 1) if timing.paying else []
+        self._broker = broker_of(index)
         self._policy = self._read_policy()
         self._payday = self._read_payday() if timing.paying else None
         self._frames: list[Frame] = []  # read late, since decisions need no values
@@ -40,6 +38,11 @@ class Outlook:
         """About the wealth beyond which every goal is secure."""
         level = self._payday.nodes[-1] if self._payday else self._policy.nodes[-1] - self._policy.floor
         return float(level) / self._discount
+
+    @property
+    def span(self) -> float:
+        """The wealth up to which a grid or a plot goes: the safe level, or the last goal if deposits reach that."""
+        return self.safe_level if self.safe_level > 0 else self.index.bill(len(self.index.due_times) - 1)[0].due
 
     @property
     def nbytes(self) -> int:
@@ -100,6 +103,10 @@ class Outlook:
             paid,
             float(paid[sum(payment.essential for payment in self.bill)]),
         )
+
+
+def broker_of(index: Index) -> Broker:
+    return Broker(index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift)
 
 
 def pages_read(index: Index, timing: Timing) -> set[str]:

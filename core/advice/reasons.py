@@ -3,7 +3,7 @@
 import math
 
 from goalfolio.core.advice import trades
-from goalfolio.core.advice.forms import Funding, Holdings, NextGoal
+from goalfolio.core.advice.answers import Funding, Holdings, NextGoal
 from goalfolio.core.notice import Notice
 from goalfolio.core.problem import Payment
 from goalfolio.core.solution.index import Index
@@ -31,15 +31,15 @@ def _order_in_words(index: Index, reason: int, amount: float, after: Holdings, n
     if reason == trades.SECURED:
         return _SECURED if next_goal else _NO_GOALS_LEFT
     if reason == trades.RESERVING and next_goal:
-        cash = _money(index, after.cash)
+        cash = index.money(after.cash)
         return Notice("reserve_for_goal", f"Keeps {cash} in cash for {next_goal.name} and invests the rest.")
-    size = _money(index, amount)
+    size = index.money(amount)
     share = f"{after.stock / (after.cash + after.stock):.0%}" if after.stock else "0%"
     match reason:
         case trades.INVESTING:
             return Notice("invest", f"Invests {size}, to hold {share} in stock: the goals need the growth.")
         case trades.SECURING:
-            cash = _money(index, after.cash)
+            cash = index.money(after.cash)
             return Notice("secure_goals", f"Sells {size}, so that {cash} in cash secures every remaining goal.")
         case trades.RAISING_CASH:
             return Notice("raise_cash", f"Sells {size} to raise cash for today's payment, leaving {share} in stock.")
@@ -55,8 +55,8 @@ def _funding_in_words(index: Index, funding: list[Funding]) -> str:
     paid, due = math.fsum(item.pay for item in funding), math.fsum(item.due for item in funding)
     goals = funding[0].goal if len(funding) == 1 else f"{len(funding)} goals"
     if paid == due:
-        return f"Pays {_money(index, paid)} to {goals}, in full."
-    return f"Pays {_money(index, paid)} of the {_money(index, due)} due to {goals}."
+        return f"Pays {index.money(paid)} to {goals}, in full."
+    return f"Pays {index.money(paid)} of the {index.money(due)} due to {goals}."
 
 
 def caution(index: Index, bill: list[Payment], funding: list[Funding], after: Holdings, settled: bool) -> list[Notice]:
@@ -77,14 +77,8 @@ def _essentials_short(index: Index, bill: list[Payment], funding: list[Funding])
     return [
         Notice(
             "essential_goal_short",
-            f"The holdings cover {_money(index, item.pay)} of the {_money(index, item.due)} due to {item.goal}.",
+            f"The holdings cover {index.money(item.pay)} of the {index.money(item.due)} due to {item.goal}.",
         )
         for payment, item in zip(bill, funding, strict=True)
         if payment.essential and item.pay < item.due
     ]
-
-
-def _money(index: Index, amount: float) -> str:
-    if index.currency:
-        return f"{index.currency} {amount:,.{index.decimals}f}"
-    return f"{amount:,.2f}" if amount >= 0.1 or amount == 0 else f"{amount:.2g}"

@@ -27,7 +27,7 @@ def locate(index: Index, moment: Moment) -> Timing:
     t, times = _time_of(index, moment), index.due_times
     day = bisect_left(times, t - SAME_TIME)
     if day == len(times):
-        last = describe_due_date(index, day - 1)
+        last = index.when(times[-1])
         raise _refusal("t" if moment.date is None else "date", f"is past the last goal, which is due {last}")
     if times[day] - t > SAME_TIME:
         return Timing(t, day, on_due_date=False, paying=False)
@@ -48,13 +48,8 @@ def _check_none_missed(index: Index, last_review: float | dt.date, timing: Timin
     day = bisect_right(index.due_times, then + SAME_TIME)
     if day < timing.next_day - timing.on_due_date:
         goal, date = index.payment(index.payments(day)[0]).goal, index.due_date(day)
-        detail = f"{goal} fell due {describe_due_date(index, day)}, after the last review. Ask for that day first."
+        detail = f"{goal} fell due {index.when(index.due_times[day])}, after the last review. Ask for that day first."
         raise GoalOverdue(detail, index.due_times[day], date.isoformat() if date else None)
-
-
-def describe_due_date(index: Index, day: int) -> str:
-    date = index.due_date(day)
-    return f"on {date.isoformat()}" if date else f"at t = {index.due_times[day]:.7g}"
 
 
 def _time_of(index: Index, moment: Moment) -> float:

@@ -3,10 +3,10 @@
 import math
 from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Discriminator, Field, StrictBool, Tag
+from pydantic import Discriminator, Field, StrictBool, Tag
 
 from goalfolio.core.fees import BUY, SELL, Term
-from goalfolio.core.plan import examples, values
+from goalfolio.core.plan import values
 from goalfolio.core.plan.strict import Clashes, Form
 
 _SIDES = {"both": (BUY, SELL), "buy": (BUY,), "sell": (SELL,)}
@@ -166,8 +166,6 @@ FeeTerms = Annotated[
 
 class Plan(Form):
     """A client's goals, savings, fees and market. Rates are fractions a year; null is the same as absent."""
-
-    model_config = ConfigDict(json_schema_extra={"examples": [examples.PAPER, examples.HOUSEHOLD]})
 
     name: values.Name | None = Field(None, description="The caller's own label.")
     market: Market

@@ -4,14 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
-from pydantic import ValidationError
-
 from goalfolio.core.errors import Fault, InvalidInput
+from goalfolio.core.faults import MAX_FAULTS, validated
 from goalfolio.core.fees import Fees, tabulate
 from goalfolio.core.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.notice import Notice
 from goalfolio.core.plan import rules
-from goalfolio.core.plan.faults import MAX_FAULTS, faults_of
 from goalfolio.core.plan.forms import Plan
 from goalfolio.core.plan.schedule import schedule_deposits, schedule_goals
 from goalfolio.core.plan.series import Series, spell_out
@@ -46,10 +44,7 @@ def read_plan(document: object, limits: Limits = DEFAULT_LIMITS) -> Reading:
 def _parse(document: object, limits: Limits) -> Plan:
     if isinstance(document, dict | Plan):
         _refuse(rules.length_faults(dict(document), limits))
-    try:
-        return Plan.model_validate(document)
-    except ValidationError as error:
-        raise InvalidInput(*faults_of(error, Plan)) from None
+    return validated(Plan, document)
 
 
 def _refuse(faults: Iterable[Fault]) -> None:

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import InitErrorDetails
 
-from goalfolio.core.plan.faults import printable
+from goalfolio.core.text import printable
 
 Clashes = Iterator[tuple[str, str]]
 """Pairs of the field to change or add, and what would be right."""

@@ -7,13 +7,14 @@ from typing import Annotated
 from iso4217 import Currency
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from goalfolio.core.text import is_storable
+
 MIN_GOAL = 1e-9
 """With the bounds on a weight, this keeps every product of weights and money far from underflow."""
 
 MINOR_UNITS: dict[str, int | None] = {currency.code: currency.exponent for currency in Currency}
 
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
-_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
 def _fraction(rate: float) -> float:
@@ -44,7 +45,7 @@ def _day(day: object) -> dt.date:
 
 
 def _storable(text: object) -> object:
-    if isinstance(text, str) and _UNSTORABLE.search(text):
+    if isinstance(text, str) and not is_storable(text):
         raise ValueError("must be valid Unicode, without NUL characters or lone surrogates")
     return text
 

@@ -8,13 +8,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from goalfolio.core.advice.orders import Broker
+from goalfolio.core.advice.outlook import broker_of
 from goalfolio.core.compiled import Floats
 from goalfolio.core.projection.accounts import trade_and_pay
-from goalfolio.core.projection.forms import Scenario, StrategyName
+from goalfolio.core.projection.forms import Scenario
 from goalfolio.core.projection.portfolios import Portfolios
 from goalfolio.core.projection.timeline import Stop, Timeline, each_month
-from goalfolio.core.solution.index import Index
 
 DEAREST_ORDER = 0.05
 """A quarterly order waits while its fee would be this share of it, or more."""
@@ -74,17 +73,13 @@ class Rebalancing(RuleOfThumb):
         np.subtract(self._shares[stop.number] * left, held.stock, out=self._wishes)
 
 
-def rules_of_thumb(scenario: Scenario, timeline: Timeline) -> dict[StrategyName, RuleOfThumb]:
+def rules_of_thumb(scenario: Scenario, timeline: Timeline) -> dict[str, RuleOfThumb]:
     return {
         "hold": Holding(scenario, timeline),
         "cash": Rebalancing(scenario, timeline, 0.0),
         "rebalance_60_40": Rebalancing(scenario, timeline, 0.6),
         "glide_path": Rebalancing(scenario, timeline, _glide_path(timeline)),
     }
-
-
-def broker_of(index: Index) -> Broker:
-    return Broker(index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift)
 
 
 def _glide_path(timeline: Timeline) -> Floats:

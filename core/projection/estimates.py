@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from goalfolio.core.compiled import Floats
-from goalfolio.core.projection.forms import Comparison, GoalOdds, Percentiles, Performance, StrategyName, Wealth
+from goalfolio.core.projection.answers import Comparison, GoalOdds, Percentiles, Performance, Wealth
 from goalfolio.core.projection.portfolios import Portfolios
-from goalfolio.core.projection.timeline import Timeline, nearest_date
+from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.solution.index import Index
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -18,7 +18,7 @@ def performance(portfolios: Portfolios, timeline: Timeline) -> Performance:
     return Performance(*_mean(_shortfall(portfolios)), *_mean(portfolios.trades), *_mean(portfolios.fees), goals)
 
 
-def comparison(strategy: StrategyName, theirs: Portfolios, advised: Portfolios, timeline: Timeline) -> Comparison:
+def comparison(strategy: str, theirs: Portfolios, advised: Portfolios, timeline: Timeline) -> Comparison:
     """The gain is taken path by path, so that the luck that both share drops out of its error."""
     gain, error = _mean(_shortfall(theirs) - _shortfall(advised))
     own = vars(performance(theirs, timeline))
@@ -30,8 +30,10 @@ def wealth(portfolios: Portfolios, index: Index, t: float) -> Wealth:
     ordered = np.sort(portfolios.cash + portfolios.stock)
     spread = np.sqrt(LEVELS * (1 - LEVELS) / len(ordered))
     low, middle, high = _quantiles(ordered, np.array([LEVELS - spread, LEVELS, LEVELS + spread]))
-    errors = Percentiles(*_money((high - low) / 2, index))
-    return Wealth(**vars(Percentiles(*_money(middle, index))), t=t, date=nearest_date(index, t), standard_errors=errors)
+    errors = Percentiles(*index.rounded((high - low) / 2).tolist())
+    return Wealth(
+        **vars(Percentiles(*index.rounded(middle).tolist())), t=t, date=index.nearest_date(t), standard_errors=errors
+    )
 
 
 def _odds(goal: str, shortfall: Floats, stake: float) -> GoalOdds:
@@ -53,7 +55,3 @@ def _mean(sample: Floats) -> tuple[float, float]:
 def _quantiles(ordered: Floats, levels: Floats) -> Floats:
     """As `np.quantile`, which would partition the sorted sample again."""
     return np.interp(levels * (len(ordered) - 1), np.arange(len(ordered), dtype=float), ordered)
-
-
-def _money(amounts: Floats, index: Index) -> list[float]:
-    return [amount if index.decimals is None else round(amount, index.decimals) for amount in amounts.tolist()]

@@ -1,18 +1,13 @@
-"""What a projection starts from, and what it finds."""
+"""What a projection starts from."""
 
-import datetime as dt
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import AliasChoices, BeforeValidator, Field, StrictBool
 
 from goalfolio.core.advice.forms import MAX_HOLDING
-from goalfolio.core.notice import Notice
 from goalfolio.core.plan import values
 from goalfolio.core.plan.strict import Form
-
-Review = Literal["day", "week", "month"]
-StrategyName = Literal["hold", "cash", "rebalance_60_40", "glide_path"]
+from goalfolio.core.projection.answers import Review
 
 _Holding = Annotated[values.Number, Field(ge=0, le=MAX_HOLDING)]
 _Time = Annotated[values.Number, Field(ge=0)]
@@ -39,80 +34,3 @@ class Scenario(Form):
     target_probability: _Probability | None = Field(
         None, description="Asks what it takes to pay every goal in full with this chance."
     )
-
-
-@dataclass(frozen=True)
-class Percentiles:
-    p5: float
-    p25: float
-    p50: float
-    p75: float
-    p95: float
-
-
-@dataclass(frozen=True)
-class Wealth(Percentiles):
-    """Cash and stock together, after the day's deposit and before its order and payments."""
-
-    t: float
-    date: dt.date | None
-    standard_errors: Percentiles
-
-
-@dataclass(frozen=True)
-class GoalOdds:
-    """The chance that every open payment of a goal is made in full, and the share of them that is paid."""
-
-    name: str
-    probability: float
-    probability_standard_error: float
-    mean_funded: float
-    mean_funded_standard_error: float
-    percentiles: Percentiles
-
-
-@dataclass(frozen=True)
-class Performance:
-    """How a way of investing fares, as means over the paths."""
-
-    weighted_shortfall: float
-    standard_error: float
-    trades: float
-    trades_standard_error: float
-    fees: float
-    fees_standard_error: float
-    goals: list[GoalOdds]
-
-
-@dataclass(frozen=True)
-class Comparison(Performance):
-    """A rule of thumb on the same paths. `policy_gain` is its weighted shortfall less the policy's."""
-
-    strategy: StrategyName
-    policy_gain: float
-    policy_gain_standard_error: float
-
-
-@dataclass(frozen=True)
-class Remedies:
-    """What reaches the `target_probability`: either the `top_up` today, or the `monthly_saving`.
-
-    `monthly_deposit` is that saving as an entry for a new plan's `deposits`. `notes` say why one is null.
-    """
-
-    top_up: float | None = None
-    monthly_saving: float | None = None
-    monthly_deposit: dict[str, str | float] | None = None
-    notes: tuple[Notice, ...] = ()
-
-
-@dataclass(frozen=True, kw_only=True)
-class Projection(Remedies, Performance):
-    """How the plan's policy fares over simulated markets, and how rules of thumb do."""
-
-    policy_version: str
-    paths: int
-    seed: int
-    review: Review
-    comparisons: list[Comparison]
-    wealth: list[Wealth]

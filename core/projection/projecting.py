@@ -6,12 +6,13 @@ from typing import Any, cast
 
 from goalfolio.core.advice.counsel import POLICY_VERSION
 from goalfolio.core.limits import DEFAULT_LIMITS, Limits
-from goalfolio.core.passes import Progress
+from goalfolio.core.progress import Progress, part_of, unwatched
 from goalfolio.core.projection import estimates
+from goalfolio.core.projection.answers import Projection
 from goalfolio.core.projection.comparisons import rules_of_thumb
-from goalfolio.core.projection.forms import Projection, Scenario
+from goalfolio.core.projection.forms import Scenario
 from goalfolio.core.projection.reading import read_scenario
-from goalfolio.core.projection.remedies import find_remedies, part_of
+from goalfolio.core.projection.remedies import find_remedies
 from goalfolio.core.projection.simulation import Advised, simulate
 from goalfolio.core.projection.target import Search
 from goalfolio.core.projection.timeline import Timeline
@@ -30,12 +31,11 @@ def project(
     document: object,
     *,
     limits: Limits = DEFAULT_LIMITS,
-    progress: Progress = lambda _: None,
+    progress: Progress = unwatched,
 ) -> Projection:
     """Project a scenario, given as parsed JSON or a `Scenario`. Raises InvalidInput if it is wrong or too large.
 
-    `parts` are those of the solution of `plan`, whose JSON is needed only to try monthly savings. `progress` is
-    called after each stop with the share done. Whatever it raises ends the projection.
+    `parts` are those of the solution of `plan`, whose JSON is needed only to try monthly savings.
     """
     scenario, timeline = read_scenario(document, cast(Index, parts(INDEX)), limits)
     if scenario.target_probability is None:

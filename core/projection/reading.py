@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-from pydantic import ValidationError
-
 from goalfolio.core.advice.forms import Moment
 from goalfolio.core.advice.timing import Timing, locate
 from goalfolio.core.errors import Fault, InvalidInput
+from goalfolio.core.faults import validated
 from goalfolio.core.limits import Limits
-from goalfolio.core.plan.faults import faults_of
 from goalfolio.core.projection.forms import Scenario
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.solution.index import Index
@@ -16,10 +14,7 @@ from goalfolio.core.solution.index import Index
 
 def read_scenario(document: object, index: Index, limits: Limits) -> tuple[Scenario, Timeline]:
     """Read parsed JSON, or a `Scenario`. Raises `InvalidInput`, with a pointer to each wrong field."""
-    try:
-        scenario = Scenario.model_validate(document)
-    except ValidationError as error:
-        raise InvalidInput(*faults_of(error, Scenario)) from None
+    scenario = validated(Scenario, document)
     timeline = Timeline(index, _start(scenario, index), scenario.review)
     if fault := next(_faults(scenario.paths, timeline, limits), None):
         raise InvalidInput(fault)

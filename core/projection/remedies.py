@@ -10,14 +10,15 @@ from goalfolio.core.compiled import Floats
 from goalfolio.core.errors import InvalidInput
 from goalfolio.core.limits import Limits
 from goalfolio.core.notice import Notice
-from goalfolio.core.passes import Progress
 from goalfolio.core.plan import read_plan
-from goalfolio.core.projection.forms import Remedies
+from goalfolio.core.progress import Progress, part_of
+from goalfolio.core.projection.answers import Remedies
 from goalfolio.core.projection.target import TRIALS, Search, least_probability
-from goalfolio.core.projection.timeline import Timeline, each_month, nearest_date
+from goalfolio.core.projection.timeline import Timeline, each_month
 from goalfolio.core.solution.blobs import Parts
 from goalfolio.core.solution.index import INDEX, Index
-from goalfolio.core.solving import check_solvable, solve
+from goalfolio.core.solvable import check_solvable
+from goalfolio.core.solving import solve_plan
 
 TOP_UP_WORK = 0.3
 """Its part of the progress. A trial of a saving takes longer, as it includes a solve."""
@@ -43,10 +44,6 @@ def find_remedies(search: Search, parts: Parts, plan: dict[str, Any], limits: Li
     except _OutOfReach as reason:
         notes.append(Notice("no_monthly_saving", str(reason)))
     return Remedies(top_up, saving, deposit, tuple(notes))
-
-
-def part_of(progress: Progress, first: float, last: float) -> Progress:
-    return lambda share: progress(first + share * (last - first))
 
 
 _CERTAINTY = Notice(
@@ -86,7 +83,7 @@ class _Savings:
 
     def deposit(self, amount: float) -> dict[str, str | float]:
         first = float(self._times[0])
-        date = nearest_date(self._search.timeline.index, first)
+        date = self._search.timeline.index.nearest_date(first)
         when: dict[str, str | float] = {"date": date.isoformat()} if date else {"t": first}
         return when | {"amount": amount, "every": "month", "count": len(self._times)}
 
@@ -122,6 +119,6 @@ class _Savings:
                 f"The plan with a saving added cannot be solved in each of {TRIALS} trials, "
                 f"which share the limit max_solve_seconds: {error}."
             ) from None
-        parts = solve(plan, limits=limits, progress=part_of(progress, 0, 0.5)).parts
+        parts = solve_plan(plan, limits=limits, progress=part_of(progress, 0, 0.5)).parts
         timeline = Timeline(cast(Index, parts(INDEX)), self._search.timeline.start, scenario.review)
         return least_probability(parts, scenario, timeline, part_of(progress, 0.5, 1))

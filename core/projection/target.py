@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from goalfolio.core.advice.orders import raisable
+from goalfolio.core.advice.outlook import broker_of
 from goalfolio.core.compiled import Floats
-from goalfolio.core.passes import Progress
-from goalfolio.core.projection.comparisons import broker_of
+from goalfolio.core.progress import Progress
 from goalfolio.core.projection.forms import Scenario
 from goalfolio.core.projection.simulation import Advised, simulate
 from goalfolio.core.projection.timeline import Timeline

@@ -1,6 +1,5 @@
 """The moments at which a simulated client looks at the portfolio: at the start, each review and each due date."""
 
-import datetime as dt
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from goalfolio.core.advice.timing import Timing
 from goalfolio.core.compiled import Floats, Ints
 from goalfolio.core.plan.series import days_from
 from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME, Payment
-from goalfolio.core.projection.forms import Review
+from goalfolio.core.projection.answers import Review
 from goalfolio.core.solution.index import Index
 
 _DAYS_APART = {"day": 1, "week": 7}
@@ -33,7 +32,7 @@ class Timeline:
     def __init__(self, index: Index, start: Timing, review: Review) -> None:
         self.index, self.start = index, start
         days = range(start.next_day - start.paying, len(index.due_times))
-        self.bills = {index.due_times[day]: [index.payment(n) for n in index.payments(day)] for day in days}
+        self.bills = {index.due_times[day]: index.bill(day) for day in days}
         self.times: Floats = np.unique([start.t, *self.bills, *_reviews(index, start.t, review)])
         self.deposits = self.arrivals(index.deposit_times, index.deposit_amounts)
         self.due: Floats = np.array([sum(p.due for p in self.bills.get(t, ())) for t in self.times.tolist()], float)
@@ -71,13 +70,9 @@ class Timeline:
         return sums * np.exp(-self.index.r * (self.times - self.start.t))
 
 
-def nearest_date(index: Index, t: float) -> dt.date | None:
-    return index.start and index.start + dt.timedelta(round(t * DAYS_PER_YEAR))
-
-
 def each_month(index: Index, first: float) -> Floats:
     """From `first` to the last goal: calendar months in a plan with dates, and otherwise twelfths of a year."""
-    horizon, date = index.due_times[-1], nearest_date(index, first)
+    horizon, date = index.due_times[-1], index.nearest_date(first)
     months = np.arange(math.ceil(12 * (horizon - first)) + 2)
     times = days_from(index.start, date, months) / DAYS_PER_YEAR if index.start and date else first + months / 12
     return times[times <= horizon + SAME_TIME]

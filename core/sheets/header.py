@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.plan.faults import MAX_FAULTS, printable
+from goalfolio.core.faults import MAX_FAULTS
 from goalfolio.core.sheets.forms import Column
+from goalfolio.core.text import printable
 
 SEPARATORS = ",;\t|"
 MAX_COLUMNS = 1000

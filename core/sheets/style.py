@@ -3,11 +3,11 @@
 from typing import Any
 
 from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.plan.faults import printable
 from goalfolio.core.sheets.dates import DATE_ORDER
 from goalfolio.core.sheets.forms import Column, Dialect, Row
 from goalfolio.core.sheets.notation import ANY, Notation, Readings, possible_conventions
 from goalfolio.core.sheets.numbers import DECIMAL
+from goalfolio.core.text import printable
 
 
 class _Unreadable(Exception):

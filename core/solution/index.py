@@ -13,12 +13,13 @@ import numpy as np
 
 from goalfolio.core.compiled import Floats
 from goalfolio.core.fees import Fees, rescaled
-from goalfolio.core.problem import SAME_TIME, Payment, Problem
+from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME, Payment, Problem
 from goalfolio.core.solution.packing import Arrays, pack
 from goalfolio.core.solution.pages import page_name
 from goalfolio.core.solution.policy import POLICY, PolicyWriter
 from goalfolio.core.solution.values import VALUES, ValueWriter
 from goalfolio.core.solver.stretches import Stretch
+from goalfolio.core.text import money
 
 INDEX = "index"
 
@@ -132,9 +133,25 @@ class Index:
         self._columns = {name: array.data for name, array in arrays.items() if name.startswith(("day", "payment"))}
         self.nbytes = sum(array.nbytes + 600 for array in arrays.values()) + sum(4 * len(n) + 80 for n in self._goals)
 
-    def in_units(self, money: float) -> float:
+    def in_units(self, amount: float) -> float:
         """A sum that is a whole number of minor units, as that number."""
-        return money if self.decimals is None else float(round(money * self.units))
+        return amount if self.decimals is None else float(round(amount * self.units))
+
+    def rounded(self, amounts: Floats) -> Floats:
+        return amounts if self.decimals is None else amounts.round(self.decimals)
+
+    def money(self, amount: float) -> str:
+        return money(amount, self.currency, self.decimals)
+
+    def when(self, t: float) -> str:
+        """In words, as a question would have to name it."""
+        date, days = self.nearest_date(t), t * DAYS_PER_YEAR
+        if date and abs(days - round(days)) <= SAME_TIME * DAYS_PER_YEAR:
+            return f"on {date}"
+        return f"at t = {t:.7g} (about {date})" if date else f"at t = {t:.7g}"
+
+    def nearest_date(self, t: float) -> dt.date | None:
+        return self.start and self.start + dt.timedelta(round(t * DAYS_PER_YEAR))
 
     def due_date(self, day: int) -> dt.date | None:
         return _date(self._columns["day.date"][day])
@@ -143,6 +160,9 @@ class Index:
         """The numbers of a due date's payments, in paying order."""
         first = self._columns["day.first_payment"]
         return range(first[day], first[day + 1])
+
+    def bill(self, day: int) -> list[Payment]:
+        return [self.payment(number) for number in self.payments(day)]
 
     def payment(self, number: int) -> Payment:
         columns = self._columns

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from sqlalchemy import func, select
 
+from goalfolio.core.job import UNFINISHED, Priority, Status
 from goalfolio.core.store.database import Database, now
-from goalfolio.core.store.job import UNFINISHED, Priority, Status
 from goalfolio.core.store.tables import jobs
 
 

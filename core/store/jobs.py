@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, RowMapping, Text, and_, cast, false, func, select, tuple_
 
-from goalfolio.core.errors import Fault, IdempotencyKeyReused, NotFound, TooManyJobs
+from goalfolio.core.errors import Fault, IdempotencyKeyReused, NotFound, NotSolved, TooManyJobs
+from goalfolio.core.job import UNFINISHED, Job, Kind, Priority, Status
 from goalfolio.core.notice import Notice
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import tenants
 from goalfolio.core.store.database import Database, now
-from goalfolio.core.store.job import UNFINISHED, Job, Kind, Priority, Status
 from goalfolio.core.store.tables import jobs, labels
 
 ID_PATTERN = "[0-9a-f]{32}"
@@ -43,6 +43,9 @@ class JobRef(NamedTuple):
 
     def not_found(self) -> NotFound:
         return NotFound(f"There is no {self.kind} with this id.")
+
+    def not_solved(self, status: Status) -> NotSolved:
+        return NotSolved(f"The {self.kind} has no result: its status is {status}.", status)
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,15 @@ def status(database: Database, ref: JobRef) -> Status:
     if found is None:
         raise ref.not_found()
     return Status(found)
+
+
+def plan_of(database: Database, ref: JobRef) -> JobRef:
+    """The plan that a projection is about."""
+    with database.read() as connection:
+        plan_id = connection.scalar(select(jobs.c.plan_id).where(ref.matches()))
+    if plan_id is None:
+        raise ref.not_found()
+    return JobRef(ref.tenant, Kind.PLAN, plan_id)
 
 
 def plan_request(database: Database, plan_id: str) -> dict[str, Any]:

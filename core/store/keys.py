@@ -27,7 +27,7 @@ class Key:
 def create(database: Database, tenant: str) -> str:
     """A new key, `gf_<id>_<secret>`, which cannot be shown again."""
     if not re.fullmatch(r"\w[\w.@-]{0,63}", tenant):
-        raise InvalidInput(Fault("must be 1 to 64 letters, digits or any of _ . @ -", parameter="tenant"))
+        raise InvalidInput(Fault("the tenant must be 1 to 64 letters, digits or any of _ . @ -"))
     key_id = secrets.token_hex(6)
     key = f"gf_{key_id}_{secrets.token_hex(24)}"
     with database.write() as connection:

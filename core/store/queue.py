@@ -13,10 +13,10 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, and_, select
 
+from goalfolio.core.job import Kind, Status
 from goalfolio.core.notice import Notice
 from goalfolio.core.store import blobs, tallies
 from goalfolio.core.store.database import Database, now
-from goalfolio.core.store.job import Kind, Status
 from goalfolio.core.store.tables import jobs, tenants
 
 WORKER_LOST = Notice("worker_lost", "The worker stopped answering. It may have run out of memory.")

@@ -4,8 +4,8 @@ import datetime as dt
 
 from sqlalchemy import exists, select
 
+from goalfolio.core.job import UNFINISHED
 from goalfolio.core.store.database import Database, now
-from goalfolio.core.store.job import UNFINISHED
 from goalfolio.core.store.tables import jobs
 
 BATCH = 100

@@ -28,11 +28,10 @@ def source(tmp_path):
 
 
 @pytest.fixture
-def home(tmp_path_factory, monkeypatch):
-    """An empty virtual environment. It is always at one path, so that its kernels are compiled only once."""
-    folder = tmp_path_factory.getbasetemp() / "installed"
-    venv.create(folder, clear=True, symlinks=True)
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder.with_name("installed-kernels")))
+def home(tmp_path, monkeypatch):
+    """An empty virtual environment."""
+    folder = tmp_path / "installed"
+    venv.create(folder, symlinks=True)
     monkeypatch.delenv("PYTHONPATH", raising=False)
     return folder
 

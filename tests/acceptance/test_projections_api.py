@@ -4,8 +4,8 @@ import jsonschema
 import pytest
 
 from goalfolio.core.errors import NotFound
+from goalfolio.core.job import Kind
 from goalfolio.core.store import jobs
-from goalfolio.core.store.job import Kind
 from tests.cases import CASES
 from tests.deployments import QUICK, WAIT, await_status, faulty_fields, finished, problem, solve, submit
 

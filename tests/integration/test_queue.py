@@ -10,9 +10,9 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 
 from goalfolio.core.errors import DamagedSolution, IdempotencyKeyReused, NotFound
+from goalfolio.core.job import Kind, Priority, Status
 from goalfolio.core.notice import Notice
 from goalfolio.core.store import blobs, jobs, queue, tables, tallies, workers
-from goalfolio.core.store.job import Kind, Priority, Status
 
 OUTCOME = queue.Outcome({"answer": 42}, [Notice("late", "A warning.")], {"head": b"\x00\xff", "page": b"1"})
 EXPIRED = -1

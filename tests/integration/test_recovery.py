@@ -7,7 +7,7 @@ from threading import Barrier
 import pytest
 from sqlalchemy import select
 
-from goalfolio.core.solving import solve as solve_in_process
+from goalfolio.core.solving import solve_plan
 from goalfolio.core.store import tables
 from goalfolio.worker.broker import Broker
 from tests.deployments import (
@@ -72,7 +72,7 @@ def client(own, own_postgres):
 @pytest.fixture(scope="module")
 def undisturbed():
     """The blobs of the slow plan."""
-    return solve_in_process(SLOW).blobs
+    return solve_plan(SLOW).blobs
 
 
 def job_id(path):

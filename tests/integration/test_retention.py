@@ -2,9 +2,9 @@ import datetime as dt
 
 import pytest
 
+from goalfolio.core.job import Kind
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import jobs, queue, retention, tables
-from goalfolio.core.store.job import Kind
 from goalfolio.worker.sweeper import Sweeper
 from tests.deployments import rows_mentioning
 from tests.services import eventually

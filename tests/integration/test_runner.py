@@ -8,9 +8,9 @@ import pytest
 from sqlalchemy import select
 
 from goalfolio.core.errors import DatabaseUnavailable, Fault, InvalidInput
+from goalfolio.core.job import Kind, Status
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import jobs, queue, tables, workers
-from goalfolio.core.store.job import Kind, Status
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
 from tests.services import environment, eventually

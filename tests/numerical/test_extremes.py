@@ -7,7 +7,7 @@ import pytest
 
 from goalfolio.core.advice.forms import GridQuery
 from goalfolio.core.limits import Limits
-from goalfolio.core.solving import solve
+from goalfolio.core.solving import solve_plan
 from tests.solved import ask
 
 MARKETS = [(1, 1, -1), (-1, 1e-300, 1), (1, 1e-9, 0), (0, 1, 0), (0.07, 0.2, 0.02), (-1, 1, -1)]
@@ -45,7 +45,7 @@ def extreme_plan(chance):
 def check_extreme(seed):
     chance = random.Random(seed)
     plan = extreme_plan(chance)
-    solution = solve(plan, limits=Limits(max_refine_seconds=0.1))
+    solution = solve_plan(plan, limits=Limits(max_refine_seconds=0.1))
     worst, times = solution.summary.worst_shortfall, [goal["t"] for goal in plan["goals"]]
     assert math.isfinite(solution.summary.error_estimate or 0)
     for _ in range(40):

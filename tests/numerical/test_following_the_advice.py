@@ -11,7 +11,7 @@ from goalfolio.core.advice.forms import Moment
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.advice.timing import locate
 from goalfolio.core.solution.blobs import decode
-from goalfolio.core.solving import solve
+from goalfolio.core.solving import solve_plan
 from tests.cases import CASES, household, paper
 from tests.numerical.books import Books
 from tests.solved import ask, solved, value
@@ -136,7 +136,7 @@ INCOME = paper(fees={"fixed": 0.005, "rate": 0.002}) | {
     ("plan", "cash", "stock"), [(SAME_DAY, 1_300_000, 0), (INCOME, 3, 3)], ids=["same day", "income"]
 )
 def test_plans_in_which_paying_less_is_right(plan, cash, stock):
-    check_gives_v(plan, solve(plan), cash, stock, 5_000, 104)
+    check_gives_v(plan, solve_plan(plan), cash, stock, 5_000, 104)
 
 
 @pytest.mark.parametrize(("name", "cash"), [("paper-equal-weights", 5), ("student", 300)])

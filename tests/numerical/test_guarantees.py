@@ -9,7 +9,7 @@ import pytest
 
 from goalfolio.core.advice.forms import Query
 from goalfolio.core.limits import Limits
-from goalfolio.core.solving import solve
+from goalfolio.core.solving import solve_plan
 from tests.numerical.books import Books
 from tests.numerical.random_plans import EDGES, START, edge_plan, random_plan
 
@@ -89,7 +89,7 @@ def check(solution, books, question):
 
 
 def check_plan(plan, seed, questions=QUESTIONS):
-    solution, books, chance = solve(plan, limits=LITTLE_REFINING), Books(plan), random.Random(seed)
+    solution, books, chance = solve_plan(plan, limits=LITTLE_REFINING), Books(plan), random.Random(seed)
     for _ in range(questions):
         question = random_question(chance, books)
         try:

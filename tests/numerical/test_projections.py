@@ -13,7 +13,7 @@ from goalfolio.core.projection.comparisons import rules_of_thumb
 from goalfolio.core.projection.projecting import project
 from goalfolio.core.projection.reading import read_scenario
 from goalfolio.core.projection.simulation import Advised, simulate
-from goalfolio.core.solving import solve
+from goalfolio.core.solving import solve_plan
 from tests.cases import CASES
 from tests.solved import solved
 
@@ -40,7 +40,7 @@ def projected(name, cash, stock, **more):
 
 
 def run(plan, **scenario):
-    return project(plan, solve(plan).parts, {"t": 0, "paths": 2000} | scenario)
+    return project(plan, solve_plan(plan).parts, {"t": 0, "paths": 2000} | scenario)
 
 
 def small_plan(goals, *, mu=0.08, sigma=0.2, r=0.0, fees=(), **more):
@@ -180,7 +180,7 @@ def test_monthly_reviews_keep_to_the_calendar():
 def stock_shares(plan, name, **fields):
     """For each stop: its time, and the share of stock on each path after the rule has acted."""
     document = {"t": 0, "paths": 200, "review": "month"} | fields
-    scenario, timeline = read_scenario(document, solve(plan).parts("index"), Limits())
+    scenario, timeline = read_scenario(document, solve_plan(plan).parts("index"), Limits())
     strategy = rules_of_thumb(scenario, timeline)[name]
     held = strategy.portfolios
     for stop in simulate([], scenario, timeline):
@@ -231,7 +231,7 @@ TARGETS = [
 @pytest.mark.parametrize(("name", "scenario", "target"), TARGETS, ids=[name for name, *_ in TARGETS])
 def test_either_remedy_reaches_the_target_from_another_seed_and_a_fifth_less_does_not(name, scenario, target):
     plan, scenario = CASES[name].plan | {"accuracy": "fast"}, scenario | {"paths": 5000}
-    parts = solve(plan).parts
+    parts = solve_plan(plan).parts
     found = project(plan, parts, scenario | {"target_probability": target})
     assert found.monthly_deposit["amount"] == found.monthly_saving
 
@@ -239,7 +239,9 @@ def test_either_remedy_reaches_the_target_from_another_seed_and_a_fifth_less_doe
         topped_up = project(plan, parts, scenario | {"cash": scenario["cash"] + share * found.top_up, "seed": seed})
         deposit = found.monthly_deposit | {"amount": share * found.monthly_saving}
         saving = plan | {"deposits": [*plan.get("deposits", ()), deposit]}
-        return least_likely(topped_up), least_likely(project(saving, solve(saving).parts, scenario | {"seed": seed}))
+        return least_likely(topped_up), least_likely(
+            project(saving, solve_plan(saving).parts, scenario | {"seed": seed})
+        )
 
     assert min(odds(1, seed=1)) >= target
     assert max(odds(0.8, seed=0)) < target
@@ -280,6 +282,6 @@ def test_where_no_saving_helps_the_projection_says_why(plan, cause):
 def test_progress_only_rises():
     plan, shares = small_plan([{"t": 1, "amount": 20}]), []
     scenario = {"t": 0, "cash": 10, "stock": 0, "paths": 500, "target_probability": 0.6}
-    project(plan, solve(plan).parts, scenario, progress=shares.append)
+    project(plan, solve_plan(plan).parts, scenario, progress=shares.append)
     assert shares == sorted(shares)
     assert 0 <= shares[0] < 0.4 < shares[-1] <= 1

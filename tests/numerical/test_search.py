@@ -11,7 +11,7 @@ from goalfolio.core.solver.splitting import for_policy
 from goalfolio.core.solver.stretches import split_at_due_dates
 from goalfolio.core.solver.trading import trade
 from goalfolio.core.solver.workspace import Workspace
-from goalfolio.core.solving import solve
+from goalfolio.core.solving import solve_plan
 from tests.cases import paper
 from tests.numerical.books import Books
 from tests.solved import ask, value
@@ -78,7 +78,7 @@ THREE_AT_ONCE = [
 @pytest.mark.parametrize("fees", [{"fixed": 0.02}, {"fixed": 0.05, "rate": 0.01}])
 def test_no_order_and_payment_beat_the_chosen_ones(fees):
     plan = paper(fees=fees) | {"goals": THREE_AT_ONCE}
-    solution, books = solve(plan), Books(plan)
+    solution, books = solve_plan(plan), Books(plan)
     allowed = 2e-3 * solution.summary.worst_shortfall
 
     def outcome(cash, stock, paid):

@@ -10,7 +10,7 @@ from goalfolio.core.errors import DamagedSolution
 from goalfolio.core.solution.blobs import decode
 from goalfolio.core.solution.index import INDEX
 from goalfolio.core.solution.packing import FORMAT_VERSION, MAGIC, pack, unpack
-from goalfolio.core.solving import solve
+from goalfolio.core.solving import solve_plan
 from tests.deployments import QUICK
 
 fuzz = settings(max_examples=300, deadline=None, derandomize=True)
@@ -22,7 +22,7 @@ FACTS = st.dictionaries(st.text(), st.none() | st.text() | st.floats(allow_nan=F
 
 @pytest.fixture(scope="module")
 def blobs():
-    return solve(QUICK).blobs
+    return solve_plan(QUICK).blobs
 
 
 @st.composite

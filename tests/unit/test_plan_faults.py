@@ -11,9 +11,9 @@ from pydantic import ValidationError
 
 from goalfolio.core.advice.forms import Query
 from goalfolio.core.errors import InvalidInput
+from goalfolio.core.faults import faults_of
 from goalfolio.core.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.plan import read_plan
-from goalfolio.core.plan.faults import faults_of
 from tests.cases import CASES, paper
 
 START = {"start": "2027-01-01"}

@@ -6,8 +6,9 @@ import math
 import pytest
 from pydantic import ValidationError
 
+from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.fees import BUY, SELL, fee
-from goalfolio.core.plan import Plan, read_plan
+from goalfolio.core.plan import read_plan
 from goalfolio.core.problem import DueDate, Payment, StockLimit
 from tests.cases import CASES, paper
 
@@ -42,9 +43,9 @@ def test_a_plan_reads_the_same_as_an_object_and_as_its_own_json(name):
         assert (again.plan, again.problem.due_dates) == (first.plan, first.problem.due_dates)
 
 
-def test_the_examples_of_the_schema_are_valid():
-    examples = Plan.model_json_schema()["examples"]
-    assert [read_plan(example).warnings for example in examples] == [(), ()]
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_an_example_is_valid_and_gives_no_warning(name):
+    assert read_plan(EXAMPLES[name].plan).warnings == ()
 
 
 def test_an_expected_return_is_the_mean_growth_in_a_year():

@@ -4,15 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from types import NoneType, UnionType
-from typing import Annotated, Union, get_args, get_origin
+from typing import Annotated, TypeVar, Union, get_args, get_origin
 
 from pydantic import AliasChoices, BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from goalfolio.core.errors import Fault
+from goalfolio.core.errors import Fault, InvalidInput
+from goalfolio.core.text import printable
 
 MAX_FAULTS = 50
-_MAX_ECHO = 100
+
+Model = TypeVar("Model", bound=BaseModel)
 
 _DATE = "must be a date written as YYYY-MM-DD"
 _DETAILS = {
@@ -58,6 +60,18 @@ class _Place:
     """The spellings of each field of the last object on the path."""
 
 
+def validated(model: type[Model], sent: object, *, parameters: bool = False) -> Model:
+    """Raises InvalidInput with the `faults_of` what was sent."""
+    try:
+        return model.model_validate(sent)
+    except ValidationError as error:
+        raise InvalidInput(*faults_of(error, model, parameters=parameters)) from None
+
+
+def pointer_to(path: Sequence[str | int]) -> str:
+    return "".join("/" + printable(step).replace("~", "~0").replace("/", "~1") for step in path)
+
+
 def faults_of(error: ValidationError, model: type[BaseModel], *, parameters: bool = False) -> list[Fault]:
     """A fault for each wrong field of `model`, named by a JSON pointer, or as a parameter if `parameters`."""
     details: dict[_Place, list[str]] = {}
@@ -69,21 +83,12 @@ def faults_of(error: ValidationError, model: type[BaseModel], *, parameters: boo
     return [_fault(place, _either(found), parameters) for place, found in details.items()]
 
 
-def printable(key: object) -> str:
-    """A key that is safe to echo: short, with control characters and lone surrogates spelled out."""
-    text = str(key)
-    if not text.isprintable():
-        text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text[: _MAX_ECHO + 1])
-    return text if len(text) <= _MAX_ECHO else text[: _MAX_ECHO - 1] + "…"
-
-
 def _fault(place: _Place, detail: str, parameters: bool) -> Fault:
     if parameters:
         return Fault(detail, parameter=place.path[0] if place.path else None)
     if not place.path:
         return Fault(f"the document {detail}", pointer="")
-    pointer = "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in place.path)
-    return Fault(f"its key {detail}" if place.in_key else detail, pointer=pointer)
+    return Fault(f"its key {detail}" if place.in_key else detail, pointer=pointer_to(place.path))
 
 
 def _either(details: Sequence[str]) -> str:

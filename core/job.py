@@ -8,9 +8,13 @@ queued ──claim──▶ running ──▶ succeeded | failed
 import datetime as dt
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
-from typing import Any
+from typing import Any, Generic
+
+from typing_extensions import TypeVar
 
 from goalfolio.core.notice import Notice
+
+Result = TypeVar("Result", default=dict[str, Any])
 
 
 class Kind(StrEnum):
@@ -41,7 +45,7 @@ class Priority(IntEnum):
 
 
 @dataclass(frozen=True)
-class Job:
+class Job(Generic[Result]):
     """A job as its tenant sees it."""
 
     id: str
@@ -53,7 +57,7 @@ class Job:
     error: Notice | None
     warnings: list[Notice]
     request: dict[str, Any]
-    result: dict[str, Any] | None
+    result: Result | None
 
     @property
     def ended(self) -> bool:

@@ -1,0 +1,35 @@
+// An action, in words.
+
+import { count, element, money, tableRow, when } from "./text.js";
+
+const order = document.getElementById("order");
+
+export function showOrder(action, currency) {
+  const sum = (amount) => money(amount, currency);
+  const { query, after, funding, next_goal: next, hold_range: range } = action;
+  const verb = action.action[0].toUpperCase() + action.action.slice(1);
+  const trades = action.action !== "hold";
+  const terms = [action.shares && `${count(action.shares)} shares`, when(query), trades && `for a fee of ${sum(action.fee)}`];
+  const holdings = [["Now", query], ["After", after]].map(([name, { cash, stock }]) => [name, sum(cash), sum(stock)]);
+  const parts = [
+    element("h3", trades ? `${verb} ${sum(action.amount)}` : verb, action.action),
+    element("p", terms.filter(Boolean).join(", "), "hint"),
+    element("p", action.reason.detail, "reason"),
+    ...action.warnings.map(({ detail }) => element("p", detail, "notice")),
+    funding.length && table(["Goal", "Due", "Pay"], funding.map(({ goal, due, pay }) => [goal, sum(due), sum(pay)])),
+    table(["Holdings", "Cash", "Stock"], holdings),
+    next && element("p", `At this wealth, stock from ${sum(range.min_stock)} to ${sum(range.max_stock)} needs no order.`, "hint"),
+    next && element("p", `Next due: ${sum(next.amount)} for ${next.name} ${when(next)}.`, "hint"),
+  ];
+  order.replaceChildren(...parts.filter(Boolean));
+}
+
+/** An order for other holdings than those typed could be mistaken for theirs. */
+export function clearOrder() {
+  order.replaceChildren();
+}
+
+function table(headings, rows) {
+  const head = element("thead", element("tr", headings.map((heading) => element("th", heading))));
+  return element("table", [head, element("tbody", rows.map((row) => tableRow(...row)))]);
+}

@@ -1,0 +1,87 @@
+"""Pictures of a solved plan and of a projection."""
+
+from typing import Any, cast, get_args
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import TypeAdapter
+
+from goalfolio.api import openapi
+from goalfolio.api.parameters import read_query
+from goalfolio.api.service import PlanRef, ProjectionRef, service_of
+from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.arguments import ImageFormat, PlanPlot, ProjectionPlot
+from goalfolio.core.errors import NotFound
+from goalfolio.core.plots.forms import PlotQuery, Size
+from goalfolio.core.projection.answers import Projection
+from goalfolio.core.store import jobs
+
+_MEDIA_TYPES: dict[ImageFormat, str] = {"png": "image/png", "svg": "image/svg+xml"}
+_HEADERS = {  # an SVG that is opened by itself is a page of this origin
+    "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'",
+    "X-Content-Type-Options": "nosniff",
+}
+_FORMAT = openapi.path_choice("format", ImageFormat)
+_PROJECTION = TypeAdapter(Projection)
+
+router = APIRouter(
+    prefix="/v1",
+    tags=["plots"],
+    default_response_class=Response,
+    responses={
+        200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}},
+        **openapi.errors(401, 403, 404, 409, 422, 503),
+    },
+)
+
+
+@router.get(
+    "/plans/{id}/plots/{plot}.{format}",
+    openapi_extra=openapi.operation(
+        openapi.ID, openapi.path_choice("plot", PlanPlot), _FORMAT, *openapi.query(PlotQuery)
+    ),
+)
+async def plot_plan(request: Request, plan: PlanRef) -> Response:
+    """The trading `regions`, the `allocation` or the `value` at a moment; or `funding` on the next due date."""
+    name, image_format = _file_name(request, PlanPlot)
+    query = read_query(request, PlotQuery)
+
+    def render(advisor: Advisor) -> bytes:
+        from goalfolio.core.plots import drawing  # only a process that draws pays for Matplotlib
+
+        return drawing.render(lambda: drawing.plot_plan(name, advisor, query), image_format)
+
+    image = await service_of(request).solutions.ask_slowly(plan, render)
+    return Response(image, headers=_HEADERS, media_type=_MEDIA_TYPES[image_format])
+
+
+@router.get(
+    "/projections/{id}/plots/{plot}.{format}",
+    openapi_extra=openapi.operation(
+        openapi.ID, openapi.path_choice("plot", ProjectionPlot), _FORMAT, *openapi.query(Size)
+    ),
+)
+async def plot_projection(request: Request, projection: ProjectionRef) -> Response:
+    """The fan of `wealth` with the goals marked, or the odds of the `goals`."""
+    name, image_format = _file_name(request, ProjectionPlot)
+    size, service = read_query(request, Size), service_of(request)
+    job = await run_in_threadpool(jobs.get, service.database, projection)
+    if job.result is None:
+        raise projection.not_solved(job.status)
+
+    def render(advisor: Advisor) -> bytes:
+        from goalfolio.core.plots import drawing
+
+        result = _PROJECTION.validate_python(job.result)
+        return drawing.render(lambda: drawing.plot_projection(name, advisor.index, result, size), image_format)
+
+    plan = await run_in_threadpool(jobs.plan_of, service.database, projection)
+    image = await service.solutions.ask_slowly(plan, render)
+    return Response(image, headers=_HEADERS, media_type=_MEDIA_TYPES[image_format])
+
+
+def _file_name(request: Request, plots: object) -> tuple[Any, ImageFormat]:
+    name, image_format, names = request.path_params["plot"], request.path_params["format"], get_args(plots)
+    if name not in names or image_format not in _MEDIA_TYPES:
+        raise NotFound(f"There is no such plot. There are {', '.join(names)}, each as .png or .svg.")
+    return name, cast(ImageFormat, image_format)

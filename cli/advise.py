@@ -1,0 +1,91 @@
+"""`goalfolio advise`."""
+
+import csv
+import io
+import sys
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from goalfolio.cli import files, terminal
+from goalfolio.cli.exits import ROWS_FAILED
+from goalfolio.client.connection import Connection
+from goalfolio.client.rows import results_in
+from goalfolio.core.errors import Fault, InvalidInput, Unauthorized, Unreachable
+
+MOST_ROWS_SHOWN = 500
+TIMEOUT_SECONDS = 300
+RETRIES = 3
+
+
+def advise(
+    path: Path, parameters: dict[str, Any], url: str, api_key: str | None, output: Path | None, *, as_json: bool
+) -> None:
+    holdings = files.read(path)
+    if output and files.STANDARD not in (path, output) and output.exists() and output.samefile(path):
+        raise InvalidInput(Fault("must not be the file of holdings", parameter="output"))
+    as_csv = output is not None and not as_json
+    with closing(Connection(url, api_key, timeout=TIMEOUT_SECONDS, retries=RETRIES)) as connection:
+        answer = _ask(connection, holdings, parameters | {"format": "csv" if as_csv else "json"})
+    results = _csv_rows(answer.text) if as_csv else results_in(answer)
+    if as_csv or as_json:
+        files.write(output or files.STANDARD, answer.content + (b"\n" if as_json else b""))
+    else:
+        _show(results)
+    counts = Counter(result.get("action") for result in results)
+    failed = len(results) - (counts["buy"] + counts["sell"] + counts["hold"])
+    terminal.remark(
+        f"{counts['buy']:,} to buy, {counts['sell']:,} to sell, {counts['hold']:,} to hold, {failed:,} failed."
+    )
+    if failed:
+        sys.exit(ROWS_FAILED)
+
+
+def _ask(connection: Connection, holdings: bytes, parameters: dict[str, Any]) -> httpx.Response:
+    with terminal.progress_bar() as start:
+        start("Asking the service")
+        try:
+            return connection.send("POST", "/v1/actions", parameters, body=holdings)
+        except Unreachable as error:
+            raise Unreachable(f"{error}. Start `goalfolio serve`, or name the service with --url.") from None
+        except Unauthorized as error:
+            raise Unauthorized(f"{error} Give the key in GOALFOLIO_API_KEY, or with --api-key.") from None
+
+
+def _csv_rows(text: str) -> list[dict[str, Any]]:
+    csv.field_size_limit(len(text) + 1)
+    return list(csv.DictReader(io.StringIO(text, newline="")))
+
+
+def _show(results: list[dict[str, Any]]) -> None:
+    """Of a long list, the first rows on which there is something to do."""
+    rows = list(enumerate(results, 1))
+    if len(rows) > MOST_ROWS_SHOWN:
+        rows = [(n, each) for n, each in rows if each.get("action") != "hold" or each["funding"]][:MOST_ROWS_SHOWN]
+    headings = ("Account", "Action", "Amount", "Shares", "Fee", "Reason")
+    terminal.table(headings, (_cells(number, result) for number, result in rows), numbers=range(2, 5))
+    if len(rows) < len(results):
+        terminal.remark(f"{len(rows):,} of {len(results):,} rows are shown. --output orders.csv writes them all.")
+
+
+def _cells(number: int, result: dict[str, Any]) -> tuple[str, ...]:
+    name = f"row {number}" if result["id"] is None else str(result["id"])
+    if error := result.get("error"):
+        return name, "error", "", "", "", f"Line {error['line']}: {error['detail']}"
+    order = ("", "", "")
+    if result["action"] != "hold":
+        order = (
+            _amount(result["amount"]),
+            f"{result['shares']:,.10g}" if result["shares"] else "",
+            _amount(result["fee"]),
+        )
+    reason = " ".join(notice["detail"] for notice in (result["reason"], *result["warnings"]))
+    return name, result["action"], *order, reason
+
+
+def _amount(amount: float) -> str:
+    """Some currencies have three or four decimals."""
+    return f"{amount:,.2f}" if round(amount, 2) == amount else f"{amount:,.4f}"

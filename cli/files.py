@@ -1,0 +1,52 @@
+"""Reads and writes the files that a command is given. `-` is standard input or output."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from goalfolio.core.errors import Fault, InvalidInput
+from goalfolio.core.text import printable
+
+STANDARD = Path("-")
+
+
+def read(path: Path) -> bytes:
+    with _trying("read", path):
+        return sys.stdin.buffer.read() if path == STANDARD else path.read_bytes()
+
+
+def write(path: Path, content: bytes) -> None:
+    """A file is replaced in one step, so that nothing ever reads half of the orders."""
+    if path == STANDARD:
+        sys.stdout.buffer.write(content)
+        return
+    with _trying("write", path):
+        if path.exists() and not path.is_file():  # a pipe or a device
+            path.write_bytes(content)
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{target.name}.part")
+        try:
+            draft.touch(target.stat().st_mode if target.exists() else 0o666)
+            draft.write_bytes(content)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def make_folder(path: Path) -> None:
+    with _trying("create", path):
+        path.mkdir(parents=True, exist_ok=True)
+
+
+def refusal(path: Path, detail: str) -> InvalidInput:
+    return InvalidInput(Fault(f"{'standard input' if path == STANDARD else printable(path, 300)} {detail}"))
+
+
+@contextmanager
+def _trying(verb: str, path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InvalidInput(Fault(f"cannot {verb} {printable(path, 300)}: {error.strerror}")) from None

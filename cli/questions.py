@@ -1,0 +1,112 @@
+"""The commands that give advice. Their flags are the parameters of the API, under the same names."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, BadParameter, Context, Option, Typer
+
+from goalfolio.core.examples import EXAMPLES
+from goalfolio.core.projection.answers import Review
+
+app = Typer()
+
+
+def _day(text: str) -> str:
+    return dt.datetime.now().astimezone().date().isoformat() if text == "today" else text
+
+
+def _column(name: str) -> Any:
+    return Option(metavar="HEADING", help=f"The file's own name for the column {name}.")
+
+
+Time = Annotated[float | None, Option("--t", metavar="YEARS", help="The time, from the plan's start.")]
+Date = Annotated[str | None, Option(parser=_day, metavar="DAY", help="The day, as YYYY-MM-DD or today.")]
+Funded = Annotated[Literal["true", "false"] | None, Option(help="On a due date, whether its goals are paid already.")]
+AsJson = Annotated[bool, Option("--json", help="Write JSON, for programs.")]
+
+
+@app.command()
+def example(name: Annotated[str | None, Argument(help=f"One of {', '.join(EXAMPLES)}.")] = None) -> None:
+    """Print a plan to start from, or list them."""
+    if name is None:
+        print("\n".join(f"{each.name:12}{each.summary}" for each in EXAMPLES.values()))
+    elif name in EXAMPLES:
+        print(EXAMPLES[name].text, end="")
+    else:
+        raise BadParameter(f"the examples are {', '.join(EXAMPLES)}")
+
+
+@app.command()
+def solve(
+    context: Context,
+    plan: Annotated[Path, Argument(help="A file of JSON or YAML, or - for standard input.")],
+    cash: Annotated[float, Option("--cash", "--x0", metavar="AMOUNT", help="The cash held.")],
+    stock: Annotated[float, Option("--stock", "--x1", metavar="AMOUNT", help="The market value of the fund held.")],
+    t: Time = None,
+    date: Date = None,
+    funded: Funded = None,
+    price: Annotated[float | None, Option(metavar="AMOUNT", help="A share's price, for an order in shares.")] = None,
+    lot: Annotated[float | None, Option(metavar="SHARES", help="Shares are traded in multiples of this.")] = None,
+    odds: Annotated[bool, Option(help="Simulate markets, for the odds of each goal.")] = True,
+    paths: Annotated[int, Option(help="The number of simulated markets.")] = 10_000,
+    seed: Annotated[int, Option(help="The same seed gives the same markets.")] = 0,
+    review: Annotated[Review, Option(help="How often the simulated client looks.")] = "week",
+    target_probability: Annotated[
+        float | None, Option(metavar="CHANCE", help="Find what it takes to reach every goal with this chance.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw every picture: on one sheet in a .png or .svg file, or apart in a folder.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a plan here, with no server: what to do, and the odds.
+
+    Without --t or --date, the answer is for the plan's start.
+    """
+    from goalfolio.cli.solve import solve
+
+    moment = ("t", "date", "funded", "cash", "stock")
+    query = _given(context, *moment, "price", "lot")
+    scenario = _given(context, "paths", "seed", "review", "target_probability") if odds else None
+    solve(plan, query, scenario, plot, as_json=as_json)
+
+
+@app.command()
+def advise(
+    context: Context,
+    holdings: Annotated[Path, Argument(help="A CSV file with a row for each account, or - for standard input.")],
+    url: Annotated[str, Option(envvar="GOALFOLIO_URL", help="The running service.")] = "http://localhost:8000",
+    api_key: Annotated[str | None, Option(envvar="GOALFOLIO_API_KEY", metavar="KEY", help="Its API key.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write the orders to this file as CSV; - for standard output.")
+    ] = None,
+    as_json: AsJson = False,
+    plan_id: Annotated[str | None, Option(metavar="ID", help="The plan of every row.")] = None,
+    t: Time = None,
+    date: Date = None,
+    funded: Funded = None,
+    decimal: Annotated[Literal["point", "comma"] | None, Option(help="The file's decimal mark.")] = None,
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, Option(help="The order in its dates.")] = None,
+    encoding: Annotated[str | None, Option(help="Its encoding, if not Unicode or Windows-1252.")] = None,
+    other_columns: Annotated[Literal["refuse", "ignore"], Option(help="What to do with unknown columns.")] = "refuse",
+    id_column: Annotated[str | None, _column("id")] = None,
+    plan_id_column: Annotated[str | None, _column("plan_id")] = None,
+    t_column: Annotated[str | None, _column("t")] = None,
+    date_column: Annotated[str | None, _column("date")] = None,
+    cash_column: Annotated[str | None, _column("cash")] = None,
+    stock_column: Annotated[str | None, _column("stock")] = None,
+    funded_column: Annotated[str | None, _column("funded")] = None,
+    last_review_column: Annotated[str | None, _column("last_review")] = None,
+    price_column: Annotated[str | None, _column("price")] = None,
+    lot_column: Annotated[str | None, _column("lot")] = None,
+) -> None:
+    """Turn a broker's export into orders, through a running service."""
+    from goalfolio.cli.advise import advise
+
+    names = context.params.keys() - {"holdings", "url", "api_key", "output", "as_json"}
+    advise(holdings, _given(context, *names), url, api_key, output, as_json=as_json)
+
+
+def _given(context: Context, *names: str) -> dict[str, Any]:
+    return {name: context.params[name] for name in names if context.params[name] is not None}

@@ -1,0 +1,55 @@
+"""A client for a running service. The names below are public; the modules of this package are not.
+
+with Client("http://localhost:8000") as client:
+    plan = client.solve({"market": ..., "fees": ..., "goals": ...})
+    client.action(plan.id, t=0, cash=5, stock=0)
+"""
+
+from goalfolio.client.client import Client
+from goalfolio.client.rows import RowResult
+from goalfolio.core.advice.answers import Action, ValueGrid
+from goalfolio.core.errors import (
+    BodyTooLarge,
+    DamagedSolution,
+    DatabaseUnavailable,
+    GoalfolioError,
+    GoalOverdue,
+    IdempotencyKeyReused,
+    InvalidInput,
+    JobFailed,
+    JobUnfinished,
+    NotFound,
+    NotSolved,
+    ServiceError,
+    TooManyJobs,
+    Unauthorized,
+    Unreachable,
+)
+from goalfolio.core.job import Job
+from goalfolio.core.projection.answers import Projection
+from goalfolio.core.summary import Summary
+
+__all__ = [
+    "Action",
+    "BodyTooLarge",
+    "Client",
+    "DamagedSolution",
+    "DatabaseUnavailable",
+    "GoalOverdue",
+    "GoalfolioError",
+    "IdempotencyKeyReused",
+    "InvalidInput",
+    "Job",
+    "JobFailed",
+    "JobUnfinished",
+    "NotFound",
+    "NotSolved",
+    "Projection",
+    "RowResult",
+    "ServiceError",
+    "Summary",
+    "TooManyJobs",
+    "Unauthorized",
+    "Unreachable",
+    "ValueGrid",
+]

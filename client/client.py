@@ -1,0 +1,186 @@
+"""The routes of the API as methods."""
+
+import datetime as dt
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Self, Unpack
+
+from goalfolio.client.connection import Connection, parse
+from goalfolio.client.jobs import Jobs, Priority
+from goalfolio.client.rows import RowResult, results_in, row_result
+from goalfolio.core import arguments
+from goalfolio.core.advice.answers import Action, ValueGrid
+from goalfolio.core.job import Job, Kind
+from goalfolio.core.notice import Notice
+from goalfolio.core.projection.answers import Projection
+from goalfolio.core.summary import Summary
+
+DEFAULT_URL = "http://localhost:8000"
+ROWS_PER_REQUEST = 5000
+"""Within the service's default limits, even if each row has a plan of its own."""
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class _Page:
+    items: list[Job[Summary]]
+    next_cursor: str | None
+
+
+class Client:
+    """Threads may share one. `timeout` is in seconds, for each request.
+
+    A request that gets no answer, or 429, 502, 503 or 504, is sent up to `retries` more times. Whatever starts a
+    job carries an idempotency key, so a retry never starts a second.
+    """
+
+    def __init__(
+        self, url: str = DEFAULT_URL, api_key: str | None = None, *, timeout: float = 120.0, retries: int = 5
+    ) -> None:
+        self._connection = Connection(url, api_key, timeout=timeout, retries=retries)
+        self._plans = Jobs(self._connection, Kind.PLAN, Job[Summary])
+        self._projections = Jobs(self._connection, Kind.PROJECTION, Job[Projection])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def solve(
+        self, plan: Mapping[str, Any], *, idempotency_key: str | None = None, timeout: float | None = 600.0
+    ) -> Job[Summary]:
+        """Submit a plan, and wait until it is solved."""
+        return self.wait_for_plan(self.submit_plan(plan, idempotency_key=idempotency_key).id, timeout=timeout)
+
+    def validate_plan(self, plan: Mapping[str, Any]) -> list[Notice]:
+        """The plan's warnings. Raises InvalidInput if it would be refused, and stores nothing."""
+        return parse(_Verdict, self._connection.send("POST", "/v1/plans", {"validate_only": True}, body=plan)).warnings
+
+    def submit_plan(
+        self, plan: Mapping[str, Any], *, priority: Priority = "normal", idempotency_key: str | None = None
+    ) -> Job[Summary]:
+        """Queue a plan. A key of your own makes it safe to call this again, as after a crash."""
+        return self._plans.start("/v1/plans", plan, priority, idempotency_key)
+
+    def wait_for_plan(self, plan_id: str, *, timeout: float | None = 600.0) -> Job[Summary]:
+        """The plan, solved. Raises JobFailed, or JobUnfinished after `timeout` seconds."""
+        return self._plans.wait(plan_id, timeout)
+
+    def get_plan(self, plan_id: str) -> Job[Summary]:
+        return self._plans.get(plan_id)
+
+    def list_plans(self, *, status: str | None = None, metadata: str | None = None) -> Iterator[Job[Summary]]:
+        """Your plans, newest first, fetched page by page. `metadata` has the form `key:value`."""
+        parameters = {"status": status, "metadata": metadata, "limit": 200}
+        while True:
+            page = parse(_Page, self._connection.send("GET", "/v1/plans", parameters))
+            yield from page.items
+            if page.next_cursor is None:
+                return
+            parameters["cursor"] = page.next_cursor
+
+    def cancel_plan(self, plan_id: str) -> Job[Summary]:
+        return self._plans.cancel(plan_id)
+
+    def delete_plan(self, plan_id: str) -> None:
+        self._plans.delete(plan_id)
+
+    def action(self, plan_id: str, **query: Unpack[arguments.ActionArguments]) -> Action:
+        """What to do at `t` or on `date`, with this `cash` and `stock`."""
+        return parse(Action, self._connection.send("GET", f"{self._plans.path(plan_id)}/action", query))
+
+    def actions(
+        self,
+        queries: Iterable[Mapping[str, Any]],
+        *,
+        plan_id: str | None = None,
+        **moment: Unpack[arguments.MomentArguments],
+    ) -> list[RowResult]:
+        """A result for each of any number of queries, in order. The other arguments hold for every row.
+
+        A query has the arguments of `action`, a `plan_id`, and an `id` of your own.
+        """
+        rows, results = iter(queries), list[RowResult]()
+        while some := list(islice(rows, ROWS_PER_REQUEST)):
+            sent = self._connection.send("POST", "/v1/actions", {"plan_id": plan_id, **moment}, body={"queries": some})
+            results += map(row_result, results_in(sent))
+        return results
+
+    def actions_csv(self, holdings: bytes, **parameters: object) -> bytes:
+        """The orders as CSV, for the bytes of a CSV file. `parameters` are those of `POST /v1/actions`."""
+        return self._connection.send("POST", "/v1/actions", parameters, body=bytes(holdings)).content
+
+    def grid(self, plan_id: str, **query: Unpack[arguments.GridArguments]) -> ValueGrid:
+        """The value, the order and the payment over a square of holdings."""
+        import numpy as np  # no other method needs it
+
+        sent = self._connection.send("GET", f"{self._plans.path(plan_id)}/grid", {**query, "format": "npz"})
+        with np.load(io.BytesIO(sent.content)) as archive:
+            arrays = dict(archive)
+        t, date, funded = (arrays.pop(name).item() for name in ("t", "date", "funded"))
+        return ValueGrid(t, dt.date.fromisoformat(date) if date else None, funded, **arrays)
+
+    def plot(
+        self,
+        plan_id: str,
+        name: arguments.PlanPlot,
+        *,
+        format: arguments.ImageFormat = "png",
+        **query: Unpack[arguments.PlotArguments],
+    ) -> bytes:
+        return self._connection.send("GET", f"{self._plans.path(plan_id)}/plots/{name}.{format}", query).content
+
+    def project(
+        self,
+        plan_id: str,
+        *,
+        idempotency_key: str | None = None,
+        timeout: float | None = 600.0,
+        **scenario: Unpack[arguments.ProjectionArguments],
+    ) -> Job[Projection]:
+        """Submit a projection, and wait until it has its `result`."""
+        job = self.submit_projection(plan_id, idempotency_key=idempotency_key, **scenario)
+        return self.wait_for_projection(job.id, timeout=timeout)
+
+    def submit_projection(
+        self,
+        plan_id: str,
+        *,
+        priority: Priority = "normal",
+        idempotency_key: str | None = None,
+        **scenario: Unpack[arguments.ProjectionArguments],
+    ) -> Job[Projection]:
+        return self._projections.start(f"{self._plans.path(plan_id)}/projections", scenario, priority, idempotency_key)
+
+    def wait_for_projection(self, projection_id: str, *, timeout: float | None = 600.0) -> Job[Projection]:
+        return self._projections.wait(projection_id, timeout)
+
+    def get_projection(self, projection_id: str) -> Job[Projection]:
+        return self._projections.get(projection_id)
+
+    def cancel_projection(self, projection_id: str) -> Job[Projection]:
+        return self._projections.cancel(projection_id)
+
+    def delete_projection(self, projection_id: str) -> None:
+        self._projections.delete(projection_id)
+
+    def plot_projection(
+        self,
+        projection_id: str,
+        name: arguments.ProjectionPlot,
+        *,
+        format: arguments.ImageFormat = "png",
+        **size: Unpack[arguments.SizeArguments],
+    ) -> bytes:
+        path = f"{self._projections.path(projection_id)}/plots/{name}.{format}"
+        return self._connection.send("GET", path, size).content

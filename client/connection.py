@@ -1,0 +1,120 @@
+"""Sends requests, again if need be. Every request of the API is safe to repeat, given an idempotency key."""
+
+import json
+import random
+import re
+import time
+from collections.abc import Mapping
+from decimal import Decimal
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import httpx
+from pydantic import TypeAdapter, ValidationError
+
+from goalfolio.client.problems import error_in, unexpected
+from goalfolio.core.errors import Fault, InvalidInput, Unreachable
+
+Answer = TypeVar("Answer")
+
+FIRST_PAUSE_SECONDS = 0.25
+LONGEST_PAUSE_SECONDS = 30.0
+CONNECT_SECONDS = 10.0
+
+_PASSING = {429, 502, 503, 504}
+_adapter = cache(TypeAdapter)
+
+
+class Connection:
+    def __init__(self, url: str, api_key: str | None, *, timeout: float, retries: int) -> None:
+        self.timeout, self._retries = timeout, retries
+        headers = {"Authorization": f"Bearer {header_text(api_key.strip(), 'api_key')}"} if api_key else {}
+        limits = httpx.Limits(keepalive_expiry=4)  # the server closes an idle connection after 5 seconds
+        timeouts = httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS))
+        self._http = httpx.Client(base_url=_base_url(url), headers=headers, timeout=timeouts, limits=limits)
+
+    def close(self) -> None:
+        self._http.close()
+
+    def send(
+        self,
+        method: str,
+        path: str,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        headers: Mapping[str, str] | None = None,
+        body: object = None,
+    ) -> httpx.Response:
+        """A body of bytes goes as CSV, and any other as JSON. Parameters that are None are left out."""
+        given = {name: value for name, value in (parameters or {}).items() if value is not None}
+        content, media_type = (body, "text/csv") if isinstance(body, bytes) else (_json(body), "application/json")
+        headers = {**(headers or {}), "Content-Type": media_type}
+        request = self._http.build_request(method, path, params=given, headers=headers, content=content)
+        response, repeated = self._persist(request)
+        # A deletion whose answer was lost has worked.
+        if response.is_success or (repeated and (method, response.status_code) == ("DELETE", 404)):
+            return response
+        raise error_in(response)
+
+    def _persist(self, request: httpx.Request) -> tuple[httpx.Response, bool]:
+        """The first answer that is final, or else the last; and whether the request was repeated for it."""
+        tries = 0
+        while True:
+            try:
+                response = self._http.send(request)
+            except httpx.RequestError as error:
+                if tries >= self._retries:
+                    where = request.url.netloc.decode()
+                    raise Unreachable(f"No answer from {where}: {str(error) or type(error).__name__}") from error
+                time.sleep(_pause(tries))
+            else:
+                if response.status_code not in _PASSING or tries >= self._retries:
+                    return response, tries > 0
+                time.sleep(_pause(tries, response.headers.get("Retry-After", "")))
+            tries += 1
+
+
+def parse(kind: type[Answer], response: httpx.Response) -> Answer:
+    """Fields that this version does not know are passed over."""
+    try:
+        return cast(Answer, _adapter(kind).validate_json(response.content))  # type: ignore[arg-type]
+    except ValidationError as error:
+        raise unexpected(response) from error
+
+
+def header_text(text: str, name: str) -> str:
+    if not re.fullmatch("[!-~]([ -~]*[!-~])?", text):
+        raise InvalidInput(Fault("must be printable ASCII, with no space at either end", parameter=name))
+    return text
+
+
+def _base_url(url: str) -> httpx.URL:
+    try:
+        if (parsed := httpx.URL(url)).scheme in ("http", "https") and parsed.host and (parsed.port or 0) < 2**16:
+            return parsed
+    except (httpx.InvalidURL, UnicodeError):
+        pass
+    raise InvalidInput(Fault("must be an address such as http://localhost:8000", parameter="url"))
+
+
+def _pause(tries: int, retry_after: str = "") -> float:
+    """It doubles with each try, and varies so that many clients do not come back at once."""
+    asked = int(retry_after) if retry_after.isdecimal() else 0
+    return min(max(asked, FIRST_PAUSE_SECONDS * 2.0 ** min(tries, 10)) * random.uniform(1, 1.5), LONGEST_PAUSE_SECONDS)
+
+
+def _json(body: object) -> bytes | None:
+    """NaN goes as it is, so that the service names its field. As null it would mean a field left out."""
+    return None if body is None else json.dumps(body, default=_plain, separators=(",", ":")).encode()
+
+
+def _plain(value: Any) -> object:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, Decimal):
+        return float(value)
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    if hasattr(value, "tolist"):  # NumPy's numbers and arrays
+        return value.tolist()
+    raise InvalidInput(Fault(f"a value of type {type(value).__name__} cannot be sent as JSON"))

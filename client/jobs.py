@@ -1,0 +1,56 @@
+"""What the client does alike for plans and projections: start one, wait for it, cancel and delete it."""
+
+import math
+import time
+import uuid
+from typing import Generic, Literal
+from urllib.parse import quote
+
+from goalfolio.client.connection import Connection, header_text, parse
+from goalfolio.core.errors import Fault, InvalidInput, JobFailed, JobUnfinished
+from goalfolio.core.job import Job, Kind, Result, Status
+
+Priority = Literal["normal", "low"]
+
+LONGEST_POLL_SECONDS = 25
+"""Proxies often close a silent connection after 30."""
+POLL_PAUSE_SECONDS = 0.05
+
+
+class Jobs(Generic[Result]):
+    def __init__(self, connection: Connection, kind: Kind, envelope: type[Job[Result]]) -> None:
+        self._connection, self._kind, self._envelope = connection, kind, envelope
+
+    def path(self, job_id: str) -> str:
+        if not isinstance(job_id, str) or not job_id.strip("."):
+            raise InvalidInput(Fault(f"must be the id of a {self._kind}", parameter=f"{self._kind}_id"))
+        return f"/v1/{self._kind}s/{quote(job_id, safe='', errors='replace')}"
+
+    def start(self, path: str, request: object, priority: Priority, idempotency_key: str | None) -> Job[Result]:
+        key = uuid.uuid4().hex if idempotency_key is None else header_text(idempotency_key, "idempotency_key")
+        sent = self._connection.send(
+            "POST", path, {"priority": priority}, headers={"Idempotency-Key": key}, body=request
+        )
+        return parse(self._envelope, sent)
+
+    def get(self, job_id: str, wait: float = 0) -> Job[Result]:
+        sent = self._connection.send("GET", self.path(job_id), headers={"Prefer": f"wait={wait:.3f}"})
+        return parse(self._envelope, sent)
+
+    def wait(self, job_id: str, timeout: float | None) -> Job[Result]:
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        longest = min(LONGEST_POLL_SECONDS, self._connection.timeout / 2)
+        while not (job := self.get(job_id, min(max(deadline - time.monotonic(), 0), longest))).ended:
+            if time.monotonic() >= deadline:
+                raise JobUnfinished(f"The {self._kind} {job.id} is still {job.status} after {timeout:g} s.", job.id)
+            time.sleep(POLL_PAUSE_SECONDS)  # a server that is shutting down answers at once
+        if job.status is not Status.SUCCEEDED:
+            ending = f"failed with {job.error.code}: {job.error.detail}" if job.error else f"was {job.status}."
+            raise JobFailed(f"The {self._kind} {job.id} {ending}", job.id)
+        return job
+
+    def cancel(self, job_id: str) -> Job[Result]:
+        return parse(self._envelope, self._connection.send("POST", f"{self.path(job_id)}/cancel"))
+
+    def delete(self, job_id: str) -> None:
+        self._connection.send("DELETE", self.path(job_id))

@@ -1,0 +1,47 @@
+"""The arguments that a `Solution` and a `Client` both take, for type checkers. The forms check them when sent."""
+
+import datetime as dt
+from typing import Literal, Required, TypedDict
+
+from goalfolio.core.projection.answers import Review
+
+PlanPlot = Literal["regions", "allocation", "funding", "value"]
+ProjectionPlot = Literal["wealth", "goals"]
+ImageFormat = Literal["png", "svg"]
+
+
+class MomentArguments(TypedDict, total=False):
+    t: float | None
+    date: dt.date | str | None
+    funded: bool | None
+
+
+class PortfolioArguments(MomentArguments, total=False):
+    cash: Required[float]
+    stock: Required[float]
+
+
+class ActionArguments(PortfolioArguments, total=False):
+    last_review: float | dt.date | str | None
+    price: float | None
+    lot: float | None
+
+
+class ProjectionArguments(PortfolioArguments, total=False):
+    paths: int
+    seed: int
+    review: Review
+    target_probability: float | None
+
+
+class GridArguments(MomentArguments, total=False):
+    points: int
+
+
+class SizeArguments(TypedDict, total=False):
+    width: int
+    height: int
+
+
+class PlotArguments(MomentArguments, SizeArguments, total=False):
+    pass

@@ -1,0 +1,37 @@
+"""Plans to start from. The command prints them, and the API reference and the page offer them."""
+
+import json
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Example:
+    """A plan, and holdings with which it is worth asking about."""
+
+    name: str
+    summary: str
+    cash: float
+    stock: float
+
+    @property
+    def text(self) -> str:
+        return files(__name__).joinpath(f"{self.name}.json").read_text(encoding="utf-8")
+
+    @property
+    def plan(self) -> dict[str, Any]:
+        plan: dict[str, Any] = json.loads(self.text)
+        return plan
+
+
+EXAMPLES = {
+    example.name: example
+    for example in (
+        Example("paper", "The paper's case: two goals and a flat fee", cash=6, stock=0),
+        Example("household", "A couple saves for a wedding and a house", cash=40_000, stock=15_000),
+        Example("student", "A student saves for a laptop", cash=300, stock=0),
+        Example("family", "A family pays for a car, university and retirement", cash=40_000, stock=80_000),
+        Example("retiree", "A retiree draws an income for 30 years", cash=700_000, stock=300_000),
+    )
+}

@@ -1,0 +1,30 @@
+"""The share of stock that orders aim for, against wealth."""
+
+from matplotlib.artist import Artist
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from goalfolio.core.advice.outlook import Outlook
+from goalfolio.core.plots import style
+from goalfolio.core.plots.samples import Samples, distinct
+
+_HOLDING = "#cfd6dd"
+
+
+def draw(panel: style.Panel, outlook: Outlook) -> None:
+    span, limit = outlook.span, outlook.index.share
+    samples = Samples.over_mixes(outlook, span, 800, 301)
+    axes = style.tidy(panel.subplots(), grid=False)
+    shading = ListedColormap(["white", _HOLDING])
+    axes.imshow(samples.order == 0, shading, vmin=0, vmax=1, aspect="auto", origin="lower", extent=(0, span, 0, 1))
+    wealth = samples.target_cash + samples.target_stock
+    wealth, stock = wealth[wealth > 0], samples.target_stock[wealth > 0]
+    [dots] = axes.plot(*distinct(wealth, stock / wealth, span, 1), ".", color=style.RED, markersize=5, zorder=3)
+    entries: list[tuple[Artist, str]] = [(dots, "Where orders lead"), (Patch(facecolor=_HOLDING), "Hold")]
+    if limit < 1:
+        entries.append((axes.axhline(limit, color=style.INK, linestyle="--", linewidth=1), "Stock limit"))
+    axes.set(xlim=(0, span), ylim=(-0.02, 1.02))
+    style.money_axis(axes.xaxis, "Wealth", outlook.index)
+    style.percent_axis(axes.yaxis, "Share in stock")
+    style.title(panel, f"How much to keep in stock {style.moment(outlook)}")
+    style.legend(panel, entries)

@@ -1,0 +1,87 @@
+"""Each picture by its name, as a figure and as a file."""
+
+import io
+import threading
+import warnings
+from collections.abc import Callable, Mapping
+from typing import TypeVar, get_args
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.forms import Moment
+from goalfolio.core.advice.timing import locate
+from goalfolio.core.arguments import ImageFormat, PlanPlot, ProjectionPlot
+from goalfolio.core.errors import NotFound
+from goalfolio.core.plots import allocation, funding, goals, regions, value, wealth
+from goalfolio.core.plots.forms import PlotQuery, Size
+from goalfolio.core.plots.style import PIXELS_PER_INCH, Panel
+from goalfolio.core.projection.answers import Projection
+from goalfolio.core.solution.index import Index
+
+Draw = TypeVar("Draw", bound=Callable[..., None])
+
+_OF_A_PLAN = {"regions": regions.draw, "allocation": allocation.draw, "funding": funding.draw, "value": value.draw}
+_OF_A_PROJECTION = {"wealth": wealth.draw, "goals": goals.draw}
+_SAVING = threading.Lock()
+"""Matplotlib's settings and its cache of fonts belong to the whole process."""
+
+
+def plot_plan(name: PlanPlot, advisor: Advisor, query: PlotQuery) -> Figure:
+    figure = new_figure(query.width, query.height)
+    draw_plan(figure, name, advisor, query.moment)
+    return figure
+
+
+def plot_projection(name: ProjectionPlot, index: Index, projection: Projection, size: Size) -> Figure:
+    figure = new_figure(size.width, size.height)
+    draw_projection(figure, name, index, projection)
+    return figure
+
+
+def plot_overview(advisor: Advisor, moment: Moment, projection: Projection | None) -> Figure:
+    """Every picture on one sheet."""
+    rows = 3 if projection else 2
+    figure = new_figure(1280, 500 * rows)
+    panels = figure.subfigures(rows, 2, squeeze=False, wspace=0.05, hspace=0.05).flat
+    for name in get_args(PlanPlot):
+        draw_plan(next(panels), name, advisor, moment)
+    if projection:
+        for name in get_args(ProjectionPlot):
+            draw_projection(next(panels), name, advisor.index, projection)
+    return figure
+
+
+def new_figure(width: int, height: int) -> Figure:
+    return Figure((width / PIXELS_PER_INCH, height / PIXELS_PER_INCH), 2 * PIXELS_PER_INCH, layout="constrained")
+
+
+def draw_plan(panel: Panel, name: PlanPlot, advisor: Advisor, moment: Moment) -> None:
+    draw = _named(name, _OF_A_PLAN)
+    draw(panel, advisor.outlook(_next_payday(advisor.index, moment) if name == "funding" else moment))
+
+
+def draw_projection(panel: Panel, name: ProjectionPlot, index: Index, projection: Projection) -> None:
+    _named(name, _OF_A_PROJECTION)(panel, index, projection)
+
+
+def render(draw: Callable[[], Figure], image_format: ImageFormat) -> bytes:
+    """The same bytes each time. In an SVG text stays text, so a browser has the letters that our font lacks."""
+    file = io.BytesIO()
+    with _SAVING, mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "goalfolio"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        draw().savefig(file, format=image_format, metadata={"Date": None} if image_format == "svg" else None)
+    return file.getvalue()
+
+
+def _named(name: str, pictures: Mapping[str, Draw]) -> Draw:
+    if name not in pictures:
+        raise NotFound(f"There is no plot of this name. The names are {', '.join(pictures)}.")
+    return pictures[name]
+
+
+def _next_payday(index: Index, moment: Moment) -> Moment:
+    """The first due date whose goals are not yet paid, or else the last."""
+    timing = locate(index, moment)
+    return Moment(t=index.due_times[min(timing.next_day - timing.paying, len(index.due_times) - 1)], funded=False)

@@ -1,0 +1,56 @@
+"""Where to buy, hold and sell, over cash and stock."""
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.patches import Patch
+
+from goalfolio.core.advice.outlook import Outlook
+from goalfolio.core.plots import style
+from goalfolio.core.plots.samples import Samples, distinct
+
+POINTS = 601
+"""Enough to show the paper's strip under the safe level, which is narrower than a 200th of it."""
+
+# Neither side fades to white, so the smallest order still stands out from holding.
+_COLOURS = LinearSegmentedColormap.from_list(
+    "orders",
+    [(0, "#08306b"), (0.25, style.BLUE), (0.5, "#b5d9f2"), (0.5, "#fbd0b0"), (0.75, style.RED), (1, "#7a2000")],
+).with_extremes(bad="white")
+
+
+def draw(panel: style.Panel, outlook: Outlook) -> None:
+    samples, span = Samples.over_holdings(outlook, POINTS), outlook.span
+    axes = style.tidy(panel.subplots(), grid=False)
+    orders, extent = np.ma.masked_equal(samples.order, 0), (0, span, 0, span)
+    image = axes.imshow(orders, _COLOURS, Normalize(-span, span), origin="lower", extent=extent, interpolation="none")
+    scale = panel.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.04, 1)))
+    style.money_axis(style.tidy(scale.ax, grid=False).yaxis, "Order", outlook.index)
+    scale.ax.yaxis.set_major_formatter(_order)
+    targets = distinct(samples.target_cash, samples.target_stock, span, span)
+    [dots] = axes.plot(*targets, ".", color=style.INK, markersize=3.5, clip_on=False, zorder=3)
+    entries = [
+        (Patch(facecolor=style.RED), "Buy"),
+        (Patch(facecolor="white", edgecolor=style.GREY), "Hold"),
+        (Patch(facecolor=style.BLUE), "Sell"),
+        (dots, "Where orders lead"),
+    ]
+    if outlook.safe_level > 0:
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "boxstyle": "round"}
+        axes.text(
+            0.97 * span,
+            0.97 * span,
+            "Above the diagonal,\nall goals are secure",
+            ha="right",
+            va="top",
+            size=8,
+            bbox=box,
+        )
+    axes.set(xlim=(0, span), ylim=(0, span))
+    style.money_axis(axes.xaxis, "Cash", outlook.index)
+    style.money_axis(axes.yaxis, "Stock", outlook.index)
+    style.title(panel, f"What to do {style.moment(outlook)}")
+    style.legend(panel, entries)
+
+
+def _order(amount: float, _position: float) -> str:
+    return f"{'buy' if amount > 0 else 'sell'} {style.short(abs(amount))}" if amount else "0"

@@ -1,0 +1,49 @@
+"""The decisions of one moment over a mesh of portfolios, by the code that serves actions."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from goalfolio.core.advice.decision import CASH, ORDER, PAID, STOCK
+from goalfolio.core.advice.outlook import Outlook
+from goalfolio.core.compiled import Floats
+
+
+@dataclass(frozen=True)
+class Samples:
+    """`order` and `paid` are indexed [y, x], as an image is."""
+
+    x: Floats
+    y: Floats
+    order: Floats
+    paid: Floats
+    target_cash: Floats
+    target_stock: Floats
+    """Where each order leads, before any payment."""
+
+    @classmethod
+    def over_holdings(cls, outlook: Outlook, points: int) -> Self:
+        """x is cash, and y is stock."""
+        axis = np.linspace(0.0, outlook.span, points)
+        return cls._decide(outlook, axis, axis, *np.meshgrid(axis, axis))
+
+    @classmethod
+    def over_mixes(cls, outlook: Outlook, most: float, wealths: int, shares: int) -> Self:
+        """x is wealth up to `most`, and y its share in stock."""
+        wealth, share = np.linspace(0.0, most, wealths + 1)[1:], np.linspace(0.0, 1.0, shares)
+        return cls._decide(outlook, wealth, share, np.outer(1 - share, wealth), np.outer(share, wealth))
+
+    @classmethod
+    def _decide(cls, outlook: Outlook, x: Floats, y: Floats, cash: Floats, stock: Floats) -> Self:
+        rounded = outlook.index.rounded
+        decisions = outlook.decide(rounded(cash.ravel()), rounded(stock.ravel()), np.zeros(cash.size))
+        order, paid = (decisions[:, column].reshape(cash.shape) for column in (ORDER, PAID))
+        trades = decisions[(decisions[:, ORDER] != 0) & ((cash + stock).ravel() <= outlook.span)]
+        return cls(x, y, order, paid, trades[:, CASH] + trades[:, PAID], trades[:, STOCK])
+
+
+def distinct(x: Floats, y: Floats, width: float, height: float) -> tuple[Floats, Floats]:
+    """One of the points in each cell of a fine mesh over the picture, since thousands lie on top of each other."""
+    _, first = np.unique(np.round(250 * x / width) * 1000 + np.round(250 * y / height), return_index=True)
+    return x[first], y[first]

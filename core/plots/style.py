@@ -1,0 +1,82 @@
+"""What the pictures have in common. The colours are Okabe and Ito's, which the colour-blind can tell apart."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import AutoLocator, MaxNLocator, PercentFormatter
+
+from goalfolio.core.advice.outlook import Outlook
+from goalfolio.core.solution.index import Index
+from goalfolio.core.text import printable
+
+Panel: TypeAlias = Figure | SubFigure
+
+PIXELS_PER_INCH = 96
+BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
+INK, GREY, FAINT = "#1b1f24", "#59636e", "#e3e7eb"
+
+_SCALES = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
+
+
+def label(name: str, length: int = 28) -> str:
+    """A user's text, short, and with no dollar sign to start a formula."""
+    return printable(name, length).replace("$", r"\$")
+
+
+def short(amount: float) -> str:
+    scale, suffix = next((step for step in _SCALES if abs(amount) >= step[0]), (1, ""))
+    return f"{amount / scale:.4g}{suffix}"
+
+
+def moment(outlook: Outlook) -> str:
+    timing = outlook.timing
+    payments = ", before paying" if timing.paying else ", after paying" if timing.funded else ""
+    return outlook.index.when(timing.t) + payments
+
+
+def width(panel: Panel) -> float:
+    """In CSS pixels."""
+    return float(panel.bbox.width / panel.dpi * PIXELS_PER_INCH)
+
+
+def height(panel: Panel) -> float:
+    return float(panel.bbox.height / panel.dpi * PIXELS_PER_INCH)
+
+
+def title(panel: Panel, text: str) -> None:
+    lines = textwrap.fill(text, int(width(panel) / 9.5))
+    panel.suptitle(lines, x=0.012, ha="left", fontsize=11, fontweight="bold", color=INK)
+
+
+def tidy(axes: Axes, *, grid: bool = True) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(GREY)
+    axes.tick_params(color=GREY, labelsize=9)
+    axes.set_axisbelow(True)
+    if grid:
+        axes.grid(color=FAINT)
+    return axes
+
+
+def money_axis(axis: Axis, name: str, index: Index) -> None:
+    axis.set_label_text(f"{name} ({index.currency})" if index.currency else name)
+    axis.set_major_locator(AutoLocator())
+    axis.set_major_formatter(lambda amount, _position: short(amount))
+
+
+def percent_axis(axis: Axis, name: str) -> None:
+    axis.set_label_text(name)
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def legend(panel: Panel, entries: Sequence[tuple[Artist, str]]) -> None:
+    """Under the picture, in as many columns as fit."""
+    handles, names = zip(*entries, strict=True)
+    columns = max(1, int(width(panel) / (55 + 7 * max(map(len, names)))))
+    panel.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)

@@ -1,0 +1,89 @@
+"""The fan of wealth over time, above a line for each goal."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from goalfolio.core.compiled import Floats
+from goalfolio.core.plots import style
+from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.projection.answers import Projection
+from goalfolio.core.solution.index import Index
+
+MOST_ROWS = 6
+
+
+class _Row(NamedTuple):
+    name: str
+    times: list[float]
+    total: float
+
+
+def draw(panel: style.Panel, index: Index, projection: Projection) -> None:
+    rows, wealth = _rows(index, projection), projection.wealth
+    fan, goals = panel.subplots(2, sharex=True, height_ratios=[1, 0.03 + 0.13 * len(rows)])
+    x = _positions(index, (point.t for point in wealth))
+    p5, p25, p50, p75, p95 = np.array([(each.p5, each.p25, each.p50, each.p75, each.p95) for each in wealth]).T
+    outer = fan.fill_between(x, p5, p95, color=style.SKY, alpha=0.3, linewidth=0)
+    inner = fan.fill_between(x, p25, p75, color=style.BLUE, alpha=0.4, linewidth=0)
+    [median] = fan.plot(x, p50, color=style.INK, linewidth=1.6, marker="o" if len(x) == 1 else "")
+    for row in rows:
+        for position in _positions(index, {row.times[0], row.times[-1]}):
+            fan.axvline(position, color=style.RED, linestyle=":", linewidth=1)
+    style.tidy(fan).set_ylim(bottom=0)
+    style.money_axis(fan.yaxis, "Wealth", index)
+    _time_axis(goals, index, x)
+    _mark_goals(goals, index, rows)
+    style.title(panel, "Wealth, if the advice is followed")
+    style.legend(panel, [(median, "Median"), (inner, "Middle 50%"), (outer, "Middle 90%")])
+
+
+def _rows(index: Index, projection: Projection) -> list[_Row]:
+    """The open goals. The smallest are taken together if there are many."""
+    times, totals = defaultdict(list), dict.fromkeys((goal.name for goal in projection.goals), 0.0)
+    for day, t in enumerate(index.due_times):
+        for payment in index.bill(day):
+            if t >= projection.wealth[0].t - SAME_TIME and payment.goal in totals:
+                times[payment.goal].append(t)
+                totals[payment.goal] += payment.due
+    rows = [_Row(style.label(goal, 20), times[goal], total) for goal, total in totals.items()]
+    if len(rows) <= MOST_ROWS:
+        return rows
+    rows.sort(key=lambda row: -row.total)
+    largest, others = rows[: MOST_ROWS - 1], rows[MOST_ROWS - 1 :]
+    other_times = sorted(t for row in others for t in row.times)
+    together = _Row(f"{len(others)} other goals", other_times, sum(row.total for row in others))
+    return [*sorted(largest, key=lambda row: row.times), together]
+
+
+def _mark_goals(axes: Axes, index: Index, rows: list[_Row]) -> None:
+    left, right = axes.get_xlim()
+    for number, row in enumerate(rows):
+        x = _positions(index, row.times)
+        axes.plot(x, np.full(len(x), number), "D", color=style.RED, markersize=5 if len(x) <= 30 else 2)
+        amount = style.short(float(f"{row.total:.3g}")) + (f" in {len(x):,} payments" if len(x) > 1 else "")
+        anchor, side = (x[0], "left") if x[0] < (left + right) / 2 else (x[-1], "right")
+        place = {"xytext": (0, 5), "textcoords": "offset points", "ha": side, "in_layout": False}
+        axes.annotate(f"{row.name}: {amount}", (anchor, number), fontsize=9, **place)  # type: ignore[arg-type]
+    style.tidy(axes, grid=False).set(ylim=(len(rows) - 0.6, -0.8), yticks=[])
+    axes.spines["left"].set_visible(False)
+
+
+def _positions(index: Index, times: Iterable[float]) -> Floats:
+    years = np.fromiter(times, float)
+    return years * DAYS_PER_YEAR + float(dates.date2num(index.start)) if index.start else years  # type: ignore[no-untyped-call]
+
+
+def _time_axis(axes: Axes, index: Index, x: Floats) -> None:
+    margin = max(0.02 * (x[-1] - x[0]), 2 if index.start else 0.005)
+    axes.set_xlim(x[0] - margin, x[-1] + margin)
+    if index.start is None:
+        axes.set_xlabel("Years from the start")
+        return
+    locator = dates.AutoDateLocator(minticks=3, maxticks=max(6, int(style.width(axes.figure) / 80)))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
