@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test bench soak lint
+.PHONY: run test bench soak figures lint
 
 run: .venv/installed
 	$(BIN)/goalfolio warm-up
@@ -19,6 +19,9 @@ bench: .venv/installed-dev
 
 soak: .venv/installed-dev
 	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+figures: .venv/installed
+	$(BIN)/python docs/figures/draw.py $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

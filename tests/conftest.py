@@ -16,6 +16,7 @@ def pytest_configure():
     """No test, and no process that it starts, sees the settings of whoever runs it."""
     for name in [name for name in os.environ if name.startswith(SETTING_PREFIXES)]:
         del os.environ[name]
+    os.environ["no_proxy"] = "localhost,127.0.0.1"
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -59,10 +59,11 @@ def environment(**settings):
     return inherited | {f"GOALFOLIO_{name.upper()}": str(value) for name, value in settings.items()}
 
 
-def run_goalfolio(folder, *arguments, **settings):
+def run_goalfolio(folder, *arguments, stdin="", **settings):
     return subprocess.run(
         [GOALFOLIO, *arguments],
         cwd=folder,
+        input=stdin,
         env=environment(**settings),
         capture_output=True,
         text=True,

@@ -1,7 +1,7 @@
 // The projection of the holdings that are asked about: the odds, the fan and the comparisons.
 
 import { Problem, json, send, succeeded } from "./api.js";
-import { count, element, money, percent, tableRow } from "./text.js";
+import { count, element, figure, money, percent, tableRow } from "./text.js";
 
 const SETTLE_MILLISECONDS = 500;
 const STRATEGY_NAMES = { hold: "Hold", cash: "All cash", rebalance_60_40: "60/40", glide_path: "Glide path" };
@@ -60,8 +60,9 @@ function show(projection, picture, currency) {
   const strategies = [{ ...projection, strategy: "The advice" }, ...projection.comparisons];
   fill("goal-odds", projection.goals.map((goal) => [goal.name, bar(goal.probability), percent(goal.mean_funded)]));
   fill("comparisons", strategies.map(({ strategy, weighted_shortfall, trades, fees }) => [
-    STRATEGY_NAMES[strategy] ?? strategy, money(weighted_shortfall, currency), trades.toFixed(1), money(fees, currency),
+    STRATEGY_NAMES[strategy] ?? strategy, figure(weighted_shortfall, currency), trades.toFixed(1), figure(fees, currency),
   ]));
+  document.querySelector("#comparisons caption span").textContent = currency ? `, in ${currency}` : "";
   const last = projection.wealth.at(-1);
   const [low, median, high] = [last.p5, last.p50, last.p95].map((amount) => money(amount, currency));
   const image = element("img");

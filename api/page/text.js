@@ -16,9 +16,16 @@ export function tableRow(heading, ...cells) {
 }
 
 export function money(amount, currency) {
-  if (currency) return amount.toLocaleString(LOCALE, { style: "currency", currency, currencyDisplay: "code" });
-  const small = amount > 0 && amount < 0.1;
-  return amount.toLocaleString(LOCALE, small ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 2, minimumFractionDigits: 2 });
+  return currency ? `${currency}\u00a0${figure(amount, currency)}` : figure(amount);
+}
+
+/** An amount with the decimals of its currency, for a table that names the currency once. */
+export function figure(amount, currency) {
+  if (!currency && amount > 0 && amount < 0.1) return amount.toLocaleString(LOCALE, { maximumSignificantDigits: 2 });
+  const usual = new Intl.NumberFormat(LOCALE, { style: "currency", currency: currency ?? "EUR" }).resolvedOptions();
+  const digits = usual.maximumFractionDigits;
+  const exact = currency && [digits, 2, 3, 4].find((more) => Number(amount.toFixed(more)) === amount);
+  return amount.toLocaleString(LOCALE, { minimumFractionDigits: exact ?? digits, maximumFractionDigits: exact ?? digits });
 }
 
 export function short(amount) {

@@ -78,5 +78,6 @@ def percent_axis(axis: Axis, name: str) -> None:
 def legend(panel: Panel, entries: Sequence[tuple[Artist, str]]) -> None:
     """Under the picture, in as many columns as fit."""
     handles, names = zip(*entries, strict=True)
-    columns = max(1, int(width(panel) / (55 + 7 * max(map(len, names)))))
+    widths = [55 + 6.5 * len(name) for name in names]
+    columns = len(names) if sum(widths) <= width(panel) else max(1, int(width(panel) / max(widths)))
     panel.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)

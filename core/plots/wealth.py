@@ -15,6 +15,7 @@ from goalfolio.core.projection.answers import Projection
 from goalfolio.core.solution.index import Index
 
 MOST_ROWS = 6
+_LETTER_PIXELS = 7
 
 
 class _Row(NamedTuple):
@@ -61,29 +62,38 @@ def _rows(index: Index, projection: Projection) -> list[_Row]:
 
 
 def _mark_goals(axes: Axes, index: Index, rows: list[_Row]) -> None:
-    left, right = axes.get_xlim()
+    (left, right), pixels = axes.get_xlim(), style.width(axes.figure) - 80
     for number, row in enumerate(rows):
         x = _positions(index, row.times)
         axes.plot(x, np.full(len(x), number), "D", color=style.RED, markersize=5 if len(x) <= 30 else 2)
-        amount = style.short(float(f"{row.total:.3g}")) + (f" in {len(x):,} payments" if len(x) > 1 else "")
-        anchor, side = (x[0], "left") if x[0] < (left + right) / 2 else (x[-1], "right")
-        place = {"xytext": (0, 5), "textcoords": "offset points", "ha": side, "in_layout": False}
-        axes.annotate(f"{row.name}: {amount}", (anchor, number), fontsize=9, **place)  # type: ignore[arg-type]
+        text = f"{row.name}: {style.short(float(f'{row.total:.3g}'))}"
+        if len(x) > 1 and pixels > 500:
+            text += f" in {len(x):,} payments"
+        # It starts at the goal's first payment, or as far to the left of it as it takes to fit.
+        start = max(0.0, min((x[0] - left) / (right - left), 1 - _LETTER_PIXELS * len(text) / pixels))
+        axes.annotate(
+            text, (start, number), (0, 5), axes.get_yaxis_transform(), "offset points", size=9, in_layout=False
+        )
     style.tidy(axes, grid=False).set(ylim=(len(rows) - 0.6, -0.8), yticks=[])
     axes.spines["left"].set_visible(False)
 
 
 def _positions(index: Index, times: Iterable[float]) -> Floats:
     years = np.fromiter(times, float)
-    return years * DAYS_PER_YEAR + float(dates.date2num(index.start)) if index.start else years  # type: ignore[no-untyped-call]
+    return years * DAYS_PER_YEAR + float(dates.date2num(index.start)) if _has_dates(index) else years
+
+
+def _has_dates(index: Index) -> bool:
+    """Matplotlib's ticks would run off the ends of the calendar."""
+    return index.start is not None and 1000 < index.start.year < 9000
 
 
 def _time_axis(axes: Axes, index: Index, x: Floats) -> None:
-    margin = max(0.02 * (x[-1] - x[0]), 2 if index.start else 0.005)
+    margin = max(0.02 * (x[-1] - x[0]), 2 if _has_dates(index) else 0.005)
     axes.set_xlim(x[0] - margin, x[-1] + margin)
-    if index.start is None:
+    if not _has_dates(index):
         axes.set_xlabel("Years from the start")
         return
-    locator = dates.AutoDateLocator(minticks=3, maxticks=max(6, int(style.width(axes.figure) / 80)))  # type: ignore[no-untyped-call]
+    locator = dates.AutoDateLocator(minticks=3, maxticks=max(6, int(style.width(axes.figure) / 80)))
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))

@@ -62,6 +62,8 @@ def test_an_installed_package_serves_advice(source, publish, home, tmp_path):
 
     with Server(tmp_path, executable=home / "bin/goalfolio") as server, server.client() as client:
         assert client.get(f"{solve(client)}/action?t=0&cash=6&stock=0").json()["action"] == "buy"
-        assert client.get("/docs").status_code == 200
+        assert [client.get(path).status_code for path in ("/docs", "/", "/page/main.js")] == [200] * 3
+    assert "wedding" in run(home / "bin/goalfolio", "example", "household", cwd=tmp_path)
+    run(python, "-c", "import goalfolio.client", cwd=tmp_path)
     assert (tmp_path / "goalfolio.db").exists()
     assert set(site_packages.rglob("*")) == installed, "in the image, the package is read-only"

@@ -1,20 +1,27 @@
 """Pins what this version promises to later ones.
 
 python -m tests.compatibility.pin openapi        the OpenAPI document, after an addition
+python -m tests.compatibility.pin python         the public Python names, after an addition
 python -m tests.compatibility.pin database NAME  a small database and its answers, for a new format version
 """
 
+import dataclasses
+import inspect
 import json
+import re
 import sqlite3
 import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
 
+import goalfolio.client
+import goalfolio.core
 from tests.deployments import PAPER, Deployment, finished, solve
 
 FOLDER = Path(__file__).parent
 PINNED_OPENAPI = FOLDER / "openapi.json"
+PINNED_PYTHON = FOLDER / "python.json"
 STORED = FOLDER / "stored"
 
 HOUSEHOLD = {
@@ -57,6 +64,29 @@ def pin_openapi():
     PINNED_OPENAPI.write_text(json.dumps(document, indent=1, ensure_ascii=False) + "\n")
 
 
+def python_surface():
+    """Each public name, with its fields, or with its methods and their parameters."""
+    return {
+        f"{package.__name__}.{name}": _members(getattr(package, name))
+        for package in (goalfolio.core, goalfolio.client)
+        for name in package.__all__
+    }
+
+
+def _members(public):
+    if inspect.isfunction(public):
+        return _parameters(public)
+    if dataclasses.is_dataclass(public):
+        return [field.name for field in dataclasses.fields(public)]
+    members = {name: each for name, each in vars(public).items() if not name.startswith("_") or name == "__init__"}
+    return {name: _parameters(each) if inspect.isfunction(each) else None for name, each in members.items()}
+
+
+def _parameters(function):
+    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
+    return re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(parameters)))
+
+
 def pin_database(name):
     target = STORED / name
     if target.exists():
@@ -87,6 +117,8 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["openapi"]:
             pin_openapi()
+        case ["python"]:
+            PINNED_PYTHON.write_text(json.dumps(python_surface(), indent=1) + "\n")
         case ["database", name]:
             pin_database(name)
         case _:

@@ -5,8 +5,8 @@ import sys
 from tests.services import run_goalfolio
 
 
-def assert_plain_error(run, words):
-    assert (run.returncode, run.stdout) == (1, "")
+def assert_plain_error(run, words, code=1):
+    assert (run.returncode, run.stdout) == (code, "")
     assert words in run.stderr
     assert "Traceback" not in run.stderr
 
@@ -14,14 +14,14 @@ def assert_plain_error(run, words):
 def test_help_lists_the_commands(tmp_path):
     run = run_goalfolio(tmp_path, "--help")
     assert run.returncode == 0
-    assert all(command in run.stdout for command in ("serve", "worker", "migrate", "keys"))
+    assert all(command in run.stdout for command in ("solve", "advise", "serve", "worker", "migrate", "keys"))
     assert list(tmp_path.iterdir()) == []
 
 
 def test_the_command_imports_nothing_heavy_until_it_runs(tmp_path):
     script = "import sys, goalfolio.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()
-    assert {"numpy", "sqlalchemy", "fastapi", "celery", "pydantic"}.isdisjoint(loaded)
+    assert {"numpy", "sqlalchemy", "fastapi", "celery", "pydantic", "rich", "httpx"}.isdisjoint(loaded)
 
 
 def test_a_key_is_shown_once_stored_hashed_and_revoked_by_its_id(tmp_path):
@@ -41,7 +41,7 @@ def test_an_unknown_key_cannot_be_revoked(tmp_path):
 
 
 def test_a_tenant_needs_a_plain_name(tmp_path):
-    assert_plain_error(run_goalfolio(tmp_path, "keys", "create", "two\nlines"), "tenant: must be")
+    assert_plain_error(run_goalfolio(tmp_path, "keys", "create", "two\nlines"), "tenant must be", code=2)
 
 
 def test_a_worker_needs_a_broker(tmp_path):

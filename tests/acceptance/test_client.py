@@ -1,0 +1,176 @@
+"""The Python client against the real service, directly and through a proxy that misbehaves."""
+
+import datetime as dt
+import json
+import threading
+from decimal import Decimal
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import httpx
+import numpy as np
+import pytest
+
+import goalfolio.client as api
+from goalfolio import core
+from goalfolio.client import Client
+from goalfolio.core.examples import EXAMPLES
+from tests.deployments import ENDLESS, QUICK
+from tests.services import free_port
+
+STUDENT = EXAMPLES["student"].plan
+
+
+@pytest.fixture
+def key(embedded):
+    return embedded.new_tenant().key
+
+
+@pytest.fixture
+def client(embedded, key):
+    with Client(embedded.server.url, key) as client:
+        yield client
+
+
+@pytest.fixture
+def proxy(embedded):
+    """Passes each request on, and then spoils the answer as the next of its `faults` says."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def relay(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            url = embedded.server.url + self.path.removeprefix("/prefix")
+            answer = httpx.request(self.command, url, headers=dict(self.headers), content=body, verify=False)
+            server.requests += 1
+            fault = server.faults.pop(0) if server.faults else None
+            if fault == "lost":
+                return
+            status, content = fault(answer) if fault else (answer.status_code, answer.content)
+            self.send_response_only(status)
+            self.end_headers()
+            self.wfile.write(content)
+
+        do_GET = do_POST = do_DELETE = relay  # noqa: N815
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.faults, server.requests, server.url = [], 0, f"http://127.0.0.1:{server.server_port}/prefix"
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+def bad_gateway(_answer):
+    return 502, b"<html>Bad Gateway</html>"
+
+
+def test_its_answers_are_those_of_a_solution_with_no_server(client):
+    plan, solution = client.solve(STUDENT | {"start": dt.date(2027, 1, 1)}), core.solve(STUDENT)
+    query = {"date": dt.date(2029, 1, 1), "cash": Decimal("400.10"), "stock": np.float64(800), "funded": False}
+    scenario = {"date": "2027-01-01", "cash": np.int64(300), "stock": 0, "paths": 300}
+
+    assert (plan.status, plan.result.grid, plan.request) == ("succeeded", solution.summary.grid, STUDENT)
+    assert client.action(plan.id, **query, price=None) == solution.action(**query)
+    projection = client.project(plan.id, **scenario)
+    assert projection.result == solution.project(**scenario | {"cash": 300})
+    ours, theirs = client.grid(plan.id, date="2028-01-01", points=5), solution.grid(date="2028-01-01", points=5)
+    np.testing.assert_equal(vars(ours), vars(theirs))
+    assert client.plot(plan.id, "regions").startswith(b"\x89PNG")
+    assert b"laptop" in client.plot_projection(projection.id, "goals", format="svg")
+
+    assert client.cancel_projection(projection.id) == client.get_projection(projection.id) == projection
+    client.delete_projection(projection.id)
+    with pytest.raises(api.NotFound):
+        client.get_projection(projection.id)
+
+
+def test_a_batch_of_any_length_keeps_its_order_and_its_errors(client):
+    plan = client.solve(QUICK)
+    queries = ({"id": n, "cash": 7 if n != 5001 else float("nan"), "stock": 0} for n in range(5003))
+    results = client.actions(queries, plan_id=plan.id, t=0.9)
+    assert [result.id for result in results] == list(range(5003))
+    assert results[5002].action == client.action(plan.id, t=0.9, cash=7, stock=0)
+    assert (results[5001].action, str(results[5001].error)) == (None, "cash: must be a finite number")
+    assert client.actions([]) == []
+    assert b",buy," in client.actions_csv(b"Bar;stock\n7;0\n", plan_id=plan.id, t=0.9, cash_column="Bar")
+
+
+def test_plans_are_listed_across_pages(waiting, unstaffed):
+    with Client(unstaffed.server.url, waiting.key) as client:
+        ids = [
+            client.cancel_plan(client.submit_plan(QUICK | {"metadata": {"n": f"{n % 2}"}}).id).id for n in range(201)
+        ]
+        assert [job.id for job in client.list_plans()] == ids[::-1]
+        assert [job.id for job in client.list_plans(metadata="n:1")] == ids[-2::-2]
+
+
+def test_each_error_is_raised_as_its_own_exception(client, embedded):
+    with pytest.raises(api.InvalidInput) as invalid:
+        client.validate_plan(QUICK | {"market": {"mu": float("inf"), "sigma": 0.2}})
+    assert [fault.pointer for fault in invalid.value.faults] == ["/market/mu"]
+    assert [warning.code for warning in client.validate_plan(QUICK | {"market": {"mu": -0.1, "sigma": 0.2}})] != []
+
+    plan = client.solve(
+        STUDENT | {"goals": [*STUDENT["goals"], {"date": "2028-01-01", "amount": 5}]}, idempotency_key="k"
+    )
+    with pytest.raises(api.IdempotencyKeyReused):
+        client.solve(QUICK, idempotency_key="k")
+    with pytest.raises(api.GoalOverdue) as overdue:
+        client.action(plan.id, date="2028-02-01", cash=1, stock=1, last_review="2027-12-01")
+    assert overdue.value.date == "2028-01-01"
+    with pytest.raises(api.NotFound):
+        client.get_plan(f"{plan.id}?x")
+    with pytest.raises(api.InvalidInput, match="plan_id"):
+        client.get_plan("")
+    with pytest.raises(api.BodyTooLarge):
+        client.submit_plan({"name": "x" * 2**20})
+    with pytest.raises(api.Unauthorized), Client(embedded.server.url, "gf_wrong") as stranger:
+        stranger.get_plan(plan.id)
+
+
+def test_waiting_ends_with_the_time_or_with_the_job(client):
+    with pytest.raises(api.JobUnfinished) as unfinished:
+        client.solve(ENDLESS, timeout=0.2)
+    plan_id = unfinished.value.job_id
+    client.cancel_plan(plan_id)
+    with pytest.raises(api.JobFailed, match="was cancelled"):
+        client.wait_for_plan(plan_id)
+    with pytest.raises(api.NotSolved) as unsolved:
+        client.action(plan_id, t=0, cash=1, stock=1)
+    assert unsolved.value.job_status == "cancelled"
+
+
+def test_lost_answers_start_one_job_and_delete_it_once(client, key, proxy):
+    with Client(proxy.url, key) as troubled:
+        proxy.faults = ["lost", bad_gateway]
+        plan = troubled.submit_plan(QUICK)
+        assert (proxy.requests, [job.id for job in client.list_plans()]) == (3, [plan.id])
+        proxy.faults = ["lost"]
+        troubled.delete_plan(plan.id)
+        assert list(client.list_plans()) == []
+        with pytest.raises(api.NotFound):
+            troubled.delete_plan(plan.id)
+
+
+def test_retries_end_and_a_refusal_gets_none(key, proxy):
+    with Client(proxy.url, key, retries=1) as client:
+        proxy.faults = [bad_gateway] * 2
+        with pytest.raises(api.ServiceError) as error:
+            client.get_plan("1")
+        assert (error.value.status, proxy.requests) == (502, 2)
+        with pytest.raises(api.InvalidInput):
+            client.submit_plan({})
+        assert proxy.requests == 3
+    with pytest.raises(api.Unreachable), Client(f"http://127.0.0.1:{free_port()}", retries=1) as client:
+        client.get_plan("1")
+
+
+def test_a_later_service_may_add_fields_and_codes(client, key, proxy):
+    plan = client.solve(QUICK)
+    with Client(proxy.url, key) as older:
+        proxy.faults = [
+            lambda answer: (200, json.dumps(answer.json() | {"new": 1}).encode()),
+            lambda _: (402, b'{"status": 402, "code": "new_code", "detail": "Pay."}'),
+        ]
+        assert older.get_plan(plan.id) == plan
+        with pytest.raises(api.GoalfolioError, match="Pay") as error:
+            older.get_plan(plan.id)
+        assert error.value.code == "new_code"
