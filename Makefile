@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test bench soak figures lint
+.PHONY: run test bench gains soak figures lint
 
 run: .venv/installed
 	$(BIN)/goalfolio warm-up
@@ -16,6 +16,9 @@ test: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
+
+gains: .venv/installed-dev
+	$(BIN)/python -m benchmarks.gains
 
 soak: .venv/installed-dev
 	$(BIN)/python -m benchmarks.soak $(ARGS)
