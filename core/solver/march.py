@@ -37,7 +37,7 @@ Scheme = Callable[[Problem, Stretch, Workspace], Stepper]
 
 def march(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution, scheme: Scheme) -> Iterator[Layer]:
     """Yield the solution at every time step, latest first."""
-    layer, workspace = nothing_left(problem), Workspace(2, problem.fees)
+    layer, workspace = nothing_left(problem), Workspace(_with_room(round(resolution.rows)), problem.fees)
     yield layer
     cell = max(safe_level(problem, stretch) for stretch in stretches) / resolution.nodes if resolution.uniform else 0
     for index, stretch in reversed(list(enumerate(stretches))):
@@ -46,7 +46,7 @@ def march(problem: Problem, stretches: Sequence[Stretch], resolution: Resolution
         else:
             nodes = placed_nodes(problem, stretch, resolution, layer)
         if len(nodes) > workspace.size:
-            workspace = Workspace(len(nodes) + len(nodes) // 20, problem.fees)
+            workspace = Workspace(_with_room(len(nodes)), problem.fees)
         layer = _before_paying(problem, index, stretch, nodes, layer, workspace)
         yield layer
         stepper, grid, values, last_floor = scheme(problem, stretch, workspace), layer.grid, layer.values, 0.0
@@ -66,6 +66,11 @@ def nothing_left(problem: Problem) -> Layer:
     nodes = np.array([0.0, problem.due_dates[-1].payments[0].due * math.exp(-problem.r * problem.horizon)])
     grid = triangle(nodes, 0.0, problem.stock_limit)
     return Layer(len(problem.due_dates), problem.horizon, 0.0, grid, np.zeros((2, 2)), True, no_orders(2))
+
+
+def _with_room(nodes: int) -> int:
+    """The next stretch may have a few more."""
+    return nodes + 2 + nodes // 20
 
 
 def _before_paying(
