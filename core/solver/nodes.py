@@ -103,8 +103,10 @@ def _place(clusters: Floats, exact: Floats, floors: Floats, moved: Floats, top: 
         cells = max(1, round(ranks[k] - ranks[k - 1]))
         for cell in range(1, cells):
             place = ranks[k - 1] + (ranks[k] - ranks[k - 1]) * cell / cells
-            filled[total] = level_of(clusters, place, filled[total - 1], nodes[k])
-            total += 1
+            level = level_of(clusters, place, filled[total - 1], nodes[k])
+            if _apart(filled[total - 1], level, nodes[k]):
+                filled[total] = level
+                total += 1
         filled[total] = nodes[k]
         total += 1
     return filled[:total]
@@ -117,7 +119,7 @@ def _admit(clusters: Floats, nodes: Floats, ranks: Floats, size: int, levels: Fl
         k = size
         while k > 0 and nodes[k - 1] > level:
             k -= 1
-        if k == size or min(level - nodes[k - 1], nodes[k] - level) <= SAME_LEVEL * level:
+        if k == size or not _apart(nodes[k - 1], level, nodes[k]):
             continue
         place = rank(clusters, level)
         if min(place - ranks[k - 1], ranks[k] - place) >= gap:
@@ -126,3 +128,9 @@ def _admit(clusters: Floats, nodes: Floats, ranks: Floats, size: int, levels: Fl
             nodes[k], ranks[k] = level, place
             size += 1
     return size
+
+
+@lean_kernel
+def _apart(below: float, level: float, above: float) -> bool:
+    """Whether both gaps are more than rounding. Differences divide by them."""
+    return min(level - below, above - level) > SAME_LEVEL * level

@@ -61,6 +61,13 @@ def check_extreme(seed):
     assert solution.grid(GridQuery(t=0, points=5)).value.max() <= worst * 1.001
 
 
+def test_a_fee_beyond_the_precision_of_the_goal_leaves_stock_worthless():
+    plan = {"market": {"mu": 1, "sigma": 1, "r": -1}, "fees": {"fixed": 1e13}, "goals": [{"t": 1, "amount": 1e-3}]}
+    solution = solve_plan(plan | {"accuracy": "fast"}, limits=Limits(max_refine_seconds=0.1))
+    assert math.isfinite(solution.summary.error_estimate)
+    assert ask(solution, 0, 0, 100).weighted_shortfall == pytest.approx(1e-3, rel=2e-3)
+
+
 @pytest.mark.parametrize("batch", range(6))
 def test_extreme_plans(batch):
     for seed in range(25 * batch, 25 * (batch + 1)):
