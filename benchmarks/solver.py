@@ -1,6 +1,8 @@
 """The solver alone: against the paper's scheme, on the reference plans, and as plans grow."""
 
 import resource
+import statistics
+import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -25,9 +27,17 @@ def _seconds(plan: dict, repeats: int = 3) -> float:
 
 
 def _against_penalty() -> Iterator[Figure]:
+    """Splitting runs between the penalty's steps, off its clock, so that a slow spell of the machine hits both."""
     solve_plan(paper() | {"scheme": "penalty", "grid": {"nodes": 8, "steps_per_year": 1}})
-    penalty = _seconds(paper() | PAPER_GRID | {"scheme": "penalty"}, repeats=1)
-    splitting = _seconds(paper() | PAPER_GRID, repeats=101)
+    runs, pauses = [], []
+
+    def pause(_: float) -> None:
+        started = time.perf_counter()
+        runs.append(_seconds(paper() | PAPER_GRID, repeats=1))
+        pauses.append(time.perf_counter() - started)
+
+    solved = solve_plan(paper() | PAPER_GRID | {"scheme": "penalty"}, progress=pause)
+    penalty, splitting = solved.summary.solve_seconds - sum(pauses), statistics.mean(runs)
     yield Figure("paper's grid, penalty", penalty, "s")
     yield Figure("paper's grid, splitting with its policy", splitting * 1000, "ms")
     yield Figure("paper's grid, penalty over splitting", penalty / splitting, "times", at_least=1000)
