@@ -10,7 +10,7 @@ from goalfolio.core.store import jobs
 from goalfolio.core.store.database import Database
 
 POLL_SECONDS = 0.02
-POLL_SECONDS_PER_WAITER = 0.0004
+POLL_SECONDS_PER_WAITER = 0.001
 """A longer query is asked less often, which keeps its share of the processor small."""
 
 
