@@ -2,44 +2,31 @@
 
 import logging
 import os
-import threading
 import time
-from contextvars import copy_context
-from typing import Self
 
 from goalfolio.core.errors import DatabaseUnavailable
 from goalfolio.core.notice import Notice
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import queue
 from goalfolio.core.store.database import Database
+from goalfolio.worker.background import Background
 
 BEAT_SECONDS = 0.25
 
 log = logging.getLogger(__name__)
 
 
-class Heartbeat:
+class Heartbeat(Background):
     """While entered, writes `progress` and renews the lease. `lost` says that the job is no longer ours."""
 
     def __init__(self, database: Database, attempt: queue.Attempt, settings: Settings) -> None:
+        super().__init__("heartbeat", self._keep_beating)
         self.progress = 0.0
         self.lost = False
         self._database = database
         self._attempt = attempt
         self._settings = settings
         self._deadline = time.monotonic() + settings.max_job_seconds
-        self._done = threading.Event()
-        self._thread = threading.Thread(
-            target=copy_context().run, args=(self._keep_beating,), name="heartbeat", daemon=True
-        )  # the context names the job in the log
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_error: object) -> None:
-        self._done.set()
-        self._thread.join()
 
     def _keep_beating(self) -> None:
         while not self.lost and not self._done.wait(BEAT_SECONDS):

@@ -8,7 +8,8 @@ import threading
 import time
 from collections.abc import Callable
 from multiprocessing.process import BaseProcess
-from typing import Self
+
+from goalfolio.worker.background import Background
 
 RESTART_SECONDS = 1
 GRACE_SECONDS = 8
@@ -17,21 +18,12 @@ GRACE_SECONDS = 8
 log = logging.getLogger(__name__)
 
 
-class Supervisor:
+class Supervisor(Background):
     """While entered, runs `work`, which must be picklable, in a child process."""
 
     def __init__(self, work: Callable[[], None]) -> None:
+        super().__init__("supervisor", self._keep_alive)
         self._work = work
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._keep_alive, name="supervisor", daemon=True)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_error: object) -> None:
-        self._done.set()
-        self._thread.join()
 
     def _keep_alive(self) -> None:
         while not self._done.is_set():

@@ -4,16 +4,15 @@ import logging
 import os
 import secrets
 import socket
-import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Self
 
 from goalfolio.core.errors import DatabaseUnavailable
 from goalfolio.core.job import Kind
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import queue, retention, workers
 from goalfolio.core.store.database import Database
+from goalfolio.worker.background import Background
 
 SWEEPS_PER_LEASE = 5
 
@@ -25,25 +24,19 @@ def host_prefix() -> str:
     return f"{socket.gethostname()}:"
 
 
-class Sweeper:
+class Sweeper(Background):
     """While entered, sweeps from a thread, calls `wake` while jobs wait, and shows the worker as alive."""
 
     def __init__(self, database: Database, settings: Settings, wake: Callable[[], None] | None = None) -> None:
+        super().__init__("sweeper", self._keep_sweeping)
         self._database = database
         self._settings = settings
         self._wake = wake
         self._name = f"{host_prefix()}{os.getpid()}:{secrets.token_hex(4)}"
         self._in_touch = False
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._keep_sweeping, name="sweeper", daemon=True)
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
 
     def __exit__(self, *_error: object) -> None:
-        self._done.set()
-        self._thread.join()
+        super().__exit__()
         with suppress(DatabaseUnavailable):
             workers.check_out(self._database, self._name)
 
