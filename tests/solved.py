@@ -18,3 +18,9 @@ def ask(solution, t, cash, stock, **more):
 
 def value(solution, t, cash, stock, **more):
     return ask(solution, t, cash, stock, **more).weighted_shortfall
+
+
+def true_error(solution, case):
+    """The largest at the case's reference positions, as a share of the worst shortfall."""
+    errors = (abs(value(solution, 0, cash, stock) - known) for cash, stock, known in case.values)
+    return max(errors) / case.worst_shortfall

@@ -6,15 +6,9 @@ import pytest
 from goalfolio.core.limits import Limits
 from goalfolio.core.solving import solve_plan
 from tests.cases import CASES, paper
-from tests.solved import solved, value
+from tests.solved import solved, true_error, value
 
 TOLERANCES = {"fast": 2e-3, "standard": 5e-4, "fine": 2e-4}
-
-
-def true_error(solution, case):
-    return (
-        max(abs(value(solution, 0, cash, stock) - known) for cash, stock, known in case.values) / case.worst_shortfall
-    )
 
 
 @pytest.mark.parametrize("accuracy", TOLERANCES)
