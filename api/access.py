@@ -6,7 +6,7 @@ from ipaddress import ip_address
 
 from fastapi import Request
 
-from goalfolio.api.body import JSON, media_type
+from goalfolio.api.body import CSV, JSON, media_type
 from goalfolio.api.recent import Recent
 from goalfolio.core.errors import ForeignOrigin, Unauthorized, UnsupportedMediaType
 from goalfolio.core.store import keys
@@ -58,7 +58,7 @@ def _keep_web_pages_out(request: Request) -> None:
         return
     if request.headers.get("origin") not in (None, f"http://{host}"):
         raise ForeignOrigin("Without an API key, a page of another site cannot use the service.")
-    if request.method == "POST" and media_type(request) not in ("", JSON, "text/csv"):
+    if request.method == "POST" and media_type(request) not in ("", JSON, CSV):
         raise UnsupportedMediaType(f"Send the header Content-Type: {JSON}.")
 
 

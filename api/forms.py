@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from goalfolio.core.advice.answers import Action
 from goalfolio.core.advice.forms import GridQuery
-from goalfolio.core.job import Job, Priority, Status
+from goalfolio.core.arguments import Priority
+from goalfolio.core.job import Job, Rank, Status
 from goalfolio.core.notice import Notice
 from goalfolio.core.plan import Plan
 from goalfolio.core.projection.answers import Projection
@@ -21,11 +22,11 @@ GridFormat = Literal["json", "csv", "npz"]
 class JobOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    priority: Literal["normal", "low"] = Field("normal", description="`low` runs after your other jobs.")
+    priority: Priority = Field("normal", description="`low` runs after your other jobs.")
 
     @property
-    def rank(self) -> Priority:
-        return Priority[self.priority.upper()]
+    def rank(self) -> Rank:
+        return Rank[self.priority.upper()]
 
 
 class CreateOptions(JobOptions):

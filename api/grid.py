@@ -8,7 +8,7 @@ from typing import NamedTuple
 import mimeparse
 import numpy as np
 
-from goalfolio.api.body import JSON
+from goalfolio.api.body import CSV, JSON
 from goalfolio.api.forms import GridFormat
 from goalfolio.api.responses import to_json
 from goalfolio.core.advice.answers import ValueGrid
@@ -50,7 +50,7 @@ def _npz(grid: ValueGrid) -> bytes:
 
 EXPORTS: dict[GridFormat, Export] = {
     "json": Export(JSON, _json),
-    "csv": Export("text/csv", _csv),
+    "csv": Export(CSV, _csv),
     "npz": Export("application/x-npz", _npz),
 }
 

@@ -37,9 +37,9 @@ def advise(
         _show(results)
     counts = Counter(result.get("action") for result in results)
     failed = len(results) - (counts["buy"] + counts["sell"] + counts["hold"])
-    terminal.remark(
-        f"{counts['buy']:,} to buy, {counts['sell']:,} to sell, {counts['hold']:,} to hold, {failed:,} failed."
-    )
+    tally = f"{counts['buy']:,} to buy, {counts['sell']:,} to sell, {counts['hold']:,} to hold, {failed:,} failed."
+    paying = sum(result.get("funding") not in (None, [], "", "[]") for result in results)
+    terminal.remark(f"{tally} Goals are due for {paying:,}." if paying else tally)
     if failed:
         sys.exit(ROWS_FAILED)
 
@@ -67,12 +67,15 @@ def _show(results: list[dict[str, Any]]) -> None:
         rows = [(n, each) for n, each in rows if each.get("action") != "hold" or each["funding"]][:MOST_ROWS_SHOWN]
     headings = ("Account", "Action", "Amount", "Shares", "Fee", "Reason")
     terminal.table(headings, (_cells(number, result) for number, result in rows), numbers=range(2, 5))
+    if payments := [cells for number, result in rows for cells in _payments(number, result)]:
+        terminal.say()
+        terminal.table(("Account", "Goal", "Due", "Pay"), payments, numbers=range(2, 4))
     if len(rows) < len(results):
         terminal.remark(f"{len(rows):,} of {len(results):,} rows are shown. --output orders.csv writes them all.")
 
 
 def _cells(number: int, result: dict[str, Any]) -> tuple[str, ...]:
-    name = f"row {number}" if result["id"] is None else str(result["id"])
+    name = _account(number, result)
     if error := result.get("error"):
         return name, "error", "", "", "", f"Line {error['line']}: {error['detail']}"
     order = ("", "", "")
@@ -84,6 +87,15 @@ def _cells(number: int, result: dict[str, Any]) -> tuple[str, ...]:
         )
     reason = " ".join(notice["detail"] for notice in (result["reason"], *result["warnings"]))
     return name, result["action"], *order, reason
+
+
+def _payments(number: int, result: dict[str, Any]) -> list[tuple[str, ...]]:
+    name, funding = _account(number, result), result.get("funding", ())
+    return [(name, item["goal"], _amount(item["due"]), _amount(item["pay"])) for item in funding]
+
+
+def _account(number: int, result: dict[str, Any]) -> str:
+    return f"row {number}" if result["id"] is None else str(result["id"])
 
 
 def _amount(amount: float) -> str:

@@ -9,7 +9,10 @@ from goalfolio.core.errors import BodyTooLarge, Fault, GoalfolioError, InvalidIn
 
 FAILED, BAD_INPUT, ROWS_FAILED = 1, 2, 3
 
-_PARAMETER = re.compile(r"\b(?:(decimal|date_order|other_columns|encoding)=|(?=[a-z_]+_column\b)(\w+))")
+_PARAMETER = re.compile(
+    r'"[^"]*"|\b(?:(?P<set>decimal|date_order|other_columns|encoding)=|(?P<named>[a-z_]+_column)\b)'
+)
+"""Or else something in quotes, which is the user's own text."""
 
 
 def fail(error: GoalfolioError) -> NoReturn:
@@ -30,8 +33,14 @@ def exit_on_signals() -> None:
 
 def _in_flags(fault: Fault) -> str:
     """Each parameter of the API is a flag of the same name."""
-    detail = _PARAMETER.sub(lambda found: _flag(found[1]) + " " if found[1] else _flag(found[2]), fault.detail)
+    detail = _PARAMETER.sub(_as_flag, fault.detail)
     return str(Fault(detail, fault.pointer, fault.parameter and _flag(fault.parameter)))
+
+
+def _as_flag(found: re.Match[str]) -> str:
+    if found["set"]:
+        return f"{_flag(found['set'])} "
+    return _flag(found["named"]) if found["named"] else found[0]
 
 
 def _flag(parameter: str) -> str:

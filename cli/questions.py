@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Context, Option, Typer
 
+from goalfolio.core.arguments import DEFAULT_URL, DateOrder, DecimalMark, OtherColumns
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.projection.answers import Review
 
@@ -66,8 +67,9 @@ def solve(
     """
     from goalfolio.cli.solve import solve
 
-    moment = ("t", "date", "funded", "cash", "stock")
-    query = _given(context, *moment, "price", "lot")
+    if target_probability is not None and not odds:
+        raise BadParameter("needs the odds; leave out --no-odds", param_hint="--target-probability")
+    query = _given(context, "t", "date", "funded", "cash", "stock", "price", "lot")
     scenario = _given(context, "paths", "seed", "review", "target_probability") if odds else None
     solve(plan, query, scenario, plot, as_json=as_json)
 
@@ -76,7 +78,7 @@ def solve(
 def advise(
     context: Context,
     holdings: Annotated[Path, Argument(help="A CSV file with a row for each account, or - for standard input.")],
-    url: Annotated[str, Option(envvar="GOALFOLIO_URL", help="The running service.")] = "http://localhost:8000",
+    url: Annotated[str, Option(envvar="GOALFOLIO_URL", help="The running service.")] = DEFAULT_URL,
     api_key: Annotated[str | None, Option(envvar="GOALFOLIO_API_KEY", metavar="KEY", help="Its API key.")] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="Write the orders to this file as CSV; - for standard output.")
@@ -86,10 +88,10 @@ def advise(
     t: Time = None,
     date: Date = None,
     funded: Funded = None,
-    decimal: Annotated[Literal["point", "comma"] | None, Option(help="The file's decimal mark.")] = None,
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, Option(help="The order in its dates.")] = None,
+    decimal: Annotated[DecimalMark | None, Option(help="The file's decimal mark.")] = None,
+    date_order: Annotated[DateOrder | None, Option(help="The order in its dates.")] = None,
     encoding: Annotated[str | None, Option(help="Its encoding, if not Unicode or Windows-1252.")] = None,
-    other_columns: Annotated[Literal["refuse", "ignore"], Option(help="What to do with unknown columns.")] = "refuse",
+    other_columns: Annotated[OtherColumns, Option(help="What to do with unknown columns.")] = "refuse",
     id_column: Annotated[str | None, _column("id")] = None,
     plan_id_column: Annotated[str | None, _column("plan_id")] = None,
     t_column: Annotated[str | None, _column("t")] = None,

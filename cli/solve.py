@@ -59,7 +59,7 @@ def _project(plan: dict[str, Any], solved: SolvedPlan, scenario: Scenario, progr
 
 
 def _check_plot(path: Path | None) -> None:
-    if path and path.suffix.lower() not in ("", *_IMAGE_FORMATS) and not path.is_dir():
+    if path == files.STANDARD or (path and path.suffix.lower() not in ("", *_IMAGE_FORMATS) and not path.is_dir()):
         raise InvalidInput(Fault("must end in .png or .svg, or be a folder", parameter="plot"))
 
 

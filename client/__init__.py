@@ -12,6 +12,7 @@ from goalfolio.core.errors import (
     BodyTooLarge,
     DamagedSolution,
     DatabaseUnavailable,
+    Fault,
     GoalfolioError,
     GoalOverdue,
     IdempotencyKeyReused,
@@ -25,7 +26,8 @@ from goalfolio.core.errors import (
     Unauthorized,
     Unreachable,
 )
-from goalfolio.core.job import Job
+from goalfolio.core.job import Job, Status
+from goalfolio.core.notice import Notice
 from goalfolio.core.projection.answers import Projection
 from goalfolio.core.summary import Summary
 
@@ -35,6 +37,7 @@ __all__ = [
     "Client",
     "DamagedSolution",
     "DatabaseUnavailable",
+    "Fault",
     "GoalOverdue",
     "GoalfolioError",
     "IdempotencyKeyReused",
@@ -44,9 +47,11 @@ __all__ = [
     "JobUnfinished",
     "NotFound",
     "NotSolved",
+    "Notice",
     "Projection",
     "RowResult",
     "ServiceError",
+    "Status",
     "Summary",
     "TooManyJobs",
     "Unauthorized",

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any, Self, Unpack
 
 from goalfolio.client.connection import Connection, parse
-from goalfolio.client.jobs import Jobs, Priority
+from goalfolio.client.jobs import Jobs
 from goalfolio.client.rows import RowResult, results_in, row_result
 from goalfolio.core import arguments
 from goalfolio.core.advice.answers import Action, ValueGrid
@@ -17,7 +17,6 @@ from goalfolio.core.notice import Notice
 from goalfolio.core.projection.answers import Projection
 from goalfolio.core.summary import Summary
 
-DEFAULT_URL = "http://localhost:8000"
 ROWS_PER_REQUEST = 5000
 """Within the service's default limits, even if each row has a plan of its own."""
 
@@ -41,7 +40,7 @@ class Client:
     """
 
     def __init__(
-        self, url: str = DEFAULT_URL, api_key: str | None = None, *, timeout: float = 120.0, retries: int = 5
+        self, url: str = arguments.DEFAULT_URL, api_key: str | None = None, *, timeout: float = 120.0, retries: int = 5
     ) -> None:
         self._connection = Connection(url, api_key, timeout=timeout, retries=retries)
         self._plans = Jobs(self._connection, Kind.PLAN, Job[Summary])
@@ -57,17 +56,23 @@ class Client:
         self._connection.close()
 
     def solve(
-        self, plan: Mapping[str, Any], *, idempotency_key: str | None = None, timeout: float | None = 600.0
+        self,
+        plan: Mapping[str, Any],
+        *,
+        priority: arguments.Priority = "normal",
+        idempotency_key: str | None = None,
+        timeout: float | None = 600.0,
     ) -> Job[Summary]:
         """Submit a plan, and wait until it is solved."""
-        return self.wait_for_plan(self.submit_plan(plan, idempotency_key=idempotency_key).id, timeout=timeout)
+        job = self.submit_plan(plan, priority=priority, idempotency_key=idempotency_key)
+        return self.wait_for_plan(job.id, timeout=timeout)
 
     def validate_plan(self, plan: Mapping[str, Any]) -> list[Notice]:
         """The plan's warnings. Raises InvalidInput if it would be refused, and stores nothing."""
         return parse(_Verdict, self._connection.send("POST", "/v1/plans", {"validate_only": True}, body=plan)).warnings
 
     def submit_plan(
-        self, plan: Mapping[str, Any], *, priority: Priority = "normal", idempotency_key: str | None = None
+        self, plan: Mapping[str, Any], *, priority: arguments.Priority = "normal", idempotency_key: str | None = None
     ) -> Job[Summary]:
         """Queue a plan. A key of your own makes it safe to call this again, as after a crash."""
         return self._plans.start("/v1/plans", plan, priority, idempotency_key)
@@ -144,19 +149,20 @@ class Client:
         self,
         plan_id: str,
         *,
+        priority: arguments.Priority = "normal",
         idempotency_key: str | None = None,
         timeout: float | None = 600.0,
         **scenario: Unpack[arguments.ProjectionArguments],
     ) -> Job[Projection]:
         """Submit a projection, and wait until it has its `result`."""
-        job = self.submit_projection(plan_id, idempotency_key=idempotency_key, **scenario)
+        job = self.submit_projection(plan_id, priority=priority, idempotency_key=idempotency_key, **scenario)
         return self.wait_for_projection(job.id, timeout=timeout)
 
     def submit_projection(
         self,
         plan_id: str,
         *,
-        priority: Priority = "normal",
+        priority: arguments.Priority = "normal",
         idempotency_key: str | None = None,
         **scenario: Unpack[arguments.ProjectionArguments],
     ) -> Job[Projection]:

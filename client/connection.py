@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from functools import cache
 from typing import Any, TypeVar, cast
+from uuid import UUID
 
 import httpx
 from pydantic import TypeAdapter, ValidationError
@@ -113,6 +114,8 @@ def _plain(value: Any) -> object:
         return dict(value)
     if isinstance(value, Decimal):
         return float(value)
+    if isinstance(value, UUID):
+        return str(value)
     if hasattr(value, "isoformat"):
         return value.isoformat()
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays

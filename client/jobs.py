@@ -3,14 +3,13 @@
 import math
 import time
 import uuid
-from typing import Generic, Literal
+from typing import Generic
 from urllib.parse import quote
 
 from goalfolio.client.connection import Connection, header_text, parse
+from goalfolio.core.arguments import Priority
 from goalfolio.core.errors import Fault, InvalidInput, JobFailed, JobUnfinished
 from goalfolio.core.job import Job, Kind, Result, Status
-
-Priority = Literal["normal", "low"]
 
 LONGEST_POLL_SECONDS = 25
 """Proxies often close a silent connection after 30."""

@@ -1,5 +1,6 @@
 """Turns a problem+json answer back into the error that caused it."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,7 +42,8 @@ def error_of(problem: Mapping[str, Any]) -> errors.GoalfolioError:
         )
         return _BY_FAULTS[code](*faults)
     if code == errors.GoalOverdue.code:
-        return errors.GoalOverdue(detail, problem["t"], problem.get("date"))
+        date = dt.date.fromisoformat(problem["date"]) if problem.get("date") else None
+        return errors.GoalOverdue(detail, problem["t"], date)
     if code == errors.NotSolved.code:
         return errors.NotSolved(detail, problem["job_status"])
     return _BY_MESSAGE[code](detail) if code in _BY_MESSAGE else errors.ServiceError(detail, code, problem["status"])

@@ -9,7 +9,8 @@ solution.action(t=0, cash=5, stock=0)
 from typing import TYPE_CHECKING
 
 from goalfolio.core.advice.answers import Action, ValueGrid
-from goalfolio.core.errors import GoalfolioError, GoalOverdue, InvalidInput
+from goalfolio.core.errors import Fault, GoalfolioError, GoalOverdue, InvalidInput, NotFound
+from goalfolio.core.notice import Notice
 from goalfolio.core.projection.answers import Projection
 from goalfolio.core.summary import Summary
 
@@ -28,9 +29,12 @@ else:
 
 __all__ = [
     "Action",
+    "Fault",
     "GoalOverdue",
     "GoalfolioError",
     "InvalidInput",
+    "NotFound",
+    "Notice",
     "Projection",
     "Solution",
     "Summary",

@@ -1,4 +1,4 @@
-"""The arguments that a `Solution` and a `Client` both take, for type checkers. The forms check them when sent."""
+"""The arguments that a `Solution`, a `Client` and the command share. It loads quickly; the forms check them."""
 
 import datetime as dt
 from typing import Literal, Required, TypedDict
@@ -8,6 +8,12 @@ from goalfolio.core.projection.answers import Review
 PlanPlot = Literal["regions", "allocation", "funding", "value"]
 ProjectionPlot = Literal["wealth", "goals"]
 ImageFormat = Literal["png", "svg"]
+Priority = Literal["normal", "low"]
+DecimalMark = Literal["point", "comma"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+OtherColumns = Literal["refuse", "ignore"]
+
+DEFAULT_URL = "http://localhost:8000"
 
 
 class MomentArguments(TypedDict, total=False):

@@ -11,6 +11,8 @@ from goalfolio.core.errors import Fault, InvalidInput
 from goalfolio.core.faults import MAX_FAULTS, pointer_to
 from goalfolio.core.text import is_storable
 
+MAX_DEPTH = 32
+"""Unless a setting says otherwise."""
 _MAX_INTEGER_DIGITS = 18
 
 

@@ -1,5 +1,6 @@
 """The errors that the product raises. Each has a stable `code`, by which it crosses HTTP and is raised again."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 
@@ -44,7 +45,7 @@ class GoalOverdue(GoalfolioError):
 
     code = "goal_overdue"
 
-    def __init__(self, detail: str, t: float, date: str | None) -> None:
+    def __init__(self, detail: str, t: float, date: dt.date | None) -> None:
         super().__init__(detail, t, date)
         self.t = t
         self.date = date

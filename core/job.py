@@ -37,8 +37,8 @@ class Status(StrEnum):
 UNFINISHED = (Status.QUEUED, Status.RUNNING)
 
 
-class Priority(IntEnum):
-    """Of one tenant's jobs, the lowest number runs first."""
+class Rank(IntEnum):
+    """A priority as it is stored. Of one tenant's jobs, the lowest number runs first."""
 
     NORMAL = 0
     LOW = 10

@@ -11,6 +11,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from sqlalchemy import make_url
 from sqlalchemy.exc import ArgumentError
 
+from goalfolio.core.documents import MAX_DEPTH
 from goalfolio.core.errors import Misconfigured
 from goalfolio.core.limits import Limits
 
@@ -38,7 +39,7 @@ class Settings(BaseSettings, Limits):
     max_job_seconds: PositiveFloat = 1200
 
     max_body_bytes: PositiveInt = 1024**2
-    max_json_depth: int = Field(32, ge=4, le=200)
+    max_json_depth: int = Field(MAX_DEPTH, ge=4, le=200)
     max_batch_bytes: PositiveInt = 32 * 1024**2
     max_batch_rows: PositiveInt = 100_000
     max_batch_plans: PositiveInt = 10_000

@@ -1,7 +1,7 @@
 // Keeps the order, the map and the odds in step with the question.
 
 import { json, keyField, latestOnly } from "./api.js";
-import { showCurl } from "./curl.js";
+import { clearCurl, showCurl } from "./curl.js";
 import { clearErrors, showErrors } from "./fields.js";
 import { MAP_POINTS, drawMap, markAction, onPick } from "./map.js";
 import { dropOdds, project } from "./odds.js";
@@ -51,5 +51,6 @@ async function answer(asked) {
 function refuse(problem) {
   showErrors(problem, questionForm, summary);
   clearOrder();
+  clearCurl("curl-action");
   dropOdds("The odds follow once the question has an answer.");
 }

@@ -16,6 +16,10 @@ export function showCurl(id, path, body) {
   copied.textContent = "";
 }
 
+export function clearCurl(id) {
+  document.querySelector(`#${id} pre`).textContent = "";
+}
+
 function laidOut(body) {
   return `{\n${Object.entries(body).map(([key, value]) => `    "${key}": ${JSON.stringify(value)}`).join(",\n")}\n  }`;
 }

@@ -8,9 +8,11 @@ const NUMBER_FORMS = [
   [/^-?\d{1,3}((,\d{3})+\.\d*|(,\d{3}){2,})$/, (text) => text.replaceAll(",", "")],
   [/^-?(0,\d+|\d+,(\d{1,2}|\d{4,}))$/, (text) => text.replace(",", ".")],
 ];
+const MAYBE_THOUSANDS = /^[1-9]\d{0,2}\.\d{3}$/;
+const currencyField = document.querySelector('[data-path="currency"]');
 let errorsShown = 0;
 
-/** Undefined if the field is empty. 20,000 could be twenty, so it is refused rather than guessed. */
+/** Undefined if the field is empty. 20,000 could be twenty, as could EUR 20.000, so neither is guessed at. */
 function parse(field) {
   const { kind } = field.dataset;
   if (field.type === "checkbox") return field.checked;
@@ -19,6 +21,9 @@ function parse(field) {
   if (kind === "code") return field.value.trim().toUpperCase();
   if (kind === undefined) return field.value;
   const text = field.value.replace(kind === "percent" ? /[\s%]/g : /\s/g, "");
+  if (kind === "money" && currencyField.value && MAYBE_THOUSANDS.test(text)) {
+    throw new RangeError(`could mean two amounts: write ${text.replace(".", "")}, or ${text}0 for a fraction`);
+  }
   const number = Number(NUMBER_FORMS.find(([form]) => form.test(text))?.[1](text));
   if (!Number.isFinite(number)) throw new RangeError("must be a number such as 20000 or 6.5");
   if (kind === "percent" && Math.abs(number) > 100) throw new RangeError("must be within 100%");
@@ -48,7 +53,7 @@ export function write(field, value) {
 
 /** A phone shows digits for an amount. Rates keep the full keyboard, which has a minus sign. */
 export function offerDigits(scope) {
-  for (const field of scope.querySelectorAll('[data-kind="number"]')) field.inputMode = "decimal";
+  for (const field of scope.querySelectorAll('[data-kind="number"], [data-kind="money"]')) field.inputMode = "decimal";
 }
 
 export function clearErrors(form, summary) {
@@ -74,7 +79,7 @@ export function showErrors(problem, form, summary) {
   const others = [];
   for (const { field, pointer, parameter, detail } of problem.errors) {
     const place = field ?? (parameter ? form.elements[parameter] : placeOf(pointer, form));
-    if (place) marked.push(mark(place, detail));
+    if (place) marked.push(mark(place, (!place.value && place.dataset.ifEmpty) || detail));
     else others.push([pointer || parameter, detail].filter(Boolean).join(": "));
   }
   const count = marked.length === 1 ? "One field needs" : `${marked.length} fields need`;

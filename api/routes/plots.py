@@ -75,7 +75,7 @@ async def plot_projection(request: Request, projection: ProjectionRef) -> Respon
         result = _PROJECTION.validate_python(job.result)
         return drawing.render(lambda: drawing.plot_projection(name, advisor.index, result, size), image_format)
 
-    plan = await run_in_threadpool(jobs.plan_of, service.database, projection)
+    plan = await run_in_threadpool(jobs.projected_plan, service.database, projection)
     image = await service.solutions.ask_slowly(plan, render)
     return Response(image, headers=_HEADERS, media_type=_MEDIA_TYPES[image_format])
 

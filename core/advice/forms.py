@@ -1,9 +1,10 @@
 """The questions to a solved plan."""
 
-import datetime as dt
 from typing import Annotated
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field
+
+from goalfolio.core.plan.values import Day
 
 MAX_HOLDING = 1e13
 
@@ -14,7 +15,7 @@ class Moment(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     t: float | None = Field(None, ge=0, description="Years since the plan's start. Give this or `date`.")
-    date: dt.date | None = Field(None, description="The day, for a plan with a `start`.")
+    date: Day | None = Field(None, description="The day, for a plan with a `start`.")
     funded: bool | None = Field(
         None,
         description="On a due date, whether the day's goals are paid already. Ignored on other days. "
@@ -37,7 +38,7 @@ class Query(Moment):
         validation_alias=AliasChoices("stock", "x1"),
         description="The market value of the fund held. Also `x1`.",
     )
-    last_review: Annotated[float, Field(ge=0)] | dt.date | None = Field(
+    last_review: Annotated[float, Field(ge=0)] | Day | None = Field(
         None, description="When the caller last acted, as a `t` or a date. Guards against a missed due date."
     )
     price: float | None = Field(

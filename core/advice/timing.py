@@ -49,7 +49,7 @@ def _check_none_missed(index: Index, last_review: float | dt.date, timing: Timin
     if day < timing.next_day - timing.on_due_date:
         goal, date = index.payment(index.payments(day)[0]).goal, index.due_date(day)
         detail = f"{goal} fell due {index.when(index.due_times[day])}, after the last review. Ask for that day first."
-        raise GoalOverdue(detail, index.due_times[day], date.isoformat() if date else None)
+        raise GoalOverdue(detail, index.due_times[day], date)
 
 
 def _time_of(index: Index, moment: Moment) -> float:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from numbers import Integral
 from typing import Annotated
 
 from iso4217 import Currency
@@ -30,6 +31,9 @@ def _short_of_total_loss(rate: float) -> float:
 
 
 def whole(number: object) -> object:
+    """3.0 and NumPy's 3 are 3. True is not."""
+    if isinstance(number, Integral) and not isinstance(number, bool):
+        return int(number)
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 

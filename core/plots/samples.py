@@ -15,7 +15,6 @@ class Samples:
     """`order` and `paid` are indexed [y, x], as an image is."""
 
     x: Floats
-    y: Floats
     order: Floats
     paid: Floats
     target_cash: Floats
@@ -26,21 +25,21 @@ class Samples:
     def over_holdings(cls, outlook: Outlook, points: int) -> Self:
         """x is cash, and y is stock."""
         axis = np.linspace(0.0, outlook.span, points)
-        return cls._decide(outlook, axis, axis, *np.meshgrid(axis, axis))
+        return cls._decide(outlook, axis, *np.meshgrid(axis, axis))
 
     @classmethod
     def over_mixes(cls, outlook: Outlook, most: float, wealths: int, shares: int) -> Self:
         """x is wealth up to `most`, and y its share in stock."""
         wealth, share = np.linspace(0.0, most, wealths + 1)[1:], np.linspace(0.0, 1.0, shares)
-        return cls._decide(outlook, wealth, share, np.outer(1 - share, wealth), np.outer(share, wealth))
+        return cls._decide(outlook, wealth, np.outer(1 - share, wealth), np.outer(share, wealth))
 
     @classmethod
-    def _decide(cls, outlook: Outlook, x: Floats, y: Floats, cash: Floats, stock: Floats) -> Self:
+    def _decide(cls, outlook: Outlook, x: Floats, cash: Floats, stock: Floats) -> Self:
         rounded = outlook.index.rounded
         decisions = outlook.decide(rounded(cash.ravel()), rounded(stock.ravel()), np.zeros(cash.size))
         order, paid = (decisions[:, column].reshape(cash.shape) for column in (ORDER, PAID))
         trades = decisions[(decisions[:, ORDER] != 0) & ((cash + stock).ravel() <= outlook.span)]
-        return cls(x, y, order, paid, trades[:, CASH] + trades[:, PAID], trades[:, STOCK])
+        return cls(x, order, paid, trades[:, CASH] + trades[:, PAID], trades[:, STOCK])
 
 
 def distinct(x: Floats, y: Floats, width: float, height: float) -> tuple[Floats, Floats]:

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from goalfolio.core.arguments import DateOrder, DecimalMark, OtherColumns
 from goalfolio.core.errors import Fault
 
 
@@ -36,16 +37,16 @@ class Dialect(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    decimal: Literal["point", "comma"] | None = Field(
+    decimal: DecimalMark | None = Field(
         None, description="CSV: the decimal mark. Needed for `3.000` if no other number shows it."
     )
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+    date_order: DateOrder | None = Field(
         None, description="CSV: the order of day, month and year. Needed for `03/04/2027` if no other date shows it."
     )
     encoding: str | None = Field(
         None, description="CSV: needed only if the file is not in Unicode or Windows-1252, such as `windows-1250`."
     )
-    other_columns: Literal["refuse", "ignore"] = Field("refuse", description="CSV: what to do with unknown columns.")
+    other_columns: OtherColumns = Field("refuse", description="CSV: what to do with unknown columns.")
 
 
 @dataclass(slots=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from sqlalchemy import func, select
 
-from goalfolio.core.job import UNFINISHED, Priority, Status
+from goalfolio.core.job import UNFINISHED, Rank, Status
 from goalfolio.core.store.database import Database, now
 from goalfolio.core.store.tables import jobs
 
@@ -14,7 +14,7 @@ class Backlog(NamedTuple):
     oldest_seconds: float = 0.0
 
 
-def backlogs(database: Database) -> dict[tuple[Status, Priority], Backlog]:
+def backlogs(database: Database) -> dict[tuple[Status, Rank], Backlog]:
     """For each unfinished status and each priority. The query needs only the queue's index."""
     groups = (jobs.c.status, jobs.c.priority)
     query = select(*groups, func.count(), func.min(jobs.c.created_at)).where(jobs.c.status.in_(UNFINISHED))
@@ -25,6 +25,4 @@ def backlogs(database: Database) -> dict[tuple[Status, Priority], Backlog]:
         (status, priority): Backlog(count, (moment - oldest).total_seconds())
         for status, priority, count, oldest in rows
     }
-    return {
-        (status, priority): found.get((status, priority), Backlog()) for status in UNFINISHED for priority in Priority
-    }
+    return {(status, priority): found.get((status, priority), Backlog()) for status in UNFINISHED for priority in Rank}

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, RowMapping, Text, and_, cast, false, func, select, tuple_
 
 from goalfolio.core.errors import Fault, IdempotencyKeyReused, NotFound, NotSolved, TooManyJobs
-from goalfolio.core.job import UNFINISHED, Job, Kind, Priority, Status
+from goalfolio.core.job import UNFINISHED, Job, Kind, Rank, Status
 from goalfolio.core.notice import Notice
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import tenants
@@ -57,7 +57,7 @@ class Submission:
     request: dict[str, Any]
     warnings: Sequence[Notice] = ()
     metadata: Mapping[str, str] = field(default_factory=dict)
-    priority: Priority = Priority.NORMAL
+    priority: Rank = Rank.NORMAL
     idempotency_key: str | None = None
     plan_id: str | None = None
 
@@ -117,7 +117,7 @@ def status(database: Database, ref: JobRef) -> Status:
     return Status(found)
 
 
-def plan_of(database: Database, ref: JobRef) -> JobRef:
+def projected_plan(database: Database, ref: JobRef) -> JobRef:
     """The plan that a projection is about."""
     with database.read() as connection:
         plan_id = connection.scalar(select(jobs.c.plan_id).where(ref.matches()))
@@ -205,7 +205,7 @@ def _hold_plan(connection: Connection, submission: Submission) -> None:
 
 
 def _check_room(connection: Connection, submission: Submission, settings: Settings) -> None:
-    is_low = submission.priority is Priority.LOW
+    is_low = submission.priority is Rank.LOW
     name = "max_unfinished_low_priority_jobs" if is_low else "max_unfinished_jobs"
     query = select(func.count()).where(
         jobs.c.status.in_(UNFINISHED),

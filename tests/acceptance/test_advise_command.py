@@ -22,12 +22,10 @@ def plan_id(client):
 
 @pytest.fixture
 def advise(tmp_path, embedded, client, plan_id):
-    def run(*arguments, content=HOLDINGS, **settings):
+    def run(*arguments, content=HOLDINGS, t="0.9", **settings):
         (tmp_path / "holdings.csv").write_bytes(content.encode() if isinstance(content, str) else content)
         settings = {"url": embedded.server.url, "api_key": client.key} | settings
-        return run_goalfolio(
-            tmp_path, "advise", "holdings.csv", "--plan-id", plan_id, "--t", "0.9", *arguments, **settings
-        )
+        return run_goalfolio(tmp_path, "advise", "holdings.csv", "--plan-id", plan_id, "--t", t, *arguments, **settings)
 
     return run
 
@@ -37,6 +35,15 @@ def test_people_get_a_table_and_a_count(advise):
     *_, buying, holding = (line.split() for line in run.stdout.splitlines())
     assert (buying[:4], holding[:2]) == (["[b]A-1", "buy", "3.98", "0.02"], ["A-2", "hold"])
     assert (run.returncode, run.stderr) == (0, "1 to buy, 0 to sell, 1 to hold, 0 failed.\n")
+
+
+def test_a_due_date_shows_what_to_pay_to_each_goal(advise):
+    run = advise(t="1", content="id,cash,stock\nrich,20,0\npoor,2,0\n")
+    assert [line.split() for line in run.stdout.splitlines()[-2:]] == [
+        ["rich", "goal", "1", "3.00", "3.00"],
+        ["poor", "goal", "1", "3.00", "2.00"],
+    ]
+    assert run.stderr.endswith("Goals are due for 2.\n")
 
 
 def test_programs_get_the_answer_of_the_api(advise, client, plan_id):
@@ -77,9 +84,10 @@ def test_a_long_table_keeps_the_rows_that_need_work_and_says_so(advise):
         ((), {"url": f"http://127.0.0.1:{free_port()}"}, 1, "Start `goalfolio serve`"),
         ((), {"url": "localhost:8000"}, 2, "--url: must be an address"),
         ((), {"content": "id,Bar,stock\n1,2,3\n"}, 2, "--cash-column"),
+        ((), {"content": "cash,stock,my_column\n1,2,3\n"}, 2, '"my_column"'),
         (("--output", "./holdings.csv"), {}, 2, "must not be the file of holdings"),
     ],
-    ids=["key", "down", "url", "column", "overwrite"],
+    ids=["key", "down", "url", "column", "own text", "overwrite"],
 )
 def test_a_failure_is_plain_and_leaves_the_earlier_orders(advise, tmp_path, arguments, options, code, words):
     (tmp_path / "orders.csv").write_text("yesterday's")

@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import threading
+import uuid
 from decimal import Decimal
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -102,6 +103,22 @@ def test_plans_are_listed_across_pages(waiting, unstaffed):
         assert [job.id for job in client.list_plans(metadata="n:1")] == ids[-2::-2]
 
 
+def test_a_plan_may_be_of_low_priority_and_a_rows_id_a_uuid(client):
+    plan, account = client.solve(QUICK, priority="low"), uuid.uuid4()
+    [row] = client.actions([{"id": account, "cash": 1, "stock": 1}], plan_id=plan.id, t=0)
+    assert (row.id, row.error) == (str(account), None)
+    with pytest.raises(api.InvalidInput, match="priority"):
+        client.solve(QUICK, priority="lowest")
+
+
+@pytest.mark.parametrize("date", ["1798761600", "2027-01-01T00:00:00+14:00", "2027-02-29"])
+def test_a_single_question_refuses_the_dates_that_a_batch_does(client, date):
+    plan_id, query = client.solve(STUDENT).id, {"date": date, "cash": 1, "stock": 1}
+    with pytest.raises(api.InvalidInput, match=r"date: .* YYYY-MM-DD") as single:
+        client.action(plan_id, **query)
+    assert client.actions([query], plan_id=plan_id)[0].error.faults == single.value.faults
+
+
 def test_each_error_is_raised_as_its_own_exception(client, embedded):
     with pytest.raises(api.InvalidInput) as invalid:
         client.validate_plan(QUICK | {"market": {"mu": float("inf"), "sigma": 0.2}})
@@ -115,7 +132,7 @@ def test_each_error_is_raised_as_its_own_exception(client, embedded):
         client.solve(QUICK, idempotency_key="k")
     with pytest.raises(api.GoalOverdue) as overdue:
         client.action(plan.id, date="2028-02-01", cash=1, stock=1, last_review="2027-12-01")
-    assert overdue.value.date == "2028-01-01"
+    assert overdue.value.date == dt.date(2028, 1, 1)
     with pytest.raises(api.NotFound):
         client.get_plan(f"{plan.id}?x")
     with pytest.raises(api.InvalidInput, match="plan_id"):

@@ -161,7 +161,16 @@ def test_errors_show_at_their_fields(visit):
     press(page, "Solve")
     refused(field(house, "Amount"), "must be a number such as")
 
+    field(house, "Amount").fill("100.000")
+    press(page, "Solve")
+    refused(field(house, "Amount"), "could mean two amounts: write 100000")
+
     field(house, "Amount").fill("100000")
+    field(page, "Stock limit").fill("")
+    press(page, "Solve")
+    refused(field(page, "Stock limit"), "100 sets no limit")
+
+    field(page, "Stock limit").fill("80")
     field(house, "Due on").fill("")
     volatility.fill("0")
     press(page, "Solve")
@@ -172,6 +181,7 @@ def test_errors_show_at_their_fields(visit):
     solve(page, "student")
     hold(page, "-5", "0")
     refused(page.locator("[name=cash]"), "must be at least 0")
+    expect(page.locator("#curl-action pre")).to_be_empty()
     expect(page.locator("#order")).to_be_empty()
 
 

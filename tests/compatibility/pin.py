@@ -14,6 +14,7 @@ import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
+from typing import Unpack, get_args, get_origin
 
 import goalfolio.client
 import goalfolio.core
@@ -76,15 +77,27 @@ def python_surface():
 def _members(public):
     if inspect.isfunction(public):
         return _parameters(public)
+    ours = [kind for kind in reversed(public.__mro__) if kind.__module__.startswith("goalfolio")]
+    members = {name: each for kind in ours for name, each in vars(kind).items() if name[0] != "_" or name == "__init__"}
     if dataclasses.is_dataclass(public):
-        return [field.name for field in dataclasses.fields(public)]
-    members = {name: each for name, each in vars(public).items() if not name.startswith("_") or name == "__init__"}
-    return {name: _parameters(each) if inspect.isfunction(each) else None for name, each in members.items()}
+        members = dict.fromkeys(field.name for field in dataclasses.fields(public)) | members
+        del members["__init__"]
+    return {name: _described(each) for name, each in members.items()}
+
+
+def _described(member):
+    if inspect.isfunction(member):
+        return _parameters(member)
+    return member if isinstance(member, str) else None
 
 
 def _parameters(function):
-    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
-    return re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(parameters)))
+    """With the keywords that `**query` stands for."""
+    parameters = inspect.signature(function).parameters.values()
+    bare = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
+    unpacked = [get_args(each.annotation)[0] for each in parameters if get_origin(each.annotation) is Unpack]
+    keywords = [name for arguments in unpacked for name in arguments.__annotations__]
+    return " ".join([re.sub(r"<function (\w+) at \w+>", r"\1", str(bare)), *keywords])
 
 
 def pin_database(name):

@@ -10,7 +10,7 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 
 from goalfolio.core.errors import DamagedSolution, IdempotencyKeyReused, NotFound
-from goalfolio.core.job import Kind, Priority, Status
+from goalfolio.core.job import Kind, Rank, Status
 from goalfolio.core.notice import Notice
 from goalfolio.core.store import blobs, jobs, queue, tables, tallies, workers
 
@@ -66,7 +66,7 @@ def test_tenants_take_turns_however_many_jobs_each_has(database, submit):
 
 
 def test_low_priority_runs_after_the_tenants_other_jobs(database, submit):
-    low = submit(priority=Priority.LOW)
+    low = submit(priority=Rank.LOW)
     normal = submit()
     assert claim_all(database) == [normal.id, low.id]
 

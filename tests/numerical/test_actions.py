@@ -149,7 +149,7 @@ def test_a_paid_goal_is_not_paid_again():
 def test_a_missed_due_date_is_named():
     with pytest.raises(GoalOverdue, match="wedding") as overdue:
         on(solved("couple"), dt.date(2029, 6, 2), 1, 1, last_review=dt.date(2029, 5, 31))
-    assert overdue.value.date == "2029-06-01"
+    assert overdue.value.date == WEDDING
     assert on(solved("couple"), dt.date(2029, 6, 2), 1, 1, last_review=WEDDING).funding == []
     assert on(solved("couple"), WEDDING, 1, 1, last_review=dt.date(2029, 5, 1), funded=False).funding != []
 

@@ -231,7 +231,7 @@ def test_the_callers_limits_hold_for_json_and_for_a_plan_object(limits, pointer)
         (
             {"stock": "1", "last_review": "yesterday"},
             "last_review",
-            "must be a number, or a date written as YYYY-MM-DD",
+            "must be a number, or a date written as YYYY-MM-DD, such as 2027-01-31",
         ),
     ],
 )

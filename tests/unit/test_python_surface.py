@@ -7,10 +7,10 @@ import pickle
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from goalfolio import client, core
-from goalfolio.core.errors import Fault
 from goalfolio.core.examples import EXAMPLES
 from tests.cases import CASES, paper
 from tests.compatibility.pin import PINNED_PYTHON, python_surface
@@ -45,6 +45,13 @@ def test_a_date_is_text_or_a_date_and_a_later_change_to_the_plan_does_nothing():
     assert solution.project(t=0, cash=300, stock=0, paths=500, target_probability=0.6).monthly_saving > 0
 
 
+def test_numpys_whole_numbers_are_whole_numbers():
+    solution, holdings = core.solve(paper() | {"accuracy": "fast"}), {"t": 0, "cash": 5, "stock": 0}
+    assert solution.project(**holdings, paths=np.int32(9), seed=np.int64(1)) == solution.project(
+        **holdings, paths=9, seed=1
+    )
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
@@ -64,7 +71,7 @@ def test_every_public_error_is_ours_and_crosses_to_another_process():
     kinds = [kind for kind in vars(client).values() if inspect.isclass(kind) and issubclass(kind, Exception)]
     for kind in kinds:
         names = [name for name in inspect.signature(kind.__init__).parameters if name not in ("self", "kwargs")]
-        error = kind(Fault("is wrong", "/x")) if names == ["faults"] else kind(*names)
+        error = kind(client.Fault("is wrong", "/x")) if names == ["faults"] else kind(*names)
         copy = pickle.loads(pickle.dumps(error))
         assert isinstance(copy, client.GoalfolioError)
         assert (str(copy), vars(copy)) == (str(error), vars(error))
