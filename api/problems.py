@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from goalfolio.core import errors
 from goalfolio.core.job import Status
+from goalfolio.core.text import printable
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -79,9 +80,10 @@ async def _ours(_request: Request, error: errors.GoalfolioError) -> Response:
     return response(status, error.code, str(error), _HEADERS.get(status), **_members(error))
 
 
-async def _routing(_request: Request, error: HTTPException) -> Response:
+async def _routing(request: Request, error: HTTPException) -> Response:
     status = HTTPStatus(error.status_code)
-    return response(status, status.name.lower(), f"{status.phrase}. /docs lists the routes.", error.headers)
+    detail = f"{status.phrase}: {request.method} {printable(request.scope['path'])}. /docs lists the routes."
+    return response(status, status.name.lower(), detail, error.headers)
 
 
 async def _disconnected(_request: Request, _error: ClientDisconnect) -> Response:

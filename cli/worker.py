@@ -3,7 +3,6 @@
 import logging
 import signal
 import sys
-from contextlib import closing
 from functools import partial
 
 from goalfolio.cli.database import up_to_date
@@ -12,7 +11,6 @@ from goalfolio.cli.logs import log_to_stderr
 from goalfolio.core.errors import Misconfigured
 from goalfolio.core.settings import Settings, read_settings
 from goalfolio.core.store import workers
-from goalfolio.core.store.database import Database
 from goalfolio.worker.supervisor import Supervisor
 from goalfolio.worker.sweeper import host_prefix
 
@@ -36,9 +34,9 @@ def work() -> None:
 
 
 def check() -> None:
-    with closing(Database(read_settings())) as database:
+    with up_to_date(read_settings()) as database:
         if not workers.count(database, host_prefix()):
-            sys.exit("No worker on this machine was heard from within a lease.")
+            sys.exit(f"No worker on this machine was heard from within a lease, in the database at {database}.")
 
 
 def solver_process(settings: Settings) -> Supervisor:

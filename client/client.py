@@ -12,6 +12,7 @@ from goalfolio.client.jobs import Jobs
 from goalfolio.client.rows import RowResult, results_in, row_result
 from goalfolio.core import arguments
 from goalfolio.core.advice.answers import Action, ValueGrid
+from goalfolio.core.errors import Fault, InvalidInput
 from goalfolio.core.job import Job, Kind
 from goalfolio.core.notice import Notice
 from goalfolio.core.projection.answers import Projection
@@ -86,6 +87,8 @@ class Client:
 
     def list_plans(self, *, status: str | None = None, metadata: str | None = None) -> Iterator[Job[Summary]]:
         """Your plans, newest first, fetched page by page. `metadata` has the form `key:value`."""
+        if not isinstance(metadata, str | None):
+            raise InvalidInput(Fault("must be text of the form key:value", parameter="metadata"))
         parameters = {"status": status, "metadata": metadata, "limit": 200}
         while True:
             page = parse(_Page, self._connection.send("GET", "/v1/plans", parameters))

@@ -37,6 +37,8 @@ def checked(document: Any, max_depth: int) -> Any:
 
 def load_json(body: bytes, max_depth: int) -> Any:
     """The document, which may still have `json_faults`."""
+    if not body:
+        raise InvalidInput(Fault("the body is empty; it must be JSON", pointer=""))
     try:
         return json.loads(body.decode("utf-8-sig"), object_pairs_hook=json_object, parse_int=_integer)
     except UnicodeDecodeError as error:

@@ -57,16 +57,16 @@ class Runner:
     def _run(self, attempt: Attempt) -> None:
         log.info("an attempt started")
         try:
-            self._record(queue.succeed, attempt, self._perform(attempt))
+            self._record("succeeded", queue.succeed, attempt, self._perform(attempt))
         except Interrupted:
-            self._record(queue.hand_back, attempt)
+            self._record("handed_back", queue.hand_back, attempt)
         except DatabaseUnavailable:
             raise  # the lease runs out, and a sweeper queues the job again
         except GoalfolioError as error:
-            self._record(queue.fail, attempt, Notice(error.code, str(error)))
+            self._record("failed", queue.fail, attempt, Notice(error.code, str(error)))
         except Exception as error:
             log.exception("the job raised an error")
-            self._record(queue.retry, attempt, _cause(error), self._settings.max_attempts)
+            self._record("raised", queue.retry, attempt, _cause(error), self._settings.max_attempts)
 
     def _perform(self, attempt: Attempt) -> Outcome:
         with Heartbeat(self._database, attempt, self._settings) as heartbeat:
@@ -77,10 +77,10 @@ class Runner:
         if heartbeat.lost or self.stopping:
             raise Interrupted
 
-    def _record(self, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
+    def _record(self, outcome: str, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
         held = self._through_outage(partial(ending, self._database, attempt, *details))
-        outcome, seconds = ending.__name__ if held else "discarded", time.monotonic() - attempt.claimed
-        log.info("an attempt ended", extra={"outcome": outcome, "seconds": round(seconds, 3)})
+        seconds = round(time.monotonic() - attempt.claimed, 3)
+        log.info("an attempt ended", extra={"outcome": outcome if held else "discarded", "seconds": seconds})
 
     def _through_outage(self, write: Callable[[], bool]) -> bool:
         """Keep trying for the length of a lease, so that a restart of the database wastes no work."""

@@ -11,6 +11,8 @@ from goalfolio.core.plan.series import Series
 from goalfolio.core.problem import SAME_TIME, Problem
 
 _HIGH_FEE_RATE = 0.05
+_LOW_VOLATILITY = 0.01
+_HIGH_INFLATION = 0.25
 _MUCH_CHEAPER = 0.5
 _MAX_LISTED = 5
 
@@ -18,6 +20,7 @@ _MAX_LISTED = 5
 def warnings_for(plan: Plan, problem: Problem, deposits: Sequence[Series]) -> Iterator[Notice]:
     """At most one warning of each code."""
     yield from _weak_stock(problem)
+    yield from _odd_rates(plan)
     yield from _ignored_deposits(deposits, problem.horizon)
     yield from _high_fee_rates(plan)
     yield from _cheaper_in_parts(plan, problem)
@@ -30,6 +33,15 @@ def _weak_stock(problem: Problem) -> Iterator[Notice]:
             f"Stock is expected to earn no more than cash (mu = {problem.mu:.4g}, r = {problem.r:.4g}), "
             "so it would be bought only as a gamble on goals that cash cannot reach.",
         )
+
+
+def _odd_rates(plan: Plan) -> Iterator[Notice]:
+    """Fractions and percentages that were mixed up, yet lie within the bounds."""
+    if (sigma := plan.market.sigma) < _LOW_VOLATILITY:
+        detail = f"The volatility is {100 * sigma:g}% a year, where a stock fund has about 15%. Check its unit."
+        yield Notice("low_volatility", detail)
+    if plan.inflation > _HIGH_INFLATION:
+        yield Notice("high_inflation", f"Inflation is {100 * plan.inflation:g}% a year. Check its unit.")
 
 
 def _ignored_deposits(deposits: Sequence[Series], horizon: float) -> Iterator[Notice]:

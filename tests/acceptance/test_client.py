@@ -137,6 +137,12 @@ def test_each_error_is_raised_as_its_own_exception(client, embedded):
         client.get_plan(f"{plan.id}?x")
     with pytest.raises(api.InvalidInput, match="plan_id"):
         client.get_plan("")
+    with pytest.raises(api.InvalidInput, match="key:value"):
+        next(client.list_plans(metadata={"client": "7"}))
+    with pytest.raises(api.NotFound, match="GET /v1/v1/plans"), Client(f"{embedded.server.url}/v1") as misdirected:
+        next(misdirected.list_plans())
+    with pytest.raises(api.InvalidInput, match="the body is empty"):
+        client.submit_plan(None)
     with pytest.raises(api.BodyTooLarge):
         client.submit_plan({"name": "x" * 2**20})
     with pytest.raises(api.Unauthorized), Client(embedded.server.url, "gf_wrong") as stranger:

@@ -15,7 +15,7 @@ def test_a_plan_can_be_followed_from_its_request_to_its_worker(deployment, clien
     [accepted] = deployment.server.records(request_id=response.headers["X-Request-ID"])
     assert (accepted["job_id"], accepted["operation"], accepted["status"]) == (job_id, "create_plan", 202)
     assert accepted["tenant"] == client.tenant
-    [ended] = eventually(lambda: deployment.solver.records(job_id=job_id, outcome="succeed"))
+    [ended] = eventually(lambda: deployment.solver.records(job_id=job_id, outcome="succeeded"))
     assert (ended["level"], ended["kind"], ended["attempt"]) == ("info", "plan", 1)
 
 

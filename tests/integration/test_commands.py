@@ -18,6 +18,10 @@ def test_help_lists_the_commands(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+def test_check_worker_names_the_database_in_which_it_found_none(tmp_path):
+    assert_plain_error(run_goalfolio(tmp_path, "check-worker"), "goalfolio.db")
+
+
 def test_the_command_imports_nothing_heavy_until_it_runs(tmp_path):
     script = "import sys, goalfolio.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()

@@ -45,6 +45,12 @@ def test_many_ignored_deposits_share_one_short_warning():
     assert "/deposits/4 and 95 more" in warning.detail
 
 
+def test_a_volatility_or_an_inflation_in_the_wrong_unit_is_pointed_out():
+    assert "0.15% a year" in warnings_of(market={"mu": 0.07, "sigma": 0.0015})["low_volatility"]
+    assert "100% a year" in warnings_of(inflation=1)["high_inflation"]
+    assert warnings_of(market={"mu": 0.07, "sigma": 0.01}, inflation=0.25) == {}
+
+
 def test_a_fee_rate_that_looks_like_a_percentage_is_pointed_out():
     assert "write 0.0025" in warnings_of(fees={"rate": 0.25})["high_fee_rate"]
     assert warnings_of(fees={"rate": 0.05}) == {}
