@@ -14,7 +14,7 @@ from goalfolio.core.advice.orders import (
     round_up,
     sell,
 )
-from goalfolio.core.compiled import Floats, Ints, lean_kernel
+from goalfolio.core.compiled import Floats, Ints, inline_kernel, lean_kernel
 from goalfolio.core.fees import BUY, HOLD, SELL, largest_buy, smallest_sale
 from goalfolio.core.solution.policy import run_of
 from goalfolio.core.solver.nodes import JUST_SHORT
@@ -50,7 +50,7 @@ class Aim(NamedTuple):
     reason: int
 
 
-@lean_kernel
+@inline_kernel
 def settle(broker: Broker, policy: Policy, cash: float, stock: float, lot: float) -> tuple[Order, int]:
     """The one order after which the policy holds, and its reason."""
     aim = _aim(broker, policy, cash, stock, lot)
@@ -113,7 +113,7 @@ def _is_compelled(broker: Broker, cash: float, stock: float) -> bool:
     return cash < 0 or beyond_cap(broker, cash, stock)
 
 
-@lean_kernel
+@inline_kernel
 def _aim(broker: Broker, policy: Policy, cash: float, stock: float, lot: float) -> Aim:
     # V is 0 wherever selling would secure every goal, but only because the grid assumes that one does.
     safe, compelled = policy.safe_cash, _is_compelled(broker, cash, stock)
@@ -143,14 +143,14 @@ def _is_rounded_away(broker: Broker, lacking: float, stock: float) -> bool:
     return broker.rounds and lacking < ROUNDED_AWAY and stock > 10 * (lacking + charge(broker, SELL, lacking))
 
 
-@lean_kernel
+@inline_kernel
 def nearest_node(policy: Policy, cash: float, stock: float) -> tuple[int, int]:
     nodes, floor = policy.nodes, policy.floor_column
     row = max(min(nearest(nodes, policy.floor + policy.scale * (cash + stock)), len(nodes) - 2), floor)
     return row, max(min(nearest(nodes, policy.floor + policy.scale * cash), row), floor)
 
 
-@lean_kernel
+@inline_kernel
 def target_at(policy: Policy, row: int, column: int) -> int:
     if row == len(policy.nodes) - 1:
         return NO_ORDER
