@@ -19,7 +19,8 @@ from tests.services import Postgres, Worker, frozen
 
 SOLVES = {"paper": 40, "retiree": 12}
 LONG_POLLS = 500
-ROUNDS = 5
+BURSTS, BURST_SECONDS = 60, 0.3
+"""Together within the 60 seconds that a poll may wait."""
 PLANS = 2000
 CACHE_BYTES = 16 * 1024**2
 """Small enough for the first quarter of the plans to fill, so that any later growth would be a leak."""
@@ -68,26 +69,19 @@ def _solves_a_second(deployment: Deployment, workers: list[Worker], name: str) -
 
 
 def _long_polls(deployment: Deployment) -> Iterator[Figure]:
-    """Rounds with and without the polls take turns, so that a slow spell of the machine hits both."""
+    """A server with the polls and one without take turns, so that a slow spell of the machine hits both."""
     client = deployment.new_tenant()
     urls = [f"{solve(client, PAPER)}/action?t=0.9&cash=3&stock=2"]
-    client.get(urls[0]).raise_for_status()
     deployment.solver.stop()  # so that the awaited plans stay queued
-    rounds = []
-    for _ in range(ROUNDS):
-        alone = _steady_rate(client, urls)
-        with _waiting_polls(client):
-            rounds.append((alone, _steady_rate(client, urls)))
+    with deployment.new_server() as other, other.client(client.key) as undisturbed, _waiting_polls(client):
+        for each in (undisturbed, client):
+            each.get(urls[0]).raise_for_status()
+        bursts = [[rate(each, urls, BURST_SECONDS) for each in (undisturbed, client)] for _ in range(BURSTS)]
     deployment.solver.start()
-    yield Figure("warm actions from PostgreSQL", statistics.median(alone for alone, _ in rounds), "a second")
-    name = f"warm actions beside {LONG_POLLS} long polls"
-    yield Figure(name, statistics.median(beside for _, beside in rounds), "a second")
-    yield Figure(f"{name}, against none", statistics.median(b / a for a, b in rounds), "×", at_least=0.9)
-
-
-def _steady_rate(client: httpx.Client, urls: list[str]) -> float:
-    """Over several of the watcher's queries, which a single burst could fall between."""
-    return rate(client, urls, seconds=1.5)
+    alone, beside = map(statistics.mean, zip(*bursts, strict=True))
+    yield Figure("warm actions from PostgreSQL", alone, "a second")
+    yield Figure(f"warm actions beside {LONG_POLLS} long polls", beside, "a second")
+    yield Figure(f"warm actions beside {LONG_POLLS} long polls, against none", beside / alone, "×", at_least=0.9)
 
 
 @contextmanager
