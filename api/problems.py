@@ -42,11 +42,14 @@ class FieldError(BaseModel):
     detail: str
 
 
-class ProblemDetails(BaseModel):
-    """An error, after RFC 9457."""
-
+class _Heading(BaseModel):
     type: str
     title: str
+
+
+class Problem(BaseModel):
+    """What an error says, whether of a whole request or of one row of a batch."""
+
     status: int
     code: str = Field(description="Stable, to branch on. New codes may appear.")
     detail: str
@@ -54,6 +57,10 @@ class ProblemDetails(BaseModel):
     job_status: Status | None = Field(None, description="With `not_solved`: where the job stands.")
     t: float | None = Field(None, description="With `goal_overdue`: the time to ask for first.")
     date: dt.date | None = Field(None, description="With `goal_overdue`: the day to ask for first.")
+
+
+class ProblemDetails(Problem, _Heading):
+    """An error, after RFC 9457."""
 
 
 def handle_errors(app: FastAPI) -> None:
@@ -64,20 +71,17 @@ def handle_errors(app: FastAPI) -> None:
 
 
 def describe(error: errors.GoalfolioError) -> dict[str, Any]:
-    """The members of the error's problem, for one row of a batch."""
+    """The members of the error's `Problem`."""
+    status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
     members = {name: value for name, value in _members(error).items() if value is not None}
-    return {"status": _status(error), "code": error.code, "detail": str(error), **members}
-
-
-def _status(error: errors.GoalfolioError) -> int:
-    return next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
+    return {"status": status, "code": error.code, "detail": str(error), **members}
 
 
 async def _ours(_request: Request, error: errors.GoalfolioError) -> Response:
-    status = _status(error)
-    if status >= 500:
+    problem = describe(error)
+    if problem["status"] >= 500:
         log.error("%s: %s", error.code, error.__cause__ or error)
-    return response(status, error.code, str(error), _HEADERS.get(status), **_members(error))
+    return response(headers=_HEADERS.get(problem["status"]), **problem)
 
 
 async def _routing(request: Request, error: HTTPException) -> Response:

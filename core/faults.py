@@ -16,7 +16,6 @@ MAX_FAULTS = 50
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_DATE = "must be a date written as YYYY-MM-DD"
 _DETAILS = {
     "missing": "is required",
     "value_error": "{error}",
@@ -30,10 +29,6 @@ _DETAILS = {
     "bool_parsing": "must be true or false",
     "string_type": "must be text",
     "string_unicode": "must not contain a lone surrogate",
-    "date_type": _DATE,
-    "date_parsing": _DATE,
-    "date_from_datetime_parsing": _DATE,
-    "date_from_datetime_inexact": _DATE,
     "model_type": "must be an object",
     "dict_type": "must be an object",
     "list_type": "must be a list",

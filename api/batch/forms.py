@@ -1,15 +1,13 @@
 """The parameters, the body and the answer of a batch, as OpenAPI shows them."""
 
-import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from goalfolio.api.forms import PlanAction
-from goalfolio.api.problems import FieldError
+from goalfolio.api.problems import Problem
 from goalfolio.core.advice.forms import Query
-from goalfolio.core.job import Status
 from goalfolio.core.plan.values import Day
 from goalfolio.core.sheets import HoldingsLayout
 
@@ -58,16 +56,9 @@ class RowAction(PlanAction):
     id: RowId
 
 
-class RowProblem(BaseModel):
+class RowProblem(Problem):
     """The error that the row would get as a single question."""
 
-    status: int
-    code: str
-    detail: str
-    errors: list[FieldError] | None = Field(None, description="With status 422: each wrong field of the row.")
-    job_status: Status | None = Field(None, description="With `not_solved`: where the plan stands.")
-    t: float | None = Field(None, description="With `goal_overdue`: the time to ask for first.")
-    date: dt.date | None = Field(None, description="With `goal_overdue`: the day to ask for first.")
     line: int | None = Field(None, description="For CSV: where the row starts in the file, from 1.")
 
 

@@ -5,6 +5,7 @@ import { element } from "./text.js";
 
 export const planForm = document.getElementById("plan");
 const compounding = document.getElementById("compounding");
+const series = document.getElementById("series");
 const lists = [...planForm.querySelectorAll("[data-list]")];
 const plainFields = [...planForm.querySelectorAll("[data-path]")];
 
@@ -46,6 +47,7 @@ function rowsOf(list) {
 function addRow(list, entry) {
   const remove = element("button", "✕", "remove");
   const row = element("div", [list.querySelector("template").content.cloneNode(true), remove], "row");
+  row.querySelector('slot[name="series"]')?.replaceWith(series.content.cloneNode(true));
   row.role = "group";
   remove.type = "button";
   remove.addEventListener("click", () => {

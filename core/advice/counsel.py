@@ -78,5 +78,5 @@ def _funding(index: Index, bill: list[Payment], paid: float) -> list[Funding]:
 def _next_goal(index: Index, day: int) -> NextGoal | None:
     if day == len(index.due_times):
         return None
-    payment = index.payment(index.payments(day)[0])
+    payment = index.first_payment(day)
     return NextGoal(payment.goal, index.due_times[day], index.due_date(day), payment.due)

@@ -11,7 +11,7 @@ from goalfolio.core.advice.orders import Broker
 from goalfolio.core.advice.payments import Payday
 from goalfolio.core.advice.timing import Timing
 from goalfolio.core.advice.trades import Policy
-from goalfolio.core.compiled import Floats
+from goalfolio.core.compiled import Floats, Ints
 from goalfolio.core.problem import Payment
 from goalfolio.core.solution.blobs import Parts
 from goalfolio.core.solution.index import Entry, Index
@@ -19,7 +19,7 @@ from goalfolio.core.solution.pages import Page
 from goalfolio.core.solution.values import add_values
 from goalfolio.core.solver.triangle import first_from, nearest
 
-Frame: TypeAlias = tuple[float, Page, int, float, float, float]
+Frame: TypeAlias = tuple[float, Floats, Ints, float, float, float]
 """What `add_values` needs to know of a frame."""
 
 
@@ -42,7 +42,7 @@ class Outlook:
     @property
     def span(self) -> float:
         """The wealth up to which a grid or a plot goes: the safe level, or the last goal if deposits reach that."""
-        return self.safe_level if self.safe_level > 0 else self.index.bill(len(self.index.due_times) - 1)[0].due
+        return self.safe_level if self.safe_level > 0 else self.index.first_payment(len(self.index.due_times) - 1).due
 
     @property
     def nbytes(self) -> int:
@@ -65,11 +65,12 @@ class Outlook:
 
     def _read_frames(self) -> list[Frame]:
         entries = _frame_shares(self.index, self.timing)
-        worst, floor = self.index.worst_shortfall, entries[0][0].floor
-        return [
-            (share * worst, self._page(entry), entry.slot, entry.floor, self._discount, floor)
-            for entry, share in entries
-        ]
+        return [self._read_frame(entry, share, shift=entries[0][0].floor) for entry, share in entries]
+
+    def _read_frame(self, entry: Entry, share: float, shift: float) -> Frame:
+        page = self._page(entry)
+        weight = share * self.index.worst_shortfall * page.array(entry.slot, "unit")[0]
+        return weight, page.nodes, page.array(entry.slot, "frame"), entry.floor, self._discount, shift
 
     def _page(self, entry: Entry) -> Page:
         return cast(Page, self._parts(entry.page))

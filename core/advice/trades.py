@@ -127,12 +127,8 @@ def _aim(broker: Broker, policy: Policy, cash: float, stock: float, lot: float) 
     if target != NO_ORDER:
         # A position between a node and its target must be at least half as far from the target.
         node_cash = (policy.nodes[column] - policy.floor) / policy.scale
-        node_gap = _gap(
-            _aim_at(broker, policy, target, lot),
-            node_cash,
-            (policy.nodes[row] - policy.nodes[column]) / policy.scale,
-        )
         aim = _aim_at(broker, policy, target, lot)
+        node_gap = _gap(aim, node_cash, (policy.nodes[row] - policy.nodes[column]) / policy.scale)
         if node_gap != 0 and _gap(aim, cash, stock) / node_gap >= 0.5 and not (compelled and node_gap > 0):
             return aim
     return _aim_at(broker, policy, policy.compelled[row], lot) if compelled else Aim(0.0, stock, 0.0, HOLDING)

@@ -156,15 +156,15 @@ class Index:
     def due_date(self, day: int) -> dt.date | None:
         return _date(self._columns["day.date"][day])
 
-    def payments(self, day: int) -> range:
-        """The numbers of a due date's payments, in paying order."""
-        first = self._columns["day.first_payment"]
-        return range(first[day], first[day + 1])
-
     def bill(self, day: int) -> list[Payment]:
-        return [self.payment(number) for number in self.payments(day)]
+        """A due date's payments, in paying order."""
+        first = self._columns["day.first_payment"]
+        return [self._payment(number) for number in range(first[day], first[day + 1])]
 
-    def payment(self, number: int) -> Payment:
+    def first_payment(self, day: int) -> Payment:
+        return self._payment(self._columns["day.first_payment"][day])
+
+    def _payment(self, number: int) -> Payment:
         columns = self._columns
         goal, date = self._goals[columns["payment.goal"][number]], _date(columns["payment.date"][number])
         due, weight = columns["payment.due"][number], columns["payment.weight"][number]

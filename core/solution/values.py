@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from goalfolio.core.compiled import Floats, Ints, kernel, lean_kernel
-from goalfolio.core.solution.pages import Page, PageWriter
+from goalfolio.core.solution.pages import PageWriter
 from goalfolio.core.solver.layer import Layer
 from goalfolio.core.solver.stretches import Stretch
 from goalfolio.core.solver.triangle import blend, cell_of, nearest
@@ -71,24 +71,8 @@ def _encode(values: Floats, floor: int, size: int, unit: float, levels: int) -> 
     return frame
 
 
-def add_values(
-    out: Floats,
-    weight: float,
-    page: Page,
-    slot: int,
-    floor: float,
-    scale: float,
-    shift: float,
-    cash: Floats,
-    stock: Floats,
-) -> None:
-    """Add `weight` times a frame's values to `out`. On the grid, money is `scale` times as much, plus `shift`."""
-    weight *= page.array(slot, "unit")[0]
-    _add_values(out, weight, page.nodes, page.array(slot, "frame"), floor, scale, shift, cash, stock)
-
-
 @lean_kernel
-def _add_values(
+def add_values(
     out: Floats,
     weight: float,
     nodes: Floats,
@@ -99,6 +83,7 @@ def _add_values(
     cash: Floats,
     stock: Floats,
 ) -> None:
+    """Add `weight` times a frame's entries to `out`. On the grid, money is `scale` times as much, plus `shift`."""
     nodes = nodes[nearest(nodes, floor) :]
     for k in range(len(out) if len(nodes) > 1 else 0):
         wealth = shift + scale * (cash[k] + stock[k])
