@@ -28,6 +28,7 @@ _STATUSES: dict[type[errors.GoalfolioError], int] = {
     errors.InvalidInput: 422,
     errors.TooManyJobs: 429,
     errors.DatabaseUnavailable: 503,
+    errors.NewerFormat: 503,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "2"}}
 

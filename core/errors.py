@@ -52,9 +52,15 @@ class GoalOverdue(GoalfolioError):
 
 
 class DamagedSolution(GoalfolioError):
-    """A stored blob is missing, fails its checksum, or is of a format that this version does not know."""
+    """A stored blob is missing, fails its checksum, or belongs to another plan."""
 
     code = "damaged_solution"
+
+
+class NewerFormat(GoalfolioError):
+    """A later version of Goalfolio stored this, and only such a version can read it. Nothing is damaged."""
+
+    code = "newer_format"
 
 
 class NotFound(GoalfolioError):
@@ -113,6 +119,12 @@ class DatabaseUnavailable(GoalfolioError):
     """The database does not answer. The `__cause__` says why, and is for operators only."""
 
     code = "database_unavailable"
+
+
+class DiskFull(DatabaseUnavailable):
+    """The database cannot write, as its disk is full. Work waits until there is room."""
+
+    code = "disk_full"
 
 
 class Misconfigured(GoalfolioError):
