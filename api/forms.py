@@ -85,7 +85,7 @@ class Verdict:
     warnings: tuple[Notice, ...]
 
 
-@dataclass
+@dataclass(kw_only=True)
 class PlanAction(Action):
     """What to do now: at most one order, then the payments."""
 

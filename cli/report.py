@@ -22,6 +22,7 @@ def show(solved: SolvedPlan, action: Action, projection: Projection | None) -> N
 def _order(index: Index, action: Action) -> None:
     money, asked, when = index.money, action.query, index.when(action.query.t)
     shares = f" ({action.shares:,.10g} shares)" if action.shares else ""
+    shares += ", the whole holding," if action.sell_all else ""
     order = f"{action.action.capitalize()} {money(action.amount)}{shares} {when}, for a fee of {money(action.fee)}."
     say(f"Hold {when}." if action.action == "hold" else order, "bold")
     say(action.reason.detail)
@@ -42,8 +43,11 @@ def _order(index: Index, action: Action) -> None:
 def _odds(projection: Projection) -> None:
     say()
     say(f"The odds over {projection.paths:,} markets, with a review each {projection.review}:", "bold")
-    rows = [(goal.name, percent(goal.probability), percent(goal.mean_funded)) for goal in projection.goals]
-    table(("Goal", "Paid in full", "Paid on average"), rows, numbers=range(1, 3))
+    rows = [
+        (goal.name, *map(percent, (goal.probability_99 or 0.0, goal.probability, goal.mean_funded)))
+        for goal in projection.goals
+    ]
+    table(("Goal", "At least 99% paid", "Paid in full", "Paid on average"), rows, numbers=range(1, 4))
 
 
 def _remedies(index: Index, projection: Projection) -> None:

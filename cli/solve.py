@@ -48,6 +48,7 @@ def solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: 
 
 def _scenario(query: Query, odds: dict[str, Any]) -> Scenario:
     portfolio = query.model_dump(include=set(Scenario.model_fields), exclude_none=True)
+    portfolio["cash"] -= query.withdraw or 0.0
     return validated(Scenario, portfolio | odds, parameters=True)
 
 

@@ -31,6 +31,9 @@ class ActionArguments(PortfolioArguments, total=False):
     last_review: float | dt.date | str | None
     price: float | None
     lot: float | None
+    shares_held: float | None
+    withdraw: float | None
+    price_buffer: float | None
 
 
 class ProjectionArguments(PortfolioArguments, total=False):
@@ -38,6 +41,7 @@ class ProjectionArguments(PortfolioArguments, total=False):
     seed: int
     review: Review
     target_probability: float | None
+    tolerance: float
 
 
 class GridArguments(MomentArguments, total=False):

@@ -2,10 +2,13 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
 import numpy as np
 from numba.core.caching import UserProvidedCacheLocator
@@ -13,20 +16,20 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
+Records = NDArray[np.void]
+"""An array with named columns."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _cache_folder() -> str | None:
-    """A writable folder named after the kernels' source, or None if there is none.
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^\s*(?:from|import) goalfolio\.core([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
-    Numba's own choice fails where the package is read-only, and misses a change to a function that a kernel
-    calls in another file.
-    """
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(source for source in sources if b"kernel" in source)).hexdigest()
+
+def _cache_folder() -> str | None:
+    """A writable folder, or None if there is none. Numba's own choice fails where the package is read-only."""
     try:
         cache_home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        folder = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_home / "goalfolio") / digest[:16]
+        folder = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_home / "goalfolio")
         folder.mkdir(parents=True, exist_ok=True)
     except (OSError, RuntimeError):
         return None
@@ -36,12 +39,36 @@ def _cache_folder() -> str | None:
 _CACHE_FOLDER = _cache_folder()
 
 
+@cache
+def _imported_by(file: Path) -> list[Path]:
+    """The files of this package that `file` imports."""
+    paths = [
+        _PACKAGE.joinpath(*module.split("."), name)
+        for module, names in _IMPORT.findall(file.read_text(encoding="utf-8"))
+        for name in ("", *re.findall(r"\w+", names))
+    ]
+    return [each for path in paths for each in (path.with_suffix(".py"), path / "__init__.py") if each.is_file()]
+
+
+@cache
+def _digest(file: Path) -> str:
+    """Of all that the kernels in `file` can see: each module that it imports, however indirectly, and the compiler.
+
+    Numba itself looks only at the kernel's own file, and would keep code with another file's old constants in it.
+    """
+    seen = [file]
+    for module in seen:
+        seen += [each for each in dict.fromkeys(_imported_by(module)) if each not in seen]
+    versions = f"{numba.__version__} {llvmlite.__version__} {np.__version__}".encode()
+    return hashlib.sha256(b"\0".join([versions, *(module.read_bytes() for module in seen)])).hexdigest()[:16]
+
+
 class _Locator(UserProvidedCacheLocator):  # type: ignore[misc]
-    """Leaves the package's own place out of the path, so that every install of the same source shares the code."""
+    """Names a module's folder by its digest, and not by its place, so that equal installs share their code."""
 
     @classmethod
     def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return Path(py_file).parent.name
+        return f"{Path(py_file).stem}-{_digest(Path(py_file))}"
 
 
 def _compile(function: Function, **options: object) -> Function:

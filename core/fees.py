@@ -71,8 +71,12 @@ def _pieces(terms: Sequence[Term]) -> Iterable[list[float]]:
 
 
 def rescaled(fees: Fees, factor: float) -> Fees:
-    """The same fees in a unit in which all money is `factor` times as much."""
+    """The same fees in a unit in which all money is `factor` times as much.
+
+    2499.99 * 100 falls just short of 249999 in floating point, which would put that order in the next tier.
+    """
     scaled = fees * (1, factor, factor, factor, 1)
+    scaled = np.where(abs(scaled - scaled.round()) <= 4e-16 * abs(scaled), scaled.round(), scaled)
     scaled[fees[:, UP_TO] == UNBOUNDED, UP_TO] = UNBOUNDED
     return scaled
 

@@ -1,6 +1,7 @@
 """Users' text made safe to store and to show, and numbers put into words."""
 
 import re
+from collections.abc import Sequence
 
 _MAX_ECHO = 100
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -19,10 +20,16 @@ def printable(sent: object, length: int = _MAX_ECHO) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """As in "a, b and c". Those beyond `most` are counted."""
+    *others, last = names if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def money(amount: float, currency: str | None, decimals: int | None) -> str:
     if currency:
         return f"{currency} {amount:,.{decimals}f}"
-    return f"{amount:,.2f}" if amount >= 0.1 or amount == 0 else f"{amount:.2g}"
+    return f"{amount:,.2f}" if abs(amount) >= 0.1 or amount == 0 else f"{amount:.2g}"
 
 
 def percent(share: float) -> str:

@@ -49,7 +49,7 @@ class Batch(BaseModel):
     queries: list[BatchQuery]
 
 
-@dataclass
+@dataclass(kw_only=True)
 class RowAction(PlanAction):
     """What to do now: at most one order, then the payments."""
 

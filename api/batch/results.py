@@ -11,7 +11,7 @@ from goalfolio.api.batch.rows import echo
 from goalfolio.api.body import CSV, JSON
 from goalfolio.api.problems import describe
 from goalfolio.api.responses import to_json
-from goalfolio.core.advice.answers import Action, Asked, NextGoal
+from goalfolio.core.advice.answers import Action, NextGoal
 from goalfolio.core.errors import Fault, GoalfolioError, InvalidInput
 from goalfolio.core.sheets import Row, json_cell, write_lines
 
@@ -19,15 +19,22 @@ _ORDER = ("action", "amount", "fee", "shares")
 _OUTCOME = (
     *("after.cash", "after.stock", "weighted_shortfall", "hold_range.min_stock", "hold_range.max_stock"),
     *("reason.code", "reason.detail", "policy_version"),
-    *(f"query.{field.name}" for field in fields(Asked)),
+    *("query.t", "query.date", "query.cash", "query.stock", "query.funded", "query.price", "query.lot"),
 )
+_AFTER_ERROR = ("sell_all", "withdrawn", "query.shares_held", "query.withdraw", "query.price_buffer")
+"""New columns go last, since a caller may read them by position."""
 _NEXT_GOAL = tuple(f"next_goal.{field.name}" for field in fields(NextGoal))
 _ACTION = (*_ORDER, "funding", "warnings", *_OUTCOME, *_NEXT_GOAL)
 _ERROR = ("status", "code", "detail", "line")
-_HEADER = ",".join(("id", "plan_id", *_ACTION, *(f"error.{member}" for member in _ERROR))).replace(".", "_")
+_HEADER = ",".join(("id", "plan_id", *_ACTION, *(f"error.{member}" for member in _ERROR), *_AFTER_ERROR)).replace(
+    ".", "_"
+)
 
 _order, _outcome, _next_goal = attrgetter(*_ORDER), attrgetter(*_OUTCOME), attrgetter(*_NEXT_GOAL)
-_NO_ACTION, _NO_GOAL, _NO_ERROR = ((None,) * len(columns) for columns in (_ACTION, _NEXT_GOAL, _ERROR))
+_after_error = attrgetter(*_AFTER_ERROR)
+_NO_ACTION, _NO_GOAL, _NO_ERROR, _NO_MORE = (
+    (None,) * len(columns) for columns in (_ACTION, _NEXT_GOAL, _ERROR, _AFTER_ERROR)
+)
 
 
 class Writer(NamedTuple):
@@ -80,7 +87,7 @@ def _csv_results(rows: list[Row], outcomes: list[Outcome]) -> list[bytes]:
 
 def _cells(row: Row, outcome: Outcome) -> tuple[Any, ...]:
     if not isinstance(outcome, Action):
-        return echo(row, "id"), echo(row, "plan_id"), *_NO_ACTION, *map(_error(row, outcome).get, _ERROR)
+        return echo(row, "id"), echo(row, "plan_id"), *_NO_ACTION, *map(_error(row, outcome).get, _ERROR), *_NO_MORE
     return (
         row.values.get("id"),
         row.values["plan_id"],
@@ -90,6 +97,7 @@ def _cells(row: Row, outcome: Outcome) -> tuple[Any, ...]:
         *_outcome(outcome),
         *(_next_goal(outcome) if outcome.next_goal else _NO_GOAL),
         *_NO_ERROR,
+        *_after_error(outcome),
     )
 
 

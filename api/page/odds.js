@@ -58,7 +58,7 @@ function fail(run, problem) {
 
 function show(projection, picture, currency) {
   const strategies = [{ ...projection, strategy: "The advice" }, ...projection.comparisons];
-  fill("goal-odds", projection.goals.map((goal) => [goal.name, bar(goal.probability), percent(goal.mean_funded)]));
+  fill("goal-odds", projection.goals.map((goal) => [goal.name, bar(goal.probability_99), percent(goal.probability), percent(goal.mean_funded)]));
   fill("comparisons", strategies.map(({ strategy, weighted_shortfall, trades, fees }) => [
     STRATEGY_NAMES[strategy] ?? strategy, figure(weighted_shortfall, currency), trades.toFixed(1), figure(fees, currency),
   ]));

@@ -22,6 +22,9 @@ class Asked:
     funded: bool
     price: float | None
     lot: float | None
+    shares_held: float | None = None
+    withdraw: float | None = None
+    price_buffer: float | None = None
 
 
 @dataclass
@@ -77,6 +80,8 @@ class Action:
     next_goal: NextGoal | None
     reason: Notice
     warnings: list[Notice]
+    sell_all: bool = False
+    withdrawn: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,18 @@
 """Spells out the decisions of one moment as actions."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import Literal
 
 import numpy as np
 
 from goalfolio.core.advice.answers import Action, Asked, Funding, Holdings, HoldRange, NextGoal
+from goalfolio.core.advice.decision import ACCOUNT, Decision
 from goalfolio.core.advice.forms import Query
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.advice.reasons import caution, explain
+from goalfolio.core.advice.shares import overstated, shares_traded
 from goalfolio.core.problem import Payment
 from goalfolio.core.solution.index import Index
-
-POLICY_VERSION = "1"
-"""Changes when a corrected fault makes a stored solution give another order or payment."""
 
 
 class Counsel:
@@ -27,43 +25,54 @@ class Counsel:
 
     def actions(self, queries: Sequence[Query]) -> list[Action]:
         """For queries that were checked, and found to be of this moment."""
-        cash, stock = np.array([query.cash for query in queries]), np.array([query.stock for query in queries])
-        lots = np.array([query.price * (query.lot or 1.0) if query.price else 0.0 for query in queries])
-        decisions = self._outlook.decide(cash, stock, lots, with_range=True).tolist()
-        return list(map(self._action, queries, decisions, self._outlook.values(cash, stock).tolist()))
+        accounts = np.array([_account(self._index, query) for query in queries], ACCOUNT)
+        decisions = self._outlook.decide(accounts, with_range=True)
+        values = self._outlook.values(accounts["cash"] - decisions["withdrawn"], accounts["stock"].copy())
+        return list(map(self._action, queries, map(Decision._make, decisions.tolist()), values.tolist()))
 
-    def _action(self, query: Query, decision: list[float], value: float) -> Action:
-        order, fee, paid, cash_after, stock_after, reason, settled, min_stock, max_stock = decision
-        index, bill, next_goal, amount, price = self._index, self._bill, self._next_goal, abs(order), query.price
-        lot = (query.lot or 1.0) if price else None
-        after, funding = Holdings(cash_after, stock_after), _funding(index, bill, paid) if bill else []
+    def _action(self, query: Query, decision: Decision, value: float) -> Action:
+        index, bill, price = self._index, self._bill, query.price
+        lot, shares_held = (query.lot or 1.0) if price else None, query.shares_held
+        funding = _funding(index, bill, decision.paid) if bill else []
         return Action(  # by position, since keywords would double the time that this call takes
-            POLICY_VERSION,
-            Asked(self._t, query.date, query.cash, query.stock, self._funded, price, lot),
-            _side(order),
-            amount,
-            fee,
-            _shares(index, amount, query.stock, price, lot) if price and lot else None,
+            index.policy_version,
+            Asked(
+                self._t,
+                query.date,
+                query.cash,
+                query.stock,
+                self._funded,
+                price,
+                lot,
+                shares_held,
+                query.withdraw,
+                query.price_buffer,
+            ),
+            _side(decision.order),
+            abs(decision.order),
+            decision.fee,
+            shares_traded(index, query, decision) if price or shares_held else None,
             funding,
-            after,
+            Holdings(decision.cash, decision.stock),
             value,
-            HoldRange(min_stock, max_stock),
-            next_goal,
-            explain(index, int(reason), amount, after, funding, next_goal),
-            caution(index, bill, funding, after, bool(settled)),
+            HoldRange(decision.min_stock, decision.max_stock),
+            self._next_goal,
+            explain(index, self._outlook.timing.next_day, query, decision, funding),
+            caution(index, query, decision, bill, funding),
+            decision.sells_all,
+            decision.withdrawn,
         )
+
+
+def _account(index: Index, query: Query) -> tuple[float, ...]:
+    """The fields of an `Account`."""
+    lot = query.price * (query.lot or 1.0) if query.price else 0.0
+    missing = 0.0 if query.shares_held is None else overstated(index, query)
+    return query.cash, query.stock, lot, missing, query.withdraw or 0.0, query.price_buffer or 0.0
 
 
 def _side(order: float) -> Literal["hold", "buy", "sell"]:
     return "buy" if order > 0 else "sell" if order < 0 else "hold"
-
-
-def _shares(index: Index, amount: float, stock: float, price: float, lot: float) -> float:
-    lots = round(amount / (price * lot))
-    rounding = 1e-12 * amount if index.decimals is None else 0.51 / index.units
-    if abs(lots * lot * price - amount) <= rounding:
-        return float(lots * Decimal(repr(lot)))  # three lots of 0.1 are 0.3
-    return stock / price
 
 
 def _funding(index: Index, bill: list[Payment], paid: float) -> list[Funding]:

@@ -27,10 +27,11 @@ class Query(Moment):
     """A portfolio at a moment."""
 
     cash: float = Field(
-        ge=0,
+        ge=-MAX_HOLDING,
         le=MAX_HOLDING,
         validation_alias=AliasChoices("cash", "x0"),
-        description="Cash, with accrued interest, unsettled trades and the deposits so far. Also `x0`.",
+        description="Cash, with accrued interest, unsettled trades and the deposits so far. If it is negative, a sale "
+        "covers it first. Also `x0`.",
     )
     stock: float = Field(
         ge=0,
@@ -46,6 +47,19 @@ class Query(Moment):
     )
     lot: float | None = Field(
         None, ge=1e-9, le=MAX_HOLDING, description="Shares are traded in multiples of this; 1 by default."
+    )
+    shares_held: float | None = Field(
+        None, ge=0, le=1e22, description="The shares behind `stock`. No sale is of more than these."
+    )
+    withdraw: float | None = Field(
+        None, ge=0, le=MAX_HOLDING, description="A sum that the client takes out today, before any goal."
+    )
+    price_buffer: float | None = Field(
+        None,
+        ge=0,
+        le=0.5,
+        description="A fraction, such as 0.01. A sale still covers the day's payments if it fills this much lower, "
+        "and the cash still covers a buy if it fills this much higher.",
     )
 
 

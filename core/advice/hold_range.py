@@ -11,12 +11,14 @@ PRECISION = 1e-6
 
 
 @lean_kernel
-def hold_range(broker: Broker, policy: Policy, cash: float, stock: float, lot: float) -> tuple[float, float]:
-    return _edge(broker, policy, cash, stock, lot, 1), _edge(broker, policy, cash, stock, lot, -1)
+def hold_range(broker: Broker, policy: Policy, cash: float, stock: float) -> tuple[float, float]:
+    if cash < 0:
+        return stock, stock
+    return _edge(broker, policy, cash, stock, 1), _edge(broker, policy, cash, stock, -1)
 
 
 @lean_kernel
-def _edge(broker: Broker, policy: Policy, cash: float, stock: float, lot: float, direction: int) -> float:
+def _edge(broker: Broker, policy: Policy, cash: float, stock: float, direction: int) -> float:
     """Walk along the row, towards more cash or less, asking only where the answer may be an order."""
     wealth, inside = cash + stock, stock
     row, column = nearest_node(policy, cash, stock)
@@ -28,19 +30,19 @@ def _edge(broker: Broker, policy: Policy, cash: float, stock: float, lot: float,
             continue
         probe = round_off(broker, wealth - (policy.nodes[column] - policy.floor) / policy.scale)
         if 0 < probe < wealth and direction * (inside - probe) > 0:
-            if not holds(broker, policy, wealth - probe, probe, lot):
-                return _bisect(broker, policy, wealth, inside, probe, lot)
+            if not holds(broker, policy, wealth - probe, probe):
+                return _bisect(broker, policy, wealth, inside, probe)
             inside = probe
         column += direction
     end = 0.0 if direction > 0 else wealth
-    return end if holds(broker, policy, wealth - end, end, lot) else _bisect(broker, policy, wealth, inside, end, lot)
+    return end if holds(broker, policy, wealth - end, end) else _bisect(broker, policy, wealth, inside, end)
 
 
 @lean_kernel
-def _bisect(broker: Broker, policy: Policy, wealth: float, inside: float, outside: float, lot: float) -> float:
+def _bisect(broker: Broker, policy: Policy, wealth: float, inside: float, outside: float) -> float:
     while abs(outside - inside) > max(PRECISION * wealth, 1.0 if broker.rounds else 1e-300):
         middle = round_off(broker, (inside + outside) / 2)
-        inside, outside = (middle, outside) if holds(broker, policy, wealth - middle, middle, lot) else (inside, middle)
+        inside, outside = (middle, outside) if holds(broker, policy, wealth - middle, middle) else (inside, middle)
     return inside
 
 

@@ -1,8 +1,7 @@
 """Sizes an order so that it can be carried out: in whole cents and lots, within the cash and the stock limit.
 
-With a currency, money here is in minor units, so that sums are exact. `lot` is the value of the least number
-of shares that can be traded, or 0 for any amount. Cash is what is left after the day's payments, and so can be
-negative before a sale.
+With a currency, money here is in whole minor units, so that sums and comparisons are exact. Cash is what is left
+after the day's payments, and so can be negative before a sale.
 """
 
 from typing import NamedTuple
@@ -23,6 +22,12 @@ class Broker(NamedTuple):
     share: float
     cap: float
     """The stock limit's share, and its share + drift."""
+    lot: float
+    """The value of the least number of shares that can be traded, or 0 for any amount."""
+    buffer: float
+    """The fraction by which an order may fill at a worse price, and still leave no debt."""
+    unsellable: float
+    """Stock that counts towards the limit, but that no order can sell, such as a fraction of a cent."""
 
 
 class Order(NamedTuple):
@@ -32,6 +37,11 @@ class Order(NamedTuple):
     cash: float
     stock: float
     """The holdings afterwards."""
+
+
+@lean_kernel
+def with_share(broker: Broker, share: float) -> Broker:
+    return Broker(broker.fees, broker.rounds, share, broker.cap, broker.lot, broker.buffer, broker.unsellable)
 
 
 @lean_kernel
@@ -56,15 +66,36 @@ def round_off(broker: Broker, money: float) -> float:
 
 
 @lean_kernel
-def _lots_up(broker: Broker, size: float, lot: float) -> float:
-    size = round_up(broker, size)
-    return round_off(broker, np.ceil(size / lot * (1 - 1e-15)) * lot) if lot > 0 else size
+def whole_units(broker: Broker, money: float) -> tuple[float, float]:
+    """A holding as the whole minor units that can be spent, and the fraction of one that is left over.
+
+    This is the one place where holdings are rounded, and always down. A debt of less than a unit is no debt.
+    """
+    if not broker.rounds:
+        return money, 0.0
+    nearest, below = np.rint(money), np.floor(money)
+    if abs(money - nearest) <= 4e-16 * abs(money) + 1e-6:  # 19.99 * 100 is not 1999 in floating point
+        return float(nearest) + 0.0, 0.0
+    return (0.0, 0.0) if below == -1 else (float(below), float(money - below))
 
 
 @lean_kernel
-def _lots_down(broker: Broker, size: float, lot: float) -> float:
+def affordable(broker: Broker, wanted: float, cash: float, stock: float) -> float:
+    """As much of a payment as the cash and one sale allow."""
+    liquid = cash if wanted <= cash else cash + raisable(broker, stock)
+    return wanted if wanted <= liquid + dust(broker, wanted) else max(liquid, 0.0)
+
+
+@lean_kernel
+def _lots_up(broker: Broker, size: float) -> float:
+    size = round_up(broker, size)
+    return round_off(broker, np.ceil(size / broker.lot * (1 - 1e-15)) * broker.lot) if broker.lot > 0 else size
+
+
+@lean_kernel
+def _lots_down(broker: Broker, size: float) -> float:
     size = round_down(broker, size)
-    return round_off(broker, np.floor(size / lot * (1 + 1e-15)) * lot) if lot > 0 else size
+    return round_off(broker, np.floor(size / broker.lot * (1 + 1e-15)) * broker.lot) if broker.lot > 0 else size
 
 
 @lean_kernel
@@ -94,57 +125,75 @@ def beyond_cap(broker: Broker, cash: float, stock: float) -> bool:
 
 
 @lean_kernel
-def buy(broker: Broker, wish: float, keep: float, cash: float, stock: float, lot: float) -> Order:
+def debt_at_worst_fill(broker: Broker, side: int, size: float, cash: float) -> float:
+    """What cash would lack if the order filled as badly as the buffer allows. At most 0 if it lacks nothing."""
+    moved = size * (1 + side * broker.buffer)
+    moved = round_up(broker, moved) if side == BUY else round_down(broker, moved)
+    return side * moved + max(charge(broker, side, moved), charge(broker, side, size)) - cash
+
+
+@lean_kernel
+def buy(broker: Broker, wish: float, keep: float, cash: float, stock: float) -> Order:
     """Buy as much of `wish` as leaves `keep` in cash and the stock within the limit's share."""
-    spare, room = cash - keep, broker.share * (cash + stock) - stock
+    spare, room = cash - keep, broker.share * cash - (1 - broker.share) * (stock + broker.unsellable)
     most = min(largest_buy(broker.fees, spare, 1.0), largest_buy(broker.fees, room, broker.share))
-    size = _lots_down(broker, min(wish, most) + (0.5 if broker.rounds else 0.0), lot)
+    if broker.buffer > 0:
+        buffered = largest_buy(broker.fees, cash, 1.0) / (1 + broker.buffer)
+        if buffered < broker.buffer * stock + broker.lot:
+            return no_order(cash, stock)  # the cash is no more than the buffer of an earlier buy leaves
+        most = min(most, buffered)
+    size = _lots_down(broker, min(wish, most) + (0.5 if broker.rounds else 0.0))
     for _ in range(NUDGES):
         cost = charge(broker, BUY, size)
         excess = size - min(spare - cost, room - broker.share * cost if broker.share < 1 else spare)
+        if broker.buffer > 0:
+            excess = max(excess, debt_at_worst_fill(broker, BUY, size, cash))
         if size <= 0 or excess <= dust(broker, size):
             return _order(broker, BUY, size, cash, stock, keep)
-        size = _lots_down(broker, size - max(excess, 1.0 if broker.rounds else 0.0), lot)
+        size = _lots_down(broker, size - max(excess, 1.0 if broker.rounds else 0.0))
     return no_order(cash, stock)
 
 
 @lean_kernel
-def sell(broker: Broker, wish: float, keep: float, cash: float, stock: float, lot: float) -> Order:
+def sell(broker: Broker, wish: float, keep: float, cash: float, stock: float) -> Order:
     """Sell about `wish`, and at least what leaves `keep` in cash and the stock within the limit's share.
 
     Where no sale does both, cash comes first. Where the fee cannot be paid, there is no order.
     """
     need, surplus = keep - cash, stock - broker.share * (cash + stock)
     least = max(smallest_sale(broker.fees, need, 1.0), smallest_sale(broker.fees, surplus, broker.share))
-    whole = round_down(broker, stock)
-    size = _lots_up(broker, max(wish - lot / 2, least) - (0.5 if broker.rounds else 0.0), lot)
+    buffered = broker.buffer > 0 and cash < 0
+    if buffered:
+        least = max(least, smallest_sale(broker.fees, -cash, 1.0) / (1 - broker.buffer))
+    size = _lots_up(broker, max(wish - broker.lot / 2, least) - (0.5 if broker.rounds else 0.0))
     for _ in range(NUDGES):
         cost = charge(broker, SELL, size)
         lack = max(need + cost, surplus + broker.share * cost) - size
-        if size >= whole - dust(broker, whole):
+        if buffered:
+            lack = max(lack, debt_at_worst_fill(broker, SELL, size, cash))
+        if size >= stock - dust(broker, stock):
             break
         if lack <= dust(broker, size):
             return _order(broker, SELL, size, cash, stock, keep)
-        size = _lots_up(broker, size + max(lack, 1.0 if broker.rounds else 0.0), lot)
-    order = _order(broker, SELL, whole, cash, stock, keep)
-    if order.cash < -dust(broker, abs(cash) + whole) or order.cash < keep <= cash + raisable(broker, stock, lot):
-        order = _order(broker, SELL, _best_sale(broker, stock, lot), cash, stock, keep)
-    return Order(order.side, order.size, order.fee, max(order.cash, 0.0), order.stock)
+        size = _lots_up(broker, size + max(lack, 1.0 if broker.rounds else 0.0))
+    order, blur = _order(broker, SELL, stock, cash, stock, keep), dust(broker, abs(cash) + stock)
+    if order.cash < -blur or order.cash < keep <= cash + raisable(broker, stock):
+        order = _order(broker, SELL, _best_sale(broker, stock), cash, stock, keep)
+    return Order(order.side, order.size, order.fee, 0.0 if -blur <= order.cash < 0 else order.cash, order.stock)
 
 
 @lean_kernel
-def _best_sale(broker: Broker, stock: float, lot: float) -> float:
-    whole = round_down(broker, stock)
-    size = richest_sale(broker.fees, whole)
-    if size < whole:
-        size = _lots_down(broker, size, lot)
-        if size - charge(broker, SELL, size) < whole - charge(broker, SELL, whole):
-            size = whole
+def _best_sale(broker: Broker, stock: float) -> float:
+    size = richest_sale(broker.fees, stock)
+    if size < stock:
+        size = _lots_down(broker, size)
+        if size - charge(broker, SELL, size) < stock - charge(broker, SELL, stock):
+            size = stock
     return size if size > charge(broker, SELL, size) else 0.0
 
 
 @lean_kernel
-def raisable(broker: Broker, stock: float, lot: float) -> float:
+def raisable(broker: Broker, stock: float) -> float:
     """The most cash that one sale can raise."""
-    size = _best_sale(broker, stock, lot)
+    size = _best_sale(broker, stock)
     return size - charge(broker, SELL, size)

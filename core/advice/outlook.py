@@ -6,12 +6,12 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from goalfolio.core.advice.decision import COLUMNS, decide
+from goalfolio.core.advice.decision import DECISION, decide
 from goalfolio.core.advice.orders import Broker
 from goalfolio.core.advice.payments import Payday
 from goalfolio.core.advice.timing import Timing
 from goalfolio.core.advice.trades import Policy
-from goalfolio.core.compiled import Floats, Ints
+from goalfolio.core.compiled import Floats, Ints, Records
 from goalfolio.core.problem import Payment
 from goalfolio.core.solution.blobs import Parts
 from goalfolio.core.solution.index import Entry, Index
@@ -50,10 +50,10 @@ class Outlook:
         payday = self._payday.keys.nbytes + 300 * len(self.bill) if self._payday else 0
         return 2500 + self._policy.keys.nbytes + payday
 
-    def decide(self, cash: Floats, stock: Floats, lot: Floats, *, with_range: bool = False) -> Floats:
-        """A row for each portfolio, with the columns of `decision`. `lot` is the value of one lot, or 0."""
-        decisions = np.empty((len(cash), COLUMNS))
-        decide(decisions, self._broker, self._policy, self._payday, self.index.units, cash, stock, lot, with_range)
+    def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
+        """A `Decision` for each `Account`."""
+        decisions = np.empty(len(accounts), DECISION)
+        decide(decisions, accounts, self._broker, self._policy, self._payday, self.index.units, with_range)
         return decisions
 
     def values(self, cash: Floats, stock: Floats) -> Floats:
@@ -107,7 +107,9 @@ class Outlook:
 
 
 def broker_of(index: Index) -> Broker:
-    return Broker(index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift)
+    return Broker(
+        index.fees_in_units, index.decimals is not None, index.share, index.share + index.drift, 0.0, 0.0, 0.0
+    )
 
 
 def pages_read(index: Index, timing: Timing) -> set[str]:

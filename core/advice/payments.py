@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from goalfolio.core.advice.orders import Broker, charge, dust, raisable, round_down, round_off, round_up
+from goalfolio.core.advice.orders import Broker, affordable, charge, raisable, round_down, round_off, round_up
 from goalfolio.core.compiled import Floats, Ints, lean_kernel
 from goalfolio.core.fees import BUY, SELL
 from goalfolio.core.solution.policy import run_of
@@ -23,13 +23,12 @@ class Payday(NamedTuple):
 
 
 @lean_kernel
-def payment(broker: Broker, payday: Payday, safe_cash: float, cash: float, stock: float, lot: float) -> float:
+def payment(broker: Broker, payday: Payday, safe_cash: float, cash: float, stock: float) -> float:
     """`safe_cash` is what secures the later goals."""
-    total, liquid = payday.paid[-1], cash + raisable(broker, stock, lot)
-    if liquid >= total + safe_cash:
+    total = payday.paid[-1]
+    if cash + raisable(broker, stock) >= total + safe_cash:
         return float(total)
-    wish = min(max(_wish(broker, payday, cash, stock), payday.essential), total)
-    return float(wish if wish <= liquid + dust(broker, wish) else round_down(broker, liquid))
+    return affordable(broker, min(max(_wish(broker, payday, cash, stock), payday.essential), total), cash, stock)
 
 
 @lean_kernel

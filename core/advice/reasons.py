@@ -3,46 +3,51 @@
 import math
 
 from goalfolio.core.advice import trades
-from goalfolio.core.advice.answers import Funding, Holdings, NextGoal
+from goalfolio.core.advice.answers import Funding
+from goalfolio.core.advice.decision import Decision
+from goalfolio.core.advice.forms import Query
 from goalfolio.core.notice import Notice
 from goalfolio.core.problem import Payment
 from goalfolio.core.solution.index import Index
+from goalfolio.core.text import listed
+
+MISMATCH = 0.01
+"""The share by which `stock` may differ from its shares times their price, as a rounded or stale price makes it."""
 
 _HOLD = Notice("hold", "No order would improve the outlook for the goals by more than it costs.")
 _SECURED = Notice("goals_secured", "Cash, with its interest and the deposits to come, covers every later goal.")
 _NO_GOALS_LEFT = Notice("goals_secured", "No later goals remain, so no order is needed.")
 
 
-def explain(
-    index: Index,
-    reason: int,
-    amount: float,
-    after: Holdings,
-    funding: list[Funding],
-    next_goal: NextGoal | None,
-) -> Notice:
-    order = _order_in_words(index, reason, amount, after, next_goal)
-    return Notice(order.code, f"{order.detail} {_funding_in_words(index, funding)}") if funding else order
+def explain(index: Index, next_day: int, query: Query, decision: Decision, funding: list[Funding]) -> Notice:
+    order = _order_in_words(index, next_day, query, decision)
+    if not (funding or decision.withdrawn):
+        return order
+    withdrawal = f" Withdraws {index.money(decision.withdrawn)}." if decision.withdrawn else ""
+    return Notice(order.code, order.detail + withdrawal + (f" {_funding_in_words(index, funding)}" if funding else ""))
 
 
-def _order_in_words(index: Index, reason: int, amount: float, after: Holdings, next_goal: NextGoal | None) -> Notice:
+def _order_in_words(index: Index, next_day: int, query: Query, decision: Decision) -> Notice:
+    reason = decision.reason
     if reason == trades.HOLDING:
         return _HOLD
     if reason == trades.SECURED:
-        return _SECURED if next_goal else _NO_GOALS_LEFT
-    if reason == trades.RESERVING and next_goal:
-        cash = index.money(after.cash)
-        return Notice("reserve_for_goal", f"Keeps {cash} in cash for {next_goal.name} and invests the rest.")
-    size = index.money(amount)
-    share = f"{after.stock / (after.cash + after.stock):.0%}" if after.stock else "0%"
+        return _SECURED if next_day < len(index.due_times) else _NO_GOALS_LEFT
+    if reason == trades.RESERVING and next_day < len(index.due_times):
+        cash, goals = index.money(decision.cash), index.goals_due(next_day)
+        return Notice("reserve_for_goal", f"Keeps {cash} in cash for {goals} and invests the rest.")
+    size = index.money(abs(decision.order))
+    share = f"{decision.stock / (max(decision.cash, 0) + decision.stock):.0%}" if not decision.sells_all else "0%"
     match reason:
         case trades.INVESTING:
             return Notice("invest", f"Invests {size}, to hold {share} in stock: the goals need the growth.")
         case trades.SECURING:
-            cash = index.money(after.cash)
+            cash = index.money(decision.cash)
             return Notice("secure_goals", f"Sells {size}, so that {cash} in cash secures every remaining goal.")
         case trades.RAISING_CASH:
-            return Notice("raise_cash", f"Sells {size} to raise cash for today's payment, leaving {share} in stock.")
+            needs = {"the debt": query.cash < 0, "the withdrawal": decision.withdrawn, "today's payment": decision.paid}
+            uses = listed([name for name, needed in needs.items() if needed])
+            return Notice("raise_cash", f"Sells {size} to raise cash for {uses}, leaving {share} in stock.")
         case trades.AT_LIMIT:
             limit = f"{index.share * 100:g}%"
             return Notice("stock_limit", f"Sells {size}, to hold {share} in stock: the limit is {limit}.")
@@ -53,24 +58,47 @@ def _order_in_words(index: Index, reason: int, amount: float, after: Holdings, n
 
 def _funding_in_words(index: Index, funding: list[Funding]) -> str:
     paid, due = math.fsum(item.pay for item in funding), math.fsum(item.due for item in funding)
-    goals = funding[0].goal if len(funding) == 1 else f"{len(funding)} goals"
+    goals = listed([item.goal for item in funding])
     if paid == due:
         return f"Pays {index.money(paid)} to {goals}, in full."
     return f"Pays {index.money(paid)} of the {index.money(due)} due to {goals}."
 
 
-def caution(index: Index, bill: list[Payment], funding: list[Funding], after: Holdings, settled: bool) -> list[Notice]:
-    """Names each guarantee that had to give way to an earlier one."""
+def caution(
+    index: Index, query: Query, decision: Decision, bill: list[Payment], funding: list[Funding]
+) -> list[Notice]:
+    """Names each guarantee that had to give way to an earlier one, and what in the question could not be met."""
     warnings = _essentials_short(index, bill, funding) if bill else []
+    if decision.cash < 0:
+        detail = f"No sale can cover the debt: the account still owes {index.money(-decision.cash)}."
+        warnings.append(Notice("cash_negative", detail))
+    if query.withdraw and index.in_units(decision.withdrawn) < index.in_units(query.withdraw):
+        detail = f"The holdings cover {index.money(decision.withdrawn)} of the {index.money(query.withdraw)} asked for."
+        warnings.append(Notice("withdrawal_short", detail))
+    if not decision.buffered:
+        detail = "The holdings leave no room for the price buffer: if the sale fills lower, pay that much less."
+        warnings.append(Notice("price_buffer_short", detail))
+    if query.shares_held is not None and query.price:
+        warnings += _mismatch(index, query.stock, query.shares_held * query.price)
     # Less than a minor unit of stock cannot be sold.
-    excess = after.stock - (index.share + index.drift + 1e-9) * (after.cash + after.stock)
-    if excess > 0 and (index.decimals is None or after.stock * index.units >= 1):
+    excess = decision.stock - (index.share + index.drift + 1e-9) * (max(decision.cash, 0) + decision.stock)
+    if excess > 0 and not decision.sells_all and (index.decimals is None or excess * index.units >= 1):
         detail = "Stock stays above the limit: the holdings cannot pay the fee for a sale that would restore it."
         warnings.append(Notice("stock_limit_exceeded", detail))
-    if not settled:
+    if not decision.settled:
         detail = "No single order ends at holdings that need no other; the next review will trade again."
         warnings.append(Notice("second_order_follows", detail))
     return warnings
+
+
+def _mismatch(index: Index, stock: float, worth: float) -> list[Notice]:
+    if abs(stock - worth) <= MISMATCH * stock + (0 if index.decimals is None else 1 / index.units):
+        return []
+    detail = (
+        f"The shares held are worth {index.money(worth)} at their price, but stock is {index.money(stock)}. "
+        "The advice counts on the smaller sum."
+    )
+    return [Notice("holding_mismatch", detail)]
 
 
 def _essentials_short(index: Index, bill: list[Payment], funding: list[Funding]) -> list[Notice]:

@@ -47,7 +47,7 @@ def _check_none_missed(index: Index, last_review: float | dt.date, timing: Timin
         raise _refusal("last_review", "must not be later than the time asked about")
     day = bisect_right(index.due_times, then + SAME_TIME)
     if day < timing.next_day - timing.on_due_date:
-        goal, date = index.first_payment(day).goal, index.due_date(day)
+        goal, date = index.goals_due(day), index.due_date(day)
         detail = f"{goal} fell due {index.when(index.due_times[day])}, after the last review. Ask for that day first."
         raise GoalOverdue(detail, index.due_times[day], date)
 

@@ -1,6 +1,7 @@
 """Remarks on a plan that is valid, but probably not what was meant."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
 
@@ -9,18 +10,21 @@ from goalfolio.core.notice import Notice
 from goalfolio.core.plan.forms import Plan
 from goalfolio.core.plan.series import Series
 from goalfolio.core.problem import SAME_TIME, Problem
+from goalfolio.core.text import listed
 
 _HIGH_FEE_RATE = 0.05
 _LOW_VOLATILITY = 0.01
 _HIGH_INFLATION = 0.25
 _MUCH_CHEAPER = 0.5
-_MAX_LISTED = 5
+_NEGLIGIBLE = 2e-3
+"""The share of the worst shortfall to which values are kept."""
 
 
 def warnings_for(plan: Plan, problem: Problem, deposits: Sequence[Series]) -> Iterator[Notice]:
     """At most one warning of each code."""
     yield from _weak_stock(problem)
     yield from _odd_rates(plan)
+    yield from _light_goals(problem)
     yield from _ignored_deposits(deposits, problem.horizon)
     yield from _high_fee_rates(plan)
     yield from _cheaper_in_parts(plan, problem)
@@ -44,18 +48,33 @@ def _odd_rates(plan: Plan) -> Iterator[Notice]:
         yield Notice("high_inflation", f"Inflation is {100 * plan.inflation:g}% a year. Check its unit.")
 
 
+def _light_goals(problem: Problem) -> Iterator[Notice]:
+    """Goals that matter by their size, but that their weight puts below the solver's accuracy."""
+    amounts, losses = defaultdict[str, float](float), defaultdict[str, float](float)
+    for payment in (payment for day in problem.due_dates for payment in day.payments):
+        amounts[payment.goal] += payment.due
+        losses[payment.goal] += payment.weight * payment.due
+    least_amount, least_loss = (_NEGLIGIBLE * sum(sums.values()) for sums in (amounts, losses))
+    if light := [goal for goal in amounts if losses[goal] < least_loss and amounts[goal] >= least_amount]:
+        yield Notice(
+            "goal_too_light",
+            f"The weights are so far apart that {listed(light)} counts for less than the solver's accuracy. The "
+            "advice may neglect it, and weighted_shortfall may leave it out. Bring the weights closer together.",
+        )
+
+
 def _ignored_deposits(deposits: Sequence[Series], horizon: float) -> Iterator[Notice]:
     timed = {f"/deposits/{index}": series.t for index, series in enumerate(deposits)}
     if early := [pointer for pointer, t in timed.items() if not (t > 0).any()]:
         yield Notice(
             "deposits_before_start",
-            f"Deposits on or before the start are left out ({_listed(early)}). "
+            f"Deposits on or before the start are left out ({listed(early)}). "
             "Count them in the cash that you send with each question.",
         )
     if late := [pointer for pointer, t in timed.items() if (t - horizon > SAME_TIME).any()]:
         yield Notice(
             "deposits_after_last_goal",
-            f"Deposits that arrive after the last goal falls due are left out ({_listed(late)}).",
+            f"Deposits that arrive after the last goal falls due are left out ({listed(late)}).",
         )
 
 
@@ -100,8 +119,3 @@ def _splits(terms: Sequence[Term], largest: float) -> Iterator[tuple[float, floa
 def _fee(terms: Sequence[Term], size: float) -> float:
     # From the terms rather than the table, so that reading a plan never waits for Numba to compile.
     return sum(fixed + rate * size for fixed, rate in (term.line(size) for term in terms))
-
-
-def _listed(pointers: Sequence[str]) -> str:
-    more = len(pointers) - _MAX_LISTED
-    return ", ".join(pointers[:_MAX_LISTED]) + (f" and {more:,} more" if more > 0 else "")

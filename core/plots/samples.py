@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from goalfolio.core.advice.decision import CASH, ORDER, PAID, STOCK
+from goalfolio.core.advice.decision import plain_accounts
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.compiled import Floats
 
@@ -36,10 +36,10 @@ class Samples:
     @classmethod
     def _decide(cls, outlook: Outlook, x: Floats, cash: Floats, stock: Floats) -> Self:
         rounded = outlook.index.rounded
-        decisions = outlook.decide(rounded(cash.ravel()), rounded(stock.ravel()), np.zeros(cash.size))
-        order, paid = (decisions[:, column].reshape(cash.shape) for column in (ORDER, PAID))
-        trades = decisions[(decisions[:, ORDER] != 0) & ((cash + stock).ravel() <= outlook.span)]
-        return cls(x, order, paid, trades[:, CASH] + trades[:, PAID], trades[:, STOCK])
+        decisions = outlook.decide(plain_accounts(rounded(cash.ravel()), rounded(stock.ravel())))
+        order, paid = (decisions[column].reshape(cash.shape) for column in ("order", "paid"))
+        trades = decisions[(decisions["order"] != 0) & ((cash + stock).ravel() <= outlook.span)]
+        return cls(x, order, paid, trades["cash"] + trades["paid"], trades["stock"])
 
 
 def distinct(x: Floats, y: Floats, width: float, height: float) -> tuple[Floats, Floats]:

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from goalfolio.core.advice.decision import CASH, FEE, ORDER, PAID, STOCK
-from goalfolio.core.advice.orders import Broker, Order, beyond_cap, buy, dust, no_order, raisable, round_down, sell
-from goalfolio.core.compiled import Floats, Ints, inline_kernel, lean_kernel
+from goalfolio.core.advice.orders import Broker, Order, affordable, beyond_cap, buy, dust, no_order, sell, whole_units
+from goalfolio.core.compiled import Floats, Ints, Records, inline_kernel, lean_kernel
 from goalfolio.core.fees import HOLD
 
 
@@ -19,12 +18,13 @@ class Accounts(NamedTuple):
 
 
 @lean_kernel
-def carry_out(accounts: Accounts, paths: Ints, decisions: Floats, paid: Floats) -> None:
+def carry_out(accounts: Accounts, paths: Ints, decisions: Records, paid: Floats) -> None:
     """Each row of `decisions` is for the account of that number in `paths`."""
     for row, k in enumerate(paths):
-        accounts.cash[k], accounts.stock[k], paid[k] = decisions[row, CASH], decisions[row, STOCK], decisions[row, PAID]
-        if decisions[row, ORDER] != 0:
-            _record_order(accounts, k, decisions[row, FEE])
+        decision = decisions[row]
+        accounts.cash[k], accounts.stock[k], paid[k] = decision.cash, decision.stock, decision.paid
+        if decision.order != 0:
+            _record_order(accounts, k, decision.fee)
 
 
 @lean_kernel
@@ -41,11 +41,12 @@ def trade_and_pay(
         if dearest == 0 and due <= cash[k] and not beyond_cap(broker, cash[k] - due, stock[k]):
             cash[k], paid[k] = cash[k] - due, due
             continue
-        held_cash, held_stock = cash[k] * units, stock[k] * units
-        payment = _affordable(broker, due * units, held_cash, held_stock)
+        held_cash, odd_cash = whole_units(broker, cash[k] * units)
+        held_stock, odd_stock = whole_units(broker, stock[k] * units)
+        payment = affordable(broker, whole_units(broker, due * units)[0], held_cash, held_stock)
         left = 0.0 if abs(held_cash - payment) <= dust(broker, payment) else held_cash - payment
         order = _order(broker, wishes[k] * units, dearest, left, held_stock)
-        cash[k], stock[k], paid[k] = order.cash / units, order.stock / units, payment / units
+        cash[k], stock[k], paid[k] = (order.cash + odd_cash) / units, (order.stock + odd_stock) / units, payment / units
         if order.side != HOLD:
             _record_order(accounts, k, order.fee / units)
             wishes[k] = 0.0
@@ -61,16 +62,10 @@ def _record_order(accounts: Accounts, k: int, fee: float) -> None:
 
 
 @lean_kernel
-def _affordable(broker: Broker, due: float, cash: float, stock: float) -> float:
-    liquid = cash if due <= cash or stock == 0 else cash + raisable(broker, stock, 0.0)
-    return due if due <= liquid + dust(broker, due) else round_down(broker, liquid)
-
-
-@lean_kernel
 def _order(broker: Broker, wish: float, dearest: float, cash: float, stock: float) -> Order:
     if cash < 0 or beyond_cap(broker, cash, stock):
-        return sell(broker, max(-wish, 0.0), 0.0, cash, stock, 0.0)
+        return sell(broker, max(-wish, 0.0), 0.0, cash, stock)
     if dearest == 0 or abs(wish) <= 1e-9 * (cash + stock):
         return no_order(cash, stock)
-    order = buy(broker, wish, 0.0, cash, stock, 0.0) if wish > 0 else sell(broker, -wish, 0.0, cash, stock, 0.0)
+    order = buy(broker, wish, 0.0, cash, stock) if wish > 0 else sell(broker, -wish, 0.0, cash, stock)
     return order if order.fee < dearest * order.size else no_order(cash, stock)

@@ -32,7 +32,10 @@ class Wealth(Percentiles):
 
 @dataclass(frozen=True)
 class GoalOdds:
-    """The chance that every open payment of a goal is made in full, and the share of them that is paid."""
+    """The chance that every open payment of a goal is made in full, and the share of them that is paid.
+
+    `probability_99` is the chance that at least 99% is paid. Projections that an earlier version stored lack it.
+    """
 
     name: str
     probability: float
@@ -40,6 +43,8 @@ class GoalOdds:
     mean_funded: float
     mean_funded_standard_error: float
     percentiles: Percentiles
+    probability_99: float | None = None
+    probability_99_standard_error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -87,6 +92,6 @@ class Projection(Remedies, Performance):
     policy_version: str
     paths: int
     seed: int
-    review: Review
+    review: str
     comparisons: list[Comparison]
     wealth: list[Wealth]

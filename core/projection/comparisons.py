@@ -50,7 +50,9 @@ class Holding(RuleOfThumb):
 
     def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
         super().__init__(scenario, timeline)
-        self._share = scenario.stock and min(scenario.stock / (scenario.cash + scenario.stock), timeline.index.share)
+        self._share = scenario.stock and min(
+            scenario.stock / (max(scenario.cash, 0) + scenario.stock), timeline.index.share
+        )
 
     def _update_wishes(self, stop: Stop) -> None:
         if stop.deposit:

@@ -14,7 +14,7 @@ LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
 def performance(portfolios: Portfolios, timeline: Timeline) -> Performance:
-    goals = [_odds(goal, portfolios.shortfalls[goal], stake) for goal, stake in timeline.stakes.items()]
+    goals = [_odds(goal, portfolios, stake) for goal, stake in timeline.stakes.items()]
     return Performance(*_mean(_shortfall(portfolios)), *_mean(portfolios.trades), *_mean(portfolios.fees), goals)
 
 
@@ -36,10 +36,11 @@ def wealth(portfolios: Portfolios, index: Index, t: float) -> Wealth:
     )
 
 
-def _odds(goal: str, shortfall: Floats, stake: float) -> GoalOdds:
-    funded = np.maximum(1 - shortfall / stake, 0.0)
+def _odds(goal: str, portfolios: Portfolios, stake: float) -> GoalOdds:
+    funded = np.maximum(1 - portfolios.shortfalls[goal] / stake, 0.0)
     percentiles = Percentiles(*_quantiles(np.sort(funded), LEVELS).tolist())
-    return GoalOdds(goal, *_mean((shortfall == 0).astype(float)), *_mean(funded), percentiles)
+    in_full, nearly = (_mean(portfolios.reached(goal, tolerance)) for tolerance in (0.0, 0.01))
+    return GoalOdds(goal, *in_full, *_mean(funded), percentiles, *nearly)
 
 
 def _shortfall(portfolios: Portfolios) -> Floats:

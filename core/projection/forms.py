@@ -6,10 +6,11 @@ from pydantic import AliasChoices, BeforeValidator, Field, StrictBool
 
 from goalfolio.core.advice.forms import MAX_HOLDING
 from goalfolio.core.plan import values
-from goalfolio.core.plan.strict import Form
+from goalfolio.core.plan.strict import Clashes, Form
 from goalfolio.core.projection.answers import Review
 
 _Holding = Annotated[values.Number, Field(ge=0, le=MAX_HOLDING)]
+_Balance = Annotated[values.Number, Field(ge=-MAX_HOLDING, le=MAX_HOLDING)]
 _Time = Annotated[values.Number, Field(ge=0)]
 _Probability = Annotated[values.Share, Field(gt=0)]
 _Paths = Annotated[int, Field(strict=True, ge=2), BeforeValidator(values.whole)]
@@ -22,7 +23,7 @@ class Scenario(Form):
     t: _Time | None = Field(None, description="Years since the plan's start. Give this or `date`.")
     date: values.Day | None = Field(None, description="The day, for a plan with a `start`.")
     funded: StrictBool = Field(False, description="On a due date, whether the day's goals are paid already.")
-    cash: _Holding = Field(
+    cash: _Balance = Field(
         validation_alias=AliasChoices("cash", "x0"), description="Cash, with the deposits so far. Also `x0`."
     )
     stock: _Holding = Field(
@@ -34,3 +35,10 @@ class Scenario(Form):
     target_probability: _Probability | None = Field(
         None, description="Asks what it takes to pay every goal in full with this chance."
     )
+    tolerance: values.Share = Field(
+        0.0, description="For the target, a goal counts as reached if at most this share of it is unpaid."
+    )
+
+    def _clashes(self) -> Clashes:
+        if self.tolerance and self.target_probability is None:
+            yield "tolerance", "applies only to a target; add target_probability, or leave it out"

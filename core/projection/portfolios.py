@@ -19,6 +19,7 @@ class Portfolios:
         self.trades, self.fees = np.zeros(paths), np.zeros(paths)
         minor_unit = 0.0 if timeline.index.decimals is None else 1 / timeline.index.units
         self.accounts = Accounts(self.cash, self.stock, self.trades, self.fees, minor_unit)
+        self._stakes = timeline.stakes
         self.shortfalls = {goal: np.zeros(paths) for goal in timeline.stakes}
         """Weighted, and so in the money of the plan's start. It is 0 exactly where a goal was paid in full."""
 
@@ -27,6 +28,14 @@ class Portfolios:
         if deposit:
             self.cash += deposit
         self.stock *= returns
+
+    def reached(self, goal: str, tolerance: float) -> Floats:
+        """1 on the paths where at most this share of the goal went unpaid, and 0 on the others."""
+        return (self.shortfalls[goal] <= tolerance * (1 + 1e-9) * self._stakes[goal]).astype(float)
+
+    def least_probability(self, tolerance: float) -> float:
+        """The chance of the goal that is least often reached."""
+        return min(float(self.reached(goal, tolerance).mean()) for goal in self.shortfalls)
 
     def credit_goals(self, bill: list[Payment], paid: Floats) -> None:
         """Share out the sum `paid` on each path, in the bill's order."""

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 from typing import Any, cast
 
-from goalfolio.core.advice.counsel import POLICY_VERSION
 from goalfolio.core.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.progress import Progress, part_of, unwatched
 from goalfolio.core.projection import estimates
@@ -38,16 +37,18 @@ def project(
     `parts` are those of the solution of `plan`, whose JSON is needed only to try monthly savings.
     """
     scenario, timeline = read_scenario(document, cast(Index, parts(INDEX)), limits)
+    advised = Advised(parts, scenario, timeline)
     if scenario.target_probability is None:
-        return _as_things_stand(parts, scenario, timeline, progress)
-    projection = _as_things_stand(parts, scenario, timeline, part_of(progress, 0, WORK_BEFORE_SEARCH))
-    search = Search(scenario, timeline, scenario.target_probability, min(goal.probability for goal in projection.goals))
+        return _as_things_stand(advised, scenario, timeline, progress)
+    projection = _as_things_stand(advised, scenario, timeline, part_of(progress, 0, WORK_BEFORE_SEARCH))
+    reached = advised.portfolios.least_probability(scenario.tolerance)
+    search = Search(scenario, timeline, scenario.target_probability, reached)
     remedies = find_remedies(search, parts, plan, limits, part_of(progress, WORK_BEFORE_SEARCH, 1))
     return replace(projection, **vars(remedies))
 
 
-def _as_things_stand(parts: Parts, scenario: Scenario, timeline: Timeline, progress: Progress) -> Projection:
-    advised, rules = Advised(parts, scenario, timeline), rules_of_thumb(scenario, timeline)
+def _as_things_stand(advised: Advised, scenario: Scenario, timeline: Timeline, progress: Progress) -> Projection:
+    rules = rules_of_thumb(scenario, timeline)
     wealth, stride = [], math.ceil(len(timeline) / WEALTH_POINTS)
     for stop in simulate([advised, *rules.values()], scenario, timeline):
         if stop.bill or stop.number % stride == 0:
@@ -55,7 +56,7 @@ def _as_things_stand(parts: Parts, scenario: Scenario, timeline: Timeline, progr
         progress(stop.number / len(timeline))
     return Projection(
         **vars(estimates.performance(advised.portfolios, timeline)),
-        policy_version=POLICY_VERSION,
+        policy_version=timeline.index.policy_version,
         paths=scenario.paths,
         seed=scenario.seed,
         review=scenario.review,

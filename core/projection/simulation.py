@@ -10,6 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
+from goalfolio.core.advice.decision import plain_accounts
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.projection.accounts import carry_out
 from goalfolio.core.projection.forms import Scenario
@@ -34,7 +35,7 @@ class Advised:
     def __init__(self, parts: Parts, scenario: Scenario, timeline: Timeline) -> None:
         self.portfolios = Portfolios(scenario, timeline)
         self._parts, self._index = parts, timeline.index
-        self._any_amount, self._paid = np.zeros(scenario.paths), np.zeros(scenario.paths)
+        self._paid = np.zeros(scenario.paths)
         self._by_wealth = np.arange(scenario.paths)
 
     def act(self, stop: Stop) -> None:
@@ -42,7 +43,7 @@ class Advised:
         if stop.number % STOPS_PER_SORT == 0:
             self._by_wealth = np.argsort(held.cash + held.stock)
         paths, outlook = self._by_wealth, Outlook(self._parts, self._index, stop.timing)
-        decisions = outlook.decide(held.cash[paths], held.stock[paths], self._any_amount)
+        decisions = outlook.decide(plain_accounts(held.cash[paths], held.stock[paths]))
         carry_out(held.accounts, paths, decisions, self._paid)
         held.credit_goals(stop.bill, self._paid)
 

@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, Context, Decimal
 import numpy as np
 from scipy.optimize import brentq
 
-from goalfolio.core.advice.orders import raisable
+from goalfolio.core.advice.orders import raisable, whole_units
 from goalfolio.core.advice.outlook import broker_of
 from goalfolio.core.compiled import Floats
 from goalfolio.core.progress import Progress
@@ -42,7 +42,8 @@ class Search:
     def gaps(self) -> Floats:
         """For each stop, the present value that the goals up to it would lack, if all stock were sold today."""
         scenario, timeline, index = self.scenario, self.timeline, self.timeline.index
-        proceeds = raisable(broker_of(index), scenario.stock * index.units, 0.0) / index.units
+        broker = broker_of(index)
+        proceeds = raisable(broker, whole_units(broker, scenario.stock * index.units)[0]) / index.units
         needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
         return needs - scenario.cash - proceeds
 
@@ -74,8 +75,8 @@ class Search:
 
 
 def least_probability(parts: Parts, scenario: Scenario, timeline: Timeline, progress: Progress) -> float:
-    """The chance of the goal that is least likely to be paid in full."""
+    """The chance of the goal that is least likely to be paid, within the tolerance."""
     advised = Advised(parts, scenario, timeline)
     for stop in simulate([advised], scenario, timeline):
         progress(stop.number / len(timeline))
-    return min(float(np.mean(shortfall == 0)) for shortfall in advised.portfolios.shortfalls.values())
+    return advised.portfolios.least_probability(scenario.tolerance)

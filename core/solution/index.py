@@ -19,7 +19,7 @@ from goalfolio.core.solution.pages import page_name
 from goalfolio.core.solution.policy import POLICY, PolicyWriter
 from goalfolio.core.solution.values import VALUES, ValueWriter
 from goalfolio.core.solver.stretches import Stretch
-from goalfolio.core.text import money
+from goalfolio.core.text import listed, money
 
 INDEX = "index"
 
@@ -119,6 +119,8 @@ class Index:
         self.currency: str | None = facts["currency"]
         self.decimals: int | None = facts["decimals"]
         self.worst_shortfall: float = facts["worst_shortfall"]
+        self.policy_version = "1" if self.decimals is None else "2"
+        """Raised when a corrected fault makes a stored solution give another order or payment."""
         self.units: float = 10.0 ** (self.decimals or 0)
         """Minor units in one of the currency, or 1."""
         self.fees_in_units: Fees = rescaled(arrays["fees"], self.units)
@@ -160,6 +162,11 @@ class Index:
         """A due date's payments, in paying order."""
         first = self._columns["day.first_payment"]
         return [self._payment(number) for number in range(first[day], first[day + 1])]
+
+    def goals_due(self, day: int) -> str:
+        """The names of a due date's goals, in words."""
+        first, goal = self._columns["day.first_payment"], self._columns["payment.goal"]
+        return listed([self._goals[goal[number]] for number in range(first[day], first[day + 1])])
 
     def first_payment(self, day: int) -> Payment:
         return self._payment(self._columns["day.first_payment"][day])

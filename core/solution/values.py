@@ -86,11 +86,11 @@ def add_values(
     """Add `weight` times a frame's entries to `out`. On the grid, money is `scale` times as much, plus `shift`."""
     nodes = nodes[nearest(nodes, floor) :]
     for k in range(len(out) if len(nodes) > 1 else 0):
-        wealth = shift + scale * (cash[k] + stock[k])
+        wealth = shift + scale * max(cash[k] + stock[k], 0.0)
         if wealth >= nodes[-1]:
             continue
         i, up = cell_of(nodes, wealth)
-        j, right = cell_of(nodes, shift + scale * cash[k])
+        j, right = cell_of(nodes, shift + scale * max(cash[k], 0.0))
         if wealth < nodes[0]:  # the floor is a little below its column
             up = right = (wealth - nodes[0]) / (nodes[1] - nodes[0])
         low_low, low_high = _pair(frame, i, j)

@@ -82,3 +82,12 @@ def test_one_command_draws_every_figure_of_the_docs(tmp_path):
     subprocess.run([sys.executable, ROOT / "docs/figures/draw.py", tmp_path], check=True, capture_output=True)
     shown = {name for page in PAGES for name in re.findall(r"figures/([\w-]+\.png)", page.read_text())}
     assert {path.name for path in tmp_path.iterdir()} == shown
+
+
+def test_the_nightly_run_pays_a_missed_goal_and_then_todays(server):
+    onboarding, nightly, *_ = blocks(ROOT / "docs/integrating.md", "python")
+    two_days = onboarding.replace('"2031-01-02", "amount": 25000', '"2029-06-04", "amount": 500').replace("A-1/", "B/")
+    late = 'account.update(cash=20000, stock=0)\nreview({"A-1": account}, date(2029, 5, 31))'
+    text = "\n".join([two_days, nightly, late]).replace("localhost:8000", f"localhost:{server.port}")
+    printed = subprocess.check_output([sys.executable, "-c", text], env=environment(), text=True)
+    assert re.findall(r"\('(\w+)', ([\d.]+)\)", printed) == [("car", "12000.0"), ("sabbatical", "500.0")]

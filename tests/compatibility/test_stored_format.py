@@ -26,6 +26,15 @@ def as_promised(answer, recorded):
     return answer
 
 
+def corrected(recorded):
+    """The rounding of money was corrected, so actions for a plan with a currency say policy_version 2.
+
+    The recorded ones are all in whole cents, and must not change in any other way.
+    """
+    has_currency = "query" in recorded and recorded["query"]["date"] is not None
+    return recorded | {"policy_version": "2"} if has_currency else recorded
+
+
 def test_the_current_format_has_its_database():
     assert (STORED / f"format-{FORMAT_VERSION}").is_dir(), "see tests/compatibility/pin.py"
 
@@ -37,7 +46,7 @@ def test_an_earlier_database_gives_the_same_answers_and_takes_new_plans(folder, 
 
     with Server(tmp_path) as server, server.client(pinned["key"]) as client:
         for url, recorded in pinned["answers"].items():
-            assert as_promised(client.get(url).json(), recorded) == recorded, url
+            assert as_promised(client.get(url).json(), recorded) == corrected(recorded), url
         solve(client)
 
 

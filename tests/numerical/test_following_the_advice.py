@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from goalfolio.core.advice.decision import ORDER, PAID
+from goalfolio.core.advice.decision import plain_accounts
 from goalfolio.core.advice.forms import Moment
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.advice.timing import locate
@@ -26,8 +26,8 @@ def all_at_once(solution):
 
     def advise(t, cash, stock):
         outlook = Outlook(parts, parts("index"), locate(parts("index"), Moment(t=t)))
-        decisions = outlook.decide(cash, stock, np.zeros(len(cash)))
-        return decisions[:, ORDER], decisions[:, PAID]
+        decisions = outlook.decide(plain_accounts(cash, stock))
+        return decisions["order"], decisions["paid"]
 
     return advise
 

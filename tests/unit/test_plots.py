@@ -84,7 +84,7 @@ def test_the_fan_and_the_bars_are_the_projections_figures(couple):
     fan = couple.plot_projection("wealth", projection).axes[0]
     assert list(fan.lines[0].get_ydata()) == [point.p50 for point in projection.wealth]
     bars = couple.plot_projection("goals", projection).axes[0].patches
-    assert [bar.get_width() for bar in bars] == [goal.probability for goal in projection.goals]
+    assert [bar.get_width() for bar in bars] == [goal.probability_99 for goal in projection.goals]
 
 
 def test_axes_have_money_dates_and_goal_names(couple):
