@@ -5,15 +5,15 @@ import re
 from numbers import Integral
 from typing import Annotated
 
-from iso4217 import Currency
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from goalfolio.core.currencies import CURRENCIES
 from goalfolio.core.text import is_storable
 
 MIN_GOAL = 1e-9
 """With the bounds on a weight, this keeps every product of weights and money far from underflow."""
 
-MINOR_UNITS: dict[str, int | None] = {currency.code: currency.exponent for currency in Currency}
+MINOR_UNITS: dict[str, int | None] = {code: currency.minor_unit for code, currency in CURRENCIES.items()}
 
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
