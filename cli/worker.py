@@ -36,7 +36,10 @@ def work() -> None:
 def check() -> None:
     with up_to_date(read_settings()) as database:
         if not workers.count(database, host_prefix()):
-            sys.exit(f"No worker on this machine was heard from within a lease, in the database at {database}.")
+            sys.exit(
+                f"No worker on this machine was heard from within a lease, in the database at {database}. "
+                "A worker is silent while it cannot log in to its broker; its log says why."
+            )
 
 
 def solver_process(settings: Settings) -> Supervisor:

@@ -22,7 +22,7 @@ def work(settings: Settings, broker_url: str) -> None:
     """Run the waiting jobs whenever a message arrives, until SIGTERM."""
     database = Database(settings)
     runner = Runner(database, settings, load_tasks(database, settings.limits))
-    app = celery_app(broker_url)
+    app, broker = celery_app(broker_url), Broker(broker_url)
 
     @app.task(name=WAKE_TASK, shared=False)
     def wake() -> None:
@@ -32,9 +32,12 @@ def work(settings: Settings, broker_url: str) -> None:
     signals.worker_ready.connect(lambda **_: log.info("the worker is ready"), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver keeps Celery off our logs
     _silence_standard_output()
-    with closing(database), Sweeper(database, settings, Broker(broker_url).wake_worker):
+    with closing(database), Sweeper(database, settings, broker.wake_worker, broker.is_reachable):
         # The solo pool runs a job in this very process, which never forks and has a supervisor already.
-        app.Worker(pool="solo", concurrency=1, quiet=True, without_heartbeat=True).start()
+        # Workers have nothing to tell each other, and a Redis 7 user may use no channel unless it is granted.
+        app.Worker(
+            pool="solo", concurrency=1, quiet=True, without_heartbeat=True, without_mingle=True, without_gossip=True
+        ).start()
 
 
 def _silence_standard_output() -> None:

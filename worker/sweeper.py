@@ -25,13 +25,23 @@ def host_prefix() -> str:
 
 
 class Sweeper(Background):
-    """While entered, sweeps from a thread, calls `wake` while jobs wait, and shows the worker as alive."""
+    """While entered, sweeps from a thread, calls `wake` while jobs wait, and shows the worker as alive.
 
-    def __init__(self, database: Database, settings: Settings, wake: Callable[[], None] | None = None) -> None:
+    A worker that cannot be woken takes no job, so it counts as alive only while `can_be_woken` says yes.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        settings: Settings,
+        wake: Callable[[], None] | None = None,
+        can_be_woken: Callable[[], bool] = lambda: True,
+    ) -> None:
         super().__init__("sweeper", self._keep_sweeping)
         self._database = database
         self._settings = settings
         self._wake = wake
+        self._can_be_woken = can_be_woken
         self._name = f"{host_prefix()}{os.getpid()}:{secrets.token_hex(4)}"
         self._in_touch = False
 
@@ -52,7 +62,8 @@ class Sweeper(Background):
             self._done.wait(self._settings.lease_seconds / SWEEPS_PER_LEASE)
 
     def _sweep(self) -> None:
-        workers.check_in(self._database, self._name, self._settings.lease_seconds)
+        if self._can_be_woken():
+            workers.check_in(self._database, self._name, self._settings.lease_seconds)
         # No lease can be renewed during an outage, so after one the heartbeats get a round's head start.
         if self._in_touch:
             for job_id in queue.sweep(self._database, self._settings.max_attempts):
