@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test bench gains soak figures lint
+.PHONY: run test bench gains soak figures lint lock
 
 run: .venv/installed
 	$(BIN)/goalfolio warm-up
@@ -31,6 +31,13 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	PYTHONPATH=.typing $(BIN)/lint-imports
+
+# Renews the versions that the image installs. With ARGS= it keeps those that pyproject.toml still allows.
+lock: ARGS ?= --upgrade
+lock: | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip compile pyproject.toml --output-file requirements.lock --quiet --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command 'make lock' $(ARGS)
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .

@@ -4,27 +4,25 @@
 
 name: goalfolio
 
-x-password: &password ${POSTGRES_PASSWORD:?put a password of your own in .env}
-
 x-goalfolio: &goalfolio
   build: .
   environment:
-    GOALFOLIO_DATABASE_URL: postgresql://goalfolio@postgres/goalfolio
-    GOALFOLIO_BROKER_URL: redis://redis:6379/0
-    PGPASSWORD: *password # outside the URL, it needs no escaping
-  env_file:
-    - path: goalfolio.env # further GOALFOLIO_ settings
+    NUMBA_CACHE_DIR: /var/cache/kernels # Numba reads kernels only from a folder that it may write to
+  env_file: # the later file wins
+    - path: defaults.env
+    - path: goalfolio.env # your own GOALFOLIO_ settings
       required: false
   init: true
   read_only: true
   tmpfs: [/tmp]
-  volumes: ["kernels:/var/cache/goalfolio"]
+  volumes: ["kernels:/var/cache/kernels"]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   restart: unless-stopped
   stop_grace_period: 20s # the API has 8 s for open requests, and a solver 8 s to hand its job back
   depends_on:
     migrate: { condition: service_completed_successfully }
+    warm-up: { condition: service_completed_successfully }
     redis: { condition: service_healthy }
 
 services:
@@ -54,12 +52,31 @@ services:
     depends_on:
       postgres: { condition: service_healthy }
 
+  # Puts the image's kernels in the volume, which may be older than the image. Only on another processor than
+  # the one that built the image does it compile them, once for all containers.
+  warm-up:
+    <<: *goalfolio
+    command:
+      - sh
+      - -ec
+      - |
+        cd /var/cache/kernels
+        for digest in $$(ls /var/cache/goalfolio); do
+          [ -d "$$digest" ] && continue
+          rm -rf unfinished
+          cp -R "/var/cache/goalfolio/$$digest" unfinished
+          mv unfinished "$$digest"
+        done
+        goalfolio warm-up
+    restart: "no"
+    depends_on: {}
+
   postgres:
     image: postgres:17
     user: postgres
     environment:
       POSTGRES_USER: goalfolio
-      POSTGRES_PASSWORD: *password
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?put a password of your own in .env}
     volumes: ["database:/var/lib/postgresql/data"]
     restart: unless-stopped
     healthcheck:
