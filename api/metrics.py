@@ -13,7 +13,7 @@ from goalfolio.core.errors import DatabaseUnavailable
 from goalfolio.core.job import Kind, Status
 from goalfolio.core.store import tallies, workers
 from goalfolio.core.store.backlog import backlogs
-from goalfolio.core.store.database import Database
+from goalfolio.core.store.database import Database, DatabaseFrozen
 from goalfolio.core.store.tallies import SECONDS_BOUNDS, Event, Tally
 
 REQUEST_BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 60)
@@ -48,10 +48,16 @@ class _Jobs(Collector):
         self._database = database
 
     def collect(self) -> list[Metric]:
-        """An outage leaves out the figures that are unknown, and is when the others matter most."""
+        """An outage leaves out the figures that are unknown, and is when the others matter most.
+
+        A frozen database is an error, here as on every route that needs it.
+        """
         try:
             totals = tallies.every(self._database)
             found = [*_queue(self._database), _job_seconds(totals), _failed_jobs(totals), _failed_attempts(totals)]
+            found.append(_disk(self._database))
+        except DatabaseFrozen:
+            raise
         except DatabaseUnavailable:
             found = []
         return [GaugeMetricFamily("goalfolio_database_up", "Whether the database answers.", bool(found)), *found]
@@ -66,6 +72,12 @@ def _queue(database: Database) -> Iterator[Metric]:
             age.add_metric([priority.name.lower()], backlog.oldest_seconds)
     yield from (depth, age)
     yield GaugeMetricFamily("goalfolio_workers", "Workers heard from within a lease.", workers.count(database))
+
+
+def _disk(database: Database) -> Metric:
+    with database.read() as connection:
+        is_full = database.was_full(connection)
+    return GaugeMetricFamily("goalfolio_disk_full", "Whether the database's disk is full.", is_full)
 
 
 def _job_seconds(totals: Sequence[Tally]) -> Metric:

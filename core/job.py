@@ -2,7 +2,8 @@
 
 queued ──claim──▶ running ──▶ succeeded | failed
   ▲                  │
-  └──── lease lost ──┘        and from either of the two: cancelled
+  └──────────────────┘        and from either of the two: cancelled
+  lease lost, handed back, or left to a later version
 """
 
 import datetime as dt

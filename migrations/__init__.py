@@ -16,7 +16,10 @@ _ADVISORY_LOCK = int.from_bytes(b"goalfoli")
 
 def migrate(database: Database) -> None:
     """Apply the missing migrations in one transaction. Any number of processes may try at once."""
-    with database.write() as connection:
+    with database.read() as connection:
+        if not _is_behind(connection):
+            return
+    with database.alter() as connection:
         if not database.is_sqlite:
             connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
             connection.execute(select(func.pg_advisory_xact_lock(_ADVISORY_LOCK)))

@@ -1,5 +1,7 @@
 """Alembic's entry: on the connection that `migrate` lends, or else on the database of the settings."""
 
+from contextlib import closing
+
 from alembic import context
 from sqlalchemy import Connection
 
@@ -17,5 +19,5 @@ def run(connection: Connection) -> None:
 if lent := context.config.attributes.get("connection"):
     run(lent)
 else:
-    with Database(read_settings()).write() as own:
+    with closing(Database(read_settings())) as database, database.alter() as own:
         run(own)

@@ -3,9 +3,11 @@
 import uuid
 from contextlib import ExitStack, closing
 
+from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import LargeBinary, MetaData, Text, cast, exists, or_, select
 
+from goalfolio.api.app import create_app
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import keys, tables
 from goalfolio.core.store.database import Database
@@ -73,6 +75,11 @@ class Deployment(ExitStack):
         query = select(*tables.blobs.c["name", "data"]).filter_by(job_id=job_id)
         with self.database.read() as connection:
             return dict(connection.execute(query).all())
+
+
+def api_in_process(settings):
+    """A client of an API that has connections of its own and no worker, and that needs no time to start."""
+    return TestClient(create_app(settings, None, on_loopback=True), base_url="http://localhost")
 
 
 def submit(client, plan=QUICK, **parameters):

@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -47,7 +47,7 @@ def free_port():
 def program(name, package):
     """The path of an installed program. Without it the test is skipped."""
     debian = sorted(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
-    found = shutil.which(name) or (debian and debian[-1])
+    found = shutil.which(name) or shutil.which(name, path="/usr/sbin") or (debian and debian[-1])
     if not found:
         pytest.skip(f"{name} is not on PATH: install the package {package}")
     return str(found)
@@ -180,11 +180,25 @@ class Postgres(Process):
             return True
         return False
 
-    def new_database(self):
+    def new_database(self, options=""):
         name = f"test_{uuid.uuid4().hex}"
-        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+        self.execute(f"CREATE DATABASE {name} {options}")
         return self._url(name)
+
+    def execute(self, statement):
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute(statement)
+
+    @contextmanager
+    def frozen(self):
+        """The server and all its processes. The system still accepts connections for it."""
+        with ExitStack() as stack:
+            stack.enter_context(frozen(self.popen))
+            for child in self.popen.children():
+                with suppress(psutil.NoSuchProcess):
+                    child.suspend()
+                    stack.callback(child.resume)
+            yield
 
     def add_owner(self, name, password):
         """A user who must give the password, and a database of the same name."""
@@ -197,6 +211,29 @@ class Postgres(Process):
 
     def _url(self, name):
         return f"postgresql://test@127.0.0.1:{self.port}/{name}"
+
+
+class PgBouncer(Process):
+    """In transaction mode, so that its clients take turns on a few sessions of the server."""
+
+    def __init__(self, postgres, sessions=3):
+        bouncer, self._postgres, self.port = program("pgbouncer", "pgbouncer"), postgres, free_port()
+        self._folder = tempfile.TemporaryDirectory(prefix="goalfolio-pgbouncer-")
+        Path(self._folder.name).chmod(0o755)
+        configuration = Path(self._folder.name) / "pgbouncer.ini"
+        configuration.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=test\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            f"auth_type = any\npool_mode = transaction\ndefault_pool_size = {sessions}\n"
+        )
+        super().__init__([bouncer, configuration], user="nobody" if os.geteuid() == 0 else None)
+
+    def is_ready(self):
+        return "process up" in self.log
+
+    def before(self, url):
+        """The address of the same database, through the pooler."""
+        return url.replace(f":{self._postgres.port}/", f":{self.port}/")
 
 
 class Redis(Process):

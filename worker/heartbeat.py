@@ -32,8 +32,8 @@ class Heartbeat(Background):
         while not self.lost and not self._done.wait(BEAT_SECONDS):
             try:
                 self.lost = not self._beat()
-            except DatabaseUnavailable:
-                log.warning("no heartbeat, as the database is not available")
+            except DatabaseUnavailable as error:
+                log.warning("no heartbeat. %s", error)
             except Exception:  # were this thread to end, nothing would enforce the time limit
                 log.exception("the heartbeat failed")
         if not self._done.wait(self._settings.lease_seconds):

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from structlog.contextvars import bound_contextvars
 
-from goalfolio.core.errors import DatabaseUnavailable, GoalfolioError
+from goalfolio.core.errors import DatabaseUnavailable, DiskFull, GoalfolioError, InvalidInput, NewerFormat
 from goalfolio.core.job import Kind
 from goalfolio.core.notice import Notice
 from goalfolio.core.progress import Progress
@@ -48,7 +48,7 @@ class Runner:
                 with bound_contextvars(job_id=attempt.job_id, kind=attempt.kind, attempt=attempt.number):
                     self._run(attempt)
         except DatabaseUnavailable as error:
-            log.warning("the database is not available: %s", error.__cause__)
+            log.warning("no job can run. %s (%s)", error, error.__cause__)
             time.sleep(OUTAGE_PAUSE_SECONDS)
 
     def _claim(self) -> Attempt | None:
@@ -63,7 +63,11 @@ class Runner:
         except DatabaseUnavailable:
             raise  # the lease runs out, and a sweeper queues the job again
         except GoalfolioError as error:
-            self._record("failed", queue.fail, attempt, Notice(error.code, str(error)))
+            if isinstance(error, NewerFormat) or (isinstance(error, InvalidInput) and attempt.from_other_version):
+                log.warning("the job is left to a worker of a later version")
+                self._record("declined", queue.decline, attempt)
+            else:
+                self._record("failed", queue.fail, attempt, Notice(error.code, str(error)))
         except Exception as error:
             log.exception("the job raised an error")
             self._record("raised", queue.retry, attempt, _cause(error), self._settings.max_attempts)
@@ -78,18 +82,29 @@ class Runner:
             raise Interrupted
 
     def _record(self, outcome: str, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
-        held = self._through_outage(partial(ending, self._database, attempt, *details))
+        held = self._through_outage(attempt, partial(ending, self._database, attempt, *details))
         seconds = round(time.monotonic() - attempt.claimed, 3)
         log.info("an attempt ended", extra={"outcome": outcome if held else "discarded", "seconds": seconds})
 
-    def _through_outage(self, write: Callable[[], bool]) -> bool:
-        """Keep trying for the length of a lease, so that a restart of the database wastes no work."""
+    def _through_outage(self, attempt: Attempt, write: Callable[[], bool]) -> bool:
+        """Keep trying, so that no work is wasted: for a lease if the database is down, and while its disk is full."""
         deadline = time.monotonic() + self._settings.lease_seconds
         while time.monotonic() < deadline and not self.stopping:
-            with suppress(DatabaseUnavailable):
+            try:
                 return write()
+            except DiskFull:
+                log.warning("the job waits, as the database's disk is full")
+                deadline = time.monotonic() + self._settings.lease_seconds
+                with suppress(DatabaseUnavailable):
+                    queue.renew(self._database, attempt, 1, self._settings.lease_seconds)
+            except DatabaseUnavailable:
+                pass
             time.sleep(OUTAGE_PAUSE_SECONDS)
-        return write()
+        try:
+            return write()
+        except DiskFull:
+            queue.hand_back(self._database, attempt)
+            raise
 
 
 def _cause(error: Exception) -> Notice:

@@ -23,13 +23,14 @@ async def get_health() -> Response:
 
 @router.get("/ready", responses=openapi.errors(503))
 def get_readiness(request: Request) -> Readiness:
-    """The database is usable. The broker and the workers are reported, and do not change the status."""
+    """The database takes writes. The broker and the workers are reported, and do not change the status."""
     service = service_of(request)
+    service.database.check_writable()
     alive = workers.count(service.database)
     return Readiness("ready", "up", _state(service.broker), alive)
 
 
-@router.get("/metrics", response_class=PlainTextResponse)
+@router.get("/metrics", response_class=PlainTextResponse, responses=openapi.errors(503))
 def get_metrics(request: Request) -> Response:
     """The queue, solve times, failures and request times, for Prometheus. They name no tenant and no plan."""
     return Response(service_of(request).metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -16,7 +16,7 @@ DECODED_PARTS = 64
 
 
 def decode(name: str, blob: bytes) -> Part:
-    """Raises DamagedSolution unless `blob` is exactly what was stored under `name`."""
+    """Raises NewerFormat for a later format, and DamagedSolution unless `blob` is what was stored under `name`."""
     arrays, facts = unpack(name, blob)
     return Index(arrays, facts) if name == INDEX else Page(arrays)
 

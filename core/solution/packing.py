@@ -4,6 +4,8 @@
 
 The frame holds a length (u32), a JSON manifest `{"facts": ..., "arrays": [[name, dtype, shape], ...]}`, and
 the arrays, each starting on a multiple of 8 bytes. All is little-endian.
+
+Every later format must begin with the same ten bytes: the magic, its version, and a checksum of its content.
 """
 
 import math
@@ -17,7 +19,7 @@ import orjson
 import zstandard
 from numpy.typing import NDArray
 
-from goalfolio.core.errors import DamagedSolution
+from goalfolio.core.errors import DamagedSolution, NewerFormat
 
 MAGIC = b"GFOL"
 FORMAT_VERSION = 1
@@ -38,7 +40,7 @@ def pack(name: str, arrays: Arrays, facts: object = None) -> bytes:
 
 def unpack(name: str, blob: bytes) -> tuple[Arrays, Any]:
     """The read-only arrays and the facts that `pack` was given."""
-    content = zstandard.decompress(_checked_frame(name, blob))
+    content = zstandard.decompress(checked_frame(name, blob))
     (length,) = _LENGTH.unpack_from(content)
     offset = _LENGTH.size + length
     manifest = orjson.loads(content[_LENGTH.size : offset])
@@ -50,14 +52,22 @@ def unpack(name: str, blob: bytes) -> tuple[Arrays, Any]:
     return arrays, manifest["facts"]
 
 
-def _checked_frame(name: str, blob: bytes) -> bytes:
+def header(blob: bytes) -> bytes:
+    """The first bytes of a blob. They hold its checksum, and so stand for all of it."""
+    return blob[: _HEADER.size]
+
+
+def checked_frame(name: str, blob: bytes) -> bytes:
     if len(blob) < _HEADER.size or not blob.startswith(MAGIC):
         raise DamagedSolution(f"The stored part {name!r} is not a Goalfolio blob.")
     _, version, checksum = _HEADER.unpack_from(blob)
-    if version != FORMAT_VERSION:
-        raise DamagedSolution(
-            f"The stored part {name!r} has format {version}; this version of Goalfolio reads {FORMAT_VERSION}."
+    if version > FORMAT_VERSION:
+        raise NewerFormat(
+            f"The stored part {name!r} has format {version}, which needs a later Goalfolio; "
+            f"this one reads up to {FORMAT_VERSION}."
         )
+    if version < 1:
+        raise DamagedSolution(f"The stored part {name!r} has a format that never existed.")
     frame = blob[_HEADER.size :]
     if checksum != _checksum(name, frame):
         raise DamagedSolution(f"The stored part {name!r} fails its checksum.")

@@ -1,33 +1,55 @@
 """The named pieces of a stored solution. They are written once, with the job's success, and never change."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
-from sqlalchemy import Connection, and_, bindparam, or_, select
+from sqlalchemy import Connection, Row, and_, bindparam, or_, select
 
 from goalfolio.core.errors import DamagedSolution
+from goalfolio.core.solution.packing import checked_frame, header
 from goalfolio.core.store.database import Database
 from goalfolio.core.store.tables import blobs
 
-_BY_NAME = select(blobs.c.data).where(blobs.c.job_id == bindparam("job_id"), blobs.c.name == bindparam("name"))
+_BY_NAME = select(blobs).where(blobs.c.job_id == bindparam("job_id"), blobs.c.name == bindparam("name"))
 
 
 def insert(connection: Connection, job_id: str, named: Mapping[str, bytes]) -> None:
-    if rows := [{"job_id": job_id, "name": name, "data": data} for name, data in named.items()]:
+    rows = [
+        {"job_id": job_id, "name": name, "data": data, "stamp": _stamp(job_id, data)} for name, data in named.items()
+    ]
+    if rows:
         connection.execute(blobs.insert(), rows)
 
 
 def get(database: Database, job_id: str, name: str) -> bytes:
     with database.read() as connection:
-        data: bytes | None = connection.scalar(_BY_NAME, {"job_id": job_id, "name": name})
-    if data is None:
+        row = connection.execute(_BY_NAME, {"job_id": job_id, "name": name}).first()
+    if row is None:
         raise DamagedSolution(f"The stored solution lacks its part {name!r}. Send the plan again.")
+    data: bytes = row.data
+    if not _is_own(row):
+        checked_frame(name, data)  # a blob that is unsound in itself is named for that
+        raise DamagedSolution(f"The stored part {name!r} belongs to another plan. Send the plan again.")
     return data
 
 
 def get_many(database: Database, keys: Collection[tuple[str, str]]) -> list[tuple[str, str, bytes]]:
-    """Job id, name and data for those of a few hundred pairs of job id and name that exist, in one round trip."""
+    """Job id, name and data for a few hundred pairs of job id and name, in one round trip.
+
+    Those that `get` would refuse are left out.
+    """
     if not keys:
         return []
     wanted = or_(*(and_(blobs.c.job_id == job_id, blobs.c.name == name) for job_id, name in keys))
     with database.read() as connection:
-        return [(row.job_id, row.name, row.data) for row in connection.execute(select(blobs).where(wanted))]
+        rows = connection.execute(select(blobs).where(wanted))
+        return [(row.job_id, row.name, row.data) for row in rows if _is_own(row)]
+
+
+def _stamp(job_id: str, data: bytes) -> str:
+    """A blob's own checksum does not cover its job, so a sound blob of another plan would pass it."""
+    return job_id + header(data).hex()
+
+
+def _is_own(row: Row[*tuple[Any, ...]]) -> bool:
+    return row.stamp in (None, _stamp(row.job_id, row.data))

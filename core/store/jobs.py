@@ -5,19 +5,22 @@ import hashlib
 import re
 import uuid
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, RowMapping, Text, and_, cast, false, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Row, Text, and_, cast, false, func, select, tuple_
 
-from goalfolio.core.errors import Fault, IdempotencyKeyReused, NotFound, NotSolved, TooManyJobs
+from goalfolio.core.errors import DamagedSolution, Fault, IdempotencyKeyReused, NotFound, NotSolved, TooManyJobs
 from goalfolio.core.job import UNFINISHED, Job, Kind, Rank, Status
 from goalfolio.core.notice import Notice
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import tenants
 from goalfolio.core.store.database import Database, now
+from goalfolio.core.store.ending import end
+from goalfolio.core.store.job_rows import JOB_COLUMNS, read_job
 from goalfolio.core.store.tables import jobs, labels
+from goalfolio.core.store.version import VERSION
 
 ID_PATTERN = "[0-9a-f]{32}"
 MAX_IDS = 5000
@@ -25,7 +28,6 @@ MAX_IDS = 5000
 MAX_PAGE_BYTES = 8 * 1024**2
 """A page ends early once its requests are this large together."""
 
-_JOB_COLUMNS = [jobs.c[column.name] for column in fields(Job)]
 _NEWEST_FIRST = (jobs.c.created_at.desc(), jobs.c.id.desc())
 
 
@@ -103,10 +105,10 @@ def submit(database: Database, submission: Submission, settings: Settings) -> Jo
 
 def get(database: Database, ref: JobRef) -> Job:
     with database.read() as connection:
-        row = connection.execute(select(*_JOB_COLUMNS).where(ref.matches())).mappings().first()
+        row = connection.execute(select(*JOB_COLUMNS).where(ref.matches())).mappings().first()
     if row is None:
         raise ref.not_found()
-    return _job(row)
+    return read_job(row)
 
 
 def status(database: Database, ref: JobRef) -> Status:
@@ -129,27 +131,23 @@ def projected_plan(database: Database, ref: JobRef) -> JobRef:
 def plan_request(database: Database, plan_id: str) -> dict[str, Any]:
     """The plan that a job is about, as it was sent."""
     with database.read() as connection:
-        request: dict[str, Any] | None = connection.scalar(select(jobs.c.request).where(jobs.c.id == plan_id))
-    if request is None:
+        row = connection.execute(select(jobs.c.request).where(jobs.c.id == plan_id)).first()
+    if row is None:
         raise NotFound("The plan was deleted.")
-    return request
+    if not isinstance(row.request, dict):
+        raise DamagedSolution("The stored plan is damaged. Send the plan again.")
+    return row.request
 
 
 def statuses(database: Database, tenant: str, kind: Kind, ids: Collection[str]) -> dict[str, Status]:
     """Of those `ids` that name a job of this tenant and kind."""
     wanted = [id_ for id_ in ids if re.fullmatch(ID_PATTERN, id_)]
     # Filtered here: given the tenant, SQLite would scan all its jobs rather than look up each id.
-    query = select(jobs.c.id, jobs.c.status, jobs.c.tenant, jobs.c.kind)
-    with database.read() as connection:
-        slices = (wanted[start : start + MAX_IDS] for start in range(0, len(wanted), MAX_IDS))
-        rows = [row for some in slices for row in connection.execute(query.where(jobs.c.id.in_(some)))]
-    return {row.id: Status(row.status) for row in rows if (row.tenant, row.kind) == (tenant, kind)}
+    return {row.id: Status(row.status) for row in _states(database, wanted) if (row.tenant, row.kind) == (tenant, kind)}
 
 
 def unfinished_among(database: Database, ids: Collection[str]) -> set[str]:
-    with database.read() as connection:
-        rows = connection.execute(select(jobs.c.id, jobs.c.status).where(jobs.c.id.in_(ids)))
-        return {row.id for row in rows if row.status in UNFINISHED}
+    return {row.id for row in _states(database, list(ids)) if row.status in UNFINISHED}
 
 
 def page(database: Database, selection: Selection) -> Page:
@@ -160,16 +158,15 @@ def page(database: Database, selection: Selection) -> Page:
         found = connection.execute(query.order_by(*_NEWEST_FIRST).limit(selection.limit + 1)).all()
         sizes_before = accumulate((row.size for row in found), initial=0)
         kept = found[: min(selection.limit, sum(size < MAX_PAGE_BYTES for size in sizes_before))]
-        whole = select(*_JOB_COLUMNS).where(jobs.c.id.in_([row.id for row in kept]))
-        listed = [_job(row) for row in connection.execute(whole.order_by(*_NEWEST_FIRST)).mappings()]
+        whole = select(*JOB_COLUMNS).where(jobs.c.id.in_([row.id for row in kept]))
+        listed = [read_job(row) for row in connection.execute(whole.order_by(*_NEWEST_FIRST)).mappings()]
     return Page(listed, Position(kept[-1].created_at, kept[-1].id) if len(kept) < len(found) else None)
 
 
 def cancel(database: Database, ref: JobRef) -> Job:
     """End the job now, unless it has ended. Its worker finds out at the next heartbeat."""
     with database.write() as connection:
-        ending = {"status": Status.CANCELLED, "finished_at": now(connection), "lease_expires_at": None}
-        connection.execute(jobs.update().where(ref.matches(), jobs.c.status.in_(UNFINISHED)).values(ending))
+        end(connection, ref.matches(), Status.CANCELLED)
     return get(database, ref)
 
 
@@ -180,19 +177,29 @@ def delete(database: Database, ref: JobRef) -> None:
             raise ref.not_found()
 
 
+def _states(database: Database, ids: Sequence[str]) -> list[Row[str, str, str, str]]:
+    query = select(jobs.c.id, jobs.c.status, jobs.c.tenant, jobs.c.kind)
+    slices = (ids[start : start + MAX_IDS] for start in range(0, len(ids), MAX_IDS))
+    with database.read() as connection:
+        return [row for some in slices for row in connection.execute(query.where(jobs.c.id.in_(some)))]
+
+
 def _submitted_before(connection: Connection, submission: Submission) -> Job | None:
     if submission.idempotency_key is None:
         return None
-    query = select(*_JOB_COLUMNS, jobs.c.plan_id).filter_by(
+    query = select(*JOB_COLUMNS, jobs.c.plan_id).filter_by(
         tenant=submission.tenant, kind=submission.kind, idempotency_key=submission.idempotency_key
     )
     row = connection.execute(query).mappings().first()
     if row is None:
         return None
+    if not isinstance(row["request"], dict):
+        detail = "names a job whose stored request is damaged; use a new key"
+        raise IdempotencyKeyReused(Fault(detail, parameter="Idempotency-Key"))
     if (row["request"], row["plan_id"]) != (submission.request, submission.plan_id):
         detail = "was used for a different request; send that request again, or use a new key"
         raise IdempotencyKeyReused(Fault(detail, parameter="Idempotency-Key"))
-    return _job(row)
+    return read_job(row)
 
 
 def _hold_plan(connection: Connection, submission: Submission) -> None:
@@ -231,8 +238,9 @@ def _insert(connection: Connection, submission: Submission) -> Job:
         created_at=now(connection),
         warnings=submission.warnings,
         request=submission.request,
+        accepted_by=VERSION,
     )
-    return _job(connection.execute(statement.returning(*_JOB_COLUMNS)).mappings().one())
+    return read_job(connection.execute(statement.returning(*JOB_COLUMNS)).mappings().one())
 
 
 def _label(connection: Connection, job_id: str, metadata: Mapping[str, str]) -> None:
@@ -254,18 +262,3 @@ def _conditions(selection: Selection) -> list[ColumnElement[bool]]:
     if selection.before is not None:
         conditions.append(tuple_(jobs.c.created_at, jobs.c.id) < tuple(selection.before))
     return conditions
-
-
-def _job(row: RowMapping) -> Job:
-    return Job(
-        id=row["id"],
-        status=Status(row["status"]),
-        progress=float(row["progress"]),
-        created_at=row["created_at"],
-        started_at=row["started_at"],
-        finished_at=row["finished_at"],
-        error=row["error"] and Notice(**row["error"]),
-        warnings=[Notice(**warning) for warning in row["warnings"]],
-        request=row["request"],
-        result=row["result"],
-    )

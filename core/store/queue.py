@@ -11,16 +11,20 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, and_, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, and_, func, select
 
 from goalfolio.core.job import Kind, Status
 from goalfolio.core.notice import Notice
 from goalfolio.core.store import blobs, tallies
 from goalfolio.core.store.database import Database, now
+from goalfolio.core.store.ending import end
 from goalfolio.core.store.tables import jobs, tenants
+from goalfolio.core.store.version import VERSION
 
 WORKER_LOST = Notice("worker_lost", "The worker stopped answering. It may have run out of memory.")
+DAMAGED_REQUEST = Notice("damaged_job", "The stored request is damaged. Send it again.")
 
+_DECLINED_BY = func.coalesce(jobs.c.declined_by, "")
 _REQUEUED = {"status": Status.QUEUED, "progress": 0, "started_at": None, "lease_expires_at": None}
 
 
@@ -33,6 +37,8 @@ class Attempt:
     kind: Kind
     plan_id: str | None
     request: dict[str, Any]
+    from_other_version: bool = False
+    """Whether the request was accepted by other code than this, which may allow more."""
     claimed: float = field(default_factory=time.monotonic)
 
 
@@ -56,9 +62,10 @@ def waiting_tenants(database: Database, kinds: Collection[Kind]) -> Sequence[str
 def claim(database: Database, kinds: Collection[Kind], lease_seconds: float) -> Attempt | None:
     """Take the most urgent job of the tenant served least recently, if any job waits."""
     for tenant in waiting_tenants(database, kinds):
-        with database.write() as connection:
-            if job_id := connection.scalar(_next_job(tenant, kinds).with_for_update(skip_locked=True)):
-                return _start(connection, tenant, job_id, lease_seconds)
+        while attempt := _claim_for(database, tenant, kinds, lease_seconds):
+            if isinstance(attempt.request, dict):
+                return attempt
+            fail(database, attempt, DAMAGED_REQUEST)
     return None
 
 
@@ -72,7 +79,7 @@ def succeed(database: Database, attempt: Attempt, outcome: Outcome) -> bool:
     """Store the status, the result and the blobs: all of them or none."""
     produced = {"progress": 1, "result": outcome.result, "warnings": outcome.warnings}
     with database.write() as connection:
-        if held := _update(connection, attempt, _ended(connection, Status.SUCCEEDED) | produced):
+        if held := bool(end(connection, _is_running(attempt), Status.SUCCEEDED, **produced)):
             blobs.insert(connection, attempt.job_id, outcome.blobs)
             tallies.add_success(connection, attempt.kind, time.monotonic() - attempt.claimed)
         return held
@@ -81,9 +88,7 @@ def succeed(database: Database, attempt: Attempt, outcome: Outcome) -> bool:
 def fail(database: Database, attempt: Attempt, cause: Notice) -> bool:
     """End a job that another attempt could not save."""
     with database.write() as connection:
-        if held := _update(connection, attempt, _ended(connection, Status.FAILED) | {"error": cause}):
-            tallies.add_failure(connection, attempt.kind, cause.code, final=True)
-        return held
+        return bool(_tally(connection, end(connection, _is_running(attempt), Status.FAILED, error=cause), cause))
 
 
 def retry(database: Database, attempt: Attempt, cause: Notice, max_attempts: int) -> bool:
@@ -98,17 +103,37 @@ def hand_back(database: Database, attempt: Attempt) -> bool:
         return _update(connection, attempt, _REQUEUED)
 
 
+def decline(database: Database, attempt: Attempt) -> bool:
+    """Queue the job again, at no cost to it, for workers of other versions only."""
+    with database.write() as connection:
+        return _update(connection, attempt, _REQUEUED | {"declined_by": _DECLINED_BY + f"{VERSION} "})
+
+
 def sweep(database: Database, max_attempts: int) -> list[str]:
-    """Treat each expired lease as a failed attempt, and return those jobs' ids."""
+    """Treat each expired lease as a failed attempt, and return those jobs' ids.
+
+    No lease can be renewed on a full disk, so one that runs out then costs its job nothing.
+    """
     with database.write() as connection:
         expired = and_(jobs.c.status == Status.RUNNING, jobs.c.lease_expires_at < now(connection))
-        ids = connection.scalars(select(jobs.c.id).where(expired).with_for_update(skip_locked=True)).all()
-        return _count_failures(connection, jobs.c.id.in_(ids), WORKER_LOST, max_attempts) if ids else []
+        ids = list(connection.scalars(select(jobs.c.id).where(expired).with_for_update(skip_locked=True)))
+        if ids and database.was_full(connection, 2 * database.lease_seconds):
+            connection.execute(jobs.update().where(jobs.c.id.in_(ids)).values(_REQUEUED))
+        elif ids:
+            _count_failures(connection, jobs.c.id.in_(ids), WORKER_LOST, max_attempts)
+        return ids
 
 
 def _next_job(tenant: str | ColumnElement[str], kinds: Collection[Kind]) -> Select[str]:
-    waits = and_(jobs.c.status == Status.QUEUED, jobs.c.tenant == tenant, jobs.c.kind.in_(list(kinds)))
-    return select(jobs.c.id).where(waits).order_by(jobs.c.priority, jobs.c.created_at).limit(1)
+    waits = and_(jobs.c.status == Status.QUEUED, jobs.c.tenant == tenant)
+    suits = and_(jobs.c.kind.in_(list(kinds)), ~_DECLINED_BY.contains(VERSION))
+    return select(jobs.c.id).where(waits, suits).order_by(jobs.c.priority, jobs.c.created_at).limit(1)
+
+
+def _claim_for(database: Database, tenant: str, kinds: Collection[Kind], lease_seconds: float) -> Attempt | None:
+    with database.write() as connection:
+        job_id = connection.scalar(_next_job(tenant, kinds).with_for_update(skip_locked=True))
+        return _start(connection, tenant, job_id, lease_seconds) if job_id else None
 
 
 def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: float) -> Attempt:
@@ -121,8 +146,10 @@ def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: floa
         started_at=moment,
         lease_expires_at=moment + dt.timedelta(seconds=lease_seconds),
     )
-    row = connection.execute(started.returning(*jobs.c["attempt", "kind", "plan_id", "request"])).one()
-    return Attempt(job_id, row.attempt, Kind(row.kind), row.plan_id, row.request)
+    row = connection.execute(started.returning(*jobs.c["attempt", "kind", "plan_id", "request", "accepted_by"])).one()
+    return Attempt(
+        job_id, row.attempt, Kind(row.kind), row.plan_id, row.request, row.accepted_by not in (None, VERSION)
+    )
 
 
 def _is_running(attempt: Attempt) -> ColumnElement[bool]:
@@ -133,20 +160,18 @@ def _update(connection: Connection, attempt: Attempt, values: Mapping[str, objec
     return bool(connection.execute(jobs.update().where(_is_running(attempt)).values(dict(values))).rowcount)
 
 
-def _ended(connection: Connection, status: Status) -> dict[str, object]:
-    return {"status": status, "finished_at": now(connection), "lease_expires_at": None}
-
-
 def _count_failures(connection: Connection, which: ColumnElement[bool], cause: Notice, max_attempts: int) -> list[str]:
-    failures = jobs.c.failed_attempts + 1
-    counted = jobs.update().where(which, jobs.c.status == Status.RUNNING).values(failed_attempts=failures)
+    running, failures = and_(which, jobs.c.status == Status.RUNNING), jobs.c.failed_attempts + 1
     error = Notice(cause.code, f"{cause.detail} The job was given up after attempt {max_attempts}.")
-    given_up = counted.where(failures >= max_attempts).values(error=error, **_ended(connection, Status.FAILED))
-    changed = [
-        row
-        for update in (given_up, counted.values(**_REQUEUED))
-        for row in connection.execute(update.returning(*jobs.c["kind", "status", "id"]))
-    ]
-    for row in sorted(changed):  # in one order, so that two sweepers cannot wait for each other
+    spent = and_(running, failures >= max_attempts)
+    given_up = end(connection, spent, Status.FAILED, error=error, failed_attempts=failures)
+    requeue = jobs.update().where(running).values(failed_attempts=failures, **_REQUEUED)
+    requeued = connection.execute(requeue.returning(jobs.c.kind, jobs.c.status, jobs.c.id))
+    return _tally(connection, [*given_up, *requeued], cause)
+
+
+def _tally(connection: Connection, failed: Sequence[Row[str, str, str]], cause: Notice) -> list[str]:
+    """Count a failed attempt of each of these jobs, and return their ids."""
+    for row in sorted(failed):  # in one order, so that two sweepers cannot wait for each other
         tallies.add_failure(connection, row.kind, cause.code, final=row.status == Status.FAILED)
-    return [row.id for row in changed]
+    return [row.id for row in failed]

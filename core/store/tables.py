@@ -84,7 +84,9 @@ jobs = Table(
     Column("error", JSON(none_as_null=True)),
     Column("result", JSON(none_as_null=True)),
     Column("warnings", JSON, nullable=False),
-    Column("request", JSON, nullable=False),  # last, since SQLite reads a row's columns in order
+    Column("request", JSON, nullable=False),  # late, since SQLite reads a row's columns in order
+    Column("accepted_by", Text),  # the version that found the request valid
+    Column("declined_by", Text),  # the versions that left the job to a later one, each followed by a space
     CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", name="status"),
     UniqueConstraint("tenant", "kind", "idempotency_key"),
     Index("ix_jobs_queue", "status", "tenant", "priority", "created_at"),
@@ -105,6 +107,7 @@ blobs = Table(
     Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
     Column("name", Text, primary_key=True),
     Column("data", LargeBinary, nullable=False),
+    Column("stamp", Text),  # ties the data to its job; null if written by a worker that predates the column
 )
 
 tallies = Table(
@@ -115,6 +118,14 @@ tallies = Table(
     Column("label", Text, primary_key=True),
     Column("times", BigInteger, nullable=False),
     Column("seconds", Double, nullable=False),
+)
+
+# Its one row is made by the migration, as a full disk has no room for a new one.
+disk = Table(
+    "disk",
+    schema,
+    Column("id", SmallInteger, primary_key=True, autoincrement=False),
+    Column("full_at", Timestamp),  # when a write last failed for want of room
 )
 
 workers = Table(

@@ -1,15 +1,154 @@
+import datetime as dt
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from itertools import pairwise
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import MetaData, select
 
-from goalfolio.core.errors import Misconfigured
+from goalfolio import migrations
+from goalfolio.core.errors import DamagedSolution, Misconfigured
+from goalfolio.core.solution.packing import pack
+from goalfolio.core.store import blobs, tables
 from goalfolio.core.store.database import Database
 from goalfolio.core.store.tables import schema
-from goalfolio.migrations import check_up_to_date, migrate
+from goalfolio.migrations import _config, check_up_to_date, migrate
 from tests.services import run_goalfolio
+
+SCRIPTS = ScriptDirectory.from_config(_config(None))
+REVISIONS = [script.revision for script in SCRIPTS.walk_revisions()][::-1]
+PLAN, PROJECTION = "a" * 32, "b" * 32
+THEN = dt.datetime(2027, 1, 1, tzinfo=dt.UTC)
+JOB = {"tenant": "acme", "priority": 0, "status": "succeeded", "progress": 1, "attempt": 1, "failed_attempts": 0}
+JOB |= {"created_at": THEN, "warnings": [], "request": {"name": "é"}, "result": {}}
+ROWS = {
+    "tenants": [{"name": "acme"}],
+    "api_keys": [{"id": "1", "tenant": "acme", "digest": "2", "created_at": THEN}],
+    "jobs": [
+        JOB | {"id": PLAN, "kind": "plan", "plan_id": None},
+        JOB | {"id": PROJECTION, "kind": "projection", "plan_id": PLAN},
+    ],
+    "labels": [{"digest": "3", "job_id": PLAN}],
+    "blobs": [{"job_id": PLAN, "name": name, "data": pack(name, {})} for name in ("index", "policy/0")],
+    "tallies": [{"kind": "plan", "event": "failed", "label": "", "times": 1, "seconds": 0}],
+    "workers": [{"name": "one", "expires_at": THEN}],
+}
+"""For each table that no migration fills."""
+BATCH_MIGRATION = """
+with op.batch_alter_table("jobs", recreate="always" if op.get_bind().dialect.name == "sqlite" else "auto") as batch:
+    batch.alter_column("progress", nullable=True)
+"""
+
+
+def upgrade(database, revision):
+    with database.alter() as connection:
+        command.upgrade(_config(connection), revision)
+
+
+def fill(database):
+    """Put rows in each table that has none."""
+    found = MetaData()
+    with database.write() as connection:
+        found.reflect(connection)
+        for table in found.sorted_tables:
+            if not connection.execute(select(table)).first():
+                connection.execute(table.insert(), ROWS[table.name])
+
+
+def contents(database):
+    """The values of each column of each table, one for each row."""
+    found = MetaData()
+    with database.read() as connection:
+        found.reflect(connection, only=lambda name, _: name != "alembic_version")
+        columns = [column for table in found.tables.values() for column in table.c]
+        return {str(c): connection.scalars(select(c).order_by(*c.table.primary_key)).all() for c in columns}
+
+
+@pytest.fixture
+def next_migration(tmp_path, monkeypatch):
+    """Adds a migration after the last one."""
+
+    def config(connection):
+        extended = _config(connection)
+        extended.set_main_option("path_separator", "newline")
+        extended.set_main_option("version_locations", f"{SCRIPTS.versions}\n{tmp_path}")
+        return extended
+
+    def add(body):
+        head = f"from alembic import op\nrevision, down_revision = 'next', {REVISIONS[-1]!r}\ndef upgrade():\n"
+        (tmp_path / "next.py").write_text(head + "".join(f"    {line}\n" for line in body.splitlines()))
+        monkeypatch.setattr(migrations, "_config", config)
+
+    return add
+
+
+@pytest.mark.parametrize(("earlier", "later"), list(pairwise(REVISIONS)))
+def test_no_migration_loses_or_changes_a_row(settings, earlier, later):
+    with closing(Database(settings)) as database:
+        upgrade(database, earlier)
+        fill(database)
+        before = contents(database)
+        upgrade(database, later)
+        assert all(before.values())
+        assert before.items() <= contents(database).items()
+
+
+@pytest.mark.parametrize("by", ["goalfolio", "alembic"])
+def test_a_batch_migration_of_the_jobs_keeps_all_that_belongs_to_them(
+    database, database_url, next_migration, monkeypatch, by
+):
+    fill(database)
+    before = contents(database)
+    next_migration(BATCH_MIGRATION)
+
+    if by == "alembic":
+        monkeypatch.setenv("GOALFOLIO_DATABASE_URL", database_url)
+        command.upgrade(migrations._config(None), "head")
+    else:
+        migrate(database)
+
+    check_up_to_date(database)
+    assert contents(database) == before
+    with database.write() as connection:
+        connection.execute(tables.jobs.delete().filter_by(id=PLAN))
+    assert [contents(database)[column] for column in ("jobs.id", "blobs.name", "labels.digest")] == [[], [], []]
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_a_migration_that_breaks_a_foreign_key_is_undone(database, next_migration):
+    fill(database)
+    before = contents(database)
+    next_migration("op.execute('DELETE FROM jobs')")
+    with pytest.raises(Misconfigured, match="blobs, labels"):
+        migrate(database)
+    assert contents(database) == before
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_a_foreign_key_that_was_broken_before_stops_no_migration(database, next_migration):
+    fill(database)
+    with database.read() as connection:
+        connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+        connection.execute(tables.jobs.delete())
+    next_migration(BATCH_MIGRATION)
+    migrate(database)
+    check_up_to_date(database)
+
+
+def test_the_blobs_of_the_first_release_are_tied_to_their_plans(settings):
+    with closing(Database(settings)) as database:
+        upgrade(database, "0001")
+        fill(database)
+        migrate(database)
+        assert blobs.get(database, PLAN, "index") == pack("index", {})
+        with database.write() as connection:
+            connection.execute(tables.blobs.update().values(job_id=PROJECTION))
+        with pytest.raises(DamagedSolution, match="another plan"):
+            blobs.get(database, PROJECTION, "index")
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(database):

@@ -164,7 +164,7 @@ def test_a_cancelled_job_is_not_claimed_and_cannot_succeed(database, submit):
 def test_status_and_blobs_are_stored_together_or_not_at_all(database, submit):
     ref = submit()
     with pytest.raises(IntegrityError):
-        queue.succeed(database, claim(database), queue.Outcome({}, blobs={"good": b"1", "bad": None}))
+        queue.succeed(database, claim(database), queue.Outcome({}, blobs={"good": b"1", None: b"2"}))
     assert jobs.status(database, ref) is Status.RUNNING
     with pytest.raises(DamagedSolution):
         blobs.get(database, ref.id, "good")
@@ -216,3 +216,56 @@ def test_a_worker_counts_until_it_leaves_or_falls_silent(database):
     workers.check_out(database, "leaves")
     workers.check_in(database, "falls silent", EXPIRED)
     assert workers.count(database) == count(database, tables.workers) == 0
+
+
+def test_more_jobs_can_be_watched_than_a_statement_has_parameters(database, submit):
+    first, ended, last = submit(), submit(), submit()
+    jobs.cancel(database, ended)
+    ids = [first.id, ended.id, *(f"{number:032x}" for number in range(70_000)), last.id]
+    assert jobs.unfinished_among(database, ids) == {first.id, last.id}
+
+
+@pytest.mark.parametrize("column", ["request", "result", "error", "warnings"])
+def test_a_damaged_column_is_named_and_spoils_nothing_else(database, submit, column):
+    sound, ref = submit(), submit(request={"a": 1})
+    queue.succeed(database, claim(database), OUTCOME)
+    if column == "error":
+        queue.fail(database, claim(database), queue.WORKER_LOST)
+    else:
+        queue.succeed(database, claim(database), OUTCOME)
+    before = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=5)).jobs
+
+    for value in damaged_json(database):
+        overwrite(database, ref, column, value)
+        job, other = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=5)).jobs
+        assert (job, other) == (jobs.get(database, ref), jobs.get(database, sound))
+        assert (job.warnings[-1].code, column in job.warnings[-1].detail) == ("damaged_job", True), value
+        intact = {name: getattr(before[0], name) for name in (column, "warnings")}
+        assert [replace(job, **intact), other] == before
+
+
+def test_a_job_with_a_damaged_request_fails_and_the_next_one_runs(database, submit):
+    refs = [submit(idempotency_key=value) for value in damaged_json(database)]
+    for ref, value in zip(refs, damaged_json(database), strict=True):
+        overwrite(database, ref, "request", value)
+    sound = submit()
+
+    assert claim_all(database) == [sound.id]
+
+    assert {jobs.get(database, ref).error for ref in refs} == {queue.DAMAGED_REQUEST}
+    with pytest.raises(DamagedSolution):
+        jobs.plan_request(database, refs[0].id)
+    with pytest.raises(IdempotencyKeyReused, match="damaged"):
+        submit(idempotency_key=damaged_json(database)[0])
+
+
+def damaged_json(database):
+    """SQL for what a JSON column can come to hold. PostgreSQL itself checks the syntax."""
+    values = ["'null'", "'7'", "'[[]]'", "'\"text\"'", "'{\"a\": 1e999}'", r"""'{"a": "\ud800"}'"""]
+    broken = ["''", "'{\"a\": '", "x'00ff'", "CAST(x'7b22ff223a317d' AS TEXT)"]
+    return values + broken * database.is_sqlite
+
+
+def overwrite(database, ref, column, value):
+    with database.write() as connection:
+        connection.exec_driver_sql(f"UPDATE jobs SET {column} = {value} WHERE id = '{ref.id}'")

@@ -7,7 +7,7 @@ import sys
 import pytest
 from sqlalchemy import select
 
-from goalfolio.core.errors import DatabaseUnavailable, Fault, InvalidInput
+from goalfolio.core.errors import DatabaseUnavailable, Fault, InvalidInput, NewerFormat
 from goalfolio.core.job import Kind, Status
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import jobs, queue, tables, workers
@@ -107,6 +107,26 @@ def test_an_error_is_tried_again_unless_it_is_certain_to_recur(database, setting
     job = jobs.get(database, ref)
     assert (seen, job.status, job.error.code) == (attempts, Status.FAILED, code)
     assert "private" not in job.error.detail
+
+
+@pytest.mark.parametrize("error", [NewerFormat("format 9"), InvalidInput(Fault("must be at least 0", "/cash"))])
+def test_a_job_that_two_older_versions_decline_is_done_by_the_later_one(database, settings, ref, error, monkeypatch):
+    seen = []
+
+    def older(attempt, _progress):
+        seen.append(attempt.number)
+        raise error
+
+    with monkeypatch.context() as patch:
+        for version in ["older", "oldest"] * 2:
+            patch.setattr(queue, "VERSION", version)
+            Runner(database, Settings(max_attempts=1), {Kind.PLAN: older}).drain()
+            assert queue.waiting_tenants(database, [Kind.PLAN]) == []
+    assert (seen, jobs.status(database, ref)) == ([1, 2], Status.QUEUED)
+
+    Runner(database, settings, {Kind.PLAN: lambda *_: queue.Outcome({})}).drain()
+    job = jobs.get(database, ref)
+    assert (job.status, job.warnings) == (Status.SUCCEEDED, [])
 
 
 def test_the_sweeper_requeues_a_lost_job_and_wakes_a_worker(database, ref):

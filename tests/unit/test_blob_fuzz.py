@@ -1,4 +1,4 @@
-"""A blob decodes to exactly what was stored, or is refused as damaged. There is no third outcome."""
+"""A blob decodes to exactly what was stored, or is refused: as damaged, or as of a later format."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from goalfolio.core.errors import DamagedSolution
+from goalfolio.core.errors import DamagedSolution, NewerFormat
 from goalfolio.core.solution.blobs import decode
 from goalfolio.core.solution.index import INDEX
 from goalfolio.core.solution.packing import FORMAT_VERSION, MAGIC, pack, unpack
@@ -23,6 +23,11 @@ FACTS = st.dictionaries(st.text(), st.none() | st.text() | st.floats(allow_nan=F
 @pytest.fixture(scope="module")
 def blobs():
     return solve_plan(QUICK).blobs
+
+
+def refusal(blob):
+    is_later = len(blob) >= 10 and blob.startswith(MAGIC) and int.from_bytes(blob[4:6], "little") > FORMAT_VERSION
+    return NewerFormat if is_later else DamagedSolution
 
 
 @st.composite
@@ -51,14 +56,14 @@ def test_any_damage_is_refused(blobs, data):
     name = data.draw(st.sampled_from(sorted(blobs)))
     blob = data.draw(damaged(blobs[name], list(blobs.values())))
     assume(blob != blobs[name])
-    with pytest.raises(DamagedSolution, match=name):
+    with pytest.raises(refusal(blob), match=name):
         decode(name, blob)
 
 
 @fuzz
 @given(st.sampled_from([b"", MAGIC, MAGIC + FORMAT_VERSION.to_bytes(2, "little")]), st.binary())
 def test_noise_is_refused(start, noise):
-    with pytest.raises(DamagedSolution):
+    with pytest.raises(refusal(start + noise)):
         decode(INDEX, start + noise)
 
 
@@ -67,7 +72,7 @@ def test_every_flipped_bit_and_every_truncation_of_an_index_is_refused(blobs):
     bits = np.unpackbits(np.frombuffer(index, np.uint8))
     flipped = [np.packbits(bits ^ (np.arange(len(bits)) == bit)).tobytes() for bit in range(len(bits))]
     for blob in [*flipped, *(index[:length] for length in range(len(index)))]:
-        with pytest.raises(DamagedSolution):
+        with pytest.raises(refusal(blob)):
             decode(INDEX, blob)
 
 
