@@ -76,7 +76,7 @@ def _queue(database: Database) -> Iterator[Metric]:
 
 def _disk(database: Database) -> Metric:
     with database.read() as connection:
-        is_full = database.was_full(connection)
+        is_full = database.is_full(connection)
     return GaugeMetricFamily("goalfolio_disk_full", "Whether the database's disk is full.", is_full)
 
 

@@ -3,7 +3,8 @@
 import uuid
 from contextlib import ExitStack, closing
 
-from fastapi.testclient import TestClient
+import anyio
+import httpx
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import LargeBinary, MetaData, Text, cast, exists, or_, select
 
@@ -77,9 +78,22 @@ class Deployment(ExitStack):
             return dict(connection.execute(query).all())
 
 
+class InProcess(httpx.BaseTransport):
+    def __init__(self, app):
+        self._transport = httpx.ASGITransport(app)
+
+    def handle_request(self, request):
+        return anyio.run(self._exchange, request)
+
+    async def _exchange(self, request):
+        response = await self._transport.handle_async_request(request)
+        return httpx.Response(response.status_code, headers=response.headers, content=await response.aread())
+
+
 def api_in_process(settings):
     """A client of an API that has connections of its own and no worker, and that needs no time to start."""
-    return TestClient(create_app(settings, None, on_loopback=True), base_url="http://localhost")
+    app = create_app(settings, None, on_loopback=True)
+    return httpx.Client(transport=InProcess(app), base_url="http://localhost", trust_env=False)
 
 
 def submit(client, plan=QUICK, **parameters):

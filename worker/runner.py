@@ -48,7 +48,7 @@ class Runner:
                 with bound_contextvars(job_id=attempt.job_id, kind=attempt.kind, attempt=attempt.number):
                     self._run(attempt)
         except DatabaseUnavailable as error:
-            log.warning("no job can run. %s (%s)", error, error.__cause__)
+            log.warning("no job can run: %s: %s", error.code, error.__cause__ or error)
             time.sleep(OUTAGE_PAUSE_SECONDS)
 
     def _claim(self) -> Attempt | None:

@@ -1,7 +1,7 @@
 """Connections to SQLite or PostgreSQL, set up so that the rest of the store need not tell them apart."""
 
 import datetime as dt
-import time
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -22,6 +22,7 @@ FULL_SECONDS = 5
 """How long the disk counts as full after a write has found it so."""
 
 _FULL = "The database's disk is full. Accepted jobs wait until there is room."
+_FROZEN = "The database does not answer."
 
 
 class DatabaseFrozen(DatabaseUnavailable):
@@ -36,14 +37,13 @@ class Database:
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.lease_seconds = settings.lease_seconds
         self._file = url.database or ""
-        self._full_at = -float("inf")
+        self._free_connections = threading.Semaphore(settings.database_connections)
         self._engine = create_engine(
             url,
             connect_args={"timeout": PATIENCE_SECONDS} if self.is_sqlite else {},
             isolation_level="AUTOCOMMIT",
             pool_size=settings.database_connections,
             max_overflow=0,
-            pool_timeout=PATIENCE_SECONDS,
             pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
             json_serializer=lambda value: orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY).decode(),
@@ -63,15 +63,14 @@ class Database:
     def read(self) -> Iterator[Connection]:
         """A connection on which each statement stands alone."""
         try:
-            with self._engine.connect() as connection:
+            with self._turn(), self._engine.connect() as connection:
                 yield connection
-        except (exc.DBAPIError, exc.TimeoutError) as error:
-            cause = getattr(error, "orig", None)
+        except exc.DBAPIError as error:
+            cause = error.orig
             if isinstance(cause, errors.DiskFull) or sqlite.means_full(cause, self._file):
-                self._full_at = time.monotonic()
                 raise DiskFull(_FULL) from error
             if isinstance(cause, errors.ConnectionTimeout):
-                raise DatabaseFrozen("The database does not answer.") from error
+                raise DatabaseFrozen(_FROZEN) from error
             if isinstance(cause, errors.ReadOnlySqlTransaction):
                 raise DatabaseUnavailable("The database is read-only.") from error
             if _is_outage(error):
@@ -85,9 +84,7 @@ class Database:
             with self.read() as connection, self._transaction(connection):
                 yield connection
         except DiskFull:
-            # The other processes learn of it this way. A row can mostly be changed where none can be added.
-            with suppress(DatabaseUnavailable), self.read() as connection:
-                connection.execute(disk.update().values(full_at=now(connection)))
+            self._note_full()
             raise
 
     @contextmanager
@@ -102,20 +99,43 @@ class Database:
         with self.read() as connection:
             if not self.is_sqlite:
                 connection.execute(disk.delete().where(false()))
-            if self.was_full(connection):
+            if self.is_full(connection):
                 raise DiskFull(_FULL)
 
-    def was_full(self, connection: Connection, seconds: float = FULL_SECONDS) -> bool:
-        """Whether the disk is full, or any process has found it so within the last `seconds`."""
-        if time.monotonic() - self._full_at < seconds or (self.is_sqlite and sqlite.has_no_room(self._file)):
+    def is_full(self, connection: Connection) -> bool:
+        if self.is_sqlite and sqlite.has_no_room(self._file):
             return True
-        full_at: dt.datetime | None = connection.scalar(select(disk.c.full_at))
-        return full_at is not None and (now(connection) - full_at).total_seconds() < seconds
+        full_at = self.full_at(connection)
+        return full_at is not None and (now(connection) - full_at).total_seconds() < FULL_SECONDS
+
+    def full_at(self, connection: Connection) -> dt.datetime | None:
+        """When a write of any process last found the disk full."""
+        return sqlite.full_at(self._file) if self.is_sqlite else connection.scalar(select(disk.c.full_at))
 
     def close(self) -> None:
         self._engine.dispose()
         if not self.is_sqlite:
             self._connector.pulse.close()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """Wait for a free connection. The pool's own queue wakes nobody when an attempt to connect fails."""
+        if not self.is_sqlite and not self._connector.pulse.is_felt():
+            raise DatabaseFrozen(_FROZEN)
+        if not self._free_connections.acquire(timeout=PATIENCE_SECONDS):
+            raise DatabaseUnavailable("The database is not available: all connections to it are busy.")
+        try:
+            yield
+        finally:
+            self._free_connections.release()
+
+    def _note_full(self) -> None:
+        if self.is_sqlite:
+            sqlite.note_full(self._file)
+            return
+        # PostgreSQL can change a row within its page when it cannot add a page.
+        with suppress(DatabaseUnavailable), self.read() as connection:
+            connection.execute(disk.update().values(full_at=func.clock_timestamp()))
 
     @contextmanager
     def _transaction(self, connection: Connection) -> Iterator[None]:
@@ -136,8 +156,8 @@ def _parse_json(text: str | bytes) -> object:
         return error
 
 
-def _is_outage(error: exc.DBAPIError | exc.TimeoutError) -> bool:
-    if isinstance(error, exc.TimeoutError | exc.OperationalError | exc.InterfaceError):
+def _is_outage(error: exc.DBAPIError) -> bool:
+    if isinstance(error, exc.OperationalError | exc.InterfaceError):
         return True
     return error.connection_invalidated or type(error) is exc.DatabaseError  # SQLite's word for a bad file
 

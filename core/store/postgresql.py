@@ -75,7 +75,7 @@ class Connector:
 
     def _connect(self, options: dict[str, Any]) -> _Connection:
         self._options = _DEFAULTS | options | _REQUIRED
-        if not self.pulse.is_felt():
+        if self.pulse.is_overdue():
             raise ConnectionTimeout(_SILENCE)
         try:
             connection = _Connection.connect(**self._options)

@@ -27,11 +27,14 @@ class Pulse:
         """For a statement that has had no word since `heard`: whether to give up. It never blocks."""
         if time.monotonic() - max(heard, self._answered_at) > QUIET_SECONDS:
             self._probe(PROBE_SECONDS)
-        return self._is_overdue()
+        return self.is_overdue()
 
     def is_felt(self) -> bool:
         """For new work: whether the server is worth trying."""
-        return not self._is_overdue() or self._answered.wait(GRACE_SECONDS)
+        return not self.is_overdue() or self._answered.wait(GRACE_SECONDS)
+
+    def is_overdue(self) -> bool:
+        return not self._answered.is_set() and time.monotonic() >= self._deadline
 
     def lose(self) -> None:
         """Count the server as frozen from now until it answers."""
@@ -39,9 +42,6 @@ class Pulse:
 
     def close(self) -> None:
         self._closed = True
-
-    def _is_overdue(self) -> bool:
-        return not self._answered.is_set() and time.monotonic() >= self._deadline
 
     def _probe(self, seconds: float) -> None:
         with self._lock:

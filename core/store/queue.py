@@ -112,15 +112,17 @@ def decline(database: Database, attempt: Attempt) -> bool:
 def sweep(database: Database, max_attempts: int) -> list[str]:
     """Treat each expired lease as a failed attempt, and return those jobs' ids.
 
-    No lease can be renewed on a full disk, so one that runs out then costs its job nothing.
+    No lease can be renewed on a full disk, so a job pays nothing if the disk was full since its last renewal.
     """
     with database.write() as connection:
         expired = and_(jobs.c.status == Status.RUNNING, jobs.c.lease_expires_at < now(connection))
         ids = list(connection.scalars(select(jobs.c.id).where(expired).with_for_update(skip_locked=True)))
-        if ids and database.was_full(connection, 2 * database.lease_seconds):
-            connection.execute(jobs.update().where(jobs.c.id.in_(ids)).values(_REQUEUED))
-        elif ids:
-            _count_failures(connection, jobs.c.id.in_(ids), WORKER_LOST, max_attempts)
+        if not ids:
+            return []
+        if full_at := database.full_at(connection):
+            excused = jobs.c.lease_expires_at <= full_at + dt.timedelta(seconds=database.lease_seconds)
+            connection.execute(jobs.update().where(jobs.c.id.in_(ids), excused).values(_REQUEUED))
+        _count_failures(connection, jobs.c.id.in_(ids), WORKER_LOST, max_attempts)
         return ids
 
 

@@ -1,5 +1,6 @@
 """Connections to SQLite."""
 
+import datetime as dt
 import shutil
 import sqlite3
 import time
@@ -74,6 +75,18 @@ def means_full(error: BaseException | None, path: str) -> bool:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     is_file_error = code in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
     return code == sqlite3.SQLITE_FULL or (is_file_error and has_no_room(path))
+
+
+def note_full(path: str) -> None:
+    """SQLite can change no row on a full disk, but an empty file takes no room."""
+    with suppress(OSError):
+        Path(f"{path}-full").touch()
+
+
+def full_at(path: str) -> dt.datetime | None:
+    with suppress(OSError):
+        return dt.datetime.fromtimestamp(Path(f"{path}-full").stat().st_mtime, dt.UTC)
+    return None
 
 
 def _orphans(connection: Connection) -> Counter[str]:

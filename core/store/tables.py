@@ -120,7 +120,7 @@ tallies = Table(
     Column("seconds", Double, nullable=False),
 )
 
-# Its one row is made by the migration, as a full disk has no room for a new one.
+# For PostgreSQL only. Its one row is made by the migration, as a full disk has no room for a new one.
 disk = Table(
     "disk",
     schema,

@@ -16,8 +16,8 @@ from goalfolio.core.store import jobs, queue, workers
 from goalfolio.core.store.database import Database
 from goalfolio.core.store.postgresql import PING_SECONDS
 from goalfolio.migrations import migrate
-from tests.deployments import QUICK, Deployment, api_in_process, problem, solve, submit
-from tests.services import PgBouncer, Postgres, eventually, frozen, run_goalfolio
+from tests.deployments import QUICK, api_in_process, problem, submit
+from tests.services import PgBouncer, eventually, frozen, run_goalfolio
 
 REQUEST = {"name": "Zoë's 家 for 5 €"}
 SESSION = "SELECT current_setting('lock_timeout'), current_setting('idle_in_transaction_session_timeout')"
@@ -108,21 +108,8 @@ def test_connections_that_a_failover_left_read_only_are_all_dropped(postgres, da
     submit(client)
 
 
-def test_a_frozen_server_gets_every_request_a_503_and_is_used_again_when_it_thaws(tmp_path):
-    """There are more requests than threads and connections. Only a thaw could end a wait for the server."""
-    with Postgres() as postgres, Deployment(tmp_path, postgres.new_database()) as deployment:
-        client = deployment.new_tenant()
-        paths = ["/ready", "/metrics", f"{solve(client)}/action?t=0&cash=6&stock=0"]
-        with postgres.frozen(), ThreadPoolExecutor(60) as pool:
-            for response in pool.map(client.get, paths * 20):
-                assert "does not answer" in problem(response, 503, "database_unavailable")["detail"]
-        eventually(lambda: [client.get(path).status_code for path in paths] == [200] * 3)
-        solve(client)
-
-
-def test_a_frozen_server_is_noticed_behind_pgbouncer():
+def test_a_frozen_server_is_noticed_behind_pgbouncer(postgres):
     with (
-        Postgres() as postgres,
         PgBouncer(postgres) as bouncer,
         opened(bouncer.before(postgres.new_database())) as database,
         postgres.frozen(),

@@ -76,3 +76,7 @@ def test_a_lease_that_runs_out_on_a_full_disk_uses_up_no_attempt(database, setti
     with closing(Database(Settings(database_url=settings.database_url))) as of_another_worker:
         assert queue.sweep(of_another_worker, max_attempts=1) == [ref.id]
     assert (jobs.status(database, ref), failed_attempts(database)) == (Status.QUEUED, 0)
+
+    queue.claim(database, [Kind.PLAN], settings.lease_seconds)
+    eventually(lambda: queue.sweep(database, max_attempts=1))
+    assert jobs.get(database, ref).error.code == "worker_lost"  # this lease began when there was room again

@@ -1,5 +1,6 @@
 """A job that was accepted ends, with one result, whichever process dies."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from threading import Barrier
@@ -7,6 +8,7 @@ from threading import Barrier
 import pytest
 from sqlalchemy import select
 
+from goalfolio.api.recent import MEMORY_SECONDS
 from goalfolio.core.solving import solve_plan
 from goalfolio.core.store import tables
 from goalfolio.worker.broker import Broker
@@ -333,3 +335,15 @@ def test_api_and_worker_ride_out_a_crash_of_postgresql(own, own_postgres, client
     assert own.blobs(job_id(path)) == undisturbed
     assert client.get(solve(client) + ACTION).status_code == 200
     assert own.solver.spawned() == [solver]
+
+
+@on_celery
+def test_a_frozen_postgresql_gets_every_request_a_503_and_is_used_again_when_it_thaws(own, own_postgres, client):
+    """There are more requests than the server has threads or connections, and all are answered before the thaw."""
+    paths = ["/ready", "/metrics", solve(client) + ACTION]
+    with own_postgres.frozen(), ThreadPoolExecutor(60) as pool:
+        time.sleep(MEMORY_SECONDS)
+        for response in pool.map(client.get, paths * 20):
+            assert "does not answer" in problem(response, 503, "database_unavailable")["detail"]
+    eventually(lambda: [client.get(path).status_code for path in paths] == [200] * 3)
+    solve(client)
