@@ -3,9 +3,12 @@
 import uuid
 from contextlib import ExitStack, closing
 
+import anyio
+import httpx
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import LargeBinary, MetaData, Text, cast, exists, or_, select
 
+from goalfolio.api.app import create_app
 from goalfolio.core.settings import Settings
 from goalfolio.core.store import keys, tables
 from goalfolio.core.store.database import Database
@@ -73,6 +76,24 @@ class Deployment(ExitStack):
         query = select(*tables.blobs.c["name", "data"]).filter_by(job_id=job_id)
         with self.database.read() as connection:
             return dict(connection.execute(query).all())
+
+
+class InProcess(httpx.BaseTransport):
+    def __init__(self, app):
+        self._transport = httpx.ASGITransport(app)
+
+    def handle_request(self, request):
+        return anyio.run(self._exchange, request)
+
+    async def _exchange(self, request):
+        response = await self._transport.handle_async_request(request)
+        return httpx.Response(response.status_code, headers=response.headers, content=await response.aread())
+
+
+def api_in_process(settings):
+    """A client of an API that has connections of its own and no worker, and that needs no time to start."""
+    app = create_app(settings, None, on_loopback=True)
+    return httpx.Client(transport=InProcess(app), base_url="http://localhost", trust_env=False)
 
 
 def submit(client, plan=QUICK, **parameters):
