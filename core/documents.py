@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
@@ -14,10 +15,16 @@ from goalfolio.core.text import is_storable
 MAX_DEPTH = 32
 """Unless a setting says otherwise."""
 _MAX_INTEGER_DIGITS = 18
+_FEW_CONTAINERS = 10_000
+_MIN_BYTES_PER_CONTAINER = 16
+"""The shortest goal, `{"t":1,"amount":1}`, has 18."""
+_CONTAINERS = (dict, list)
 
 
 class _Repetitive(dict[str, Any]):
     """A JSON object in which some keys came more than once."""
+
+    __slots__ = ("repeated",)
 
     def __init__(self, pairs: list[tuple[str, Any]]) -> None:
         super().__init__(pairs)
@@ -25,6 +32,10 @@ class _Repetitive(dict[str, Any]):
 
 
 def parse_json(body: bytes, max_depth: int) -> Any:
+    """The document of a plan or a projection."""
+    if _is_mostly_brackets(body):
+        detail = "the body has too many lists and objects for its size: they are empty, or nested too deeply"
+        raise InvalidInput(Fault(detail, pointer=""))
     return checked(load_json(body, max_depth), max_depth)
 
 
@@ -52,19 +63,18 @@ def load_json(body: bytes, max_depth: int) -> Any:
 def json_faults(value: object, max_depth: int, path: tuple[str | int, ...] = ()) -> Iterator[Fault]:
     if isinstance(value, _Repetitive):
         yield from (_fault((*path, key), "is given more than once") for key in value.repeated)
-    if isinstance(value, dict | list) and len(path) >= max_depth:
+    if not isinstance(value, _CONTAINERS):
+        if detail := _flaw(value):
+            yield _fault(path, detail)
+    elif len(path) >= max_depth:
         yield _fault(path, _too_deep(max_depth))
-    elif isinstance(value, dict):
-        for key, member in value.items():
-            yield from json_faults(key, max_depth, (*path, key))
-            yield from json_faults(member, max_depth, (*path, key))
-    elif isinstance(value, list):
-        for index, item in enumerate(value):
-            yield from json_faults(item, max_depth, (*path, index))
-    elif isinstance(value, float) and not math.isfinite(value):
-        yield _fault(path, "must be a finite number")
-    elif isinstance(value, str) and not is_storable(value):
-        yield _fault(path, "must not contain a NUL or a lone surrogate")
+    else:
+        # A body can hold half a million members, so a sound one gets no path and no generator.
+        for step, member in value.items() if isinstance(value, dict) else enumerate(value):
+            if type(step) is not int and (detail := _flaw(step)):
+                yield _fault((*path, step), detail)
+            if type(member) is not int and (isinstance(member, _CONTAINERS) or _flaw(member)):
+                yield from json_faults(member, max_depth, (*path, step))
 
 
 def json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -75,6 +85,21 @@ def json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def repeats_a_key(value: object) -> bool:
     return isinstance(value, _Repetitive)
+
+
+def _is_mostly_brackets(body: bytes) -> bool:
+    """Parsed, such a body would take fifty times its size in memory."""
+    most = _FEW_CONTAINERS + len(body) // _MIN_BYTES_PER_CONTAINER
+    if sum(map(body.count, b"[{")) <= most:
+        return False
+    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"").decode("latin-1")
+    return sum(map(re.sub('"[^"]*"', "", unescaped).count, "[{")) > most
+
+
+def _flaw(scalar: object) -> str | None:
+    if isinstance(scalar, str):
+        return None if is_storable(scalar) else "must not contain a NUL or a lone surrogate"
+    return "must be a finite number" if isinstance(scalar, float) and not math.isfinite(scalar) else None
 
 
 def _integer(digits: str) -> int | float:

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import islice
 from types import NoneType, UnionType
-from typing import Annotated, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
 
 from pydantic import AliasChoices, BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -13,6 +14,7 @@ from goalfolio.core.errors import Fault, InvalidInput
 from goalfolio.core.text import printable
 
 MAX_FAULTS = 50
+_LONG_KEY = 1000
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -63,8 +65,17 @@ def validated(model: type[Model], sent: object, *, parameters: bool = False) -> 
         raise InvalidInput(*faults_of(error, model, parameters=parameters)) from None
 
 
+def without_surplus_keys(sent: dict[Any, Any], model: type[BaseModel]) -> dict[Any, Any]:
+    """An object with no more unknown keys than can be reported. Pydantic would build an error for each."""
+    if len(sent) <= MAX_FAULTS:
+        return sent
+    known = [spelling for spellings, _ in _fields(model) for spelling in spellings if spelling in sent]
+    return {key: sent[key] for key in (*islice(sent, MAX_FAULTS + len(known)), *known)}
+
+
 def pointer_to(path: Sequence[str | int]) -> str:
-    return "".join("/" + printable(step).replace("~", "~0").replace("/", "~1") for step in path)
+    steps = (printable(str(step)[:_LONG_KEY]) for step in path)  # many faults may lie under one very long key
+    return "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in steps)
 
 
 def faults_of(error: ValidationError, model: type[BaseModel], *, parameters: bool = False) -> list[Fault]:

@@ -32,7 +32,7 @@ router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(
     responses={
         200: {"model": Verdict, "description": "With `validate_only`: the plan is valid."},
         201: {"model": PlanEnvelope, "description": "The job has ended; `status` says how."},
-        **openapi.errors(404, 413, 415, 422, 429),
+        **openapi.errors(404, 408, 413, 415, 422, 429),
     },
     openapi_extra=openapi.operation(*openapi.query(CreateOptions), PREFER, IDEMPOTENCY_KEY, body=PLAN_BODY),
 )
@@ -41,7 +41,7 @@ async def create_plan(request: Request, tenant: Tenant) -> Response:
     settings = service_of(request).settings
     options, key = read_query(request, CreateOptions), idempotency_key(request)
     body = await read_json_body(request, settings.max_body_bytes)
-    document, reading = await run_in_threadpool(_validate, body, settings)
+    document, reading = await run_in_threadpool(validate_plan, body, settings)
     if options.validate_only:
         return json_response(Verdict(True, reading.warnings))
     submission = jobs.Submission(
@@ -95,7 +95,7 @@ async def delete_plan(request: Request, plan: PlanRef) -> None:
     service.solutions.forget(plan)
 
 
-def _validate(body: bytes, settings: Settings) -> tuple[dict[str, Any], Reading]:
+def validate_plan(body: bytes, settings: Settings) -> tuple[dict[str, Any], Reading]:
     document = parse_json(body, settings.max_json_depth)
     reading = read_plan(document, settings.limits)
     check_solvable(reading, settings.limits)

@@ -7,9 +7,18 @@ from pydantic import Discriminator, Field, StrictBool, Tag
 
 from goalfolio.core.fees import BUY, SELL, Term
 from goalfolio.core.plan import values
-from goalfolio.core.plan.strict import Clashes, Form
+from goalfolio.core.plan.strict import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most
 
 _SIDES = {"both": (BUY, SELL), "buy": (BUY,), "sell": (SELL,)}
+_MAX_HOLIDAYS = 5_000
+_MAX_METADATA = 32
+
+_Holidays = Annotated[
+    tuple[values.Day, ...], Field(max_length=_MAX_HOLIDAYS), UNTIL_ENOUGH_FAULTS, at_most(_MAX_HOLIDAYS)
+]
+_Metadata = Annotated[
+    dict[values.MetadataKey, values.MetadataValue], Field(max_length=_MAX_METADATA), at_most(_MAX_METADATA)
+]
 
 
 class Market(Form):
@@ -133,9 +142,7 @@ class Calendar(Form):
     """Moves each goal to the last trading day whose sale settles by the goal's date."""
 
     settlement_days: values.SettlementDays = Field(0, description="Trading days from a sale to its cash.")
-    holidays: tuple[values.Day, ...] = Field(
-        (), max_length=5_000, description="Days from Monday to Friday on which the market is closed."
-    )
+    holidays: _Holidays = Field((), description="Days from Monday to Friday on which the market is closed.")
 
 
 class Grid(Form):
@@ -170,8 +177,12 @@ class Plan(Form):
     name: values.Name | None = Field(None, description="The caller's own label.")
     market: Market
     fees: FeeTerms = Field(description="One term, or a list of terms that are summed; `[]` for no fees.")
-    goals: tuple[Goal, ...] = Field(description="At least one, in any order.", json_schema_extra={"minItems": 1})
-    deposits: tuple[Deposit, ...] = Field((), description="Savings still to come, in any order.")
+    goals: Annotated[tuple[Goal, ...], UNTIL_ENOUGH_FAULTS] = Field(
+        description="At least one, in any order.", json_schema_extra={"minItems": 1}
+    )
+    deposits: Annotated[tuple[Deposit, ...], UNTIL_ENOUGH_FAULTS] = Field(
+        (), description="Savings still to come, in any order."
+    )
     start: values.Day | None = Field(None, description="The date of t = 0; a year is 365.25 days.")
     currency: values.CurrencyCode | None = Field(
         None,
@@ -188,9 +199,7 @@ class Plan(Form):
     scheme: Literal["splitting", "penalty"] = Field(
         "splitting", description="For research: `penalty` is the paper's own, far slower scheme."
     )
-    metadata: dict[values.MetadataKey, values.MetadataValue] = Field(
-        default_factory=dict, max_length=32, description="The caller's own texts, to filter lists by."
-    )
+    metadata: _Metadata = Field(default_factory=dict, description="The caller's own texts, to filter lists by.")
 
     @property
     def fee_terms(self) -> tuple[FeeTerm, ...]:

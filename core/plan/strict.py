@@ -1,15 +1,55 @@
 """How each object of a plan is read: null means absent, and a clash of fields names the one to change."""
 
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Iterator, Sized
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 from pydantic_core import InitErrorDetails
 
+from goalfolio.core.faults import MAX_FAULTS, without_surplus_keys
 from goalfolio.core.text import printable
 
 Clashes = Iterator[tuple[str, str]]
 """Pairs of the field to change or add, and what would be right."""
+
+_ENTRIES_AT_A_TIME = 10
+
+
+def at_most(count: int) -> BeforeValidator:
+    """Refuses a long list or map before its entries are read. Pydantic's `max_length` reads them first."""
+
+    def check(entries: object) -> object:
+        if isinstance(entries, Sized) and not isinstance(entries, str) and len(entries) > count:
+            raise ValueError(f"must have at most {count:,} entries")
+        return entries
+
+    return BeforeValidator(check)
+
+
+def _read_until_enough_faults(entries: object, read: ValidatorFunctionWrapHandler) -> Any:
+    if not isinstance(entries, list | tuple):
+        return read(entries)
+    valid: list[object] = []
+    faults = end = 0
+    while end < len(entries) and faults < MAX_FAULTS:
+        start, end = end, end + _ENTRIES_AT_A_TIME
+        try:
+            valid += read(entries[start:end])
+        except ValidationError as error:
+            faults += error.error_count()
+    return read(entries[:end]) if faults else tuple(valid)  # read again, so that each fault has its true index
+
+
+UNTIL_ENOUGH_FAULTS = WrapValidator(_read_until_enough_faults)
+"""Stops reading a list once it has as many faults as can be reported. Each takes time and memory."""
 
 
 class Form(BaseModel):
@@ -30,8 +70,8 @@ class Form(BaseModel):
         if not isinstance(sent, dict):
             return sent
         # A key that is not valid Unicode would make Pydantic give up on the whole object.
-        known = cls.model_fields
-        return {printable(key): value for key, value in sent.items() if value is not None or key not in known}
+        known, members = cls.model_fields, without_surplus_keys(sent, cls)
+        return {printable(key): value for key, value in members.items() if value is not None or key not in known}
 
     @model_validator(mode="after")
     def _refuse_clashes(self) -> Self:

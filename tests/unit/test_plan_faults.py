@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+import json
 import math
 import random
 from itertools import pairwise
@@ -10,10 +11,12 @@ import pytest
 from pydantic import ValidationError
 
 from goalfolio.core.advice.forms import Query
+from goalfolio.core.documents import parse_json
 from goalfolio.core.errors import InvalidInput
-from goalfolio.core.faults import faults_of
+from goalfolio.core.faults import faults_of, validated
 from goalfolio.core.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.plan import read_plan
+from goalfolio.core.projection.forms import Scenario
 from tests.cases import CASES, paper
 
 START = {"start": "2027-01-01"}
@@ -201,6 +204,50 @@ def test_broken_rules_are_reported_together():
 @pytest.mark.parametrize("wrong", [{"t": "1", "amount": 1}, {"t": -1, "amount": 1}])
 def test_the_list_of_faults_is_capped(wrong):
     assert len(faults(paper() | {"goals": [wrong] * 500})) == 50
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_long_list_names_its_first_faults_wherever_they_lie(seed):
+    rng = random.Random(seed)
+    wrong = sorted(rng.sample(range(400), rng.choice([1, 7, 50, 51, 300])))
+    holidays = [0 if index in wrong else "2027-01-01" for index in range(400)]
+    found = faults(paper() | START | {"calendar": {"holidays": holidays}})
+    assert list(found) == [f"/calendar/holidays/{index}" for index in wrong[:50]]
+
+
+class Unread:
+    """An entry that fails the test if its type is looked at."""
+
+    @property
+    def __class__(self):
+        pytest.fail("an entry was read that cannot be reported")
+
+
+@pytest.mark.parametrize(
+    ("fields", "first"),
+    [
+        ({"calendar": {"holidays": [Unread()] * 5001}}, "/calendar/holidays"),
+        ({"calendar": {"holidays": [0] * 100 + [Unread()]}}, "/calendar/holidays/0"),
+        ({"metadata": {str(key): Unread() for key in range(33)}}, "/metadata"),
+        ({"goals": [{}] * 100 + [Unread()]}, "/goals/0/amount"),
+        ({"deposits": [{}] * 100 + [Unread()]}, "/deposits/0/amount"),
+    ],
+)
+def test_entries_that_cannot_be_reported_are_not_read(fields, first):
+    assert next(iter(faults(paper() | START | fields))) == first
+
+
+def test_known_fields_are_found_behind_any_number_of_unknown_ones():
+    unknown = {f"k{number}": 0 for number in range(1000)}
+    assert list(faults(unknown | paper())) == [f"/k{number}" for number in range(50)]
+    with pytest.raises(InvalidInput) as caught:
+        validated(Scenario, unknown | {"t": 0, "x0": 1, "x1": -1})
+    assert [fault.pointer for fault in caught.value.faults[:2]] == ["/x1", "/k0"]
+
+
+def test_brackets_in_texts_and_the_shortest_entries_are_not_too_many():
+    for document in (['\\"[{[{\\'] * 20_000, [{"t": 1, "amount": 1}] * 50_000):
+        assert parse_json(json.dumps(document, separators=(",", ":")).encode(), 32) == document
 
 
 def test_a_plan_exactly_at_its_limits_is_valid():
