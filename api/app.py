@@ -21,6 +21,7 @@ from goalfolio.api.observer import Observer
 from goalfolio.api.routes import advice, batches, health, page, plans, plots, projections
 from goalfolio.api.service import Broker, Service
 from goalfolio.api.solutions import Solutions
+from goalfolio.api.uploads import Uploads
 from goalfolio.api.watcher import Watcher
 from goalfolio.core.advice.advisor import warm_up_advice
 from goalfolio.core.settings import Settings
@@ -73,17 +74,19 @@ def _service(settings: Settings, broker: Broker | None, on_loopback: bool) -> Se
     database = Database(settings)
     access = Access(database, on_loopback=on_loopback)
     solutions = Solutions(database, settings.cache_bytes)
-    return Service(settings, database, broker, access, solutions, Watcher(database), Metrics(database))
+    return Service(
+        settings, database, broker, access, solutions, Watcher(database), Metrics(database), Uploads(settings)
+    )
 
 
 @asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, Settings]]:
     service: Service = app.state.service
     warm_up_advice()
     _calm_the_collector()
     _on_shutdown_signal(service.watcher.close)
     log.info("the API is ready")
-    yield
+    yield {"settings": service.settings}  # the server hands this to the protocol of each connection
     service.database.close()
 
 

@@ -1,8 +1,16 @@
-"""Reads the bytes of a body, unless there are too many."""
+"""Reads the bytes of a body, unless they are too many or too slow."""
+
+import asyncio
+import io
+from collections.abc import AsyncIterator
 
 from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
 
-from goalfolio.core.errors import BodyTooLarge, UnsupportedMediaType
+from goalfolio.api.compression import Inflater, is_gzipped
+from goalfolio.api.uploads import Uploads
+from goalfolio.core.errors import BodyTooLarge, RequestTimeout, UnsupportedMediaType
+from goalfolio.core.settings import Settings
 
 JSON = "application/json"
 CSV = "text/csv"
@@ -19,13 +27,47 @@ async def read_json_body(request: Request, max_bytes: int) -> bytes:
 
 
 async def read_body(request: Request, max_bytes: int, limit_name: str) -> bytes:
-    """The body, counted as it arrives, since a chunked one declares no length."""
-    _check_size(float(request.headers.get("content-length", 0)), max_bytes, limit_name)
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        _check_size(len(body), max_bytes, limit_name)
-    return bytes(body)
+    """The body, inflated if it is gzip. It counts against its tenant's bytes in flight until the request ends."""
+    inflater = Inflater() if is_gzipped(request) else None
+    declared = float(request.headers.get("content-length", max_bytes))  # a chunked body declares no length
+    _check_size(declared, max_bytes, limit_name)
+    uploads: Uploads = request.app.state.service.uploads
+    reservation = await uploads.reserve(request.scope["tenant"], max_bytes if inflater else int(declared))
+    request.scope["fastapi_middleware_astack"].callback(uploads.shrink, reservation, 0)  # it exits after the answer
+    body = await _receive(request, inflater, max_bytes, limit_name)
+    uploads.shrink(reservation, len(body))
+    return body
+
+
+async def _receive(request: Request, inflater: Inflater | None, max_bytes: int, limit_name: str) -> bytes:
+    received = 0
+    with io.BytesIO() as body:
+        async for chunk in _timely_chunks(request, request.app.state.service.settings):
+            received += len(chunk)
+            body.write(await run_in_threadpool(inflater.inflate, chunk, max_bytes - body.tell()) if inflater else chunk)
+            _check_size(max(received, body.tell()), max_bytes, limit_name)
+        if inflater:
+            inflater.check_complete()
+        return body.getvalue()
+
+
+async def _timely_chunks(request: Request, settings: Settings) -> AsyncIterator[bytes]:
+    chunks, clock = request.stream(), asyncio.get_running_loop().time
+    deadline = clock() + settings.max_upload_seconds
+    while True:
+        until, name = min(
+            (deadline, "max_upload_seconds"), (clock() + settings.max_silence_seconds, "max_silence_seconds")
+        )
+        try:
+            async with asyncio.timeout_at(until):
+                chunk = await anext(chunks, b"")
+        except TimeoutError:
+            raise RequestTimeout(
+                f"The body did not arrive within the limit {name} ({getattr(settings, name):g})."
+            ) from None
+        if not chunk:
+            return
+        yield chunk
 
 
 def _check_size(size: float, max_bytes: int, limit_name: str) -> None:

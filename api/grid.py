@@ -5,11 +5,11 @@ import io
 from collections.abc import Callable
 from typing import NamedTuple
 
-import mimeparse
 import numpy as np
 
 from goalfolio.api.body import CSV, JSON
 from goalfolio.api.forms import GridFormat
+from goalfolio.api.negotiation import best_media_type
 from goalfolio.api.responses import to_json
 from goalfolio.core.advice.answers import ValueGrid
 
@@ -57,8 +57,5 @@ EXPORTS: dict[GridFormat, Export] = {
 
 def accepted_format(accept: str) -> GridFormat:
     """The format that an Accept header likes best, or JSON."""
-    names = {export.media_type: name for name, export in reversed(EXPORTS.items())}  # the last wins a tie
-    try:
-        return names.get(mimeparse.best_match(names, accept), "json")
-    except ValueError:
-        return "json"
+    names = {export.media_type: name for name, export in EXPORTS.items()}
+    return names[best_media_type(accept, list(names))]

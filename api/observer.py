@@ -1,4 +1,4 @@
-"""Gives each request an id, times it and logs it. It runs for every action, so it is plain ASGI."""
+"""The outermost layer: gives each request an id, times it and logs it. It runs for every action, so is plain ASGI."""
 
 import logging
 import random
@@ -29,7 +29,9 @@ class Observer:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        started, request_id = time.perf_counter(), _request_id(scope["headers"])
+        if scope["method"] == "HEAD":
+            scope = {**scope, "method": "GET"}  # the server keeps its own scope, and so leaves out the body
+        started, request_id = time.perf_counter(), request_id_in(scope["headers"])
         bind_contextvars(request_id=request_id.decode())  # each request has a task, and so a context, of its own
 
         async def send_observed(message: Message) -> None:
@@ -38,7 +40,10 @@ class Observer:
                 self._observe(scope, message, time.perf_counter() - started)
             await send(message)
 
-        await self._app(scope, receive, send_observed)
+        try:
+            await self._app(scope, receive, send_observed)
+        except Exception:  # the 500 is sent by now, and the server would close the connection under the next request
+            log.exception("a request failed")
 
     def _observe(self, scope: Scope, response: Message, seconds: float) -> None:
         """Nothing that the caller wrote is logged or becomes a label, but for ids of the right form."""
@@ -51,7 +56,7 @@ class Observer:
             log.log(level, "a request was answered", extra=fields)
 
 
-def _request_id(headers: Iterable[tuple[bytes, bytes]]) -> bytes:
+def request_id_in(headers: Iterable[tuple[bytes, bytes]]) -> bytes:
     for name, value in headers:
         if name == REQUEST_ID and _CALLERS_ID.fullmatch(value):
             return value

@@ -8,6 +8,7 @@ from fastapi import Request
 
 from goalfolio.core.errors import Fault, InvalidInput
 from goalfolio.core.faults import Model, validated
+from goalfolio.core.store.idempotency import bare
 from goalfolio.core.text import printable
 
 MAX_WAIT_SECONDS = 60
@@ -35,7 +36,7 @@ def idempotency_key(request: Request) -> str | None:
     match request.headers.getlist("idempotency-key"):
         case []:
             return None
-        case [key] if re.fullmatch(IDEMPOTENCY_KEY_PATTERN, key):
+        case [key] if re.fullmatch(IDEMPOTENCY_KEY_PATTERN, bare(key)):
             return key
     detail = "must be given once, as 1 to 255 printable ASCII characters"
     raise InvalidInput(Fault(detail, parameter="Idempotency-Key"))

@@ -7,6 +7,7 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
+from fastapi.routing import iter_route_contexts
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -21,16 +22,24 @@ _STATUSES: dict[type[errors.GoalfolioError], int] = {
     errors.Unauthorized: 401,
     errors.ForeignOrigin: 403,
     errors.NotFound: 404,
+    errors.RequestTimeout: 408,
     errors.NotSolved: 409,
     errors.GoalOverdue: 409,
     errors.BodyTooLarge: 413,
     errors.UnsupportedMediaType: 415,
+    errors.UnsupportedEncoding: 415,
     errors.InvalidInput: 422,
     errors.TooManyJobs: 429,
+    errors.TooManyUploads: 429,
     errors.DatabaseUnavailable: 503,
     errors.NewerFormat: 503,
 }
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "2"}}
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    408: {"Connection": "close"},
+    429: {"Retry-After": "10"},
+    503: {"Retry-After": "2"},
+}
 
 log = logging.getLogger(__name__)
 
@@ -82,13 +91,24 @@ async def _ours(_request: Request, error: errors.GoalfolioError) -> Response:
     problem = describe(error)
     if problem["status"] >= 500:
         log.error("%s: %s", error.code, error.__cause__ or error)
+    if isinstance(error, errors.UnsupportedEncoding):
+        return response(headers={"Accept-Encoding": "gzip"}, **problem)
     return response(headers=_HEADERS.get(problem["status"]), **problem)
 
 
 async def _routing(request: Request, error: HTTPException) -> Response:
     status = HTTPStatus(error.status_code)
     detail = f"{status.phrase}: {request.method} {printable(request.scope['path'])}. /docs lists the routes."
-    return response(status, status.name.lower(), detail, error.headers)
+    headers = {"Allow": _allowed_methods(request)} if status is HTTPStatus.METHOD_NOT_ALLOWED else error.headers
+    return response(status, status.name.lower(), detail, headers)
+
+
+def _allowed_methods(request: Request) -> str:
+    """The router names only those of the first route with this path."""
+    routes = [route for route in iter_route_contexts(request.app.routes) if route.methods]
+    matching = [route for route in routes if route.path_regex.match(request.scope["path"])]
+    methods = {method for route in matching for method in route.methods or ()} or {"GET"}  # or else a static file
+    return ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
 
 
 async def _disconnected(_request: Request, _error: ClientDisconnect) -> Response:

@@ -8,6 +8,7 @@ from fastapi import Depends, Request
 from goalfolio.api.access import Access
 from goalfolio.api.metrics import Metrics
 from goalfolio.api.solutions import Solutions
+from goalfolio.api.uploads import Uploads
 from goalfolio.api.watcher import Watcher
 from goalfolio.core.job import Kind
 from goalfolio.core.settings import Settings
@@ -31,6 +32,7 @@ class Service:
     solutions: Solutions
     watcher: Watcher
     metrics: Metrics
+    uploads: Uploads
 
 
 def service_of(request: Request) -> Service:

@@ -71,6 +71,7 @@ def _config(settings: Settings, on_loopback: bool, processes: int) -> uvicorn.Co
         ws="none",
         log_config=None,
         access_log=False,  # it would hold query strings, and so holdings
+        timeout_keep_alive=settings.keep_alive_seconds,
         timeout_graceful_shutdown=GRACE_SECONDS,
         timeout_worker_healthcheck=60,  # a process that compiles its kernels is slow to answer
     )

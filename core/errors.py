@@ -109,6 +109,24 @@ class UnsupportedMediaType(GoalfolioError):
     code = "unsupported_media_type"
 
 
+class UnsupportedEncoding(GoalfolioError):
+    """The request's body is compressed in a way that the service does not read."""
+
+    code = "unsupported_encoding"
+
+
+class RequestTimeout(GoalfolioError):
+    """The request's body took too long to arrive."""
+
+    code = "request_timeout"
+
+
+class TooManyUploads(GoalfolioError):
+    """The bodies of open requests take up all the room that the tenant may have."""
+
+    code = "too_many_uploads"
+
+
 class TooManyJobs(GoalfolioError):
     """The tenant has as many unfinished jobs as it may."""
 

@@ -38,6 +38,11 @@ class Settings(BaseSettings, Limits):
     max_attempts: PositiveInt = 3
     max_job_seconds: PositiveFloat = 1200
 
+    keep_alive_seconds: int = Field(75, ge=1, le=86_400)
+    max_silence_seconds: float = Field(30, gt=0, le=86_400)
+    max_upload_seconds: float = Field(300, gt=0, le=86_400)
+    max_bytes_in_flight: PositiveInt = 256 * 1024**2
+
     max_body_bytes: PositiveInt = 1024**2
     max_json_depth: int = Field(MAX_DEPTH, ge=4, le=200)
     max_batch_bytes: PositiveInt = 32 * 1024**2

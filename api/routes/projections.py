@@ -30,7 +30,7 @@ router = APIRouter(prefix="/v1", tags=["projections"], responses=openapi.errors(
     response_description="Queued. `Location` names the projection, and `Retry-After` says when to look.",
     responses={
         201: {"model": ProjectionEnvelope, "description": "The job has ended; `status` says how."},
-        **openapi.errors(409, 413, 415, 422, 429),
+        **openapi.errors(408, 409, 413, 415, 422, 429),
     },
     openapi_extra=openapi.operation(ID, *openapi.query(JobOptions), PREFER, IDEMPOTENCY_KEY, body=SCENARIO_BODY),
 )

@@ -47,6 +47,8 @@ BAD_BODIES = {
     "a lone surrogate in a key": (extended(r'"metadata": {"\ud800": "a"}'), r"/metadata/\ud800"),
     "deep nesting": (extended('"name": ' + "[" * 40 + "]" * 40), "/name" + "/0" * 31),
     "very deep nesting": (b"[" * 200_000, ""),
+    "500,000 holidays": (extended('"calendar": {"holidays": [' + "0," * 499_999 + "0]}"), "/calendar/holidays"),
+    "300,000 empty lists": (extended('"name": [' + "[]," * 300_000 + "0]"), ""),
     "nothing": (b"", ""),
     "null": (b"null", ""),
     "a list": (b"[]", ""),
@@ -90,6 +92,7 @@ def exchange(server, start, filler=b""):
         response = http.client.HTTPResponse(connection)
         response.begin()
         assert response.headers["Content-Type"] == "application/problem+json"
+        assert response.headers["X-Request-ID"]
         return response.status, json.loads(response.read())["code"]
 
 

@@ -5,6 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from goalfolio.core.job import Kind
+from goalfolio.core.settings import Settings
+from goalfolio.core.store import jobs
 from tests.deployments import ENDLESS, PAPER, QUICK, WAIT, await_status, problem, solve, submit
 from tests.services import eventually
 
@@ -83,6 +86,30 @@ def test_a_repeat_with_an_idempotency_key_gives_the_same_plan(waiting):
     assert reordered.json() == first.json()
     problem(waiting.post("/v1/plans", json=QUICK, headers=key), 422, "idempotency_key_reused")
     assert listed(waiting) == [first.headers["Location"]]
+
+
+SPELLINGS = [("order 7", '"order 7"'), ('a"b\\c', r'"a\"b\\c"'), ("k" * 255, f'"{"k" * 255}"')]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("spellings", SPELLINGS, ids=["plain", "escapes", "longest"])
+def test_a_key_in_quotes_is_the_same_key(waiting, spellings, order):
+    paths = [keyed(waiting, key) for key in spellings[::order]]
+    assert paths == listed(waiting) * 2
+
+
+def test_a_key_that_was_stored_with_its_quotes_still_matches(unstaffed, waiting):
+    def stored(key):
+        submission = jobs.Submission(waiting.tenant, Kind.PLAN, PAPER, idempotency_key=key)
+        return f"/v1/plans/{jobs.submit(unstaffed.database, submission, Settings()).id}"
+
+    alone, quoted, bare = stored('"a"'), stored('"b"'), stored("b")
+    assert [keyed(waiting, key) for key in ('"a"', "a", '"b"', "b")] == [alone, alone, quoted, bare]
+    assert keyed(waiting, r'"\"a\""') != alone
+
+
+def keyed(client, key):
+    return client.post("/v1/plans", json=PAPER, headers={"Idempotency-Key": key}).raise_for_status().headers["Location"]
 
 
 @pytest.mark.parametrize(

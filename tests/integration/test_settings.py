@@ -15,6 +15,10 @@ def test_every_limit_has_a_setting(monkeypatch):
     assert set(asdict(read_settings().limits).values()) == {7}
 
 
+def test_a_connection_outlasts_the_usual_minute_of_a_load_balancer():
+    assert read_settings().keep_alive_seconds == 75
+
+
 def test_every_setting_is_documented():
     manual = (ROOT / "docs/operations.md").read_text()
     assert [name for name in Settings.model_fields if f"`GOALFOLIO_{name.upper()}`" not in manual] == []
@@ -37,6 +41,7 @@ def test_any_spelling_of_postgresql_uses_the_driver_that_is_installed(scheme):
         ("GOALFOLIO_BROKER_URL", "redis://me:secret@broker:secret/0"),
         ("GOALFOLIO_MAX_PAYMENTS", "0"),
         ("GOALFOLIO_MAX_YEARS", "nan"),
+        ("GOALFOLIO_KEEP_ALIVE_SECONDS", "0"),
         ("GOALFOLIO_LEASE_SECONDS", "soon"),
     ],
 )

@@ -1,0 +1,63 @@
+"""Bounds the bytes of all request bodies that one process holds."""
+
+import asyncio
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+
+from goalfolio.core.errors import TooManyUploads
+from goalfolio.core.settings import Settings
+
+MAX_WAITING = 64
+"""Of one tenant's requests. The server has read the start of each one's body."""
+
+
+@dataclass
+class Reservation:
+    """The room for one body."""
+
+    tenant: str
+    size: int
+
+
+class Uploads:
+    """A tenant may hold as many bytes as it leaves free: the first half of them, the next a quarter, and so on."""
+
+    def __init__(self, settings: Settings) -> None:
+        largest_body = max(settings.max_body_bytes, settings.max_batch_bytes)
+        self._free = max(settings.max_bytes_in_flight, 4 * largest_body)
+        self._wait_seconds = settings.max_silence_seconds
+        self._held = Counter[str]()
+        self._waiting = Counter[str]()
+        self._freed = asyncio.Event()
+
+    async def reserve(self, tenant: str, size: int) -> Reservation:
+        """Room for a whole body at once, so that half-read bodies never wait for each other."""
+        if not self._has_room(tenant, size) and self._waiting[tenant] < MAX_WAITING:
+            await self._wait_for_room(tenant, size)
+        if not self._has_room(tenant, size):
+            raise TooManyUploads("The limit max_bytes_in_flight leaves no room for this body now. Send fewer at once.")
+        self._held[tenant] += size
+        self._free -= size
+        return Reservation(tenant, size)
+
+    def shrink(self, reservation: Reservation, size: int) -> None:
+        """Give back all but `size` bytes."""
+        self._held[reservation.tenant] -= reservation.size - size
+        self._free += reservation.size - size
+        reservation.size = size
+        self._freed.set()
+        self._freed.clear()
+
+    def _has_room(self, tenant: str, size: int) -> bool:
+        return self._held[tenant] + size <= self._free - size
+
+    async def _wait_for_room(self, tenant: str, size: int) -> None:
+        self._waiting[tenant] += 1
+        try:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._wait_seconds):
+                    while not self._has_room(tenant, size):
+                        await self._freed.wait()
+        finally:
+            self._waiting[tenant] -= 1
