@@ -3,13 +3,13 @@
 import datetime as dt
 import io
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import islice
 from typing import Any, Self, Unpack
 
 from goalfolio.client.connection import Connection, parse
 from goalfolio.client.jobs import Jobs
-from goalfolio.client.rows import RowResult, results_in, row_result
+from goalfolio.client.rows import RowResult, row_results
 from goalfolio.core import arguments
 from goalfolio.core.advice.answers import Action, ValueGrid
 from goalfolio.core.errors import Fault, InvalidInput
@@ -36,7 +36,7 @@ class _Page:
 class Client:
     """Threads may share one. `timeout` is in seconds, for each request.
 
-    A request that gets no answer, or 429, 502, 503 or 504, is sent up to `retries` more times. Whatever starts a
+    A request that gets no answer, or 408, 429, 502, 503 or 504, is sent up to `retries` more times. Whatever starts a
     job carries an idempotency key, so a retry never starts a second.
     """
 
@@ -121,7 +121,7 @@ class Client:
         rows, results = iter(queries), list[RowResult]()
         while some := list(islice(rows, ROWS_PER_REQUEST)):
             sent = self._connection.send("POST", "/v1/actions", {"plan_id": plan_id, **moment}, body={"queries": some})
-            results += map(row_result, results_in(sent))
+            results += row_results(sent)
         return results
 
     def actions_csv(self, holdings: bytes, **parameters: object) -> bytes:
@@ -134,7 +134,7 @@ class Client:
 
         sent = self._connection.send("GET", f"{self._plans.path(plan_id)}/grid", {**query, "format": "npz"})
         with np.load(io.BytesIO(sent.content)) as archive:
-            arrays = dict(archive)
+            arrays = {field.name: archive[field.name] for field in fields(ValueGrid)}
         t, date, funded = (arrays.pop(name).item() for name in ("t", "date", "funded"))
         return ValueGrid(t, dt.date.fromisoformat(date) if date else None, funded, **arrays)
 

@@ -1,11 +1,14 @@
 """Sends requests, again if need be. Every request of the API is safe to repeat, given an idempotency key."""
 
+import datetime as dt
 import json
 import random
 import re
+import ssl
 import time
 from collections.abc import Mapping
 from decimal import Decimal
+from email.utils import parsedate_to_datetime
 from functools import cache
 from typing import Any, TypeVar, cast
 from uuid import UUID
@@ -22,7 +25,7 @@ FIRST_PAUSE_SECONDS = 0.25
 LONGEST_PAUSE_SECONDS = 30.0
 CONNECT_SECONDS = 10.0
 
-_PASSING = {429, 502, 503, 504}
+_PASSING = {408, 429, 502, 503, 504}
 _adapter = cache(TypeAdapter)
 
 
@@ -30,7 +33,7 @@ class Connection:
     def __init__(self, url: str, api_key: str | None, *, timeout: float, retries: int) -> None:
         self.timeout, self._retries = timeout, retries
         headers = {"Authorization": f"Bearer {header_text(api_key.strip(), 'api_key')}"} if api_key else {}
-        limits = httpx.Limits(keepalive_expiry=4)  # the server closes an idle connection after 5 seconds
+        limits = httpx.Limits(keepalive_expiry=4)  # some servers and proxies close an idle connection after 5 seconds
         timeouts = httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS))
         self._http = httpx.Client(base_url=_base_url(url), headers=headers, timeout=timeouts, limits=limits)
 
@@ -64,14 +67,14 @@ class Connection:
             try:
                 response = self._http.send(request)
             except httpx.RequestError as error:
-                if tries >= self._retries:
+                if tries >= self._retries or _is_bad_certificate(error):
                     where = request.url.netloc.decode()
                     raise Unreachable(f"No answer from {where}: {str(error) or type(error).__name__}") from error
                 time.sleep(_pause(tries))
             else:
                 if response.status_code not in _PASSING or tries >= self._retries:
                     return response, tries > 0
-                time.sleep(_pause(tries, response.headers.get("Retry-After", "")))
+                time.sleep(_pause(tries, _asked_pause(response.headers)))
             tries += 1
 
 
@@ -98,10 +101,34 @@ def _base_url(url: str) -> httpx.URL:
     raise InvalidInput(Fault("must be an address such as http://localhost:8000", parameter="url"))
 
 
-def _pause(tries: int, retry_after: str = "") -> float:
+def _pause(tries: int, asked: float = 0) -> float:
     """It doubles with each try, and varies so that many clients do not come back at once."""
-    asked = int(retry_after) if retry_after.isdecimal() else 0
     return min(max(asked, FIRST_PAUSE_SECONDS * 2.0 ** min(tries, 10)) * random.uniform(1, 1.5), LONGEST_PAUSE_SECONDS)
+
+
+def _asked_pause(headers: httpx.Headers) -> float:
+    """`Retry-After` is seconds or a date. A date is read by the server's own clock, where the answer gives that."""
+    retry_after = headers.get("Retry-After", "")
+    if retry_after.isdecimal():
+        return float(retry_after)
+    until = _http_date(retry_after)
+    now = _http_date(headers.get("Date", "")) or dt.datetime.now(dt.UTC)
+    return (until - now).total_seconds() if until else 0
+
+
+def _http_date(text: str) -> dt.datetime | None:
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=dt.UTC)
+
+
+def _is_bad_certificate(error: BaseException | None) -> bool:
+    """Another try would meet the same one."""
+    while error and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    return error is not None
 
 
 def _json(body: object) -> bytes | None:

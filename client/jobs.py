@@ -13,7 +13,8 @@ from goalfolio.core.job import Job, Kind, Result, Status
 
 LONGEST_POLL_SECONDS = 25
 """Proxies often close a silent connection after 30."""
-POLL_PAUSE_SECONDS = 0.05
+POLL_PAUSE_SECONDS = 0.1
+"""`Prefer` takes whole seconds, so the last part of one is polled. A server that shuts down also answers at once."""
 
 
 class Jobs(Generic[Result]):
@@ -32,17 +33,17 @@ class Jobs(Generic[Result]):
         )
         return parse(self._envelope, sent)
 
-    def get(self, job_id: str, wait: float = 0) -> Job[Result]:
-        sent = self._connection.send("GET", self.path(job_id), headers={"Prefer": f"wait={wait:.3f}"})
+    def get(self, job_id: str, wait: int = 0) -> Job[Result]:
+        sent = self._connection.send("GET", self.path(job_id), headers={"Prefer": f"wait={wait}"} if wait else None)
         return parse(self._envelope, sent)
 
     def wait(self, job_id: str, timeout: float | None) -> Job[Result]:
         deadline = math.inf if timeout is None else time.monotonic() + timeout
         longest = min(LONGEST_POLL_SECONDS, self._connection.timeout / 2)
-        while not (job := self.get(job_id, min(max(deadline - time.monotonic(), 0), longest))).ended:
+        while not (job := self.get(job_id, int(min(max(deadline - time.monotonic(), 0), longest)))).ended:
             if time.monotonic() >= deadline:
                 raise JobUnfinished(f"The {self._kind} {job.id} is still {job.status} after {timeout:g} s.", job.id)
-            time.sleep(POLL_PAUSE_SECONDS)  # a server that is shutting down answers at once
+            time.sleep(POLL_PAUSE_SECONDS)
         if job.status is not Status.SUCCEEDED:
             ending = f"failed with {job.error.code}: {job.error.detail}" if job.error else f"was {job.status}."
             raise JobFailed(f"The {self._kind} {job.id} {ending}", job.id)

@@ -14,6 +14,8 @@ _BY_MESSAGE = {
         errors.BodyTooLarge,
         errors.DamagedSolution,
         errors.DatabaseUnavailable,
+        errors.DiskFull,
+        errors.NewerFormat,
         errors.NotFound,
         errors.TooManyJobs,
         errors.Unauthorized,

@@ -8,7 +8,7 @@ import httpx
 from pydantic import TypeAdapter
 
 from goalfolio.client.connection import parse
-from goalfolio.client.problems import error_of
+from goalfolio.client.problems import error_of, unexpected
 from goalfolio.core.advice.answers import Action
 from goalfolio.core.errors import GoalfolioError
 
@@ -33,7 +33,14 @@ def results_in(response: httpx.Response) -> list[dict[str, Any]]:
     return parse(_Batch, response).results
 
 
-def row_result(result: Mapping[str, Any]) -> RowResult:
-    if "error" in result:
+def row_results(response: httpx.Response) -> list[RowResult]:
+    try:
+        return [_row_result(result) for result in results_in(response)]
+    except (ValueError, KeyError, TypeError) as error:
+        raise unexpected(response) from error
+
+
+def _row_result(result: Mapping[str, Any]) -> RowResult:
+    if result.get("error"):
         return RowResult(result["id"], None, error_of(result["error"]))
     return RowResult(result["id"], _ACTION.validate_python(result), None)

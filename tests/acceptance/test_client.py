@@ -1,11 +1,17 @@
 """The Python client against the real service, directly and through a proxy that misbehaves."""
 
 import datetime as dt
+import io
 import json
+import ssl
+import subprocess
 import threading
+import time
 import uuid
 from decimal import Decimal
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import httpx
 import numpy as np
@@ -16,7 +22,7 @@ from goalfolio import core
 from goalfolio.client import Client
 from goalfolio.core.examples import EXAMPLES
 from tests.deployments import ENDLESS, QUICK
-from tests.services import free_port
+from tests.services import free_port, program
 
 STUDENT = EXAMPLES["student"].plan
 
@@ -42,11 +48,14 @@ def proxy(embedded):
             url = embedded.server.url + self.path.removeprefix("/prefix")
             answer = httpx.request(self.command, url, headers=dict(self.headers), content=body, verify=False)
             server.requests += 1
+            server.preferences.append(self.headers.get("Prefer"))
             fault = server.faults.pop(0) if server.faults else None
             if fault == "lost":
                 return
             status, content = fault(answer) if fault else (answer.status_code, answer.content)
             self.send_response_only(status)
+            for header in server.headers.items():
+                self.send_header(*header)
             self.end_headers()
             self.wfile.write(content)
 
@@ -54,6 +63,7 @@ def proxy(embedded):
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.faults, server.requests, server.url = [], 0, f"http://127.0.0.1:{server.server_port}/prefix"
+        server.preferences, server.headers = [], {}
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
@@ -197,3 +207,103 @@ def test_a_later_service_may_add_fields_and_codes(client, key, proxy):
         with pytest.raises(api.GoalfolioError, match="Pay") as error:
             older.get_plan(plan.id)
         assert error.value.code == "new_code"
+
+
+def changed(change):
+    """A fault of the proxy that edits the JSON of an answer in place."""
+
+    def fault(answer):
+        document = answer.json()
+        change(document)
+        return answer.status_code, json.dumps(document).encode()
+
+    return fault
+
+
+def with_a_new_array(answer):
+    archive = io.BytesIO()
+    np.savez(archive, **np.load(io.BytesIO(answer.content)), new=[1])
+    return 200, archive.getvalue()
+
+
+def test_only_the_action_and_the_status_are_closed_sets(client, key, proxy):
+    plan_id, query = client.solve(QUICK).id, {"t": 0, "cash": 5, "stock": 0}
+    with Client(proxy.url, key) as older:
+        proxy.faults = [with_a_new_array, changed(lambda batch: batch["results"][0]["reason"].update(code="new"))]
+        assert older.grid(plan_id, t=0, points=2).value.shape == (2, 2)
+        assert older.actions([query], plan_id=plan_id)[0].action.reason.code == "new"
+        proxy.faults = [
+            changed(lambda batch: batch["results"][0].update(action="borrow")),
+            changed(lambda job: job.update(status="paused")),
+        ]
+        with pytest.raises(api.ServiceError):
+            older.actions([query], plan_id=plan_id)
+        with pytest.raises(api.ServiceError):
+            older.get_plan(plan_id)
+
+
+@pytest.mark.parametrize(("code", "kind"), [("disk_full", api.DatabaseUnavailable), ("newer_format", api.NewerFormat)])
+def test_a_503_is_tried_again_and_then_raised_by_its_cause(key, proxy, code, kind):
+    proxy.faults = [lambda _: (503, json.dumps({"status": 503, "code": code, "detail": "Later."}).encode())] * 2
+    with pytest.raises(kind, match="Later") as error, Client(proxy.url, key, retries=1) as client:
+        client.get_plan("1")
+    assert (error.value.code, proxy.requests) == (code, 2)
+
+
+def test_it_asks_to_wait_in_whole_seconds(client, key, proxy):
+    plan_id = client.solve(QUICK).id
+    with Client(proxy.url, key) as watched:
+        watched.get_plan(plan_id)
+        watched.wait_for_plan(plan_id, timeout=0.9)
+        watched.wait_for_plan(plan_id, timeout=7.9)
+        watched.wait_for_plan(plan_id)
+    assert proxy.preferences == [None, None, "wait=7", "wait=25"]
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    """The client's pauses between tries, which are noted instead of made."""
+    noted = []
+    monkeypatch.setattr("goalfolio.client.connection.time", SimpleNamespace(sleep=noted.append))
+    return noted
+
+
+@pytest.mark.parametrize(
+    ("retry_after", "seconds"),
+    [
+        ("12", 12),
+        ("Sun, 06 Nov 1994 08:49:42 GMT", 12),
+        ("Sunday, 06-Nov-94 08:49:42 GMT", 12),
+        ("Sun Nov  6 08:49:42 1994", 12),
+        ("Sun, 06 Nov 1994 08:00:00 GMT", 0.25),
+        ("soon", 0.25),
+        pytest.param("9" * 5000, 30, id="endless"),
+    ],
+)
+def test_retry_after_is_seconds_or_a_date_by_the_servers_clock(key, proxy, pauses, retry_after, seconds):
+    proxy.faults, proxy.headers = [bad_gateway], {"Retry-After": retry_after, "Date": "Sun, 06 Nov 1994 08:49:30 GMT"}
+    with Client(proxy.url, key) as client:
+        assert list(client.list_plans()) == []
+    [pause] = pauses
+    assert seconds <= pause <= 1.5 * seconds
+
+
+def test_a_date_to_retry_at_needs_no_date_header(key, proxy, pauses):
+    proxy.faults, proxy.headers = [bad_gateway], {"Retry-After": formatdate(time.time() + 3600, usegmt=True)}
+    with Client(proxy.url, key) as client:
+        list(client.list_plans())
+    assert pauses == [30]
+
+
+def test_a_bad_certificate_is_not_tried_again(tmp_path, pauses):
+    make = "req -x509 -newkey ed25519 -nodes -subj /CN=localhost -keyout key.pem -out certificate.pem"
+    subprocess.run([program("openssl", "openssl"), *make.split()], cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "certificate.pem", tmp_path / "key.pem")
+    with ThreadingHTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.handle_request).start()
+        url = f"https://127.0.0.1:{server.server_port}"
+        with pytest.raises(api.Unreachable, match="certificate verify failed"), Client(url) as client:
+            client.get_plan("1")
+    assert pauses == []
