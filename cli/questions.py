@@ -49,12 +49,25 @@ def solve(
     funded: Funded = None,
     price: Annotated[float | None, Option(metavar="AMOUNT", help="A share's price, for an order in shares.")] = None,
     lot: Annotated[float | None, Option(metavar="SHARES", help="Shares are traded in multiples of this.")] = None,
+    shares_held: Annotated[
+        float | None, Option(metavar="SHARES", help="The shares held. No sale is of more than these.")
+    ] = None,
+    withdraw: Annotated[
+        float | None, Option(metavar="AMOUNT", help="A sum to take out today, before any goal.")
+    ] = None,
+    price_buffer: Annotated[
+        float | None, Option(metavar="FRACTION", help="The order still does its job at a price this much worse.")
+    ] = None,
     odds: Annotated[bool, Option(help="Simulate markets, for the odds of each goal.")] = True,
     paths: Annotated[int, Option(help="The number of simulated markets.")] = 10_000,
     seed: Annotated[int, Option(help="The same seed gives the same markets.")] = 0,
     review: Annotated[Review, Option(help="How often the simulated client looks.")] = "week",
     target_probability: Annotated[
         float | None, Option(metavar="CHANCE", help="Find what it takes to reach every goal with this chance.")
+    ] = None,
+    target_tolerance: Annotated[
+        float | None,
+        Option(metavar="FRACTION", help="A goal counts as reached if at most this share of it is unpaid."),
     ] = None,
     plot: Annotated[
         Path | None, Option(help="Draw every picture: on one sheet in a .png or .svg file, or apart in a folder.")
@@ -67,10 +80,13 @@ def solve(
     """
     from goalfolio.cli.solve import solve
 
-    if target_probability is not None and not odds:
-        raise BadParameter("needs the odds; leave out --no-odds", param_hint="--target-probability")
-    query = _given(context, "t", "date", "funded", "cash", "stock", "price", "lot")
-    scenario = _given(context, "paths", "seed", "review", "target_probability") if odds else None
+    for flag, value in (("--target-probability", target_probability), ("--target-tolerance", target_tolerance)):
+        if value is not None and not odds:
+            raise BadParameter("needs the odds; leave out --no-odds", param_hint=flag)
+    query = _given(
+        context, "t", "date", "funded", "cash", "stock", "price", "lot", "shares_held", "withdraw", "price_buffer"
+    )
+    scenario = _given(context, "paths", "seed", "review", "target_probability", "target_tolerance") if odds else None
     solve(plan, query, scenario, plot, as_json=as_json)
 
 
@@ -102,6 +118,10 @@ def advise(
     last_review_column: Annotated[str | None, _column("last_review")] = None,
     price_column: Annotated[str | None, _column("price")] = None,
     lot_column: Annotated[str | None, _column("lot")] = None,
+    shares_held_column: Annotated[str | None, _column("shares_held")] = None,
+    withdraw_column: Annotated[str | None, _column("withdraw")] = None,
+    price_buffer_column: Annotated[str | None, _column("price_buffer")] = None,
+    currency_column: Annotated[str | None, _column("currency")] = None,
 ) -> None:
     """Turn a broker's export into orders, through a running service."""
     from goalfolio.cli.advise import advise

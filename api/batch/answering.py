@@ -13,7 +13,7 @@ from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.answers import Action
 from goalfolio.core.advice.forms import Query
 from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, InvalidInput, NotFound, NotSolved
-from goalfolio.core.sheets import Row, could_mean
+from goalfolio.core.sheets import Row, could_mean, is_hundredth
 
 Outcome: TypeAlias = Action | GoalfolioError
 
@@ -68,7 +68,9 @@ def _outcomes(rows: list[Row], ask: Ask) -> list[Outcome]:
     in_turn = iter(answers)
     outcomes = [query if isinstance(query, InvalidInput) else next(in_turn) for query in checked]
     for number, row in enumerate(rows):
-        if currency and row.currencies and (error := _foreign_money(row, currency)):
+        if not row.currencies or row.faults:
+            continue
+        if (currency or isinstance(outcomes[number], Action)) and (error := _foreign_money(row, currency)):
             outcomes[number] = error
     return outcomes
 
@@ -84,8 +86,12 @@ def _currency_and_actions(queries: Sequence[Query], advisor: Advisor) -> tuple[s
     return advisor.index.currency, advisor.actions(queries)
 
 
-def _foreign_money(row: Row, currency: str) -> InvalidInput | None:
+def _foreign_money(row: Row, currency: str | None) -> InvalidInput | None:
     for sign in row.currencies:
-        if not could_mean(sign, currency):
+        if not currency and is_hundredth(sign):
+            return InvalidInput(
+                Fault(f"the row has an amount in {sign}, but the plan has no currency to convert it to")
+            )
+        if currency and not could_mean(sign, currency):
             return InvalidInput(Fault(f"the row has an amount in {sign}, but the plan's currency is {currency}"))
     return None

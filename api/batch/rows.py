@@ -3,24 +3,27 @@
 import datetime as dt
 from contextlib import suppress
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from goalfolio.api.batch.forms import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
+from goalfolio.api.batch.refusals import NAMES, UnknownNames, refusal
 from goalfolio.core.documents import json_faults, load_json, repeats_a_key
 from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.faults import faults_of, validated
+from goalfolio.core.faults import MAX_FAULTS, validated
 from goalfolio.core.plan.values import Day
 from goalfolio.core.settings import Settings
-from goalfolio.core.sheets import HoldingsLayout, Row, read_holdings
+from goalfolio.core.sheets import HoldingsLayout, Row, read_holdings, refuse_repeats
 from goalfolio.core.text import is_storable
 
 NO_LINE = 0
 """For the rows of JSON, whose place in the list says enough."""
 
 _MARKS_PER_ROW = 32
-"""Commas and opening brackets: three times what a query with every field has."""
+"""Commas and opening brackets: over twice what a query with every field has."""
+_NO_OBJECT = (Fault("the query must be an object"),)
 _DAY = TypeAdapter[dt.date](Day)
 _VALIDATE = BatchQuery.__pydantic_validator__.validate_python
 
@@ -32,13 +35,16 @@ def csv_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row
         if given.isdisjoint((name, *others)):
             detail = f"is required, as the file has no column {' or '.join((name, *others))}; or send {name}_column"
             raise InvalidInput(Fault(detail, parameter=name))
-    return _completed(sheet.rows, options)
+    rows = _completed(sheet.rows, options)
+    refuse_repeats(rows)
+    return rows
 
 
 def json_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row]:
     if for_csv := sorted(options.model_fields_set & HoldingsLayout.model_fields.keys()):
         raise InvalidInput(*(Fault("is for a CSV body, and this one is JSON", parameter=name) for name in for_csv))
-    return _completed([_json_row(query, settings.max_json_depth) for query in _queries(body, settings)], options)
+    unknown = UnknownNames()
+    return _completed([_json_row(query, unknown) for query in _queries(body, settings)], options)
 
 
 def echo(row: Row, field: str) -> RowId:
@@ -53,7 +59,7 @@ def to_query(row: Row) -> BatchQuery | InvalidInput:
     try:
         query: BatchQuery = _VALIDATE(row.values)
     except ValidationError as error:
-        return InvalidInput(*faults_of(error, BatchQuery, parameters=True))
+        return refusal(error)
     return query
 
 
@@ -72,17 +78,23 @@ def _queries(body: bytes, settings: Settings) -> list[object]:
 def _unwrapped(document: Any) -> list[object]:
     if repeats_a_key(document):
         raise InvalidInput(next(json_faults(document, 1)))
-    queries = document.get("queries") if isinstance(document, dict) else None
-    validated(Batch, document | {"queries": []} if isinstance(queries, list) else document)
+    queries = None
+    if isinstance(document, dict):
+        queries = document.get("queries")
+        sample = {"queries": [] if isinstance(queries, list) else queries} if "queries" in document else {}
+        document = dict(islice(document.items(), MAX_FAULTS)) | sample
+    validated(Batch, document)
     return queries or []
 
 
-def _json_row(query: object, max_depth: int) -> Row:
+def _json_row(query: object, unknown: UnknownNames) -> Row:
     if not isinstance(query, dict):
-        return Row(NO_LINE, {}, (Fault("the query must be an object"),))
+        return Row(NO_LINE, {}, _NO_OBJECT)
     if repeats_a_key(query) or (type(name := query.get("id")) is str and not is_storable(name)):
-        for fault in json_faults(query, max_depth):
-            return Row(NO_LINE, query, (Fault(fault.detail, parameter=(fault.pointer or "").split("/")[1]),))
+        fault = next(json_faults(query if repeats_a_key(query) else {"id": name}, 1))
+        return Row(NO_LINE, query, (Fault(fault.detail, parameter=(fault.pointer or "").split("/")[1]),))
+    if not NAMES.issuperset(query) and (faults := unknown.faults(query)):
+        return Row(NO_LINE, {name: query[name] for name in NAMES if name in query}, faults)
     for field in ("date", "last_review"):
         if type(text := query.get(field)) is str and len(text) == len("YYYY-MM-DD"):
             query[field] = _day(text)

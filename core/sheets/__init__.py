@@ -1,8 +1,20 @@
 """CSV as people, brokers and spreadsheets save it. What a file leaves open is refused, never guessed."""
 
-from goalfolio.core.sheets.currencies import could_mean
-from goalfolio.core.sheets.forms import Row, Sheet
+from goalfolio.core.sheets.currencies import could_mean, is_hundredth
+from goalfolio.core.sheets.forms import MAX_ROW_FAULTS, Row, Sheet
 from goalfolio.core.sheets.holdings import HoldingsLayout, read_holdings
+from goalfolio.core.sheets.repeats import refuse_repeats
 from goalfolio.core.sheets.writing import json_cell, write_lines
 
-__all__ = ["HoldingsLayout", "Row", "Sheet", "could_mean", "json_cell", "read_holdings", "write_lines"]
+__all__ = [
+    "MAX_ROW_FAULTS",
+    "HoldingsLayout",
+    "Row",
+    "Sheet",
+    "could_mean",
+    "is_hundredth",
+    "json_cell",
+    "read_holdings",
+    "refuse_repeats",
+    "write_lines",
+]

@@ -21,6 +21,20 @@ _MEANINGS = {currency.code: {currency.code} for currency in Currency} | {
     **{"₱": {"PHP"}, "฿": {"THB"}, "₫": {"VND"}, "₦": {"NGN"}, "ZŁ": {"PLN"}, "KČ": {"CZK"}, "FT": {"HUF"}},
     **{"￥": {"JPY", "CNY"}, "円": {"JPY"}, "元": {"CNY", "TWD"}, "RS": _named("Rupee"), "LEI": {"RON", "MDL"}},
 }
+_MEANINGS |= {"EURO": {"EUR"}, "US DOLLAR": {"USD"}, "POUND STERLING": {"GBP"}}
+_CENTS = _named("Dollar") | {"EUR", "ZAR"}
+_HUNDREDTHS = {
+    **{sign: {"GBP"} for sign in ("GBp", "GBX", "p", "PENCE")},
+    **{sign: {"ZAR"} for sign in ("ZAr", "ZAC", "ZAX")},
+    **{sign: {"ILS"} for sign in ("ILs", "ILA", "ILX", "AGOROT")},
+    **{sign: {"USD"} for sign in ("USC", "USX", "US¢")},
+    **dict.fromkeys(("c", "¢", "CT", "CENT", "CENTS"), _CENTS),
+}
+"""A sign with a small letter must be written just so: GBp is pence, but GBP and gbp are pounds."""
+_MINOR_UNIT = re.compile("[A-Z]{2}[a-z]")
+"""How market data names a part of any currency, which is not always a hundredth."""
+_ALSO_WORDS = {"ALL", "TOP", "TRY", "CUP", "PEN", "MOP", "GEL", "BOB", "SOS", "MAD", "R", "FT", "FR", "RS"}
+_IN_HEADING = re.compile(r"[(\[](?:in )?([^\s()\[\]]+)[)\]]$|[\s_]([^\s_]{3,}|[$£€¥¢])$")
 _WORD = re.compile(r"([^-+()0-9.,'\s\u2019\u2212\u2013]+)(?:(?<=[rs])\.)?\s*")
 """The point of `kr.`, `Fr.` and `Rs.` is no decimal point."""
 
@@ -28,13 +42,34 @@ _WORD = re.compile(r"([^-+()0-9.,'\s\u2019\u2212\u2013]+)(?:(?<=[rs])\.)?\s*")
 def without_currency(text: str) -> tuple[str, str | None]:
     """The amount and its currency. A word that is no currency, like the k of 30k, stays in the amount."""
     found = _WORD.search(text)
-    if not found or found[1].upper() not in _MEANINGS:
+    if not found or not is_currency(found[1]):
         return text, None
     before, after = text[: found.start()].rstrip(), text[found.end() :]
-    at_an_end = not before.strip("-+(\u2212") or not after.strip("-)")
+    at_an_end = not before.strip("-+(\u2212\u2013") or not after.strip("-)\u2013\u2212")
     return (before + after, found[1]) if at_an_end else (text, None)
 
 
 def could_mean(sign: str, currency: str) -> bool:
     """Whether one of a row's `currencies` can stand for this ISO 4217 code."""
-    return currency in _MEANINGS[sign.upper()]
+    return currency in _meanings(sign)
+
+
+def is_currency(sign: str) -> bool:
+    return bool(_meanings(sign))
+
+
+def is_hundredth(sign: str) -> bool:
+    return sign in _HUNDREDTHS or sign.upper() in _HUNDREDTHS
+
+
+def currency_in(heading: str) -> str | None:
+    """That of `Price (p)` or `Cash in EUR`. A word such as `all` or `top` is not taken for a code."""
+    found = _IN_HEADING.search(heading)
+    sign = (found[1] or found[2]) if found else ""
+    return sign if is_hundredth(sign) or (is_currency(sign) and sign.upper() not in _ALSO_WORDS) else None
+
+
+def _meanings(sign: str) -> set[str]:
+    if found := _HUNDREDTHS.get(sign) or _MEANINGS.get(sign) or _HUNDREDTHS.get(sign.upper()):
+        return found
+    return set() if _MINOR_UNIT.fullmatch(sign) else _MEANINGS.get(sign.upper(), set())

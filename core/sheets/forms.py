@@ -9,6 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from goalfolio.core.arguments import DateOrder, DecimalMark, OtherColumns
 from goalfolio.core.errors import Fault
 
+MAX_ROW_FAULTS = 5
+"""More would make a batch of bad rows cost many times a batch of good ones."""
+
 
 class Kind(Enum):
     """What the cells of a column must be."""
@@ -17,6 +20,8 @@ class Kind(Enum):
     FLAG = "true or false"
     NUMBER = "a number such as 1234.56"
     MONEY = "an amount such as 1234.56"
+    FRACTION = "a fraction such as 0.01 or 1%"
+    CURRENCY = "the code of a currency, such as USD"
     YEARS = "a number of years such as 1.5"
     DATE = "a day that exists, such as 2027-11-16"
     TIME = "a number of years or a day that exists, such as 1.5 or 2027-11-16"
@@ -58,6 +63,8 @@ class Row:
     faults: tuple[Fault, ...] = ()
     currencies: tuple[str, ...] = ()
     """The signs and codes that its amounts carry."""
+    stray: bool = False
+    """Whether it is no account at all, such as a total or a row of another table. It then has a fault."""
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,10 @@ COLUMNS = (
     Column("last_review", Kind.TIME),
     Column("price", Kind.MONEY),
     Column("lot", Kind.NUMBER),
+    Column("shares_held", Kind.NUMBER),
+    Column("withdraw", Kind.MONEY),
+    Column("price_buffer", Kind.FRACTION),
+    Column("currency", Kind.CURRENCY),
 )
 
 
@@ -38,6 +42,10 @@ class HoldingsLayout(Dialect):
     last_review_column: str | None = _heading("last_review")
     price_column: str | None = _heading("price")
     lot_column: str | None = _heading("lot")
+    shares_held_column: str | None = _heading("shares_held")
+    withdraw_column: str | None = _heading("withdraw")
+    price_buffer_column: str | None = _heading("price_buffer")
+    currency_column: str | None = _heading("currency")
 
 
 def read_holdings(data: bytes, layout: HoldingsLayout, max_rows: int) -> Sheet:

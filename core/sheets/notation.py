@@ -1,5 +1,7 @@
 """Settles how a file writes its numbers or its dates, from the cells that can be read in only one way."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -9,6 +11,8 @@ Readings: TypeAlias = dict[str, Any]
 
 ANY = "any"
 """Stands for all conventions, where the value depends on none."""
+
+_ACCENT = re.compile("[\u0300-\u036f]")
 
 
 @dataclass(frozen=True)
@@ -23,3 +27,7 @@ def possible_conventions(notation: Notation, shapes: Iterable[tuple[str, ...]]) 
     """Those that fit every cell, given the conventions of each. None fits a file that contradicts itself."""
     possible = set(notation.conventions)
     return possible.intersection(*(shape for shape in shapes if not possible.isdisjoint(shape)))
+
+
+def without_accents(text: str) -> str:
+    return text if text.isascii() else _ACCENT.sub("", unicodedata.normalize("NFD", text))

@@ -1,12 +1,13 @@
 """The numbers that a cell could mean."""
 
 import re
+from decimal import Decimal
 
 from goalfolio.core.sheets.notation import ANY, Notation, Readings
 
 DECIMAL = Notation("decimal", ("point", "comma"))
 
-_PLAIN = re.compile(r"(?:(?:[0-9]++(?:\.(?![0-9]{3}\n)[0-9]++)?)?\n)*+")
+_PLAIN = re.compile(r"(?:(?:-?[0-9]++(?:\.(?![0-9]{3}\n)[0-9]++)?)?\n)*+")
 """Lines of bare digits. Three after a point could be thousands."""
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,-"}
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009\u2019\u2212\u2013", "   '--") | _FULL_WIDTH
@@ -52,3 +53,12 @@ def read_years(text: str) -> Readings:
     readings = read_number(text)
     least = min(map(abs, readings.values()), default=0)
     return {name: value for name, value in readings.items() if abs(value) == least}
+
+
+def read_fraction(text: str) -> Readings:
+    return hundredths(read_number(text[:-1].rstrip())) if text.endswith("%") else read_number(text)
+
+
+def hundredths(readings: Readings) -> Readings:
+    """Moves the decimal point, as dividing by 100 can miss the nearest number."""
+    return {name: float(Decimal(repr(value)).scaleb(-2)) for name, value in readings.items()}

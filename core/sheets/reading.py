@@ -4,16 +4,22 @@ import re
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from goalfolio.core.sheets.currencies import without_currency
+from goalfolio.core.errors import Fault
+from goalfolio.core.sheets.currencies import currency_in, is_currency, is_hundredth, without_currency
 from goalfolio.core.sheets.dates import read_date
 from goalfolio.core.sheets.encoding import decode
-from goalfolio.core.sheets.forms import Column, Dialect, Kind, Row, Sheet
+from goalfolio.core.sheets.forms import MAX_ROW_FAULTS, Column, Dialect, Kind, Row, Sheet
 from goalfolio.core.sheets.notation import ANY, Readings
-from goalfolio.core.sheets.numbers import plain_convention, read_number, read_years
-from goalfolio.core.sheets.records import split
+from goalfolio.core.sheets.numbers import hundredths, plain_convention, read_fraction, read_number, read_years
+from goalfolio.core.sheets.records import Table, split
 from goalfolio.core.sheets.style import Style
+from goalfolio.core.sheets.totals import refuse_totals
+from goalfolio.core.text import printable
 
-_NUMERIC = (Kind.MONEY, Kind.NUMBER, Kind.YEARS)
+_NUMERIC = (Kind.MONEY, Kind.NUMBER, Kind.FRACTION, Kind.YEARS)
+_EMPTY: Readings = {}
+_ACCOUNTING_ZEROS = ("-", "\u2013", "\u2212")
+"""Only beside a currency. A dash alone may as well stand for an amount that is not known."""
 _LITERAL = re.compile(r'^="([^"]*)"$')
 _YES = "true t yes y 1 1.0 on wahr ja vrai oui verdadero sí vero sì waar"
 _NO = "false f no n 0 0.0 off falsch nein faux non falso onwaar nee"
@@ -23,27 +29,52 @@ _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 def read_sheet(data: bytes, columns: Sequence[Column], dialect: Dialect, max_rows: int) -> Sheet:
     """Raises InvalidInput if the file as a whole cannot be read. A bad cell is a fault of its row alone."""
     text = decode(data, dialect.encoding)
-    header, records = split(text, columns, max_rows, ignore_others=dialect.other_columns == "ignore")
-    rows = [row for row, _ in records]
-    texts = {column: _unwrapped([cells[place] for _, cells in records]) for column, (place,) in header.places.items()}
-    _fill_columns(rows, texts, dialect)
-    return Sheet([column.name for column in texts], rows)
+    table = split(text, columns, max_rows, ignore_others=dialect.other_columns == "ignore")
+    _fill_columns(table, dialect)
+    _fill_currencies(table)
+    names = [""] * len(table.rows) if table.header.name is None else _unwrapped(table.cells[table.header.name])
+    refuse_totals(table.rows, names, table.notes)
+    return Sheet([column.name for column in table.header.places], table.rows)
 
 
-def _fill_columns(rows: list[Row], texts: dict[Column, list[str]], dialect: Dialect) -> None:
-    shapes, readings = set[tuple[str, ...]](), {}
-    for column, cells in texts.items():
+def _fill_columns(table: Table, dialect: Dialect) -> None:
+    rows, shapes, doubtful = table.rows, set[tuple[str, ...]](), []
+    for column, (place, *_) in table.header.places.items():
+        cells = _unwrapped(table.cells[place])
+        unit = currency_in(table.header.headings[place]) if column.kind is Kind.MONEY else None
         if column.kind is Kind.TEXT:
             _fill(rows, column.name, cells, str)
-        elif column.kind in _NUMERIC and dialect.decimal != "comma" and (convention := plain_convention(cells)):
+        elif column.kind in _NUMERIC and not unit and (convention := _plain(cells, dialect)):
             _fill(rows, column.name, cells, float)
             shapes.add((convention,))
-        else:
-            readings[column] = _read(column, cells, rows)
-            shapes.update(map(tuple, readings[column]))
+        elif column.kind is not Kind.CURRENCY:
+            doubtful.append((column, cells, readings := _read(column, cells, rows, unit)))
+            shapes.update(map(tuple, readings))
     style = Style(dialect, shapes)
-    for column, meanings in readings.items():
-        style.fill(rows, column, texts[column], meanings)
+    for column, cells, readings in doubtful:
+        style.fill(rows, column, cells, readings)
+
+
+def _plain(cells: list[str], dialect: Dialect) -> str | None:
+    return None if dialect.decimal == "comma" else plain_convention(cells)
+
+
+def _fill_currencies(table: Table) -> None:
+    """From the columns of currencies, and from those with no name that follow an amount."""
+    named = [place for column, at in table.header.places.items() if column.kind is Kind.CURRENCY for place in at]
+    for place in (*named, *table.header.units):
+        for row, sign in zip(table.rows, _unwrapped(table.cells[place]), strict=True):
+            if is_hundredth(sign):
+                detail = "is a hundredth, but of which amounts is not clear; write it in their cells or headings"
+            elif is_currency(sign):
+                row.currencies += (sign,)
+                continue
+            elif sign and place in named:
+                detail = f"must be {Kind.CURRENCY.value}"
+            else:
+                continue
+            if len(row.faults) < MAX_ROW_FAULTS:
+                row.faults += (Fault(f'"{printable(sign)}" {detail}', parameter="currency"),)
 
 
 def _unwrapped(texts: list[str]) -> list[str]:
@@ -57,24 +88,26 @@ def _fill(rows: list[Row], name: str, texts: list[str], kind: Callable[[str], ob
             row.values[name] = kind(text)
 
 
-def _read(column: Column, texts: list[str], rows: list[Row]) -> list[Readings]:
+def _read(column: Column, texts: list[str], rows: list[Row], unit: str | None) -> list[Readings]:
     if column.kind is Kind.MONEY:
-        return [_read_money(text, row) for text, row in zip(texts, rows, strict=True)]
+        return [_read_money(text, row, unit) if text else _EMPTY for text, row in zip(texts, rows, strict=True)]
     return list(map(cache(_READERS[column.kind]), texts))
 
 
-def _read_money(text: str, row: Row) -> Readings:
-    if text[:1].isdigit() and text[-1].isdigit():
-        return read_number(text)
-    amount, currency = without_currency(text)
-    if currency:
-        row.currencies += (currency,)
-    return read_number(amount)
+def _read_money(text: str, row: Row, unit: str | None) -> Readings:
+    """`unit` is the currency in the heading, which a cell's own overrules."""
+    amount, currency = (text, None) if text[0].isdigit() and text[-1].isdigit() else without_currency(text)
+    readings = {ANY: 0.0} if currency and amount in _ACCOUNTING_ZEROS else read_number(amount)
+    if not (currency := currency or unit):
+        return readings
+    row.currencies += (currency,)
+    return hundredths(readings) if is_hundredth(currency) else readings
 
 
 _READERS: dict[Kind, Callable[[str], Readings]] = {
     Kind.FLAG: lambda text: {ANY: _FLAGS[text.lower()]} if text.lower() in _FLAGS else {},
     Kind.NUMBER: read_number,
+    Kind.FRACTION: read_fraction,
     Kind.YEARS: read_years,
     Kind.DATE: read_date,
     Kind.TIME: lambda text: read_date(text) or read_years(text),

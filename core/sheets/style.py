@@ -3,8 +3,8 @@
 from typing import Any
 
 from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.sheets.dates import DATE_ORDER
-from goalfolio.core.sheets.forms import Column, Dialect, Row
+from goalfolio.core.sheets.dates import DATE_ORDER, doubtful_zone
+from goalfolio.core.sheets.forms import MAX_ROW_FAULTS, Column, Dialect, Kind, Row
 from goalfolio.core.sheets.notation import ANY, Notation, Readings, possible_conventions
 from goalfolio.core.sheets.numbers import DECIMAL
 from goalfolio.core.text import printable
@@ -33,13 +33,13 @@ class Style:
                     row.values[name] = readings[convention]
                     break
             else:
-                if text:
+                if text and len(row.faults) < MAX_ROW_FAULTS:
                     self._fill_doubtful(row, column, text, readings)
 
     def _fill_doubtful(self, row: Row, column: Column, text: str, readings: Readings) -> None:
         try:
             if not readings:
-                raise _Unreadable(f"must be {column.kind.value}")
+                raise _Unreadable(_objection(column.kind, text))
             notation = DECIMAL if next(iter(readings)) in DECIMAL.conventions else DATE_ORDER
             row.values[column.name] = self._choose(notation, readings, text, row.line)
         except _Unreadable as error:
@@ -59,6 +59,12 @@ class Style:
             raise _Unreadable(f"{doubt}, and the file's other cells disagree")
         detail = f'"{printable(text)}" on line {line} {doubt}, and nothing else in the file decides'
         raise InvalidInput(Fault(detail, parameter=notation.parameter))
+
+
+def _objection(kind: Kind, text: str) -> str:
+    if kind in (Kind.DATE, Kind.TIME) and (zone := doubtful_zone(text)):
+        return f"is in the time zone {zone}, so it may be another day in the plan's; give the day alone"
+    return f"must be {kind.value}"
 
 
 def _option(notation: Notation, convention: str, value: object) -> str:
