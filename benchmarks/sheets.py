@@ -25,7 +25,7 @@ Body = tuple[str, Piece, str]
 
 _HEADER = "id,cash,stock\n"
 _OPEN, _CLOSE = '{"queries":[', '{"cash":1,"stock":1}]}'
-_FIELDS = ("t", "date", "cash", "stock", "funded", "last_review", "price", "lot")
+_FIELDS = ("date", "t", "cash", "stock", "funded", "last_review", "price", "lot")
 
 
 def measure() -> Iterator[Figure]:
@@ -84,7 +84,7 @@ def json_bodies(size: int) -> dict[str, Body]:
         "ordinary": (_OPEN, ordinary, _CLOSE),
         "white space": (_OPEN, "\n", _CLOSE),
         "empty rows": (_OPEN, row(""), _CLOSE),
-        "every field wrong": (_OPEN, row(",".join(f'"{name}":""' for name in _FIELDS)), _CLOSE),
+        "every field wrong": (_OPEN, row(",".join(f'"{name}":""' for name in _FIELDS[1:])), _CLOSE),
         "another wrong day in each row": (_OPEN, lambda n: row(f'"last_review":"{n // 60:04}-13-{n % 60:02}"'), _CLOSE),
         "unknown names in each row": (_OPEN, lambda n: row(",".join(f'"{k}{n}":1' for k in "abcdefg")), _CLOSE),
         "one row of unknown names": (_OPEN + "{", lambda n: f'"{n:07}":1,', '"t":0}]}'),

@@ -34,7 +34,7 @@ _HUNDREDTHS = {
 _MINOR_UNIT = re.compile("[A-Z]{2}[a-z]")
 """How market data names a part of any currency, which is not always a hundredth."""
 _ALSO_WORDS = {"ALL", "TOP", "TRY", "CUP", "PEN", "MOP", "GEL", "BOB", "SOS", "MAD", "R", "FT", "FR", "RS"}
-_IN_HEADING = re.compile(r"[(\[](?:in )?([^\s()\[\]]+)[)\]]$|[\s_]([^\s_]{3,}|[$£€¥¢])$")
+_IN_HEADING = re.compile(r"[(\[](?:in )?([^\s()\[\]]+)[)\]]$|[\s_]([A-Za-z]{3,6}|[$£€¥¢])$")
 _WORD = re.compile(r"([^-+()0-9.,'\s\u2019\u2212\u2013]+)(?:(?<=[rs])\.)?\s*")
 """The point of `kr.`, `Fr.` and `Rs.` is no decimal point."""
 
@@ -42,7 +42,7 @@ _WORD = re.compile(r"([^-+()0-9.,'\s\u2019\u2212\u2013]+)(?:(?<=[rs])\.)?\s*")
 def without_currency(text: str) -> tuple[str, str | None]:
     """The amount and its currency. A word that is no currency, like the k of 30k, stays in the amount."""
     found = _WORD.search(text)
-    if not found or not is_currency(found[1]):
+    if not found or not (found[1] in _MEANINGS or is_currency(found[1])):
         return text, None
     before, after = text[: found.start()].rstrip(), text[found.end() :]
     at_an_end = not before.strip("-+(\u2212\u2013") or not after.strip("-)\u2013\u2212")
@@ -59,7 +59,7 @@ def is_currency(sign: str) -> bool:
 
 
 def is_hundredth(sign: str) -> bool:
-    return sign in _HUNDREDTHS or sign.upper() in _HUNDREDTHS
+    return sign not in _MEANINGS and (sign in _HUNDREDTHS or sign.upper() in _HUNDREDTHS)
 
 
 def currency_in(heading: str) -> str | None:

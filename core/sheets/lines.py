@@ -1,9 +1,10 @@
 """Cuts a file's text into rows of cells. Empty rows are passed over in bulk, so they cost next to nothing."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, count, islice, repeat
 
 from goalfolio.core.errors import Fault, InvalidInput
 
@@ -13,8 +14,8 @@ _END = r"(?:\r\n?|\n)"
 _LINE = re.compile(rf"[^\r\n]*+{_END}")
 
 
-def first_lines(text: str, count: int) -> list[str]:
-    lines = [found[0] for found in islice(_LINE.finditer(text), count)]
+def first_lines(text: str, most: int) -> list[str]:
+    lines = [found[0] for found in islice(_LINE.finditer(text), most)]
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE_LENGTH:
             raise _too_long(number)
@@ -26,28 +27,41 @@ def rows_below(top: list[str], text: str, separator: str) -> Iterator[tuple[int,
 
     The text must end with a line break.
     """
-    match, pending = _grammar(separator).match, list[str]()
-    reader = csv.reader(iter(pending.pop, None), delimiter=separator, skipinitialspace=True)
-    start, line, after_gap = sum(map(len, top)), len(top) + 1, False
+    return chain.from_iterable(_runs(text, sum(map(len, top)), len(top) + 1, separator))
+
+
+def _runs(text: str, start: int, line: int, separator: str) -> Iterator[Iterator[tuple[int, bool, list[str]]]]:
+    match, after_gap = _grammar(separator).match, False
     while start < len(text):
         if not (found := match(text, start, start + MAX_LINE_LENGTH)):
             raise _unreadable(text[start : start + MAX_LINE_LENGTH], line)
-        kind, end = found.lastgroup, found.end()
-        if kind != "empty":
-            pending.append(found[0])
-            yield line, after_gap, next(reader)
-        line += 1 if kind == "plain" else _line_breaks(text, start, end)
-        start, after_gap = end, kind == "empty"
+        if found.lastgroup != "empty":
+            lines = io.StringIO(found[0], newline="") if found.lastgroup == "one_line" else [found[0]]
+            rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+            yield zip(count(line), chain([after_gap], repeat(False)), rows)
+        breaks = _line_breaks(text, start, found.end())
+        start, line, after_gap = found.end(), line + breaks, found.lastgroup == "empty" and breaks > 0
 
 
 def _grammar(separator: str) -> re.Pattern[str]:
-    """Matches a run of empty rows, or one row. A quote must close at the end of its cell, or it would swallow rows."""
+    """Matches a run of empty rows, a run of rows of one line each, or one row of several lines.
+
+    A quote must close at the end of its cell, or it would swallow the rows below it.
+    """
     mark = re.escape(separator)
     space = rf"[^\S\r\n{mark}]*+"
-    empty_cell = rf'(?: *+"\s*+")?{space}'
-    cell = rf'(?: *+(?:"[^"]*+")+{space}|(?! *+")[^\r\n{mark}]*+)'
-    empty = rf"(?:[\s{mark}]*[\r\n]|{empty_cell}(?:{mark}++{empty_cell})*{_END})+"
-    return re.compile(rf'(?P<empty>{empty})|(?P<plain>[^"\r\n]*+{_END})|(?P<quoted>{cell}(?:{mark}++{cell})*{_END})')
+
+    def row(cell: str) -> str:
+        return rf"{cell}(?:{mark}++{cell})*{_END}"
+
+    def cell(in_quotes: str) -> str:
+        return rf'(?: *+(?:"{in_quotes}*+")+{space}|(?! *+")[^\r\n{mark}]*+)'
+
+    empty = rf"[\s{mark}]*[\r\n]|" + row(rf'(?: *+"\s*+")?{space}')
+    usual = rf'(?:[^"\r\n]*+|"[^"\r\n]*+(?:"{mark}"[^"\r\n]*+)*"){_END}'  # no quotes, or all cells in quotes
+    one_line = rf'(?:(?=\w|"\w)|(?!{empty}))(?>{usual}|' + row(cell(r'[^"\r\n]')) + ")"
+    several_lines = row(cell('[^"]'))
+    return re.compile(f"(?P<empty>(?>{empty})+)|(?P<one_line>(?:{one_line})+)|(?P<several_lines>{several_lines})")
 
 
 def _line_breaks(text: str, start: int, end: int) -> int:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import cache
 
 from goalfolio.core.errors import Fault
 from goalfolio.core.sheets.currencies import currency_in, is_currency, is_hundredth, without_currency
@@ -79,7 +78,9 @@ def _fill_currencies(table: Table) -> None:
 
 def _unwrapped(texts: list[str]) -> list[str]:
     """Brokers write ="0012" to keep a spreadsheet from dropping the zeros."""
-    return [_LITERAL.sub(r"\1", text) if '="' in text else text for text in texts]
+    if '="' not in "".join(texts):
+        return texts
+    return [found[1] if (found := _LITERAL.match(text)) else text for text in texts]
 
 
 def _fill(rows: list[Row], name: str, texts: list[str], kind: Callable[[str], object]) -> None:
@@ -91,7 +92,8 @@ def _fill(rows: list[Row], name: str, texts: list[str], kind: Callable[[str], ob
 def _read(column: Column, texts: list[str], rows: list[Row], unit: str | None) -> list[Readings]:
     if column.kind is Kind.MONEY:
         return [_read_money(text, row, unit) if text else _EMPTY for text, row in zip(texts, rows, strict=True)]
-    return list(map(cache(_READERS[column.kind]), texts))
+    read = _READERS[column.kind]
+    return list(map({text: read(text) or _EMPTY for text in set(texts)}.__getitem__, texts))
 
 
 def _read_money(text: str, row: Row, unit: str | None) -> Readings:

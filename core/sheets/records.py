@@ -17,6 +17,8 @@ MAX_TITLE_LINES = 100
 
 _NOTE_LENGTH = 200
 _THOUSANDS = re.compile(r"(?:^|,)[^,0-9]{0,4}[0-9]{1,3},[0-9]{3}(?![0-9])")
+_SPLIT_NUMBER = re.compile(r"(?:^|,)[^,0-9]{0,4}[0-9]++,[0-9]{1,3}(?![0-9])")
+_AMOUNT = re.compile(r"\W*+(?:[A-Z]{3}\W*+)?[0-9]")
 _UNNAMED = Fault("a column with no name has a value; ignore leaves it out", parameter="other_columns")
 
 
@@ -36,8 +38,7 @@ def split(text: str, columns: Sequence[Column], max_rows: int, *, ignore_others:
     top = first_lines(text, MAX_TITLE_LINES + 1)
     header = find_header(top, columns, ignore_others=ignore_others)
     collector = _Collector(header, ignore_others)
-    for row, cells in _rows(rows_below(top[: header.last_line], text, header.separator), header, max_rows):
-        collector.add(row, cells)
+    collector.add(_rows(rows_below(top[: header.last_line], text, header.separator), header, max_rows))
     return collector.table()
 
 
@@ -47,7 +48,11 @@ def _rows(lines: Iterator[tuple[int, bool, list[str]]], header: Header, limit: i
     amount = min(places[0] for column, places in header.places.items() if column.required)
     id_heading, elsewhere, after_title, rows, headers = header.headings[id_place], None, False, 0, 0
     for line, after_gap, cells in lines:
-        in_doubt = len(cells) < width or not cells[amount][:1].isdigit() or cells[id_place] == id_heading
+        in_doubt = (
+            len(cells) < width
+            or not (cells[amount][:1].isdigit() or _AMOUNT.match(cells[amount]))
+            or cells[id_place] == id_heading
+        )
         if in_doubt and sections.repeats_header(cells):
             elsewhere, after_title, headers = None, False, headers + 1
         else:
@@ -78,31 +83,33 @@ class _Collector:
         self._meant = set[int]()
         """The widths of those rows in which no comma could be that of thousands."""
 
-    def add(self, row: Row, cells: list[str]) -> None:
-        if not row.stray and len(cells) != self._width:
-            self._check_width(row, cells)
-        if row.stray:
-            self._kept.append(self._first_only(cells[0].strip()))
-        else:
+    def add(self, rows: Iterator[tuple[Row, list[str]]]) -> None:
+        width, pick, keep = self._width, self._pick, self._kept.append
+        for row, cells in rows:
+            if len(cells) != width and not row.stray:
+                self._check_width(row, cells)
+            self._rows.append(row)
+            if row.stray:
+                keep(self._first_only(cells[0]))
+                continue
             cells.append("")  # for a last column of units that this row leaves out, and for the place -1
-            self._kept.append(tuple(map(str.strip, self._pick(cells))))
+            keep(pick(cells))
             if self._pick_unread and (self._id is None or not cells[self._id].strip("-* ")):
                 self._notes[row.line] = " ".join(self._pick_unread(cells)).strip()[:_NOTE_LENGTH]
             if self._checks_unnamed and self._has_unnamed_value(cells):
                 row.faults = (_UNNAMED,)
-        self._rows.append(row)
 
     def table(self) -> Table:
         for number, width in self._slipped():
             self._refuse(self._rows[number], width)
             self._kept[number] = self._first_only(self._kept[number][0])
-        cells = {place: [kept[index] for kept in self._kept] for index, place in enumerate(self._places)}
+        cells = {place: [kept[index].strip() for kept in self._kept] for index, place in enumerate(self._places)}
         return Table(self._header, self._rows, cells, self._notes)
 
     def _check_width(self, row: Row, cells: list[str]) -> None:
         width, commas = len(cells), self._header.separator == ","
         tail = "".join(cells[self._width :]).strip()
-        pushed_out = commas and tail[:1].isdigit() and _THOUSANDS.search(",".join(cells))
+        pushed_out = commas and tail[:1].isdigit() and _SPLIT_NUMBER.search(",".join(cells))
         if width < self._width or (tail and width != len(self._header.headings)) or pushed_out:
             self._refuse(row, width)
         else:
@@ -116,6 +123,8 @@ class _Collector:
         A last column with no name may have values, unless most rows end before it.
         """
         header, widths = self._header, Counter(width for _, width, _ in self._longer)
+        if not widths:
+            return []
         widths[self._width] = sum(not row.stray for row in self._rows) - len(self._longer)
         usual = min(widths, key=lambda width: (-widths[width], width))
         ends_in_a_value = any(column.required and self._width - 1 in at for column, at in header.places.items())

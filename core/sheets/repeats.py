@@ -9,12 +9,12 @@ from goalfolio.core.text import printable
 
 def refuse_repeats(rows: list[Row]) -> None:
     """Gives a fault to each row whose id comes again for the same plan and time."""
-    named = [row for row in rows if "id" in row.values and not row.stray]
-    if len({row.values["id"] for row in named}) == len(named):
+    if len({row.values.get("id", row.line) for row in rows}) == len(rows):
         return
     accounts = defaultdict(list)
-    for row in named:
-        accounts[tuple(map(row.values.get, ("id", "plan_id", "date", "t")))].append(row)
+    for row in rows:
+        if "id" in row.values and not row.stray:
+            accounts[tuple(map(row.values.get, ("id", "plan_id", "date", "t")))].append(row)
     for (name, *_), group in accounts.items():
         if len(group) > 1:
             lines = f"lines {group[0].line} and {group[1].line}" + (f" and {len(group) - 2:,} more" * (len(group) > 2))

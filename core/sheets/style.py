@@ -37,13 +37,14 @@ class Style:
                     self._fill_doubtful(row, column, text, readings)
 
     def _fill_doubtful(self, row: Row, column: Column, text: str, readings: Readings) -> None:
+        if not readings:
+            row.faults += (_fault(column, text, _objection(column.kind, text)),)
+            return
         try:
-            if not readings:
-                raise _Unreadable(_objection(column.kind, text))
             notation = DECIMAL if next(iter(readings)) in DECIMAL.conventions else DATE_ORDER
             row.values[column.name] = self._choose(notation, readings, text, row.line)
         except _Unreadable as error:
-            row.faults += (Fault(f'"{printable(text)}" {error}', parameter=column.name),)
+            row.faults += (_fault(column, text, str(error)),)
 
     def _choose(self, notation: Notation, readings: Readings, text: str, line: int) -> Any:
         if stated := self._stated[notation]:
@@ -59,6 +60,10 @@ class Style:
             raise _Unreadable(f"{doubt}, and the file's other cells disagree")
         detail = f'"{printable(text)}" on line {line} {doubt}, and nothing else in the file decides'
         raise InvalidInput(Fault(detail, parameter=notation.parameter))
+
+
+def _fault(column: Column, text: str, objection: str) -> Fault:
+    return Fault(f'"{printable(text)}" {objection}', parameter=column.name)
 
 
 def _objection(kind: Kind, text: str) -> str:

@@ -7,7 +7,7 @@ a sum of rows. Any other row is an account, whatever its amounts.
 import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, repeat
 from typing import NamedTuple
 
 from goalfolio.core.errors import Fault
@@ -37,7 +37,7 @@ _IS_TOTAL = re.compile(_TOTAL).fullmatch
 _IS_SUSPECT = re.compile(f"{_TOTAL}|{_PERHAPS_TOTAL}|{_ACCOUNTS}").fullmatch
 _IS_GENERIC = re.compile(f"{_TOTAL}|{_PERHAPS_TOTAL}|{_ACCOUNTS}|{_QUALIFIER}").fullmatch
 _COUNT = re.compile(rf"\d+ (?={_ACCOUNTS})")
-_NAMELESS = re.compile(r"^[-*_.\u2013\u2014 ]*+$", re.MULTILINE)
+_FILLERS = "-*_.\u2013\u2014 "
 _WORD = re.compile(r"[^\W_]+")
 _NAME_LENGTH = 80
 
@@ -60,7 +60,8 @@ class _Suspect(NamedTuple):
 def refuse_totals(rows: list[Row], names: Sequence[str], notes: dict[int, str]) -> None:
     """`names` has a cell for each row, and `notes` is further text by line."""
     text = "\n".join([*names, *notes.values()]).lower()
-    if not (_HINT.search(text) or _NAMELESS.search("\n".join(names))):
+    nameless = list(map(str.strip, names, repeat(_FILLERS))).count("")
+    if nameless in (0, len(names)) and not _HINT.search(text):
         return
     names = [name[:_NAME_LENGTH] for row, name in zip(rows, names, strict=True) if not row.stray]
     rows = [row for row in rows if not row.stray]
@@ -68,11 +69,12 @@ def refuse_totals(rows: list[Row], names: Sequence[str], notes: dict[int, str]) 
         for number in _totals([_held(row) for row in rows], suspects):
             label = f'"{printable(names[number])}" ' if names[number] else ""
             detail = f"the row {label}is a total of other rows; if it is an account, give it an id that says so"
-            rows[number].faults, rows[number].stray = (Fault(detail),), True
+            rows[number].faults += (Fault(detail),)
+            rows[number].stray = True
 
 
 def _suspects(rows: list[Row], names: list[str], notes: dict[int, str]) -> Iterator[tuple[int, _Suspect]]:
-    nameless = [bool(_NAMELESS.fullmatch(name)) for name in names]
+    nameless = [not name.strip(_FILLERS) for name in names]
     some_have_names = not all(nameless)
     for number, (row, name) in enumerate(zip(rows, names, strict=True)):
         note = notes.get(row.line, "")

@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-_FORMULA = re.compile(r'(^|[;\t\r\n])(?=(?:"|[^\S\t\r\n])*+[-=+@\t\r\uff0d\uff1d\uff0b\uff20])')
+_FORMULA = re.compile(r'(?<![^;\t\r\n])(?=(?:"|[^\S\t\r\n])*+[-=+@\t\r\uff0d\uff1d\uff0b\uff20])')
 """Where a formula could start: also after a semicolon or a tab, at which some spreadsheets cut any line."""
 _SPECIAL = re.compile(r'[,;"\t\r\n]')
 
@@ -41,5 +41,5 @@ def _cell(value: object) -> str:
         return _plain([value])[0]
     if value[:1].isalnum() and value.isprintable() and ";" not in value and '"' not in value:
         return f'"{value}"' if "," in value else value
-    value = _FORMULA.sub(r"\1'", value)
+    value = _FORMULA.sub("'", value)
     return '"' + value.replace('"', '""') + '"' if _SPECIAL.search(value) else value

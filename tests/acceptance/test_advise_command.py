@@ -66,13 +66,22 @@ def test_a_brokers_export_becomes_a_file_of_orders(advise, tmp_path):
 
 @pytest.mark.parametrize("form", [(), ("--json",), ("--output", "-")])
 def test_a_bad_row_is_shown_among_the_others_and_exits_with_3(advise, form):
-    run = advise(*form, content=f"{HOLDINGS}A-3,-1,0\n")
+    run = advise(*form, content=f"{HOLDINGS}A-3,0,-1\n")
     assert (run.returncode, run.stderr) == (3, "1 to buy, 0 to sell, 1 to hold, 1 failed.\n")
-    assert all(words in run.stdout for words in ("A-1", "cash: must be at least 0"))
+    assert all(words in run.stdout for words in ("A-1", "stock: must be at least 0"))
+
+
+def test_a_missing_column_is_named_by_its_flag(advise):
+    flags = [part for name in ("shares-held", "withdraw", "price-buffer") for part in (f"--{name}-column", name)]
+    run = advise(*flags, "--currency-column", "Ccy")
+    assert run.returncode == 2
+    assert [line.split()[1] for line in run.stderr.splitlines()] == [
+        f"{flag}:" for flag in (*flags[::2], "--currency-column")
+    ]
 
 
 def test_a_long_table_keeps_the_rows_that_need_work_and_says_so(advise):
-    run = advise(content=HOLDINGS + "idle,3,0\n" * 600 + "last,7,0\n")
+    run = advise(content=HOLDINGS + "".join(f"idle-{n},3,0\n" for n in range(600)) + "last,7,0\n")
     assert [line.split()[0] for line in run.stdout.splitlines()[2:]] == ["[b]A-1", "last"]
     assert "2 of 603 rows are shown" in run.stderr
 

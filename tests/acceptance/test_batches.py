@@ -52,7 +52,7 @@ def queries(paper, saver):
             ]
         )
         more = [{}, {"funded": False}, {"funded": True}, {"price": 1.25}, {"price": 7.5, "lot": 0.1}]
-        wrong = [{"last_review": 0.5}, {"lot": 2}, {"cash": -1}, {"plan_id": "0" * 32}]
+        wrong = [{"last_review": 0.5}, {"lot": 2}, {"stock": -1}, {"plan_id": "0" * 32}]
         holdings = {name: round(draw.uniform(0, most), 2) for name in ("cash", "stock")}
         options = draw.choice(more * 3 + wrong)
         return {"id": f"A-{number}", "plan_id": plan_id, **draw.choice(moments), **holdings, **options}
@@ -120,6 +120,38 @@ def test_a_bad_csv_row_is_told_by_its_line(client, saver):
         ("c", "5", 'cash: "x" must be an amount such as 1234.56'),
         ("d", "6", "cash: is required"),
     ]
+
+
+def test_pence_give_the_answer_of_pounds_and_need_a_plan_in_pounds(client, saver, paper):
+    file = "cash,stock,price\n£450,£0,£40.82\n45000 GBX,£ -,4082 GBp\n450,0,4082 ZAc"
+    pounds, pence, cents = csv_results(client, file, plan_id=saver, t=0)
+    assert (pence, pounds["query_price"]) == (pounds, "40.82")
+    assert cents["error_detail"] == "the row has an amount in ZAc, but the plan's currency is GBP"
+    assert "the plan has no currency" in csv_results(client, file, plan_id=paper, t=0)[1]["error_detail"]
+
+
+def test_only_the_accounts_of_a_statement_get_an_order(client, saver):
+    file = (
+        "Account,Ccy,Cash,Stock\nA,GBP,400,0\nB,JPY,300,0\nC,GBP,100,5\nC,GBP,100,6\n,GBP,900,11\n"
+        "Account,Ccy,Paid in,Paid out\nA,GBP,800,0\n"
+    )
+    first, *others = csv_results(client, file, plan_id=saver, t=0, id_column="Account", currency_column="Ccy")
+    assert [first] == csv_results(client, "id,cash,stock\nA,400,0", plan_id=saver, t=0)
+    causes = ["in JPY", "lines 4 and 5", "lines 4 and 5", "is a total", "another table", "another table"]
+    assert all(cause in row["error_detail"] and not row["action"] for cause, row in zip(causes, others, strict=True))
+
+
+def test_json_may_repeat_an_id_and_call_a_row_total(client, paper):
+    rows = [{"id": "Total", "cash": 1, "stock": 1}] * 2
+    assert ["action" in result for result in results(client, *rows, plan_id=paper, t=0)] == [True, True]
+
+
+def test_a_flood_of_unknown_names_is_named_but_not_explained(client, paper):
+    rows = [{"cash": 1, "stock": 1, f"prise{number}": 1} for number in range(150)]
+    first, *_, last, wide = results(client, *rows, dict.fromkeys("abcdefgh", 1), plan_id=paper, t=0)
+    assert first["error"]["detail"] == 'prise0: is unknown; did you mean "price"?'
+    assert last["error"]["detail"] == "prise149: is unknown"
+    assert [error["parameter"] for error in wide["error"]["errors"]] == list("abcde")
 
 
 def test_the_charset_of_the_content_type_is_followed(client, paper):

@@ -10,7 +10,7 @@ from contextlib import suppress
 import pytest
 
 from goalfolio.core.errors import InvalidInput
-from goalfolio.core.sheets import HoldingsLayout, could_mean, json_cell, read_holdings, write_lines
+from goalfolio.core.sheets import HoldingsLayout, could_mean, json_cell, read_holdings, refuse_repeats, write_lines
 
 CLEAN = "id,date,cash,stock\nZoë,2027-11-16,3000,1234.5\nB-2,2027-04-03,0.25,0\n"
 VALUES = [
@@ -90,6 +90,9 @@ def test_a_quoted_cell_may_hold_separators_quotes_and_lines():
         *[(cell, 1234.5) for cell in ("1\u202f234,5\u00a0€", "EUR 1234,5", "CHF 1\u2019234.50", "kr. 1.234,50")],
         *[(cell, -5) for cell in ("-5", "\u22125", "(5)", "5-", "-$5.00", "$-5", "($5.00)", "$ (5.00)")],
         *[
+            *[(cell, 0) for cell in ('" $-   "', "$ -", "-   €", "EUR \u2013")],
+            *[(cell, 40.82) for cell in ("4082 GBp", "GBX 4082", "4082p", "4082 ZAc", "ZAR 40.82", "4082 ILA")],
+            *[(cell, 40.82) for cell in ("4082 USc", "4082¢", "4082 pence", "4,082.00 gbx", "40.82 gbp", "4082 ILs")],
             ("US$12", 12),
             ("3.000,-", 3000),
             ("+7", 7),
@@ -105,7 +108,27 @@ def test_an_amount_with_one_meaning_is_read_alone(cell, amount):
 
 
 @pytest.mark.parametrize(
-    "cell", ["30k", "5%", "1,2,3", "12 34", "1.23,4", "1,23.4", "1€5", "€5$", "-", "$", "--5", "nan", "1_000", "٣"]
+    "cell",
+    [
+        "30k",
+        "5%",
+        "1,2,3",
+        "12 34",
+        "1.23,4",
+        "1,23.4",
+        "1€5",
+        "€5$",
+        "-",
+        "--",
+        "$ --",
+        "5 USd",
+        "5 KWf",
+        "$",
+        "--5",
+        "nan",
+        "1_000",
+        "٣",
+    ],
 )
 def test_what_is_no_amount_fails_its_row_alone(cell):
     assert column("cash", "1", cell) == [1, f'cash: "{cell}" must be an amount such as 1234.56']
@@ -116,14 +139,16 @@ def test_what_is_no_amount_fails_its_row_alone(cell):
     [
         *("2027-11-16", "20271116", "2027/11/16", "16.11.2027", "16. 11. 2027", "16.11.27", "11/16/2027", "11/16/27"),
         *("16-11-2027", "16-Nov-27", "16th November 2027", "Tuesday, Nov 16, 2027", "11/16/2027 5:30 PM"),
-        *("2027-11-16 00:00:00", "2027-11-16T00:00:00.000Z"),
+        *("2027-11-16 00:00:00", "2027-11-16T00:00:00.000Z", "2027-11-16 00:00 CET", "20271116T214347"),
+        *('"20271116;214347"', '"2027-11-16;21:43:47"', "2027-11-16, 21:43:47", "16NOV2027", "16.11.2027 21:43 Uhr"),
+        *("Di., 16. November 2027", "mardi 16 novembre 2027 à 9h30", "mar, 16 de noviembre de 2027"),
     ],
 )
 def test_a_date_with_one_meaning_is_read_alone(cell):
     assert column("date", cell) == [dt.date(2027, 11, 16)]
 
 
-@pytest.mark.parametrize("cell", ["2027-02-30", "13/13/2027", "46707", "Nov 2027", "2027-11-15T23:00:00Z", "1/2/027"])
+@pytest.mark.parametrize("cell", ["2027-02-30", "13/13/2027", "46707", "Nov 2027", "2 jui 2027", "1/2/027"])
 def test_what_is_no_day_fails_its_row_alone(cell):
     assert column("date", cell) == [f'date: "{cell}" must be a day that exists, such as 2027-11-16']
 
@@ -200,6 +225,7 @@ def test_parameters_map_the_columns_of_a_broker():
         ('id,cash,stock\na,1,2\n"b,1,2\nc,1,2\n', {}, "line 3 opens a quote"),
         ("cash,stock\n" + "1" * 30_000, {}, "line 2 is longer"),
         ("cash,stock\n1,2\n\n3,4", {"max_rows": 1}, "max_batch_rows (1)"),
+        ("cash,stock\n" * 4, {"max_rows": 2}, "max_batch_rows (2)"),
         (b"PK\x03\x04", {}, "save it as CSV"),
         ("id,cash,stock\nZoë,1,2\n".encode() + b"Zo\xeb,1,2", {}, "encoding: byte 25 "),
         (CLEAN.encode("utf-16")[:-1], {}, "is not utf-16"),
@@ -225,6 +251,190 @@ def test_trailing_commas_are_trusted_only_where_a_row_shows_that_they_are_no_tho
 def test_a_value_under_no_heading_is_not_left_out_silently():
     assert "other_columns" in str(read(",cash,stock\n0,1,2")[0].faults[0])
     assert values(",cash,stock\n0,1,2", other_columns="ignore") == [{"cash": 1, "stock": 2}]
+
+
+@pytest.mark.parametrize(
+    "months",
+    [
+        "Januar Februar März April Mai Juni Juli August September Oktober November Dezember",
+        "Jän Feb Mrz Apr Mai Jun Jul Aug Sep Okt Nov Dez",
+        "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc.",
+        "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+        "gen feb mar apr mag giu lug ago set ott nov dic",
+        "jan feb mrt apr mei jun jul aug sep okt nov dec",
+    ],
+)
+@pytest.mark.parametrize("form", ["2 {} 2027", "02-{}-27"])
+def test_months_have_names_in_six_languages(months, form):
+    assert column("date", *map(form.format, months.split())) == [dt.date(2027, month, 2) for month in range(1, 13)]
+
+
+@pytest.mark.parametrize("zone", ["Z", "AEST", "-04:00", "GMT+2", "EUROPE/PARIS"])
+def test_a_time_zone_is_named_as_the_cause(zone):
+    assert f"is in the time zone {zone}," in column("date", f"2027-11-15 23:00:00 {zone}")[0]
+
+
+def test_hundredths_belong_to_their_currency():
+    assert [could_mean(sign, "GBP") for sign in ("GBp", "GBX", "p", "ZAc", "c")] == [True, True, True, False, False]
+
+
+def test_pence_are_the_same_number_as_pounds():
+    draw = random.Random(2)
+    amounts = [draw.randrange(10**9) for _ in range(500)]
+    pence = [f"{amount // 100}.{amount % 100:02} GBp" for amount in amounts]
+    assert column("price", *pence) == [float(f"{amount}e-4") for amount in amounts]
+
+
+def test_a_heading_may_give_the_currency_of_its_column():
+    layout = {"cash_column": "Cash in JPY", "stock_column": "Stock all", "price_column": "Price (p)"}
+    first, second = read("Cash in JPY,Stock all,Price (p)\n1,2,4082\n1,2,£40.82", **layout)
+    assert (first.values["price"], second.values["price"], first.currencies) == (40.82, 40.82, ("JPY", "p"))
+
+
+def test_a_column_may_give_the_currency_of_its_row():
+    file = "Ccy,cash,stock,Ccy\nUSD,1,2,JPY\n,1,2,\nBASE,1,2,\nGBX,1,2,"
+    both, empty, unknown, pence = read(file, currency_column="Ccy")
+    assert (both.currencies, both.values, empty.faults) == (("USD", "JPY"), {"cash": 1, "stock": 2}, ())
+    assert str(unknown.faults[0]) == 'currency: "BASE" must be the code of a currency, such as USD'
+    assert '"GBX" is a hundredth' in str(pence.faults[0])
+
+
+@pytest.mark.parametrize("others", ["refuse", "ignore"])
+def test_a_column_with_no_name_may_hold_the_currency_of_an_amount(others):
+    (row,) = read("id;cash;;stock;\nA;20,50;EUR;25,00;CHF\nend", other_columns=others)[:1]
+    assert (row.values, row.faults, row.currencies) == ({"id": "A", "cash": 20.5, "stock": 25}, (), ("EUR", "CHF"))
+
+
+def test_a_last_column_with_no_name_is_a_column():
+    assert values("cash,stock,\n1,2,note\n3,4,", other_columns="ignore") == [
+        {"cash": 1, "stock": 2},
+        {"cash": 3, "stock": 4},
+    ]
+    assert "a column with no name" in str(read("cash,stock,\n1,2,note")[0].faults[0])
+
+
+@pytest.mark.parametrize("rows", ["3,000,5", "3,000,5,", "3000,50,5", "1,2\n1,2\n3,4,note"])
+def test_a_value_that_may_have_slipped_into_a_last_column_with_no_name_is_refused(rows):
+    assert "the header has 2 cells" in str(read(f"cash,stock,\n{rows}", other_columns="ignore")[-1].faults[0])
+
+
+def test_a_question_may_have_shares_a_withdrawal_a_buffer_and_debt():
+    expected = [{"cash": -0.01, "stock": 9, "shares_held": 4.8076, "withdraw": 1500, "price_buffer": 0.007}]
+    assert values("cash,stock,shares_held,withdraw,price_buffer\n-0.01,9,4.8076,1500,0.007") == expected
+    layout = {"shares_held_column": "Stück", "withdraw_column": "Entnahme", "price_buffer_column": "Puffer"}
+    assert values("cash;stock;Stück;Entnahme;Puffer\n0,01-;9;4,8076;1.500 €;0,7 %", **layout) == expected
+
+
+def refused_lines(file, words, **layout):
+    """The lines with a fault, which must have these words."""
+    rows = [row for row in read(file, other_columns="ignore", **layout) if row.faults]
+    assert all(words in str(row.faults[0]) for row in rows), rows
+    return [row.line for row in rows]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("Total", "TOTALS:", "Grand total", "Sub-total", "Account Total", "Total (2 accounts)", "Total EUR"),
+        *("Summe", "Zwischensumme", "Gesamtergebnis", "Total général", "Sous-total", "Totale complessivo"),
+        *("Suma total", "Eindtotaal"),
+    ],
+)
+def test_a_row_that_is_called_a_total_gets_no_order_whatever_it_holds(name):
+    assert refused_lines(f"id,cash,stock\nA,1,2\nB,3,4\n{name},9,9\nC,5,6", "is a total") == [4]
+
+
+@pytest.mark.parametrize("name", ["", "--", "Sum", "All accounts", "2 Konten", "Smith total", "Somme", "Totaal Jansen"])
+@pytest.mark.parametrize("heading", ["id", "Account"])
+def test_a_row_that_may_be_a_total_is_one_if_it_adds_up(heading, name):
+    file = f"{heading},cash,stock\nA,1.50,2\nB,3,4\n{name},{{}},6"
+    assert refused_lines(file.format("4.50"), "is a total") == [4]
+    assert refused_lines(file.format("4.60"), "is a total") == []
+
+
+@pytest.mark.parametrize(
+    ("file", "lines"),
+    [
+        ("id,cash,stock\nA,1,2\n,1,2", [3]),
+        ("id,cash,stock\n,4,6\nA,1,2\nB,3,4", [2]),
+        ("id,cash,stock\nA,1,2\nA Total,1,2\nB,3,4\nB Ergebnis,3,4", [3, 5]),
+        ("id,name,cash,stock\nA,Ann,1,2\n,Subtotal,7,7", [3]),
+        ("day,name,cash,stock\nMon,Ann,1,2\nMon,Bo,3,4\nMon,Total,4,6", [4]),
+        ("id,cash,stock\nA,1,2\nB,3,4\nC,4,6", []),
+        ("cash,stock\n1,2\n3,4\n4,6\n4,6", []),
+        ("id,cash,stock\n,1,2\n,1,2\n,2,4", []),
+        ("id,cash,stock\nA,1,2\nTotal Return Trust,1,2\nTOTAL-7,1,2\nSuma,1,2\nSummers,4,8", []),
+        ("id,kind,cash,stock\nA,Total,1,2\nB,Total,1,2", []),
+    ],
+)
+def test_totals_are_told_from_accounts_that_look_alike(file, lines):
+    assert refused_lines(file, "is a total") == lines
+
+
+def test_subtotals_with_no_name_are_found_at_every_level():
+    draw = random.Random(3)
+
+    def group(depth):
+        if not depth:
+            held = (draw.randrange(-999, 10**7), draw.randrange(10**7))
+            return [(f"A-{draw.random()}", *held)]
+        rows = [row for _ in range(draw.randrange(1, 4)) for row in group(depth - 1)]
+        return [*rows, ("", *(sum(row[place] for row in rows if row[0]) for place in (1, 2)))]
+
+    for _ in range(100):
+        rows = group(draw.randrange(1, 4))
+        file = "id,cash,stock\n" + "".join(f"{name},{cash / 100},{stock / 100}\n" for name, cash, stock in rows)
+        assert refused_lines(file, "is a total") == [line for line, row in enumerate(rows, 2) if not row[0]]
+
+
+def test_an_id_may_repeat_only_for_another_plan_or_time():
+    rows = read("id,plan_id,t,cash,stock\nA,p,0,1,2\nA,q,0,1,2\nA,p,1,1,2\nA,p,0,x,3\n,p,0,5,7\n,p,0,6,9\nA,p")
+    refuse_repeats(rows)
+    fault = 'id: "A" is on lines 2 and 5 for one plan and day; add its holdings up in one row'
+    assert [row.line for row in rows if fault in map(str, row.faults)] == [2, 5]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "id,Deposits,Fees",
+        "Client,Starting cash,Deposits",
+        "\nKonto,Zugang,Abgang",
+        "Fees\nKonto,Zugang,Abgang",
+        "id,2026,2027",
+    ],
+)
+def test_another_table_is_not_read_until_the_header_comes_again(header):
+    rows = read(f'id,cash,stock\nA,1.5,2\n{header}\nA,"7,5",8\n"ID", Cash ,stock,\nB,3.000,4')
+    refuse_repeats(rows)
+    assert [row.values for row in rows if not row.faults] == [
+        {"id": "A", "cash": 1.5, "stock": 2},
+        {"id": "B", "cash": 3, "stock": 4},
+    ]
+    assert f"in another table, whose header is on line {rows[-3].line}" in str(rows[-2].faults[0])
+
+
+@pytest.mark.parametrize(
+    "line", ["B,n/a,n/a", "\nB,#REF!,#N/A", "Bo,some,more", "\nB,closed,closed", "\nAdviser,Smith"]
+)
+def test_a_row_of_words_does_not_end_the_table(line):
+    assert [bool(row.faults) for row in read(f"id,cash,stock\nA,1,2\n{line}\nC,3,4")] == [False, True, False]
+
+
+def test_lines_are_counted_through_any_run_of_empty_rows():
+    draw = random.Random(4)
+    for ending in ("\n", "\r\n", "\r"):
+        lines, expected = ["id,cash,stock"], []
+        for number in range(12):
+            lines += [draw.choice(["", " ", ",,", '"", " "'])] * draw.choice([0, 1, 25_001])
+            expected += range(len(lines) + 1, len(lines) + 1 + (run := draw.choice([1, 2500])))
+            lines += [f"{number},1,2"] * run
+        assert [row.line for row in read(ending.join(lines), max_rows=10**5)] == expected
+
+
+def test_a_row_has_at_most_five_faults():
+    (row,) = read("t,date,cash,stock,price,lot,funded\nx,1,x,1,x,x,x")
+    assert [fault.parameter for fault in row.faults] == ["t", "date", "cash", "price", "lot"]
 
 
 def saved_at_random(draw, records):
