@@ -56,7 +56,8 @@ def _rows(lines: Iterator[tuple[int, bool, list[str]]], header: Header, limit: i
         if in_doubt and sections.repeats_header(cells):
             elsewhere, after_title, headers = None, False, headers + 1
         else:
-            if in_doubt and not elsewhere and sections.starts_table(cells, after_break=after_gap or after_title):
+            may_start = in_doubt and not elsewhere and (rows or after_gap)  # a header may have a second line
+            if may_start and sections.starts_table(cells, after_break=after_gap or after_title):
                 elsewhere = Fault(f"the row is in another table, whose header is on line {line}")
             after_title, rows = in_doubt and (len(cells) < width or not cells[amount]), rows + 1
             yield Row(line, {}, (elsewhere,), stray=True) if elsewhere else Row(line, {}), cells

@@ -421,6 +421,10 @@ def test_a_row_of_words_does_not_end_the_table(line):
     assert [bool(row.faults) for row in read(f"id,cash,stock\nA,1,2\n{line}\nC,3,4")] == [False, True, False]
 
 
+def test_a_second_line_of_the_header_does_not_end_the_table():
+    assert [bool(row.faults) for row in read("id,cash,stock\nid,Barbestand,Kurswert\nA,1,2")] == [True, False]
+
+
 def test_lines_are_counted_through_any_run_of_empty_rows():
     draw = random.Random(4)
     for ending in ("\n", "\r\n", "\r"):
