@@ -61,6 +61,7 @@ def csv_bodies(size: int) -> dict[str, Body]:
         "rows of 6,000 cells": (_HEADER, lambda n: f'"{n}",1,1{",ab" * 6000}\n', ""),
         "990 columns that are not read": (f"cash,stock,{wide}\n", f"1,1{',ab' * 990}\n", ""),
         "short rows under 990 columns": (f"cash,stock,{wide}\n", lambda _: row("a"), ""),
+        "rows of accents": (_HEADER, "a,b," + "\u0301\u0316" * 9000 + "\n", ""),
         "line breaks in cells": (_HEADER, lambda n: f'"{n}{chr(10) * 15000}x",1,1\n', ""),
         "every cell wrong": (",".join(_FIELDS) + "\n", lambda n: row(",".join([f"{n}x"] * len(_FIELDS))), ""),
         "every row named like a total": (_HEADER, lambda n: row(f"Total {n} fund,{n},1"), ""),
@@ -90,7 +91,7 @@ def json_bodies(size: int) -> dict[str, Body]:
         "one row of unknown names": (_OPEN + "{", lambda n: f'"{n:07}":1,', '"t":0}]}'),
         "unknown names beside the rows": ("{", lambda n: f'"{n:07}":1,', '"queries":[]}'),
         "nested lists": (_OPEN, row(f'"cash":{"[" * 28}{"]" * 28}'), _CLOSE),
-        "repeated keys": (_OPEN + '{"cash":[', '{"a":1,"a":1},'.ljust(size // (15 * ROWS)), "1]}]}"),
+        "repeated keys": (_OPEN + '{"cash":[', '{"a":1,"a":1},'.ljust(size // (10 * ROWS)), "1]}]}"),
         "one long id": (_OPEN + '{"cash":1,"stock":1,"id":"\U0001f600', "x", '"}]}'),
     }
 
@@ -99,7 +100,7 @@ def filled(body: Body, size: int) -> bytes:
     opening, piece, closing = body
     room, pieces = size - len((opening + closing).encode()), []
     if isinstance(piece, str):
-        return (opening + piece * (room // len(piece)) + closing).encode()
+        return (opening + piece * (room // len(piece.encode())) + closing).encode()
     for text in map(piece, count()):
         if (room := room - len(text)) < 0:
             break

@@ -22,6 +22,7 @@ MAX_COLUMNS = 1000
 MAX_CURRENCY_COLUMNS = 10
 """Exports repeat that heading after each amount."""
 
+_LONGEST_NORMALISED = 100
 _SPACING = re.compile(r"""[\s_\-#"'\u200b]""")
 
 
@@ -80,18 +81,21 @@ def find_header(lines: Sequence[str], columns: Sequence[Column], *, ignore_other
     return header
 
 
-def heading_key(heading: str) -> str:
+def folded(text: str) -> str:
     """Makes one of `plan_id`, `Plan ID` and `planId`."""
-    return _SPACING.sub("", unicodedata.normalize("NFKC", heading).casefold())
+    return _SPACING.sub("", text.casefold())
+
+
+def _key(heading: str) -> str:
+    """Only short text is normalised, as a long run of accents takes quadratic time."""
+    return folded(unicodedata.normalize("NFKC", heading) if len(heading) <= _LONGEST_NORMALISED else heading)
 
 
 def _by_heading(columns: Sequence[Column]) -> dict[str, Column]:
-    ours = {
-        heading_key(name): column for column in columns if not column.heading for name in (column.name, *column.aliases)
-    }
+    ours = {_key(name): column for column in columns if not column.heading for name in (column.name, *column.aliases)}
     theirs: dict[str, Column] = {}
     for column in columns:
-        if column.heading and (first := theirs.setdefault(heading_key(column.heading), column)) is not column:
+        if column.heading and (first := theirs.setdefault(_key(column.heading), column)) is not column:
             raise InvalidInput(Fault(f"names the same column as {first.name}_column", parameter=_parameter(column)))
     return ours | theirs
 
@@ -110,10 +114,8 @@ def _candidates(lines: Sequence[str], known: dict[str, Column]) -> Iterator[Head
 
 def _places(headings: list[str], known: dict[str, Column]) -> dict[Column, list[int]]:
     places: dict[Column, list[int]] = {}
-    if any(headings[MAX_COLUMNS:]):
-        return places
-    for place, key in enumerate(heading_key("\x00".join(headings[:MAX_COLUMNS])).split("\x00")):
-        if headings[place] and (column := known.get(key)):
+    for place, heading in enumerate(() if any(headings[MAX_COLUMNS:]) else headings[:MAX_COLUMNS]):
+        if heading and (column := known.get(_key(heading))):
             places.setdefault(column, []).append(place)
     return places
 

@@ -2,7 +2,7 @@
 
 import re
 
-from goalfolio.core.sheets.header import Header, heading_key
+from goalfolio.core.sheets.header import Header, folded
 
 _WORDS = re.compile(r"\W*+(?:[^\W\d]{4}|[^\W\d]\D++$)")
 """Starts like a heading, and unlike an amount such as `EUR 5`."""
@@ -16,7 +16,7 @@ class Sections:
 
     def __init__(self, header: Header) -> None:
         self._own = _joined(header.headings)
-        self._headings = {heading_key(heading) for heading in header.headings[: header.width]} - {""}
+        self._headings = {folded(heading) for heading in header.headings[: header.width]} - {""}
         self._stems = {stem for places in header.places.values() for stem in _stems(header.headings[places[0]])}
         self._amounts = [places[0] for column, places in header.places.items() if column.required]
         self._id = header.place_of("id")
@@ -43,7 +43,7 @@ class Sections:
 
 
 def _joined(cells: list[str]) -> str:
-    return heading_key("\x00".join(cells)).rstrip("\x00")
+    return folded("\x00".join(cells)).rstrip("\x00")
 
 
 def _stems(heading: str) -> list[str]:

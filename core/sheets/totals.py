@@ -40,6 +40,7 @@ _COUNT = re.compile(rf"\d+ (?={_ACCOUNTS})")
 _FILLERS = "-*_.\u2013\u2014 "
 _WORD = re.compile(r"[^\W_]+")
 _NAME_LENGTH = 80
+_MOST_WORDS = 20
 
 
 class _Sum(NamedTuple):
@@ -90,7 +91,7 @@ def _suspects(rows: list[Row], names: list[str], notes: dict[int, str]) -> Itera
 
 
 def _words(text: str) -> list[str]:
-    return _WORD.findall(_COUNT.sub("", without_accents(text.lower())))
+    return _WORD.findall(_COUNT.sub("", without_accents(text.lower())))[:_MOST_WORDS]
 
 
 def _says_total(words: list[str]) -> bool:
