@@ -3,8 +3,8 @@
 from typing import Any
 
 from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.sheets.dates import DATE_ORDER
-from goalfolio.core.sheets.forms import Column, Dialect, Row
+from goalfolio.core.sheets.dates import DATE_ORDER, doubtful_zone
+from goalfolio.core.sheets.forms import MAX_ROW_FAULTS, Column, Dialect, Kind, Row
 from goalfolio.core.sheets.notation import ANY, Notation, Readings, possible_conventions
 from goalfolio.core.sheets.numbers import DECIMAL
 from goalfolio.core.text import printable
@@ -33,17 +33,18 @@ class Style:
                     row.values[name] = readings[convention]
                     break
             else:
-                if text:
+                if text and len(row.faults) < MAX_ROW_FAULTS:
                     self._fill_doubtful(row, column, text, readings)
 
     def _fill_doubtful(self, row: Row, column: Column, text: str, readings: Readings) -> None:
+        if not readings:
+            row.faults += (_fault(column, text, _objection(column.kind, text)),)
+            return
         try:
-            if not readings:
-                raise _Unreadable(f"must be {column.kind.value}")
             notation = DECIMAL if next(iter(readings)) in DECIMAL.conventions else DATE_ORDER
             row.values[column.name] = self._choose(notation, readings, text, row.line)
         except _Unreadable as error:
-            row.faults += (Fault(f'"{printable(text)}" {error}', parameter=column.name),)
+            row.faults += (_fault(column, text, str(error)),)
 
     def _choose(self, notation: Notation, readings: Readings, text: str, line: int) -> Any:
         if stated := self._stated[notation]:
@@ -59,6 +60,16 @@ class Style:
             raise _Unreadable(f"{doubt}, and the file's other cells disagree")
         detail = f'"{printable(text)}" on line {line} {doubt}, and nothing else in the file decides'
         raise InvalidInput(Fault(detail, parameter=notation.parameter))
+
+
+def _fault(column: Column, text: str, objection: str) -> Fault:
+    return Fault(f'"{printable(text)}" {objection}', parameter=column.name)
+
+
+def _objection(kind: Kind, text: str) -> str:
+    if kind in (Kind.DATE, Kind.TIME) and (zone := doubtful_zone(text)):
+        return f"is in the time zone {zone}, so it may be another day in the plan's; give the day alone"
+    return f"must be {kind.value}"
 
 
 def _option(notation: Notation, convention: str, value: object) -> str:
