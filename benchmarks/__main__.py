@@ -6,7 +6,7 @@ from importlib import import_module
 
 from benchmarks.figure import Figure
 
-BENCHMARKS = ("solver", "accuracy", "service", "batches", "projections", "scaling")
+BENCHMARKS = ("solver", "accuracy", "service", "batches", "projections", "scaling", "bodies", "sheets", "turns")
 
 
 def row(figure: Figure) -> str:

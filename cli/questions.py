@@ -65,7 +65,7 @@ def solve(
     target_probability: Annotated[
         float | None, Option(metavar="CHANCE", help="Find what it takes to reach every goal with this chance.")
     ] = None,
-    target_tolerance: Annotated[
+    tolerance: Annotated[
         float | None,
         Option(metavar="FRACTION", help="A goal counts as reached if at most this share of it is unpaid."),
     ] = None,
@@ -80,13 +80,13 @@ def solve(
     """
     from goalfolio.cli.solve import solve
 
-    for flag, value in (("--target-probability", target_probability), ("--target-tolerance", target_tolerance)):
+    for flag, value in (("--target-probability", target_probability), ("--tolerance", tolerance)):
         if value is not None and not odds:
             raise BadParameter("needs the odds; leave out --no-odds", param_hint=flag)
     query = _given(
         context, "t", "date", "funded", "cash", "stock", "price", "lot", "shares_held", "withdraw", "price_buffer"
     )
-    scenario = _given(context, "paths", "seed", "review", "target_probability", "target_tolerance") if odds else None
+    scenario = _given(context, "paths", "seed", "review", "target_probability", "tolerance") if odds else None
     solve(plan, query, scenario, plot, as_json=as_json)
 
 

@@ -12,7 +12,7 @@ from goalfolio.api.solutions import Ask, Solutions
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.answers import Action
 from goalfolio.core.advice.forms import Query
-from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, InvalidInput, NotFound, NotSolved
+from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, InvalidInput, NewerFormat, NotFound, NotSolved
 from goalfolio.core.sheets import Row, could_mean, is_hundredth
 
 Outcome: TypeAlias = Action | GoalfolioError
@@ -78,7 +78,7 @@ def _outcomes(rows: list[Row], ask: Ask) -> list[Outcome]:
 def _ask(ask: Ask, queries: Sequence[Query]) -> tuple[str | None, list[Outcome]]:
     try:
         return ask(partial(_currency_and_actions, queries))
-    except (NotFound, NotSolved, DamagedSolution) as error:
+    except (NotFound, NotSolved, DamagedSolution, NewerFormat) as error:
         return None, [error.with_traceback(None)] * len(queries)
 
 

@@ -11,7 +11,7 @@ from goalfolio.core.advice.forms import GridQuery, Moment, Query
 from goalfolio.core.advice.grid import tabulate
 from goalfolio.core.advice.outlook import Outlook, pages_read
 from goalfolio.core.advice.timing import Timing, check_payments, locate
-from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, GoalOverdue, InvalidInput
+from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
 from goalfolio.core.solution.blobs import Parts
 from goalfolio.core.solution.index import INDEX, Index
 from goalfolio.core.solution.sample import sample_parts
@@ -57,7 +57,7 @@ class Advisor:
         for timing, numbers in moments.items():
             try:
                 answers.update(zip(numbers, self._counsel(timing).actions([queries[n] for n in numbers]), strict=True))
-            except DamagedSolution as error:
+            except (DamagedSolution, NewerFormat) as error:
                 answers.update(dict.fromkeys(numbers, error.with_traceback(None)))
         return [answers[number] for number in range(len(queries))]
 

@@ -2,14 +2,14 @@
 
 import re
 
-from iso4217 import Currency
+from goalfolio.core.currencies import CURRENCIES
 
 
 def _named(*words: str) -> set[str]:
-    return {currency.code for currency in Currency if any(word in currency.currency_name for word in words)}
+    return {code for code, currency in CURRENCIES.items() if any(word in currency.name for word in words)}
 
 
-_MEANINGS = {currency.code: {currency.code} for currency in Currency} | {
+_MEANINGS = {code: {code} for code in CURRENCIES} | {
     "$": _named("Dollar", "Peso", "Real"),
     "£": _named("Pound"),
     "¥": {"JPY", "CNY"},
