@@ -1,9 +1,9 @@
 """Remembers the database's yes for a moment, so that a busy route seldom has to ask."""
 
 import asyncio
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Coroutine, Hashable
 from contextlib import suppress
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from cachetools import TTLCache
 from fastapi.concurrency import run_in_threadpool
@@ -20,15 +20,19 @@ MEMORY_SECONDS = 0.5
 class Recent(Generic[Key, Answer]):
     """Shares the answers of a blocking `look_up`, also while under way. It says no by raising."""
 
-    def __init__(self, look_up: Callable[[Key], Answer]) -> None:
-        self._look_up = look_up
+    def __init__(
+        self,
+        look_up: Callable[[Key], Answer],
+        in_thread: Callable[[Callable[[Key], Answer], Key], Coroutine[Any, Any, Answer]] = run_in_threadpool,
+    ) -> None:
+        self._look_up, self._in_thread = look_up, in_thread
         self._answers = TTLCache[Key, asyncio.Task[Answer], float](maxsize=20_000, ttl=MEMORY_SECONDS)
 
     async def get(self, key: Key) -> Answer:
         if earlier := self._answers.get(key):
             with suppress(GoalfolioError):  # an earlier no proves nothing: a key may just have been made
                 return earlier.result() if earlier.done() else await asyncio.shield(earlier)
-        fresh = self._answers[key] = asyncio.create_task(run_in_threadpool(self._look_up, key))
+        fresh = self._answers[key] = asyncio.create_task(self._in_thread(self._look_up, key))
         return await asyncio.shield(fresh)
 
     def forget(self, key: Key) -> None:

@@ -8,13 +8,13 @@ from functools import partial
 from itertools import islice
 from typing import Protocol, TypeVar
 
-from anyio import CapacityLimiter, to_thread
 from cachetools import LRUCache
 
+from goalfolio.api.lanes import Lanes
 from goalfolio.api.recent import Recent
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.forms import Moment
-from goalfolio.core.errors import DamagedSolution
+from goalfolio.core.errors import DamagedSolution, NewerFormat
 from goalfolio.core.job import Kind, Status
 from goalfolio.core.solution.blobs import Part, decode
 from goalfolio.core.solution.index import INDEX
@@ -24,8 +24,6 @@ from goalfolio.core.store.jobs import JobRef
 
 Answer = TypeVar("Answer")
 
-SLOW_QUESTIONS_AT_ONCE = 2
-BATCHES_AT_ONCE = 2
 PLANS_READ_TOGETHER = 25
 
 
@@ -77,11 +75,10 @@ class _Solution:
 class Solutions:
     def __init__(self, database: Database, cache_bytes: int) -> None:
         self._database = database
-        self._solved = Recent[JobRef, None](lambda plan: _check_solved(database, plan))
+        self.lanes = Lanes()
+        self._solved = Recent[JobRef, None](partial(_check_solved, database), self._in_quick_lane)
         self._cache = LRUCache[JobRef, _Solution](cache_bytes, getsizeof=lambda solution: solution.cached_bytes)
         self._cache_lock = threading.Lock()
-        self._slow_lane = CapacityLimiter(SLOW_QUESTIONS_AT_ONCE)
-        self._batch_lane = CapacityLimiter(BATCHES_AT_ONCE)
 
     async def ask(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Answer:
         """For a question of microseconds. If its parts are cached, it is answered on the event loop."""
@@ -89,19 +86,15 @@ class Solutions:
         try:
             return self._answer(plan, question)
         except _NotCached:
-            return await to_thread.run_sync(self._answer, plan, question)
+            return await self.lanes.quick.run(plan.tenant, partial(self._answer, plan, question))
 
-    async def ask_slowly(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Answer:
-        """For a question that takes long. Few run at once, so that they cannot crowd out the quick ones."""
+    async def prepare(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
+        """For a question that takes long: the work of answering it, to be run in one of the slow `lanes`."""
         await self._solved.get(plan)
-        return await to_thread.run_sync(self._answer, plan, question, limiter=self._slow_lane)
-
-    async def run_batch(self, work: Callable[[], Answer]) -> Answer:
-        """Batches have a lane of their own, as each takes seconds and hundreds of megabytes."""
-        return await to_thread.run_sync(work, limiter=self._batch_lane)
+        return partial(self._answer, plan, question)
 
     def of_each(self, tenant: str, moments: Mapping[str, Moment | None]) -> Iterator[tuple[str, Ask]]:
-        """For `run_batch`: a way to ask each of these plans, with what its moment needs read ahead."""
+        """For a batch: a way to ask each of these plans, with what its moment needs read ahead. Blocks."""
         statuses = jobs.statuses(self._database, tenant, Kind.PLAN, moments)
         plans = (JobRef(tenant, Kind.PLAN, plan_id) for plan_id in moments)
         while group := list(islice(plans, PLANS_READ_TOGETHER)):
@@ -113,6 +106,9 @@ class Solutions:
     def forget(self, plan: JobRef) -> None:
         """Stop answering for a deleted plan now. Other processes follow when their memory of it lapses."""
         self._solved.forget(plan)
+
+    async def _in_quick_lane(self, look_up: Callable[[JobRef], None], plan: JobRef) -> None:
+        await self.lanes.quick.run(plan.tenant, partial(look_up, plan))
 
     def _answer_if_solved(self, plan: JobRef, status: Status | None, question: Callable[[Advisor], Answer]) -> Answer:
         if status is not Status.SUCCEEDED:
@@ -145,7 +141,7 @@ class Solutions:
     def _read(self, solutions: Mapping[str, _Solution], keys: list[tuple[str, str]]) -> None:
         lacking = [(plan_id, name) for plan_id, name in keys if name not in solutions[plan_id].parts]
         for plan_id, name, blob in blobs.get_many(self._database, lacking):
-            with suppress(DamagedSolution):  # the question that needs the part will report it
+            with suppress(DamagedSolution, NewerFormat):  # the question that needs the part will report it
                 solutions[plan_id].parts.add(name, blob)
 
     def _keep(self, plan: JobRef, solution: _Solution) -> None:

@@ -89,8 +89,8 @@ def _nightly_run(database: Database, client: httpx.Client, plans: dict[str, str]
     """Measured once, as it warms the cache. The database's own files are as warm as writing them left them."""
     draw = random.Random(0)
     names = [HOUSEHOLDS[number % len(HOUSEHOLDS)] for number in range(PLANS)]
-    parts = {name: _parts_read(database, plan_id) for name, plan_id in plans.items()}
-    queries = [_query(draw, name, _copy(database, plans[name], parts[name]), n) for n, name in enumerate(names)]
+    parts = {name: parts_read(database, plan_id) for name, plan_id in plans.items()}
+    queries = [_query(draw, name, copy_plan(database, plans[name], parts[name]), n) for n, name in enumerate(names)]
     send = _sender(client, "application/json", orjson.dumps({"queries": queries}))
     seconds, waits = _with_single_actions(client, plans, partial(_seconds, send, PLANS))
     yield Figure(f"a row for each of {PLANS:,} cold plans in {kind}", seconds, "s", at_most=5)
@@ -104,7 +104,7 @@ def _query(draw: random.Random, name: str, plan_id: str, number: int) -> dict[st
     return {"id": f"A-{number}", "plan_id": plan_id, "date": DATE, **holdings}
 
 
-def _parts_read(database: Database, plan_id: str) -> set[str]:
+def parts_read(database: Database, plan_id: str) -> set[str]:
     names = set()
 
     def read(name: str) -> Part:
@@ -115,7 +115,7 @@ def _parts_read(database: Database, plan_id: str) -> set[str]:
     return names
 
 
-def _copy(database: Database, plan_id: str, parts: set[str]) -> str:
+def copy_plan(database: Database, plan_id: str, parts: set[str]) -> str:
     """The plan under a new id, with the parts of its solution that the run reads. All of them would be gigabytes."""
     copy_id = uuid.uuid4().hex
     with database.write() as connection:

@@ -58,6 +58,7 @@ async def get_grid(request: Request) -> Response:
     name = options.format or accepted_format(request.headers.get("accept", JSON))
     export = EXPORTS[name]
     solutions = service_of(request).solutions
-    content = await solutions.ask_slowly(plan, lambda advisor: export.write(advisor.grid(options)))
+    work = await solutions.prepare(plan, lambda advisor: export.write(advisor.grid(options)))
+    content = await solutions.lanes.grids.run(plan.tenant, work, request.receive)
     headers = {"Vary": "Accept", "Content-Disposition": f'inline; filename="grid.{name}"'}
     return Response(content, headers=headers, media_type=export.media_type)

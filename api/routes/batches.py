@@ -15,8 +15,13 @@ from goalfolio.api.body import CSV, JSON, media_type, read_body
 from goalfolio.api.parameters import read_query
 from goalfolio.api.service import Tenant, service_of
 from goalfolio.core.errors import UnsupportedMediaType
+from goalfolio.core.pauses import with_pauses
 
 router = APIRouter(prefix="/v1/actions", tags=["advice"])
+
+SMALL_BYTES = 1024**2
+SMALL_ROWS = 6000
+"""A batch within both takes little memory, and so does not wait for large ones to end."""
 
 _READERS = {JSON: json_rows, CSV: csv_rows}
 
@@ -40,10 +45,21 @@ async def get_actions(request: Request, tenant: Tenant) -> Response:
     def respond() -> bytes:
         rows = _READERS[sent_as](body, options, settings)
         outcomes = answer(rows, service.solutions, tenant, settings.max_batch_plans)
-        return write(writer, rows, outcomes, settings.max_batch_answer_bytes)
+        return write(writer, rows, with_pauses(outcomes), settings.max_batch_answer_bytes)
 
-    content = await service.solutions.run_batch(respond)
+    lanes = service.solutions.lanes
+    lane = lanes.small_batches if _is_small(body, sent_as) else lanes.large_batches
+    content = await lane.run(tenant, respond, request.receive)
     return Response(content, headers={"Vary": "Accept"}, media_type=writer.media_type)
+
+
+def _is_small(body: bytes, sent_as: str) -> bool:
+    """Judged without parsing. An item of a JSON list that is no object counts as a tenth of a row."""
+    if len(body) > SMALL_BYTES:
+        return False
+    if sent_as == CSV:
+        return max(body.count(b"\n"), body.count(b"\r")) <= SMALL_ROWS
+    return max(body.count(b"{"), body.count(b",") // 10) <= SMALL_ROWS
 
 
 def _options(request: Request) -> BatchOptions:

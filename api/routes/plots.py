@@ -1,9 +1,10 @@
 """Pictures of a solved plan and of a projection."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, cast, get_args
 
 from fastapi import APIRouter, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from pydantic import TypeAdapter
 
 from goalfolio.api import openapi
@@ -15,6 +16,7 @@ from goalfolio.core.errors import NotFound
 from goalfolio.core.plots.forms import PlotQuery, Size
 from goalfolio.core.projection.answers import Projection
 from goalfolio.core.store import jobs
+from goalfolio.core.store.jobs import JobRef
 
 _MEDIA_TYPES: dict[ImageFormat, str] = {"png": "image/png", "svg": "image/svg+xml"}
 _HEADERS = {  # an SVG that is opened by itself is a page of this origin
@@ -51,8 +53,7 @@ async def plot_plan(request: Request, plan: PlanRef) -> Response:
 
         return drawing.render(lambda: drawing.plot_plan(name, advisor, query), image_format)
 
-    image = await service_of(request).solutions.ask_slowly(plan, render)
-    return Response(image, headers=_HEADERS, media_type=_MEDIA_TYPES[image_format])
+    return await _image(request, plan, render, image_format)
 
 
 @router.get(
@@ -65,7 +66,8 @@ async def plot_projection(request: Request, projection: ProjectionRef) -> Respon
     """The fan of `wealth` with the goals marked, or the odds of the `goals`."""
     name, image_format = _file_name(request, ProjectionPlot)
     size, service = read_query(request, Size), service_of(request)
-    job = await run_in_threadpool(jobs.get, service.database, projection)
+    quick = service.solutions.lanes.quick
+    job = await quick.run(projection.tenant, partial(jobs.get, service.database, projection))
     if job.result is None:
         raise projection.not_solved(job.status)
 
@@ -75,8 +77,15 @@ async def plot_projection(request: Request, projection: ProjectionRef) -> Respon
         result = _PROJECTION.validate_python(job.result)
         return drawing.render(lambda: drawing.plot_projection(name, advisor.index, result, size), image_format)
 
-    plan = await run_in_threadpool(jobs.projected_plan, service.database, projection)
-    image = await service.solutions.ask_slowly(plan, render)
+    plan = await quick.run(projection.tenant, partial(jobs.projected_plan, service.database, projection))
+    return await _image(request, plan, render, image_format)
+
+
+async def _image(
+    request: Request, plan: JobRef, render: Callable[[Advisor], bytes], image_format: ImageFormat
+) -> Response:
+    solutions = service_of(request).solutions
+    image = await solutions.lanes.plots.run(plan.tenant, await solutions.prepare(plan, render), request.receive)
     return Response(image, headers=_HEADERS, media_type=_MEDIA_TYPES[image_format])
 
 

@@ -3,17 +3,30 @@
 import numpy as np
 
 from goalfolio.core.advice.answers import ValueGrid
-from goalfolio.core.advice.decision import ORDER, PAID
+from goalfolio.core.advice.decision import COLUMNS, ORDER, PAID
 from goalfolio.core.advice.forms import GridQuery
 from goalfolio.core.advice.outlook import Outlook
+from goalfolio.core.compiled import Floats
+from goalfolio.core.pauses import with_pauses
+
+PORTFOLIOS_AT_ONCE = 20_000
 
 
 def tabulate(outlook: Outlook, query: GridQuery) -> ValueGrid:
     axis = outlook.index.rounded(np.linspace(0.0, outlook.span, query.points))
     cash, stock = (coordinate.ravel() for coordinate in np.meshgrid(axis, axis, indexing="ij"))
     square = (len(axis), len(axis))
-    decisions = outlook.decide(cash, stock, np.zeros(len(cash)))
+    decisions = decide_in_slices(outlook, cash, stock)
     trade, payment = (decisions[:, column].copy().reshape(square) for column in (ORDER, PAID))
     timing = outlook.timing
     value = outlook.values(cash, stock).reshape(square)
     return ValueGrid(timing.t, query.date, timing.funded, axis, axis, value, trade, payment)
+
+
+def decide_in_slices(outlook: Outlook, cash: Floats, stock: Floats) -> Floats:
+    """What `Outlook.decide` gives without lots, for so many portfolios that other work should run in between."""
+    decisions = np.empty((len(cash), COLUMNS))
+    for start in with_pauses(range(0, len(cash), PORTFOLIOS_AT_ONCE)):
+        part = slice(start, start + PORTFOLIOS_AT_ONCE)
+        decisions[part] = outlook.decide(cash[part], stock[part], np.zeros_like(cash[part]))
+    return decisions

@@ -1,11 +1,11 @@
 """The share of stock that orders aim for, against wealth."""
 
 from matplotlib.artist import Artist
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 
 from goalfolio.core.advice.outlook import Outlook
-from goalfolio.core.plots import style
+from goalfolio.core.plots import cells, style
 from goalfolio.core.plots.samples import Samples, distinct
 
 _HOLDING = "#cfd6dd"
@@ -16,7 +16,7 @@ def draw(panel: style.Panel, outlook: Outlook) -> None:
     samples = Samples.over_mixes(outlook, span, 800, 301)
     axes = style.tidy(panel.subplots(), grid=False)
     shading = ListedColormap(["white", _HOLDING])
-    axes.imshow(samples.order == 0, shading, vmin=0, vmax=1, aspect="auto", origin="lower", extent=(0, span, 0, 1))
+    cells.show(axes, samples.order == 0, shading, Normalize(0, 1), span, 1)
     wealth = samples.target_cash + samples.target_stock
     wealth, stock = wealth[wealth > 0], samples.target_stock[wealth > 0]
     [dots] = axes.plot(*distinct(wealth, stock / wealth, span, 1), ".", color=style.RED, markersize=5, zorder=3)

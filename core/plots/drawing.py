@@ -3,17 +3,21 @@
 import io
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TypeVar, get_args
 
 import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.forms import Moment
 from goalfolio.core.advice.timing import locate
 from goalfolio.core.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.errors import NotFound
+from goalfolio.core.pauses import pause
 from goalfolio.core.plots import allocation, funding, goals, regions, value, wealth
 from goalfolio.core.plots.forms import PlotQuery, Size
 from goalfolio.core.plots.style import PIXELS_PER_INCH, Panel
@@ -24,7 +28,7 @@ Draw = TypeVar("Draw", bound=Callable[..., None])
 
 _OF_A_PLAN = {"regions": regions.draw, "allocation": allocation.draw, "funding": funding.draw, "value": value.draw}
 _OF_A_PROJECTION = {"wealth": wealth.draw, "goals": goals.draw}
-_SAVING = threading.Lock()
+_PAINTING = threading.Lock()
 """Matplotlib's settings and its cache of fonts belong to the whole process."""
 
 
@@ -68,11 +72,26 @@ def draw_projection(panel: Panel, name: ProjectionPlot, index: Index, projection
 
 def render(draw: Callable[[], Figure], image_format: ImageFormat) -> bytes:
     """The same bytes each time. In an SVG text stays text, so a browser has the letters that our font lacks."""
-    file = io.BytesIO()
-    with _SAVING, mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "goalfolio"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        draw().savefig(file, format=image_format, metadata={"Date": None} if image_format == "svg" else None)
+    figure, file = draw(), io.BytesIO()
+    pause()
+    if image_format == "svg":
+        with _painting():
+            figure.savefig(file, format="svg", metadata={"Date": None})
+    else:
+        canvas = FigureCanvasAgg(figure)
+        with _painting():
+            canvas.draw()
+        pause()
+        imsave(file, canvas.buffer_rgba(), format="png", dpi=figure.dpi)  # half of the work, and it needs no lock
     return file.getvalue()
+
+
+@contextmanager
+def _painting() -> Iterator[None]:
+    """Every other plot waits for this block, and it cannot pause, so it must be short."""
+    with _PAINTING, mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "goalfolio"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
 
 
 def _named(name: str, pictures: Mapping[str, Draw]) -> Draw:

@@ -5,7 +5,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Patch
 
 from goalfolio.core.advice.outlook import Outlook
-from goalfolio.core.plots import style
+from goalfolio.core.plots import cells, style
 from goalfolio.core.plots.samples import Samples, distinct
 
 POINTS = 601
@@ -21,8 +21,8 @@ _COLOURS = LinearSegmentedColormap.from_list(
 def draw(panel: style.Panel, outlook: Outlook) -> None:
     samples, span = Samples.over_holdings(outlook, POINTS), outlook.span
     axes = style.tidy(panel.subplots(), grid=False)
-    orders, extent = np.ma.masked_equal(samples.order, 0), (0, span, 0, span)
-    image = axes.imshow(orders, _COLOURS, Normalize(-span, span), origin="lower", extent=extent, interpolation="none")
+    image = cells.show(axes, np.ma.masked_equal(samples.order, 0), _COLOURS, Normalize(-span, span), span, span)
+    axes.set_aspect("equal")
     scale = panel.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.04, 1)))
     style.money_axis(style.tidy(scale.ax, grid=False).yaxis, "Order", outlook.index)
     scale.ax.yaxis.set_major_formatter(_order)

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from goalfolio.core.advice.decision import CASH, ORDER, PAID, STOCK
+from goalfolio.core.advice.grid import decide_in_slices
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.compiled import Floats
 
@@ -36,7 +37,7 @@ class Samples:
     @classmethod
     def _decide(cls, outlook: Outlook, x: Floats, cash: Floats, stock: Floats) -> Self:
         rounded = outlook.index.rounded
-        decisions = outlook.decide(rounded(cash.ravel()), rounded(stock.ravel()), np.zeros(cash.size))
+        decisions = decide_in_slices(outlook, rounded(cash.ravel()), rounded(stock.ravel()))
         order, paid = (decisions[:, column].reshape(cash.shape) for column in (ORDER, PAID))
         trades = decisions[(decisions[:, ORDER] != 0) & ((cash + stock).ravel() <= outlook.span)]
         return cls(x, order, paid, trades[:, CASH] + trades[:, PAID], trades[:, STOCK])
