@@ -14,7 +14,7 @@ from goalfolio.core.compiled import Ints
 
 
 class Cells(AxesImage):
-    """Gives each dot the colour of its cell. `imshow` does the same in floats, which takes ten times as long."""
+    """Gives each dot the colour of its cell. `imshow` does the same in floats, which is slow for a large PNG."""
 
     def make_image(self, renderer: RendererBase, magnification: float = 1.0, unsampled: bool = False) -> Any:
         whole = self.get_window_extent(renderer)
@@ -42,4 +42,4 @@ def show(axes: Axes, numbers: ArrayLike, colours: Colormap, scale: Normalize, wi
 
 def _cell_of_each(dots: range, start: float, length: float, cells: int) -> Ints:
     shares = (np.array(dots) + 0.5 - start) / length
-    return np.clip((shares * cells).astype(np.intp), 0, cells - 1)
+    return np.asarray(np.clip(shares * cells, 0, cells - 1), dtype=np.intp)

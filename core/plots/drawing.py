@@ -80,9 +80,10 @@ def render(draw: Callable[[], Figure], image_format: ImageFormat) -> bytes:
     else:
         canvas = FigureCanvasAgg(figure)
         with _painting():
-            canvas.draw()
+            canvas.draw()  # type: ignore[no-untyped-call]
         pause()
-        imsave(file, canvas.buffer_rgba(), format="png", dpi=figure.dpi)  # half of the work, and it needs no lock
+        dots = canvas.buffer_rgba()  # type: ignore[no-untyped-call]
+        imsave(file, dots, format="png", dpi=figure.dpi)  # half of the work, and it needs no lock
     return file.getvalue()
 
 

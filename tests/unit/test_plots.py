@@ -5,15 +5,21 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from matplotlib.colors import to_rgb
+from matplotlib import colormaps
+from matplotlib.colors import Normalize, to_rgb
 from PIL import Image
 
 from goalfolio.core import solve
+from goalfolio.core.advice.decision import ORDER, PAID
+from goalfolio.core.advice.forms import Moment
+from goalfolio.core.advice.grid import PORTFOLIOS_AT_ONCE, decide_in_slices
 from goalfolio.core.errors import InvalidInput, NotFound
 from goalfolio.core.examples import EXAMPLES
-from goalfolio.core.plots import style
-from goalfolio.core.plots.drawing import render
+from goalfolio.core.pauses import at_each_pause
+from goalfolio.core.plots import cells, style
+from goalfolio.core.plots.drawing import new_figure, render
 from tests.cases import household, paper
+from tests.solved import solved
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -130,6 +136,41 @@ MANY = [{"date": "2028-01-01", "amount": 10 + n, "name": f"{n}\n{'long ' * 30}"}
 def test_odd_plans_fit_the_smallest_picture(plan, moment):
     for draw in every_plot(solve(plan | COARSE), **moment, width=300, height=300):
         assert texts(draw)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_cells_are_painted_as_matplotlib_paints_an_image(seed):
+    draw = np.random.default_rng(seed)
+    numbers, size = np.ma.masked_less(draw.random(draw.integers(2, 30, 2)), 0.2), draw.integers(300, 500, 2)
+    colours, scale = colormaps["viridis"].with_extremes(bad="white"), Normalize(0, 1)
+    ours, theirs = (new_figure(*size).subplots() for _ in range(2))
+    cells.show(ours, numbers, colours, scale, 3, 1)
+    theirs.imshow(numbers, colours, scale, aspect="auto", origin="lower", extent=(0, 3, 0, 1), interpolation="none")
+    dots = []
+    for axes in (ours, theirs):
+        axes.set(xlim=(0.5, 3), ylim=(-0.1, 1.1))
+        dots.append(np.asarray(Image.open(io.BytesIO(render(axes.get_figure, "png"))), dtype=int))
+    assert np.mean(np.abs(dots[0] - dots[1]).max(axis=2) > 1) < 0.001
+
+
+def test_another_picture_can_be_painted_at_each_pause(papers):
+    painted = []
+
+    def paint_another():
+        with at_each_pause(lambda: None):
+            painted.append(render(lambda: new_figure(300, 300), "svg"))
+
+    with at_each_pause(paint_another):
+        interrupted = render(lambda: papers.plot("regions"), "png")
+    assert len(painted) > 10
+    assert interrupted == render(lambda: papers.plot("regions"), "png")
+
+
+def test_deciding_in_slices_changes_no_decision():
+    outlook = solved("paper").outlook(Moment(t=0.5))
+    cash, stock = np.random.default_rng(0).uniform(0, 6, (2, 2 * PORTFOLIOS_AT_ONCE + 7))
+    sliced, whole = decide_in_slices(outlook, cash, stock), outlook.decide(cash, stock, np.zeros_like(cash))
+    assert np.array_equal(sliced[:, [ORDER, PAID]], whole[:, [ORDER, PAID]])
 
 
 def test_a_picture_is_the_same_each_time(couple):
