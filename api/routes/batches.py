@@ -1,9 +1,7 @@
 """Questions to many plans in one request."""
 
-from contextlib import suppress
 from email.message import Message
 
-import mimeparse
 from fastapi import APIRouter, Request, Response
 
 from goalfolio.api import openapi
@@ -12,11 +10,17 @@ from goalfolio.api.batch.forms import BatchOptions, BatchResults
 from goalfolio.api.batch.results import WRITERS, Writer, write
 from goalfolio.api.batch.rows import csv_rows, json_rows
 from goalfolio.api.body import CSV, JSON, media_type, read_body
+from goalfolio.api.negotiation import best_media_type
 from goalfolio.api.parameters import read_query
 from goalfolio.api.service import Tenant, service_of
 from goalfolio.core.errors import UnsupportedMediaType
+from goalfolio.core.pauses import with_pauses
 
 router = APIRouter(prefix="/v1/actions", tags=["advice"])
+
+SMALL_BYTES = 1024**2
+SMALL_ROWS = 6000
+"""A batch within both takes little memory, and so does not wait for large ones to end."""
 
 _READERS = {JSON: json_rows, CSV: csv_rows}
 
@@ -25,7 +29,10 @@ _READERS = {JSON: json_rows, CSV: csv_rows}
     "",
     response_model=BatchResults,
     response_description="A result for each row, in the same order: its action, or its error.",
-    responses={200: {"content": {CSV: {"schema": {"type": "string"}}}}, **openapi.errors(401, 403, 413, 415, 422, 503)},
+    responses={
+        200: {"content": {CSV: {"schema": {"type": "string"}}}},
+        **openapi.errors(401, 403, 408, 413, 415, 422, 429, 503),
+    },
     openapi_extra=openapi.operation(*openapi.query(BatchOptions), body=openapi.BATCH_BODY),
 )
 async def get_actions(request: Request, tenant: Tenant) -> Response:
@@ -34,16 +41,29 @@ async def get_actions(request: Request, tenant: Tenant) -> Response:
     if sent_as not in _READERS:
         raise UnsupportedMediaType(f"Send the body with the header Content-Type: {JSON} or {CSV}.")
     settings, options = service.settings, _options(request)
-    writer = WRITERS[options.format] if options.format else _accepted(request.headers.get("accept", ""), sent_as)
+    writer = (
+        WRITERS[options.format] if options.format else _accepted(",".join(request.headers.getlist("accept")), sent_as)
+    )
     body = await read_body(request, settings.max_batch_bytes, "max_batch_bytes")
 
     def respond() -> bytes:
         rows = _READERS[sent_as](body, options, settings)
         outcomes = answer(rows, service.solutions, tenant, settings.max_batch_plans)
-        return write(writer, rows, outcomes, settings.max_batch_answer_bytes)
+        return write(writer, rows, with_pauses(outcomes), settings.max_batch_answer_bytes)
 
-    content = await service.solutions.run_batch(respond)
+    lanes = service.solutions.lanes
+    lane = lanes.small_batches if _is_small(body, sent_as) else lanes.large_batches
+    content = await lane.run(tenant, respond, request.receive)
     return Response(content, headers={"Vary": "Accept"}, media_type=writer.media_type)
+
+
+def _is_small(body: bytes, sent_as: str) -> bool:
+    """Judged without parsing. An item of a JSON list that is no object counts as a tenth of a row."""
+    if len(body) > SMALL_BYTES:
+        return False
+    if sent_as == CSV:
+        return max(body.count(b"\n"), body.count(b"\r")) <= SMALL_ROWS
+    return max(body.count(b"{"), body.count(b",") // 10) <= SMALL_ROWS
 
 
 def _options(request: Request) -> BatchOptions:
@@ -59,6 +79,4 @@ def _options(request: Request) -> BatchOptions:
 
 def _accepted(accept: str, sent_as: str) -> Writer:
     writers = {writer.media_type: writer for writer in WRITERS.values()}
-    with suppress(ValueError, KeyError):
-        return writers[mimeparse.best_match([*writers, sent_as], accept)]  # the last wins a tie
-    return writers[sent_as]
+    return writers[best_media_type(accept, [sent_as, *writers])]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from goalfolio.core.advice.decision import plain_accounts
+from goalfolio.core.advice.grid import decide_in_slices
 from goalfolio.core.advice.outlook import Outlook
 from goalfolio.core.compiled import Floats
 
@@ -36,7 +36,7 @@ class Samples:
     @classmethod
     def _decide(cls, outlook: Outlook, x: Floats, cash: Floats, stock: Floats) -> Self:
         rounded = outlook.index.rounded
-        decisions = outlook.decide(plain_accounts(rounded(cash.ravel()), rounded(stock.ravel())))
+        decisions = decide_in_slices(outlook, rounded(cash.ravel()), rounded(stock.ravel()))
         order, paid = (decisions[column].reshape(cash.shape) for column in ("order", "paid"))
         trades = decisions[(decisions["order"] != 0) & ((cash + stock).ravel() <= outlook.span)]
         return cls(x, order, paid, trades["cash"] + trades["paid"], trades["stock"])

@@ -104,6 +104,11 @@ def test_csv_holds_what_json_does(client, queries):
                     assert json.loads(row.get(column) or "null") == expected
 
 
+def test_a_media_type_is_read_in_any_case(client, queries):
+    answer = client.post("/v1/actions", json={"queries": queries[:1]}, headers={"Accept": "TEXT/CSV"})
+    assert answer.text.startswith("id,plan_id,action")
+
+
 def test_a_german_export_gives_the_answer_of_the_clean_file(client, saver):
     clean = csv_results(client, f"id,plan_id,date,cash,stock\nJörg,{saver},2028-03-14,1000,12.5\n")
     export = "Depotübersicht\r\n\r\nKonto;Name;Bar;Kurswert;Stichtag;\r\nJörg;J;1.000;12,50 £;14.03.2028;\r\n"
