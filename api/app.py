@@ -15,17 +15,17 @@ from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
 from goalfolio.api import openapi, problems
-from goalfolio.api.access import Access
+from goalfolio.api.authentication import Authenticator
+from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
-from goalfolio.api.observer import Observer
+from goalfolio.api.middleware import RequestMiddleware
 from goalfolio.api.routes import advice, batches, health, page, plans, plots, projections
-from goalfolio.api.service import Broker, Service
-from goalfolio.api.solutions import Solutions
+from goalfolio.api.service import Service, Waker
+from goalfolio.api.solution_cache import SolutionCache
 from goalfolio.api.uploads import Uploads
-from goalfolio.api.watcher import Watcher
 from goalfolio.core.advice.advisor import warm_up_advice
-from goalfolio.core.settings import Settings
-from goalfolio.core.store.database import Database
+from goalfolio.service.settings import Settings
+from goalfolio.service.store.database import Database
 
 DESCRIPTION = """
 Send a client's goals as a **plan**. Once it is solved, ask for the **action** at any date and holdings:
@@ -38,9 +38,11 @@ and new codes; the values of `action` and `status` are closed sets.
 log = logging.getLogger(__name__)
 
 
-def create_app(settings: Settings, broker: Broker | None, *, on_loopback: bool) -> ASGIApp:
+def create_app(settings: Settings, broker: Waker | None, *, on_loopback: bool) -> ASGIApp:
     service = _service(settings, broker, on_loopback)
-    return Observer(_routed(service), service.metrics)  # outside FastAPI's own layers, so as to see its 500s too
+    return RequestMiddleware(
+        _routed(service), service.metrics
+    )  # outside FastAPI's own layers, so as to see its 500s too
 
 
 def _routed(service: Service) -> FastAPI:
@@ -70,12 +72,12 @@ def _routed(service: Service) -> FastAPI:
     return app
 
 
-def _service(settings: Settings, broker: Broker | None, on_loopback: bool) -> Service:
+def _service(settings: Settings, broker: Waker | None, on_loopback: bool) -> Service:
     database = Database(settings)
-    access = Access(database, on_loopback=on_loopback)
-    solutions = Solutions(database, settings.cache_bytes)
+    authenticator = Authenticator(database, on_loopback=on_loopback)
+    solutions = SolutionCache(database, settings.cache_bytes)
     return Service(
-        settings, database, broker, access, solutions, Watcher(database), Metrics(database), Uploads(settings)
+        settings, database, broker, authenticator, solutions, LongPoller(database), Metrics(database), Uploads(settings)
     )
 
 
@@ -84,7 +86,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, Settings]]:
     service: Service = app.state.service
     warm_up_advice()
     _calm_the_collector()
-    _on_shutdown_signal(service.watcher.close)
+    _on_shutdown_signal(service.long_poller.close)
     log.info("the API is ready")
     yield {"settings": service.settings}  # the server hands this to the protocol of each connection
     service.database.close()

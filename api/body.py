@@ -9,8 +9,8 @@ from fastapi.concurrency import run_in_threadpool
 
 from goalfolio.api.compression import Inflater, is_gzipped
 from goalfolio.api.uploads import Uploads
-from goalfolio.core.errors import BodyTooLarge, RequestTimeout, UnsupportedMediaType
-from goalfolio.core.settings import Settings
+from goalfolio.core.base.errors import BodyTooLarge, RequestTimeout, UnsupportedMediaType
+from goalfolio.service.settings import Settings
 
 JSON = "application/json"
 CSV = "text/csv"

@@ -4,7 +4,7 @@ import zlib
 
 from fastapi import Request
 
-from goalfolio.core.errors import Fault, InvalidInput, UnsupportedEncoding
+from goalfolio.core.base.errors import Fault, InvalidInput, UnsupportedEncoding
 
 MAX_MEMBERS = 1000
 """A gzip file may be several in a row. Each costs time, however little it holds."""

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from goalfolio.api.body import CSV, JSON
-from goalfolio.api.forms import GridFormat
 from goalfolio.api.negotiation import best_media_type
 from goalfolio.api.responses import to_json
-from goalfolio.core.advice.answers import ValueGrid
+from goalfolio.api.schema import GridFormat
+from goalfolio.core.advice.results import ValueGrid
+from goalfolio.core.base.pauses import with_pauses
 
 _AXES = ("cash", "stock")
 _SURFACES = ("value", "trade", "payment")
@@ -36,7 +37,7 @@ def _csv(grid: ValueGrid) -> bytes:
     writer = csv.writer(text)
     writer.writerow(_AXES + _SURFACES)
     # One cash level at a time, so that the event loop gets the interpreter in between.
-    for rows in np.stack([cash, stock, grid.value, grid.trade, grid.payment], axis=-1):
+    for rows in with_pauses(np.stack([cash, stock, grid.value, grid.trade, grid.payment], axis=-1)):
         writer.writerows(rows.tolist())
     return text.getvalue().encode()
 

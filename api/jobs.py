@@ -8,11 +8,11 @@ from fastapi.concurrency import run_in_threadpool
 from goalfolio.api.parameters import wait_seconds
 from goalfolio.api.responses import json_response
 from goalfolio.api.service import Service, service_of
-from goalfolio.core.errors import DatabaseUnavailable
-from goalfolio.core.job import Job
-from goalfolio.core.store import jobs
-from goalfolio.core.store.idempotency import stored_spelling
-from goalfolio.core.store.jobs import JobRef, Submission
+from goalfolio.core.base.errors import DatabaseUnavailable
+from goalfolio.service.job import Job
+from goalfolio.service.store import jobs
+from goalfolio.service.store.idempotency import stored_spelling
+from goalfolio.service.store.jobs import JobRef, Submission
 
 
 async def start_job(request: Request, submission: Submission) -> Response:
@@ -41,7 +41,7 @@ async def _after_waiting(request: Request, ref: JobRef, job: Job) -> Job:
     if job.ended or not (seconds := wait_seconds(request)):
         return job
     service = service_of(request)
-    await service.watcher.wait(job.id, seconds)
+    await service.long_poller.wait(job.id, seconds)
     try:
         return await run_in_threadpool(jobs.get, service.database, ref)
     except DatabaseUnavailable:

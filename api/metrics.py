@@ -9,12 +9,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from goalfolio.core.errors import DatabaseUnavailable
-from goalfolio.core.job import Kind, Status
-from goalfolio.core.store import tallies, workers
-from goalfolio.core.store.backlog import backlogs
-from goalfolio.core.store.database import Database, DatabaseFrozen
-from goalfolio.core.store.tallies import SECONDS_BOUNDS, Event, Tally
+from goalfolio.core.base.errors import DatabaseUnavailable
+from goalfolio.service.job import Kind, Status
+from goalfolio.service.store import tallies, workers
+from goalfolio.service.store.backlog import backlogs
+from goalfolio.service.store.database import Database, DatabaseFrozen
+from goalfolio.service.store.tallies import SECONDS_BOUNDS, Event, Tally
 
 REQUEST_BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 60)
 

@@ -8,7 +8,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from goalfolio.api import problems
-from goalfolio.api.batch.forms import Batch
+from goalfolio.api.batch.schema import Batch
 from goalfolio.api.body import CSV, JSON
 from goalfolio.api.parameters import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
 from goalfolio.core.examples import EXAMPLES

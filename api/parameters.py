@@ -6,10 +6,10 @@ from urllib.parse import parse_qsl
 
 from fastapi import Request
 
-from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.faults import Model, validated
-from goalfolio.core.store.idempotency import bare
-from goalfolio.core.text import printable
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.text import printable
+from goalfolio.core.base.validation import Model, validated
+from goalfolio.service.store.idempotency import bare
 
 MAX_WAIT_SECONDS = 60
 IDEMPOTENCY_KEY_PATTERN = "^[ -~]{1,255}$"

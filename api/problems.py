@@ -12,9 +12,9 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from goalfolio.core import errors
-from goalfolio.core.job import Status
-from goalfolio.core.text import printable
+from goalfolio.core.base import errors
+from goalfolio.core.base.text import printable
+from goalfolio.service.job import Status
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -57,7 +57,7 @@ class _Heading(BaseModel):
     title: str
 
 
-class Problem(BaseModel):
+class ErrorMembers(BaseModel):
     """What an error says, whether of a whole request or of one row of a batch."""
 
     status: int
@@ -69,7 +69,7 @@ class Problem(BaseModel):
     date: dt.date | None = Field(None, description="With `goal_overdue`: the day to ask for first.")
 
 
-class ProblemDetails(Problem, _Heading):
+class ProblemDetails(ErrorMembers, _Heading):
     """An error, after RFC 9457."""
 
 
@@ -81,7 +81,7 @@ def handle_errors(app: FastAPI) -> None:
 
 
 def describe(error: errors.GoalfolioError) -> dict[str, Any]:
-    """The members of the error's `Problem`."""
+    """The members of the error's `ErrorMembers`."""
     status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
     members = {name: value for name, value in _members(error).items() if value is not None}
     return {"status": status, "code": error.code, "detail": str(error), **members}
@@ -112,7 +112,7 @@ def _allowed_methods(request: Request) -> str:
 
 
 async def _disconnected(_request: Request, _error: ClientDisconnect) -> Response:
-    return response(400, "incomplete_body", "The connection closed before the body was complete.")
+    return response(400, "incomplete_body", "The connection closed before the request was answered.")
 
 
 async def _unexpected(_request: Request, _error: Exception) -> Response:

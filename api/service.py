@@ -5,18 +5,18 @@ from typing import Annotated, Protocol
 
 from fastapi import Depends, Request
 
-from goalfolio.api.access import Access
+from goalfolio.api.authentication import Authenticator
+from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
-from goalfolio.api.solutions import Solutions
+from goalfolio.api.solution_cache import SolutionCache
 from goalfolio.api.uploads import Uploads
-from goalfolio.api.watcher import Watcher
-from goalfolio.core.job import Kind
-from goalfolio.core.settings import Settings
-from goalfolio.core.store.database import Database
-from goalfolio.core.store.jobs import JobRef
+from goalfolio.service.job import Kind
+from goalfolio.service.settings import Settings
+from goalfolio.service.store.database import Database
+from goalfolio.service.store.jobs import JobRef
 
 
-class Broker(Protocol):
+class Waker(Protocol):
     def wake_worker(self) -> None:
         """Returns at once, and never raises."""
 
@@ -27,10 +27,10 @@ class Broker(Protocol):
 class Service:
     settings: Settings
     database: Database
-    broker: Broker | None
-    access: Access
-    solutions: Solutions
-    watcher: Watcher
+    broker: Waker | None
+    authenticator: Authenticator
+    solutions: SolutionCache
+    long_poller: LongPoller
     metrics: Metrics
     uploads: Uploads
 
@@ -41,7 +41,7 @@ def service_of(request: Request) -> Service:
 
 
 async def tenant_of(request: Request) -> str:
-    tenant = request.scope["tenant"] = await service_of(request).access.tenant(request)  # for the log
+    tenant = request.scope["tenant"] = await service_of(request).authenticator.tenant(request)  # for the log
     return tenant
 
 

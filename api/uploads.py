@@ -5,8 +5,8 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 
-from goalfolio.core.errors import TooManyUploads
-from goalfolio.core.settings import Settings
+from goalfolio.core.base.errors import TooManyUploads
+from goalfolio.service.settings import Settings
 
 MAX_WAITING = 64
 """Of one tenant's requests. The server has read the start of each one's body."""

@@ -17,14 +17,14 @@ import httpx
 import orjson
 import psutil
 import pytest
-from sqlalchemy import literal, select
+from sqlalchemy import literal, null, select
 
 from benchmarks.figure import Figure
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.forms import Query
-from goalfolio.core.solution.blobs import Part, decode
-from goalfolio.core.store import blobs, tables
-from goalfolio.core.store.database import Database
+from goalfolio.core.advice.schema import Query
+from goalfolio.core.solution.stored import StoredSolution
+from goalfolio.service.store import blobs, tables
+from goalfolio.service.store.database import Database
 from tests.cases import CASES
 from tests.deployments import Deployment, solve
 from tests.services import Postgres
@@ -107,11 +107,11 @@ def _query(draw: random.Random, name: str, plan_id: str, number: int) -> dict[st
 def parts_read(database: Database, plan_id: str) -> set[str]:
     names = set()
 
-    def read(name: str) -> Part:
+    def read(name: str) -> bytes:
         names.add(name)
-        return decode(name, blobs.get(database, plan_id, name))
+        return blobs.get(database, plan_id, name)
 
-    Advisor(read).action(Query(date=DATE, cash=1, stock=1))
+    Advisor(StoredSolution(read)).action(Query(date=DATE, cash=1, stock=1))
     return names
 
 
@@ -120,7 +120,10 @@ def copy_plan(database: Database, plan_id: str, parts: set[str]) -> str:
     copy_id = uuid.uuid4().hex
     with database.write() as connection:
         for key, conditions in ((tables.jobs.c.id, ()), (tables.blobs.c.job_id, (tables.blobs.c.name.in_(parts),))):
-            columns = [literal(copy_id) if column is key else column for column in key.table.c]
+            columns = [
+                literal(copy_id) if column is key else null() if column.name == "stamp" else column
+                for column in key.table.c
+            ]
             rows = select(*columns).where(key == plan_id, *conditions)
             connection.execute(key.table.insert().from_select(list(key.table.c), rows))
     return copy_id

@@ -11,8 +11,8 @@ from contextlib import suppress
 
 from benchmarks.figure import Figure
 from goalfolio.api.routes.plans import validate_plan
-from goalfolio.core.errors import InvalidInput
-from goalfolio.core.settings import Settings
+from goalfolio.core.base.errors import InvalidInput
+from goalfolio.service.settings import Settings
 
 REPEATS = 3
 SETTINGS = Settings()

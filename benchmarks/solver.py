@@ -8,7 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from benchmarks.figure import Figure
-from goalfolio.core.solving import solve_plan, warm_up_solver
+from goalfolio.core.solver.solve import solve_plan
+from goalfolio.core.warm_up import warm_up
 from tests.cases import CASES, household, paper
 
 PAPER_GRID = {"grid": {"nodes": 200, "steps_per_year": 100, "uniform": True}}
@@ -16,7 +17,7 @@ ABOUT_TEN = 11
 
 
 def measure() -> Iterator[Figure]:
-    warm_up_solver()
+    warm_up()
     yield from _against_penalty()
     yield from _growth()
     yield from _memory()

@@ -14,7 +14,7 @@ from goalfolio.cli import files, terminal
 from goalfolio.cli.exits import ROWS_FAILED
 from goalfolio.client.connection import Connection
 from goalfolio.client.rows import results_in
-from goalfolio.core.errors import Fault, InvalidInput, Unauthorized, Unreachable
+from goalfolio.core.base.errors import Fault, InvalidInput, Unauthorized, Unreachable
 
 MOST_ROWS_SHOWN = 500
 TIMEOUT_SECONDS = 300

@@ -10,7 +10,7 @@ from typer import Argument, Option, Typer
 
 from goalfolio.cli import questions
 from goalfolio.cli.exits import fail
-from goalfolio.core.errors import GoalfolioError
+from goalfolio.core.base.errors import GoalfolioError
 
 app = Typer(
     help="Goal-based portfolio advice. Settings are environment variables that begin with GOALFOLIO_.",
@@ -65,13 +65,11 @@ def migrate() -> None:
 def warm_up() -> None:
     """Compile the numerical kernels for this machine now, which the first start would otherwise do."""
     from goalfolio.core.advice.advisor import warm_up_advice
-    from goalfolio.core.projection.projecting import warm_up_projections
-    from goalfolio.core.solving import warm_up_solver
+    from goalfolio.core.warm_up import warm_up
 
     print("Loading the kernels. The first time on a machine, this takes a minute or two.", file=sys.stderr)
-    warm_up_solver()
+    warm_up()
     warm_up_advice()
-    warm_up_projections()
 
 
 @keys_app.command("create")

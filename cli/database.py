@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from goalfolio import migrations
-from goalfolio.core.settings import Settings, read_settings
-from goalfolio.core.store.database import Database
+from goalfolio.service.settings import Settings, read_settings
+from goalfolio.service.store.database import Database
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import signal
 import sys
 from typing import NoReturn
 
-from goalfolio.core.errors import BodyTooLarge, Fault, GoalfolioError, InvalidInput
+from goalfolio.core.base.errors import BodyTooLarge, Fault, GoalfolioError, InvalidInput
 
 FAILED, BAD_INPUT, ROWS_FAILED = 1, 2, 3
 

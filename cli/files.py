@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.text import printable
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.files import replace_file
+from goalfolio.core.base.text import printable
 
 STANDARD = Path("-")
 
@@ -22,17 +23,7 @@ def write(path: Path, content: bytes) -> None:
         sys.stdout.buffer.write(content)
         return
     with _trying("write", path):
-        if path.exists() and not path.is_file():  # a pipe or a device
-            path.write_bytes(content)
-            return
-        target = path.resolve()
-        draft = target.with_name(f".{target.name}.part")
-        try:
-            draft.touch(target.stat().st_mode if target.exists() else 0o666)
-            draft.write_bytes(content)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        replace_file(path, content)
 
 
 def make_folder(path: Path) -> None:

@@ -3,8 +3,8 @@
 import sys
 
 from goalfolio.cli.database import up_to_date
-from goalfolio.core.settings import read_settings
-from goalfolio.core.store import keys
+from goalfolio.service.settings import read_settings
+from goalfolio.service.store import keys
 
 _WHEN = "%Y-%m-%dT%H:%M:%SZ"
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import structlog
 from structlog.typing import EventDict, ExcInfo, Processor
 
-from goalfolio.core.settings import Settings
+from goalfolio.service.settings import Settings
 
 
 def log_to_stderr(settings: Settings) -> None:

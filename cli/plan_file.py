@@ -12,10 +12,10 @@ from ruamel.yaml.constructor import SafeConstructor
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from goalfolio.cli import files
-from goalfolio.core.documents import MAX_DEPTH, checked, json_object
-from goalfolio.core.errors import InvalidInput
-from goalfolio.core.sheets.encoding import decode
-from goalfolio.core.text import printable
+from goalfolio.core.base.documents import MAX_DEPTH, checked, json_object
+from goalfolio.core.base.errors import InvalidInput
+from goalfolio.core.base.text import printable
+from goalfolio.service.sheets.encoding import decode
 
 _JSON5_ERROR = re.compile(r"<string>:(\d+) (.*?)(?: at column (\d+))?", re.DOTALL)
 _LOOKALIKES = {"“”„": "curly quotes", "\u00a0": "a no-break space"}

@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Context, Option, Typer
 
-from goalfolio.core.arguments import DEFAULT_URL, DateOrder, DecimalMark, OtherColumns
+from goalfolio.core.base.arguments import DEFAULT_URL, DateOrder, DecimalMark, OtherColumns, Review
 from goalfolio.core.examples import EXAMPLES
-from goalfolio.core.projection.answers import Review
 
 app = Typer()
 

@@ -1,26 +1,28 @@
 """What `goalfolio solve` found, for people."""
 
+from collections.abc import Sequence
+
 from goalfolio.cli.terminal import say, table
-from goalfolio.core.advice.answers import Action
-from goalfolio.core.projection.answers import STRATEGY_NAMES, Performance, Projection
-from goalfolio.core.solution.index import Index
-from goalfolio.core.solving import SolvedPlan
-from goalfolio.core.text import percent
+from goalfolio.core.advice.results import Action
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import percent
+from goalfolio.core.projection.results import STRATEGY_NAMES, Performance, Projection
+from goalfolio.core.solution.manifest import Manifest
 
 
-def show(solved: SolvedPlan, action: Action, projection: Projection | None) -> None:
-    _order(solved.index, action)
+def show(manifest: Manifest, warnings: Sequence[Notice], action: Action, projection: Projection | None) -> None:
+    _order(manifest, action)
     if projection:
         _odds(projection)
-        _remedies(solved.index, projection)
-        _comparisons(solved.index, projection)
-    for warning in (*solved.warnings, *action.warnings):
+        _remedies(manifest, projection)
+        _comparisons(manifest, projection)
+    for warning in (*warnings, *action.warnings):
         say()
         say(f"Warning: {warning.detail}", "yellow")
 
 
-def _order(index: Index, action: Action) -> None:
-    money, asked, when = index.money, action.query, index.when(action.query.t)
+def _order(manifest: Manifest, action: Action) -> None:
+    money, asked, when = manifest.money, action.query, manifest.when(action.query.t)
     shares = f" ({action.shares:,.10g} shares)" if action.shares else ""
     shares += ", the whole holding," if action.sell_all else ""
     order = f"{action.action.capitalize()} {money(action.amount)}{shares} {when}, for a fee of {money(action.fee)}."
@@ -37,7 +39,7 @@ def _order(index: Index, action: Action) -> None:
     if goal := action.next_goal:
         least, most = money(action.hold_range.min_stock), money(action.hold_range.max_stock)
         say(f"At this wealth, stock from {least} to {most} needs no order.")
-        say(f"Next due: {money(goal.amount)} for {goal.name} {index.when(goal.t)}.")
+        say(f"Next due: {money(goal.amount)} for {goal.name} {manifest.when(goal.t)}.")
 
 
 def _odds(projection: Projection) -> None:
@@ -50,9 +52,9 @@ def _odds(projection: Projection) -> None:
     table(("Goal", "At least 99% paid", "Paid in full", "Paid on average"), rows, numbers=range(1, 4))
 
 
-def _remedies(index: Index, projection: Projection) -> None:
+def _remedies(manifest: Manifest, projection: Projection) -> None:
     amounts = {"today": projection.top_up, "each month": projection.monthly_saving}
-    ways = " or ".join(f"{index.money(amount)} {when}" for when, amount in amounts.items() if amount)
+    ways = " or ".join(f"{manifest.money(amount)} {when}" for when, amount in amounts.items() if amount)
     if ways or projection.top_up == 0:
         say()
         say(f"To reach the target, add {ways}." if ways else "Every goal reaches the target already.")
@@ -60,11 +62,11 @@ def _remedies(index: Index, projection: Projection) -> None:
         say(note.detail)
 
 
-def _comparisons(index: Index, projection: Projection) -> None:
+def _comparisons(manifest: Manifest, projection: Projection) -> None:
     strategies: dict[str, Performance] = {"The advice": projection}
     strategies |= {STRATEGY_NAMES[each.strategy]: each for each in projection.comparisons}
     rows = [
-        (name, index.money(its.weighted_shortfall), f"{its.trades:,.1f}", index.money(its.fees))
+        (name, manifest.money(its.weighted_shortfall), f"{its.trades:,.1f}", manifest.money(its.fees))
         for name, its in strategies.items()
     ]
     say()

@@ -17,9 +17,9 @@ from goalfolio.cli.database import up_to_date
 from goalfolio.cli.exits import exit_on_signals
 from goalfolio.cli.logs import log_to_stderr
 from goalfolio.cli.worker import solver_process
-from goalfolio.core.errors import Misconfigured
-from goalfolio.core.settings import Settings, read_settings
-from goalfolio.worker.broker import Broker
+from goalfolio.core.base.errors import Misconfigured
+from goalfolio.service.settings import Settings, read_settings
+from goalfolio.worker.broker import MessageBroker
 from goalfolio.worker.supervisor import GRACE_SECONDS, end_with_parent
 
 METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
@@ -91,4 +91,6 @@ def _application(settings: Settings, on_loopback: bool) -> ASGIApp:
 
     log_to_stderr(settings)
     end_with_parent()
-    return create_app(settings, Broker(settings.broker_url) if settings.broker_url else None, on_loopback=on_loopback)
+    return create_app(
+        settings, MessageBroker(settings.broker_url) if settings.broker_url else None, on_loopback=on_loopback
+    )

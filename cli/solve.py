@@ -9,16 +9,17 @@ import orjson
 
 from goalfolio.cli import files, report, terminal
 from goalfolio.cli.plan_file import read_plan_file
-from goalfolio.core.advice.forms import Moment, Query
-from goalfolio.core.arguments import ImageFormat, PlanPlot, ProjectionPlot
-from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.faults import validated
-from goalfolio.core.plots.forms import PlotQuery, Size
-from goalfolio.core.progress import Progress
-from goalfolio.core.projection.answers import Projection
-from goalfolio.core.projection.forms import Scenario
+from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.schema import Moment, Query
+from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.progress import Progress
+from goalfolio.core.base.validation import validated
+from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.projection.projecting import project
-from goalfolio.core.solving import SolvedPlan, solve_plan
+from goalfolio.core.projection.results import Projection
+from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.solver.solve import solve_plan
 
 _IMAGE_FORMATS: dict[str, ImageFormat] = {".png": "png", ".svg": "svg"}
 
@@ -31,18 +32,19 @@ def solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: 
     _check_plot(plot)
     with terminal.progress_bar() as start:
         solved = solve_plan(plan, progress=start("Solving (a machine's first run compiles for a minute)"))
-        action = solved.action(query)
+        advisor = Advisor(solved.open())
+        action = advisor.action(query)
         goals_remain = action.next_goal or action.funding
-        projection = _project(plan, solved, scenario, start("Simulating")) if scenario and goals_remain else None
+        projection = _project(plan, advisor, scenario, start("Simulating")) if scenario and goals_remain else None
         if plot:
             start("Drawing")
-            _draw(plot, solved, Moment(t=query.t, date=query.date, funded=query.funded), projection)
+            _draw(plot, advisor, Moment(t=query.t, date=query.date, funded=query.funded), projection)
     if as_json:
         answer = {"summary": solved.summary, "warnings": solved.warnings, "action": action, "projection": projection}
         files.write(files.STANDARD, orjson.dumps(answer, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE))
     else:
-        report.show(solved, action, projection)
-    if not timed and (first_day := solved.index.start) and first_day < dt.datetime.now().astimezone().date():
+        report.show(advisor.manifest, solved.warnings, action, projection)
+    if not timed and (first_day := advisor.manifest.start) and first_day < dt.datetime.now().astimezone().date():
         terminal.remark(f"This is for the plan's start, {first_day}. For today's advice, add --date today.")
 
 
@@ -52,9 +54,9 @@ def _scenario(query: Query, odds: dict[str, Any]) -> Scenario:
     return validated(Scenario, portfolio | odds, parameters=True)
 
 
-def _project(plan: dict[str, Any], solved: SolvedPlan, scenario: Scenario, progress: Progress) -> Projection:
+def _project(plan: dict[str, Any], advisor: Advisor, scenario: Scenario, progress: Progress) -> Projection:
     try:
-        return project(plan, solved.parts, scenario, progress=progress)
+        return project(plan, advisor.solution, scenario, solve_plan, progress=progress)
     except InvalidInput as error:  # here the fields of a scenario are flags
         raise InvalidInput(*(Fault(each.detail, parameter=(each.pointer or "")[1:]) for each in error.faults)) from None
 
@@ -64,17 +66,17 @@ def _check_plot(path: Path | None) -> None:
         raise InvalidInput(Fault("must end in .png or .svg, or be a folder", parameter="plot"))
 
 
-def _draw(path: Path, solved: SolvedPlan, moment: Moment, projection: Projection | None) -> None:
+def _draw(path: Path, advisor: Advisor, moment: Moment, projection: Projection | None) -> None:
     from goalfolio.core.plots import drawing  # Matplotlib is slow to import
 
     if image_format := _IMAGE_FORMATS.get(path.suffix.lower()):
-        files.write(path, drawing.render(partial(drawing.plot_overview, solved, moment, projection), image_format))
+        files.write(path, drawing.render(partial(drawing.plot_overview, advisor, moment, projection), image_format))
         return
     query = PlotQuery(**dict(moment))
-    pictures = {name: partial(drawing.plot_plan, name, solved, query) for name in get_args(PlanPlot)}
+    pictures = {name: partial(drawing.plot_plan, name, advisor, query) for name in get_args(PlanPlot)}
     if projection:
         for name in get_args(ProjectionPlot):
-            pictures[name] = partial(drawing.plot_projection, name, solved.index, projection, Size())
+            pictures[name] = partial(drawing.plot_projection, name, advisor.manifest, projection, Size())
     files.make_folder(path)
     for name, draw in pictures.items():
         files.write(path / f"{name}.png", drawing.render(draw, "png"))

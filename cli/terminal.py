@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from goalfolio.core.progress import Progress
-from goalfolio.core.text import printable
+from goalfolio.core.base.progress import Progress
+from goalfolio.core.base.text import printable
 
 LONGEST_TEXT = 1000
 UNWRAPPED = 10_000

@@ -8,9 +8,9 @@ from functools import partial
 from goalfolio.cli.database import up_to_date
 from goalfolio.cli.exits import exit_on_signals
 from goalfolio.cli.logs import log_to_stderr
-from goalfolio.core.errors import Misconfigured
-from goalfolio.core.settings import Settings, read_settings
-from goalfolio.core.store import workers
+from goalfolio.core.base.errors import Misconfigured
+from goalfolio.service.settings import Settings, read_settings
+from goalfolio.service.store import workers
 from goalfolio.worker.supervisor import Supervisor
 from goalfolio.worker.sweeper import host_prefix
 

@@ -7,8 +7,8 @@ with Client("http://localhost:8000") as client:
 
 from goalfolio.client.client import Client
 from goalfolio.client.rows import RowResult
-from goalfolio.core.advice.answers import Action, ValueGrid
-from goalfolio.core.errors import (
+from goalfolio.core.advice.results import Action, ValueGrid
+from goalfolio.core.base.errors import (
     BodyTooLarge,
     DamagedSolution,
     DatabaseUnavailable,
@@ -27,10 +27,10 @@ from goalfolio.core.errors import (
     Unauthorized,
     Unreachable,
 )
-from goalfolio.core.job import Job, Status
-from goalfolio.core.notice import Notice
-from goalfolio.core.projection.answers import Projection
-from goalfolio.core.summary import Summary
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.projection.results import Projection
+from goalfolio.core.solution.summary import Summary
+from goalfolio.service.job import Job, Status
 
 __all__ = [
     "Action",

@@ -10,13 +10,13 @@ from typing import Any, Self, Unpack
 from goalfolio.client.connection import Connection, parse
 from goalfolio.client.jobs import Jobs
 from goalfolio.client.rows import RowResult, row_results
-from goalfolio.core import arguments
-from goalfolio.core.advice.answers import Action, ValueGrid
-from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.job import Job, Kind
-from goalfolio.core.notice import Notice
-from goalfolio.core.projection.answers import Projection
-from goalfolio.core.summary import Summary
+from goalfolio.core.advice.results import Action, ValueGrid
+from goalfolio.core.base import arguments
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.projection.results import Projection
+from goalfolio.core.solution.summary import Summary
+from goalfolio.service.job import Job, Kind
 
 ROWS_PER_REQUEST = 5000
 """Within the service's default limits, even if each row has a plan of its own."""

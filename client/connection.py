@@ -17,7 +17,7 @@ import httpx
 from pydantic import TypeAdapter, ValidationError
 
 from goalfolio.client.problems import error_in, unexpected
-from goalfolio.core.errors import Fault, InvalidInput, Unreachable
+from goalfolio.core.base.errors import Fault, InvalidInput, Unreachable
 
 Answer = TypeVar("Answer")
 

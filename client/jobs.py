@@ -7,9 +7,9 @@ from typing import Generic
 from urllib.parse import quote
 
 from goalfolio.client.connection import Connection, header_text, parse
-from goalfolio.core.arguments import Priority
-from goalfolio.core.errors import Fault, InvalidInput, JobFailed, JobUnfinished
-from goalfolio.core.job import Job, Kind, Result, Status
+from goalfolio.core.base.arguments import Priority
+from goalfolio.core.base.errors import Fault, InvalidInput, JobFailed, JobUnfinished
+from goalfolio.service.job import Job, Kind, Result, Status
 
 LONGEST_POLL_SECONDS = 25
 """Proxies often close a silent connection after 30."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import httpx
 
-from goalfolio.core import errors
+from goalfolio.core.base import errors
 
 _BY_MESSAGE = {
     kind.code: kind

@@ -9,8 +9,8 @@ from pydantic import TypeAdapter
 
 from goalfolio.client.connection import parse
 from goalfolio.client.problems import error_of, unexpected
-from goalfolio.core.advice.answers import Action
-from goalfolio.core.errors import GoalfolioError
+from goalfolio.core.advice.results import Action
+from goalfolio.core.base.errors import GoalfolioError
 
 _ACTION = TypeAdapter(Action)
 

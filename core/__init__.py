@@ -8,23 +8,23 @@ solution.action(t=0, cash=5, stock=0)
 
 from typing import TYPE_CHECKING
 
-from goalfolio.core.advice.answers import Action, ValueGrid
-from goalfolio.core.errors import Fault, GoalfolioError, GoalOverdue, InvalidInput, NotFound
-from goalfolio.core.notice import Notice
-from goalfolio.core.projection.answers import Projection
-from goalfolio.core.summary import Summary
+from goalfolio.core.advice.results import Action, ValueGrid
+from goalfolio.core.base.errors import Fault, GoalfolioError, GoalOverdue, InvalidInput, NotFound
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.projection.results import Projection
+from goalfolio.core.solution.summary import Summary
 
 if TYPE_CHECKING:
-    from goalfolio.core.standalone import Solution, solve
+    from goalfolio.core.public import Solution, solve
 else:
 
     def __getattr__(name: str) -> object:
         """The solver loads when it is first named, which spares the client and the command its second."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from goalfolio.core import standalone
+        from goalfolio.core import public
 
-        return getattr(standalone, name)
+        return getattr(public, name)
 
 
 __all__ = [

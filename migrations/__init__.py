@@ -6,8 +6,8 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, func, select
 
-from goalfolio.core.errors import Misconfigured
-from goalfolio.core.store.database import Database
+from goalfolio.core.base.errors import Misconfigured
+from goalfolio.service.store.database import Database
 
 __all__ = ["check_up_to_date", "migrate"]
 

@@ -5,9 +5,9 @@ from contextlib import closing
 from alembic import context
 from sqlalchemy import Connection
 
-from goalfolio.core.settings import read_settings
-from goalfolio.core.store.database import Database
-from goalfolio.core.store.tables import schema
+from goalfolio.service.settings import read_settings
+from goalfolio.service.store.database import Database
+from goalfolio.service.store.tables import schema
 
 
 def run(connection: Connection) -> None:

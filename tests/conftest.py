@@ -5,9 +5,9 @@ from contextlib import closing
 
 import pytest
 
-from goalfolio.core.settings import Settings
-from goalfolio.core.store.database import Database
 from goalfolio.migrations import migrate
+from goalfolio.service.settings import Settings
+from goalfolio.service.store.database import Database
 from tests.deployments import Deployment
 from tests.services import SETTING_PREFIXES, Postgres
 

@@ -9,10 +9,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import LargeBinary, MetaData, Text, cast, exists, or_, select
 
 from goalfolio.api.app import create_app
-from goalfolio.core.settings import Settings
-from goalfolio.core.store import keys, tables
-from goalfolio.core.store.database import Database
 from goalfolio.migrations import migrate
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import keys, tables
+from goalfolio.service.store.database import Database
 from tests.cases import CASES
 from tests.services import Redis, Server, Worker, eventually
 

@@ -2,14 +2,22 @@
 
 from functools import cache
 
-from goalfolio.core.advice.forms import Query
-from goalfolio.core.solving import solve_plan
+from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.schema import Query
+from goalfolio.core.solver.solve import solve_plan
 from tests.cases import CASES
+
+
+class Solved(Advisor):
+    def __init__(self, plan, **options):
+        solved = solve_plan(plan, **options)
+        super().__init__(solved.open())
+        self.summary, self.warnings, self.blobs = solved.summary, solved.warnings, solved.blobs
 
 
 @cache
 def solved(name):
-    return solve_plan(CASES[name].plan)
+    return Solved(CASES[name].plan)
 
 
 def ask(solution, t, cash, stock, **more):

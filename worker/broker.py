@@ -55,7 +55,7 @@ def _forget_celery_variables() -> None:
         os.environ.pop(name, None)
 
 
-class Broker:
+class MessageBroker:
     """Wakes workers. Messages are sent from a thread, so that nobody waits for a Redis that is down."""
 
     def __init__(self, url: str) -> None:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from celery import signals
 
-from goalfolio.core.settings import Settings
-from goalfolio.core.store.database import Database
-from goalfolio.worker.broker import WAKE_TASK, Broker, celery_app
+from goalfolio.service.settings import Settings
+from goalfolio.service.store.database import Database
+from goalfolio.worker.broker import WAKE_TASK, MessageBroker, celery_app
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
 from goalfolio.worker.tasks import load_tasks
@@ -22,7 +22,7 @@ def work(settings: Settings, broker_url: str) -> None:
     """Run the waiting jobs whenever a message arrives, until SIGTERM."""
     database = Database(settings)
     runner = Runner(database, settings, load_tasks(database, settings.limits))
-    app, broker = celery_app(broker_url), Broker(broker_url)
+    app, broker = celery_app(broker_url), MessageBroker(broker_url)
 
     @app.task(name=WAKE_TASK, shared=False)
     def wake() -> None:

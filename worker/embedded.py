@@ -5,8 +5,8 @@ import signal
 import time
 from contextlib import closing
 
-from goalfolio.core.settings import Settings
-from goalfolio.core.store.database import Database
+from goalfolio.service.settings import Settings
+from goalfolio.service.store.database import Database
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
 from goalfolio.worker.tasks import load_tasks

@@ -4,11 +4,11 @@ import logging
 import os
 import time
 
-from goalfolio.core.errors import DatabaseUnavailable
-from goalfolio.core.notice import Notice
-from goalfolio.core.settings import Settings
-from goalfolio.core.store import queue
-from goalfolio.core.store.database import Database
+from goalfolio.core.base.errors import DatabaseUnavailable
+from goalfolio.core.base.notice import Notice
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import queue
+from goalfolio.service.store.database import Database
 from goalfolio.worker.background import Background
 
 BEAT_SECONDS = 0.25

@@ -9,17 +9,17 @@ from typing import TypeAlias
 
 from structlog.contextvars import bound_contextvars
 
-from goalfolio.core.errors import DatabaseUnavailable, DiskFull, GoalfolioError, InvalidInput, NewerFormat
-from goalfolio.core.job import Kind
-from goalfolio.core.notice import Notice
-from goalfolio.core.progress import Progress
-from goalfolio.core.settings import Settings
-from goalfolio.core.store import queue
-from goalfolio.core.store.database import Database
-from goalfolio.core.store.queue import Attempt, Outcome
+from goalfolio.core.base.errors import DatabaseUnavailable, DiskFull, GoalfolioError, InvalidInput, NewerFormat
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.progress import Progress
+from goalfolio.service.job import Kind
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import queue
+from goalfolio.service.store.database import Database
+from goalfolio.service.store.queue import Attempt, JobOutput
 from goalfolio.worker.heartbeat import Heartbeat
 
-Task: TypeAlias = Callable[[Attempt, Progress], Outcome]
+Task: TypeAlias = Callable[[Attempt, Progress], JobOutput]
 
 OUTAGE_PAUSE_SECONDS = 0.5
 
@@ -72,7 +72,7 @@ class Runner:
             log.exception("the job raised an error")
             self._record("raised", queue.retry, attempt, _cause(error), self._settings.max_attempts)
 
-    def _perform(self, attempt: Attempt) -> Outcome:
+    def _perform(self, attempt: Attempt) -> JobOutput:
         with Heartbeat(self._database, attempt, self._settings) as heartbeat:
             return self._tasks[attempt.kind](attempt, partial(self._report, heartbeat))
 

@@ -7,11 +7,11 @@ import socket
 from collections.abc import Callable
 from contextlib import suppress
 
-from goalfolio.core.errors import DatabaseUnavailable
-from goalfolio.core.job import Kind
-from goalfolio.core.settings import Settings
-from goalfolio.core.store import queue, retention, workers
-from goalfolio.core.store.database import Database
+from goalfolio.core.base.errors import DatabaseUnavailable
+from goalfolio.service.job import Kind
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import queue, retention, workers
+from goalfolio.service.store.database import Database
 from goalfolio.worker.background import Background
 
 SWEEPS_PER_LEASE = 5

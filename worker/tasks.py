@@ -5,18 +5,19 @@ from functools import partial
 
 from pydantic import BaseModel, ValidationError
 
-from goalfolio.core.errors import NewerFormat
-from goalfolio.core.job import Kind
-from goalfolio.core.limits import Limits
+from goalfolio.core.base.errors import NewerFormat
+from goalfolio.core.base.limits import Limits
+from goalfolio.core.base.progress import Progress
 from goalfolio.core.plan import Plan
-from goalfolio.core.progress import Progress
-from goalfolio.core.projection.forms import Scenario
-from goalfolio.core.projection.projecting import project, warm_up_projections
-from goalfolio.core.solution.blobs import decoded_parts
-from goalfolio.core.solving import solve_plan, warm_up_solver
-from goalfolio.core.store import blobs, jobs
-from goalfolio.core.store.database import Database
-from goalfolio.core.store.queue import Attempt, Outcome
+from goalfolio.core.projection.projecting import project
+from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.solution.stored import StoredSolution
+from goalfolio.core.solver.solve import solve_plan
+from goalfolio.core.warm_up import warm_up
+from goalfolio.service.job import Kind
+from goalfolio.service.store import blobs, jobs
+from goalfolio.service.store.database import Database
+from goalfolio.service.store.queue import Attempt, JobOutput
 from goalfolio.worker.runner import Task
 
 _UNKNOWN = {"extra_forbidden", "literal_error", "enum", "union_tag_invalid"}
@@ -25,24 +26,23 @@ _UNKNOWN = {"extra_forbidden", "literal_error", "enum", "union_tag_invalid"}
 
 def load_tasks(database: Database, limits: Limits) -> Mapping[Kind, Task]:
     """The tasks, with their kernels compiled, so that no job waits for that."""
-    warm_up_solver()
-    warm_up_projections()
+    warm_up()
     return {Kind.PLAN: partial(_solve, limits), Kind.PROJECTION: partial(_project, database, limits)}
 
 
-def _solve(limits: Limits, attempt: Attempt, progress: Progress) -> Outcome:
+def _solve(limits: Limits, attempt: Attempt, progress: Progress) -> JobOutput:
     _check_known(Plan, attempt.request)
     solution = solve_plan(attempt.request, limits=limits, progress=progress)
-    return Outcome(solution.summary, solution.warnings, solution.blobs)
+    return JobOutput(solution.summary, solution.warnings, solution.blobs)
 
 
-def _project(database: Database, limits: Limits, attempt: Attempt, progress: Progress) -> Outcome:
+def _project(database: Database, limits: Limits, attempt: Attempt, progress: Progress) -> JobOutput:
     assert attempt.plan_id
     plan = jobs.plan_request(database, attempt.plan_id)
     _check_known(Plan, plan)
     _check_known(Scenario, attempt.request)
-    parts = decoded_parts(partial(blobs.get, database, attempt.plan_id))
-    return Outcome(project(plan, parts, attempt.request, limits=limits, progress=progress))
+    solution = StoredSolution(partial(blobs.get, database, attempt.plan_id))
+    return JobOutput(project(plan, solution, attempt.request, solve_plan, limits=limits, progress=progress))
 
 
 def _check_known(form: type[BaseModel], request: object) -> None:

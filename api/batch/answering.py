@@ -8,14 +8,22 @@ from functools import partial
 from typing import TypeAlias
 
 from goalfolio.api.batch.rows import to_query
-from goalfolio.api.solutions import Ask, Solutions
+from goalfolio.api.solution_cache import Ask, SolutionCache
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.answers import Action
-from goalfolio.core.advice.forms import Query
-from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, InvalidInput, NewerFormat, NotFound, NotSolved
-from goalfolio.core.sheets import Row, could_mean, is_hundredth
+from goalfolio.core.advice.results import Action
+from goalfolio.core.advice.schema import Query
+from goalfolio.core.base.errors import (
+    DamagedSolution,
+    Fault,
+    GoalfolioError,
+    InvalidInput,
+    NewerFormat,
+    NotFound,
+    NotSolved,
+)
+from goalfolio.service.sheets import Row, could_mean, is_hundredth
 
-Outcome: TypeAlias = Action | GoalfolioError
+RowOutcome: TypeAlias = Action | GoalfolioError
 
 CHUNK = 200
 """Rows in hand at once. Their objects then stay in the processor's cache, and die before they are collected."""
@@ -24,8 +32,8 @@ log = logging.getLogger(__name__)
 
 
 def answer(
-    rows: Sequence[Row], solutions: Solutions, tenant: str, max_plans: int
-) -> Iterator[tuple[list[int], list[Outcome]]]:
+    rows: Sequence[Row], solutions: SolutionCache, tenant: str, max_plans: int
+) -> Iterator[tuple[list[int], list[RowOutcome]]]:
     """The numbers of some rows and their outcomes, until each row has had its turn. Blocks."""
     numbers_by_plan = _by_plan(rows, max_plans)
     firsts = {plan_id: to_query(rows[numbers[0]]) for plan_id, numbers in numbers_by_plan.items()}
@@ -60,7 +68,7 @@ def _moment(row: Row) -> tuple[int, float]:
     return date.toordinal() if isinstance(date, dt.date) else 0, t if isinstance(t, (float, int)) else 0
 
 
-def _outcomes(rows: list[Row], ask: Ask) -> list[Outcome]:
+def _outcomes(rows: list[Row], ask: Ask) -> list[RowOutcome]:
     """As on the single route, a bad query is refused before its plan is looked for."""
     checked = list(map(to_query, rows))
     queries = [query for query in checked if not isinstance(query, InvalidInput)]
@@ -75,15 +83,15 @@ def _outcomes(rows: list[Row], ask: Ask) -> list[Outcome]:
     return outcomes
 
 
-def _ask(ask: Ask, queries: Sequence[Query]) -> tuple[str | None, list[Outcome]]:
+def _ask(ask: Ask, queries: Sequence[Query]) -> tuple[str | None, list[RowOutcome]]:
     try:
         return ask(partial(_currency_and_actions, queries))
     except (NotFound, NotSolved, DamagedSolution, NewerFormat) as error:
         return None, [error.with_traceback(None)] * len(queries)
 
 
-def _currency_and_actions(queries: Sequence[Query], advisor: Advisor) -> tuple[str | None, list[Outcome]]:
-    return advisor.index.currency, advisor.actions(queries)
+def _currency_and_actions(queries: Sequence[Query], advisor: Advisor) -> tuple[str | None, list[RowOutcome]]:
+    return advisor.manifest.currency, advisor.actions(queries)
 
 
 def _foreign_money(row: Row, currency: str | None) -> InvalidInput | None:

@@ -5,15 +5,15 @@ from dataclasses import fields
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from goalfolio.api.batch.answering import Outcome
-from goalfolio.api.batch.forms import BatchFormat
+from goalfolio.api.batch.answering import RowOutcome
 from goalfolio.api.batch.rows import echo
+from goalfolio.api.batch.schema import BatchFormat
 from goalfolio.api.body import CSV, JSON
 from goalfolio.api.problems import describe
 from goalfolio.api.responses import to_json
-from goalfolio.core.advice.answers import Action, NextGoal
-from goalfolio.core.errors import Fault, GoalfolioError, InvalidInput
-from goalfolio.core.sheets import Row, json_cell, write_lines
+from goalfolio.core.advice.results import Action, NextGoal
+from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput
+from goalfolio.service.sheets import Row, json_cell, write_lines
 
 _ORDER = ("action", "amount", "fee", "shares")
 _OUTCOME = (
@@ -42,11 +42,11 @@ class Writer(NamedTuple):
     opening: bytes
     separator: bytes
     closing: bytes
-    results: Callable[[list[Row], list[Outcome]], list[bytes]]
+    results: Callable[[list[Row], list[RowOutcome]], list[bytes]]
 
 
 def write(
-    writer: Writer, rows: Sequence[Row], chunks: Iterable[tuple[list[int], list[Outcome]]], max_bytes: int
+    writer: Writer, rows: Sequence[Row], chunks: Iterable[tuple[list[int], list[RowOutcome]]], max_bytes: int
 ) -> bytes:
     results, size = [b""] * len(rows), 0
     for numbers, outcomes in chunks:
@@ -69,11 +69,11 @@ def _error(row: Row, error: GoalfolioError) -> dict[str, Any]:
     return describe(error) | ({"line": row.line} if row.line else {})
 
 
-def _json_results(rows: list[Row], outcomes: list[Outcome]) -> list[bytes]:
+def _json_results(rows: list[Row], outcomes: list[RowOutcome]) -> list[bytes]:
     return list(map(_json_result, rows, outcomes))
 
 
-def _json_result(row: Row, outcome: Outcome) -> bytes:
+def _json_result(row: Row, outcome: RowOutcome) -> bytes:
     if isinstance(outcome, Action):
         members = {"id": row.values.get("id"), "plan_id": row.values["plan_id"], **vars(outcome)}
     else:
@@ -81,11 +81,11 @@ def _json_result(row: Row, outcome: Outcome) -> bytes:
     return bytes(memoryview(to_json(members)))  # orjson's own bytes keep room to spare, several times the result
 
 
-def _csv_results(rows: list[Row], outcomes: list[Outcome]) -> list[bytes]:
+def _csv_results(rows: list[Row], outcomes: list[RowOutcome]) -> list[bytes]:
     return [f"{line}\r\n".encode() for line in write_lines(map(_cells, rows, outcomes))]
 
 
-def _cells(row: Row, outcome: Outcome) -> tuple[Any, ...]:
+def _cells(row: Row, outcome: RowOutcome) -> tuple[Any, ...]:
     if not isinstance(outcome, Action):
         return echo(row, "id"), echo(row, "plan_id"), *_NO_ACTION, *map(_error(row, outcome).get, _ERROR), *_NO_MORE
     return (

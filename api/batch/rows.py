@@ -8,15 +8,16 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from goalfolio.api.batch.forms import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
 from goalfolio.api.batch.refusals import NAMES, UnknownNames, refusal
-from goalfolio.core.documents import json_faults, load_json, repeats_a_key
-from goalfolio.core.errors import Fault, InvalidInput
-from goalfolio.core.faults import MAX_FAULTS, validated
+from goalfolio.api.batch.schema import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
+from goalfolio.core.base.documents import json_faults, load_json, repeats_a_key
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.text import is_storable
+from goalfolio.core.base.validation import MAX_FAULTS, validated
 from goalfolio.core.plan.values import Day
-from goalfolio.core.settings import Settings
-from goalfolio.core.sheets import HoldingsLayout, Row, read_holdings, refuse_repeats
-from goalfolio.core.text import is_storable
+from goalfolio.service.settings import Settings
+from goalfolio.service.sheets import HoldingsLayout, Row, read_holdings, refuse_repeats
 
 NO_LINE = 0
 """For the rows of JSON, whose place in the list says enough."""
@@ -44,7 +45,7 @@ def json_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Ro
     if for_csv := sorted(options.model_fields_set & HoldingsLayout.model_fields.keys()):
         raise InvalidInput(*(Fault("is for a CSV body, and this one is JSON", parameter=name) for name in for_csv))
     unknown = UnknownNames()
-    return _completed([_json_row(query, unknown) for query in _queries(body, settings)], options)
+    return _completed([_json_row(query, unknown) for query in with_pauses(_queries(body, settings))], options)
 
 
 def echo(row: Row, field: str) -> RowId:

@@ -8,12 +8,12 @@ from fastapi.routing import APIRoute
 
 from goalfolio.api import openapi
 from goalfolio.api.body import JSON
-from goalfolio.api.forms import GridAnswer, GridOptions, PlanAction
 from goalfolio.api.grid import EXPORTS, accepted_format
 from goalfolio.api.parameters import read_query
 from goalfolio.api.responses import to_json
+from goalfolio.api.schema import GridAnswer, GridOptions, PlanAction
 from goalfolio.api.service import plan_of, service_of
-from goalfolio.core.advice.forms import Query
+from goalfolio.core.advice.schema import Query
 
 
 class DirectRoute(APIRoute):
@@ -41,7 +41,7 @@ async def get_action(request: Request) -> Response:
     """What to do now with these holdings: hold, buy or sell, and what to pay to the goals due today."""
     plan = await plan_of(request)
     query = read_query(request, Query)
-    action = await service_of(request).solutions.ask(plan, lambda advisor: advisor.action(query))
+    action = await service_of(request).solutions.ask(plan, query, lambda advisor: advisor.action(query))
     return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), to_json(action)[1:]), media_type=JSON)
 
 

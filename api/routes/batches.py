@@ -6,15 +6,15 @@ from fastapi import APIRouter, Request, Response
 
 from goalfolio.api import openapi
 from goalfolio.api.batch.answering import answer
-from goalfolio.api.batch.forms import BatchOptions, BatchResults
 from goalfolio.api.batch.results import WRITERS, Writer, write
 from goalfolio.api.batch.rows import csv_rows, json_rows
+from goalfolio.api.batch.schema import BatchOptions, BatchResults
 from goalfolio.api.body import CSV, JSON, media_type, read_body
 from goalfolio.api.negotiation import best_media_type
 from goalfolio.api.parameters import read_query
 from goalfolio.api.service import Tenant, service_of
-from goalfolio.core.errors import UnsupportedMediaType
-from goalfolio.core.pauses import with_pauses
+from goalfolio.core.base.errors import UnsupportedMediaType
+from goalfolio.core.base.pauses import with_pauses
 
 router = APIRouter(prefix="/v1/actions", tags=["advice"])
 

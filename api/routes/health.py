@@ -7,10 +7,10 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from goalfolio.api import openapi
-from goalfolio.api.forms import Health, Readiness
 from goalfolio.api.responses import json_response
-from goalfolio.api.service import Broker, service_of
-from goalfolio.core.store import workers
+from goalfolio.api.schema import Health, Readiness
+from goalfolio.api.service import Waker, service_of
+from goalfolio.service.store import workers
 
 router = APIRouter(tags=["health"])
 
@@ -36,7 +36,7 @@ def get_metrics(request: Request) -> Response:
     return Response(service_of(request).metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-def _state(broker: Broker | None) -> Literal["up", "down", "unused"]:
+def _state(broker: Waker | None) -> Literal["up", "down", "unused"]:
     if broker is None:
         return "unused"
     return "up" if broker.is_reachable() else "down"

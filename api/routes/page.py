@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 from fastapi import APIRouter, Response
 
-from goalfolio.core.errors import NotFound
+from goalfolio.core.base.errors import NotFound
 
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _FILES = {file.name: file for file in files("goalfolio.api").joinpath("page").iterdir()}

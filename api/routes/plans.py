@@ -1,5 +1,6 @@
 """Create, read, list, cancel and delete plans."""
 
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -8,18 +9,18 @@ from fastapi.concurrency import run_in_threadpool
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
 from goalfolio.api.cursor import from_cursor, to_cursor
-from goalfolio.api.forms import CreateOptions, ListOptions, PlanEnvelope, PlanPage, Verdict
 from goalfolio.api.jobs import show_job, start_job
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PLAN_BODY, PREFER
 from goalfolio.api.parameters import idempotency_key, read_query
 from goalfolio.api.responses import json_response
+from goalfolio.api.schema import CreateOptions, ListOptions, PlanEnvelope, PlanPage, Verdict
 from goalfolio.api.service import PlanRef, Tenant, service_of
-from goalfolio.core.documents import parse_json
-from goalfolio.core.job import Kind
-from goalfolio.core.plan import Reading, read_plan
-from goalfolio.core.settings import Settings
-from goalfolio.core.solvable import check_solvable
-from goalfolio.core.store import jobs
+from goalfolio.core.base.documents import parse_json
+from goalfolio.core.plan import ParsedPlan, read_plan
+from goalfolio.core.sizing.admission import check_solvable
+from goalfolio.service.job import Kind
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import jobs
 
 router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(401, 403, 503))
 
@@ -38,14 +39,15 @@ router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(
 )
 async def create_plan(request: Request, tenant: Tenant) -> Response:
     """Validate a plan, store it and queue its solve. To change a plan, send a new one."""
-    settings = service_of(request).settings
+    service = service_of(request)
+    settings = service.settings
     options, key = read_query(request, CreateOptions), idempotency_key(request)
     body = await read_json_body(request, settings.max_body_bytes)
-    document, reading = await run_in_threadpool(validate_plan, body, settings)
+    document, parsed = await service.solutions.lanes.quick.run(tenant, partial(validate_plan, body, settings))
     if options.validate_only:
-        return json_response(Verdict(True, reading.warnings))
+        return json_response(Verdict(True, parsed.warnings))
     submission = jobs.Submission(
-        tenant, Kind.PLAN, document, reading.warnings, reading.plan.metadata, options.rank, idempotency_key=key
+        tenant, Kind.PLAN, document, parsed.warnings, parsed.plan.metadata, options.rank, idempotency_key=key
     )
     return await start_job(request, submission)
 
@@ -95,8 +97,8 @@ async def delete_plan(request: Request, plan: PlanRef) -> None:
     service.solutions.forget(plan)
 
 
-def validate_plan(body: bytes, settings: Settings) -> tuple[dict[str, Any], Reading]:
+def validate_plan(body: bytes, settings: Settings) -> tuple[dict[str, Any], ParsedPlan]:
     document = parse_json(body, settings.max_json_depth)
-    reading = read_plan(document, settings.limits)
-    check_solvable(reading, settings.limits)
-    return document, reading
+    parsed = read_plan(document, settings.limits)
+    check_solvable(parsed, settings.limits)
+    return document, parsed

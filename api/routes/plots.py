@@ -11,12 +11,12 @@ from goalfolio.api import openapi
 from goalfolio.api.parameters import read_query
 from goalfolio.api.service import PlanRef, ProjectionRef, service_of
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.arguments import ImageFormat, PlanPlot, ProjectionPlot
-from goalfolio.core.errors import NotFound
-from goalfolio.core.plots.forms import PlotQuery, Size
-from goalfolio.core.projection.answers import Projection
-from goalfolio.core.store import jobs
-from goalfolio.core.store.jobs import JobRef
+from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
+from goalfolio.core.base.errors import NotFound
+from goalfolio.core.plots.schema import PlotQuery, Size
+from goalfolio.core.projection.results import Projection
+from goalfolio.service.store import jobs
+from goalfolio.service.store.jobs import JobRef
 
 _MEDIA_TYPES: dict[ImageFormat, str] = {"png": "image/png", "svg": "image/svg+xml"}
 _HEADERS = {  # an SVG that is opened by itself is a page of this origin
@@ -75,7 +75,7 @@ async def plot_projection(request: Request, projection: ProjectionRef) -> Respon
         from goalfolio.core.plots import drawing
 
         result = _PROJECTION.validate_python(job.result)
-        return drawing.render(lambda: drawing.plot_projection(name, advisor.index, result, size), image_format)
+        return drawing.render(lambda: drawing.plot_projection(name, advisor.manifest, result, size), image_format)
 
     plan = await quick.run(projection.tenant, partial(jobs.projected_plan, service.database, projection))
     return await _image(request, plan, render, image_format)

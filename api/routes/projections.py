@@ -1,24 +1,25 @@
 """Create, read, cancel and delete projections."""
 
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
-from goalfolio.api.forms import JobOptions, ProjectionEnvelope
 from goalfolio.api.jobs import show_job, start_job
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, SCENARIO_BODY
 from goalfolio.api.parameters import idempotency_key, read_query
 from goalfolio.api.responses import json_response
+from goalfolio.api.schema import JobOptions, ProjectionEnvelope
 from goalfolio.api.service import PlanRef, ProjectionRef, service_of
-from goalfolio.core.documents import parse_json
-from goalfolio.core.job import Kind
-from goalfolio.core.projection.reading import read_scenario
-from goalfolio.core.settings import Settings
-from goalfolio.core.solution.index import Index
-from goalfolio.core.store import jobs
+from goalfolio.core.advice.schema import Moment
+from goalfolio.core.base.documents import parse_json
+from goalfolio.core.projection.parsing import read_scenario
+from goalfolio.core.solution.manifest import Manifest
+from goalfolio.service.job import Kind
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import jobs
 
 router = APIRouter(prefix="/v1", tags=["projections"], responses=openapi.errors(401, 403, 404, 503))
 
@@ -39,8 +40,10 @@ async def create_projection(request: Request, plan: PlanRef) -> Response:
     service = service_of(request)
     options, key = read_query(request, JobOptions), idempotency_key(request)
     body = await read_json_body(request, service.settings.max_body_bytes)
-    index = await service.solutions.ask(plan, lambda advisor: advisor.index)
-    document = await run_in_threadpool(_validate, body, index, service.settings)
+    manifest = await service.solutions.ask(plan, Moment(), lambda advisor: advisor.manifest)
+    document = await service.solutions.lanes.quick.run(
+        plan.tenant, partial(_validate, body, manifest, service.settings)
+    )
     submission = jobs.Submission(
         plan.tenant, Kind.PROJECTION, document, priority=options.rank, idempotency_key=key, plan_id=plan.id
     )
@@ -70,7 +73,7 @@ def delete_projection(request: Request, projection: ProjectionRef) -> None:
     jobs.delete(service_of(request).database, projection)
 
 
-def _validate(body: bytes, index: Index, settings: Settings) -> dict[str, Any]:
+def _validate(body: bytes, manifest: Manifest, settings: Settings) -> dict[str, Any]:
     document: dict[str, Any] = parse_json(body, settings.max_json_depth)
-    read_scenario(document, index, settings.limits)
+    read_scenario(document, manifest, settings.limits)
     return document

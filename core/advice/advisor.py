@@ -3,18 +3,19 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import cast
 
-from goalfolio.core.advice.answers import Action, ValueGrid
-from goalfolio.core.advice.counsel import Counsel
-from goalfolio.core.advice.forms import GridQuery, Moment, Query
+from goalfolio.core.advice.actions import actions_at
+from goalfolio.core.advice.continuous.snapshot import ContinuousSnapshot
 from goalfolio.core.advice.grid import tabulate
-from goalfolio.core.advice.outlook import Outlook, pages_read
-from goalfolio.core.advice.timing import Timing, check_payments, locate
-from goalfolio.core.errors import DamagedSolution, Fault, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
-from goalfolio.core.solution.blobs import Parts
-from goalfolio.core.solution.index import INDEX, Index
-from goalfolio.core.solution.sample import sample_parts
+from goalfolio.core.advice.results import Action, ValueGrid
+from goalfolio.core.advice.schema import GridQuery, Moment, Query
+from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.advice.timing import check_payments, locate
+from goalfolio.core.base.errors import DamagedSolution, Fault, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
+from goalfolio.core.model.problem import Timing
+from goalfolio.core.solution.format1.sample import sample_solution
+from goalfolio.core.solution.manifest import Manifest
+from goalfolio.core.solution.stored import StoredSolution
 
 MAX_MOMENTS = 1000
 """How many moments an advisor remembers. Finding one in the solution is half the work of an action."""
@@ -22,73 +23,86 @@ MAX_MOMENTS = 1000
 _TIMING_INPUTS = attrgetter("t", "date", "funded", "last_review")
 
 
-class Advisor:
-    """Answers from the parts of a stored solution, reading only those that a question needs."""
+def snapshot_of(solution: StoredSolution, timing: Timing) -> PolicySnapshot:
+    return ContinuousSnapshot(solution, timing)
 
-    def __init__(self, parts: Parts) -> None:
-        self._parts = parts
-        self._moments: dict[Timing, Counsel] = {}
-        self.nbytes = 0
-        """About the memory that it takes, beyond the parts."""
+
+class Advisor:
+    """Answers from a stored solution, reading only the pages that a question needs."""
+
+    def __init__(self, solution: StoredSolution) -> None:
+        self.solution = solution
+        self._moments: dict[Timing, PolicySnapshot] = {}
+        self._moment_bytes = 0
 
     @property
-    def index(self) -> Index:
-        return cast(Index, self._parts(INDEX))
+    def manifest(self) -> Manifest:
+        return self.solution.manifest
+
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it takes, with the solution's pages."""
+        return self.solution.nbytes + self._moment_bytes
 
     def action(self, query: Query) -> Action:
-        timing = _checked_timing(self.index, query)
+        timing = _checked_timing(self.manifest, query)
         _check_lot(query)
-        return self._counsel(timing).actions((query,))[0]
+        return actions_at(self._remembered(timing), (query,))[0]
 
     def actions(self, queries: Sequence[Query]) -> list[Action | GoalfolioError]:
         """For each query, what `action` would return or refuse it with. Those of one moment are decided together."""
-        index = self.index
+        manifest = self.manifest
         answers: dict[int, Action | GoalfolioError] = {}
         moments: dict[Timing, list[int]] = defaultdict(list)
         timings: dict[object, Timing] = {}
         for number, query in enumerate(queries):
             try:
                 if (inputs := _TIMING_INPUTS(query)) not in timings:
-                    timings[inputs] = _checked_timing(index, query)
+                    timings[inputs] = _checked_timing(manifest, query)
                 _check_lot(query)
                 moments[timings[inputs]].append(number)
             except (InvalidInput, GoalOverdue) as error:
                 answers[number] = error.with_traceback(None)
         for timing, numbers in moments.items():
             try:
-                answers.update(zip(numbers, self._counsel(timing).actions([queries[n] for n in numbers]), strict=True))
+                answers.update(
+                    zip(numbers, actions_at(self._remembered(timing), [queries[n] for n in numbers]), strict=True)
+                )
             except (DamagedSolution, NewerFormat) as error:
                 answers.update(dict.fromkeys(numbers, error.with_traceback(None)))
         return [answers[number] for number in range(len(queries))]
 
     def grid(self, query: GridQuery) -> ValueGrid:
-        return tabulate(self.outlook(query), query)
+        return tabulate(self.snapshot(query), query)
 
-    def outlook(self, moment: Moment) -> Outlook:
-        return Outlook(self._parts, self.index, locate(self.index, moment))
+    def snapshot(self, moment: Moment) -> PolicySnapshot:
+        return snapshot_of(self.solution, locate(self.manifest, moment))
 
-    def pages_for(self, moment: Moment) -> set[str]:
-        """The parts, beside the index, that an action at this moment reads. None if the plan has no such moment."""
-        index = self.index
+    def lacking(self, moment: Moment) -> set[str]:
+        """The blobs to read next for an action at this moment. With none, `action` reads nothing."""
+        if first := self.solution.lacking(None):
+            return first
         try:
-            return pages_read(index, locate(index, moment))
+            timing = locate(self.manifest, moment)
         except InvalidInput:
             return set()
+        return set() if timing in self._moments else self.solution.lacking(timing)
 
-    def _counsel(self, timing: Timing) -> Counsel:
-        if counsel := self._moments.get(timing):
-            return counsel
+    def _remembered(self, timing: Timing) -> PolicySnapshot:
+        if snapshot := self._moments.get(timing):
+            return snapshot
         if len(self._moments) >= MAX_MOMENTS:
-            self._moments, self.nbytes = {}, 0
-        outlook = Outlook(self._parts, self.index, timing)
-        counsel = self._moments[timing] = Counsel(outlook)
-        self.nbytes += outlook.nbytes
-        return counsel
+            self._moments, self._moment_bytes = {}, 0
+        for name in self.solution.lacking(timing):
+            self.solution.page(name)
+        snapshot = self._moments[timing] = snapshot_of(self.solution, timing)
+        self._moment_bytes += snapshot.nbytes
+        return snapshot
 
 
-def _checked_timing(index: Index, query: Query) -> Timing:
-    timing = locate(index, query)
-    check_payments(index, query, timing)
+def _checked_timing(manifest: Manifest, query: Query) -> Timing:
+    timing = locate(manifest, query)
+    check_payments(manifest, query, timing)
     return timing
 
 
@@ -99,6 +113,6 @@ def _check_lot(query: Query) -> None:
 
 def warm_up_advice() -> None:
     """Compile the kernels that answer questions, or load them if this machine has done so before."""
-    advisor = Advisor(sample_parts().__getitem__)
+    advisor = Advisor(sample_solution())
     for t in (0.0, 1.0):
-        advisor.action(Query(t=t, cash=1, stock=1))
+        advisor.action(Query(t=t, cash=0.1, stock=0.1))

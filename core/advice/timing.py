@@ -2,73 +2,61 @@
 
 import datetime as dt
 from bisect import bisect_left, bisect_right
-from typing import NamedTuple
 
-from goalfolio.core.advice.forms import Moment, Query
-from goalfolio.core.errors import Fault, GoalOverdue, InvalidInput
-from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME
-from goalfolio.core.solution.index import Index
-
-
-class Timing(NamedTuple):
-    t: float
-    next_day: int
-    """The first due date after today. It ends the stretch whose policy applies once today's goals are paid."""
-    on_due_date: bool
-    paying: bool
-    """Whether goals are due today and not yet paid."""
-
-    @property
-    def funded(self) -> bool:
-        return self.on_due_date and not self.paying
+from goalfolio.core.advice.schema import Moment, Query
+from goalfolio.core.base.errors import Fault, GoalOverdue, InvalidInput
+from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Timing
+from goalfolio.core.solution.manifest import Manifest
 
 
-def locate(index: Index, moment: Moment) -> Timing:
-    t, times = _time_of(index, moment), index.due_times
+def locate(manifest: Manifest, moment: Moment) -> Timing:
+    t, times = _time_of(manifest, moment), manifest.due_times
     day = bisect_left(times, t - SAME_TIME)
     if day == len(times):
-        last = index.when(times[-1])
+        last = manifest.when(times[-1])
         raise _refusal("t" if moment.date is None else "date", f"is past the last goal, which is due {last}")
     if times[day] - t > SAME_TIME:
         return Timing(t, day, on_due_date=False, paying=False)
     return Timing(times[day], day + 1, on_due_date=True, paying=not moment.funded)
 
 
-def check_payments(index: Index, query: Query, timing: Timing) -> None:
+def check_payments(manifest: Manifest, query: Query, timing: Timing) -> None:
     if query.last_review is not None:
-        _check_none_missed(index, query.last_review, timing)
-    if timing.on_due_date and index.currency and query.funded is None:
+        _check_none_missed(manifest, query.last_review, timing)
+    if timing.on_due_date and manifest.currency and query.funded is None:
         raise _refusal("funded", "is required on a due date: false to get the day's payments, true once they are made")
 
 
-def _check_none_missed(index: Index, last_review: float | dt.date, timing: Timing) -> None:
-    then = _years(index, last_review, "last_review") if isinstance(last_review, dt.date) else last_review
+def _check_none_missed(manifest: Manifest, last_review: float | dt.date, timing: Timing) -> None:
+    then = _years(manifest, last_review, "last_review") if isinstance(last_review, dt.date) else last_review
     if then > timing.t + SAME_TIME:
         raise _refusal("last_review", "must not be later than the time asked about")
-    day = bisect_right(index.due_times, then + SAME_TIME)
+    day = bisect_right(manifest.due_times, then + SAME_TIME)
     if day < timing.next_day - timing.on_due_date:
-        goal, date = index.goals_due(day), index.due_date(day)
-        detail = f"{goal} fell due {index.when(index.due_times[day])}, after the last review. Ask for that day first."
-        raise GoalOverdue(detail, index.due_times[day], date)
+        goal, date = manifest.goals_due(day), manifest.due_date(day)
+        detail = (
+            f"{goal} fell due {manifest.when(manifest.due_times[day])}, after the last review. Ask for that day first."
+        )
+        raise GoalOverdue(detail, manifest.due_times[day], date)
 
 
-def _time_of(index: Index, moment: Moment) -> float:
+def _time_of(manifest: Manifest, moment: Moment) -> float:
     if moment.date is None:
         if moment.t is None:
             raise _refusal("t", "is missing: give t, in years since the plan's start, or date")
         return moment.t + 0.0  # -0.0 is the same moment as 0.0
     if moment.t is not None:
         raise _refusal("date", "cannot be given together with t")
-    t = _years(index, moment.date, "date")
+    t = _years(manifest, moment.date, "date")
     if t < 0:
-        raise _refusal("date", f"is before the plan's start, {index.start}")
+        raise _refusal("date", f"is before the plan's start, {manifest.start}")
     return t
 
 
-def _years(index: Index, date: dt.date, parameter: str) -> float:
-    if index.start is None:
+def _years(manifest: Manifest, date: dt.date, parameter: str) -> float:
+    if manifest.start is None:
         raise _refusal(parameter, "cannot be a date, as the plan has no start: give the time in years")
-    return (date - index.start).days / DAYS_PER_YEAR
+    return (date - manifest.start).days / DAYS_PER_YEAR
 
 
 def _refusal(parameter: str, detail: str) -> InvalidInput:

@@ -1,6 +1,6 @@
 """Turns the JSON of a plan into a `Problem`, or says what is wrong with it."""
 
-from goalfolio.core.plan.forms import Grid, Plan
-from goalfolio.core.plan.reading import Reading, read_plan
+from goalfolio.core.plan.parsing import ParsedPlan, read_plan
+from goalfolio.core.plan.schema import Grid, Plan
 
-__all__ = ["Grid", "Plan", "Reading", "read_plan"]
+__all__ = ["Grid", "ParsedPlan", "Plan", "read_plan"]

@@ -3,13 +3,13 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 
-from goalfolio.core.errors import Fault
-from goalfolio.core.fees import ABOVE, RATE, SIDE, UP_TO, Fees
-from goalfolio.core.limits import Limits
-from goalfolio.core.plan.forms import Entry, Goal, Plan
+from goalfolio.core.base.errors import Fault
+from goalfolio.core.base.limits import Limits
+from goalfolio.core.model.fees import ABOVE, RATE, SIDE, UP_TO, Fees
+from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.plan.schema import CashFlow, Goal, Plan
 from goalfolio.core.plan.series import Series
 from goalfolio.core.plan.values import MIN_GOAL
-from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME
 
 Faults = Iterator[Fault]
 
@@ -70,7 +70,7 @@ def series_faults(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series
             yield fault
 
 
-def _count_faults(entries: Sequence[Entry], pointer: str, most: int, name: str) -> Faults:
+def _count_faults(entries: Sequence[CashFlow], pointer: str, most: int, name: str) -> Faults:
     counts = [entry.count or 1 for entry in entries]
     if sum(counts) > most:
         longest = f"{pointer}/{counts.index(max(counts))}/count"
@@ -138,13 +138,13 @@ def _horizon_fault(goal: Goal, series: Series, pointer: str, limits: Limits) -> 
     return None
 
 
-def _date_fault(entry: Entry, series: Series, pointer: str, start: dt.date | None) -> Fault | None:
+def _date_fault(entry: CashFlow, series: Series, pointer: str, start: dt.date | None) -> Fault | None:
     if start and (field := _late_field(entry, series, (dt.date.max - start).days / DAYS_PER_YEAR)):
         return Fault(f"must put no payment after {dt.date.max}", f"{pointer}/{field}")
     return None
 
 
-def _late_field(entry: Entry, series: Series, latest: float) -> str | None:
+def _late_field(entry: CashFlow, series: Series, latest: float) -> str | None:
     """The field that puts a payment after `latest`, if any does."""
     late = series.t > latest
     if not late.any():
@@ -152,11 +152,11 @@ def _late_field(entry: Entry, series: Series, latest: float) -> str | None:
     return _time_field(entry) if late.all() else "count"
 
 
-def _time_field(entry: Entry) -> str:
+def _time_field(entry: CashFlow) -> str:
     return "date" if entry.date else "t"
 
 
-def _amount_fault(entry: Entry, series: Series, pointer: str, limits: Limits) -> Fault | None:
+def _amount_fault(entry: CashFlow, series: Series, pointer: str, limits: Limits) -> Fault | None:
     if entry.amount > limits.max_amount:
         return Fault(f"must be at most {_max_amount(limits)}", f"{pointer}/amount")
     if (series.amounts > limits.max_amount).any():

@@ -8,10 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from goalfolio.core.compiled import Floats
-from goalfolio.core.plan.forms import Plan
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.model.goals import Payment
+from goalfolio.core.model.money import rounded
+from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Deposit, DueDate
+from goalfolio.core.plan.schema import Plan
 from goalfolio.core.plan.series import Series, date_at
-from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME, Deposit, DueDate, Payment
 
 Item = TypeVar("Item")
 
@@ -39,12 +41,12 @@ def schedule_deposits(
     """The cash that arrives after the start and in time for the last goal."""
     due_times = [day.t for day in due_dates]
     arrivals = (
-        (_onto_due_date(t, due_times), _rounded(amount, decimals))
+        (_onto_due_date(t, due_times), rounded(amount, decimals))
         for series in deposits
         for t, amount in zip(series.t.tolist(), series.amounts.tolist(), strict=True)
     )
     days = _by_time((t, amount) for t, amount in arrivals if 0 < t <= due_times[-1] and amount > 0)
-    return tuple(Deposit(t, _rounded(math.fsum(amounts), decimals)) for t, amounts in days.items())
+    return tuple(Deposit(t, rounded(math.fsum(amounts), decimals)) for t, amounts in days.items())
 
 
 def _payments(plan: Plan, goals: Sequence[Series], decimals: int | None) -> Iterator[Payment]:
@@ -52,7 +54,7 @@ def _payments(plan: Plan, goals: Sequence[Series], decimals: int | None) -> Iter
     for name, goal, series in zip(plan.goal_names, plan.goals, goals, strict=True):
         columns = np.column_stack([series.t, series.amounts, series.inflated(plan.inflation)])
         for t, amount, inflated in columns.tolist():
-            due = max(_rounded(inflated, decimals), minor_unit)
+            due = max(rounded(inflated, decimals), minor_unit)
             yield Payment(name, date_at(t, plan.start), due, goal.weight * (amount / due), goal.essential)
 
 
@@ -83,7 +85,3 @@ def _by_time(timed: Iterable[tuple[float, Item]]) -> dict[float, list[Item]]:
             first = t
         groups.setdefault(first, []).append(item)
     return groups
-
-
-def _rounded(amount: float, decimals: int | None) -> float:
-    return amount if decimals is None else round(amount, decimals)

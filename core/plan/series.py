@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goalfolio.core.compiled import Floats, Ints
-from goalfolio.core.plan.forms import Entry, Plan
-from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.plan.schema import CashFlow, Plan
 
 _MONTHS_APART = {None: 0, "month": 1, "quarter": 3, "year": 12}
 
@@ -24,7 +24,7 @@ class Series:
         return _compounded(self.amounts, inflation, self.t)
 
 
-def spell_out(entry: Entry, plan: Plan) -> Series:
+def spell_out(entry: CashFlow, plan: Plan) -> Series:
     """The payments of `entry` that are not before the start."""
     months = np.arange(entry.count or 1) * _MONTHS_APART[entry.every]
     if entry.t is not None:

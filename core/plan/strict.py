@@ -14,8 +14,8 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails
 
-from goalfolio.core.faults import MAX_FAULTS, without_surplus_keys
-from goalfolio.core.text import printable
+from goalfolio.core.base.text import printable
+from goalfolio.core.base.validation import MAX_FAULTS, without_surplus_keys
 
 Clashes = Iterator[tuple[str, str]]
 """Pairs of the field to change or add, and what would be right."""

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from goalfolio.core.currencies import CURRENCIES
-from goalfolio.core.text import is_storable
+from goalfolio.core.base.text import is_storable
+from goalfolio.core.model.currencies import CURRENCIES
 
 MIN_GOAL = 1e-9
 """With the bounds on a weight, this keeps every product of weights and money far from underflow."""

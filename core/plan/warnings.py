@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-from goalfolio.core.fees import BUY, SELL, Term
-from goalfolio.core.notice import Notice
-from goalfolio.core.plan.forms import Plan
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import listed
+from goalfolio.core.model.fees import BUY, SELL, Term
+from goalfolio.core.model.problem import SAME_TIME, Problem
+from goalfolio.core.plan.schema import Plan
 from goalfolio.core.plan.series import Series
-from goalfolio.core.problem import SAME_TIME, Problem
-from goalfolio.core.text import listed
 
 _HIGH_FEE_RATE = 0.05
 _LOW_VOLATILITY = 0.01
@@ -31,10 +31,10 @@ def warnings_for(plan: Plan, problem: Problem, deposits: Sequence[Series]) -> It
 
 
 def _weak_stock(problem: Problem) -> Iterator[Notice]:
-    if problem.mu <= problem.r:
+    if problem.market.mu <= problem.market.r:
         yield Notice(
             "stock_earns_less_than_cash",
-            f"Stock is expected to earn no more than cash (mu = {problem.mu:.4g}, r = {problem.r:.4g}), "
+            f"Stock is expected to earn no more than cash (mu = {problem.market.mu:.4g}, r = {problem.market.r:.4g}), "
             "so it would be bought only as a gamble on goals that cash cannot reach.",
         )
 
@@ -53,7 +53,7 @@ def _light_goals(problem: Problem) -> Iterator[Notice]:
     amounts, losses = defaultdict[str, float](float), defaultdict[str, float](float)
     for payment in (payment for day in problem.due_dates for payment in day.payments):
         amounts[payment.goal] += payment.due
-        losses[payment.goal] += payment.weight * payment.due
+        losses[payment.goal] += payment.max_loss
     least_amount, least_loss = (_NEGLIGIBLE * sum(sums.values()) for sums in (amounts, losses))
     if light := [goal for goal in amounts if losses[goal] < least_loss and amounts[goal] >= least_amount]:
         yield Notice(

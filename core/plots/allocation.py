@@ -4,16 +4,16 @@ from matplotlib.artist import Artist
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 
-from goalfolio.core.advice.outlook import Outlook
+from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.plots import cells, style
 from goalfolio.core.plots.samples import Samples, distinct
 
 _HOLDING = "#cfd6dd"
 
 
-def draw(panel: style.Panel, outlook: Outlook) -> None:
-    span, limit = outlook.span, outlook.index.share
-    samples = Samples.over_mixes(outlook, span, 800, 301)
+def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
+    span, limit = snapshot.span, snapshot.manifest.share
+    samples = Samples.over_mixes(snapshot, span, 800, 301)
     axes = style.tidy(panel.subplots(), grid=False)
     shading = ListedColormap(["white", _HOLDING])
     cells.show(axes, samples.order == 0, shading, Normalize(0, 1), span, 1)
@@ -24,7 +24,7 @@ def draw(panel: style.Panel, outlook: Outlook) -> None:
     if limit < 1:
         entries.append((axes.axhline(limit, color=style.INK, linestyle="--", linewidth=1), "Stock limit"))
     axes.set(xlim=(0, span), ylim=(-0.02, 1.02))
-    style.money_axis(axes.xaxis, "Wealth", outlook.index)
+    style.money_axis(axes.xaxis, "Wealth", snapshot.manifest)
     style.percent_axis(axes.yaxis, "Share in stock")
-    style.title(panel, f"How much to keep in stock {style.moment(outlook)}")
+    style.title(panel, f"How much to keep in stock {style.moment(snapshot)}")
     style.legend(panel, entries)

@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 from matplotlib.transforms import Bbox, IdentityTransform
 from numpy.typing import ArrayLike
 
-from goalfolio.core.compiled import Ints
+from goalfolio.core.base.compiled import Ints
 
 
 class Cells(AxesImage):

@@ -13,16 +13,16 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.forms import Moment
+from goalfolio.core.advice.schema import Moment
 from goalfolio.core.advice.timing import locate
-from goalfolio.core.arguments import ImageFormat, PlanPlot, ProjectionPlot
-from goalfolio.core.errors import NotFound
-from goalfolio.core.pauses import pause
+from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
+from goalfolio.core.base.errors import NotFound
+from goalfolio.core.base.pauses import pause
 from goalfolio.core.plots import allocation, funding, goals, regions, value, wealth
-from goalfolio.core.plots.forms import PlotQuery, Size
+from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.plots.style import PIXELS_PER_INCH, Panel
-from goalfolio.core.projection.answers import Projection
-from goalfolio.core.solution.index import Index
+from goalfolio.core.projection.results import Projection
+from goalfolio.core.solution.manifest import Manifest
 
 Draw = TypeVar("Draw", bound=Callable[..., None])
 
@@ -38,9 +38,9 @@ def plot_plan(name: PlanPlot, advisor: Advisor, query: PlotQuery) -> Figure:
     return figure
 
 
-def plot_projection(name: ProjectionPlot, index: Index, projection: Projection, size: Size) -> Figure:
+def plot_projection(name: ProjectionPlot, manifest: Manifest, projection: Projection, size: Size) -> Figure:
     figure = new_figure(size.width, size.height)
-    draw_projection(figure, name, index, projection)
+    draw_projection(figure, name, manifest, projection)
     return figure
 
 
@@ -53,7 +53,7 @@ def plot_overview(advisor: Advisor, moment: Moment, projection: Projection | Non
         draw_plan(next(panels), name, advisor, moment)
     if projection:
         for name in get_args(ProjectionPlot):
-            draw_projection(next(panels), name, advisor.index, projection)
+            draw_projection(next(panels), name, advisor.manifest, projection)
     return figure
 
 
@@ -63,11 +63,11 @@ def new_figure(width: int, height: int) -> Figure:
 
 def draw_plan(panel: Panel, name: PlanPlot, advisor: Advisor, moment: Moment) -> None:
     draw = _named(name, _OF_A_PLAN)
-    draw(panel, advisor.outlook(_next_payday(advisor.index, moment) if name == "funding" else moment))
+    draw(panel, advisor.snapshot(_next_payday(advisor.manifest, moment) if name == "funding" else moment))
 
 
-def draw_projection(panel: Panel, name: ProjectionPlot, index: Index, projection: Projection) -> None:
-    _named(name, _OF_A_PROJECTION)(panel, index, projection)
+def draw_projection(panel: Panel, name: ProjectionPlot, manifest: Manifest, projection: Projection) -> None:
+    _named(name, _OF_A_PROJECTION)(panel, manifest, projection)
 
 
 def render(draw: Callable[[], Figure], image_format: ImageFormat) -> bytes:
@@ -101,7 +101,7 @@ def _named(name: str, pictures: Mapping[str, Draw]) -> Draw:
     return pictures[name]
 
 
-def _next_payday(index: Index, moment: Moment) -> Moment:
+def _next_payday(manifest: Manifest, moment: Moment) -> Moment:
     """The first due date whose goals are not yet paid, or else the last."""
-    timing = locate(index, moment)
-    return Moment(t=index.due_times[min(timing.next_day - timing.paying, len(index.due_times) - 1)], funded=False)
+    timing = locate(manifest, moment)
+    return Moment(t=manifest.due_times[min(timing.next_day - timing.paying, len(manifest.due_times) - 1)], funded=False)

@@ -3,17 +3,17 @@
 import numpy as np
 from matplotlib.artist import Artist
 
+from goalfolio.core.base.text import percent
 from goalfolio.core.plots import style
-from goalfolio.core.projection.answers import STRATEGY_NAMES, GoalOdds, Projection
-from goalfolio.core.solution.index import Index
-from goalfolio.core.text import percent
+from goalfolio.core.projection.results import STRATEGY_NAMES, GoalOdds, Projection
+from goalfolio.core.solution.manifest import Manifest
 
 _MARKS = (("o", style.INK, 0.22), ("s", style.GREEN, 0.29), ("^", style.RED, 0.36), ("D", style.ORANGE, 0.43))
 """Each a little further below the bar, so that equal odds do not hide each other."""
 _ROW_PIXELS = 65
 
 
-def draw(panel: style.Panel, _index: Index, projection: Projection) -> None:
+def draw(panel: style.Panel, _manifest: Manifest, projection: Projection) -> None:
     room = max(2, int((style.height(panel) - 130) / _ROW_PIXELS))
     goals = _least_likely(projection.goals, room)
     in_full = goals[0].probability_99 is None

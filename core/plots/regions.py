@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Patch
 
-from goalfolio.core.advice.outlook import Outlook
+from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.plots import cells, style
 from goalfolio.core.plots.samples import Samples, distinct
 
@@ -18,13 +18,13 @@ _COLOURS = LinearSegmentedColormap.from_list(
 ).with_extremes(bad="white")
 
 
-def draw(panel: style.Panel, outlook: Outlook) -> None:
-    samples, span = Samples.over_holdings(outlook, POINTS), outlook.span
+def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
+    samples, span = Samples.over_holdings(snapshot, POINTS), snapshot.span
     axes = style.tidy(panel.subplots(), grid=False)
     image = cells.show(axes, np.ma.masked_equal(samples.order, 0), _COLOURS, Normalize(-span, span), span, span)
     axes.set_aspect("equal")
     scale = panel.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.04, 1)))
-    style.money_axis(style.tidy(scale.ax, grid=False).yaxis, "Order", outlook.index)
+    style.money_axis(style.tidy(scale.ax, grid=False).yaxis, "Order", snapshot.manifest)
     scale.ax.yaxis.set_major_formatter(_order)
     targets = distinct(samples.target_cash, samples.target_stock, span, span)
     [dots] = axes.plot(*targets, ".", color=style.INK, markersize=3.5, clip_on=False, zorder=3)
@@ -34,7 +34,7 @@ def draw(panel: style.Panel, outlook: Outlook) -> None:
         (Patch(facecolor=style.BLUE), "Sell"),
         (dots, "Where orders lead"),
     ]
-    if outlook.safe_level > 0:
+    if snapshot.safe_level > 0:
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "boxstyle": "round"}
         axes.text(
             0.97 * span,
@@ -46,9 +46,9 @@ def draw(panel: style.Panel, outlook: Outlook) -> None:
             bbox=box,
         )
     axes.set(xlim=(0, span), ylim=(0, span))
-    style.money_axis(axes.xaxis, "Cash", outlook.index)
-    style.money_axis(axes.yaxis, "Stock", outlook.index)
-    style.title(panel, f"What to do {style.moment(outlook)}")
+    style.money_axis(axes.xaxis, "Cash", snapshot.manifest)
+    style.money_axis(axes.yaxis, "Stock", snapshot.manifest)
+    style.title(panel, f"What to do {style.moment(snapshot)}")
     style.legend(panel, entries)
 
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from goalfolio.core.advice.grid import decide_in_slices
-from goalfolio.core.advice.outlook import Outlook
-from goalfolio.core.compiled import Floats
+from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.base.compiled import Floats
 
 
 @dataclass(frozen=True)
@@ -22,23 +22,23 @@ class Samples:
     """Where each order leads, before any payment."""
 
     @classmethod
-    def over_holdings(cls, outlook: Outlook, points: int) -> Self:
+    def over_holdings(cls, snapshot: PolicySnapshot, points: int) -> Self:
         """x is cash, and y is stock."""
-        axis = np.linspace(0.0, outlook.span, points)
-        return cls._decide(outlook, axis, *np.meshgrid(axis, axis))
+        axis = np.linspace(0.0, snapshot.span, points)
+        return cls._decide(snapshot, axis, *np.meshgrid(axis, axis))
 
     @classmethod
-    def over_mixes(cls, outlook: Outlook, most: float, wealths: int, shares: int) -> Self:
+    def over_mixes(cls, snapshot: PolicySnapshot, most: float, wealths: int, shares: int) -> Self:
         """x is wealth up to `most`, and y its share in stock."""
         wealth, share = np.linspace(0.0, most, wealths + 1)[1:], np.linspace(0.0, 1.0, shares)
-        return cls._decide(outlook, wealth, np.outer(1 - share, wealth), np.outer(share, wealth))
+        return cls._decide(snapshot, wealth, np.outer(1 - share, wealth), np.outer(share, wealth))
 
     @classmethod
-    def _decide(cls, outlook: Outlook, x: Floats, cash: Floats, stock: Floats) -> Self:
-        rounded = outlook.index.rounded
-        decisions = decide_in_slices(outlook, rounded(cash.ravel()), rounded(stock.ravel()))
+    def _decide(cls, snapshot: PolicySnapshot, x: Floats, cash: Floats, stock: Floats) -> Self:
+        rounded = snapshot.manifest.rounded
+        decisions = decide_in_slices(snapshot, rounded(cash.ravel()), rounded(stock.ravel()))
         order, paid = (decisions[column].reshape(cash.shape) for column in ("order", "paid"))
-        trades = decisions[(decisions["order"] != 0) & ((cash + stock).ravel() <= outlook.span)]
+        trades = decisions[(decisions["order"] != 0) & ((cash + stock).ravel() <= snapshot.span)]
         return cls(x, order, paid, trades["cash"] + trades["paid"], trades["stock"])
 
 

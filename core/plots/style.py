@@ -10,9 +10,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import AutoLocator, MaxNLocator, PercentFormatter
 
-from goalfolio.core.advice.outlook import Outlook
-from goalfolio.core.solution.index import Index
-from goalfolio.core.text import printable
+from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.base.text import printable
+from goalfolio.core.solution.manifest import Manifest
 
 Panel: TypeAlias = Figure | SubFigure
 
@@ -33,10 +33,10 @@ def short(amount: float) -> str:
     return f"{amount / scale:.4g}{suffix}"
 
 
-def moment(outlook: Outlook) -> str:
-    timing = outlook.timing
+def moment(snapshot: PolicySnapshot) -> str:
+    timing = snapshot.timing
     payments = ", before paying" if timing.paying else ", after paying" if timing.funded else ""
-    return outlook.index.when(timing.t) + payments
+    return snapshot.manifest.when(timing.t) + payments
 
 
 def width(panel: Panel) -> float:
@@ -63,8 +63,8 @@ def tidy(axes: Axes, *, grid: bool = True) -> Axes:
     return axes
 
 
-def money_axis(axis: Axis, name: str, index: Index) -> None:
-    axis.set_label_text(f"{name} ({index.currency})" if index.currency else name)
+def money_axis(axis: Axis, name: str, manifest: Manifest) -> None:
+    axis.set_label_text(f"{name} ({manifest.currency})" if manifest.currency else name)
     axis.set_major_locator(AutoLocator())
     axis.set_major_formatter(lambda amount, _position: short(amount))
 

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from goalfolio.core.compiled import Floats
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
 from goalfolio.core.plots import style
-from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME
-from goalfolio.core.projection.answers import Projection
-from goalfolio.core.solution.index import Index
+from goalfolio.core.projection.results import Projection
+from goalfolio.core.solution.manifest import Manifest
 
 MOST_ROWS = 6
 _LETTER_PIXELS = 7
@@ -24,30 +24,30 @@ class _Row(NamedTuple):
     total: float
 
 
-def draw(panel: style.Panel, index: Index, projection: Projection) -> None:
-    rows, wealth = _rows(index, projection), projection.wealth
+def draw(panel: style.Panel, manifest: Manifest, projection: Projection) -> None:
+    rows, wealth = _rows(manifest, projection), projection.wealth
     fan, goals = panel.subplots(2, sharex=True, height_ratios=[1, 0.03 + 0.13 * len(rows)])
-    x = _positions(index, (point.t for point in wealth))
+    x = _positions(manifest, (point.t for point in wealth))
     p5, p25, p50, p75, p95 = np.array([(each.p5, each.p25, each.p50, each.p75, each.p95) for each in wealth]).T
     outer = fan.fill_between(x, p5, p95, color=style.SKY, alpha=0.3, linewidth=0)
     inner = fan.fill_between(x, p25, p75, color=style.BLUE, alpha=0.4, linewidth=0)
     [median] = fan.plot(x, p50, color=style.INK, linewidth=1.6, marker="o" if len(x) == 1 else "")
     for row in rows:
-        for position in _positions(index, {row.times[0], row.times[-1]}):
+        for position in _positions(manifest, {row.times[0], row.times[-1]}):
             fan.axvline(position, color=style.RED, linestyle=":", linewidth=1)
     style.tidy(fan).set_ylim(bottom=0)
-    style.money_axis(fan.yaxis, "Wealth", index)
-    _time_axis(goals, index, x)
-    _mark_goals(goals, index, rows)
+    style.money_axis(fan.yaxis, "Wealth", manifest)
+    _time_axis(goals, manifest, x)
+    _mark_goals(goals, manifest, rows)
     style.title(panel, "Wealth, if the advice is followed")
     style.legend(panel, [(median, "Median"), (inner, "Middle 50%"), (outer, "Middle 90%")])
 
 
-def _rows(index: Index, projection: Projection) -> list[_Row]:
+def _rows(manifest: Manifest, projection: Projection) -> list[_Row]:
     """The open goals. The smallest are taken together if there are many."""
     times, totals = defaultdict(list), dict.fromkeys((goal.name for goal in projection.goals), 0.0)
-    for day, t in enumerate(index.due_times):
-        for payment in index.bill(day):
+    for day, t in enumerate(manifest.due_times):
+        for payment in manifest.bill(day):
             if t >= projection.wealth[0].t - SAME_TIME and payment.goal in totals:
                 times[payment.goal].append(t)
                 totals[payment.goal] += payment.due
@@ -61,10 +61,10 @@ def _rows(index: Index, projection: Projection) -> list[_Row]:
     return [*sorted(largest, key=lambda row: row.times), together]
 
 
-def _mark_goals(axes: Axes, index: Index, rows: list[_Row]) -> None:
+def _mark_goals(axes: Axes, manifest: Manifest, rows: list[_Row]) -> None:
     (left, right), pixels = axes.get_xlim(), style.width(axes.figure) - 80
     for number, row in enumerate(rows):
-        x = _positions(index, row.times)
+        x = _positions(manifest, row.times)
         axes.plot(x, np.full(len(x), number), "D", color=style.RED, markersize=5 if len(x) <= 30 else 2)
         text = f"{row.name}: {style.short(float(f'{row.total:.3g}'))}"
         if len(x) > 1 and pixels > 500:
@@ -78,20 +78,20 @@ def _mark_goals(axes: Axes, index: Index, rows: list[_Row]) -> None:
     axes.spines["left"].set_visible(False)
 
 
-def _positions(index: Index, times: Iterable[float]) -> Floats:
+def _positions(manifest: Manifest, times: Iterable[float]) -> Floats:
     years = np.fromiter(times, float)
-    return years * DAYS_PER_YEAR + float(dates.date2num(index.start)) if _has_dates(index) else years
+    return years * DAYS_PER_YEAR + float(dates.date2num(manifest.start)) if _has_dates(manifest) else years
 
 
-def _has_dates(index: Index) -> bool:
+def _has_dates(manifest: Manifest) -> bool:
     """Matplotlib's ticks would run off the ends of the calendar."""
-    return index.start is not None and 1000 < index.start.year < 9000
+    return manifest.start is not None and 1000 < manifest.start.year < 9000
 
 
-def _time_axis(axes: Axes, index: Index, x: Floats) -> None:
-    margin = max(0.02 * (x[-1] - x[0]), 2 if _has_dates(index) else 0.005)
+def _time_axis(axes: Axes, manifest: Manifest, x: Floats) -> None:
+    margin = max(0.02 * (x[-1] - x[0]), 2 if _has_dates(manifest) else 0.005)
     axes.set_xlim(x[0] - margin, x[-1] + margin)
-    if not _has_dates(index):
+    if not _has_dates(manifest):
         axes.set_xlabel("Years from the start")
         return
     locator = dates.AutoDateLocator(minticks=3, maxticks=max(6, int(style.width(axes.figure) / 80)))

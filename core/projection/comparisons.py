@@ -1,19 +1,19 @@
 """The rules of thumb that the policy is compared with.
 
-Each takes up its mix at the start and reconsiders once a quarter. At every stop it keeps to the stock limit, and
+Each takes up its mix at the start and reconsiders once a quarter. At every review it keeps to the stock limit, and
 pays what is due as far as its cash and stock allow.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 
-from goalfolio.core.advice.outlook import broker_of
-from goalfolio.core.compiled import Floats
-from goalfolio.core.projection.accounts import trade_and_pay
-from goalfolio.core.projection.forms import Scenario
-from goalfolio.core.projection.portfolios import Portfolios
-from goalfolio.core.projection.timeline import Stop, Timeline, each_month
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.model.accounts import DECISION
+from goalfolio.core.projection.rule_orders import trade_and_pay
+from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.simulation import Strategy
+from goalfolio.core.projection.timeline import ReviewDate, Timeline, each_month
 
 DEAREST_ORDER = 0.05
 """A quarterly order waits while its fee would be this share of it, or more."""
@@ -23,25 +23,23 @@ GLIDE_YEARS, GLIDE_SHARES = (0, 10), (0.2, 1.0)
 """The glide path's share of stock for a payment that is so many years away."""
 
 
-class RuleOfThumb(ABC):
+class RuleOfThumb(Strategy):
     def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
-        self.portfolios = Portfolios(scenario, timeline)
-        self._timeline, self._broker = timeline, broker_of(timeline.index)
-        self._dearest = _dearest_orders(timeline)
-        self._wishes, self._paid = np.zeros(scenario.paths), np.zeros(scenario.paths)
+        super().__init__(scenario, timeline)
+        self._dearest, self._desired_orders = _dearest_orders(timeline), np.zeros(scenario.paths)
 
-    def act(self, stop: Stop) -> None:
-        held, timeline, number = self.portfolios, self._timeline, stop.number
-        if number < len(timeline) - 1:
-            self._update_wishes(stop)
+    def act(self, review: ReviewDate) -> None:
+        if review.number < len(self._timeline) - 1:
+            self._update_desired_orders(review)
         else:
-            self._wishes.fill(0.0)
-        due, dearest = timeline.due[number], self._dearest[number]
-        trade_and_pay(held.accounts, self._broker, timeline.index.units, due, dearest, self._wishes, self._paid)
-        held.credit_goals(stop.bill, self._paid)
+            self._desired_orders.fill(0.0)
+        due, dearest = review.curve.paid[-1], self._dearest[review.number]
+        trade_and_pay(
+            self.ledger, self._timeline.manifest.broker, due, dearest, self._desired_orders, np.empty(1, DECISION)
+        )
 
     @abstractmethod
-    def _update_wishes(self, stop: Stop) -> None:
+    def _update_desired_orders(self, review: ReviewDate) -> None:
         """Set the order that it would like on each path."""
 
 
@@ -51,28 +49,28 @@ class Holding(RuleOfThumb):
     def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
         super().__init__(scenario, timeline)
         self._share = scenario.stock and min(
-            scenario.stock / (max(scenario.cash, 0) + scenario.stock), timeline.index.share
+            scenario.stock / (max(scenario.cash, 0) + scenario.stock), timeline.manifest.share
         )
 
-    def _update_wishes(self, stop: Stop) -> None:
-        if stop.deposit:
-            self._wishes += self._share * stop.deposit
+    def _update_desired_orders(self, review: ReviewDate) -> None:
+        if review.deposit:
+            self._desired_orders += self._share * review.deposit
 
 
 class Rebalancing(RuleOfThumb):
-    """Aims for a share of stock, given for each stop, in what is left after the day's payments."""
+    """Aims for a share of stock, given for each review, in what is left after the day's payments."""
 
     def __init__(self, scenario: Scenario, timeline: Timeline, shares: Floats | float) -> None:
         super().__init__(scenario, timeline)
-        self._shares = np.minimum(shares, np.full(len(timeline), timeline.index.share))
+        self._shares = np.minimum(shares, np.full(len(timeline), timeline.manifest.share))
 
-    def _update_wishes(self, stop: Stop) -> None:
-        if not (stop.bill or self._dearest[stop.number]):
-            self._wishes.fill(0.0)
+    def _update_desired_orders(self, review: ReviewDate) -> None:
+        if not (review.bill or self._dearest[review.number]):
+            self._desired_orders.fill(0.0)
             return
-        held = self.portfolios
-        left = np.maximum(held.cash + held.stock - self._timeline.due[stop.number], 0.0)
-        np.subtract(self._shares[stop.number] * left, held.stock, out=self._wishes)
+        held = self.ledger
+        left = np.maximum(held.cash + held.stock - self._timeline.due[review.number], 0.0)
+        np.subtract(self._shares[review.number] * left, held.stock, out=self._desired_orders)
 
 
 def rules_of_thumb(scenario: Scenario, timeline: Timeline) -> dict[str, RuleOfThumb]:
@@ -85,7 +83,7 @@ def rules_of_thumb(scenario: Scenario, timeline: Timeline) -> dict[str, RuleOfTh
 
 
 def _glide_path(timeline: Timeline) -> Floats:
-    """At each stop, the mean of the later payments' shares, weighted by their present values."""
+    """At each review, the mean of the later payments' shares, weighted by their present values."""
     paydays = timeline.due > 0
     times, values = timeline.times[paydays], timeline.present_values(timeline.due)[paydays]
     shares = np.zeros(len(timeline))
@@ -96,9 +94,9 @@ def _glide_path(timeline: Timeline) -> Floats:
 
 
 def _dearest_orders(timeline: Timeline) -> Floats:
-    """For each stop, the share of an order that its fee must stay below; 0 where none is placed by choice."""
+    """For each review, the share of an order that its fee must stay below; 0 where none is placed by choice."""
     times, dearest = timeline.times, np.zeros(len(timeline))
-    quarters = each_month(timeline.index, times[0])[3::3]
-    dearest[timeline.first_stops(quarters[quarters < times[-1] - LAST_WEEKS])] = DEAREST_ORDER
+    quarters = each_month(timeline.manifest, times[0])[3::3]
+    dearest[timeline.first_reviews(quarters[quarters < times[-1] - LAST_WEEKS])] = DEAREST_ORDER
     dearest[0] = 1.0
     return dearest

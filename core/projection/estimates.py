@@ -4,47 +4,45 @@ import math
 
 import numpy as np
 
-from goalfolio.core.compiled import Floats
-from goalfolio.core.projection.answers import Comparison, GoalOdds, Percentiles, Performance, Wealth
-from goalfolio.core.projection.portfolios import Portfolios
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.model.ledger import Ledger
+from goalfolio.core.projection.results import Comparison, GoalOdds, Percentiles, Performance, Wealth
 from goalfolio.core.projection.timeline import Timeline
-from goalfolio.core.solution.index import Index
+from goalfolio.core.solution.manifest import Manifest
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
-def performance(portfolios: Portfolios, timeline: Timeline) -> Performance:
-    goals = [_odds(goal, portfolios, stake) for goal, stake in timeline.stakes.items()]
-    return Performance(*_mean(_shortfall(portfolios)), *_mean(portfolios.trades), *_mean(portfolios.fees), goals)
+def performance(ledger: Ledger, timeline: Timeline) -> Performance:
+    goals = list(map(_odds, timeline.goal_sizes, ledger.unpaid, ledger.reached(0.0), ledger.reached(0.01)))
+    return Performance(*_mean(ledger.loss), *_mean(ledger.trades), *_mean(ledger.fees), goals)
 
 
-def comparison(strategy: str, theirs: Portfolios, advised: Portfolios, timeline: Timeline) -> Comparison:
+def comparison(strategy: str, theirs: Ledger, advised: Ledger, timeline: Timeline) -> Comparison:
     """The gain is taken path by path, so that the luck that both share drops out of its error."""
-    gain, error = _mean(_shortfall(theirs) - _shortfall(advised))
+    gain, error = _mean(theirs.loss - advised.loss)
     own = vars(performance(theirs, timeline))
     return Comparison(**own, strategy=strategy, policy_gain=gain, policy_gain_standard_error=error)
 
 
-def wealth(portfolios: Portfolios, index: Index, t: float) -> Wealth:
+def wealth(ledger: Ledger, manifest: Manifest, t: float) -> Wealth:
     """A percentile's error is half the distance between those one binomial error to either side of it."""
-    ordered = np.sort(portfolios.cash + portfolios.stock)
+    ordered = np.sort(ledger.cash + ledger.stock)
     spread = np.sqrt(LEVELS * (1 - LEVELS) / len(ordered))
     low, middle, high = _quantiles(ordered, np.array([LEVELS - spread, LEVELS, LEVELS + spread]))
-    errors = Percentiles(*index.rounded((high - low) / 2).tolist())
+    errors = Percentiles(*manifest.rounded((high - low) / 2).tolist())
     return Wealth(
-        **vars(Percentiles(*index.rounded(middle).tolist())), t=t, date=index.nearest_date(t), standard_errors=errors
+        **vars(Percentiles(*manifest.rounded(middle).tolist())),
+        t=t,
+        date=manifest.nearest_date(t),
+        standard_errors=errors,
     )
 
 
-def _odds(goal: str, portfolios: Portfolios, stake: float) -> GoalOdds:
-    funded = np.maximum(1 - portfolios.shortfalls[goal] / stake, 0.0)
+def _odds(goal: str, unpaid: Floats, in_full: Floats, nearly: Floats) -> GoalOdds:
+    funded = np.where(unpaid < 1 - 1e-12, 1 - unpaid, 0.0)
     percentiles = Percentiles(*_quantiles(np.sort(funded), LEVELS).tolist())
-    in_full, nearly = (_mean(portfolios.reached(goal, tolerance)) for tolerance in (0.0, 0.01))
-    return GoalOdds(goal, *in_full, *_mean(funded), percentiles, *nearly)
-
-
-def _shortfall(portfolios: Portfolios) -> Floats:
-    return sum(portfolios.shortfalls.values(), np.zeros(len(portfolios.cash)))
+    return GoalOdds(goal, *_mean(in_full), *_mean(funded), percentiles, *_mean(nearly))
 
 
 def _mean(sample: Floats) -> tuple[float, float]:

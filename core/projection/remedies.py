@@ -1,24 +1,26 @@
 """The two ways to reach a target probability: a top-up today, or a saving each month."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from goalfolio.core.advice.forms import MAX_HOLDING
-from goalfolio.core.compiled import Floats
-from goalfolio.core.errors import InvalidInput
-from goalfolio.core.limits import Limits
-from goalfolio.core.notice import Notice
+from goalfolio.core.advice.schema import MAX_HOLDING
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.base.errors import InvalidInput
+from goalfolio.core.base.limits import Limits
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.progress import Progress, part_of
 from goalfolio.core.plan import read_plan
-from goalfolio.core.progress import Progress, part_of
-from goalfolio.core.projection.answers import Remedies
+from goalfolio.core.projection.results import Remedies
 from goalfolio.core.projection.target import TRIALS, Search, least_probability
 from goalfolio.core.projection.timeline import Timeline, each_month
-from goalfolio.core.solution.blobs import Parts
-from goalfolio.core.solution.index import INDEX, Index
-from goalfolio.core.solvable import check_solvable
-from goalfolio.core.solving import solve_plan
+from goalfolio.core.sizing.admission import check_solvable
+from goalfolio.core.solution.stored import SolvedPlan, StoredSolution
+
+Solve: TypeAlias = Callable[..., SolvedPlan]
+"""The solver's `solve_plan`, which this layer may not import."""
 
 TOP_UP_WORK = 0.3
 """Its part of the progress. A trial of a saving takes longer, as it includes a solve."""
@@ -28,17 +30,19 @@ class _OutOfReach(Exception):
     """No amount will do. The message says why."""
 
 
-def find_remedies(search: Search, parts: Parts, plan: dict[str, Any], limits: Limits, progress: Progress) -> Remedies:
+def find_remedies(
+    search: Search, solution: StoredSolution, plan: dict[str, Any], solve: Solve, limits: Limits, progress: Progress
+) -> Remedies:
     if search.is_met:
         return Remedies(top_up=0.0, monthly_saving=0.0)
     top_up = saving = deposit = None
     notes = [_CERTAINTY] if search.needs_certainty else []
     try:
-        top_up = _top_up(search, parts, part_of(progress, 0, TOP_UP_WORK))
+        top_up = _top_up(search, solution, part_of(progress, 0, TOP_UP_WORK))
     except _OutOfReach as reason:
         notes.append(Notice("no_top_up", str(reason)))
     try:
-        savings = _Savings(search, plan, limits)
+        savings = _Savings(search, plan, solve, limits)
         saving = savings.least(part_of(progress, TOP_UP_WORK, 1))
         deposit = savings.deposit(saving)
     except _OutOfReach as reason:
@@ -53,13 +57,13 @@ _CERTAINTY = Notice(
 )
 
 
-def _top_up(search: Search, parts: Parts, progress: Progress) -> float:
+def _top_up(search: Search, solution: StoredSolution, progress: Progress) -> float:
     """The stored policy serves any holdings, so it serves these too."""
     scenario = search.scenario
 
     def trial(amount: float, progress: Progress) -> float:
         richer = scenario.model_copy(update={"cash": scenario.cash + amount})
-        return least_probability(parts, richer, search.timeline, progress)
+        return least_probability(solution, richer, search.timeline, progress)
 
     top_up = search.least(trial, search.gaps().max(), progress)
     if top_up is None or scenario.cash + top_up > MAX_HOLDING:
@@ -73,17 +77,17 @@ class _Savings:
     A policy that counts on it takes other risks, so each amount is tried in a plan of its own, solved anew.
     """
 
-    def __init__(self, search: Search, plan: dict[str, Any], limits: Limits) -> None:
-        self._search, self._plan, self._limits = search, plan, limits
-        index, start = search.timeline.index, search.timeline.start
-        months = each_month(index, start.t)
+    def __init__(self, search: Search, plan: dict[str, Any], solve: Solve, limits: Limits) -> None:
+        self._search, self._plan, self._solve, self._limits = search, plan, solve, limits
+        manifest, start = search.timeline.manifest, search.timeline.start
+        months = each_month(manifest, start.t)
         if len(months) < 2:
             raise _OutOfReach("The last goal is due before a first saving would arrive, a month from now.")
-        self._times = each_month(index, months[1])
+        self._times = each_month(manifest, months[1])
 
     def deposit(self, amount: float) -> dict[str, str | float]:
         first = float(self._times[0])
-        date = self._search.timeline.index.nearest_date(first)
+        date = self._search.timeline.manifest.nearest_date(first)
         when: dict[str, str | float] = {"date": date.isoformat()} if date else {"t": first}
         return when | {"amount": amount, "every": "month", "count": len(self._times)}
 
@@ -102,7 +106,7 @@ class _Savings:
         return self._least(np.cumsum(later), saved, progress, reason)
 
     def _least(self, gaps: Floats, saved: Floats, progress: Progress, failure: str) -> float:
-        """`saved` is the present value that a saving of 1 has added by each stop."""
+        """`saved` is the present value that a saving of 1 has added by each review."""
         ample = np.max(gaps[saved > 0] / saved[saved > 0])
         if (amount := self._search.least(self._trial, ample, progress)) is None:
             raise _OutOfReach(failure)
@@ -119,6 +123,6 @@ class _Savings:
                 f"The plan with a saving added cannot be solved in each of {TRIALS} trials, "
                 f"which share the limit max_solve_seconds: {error}."
             ) from None
-        parts = solve_plan(plan, limits=limits, progress=part_of(progress, 0, 0.5)).parts
-        timeline = Timeline(cast(Index, parts(INDEX)), self._search.timeline.start, scenario.review)
-        return least_probability(parts, scenario, timeline, part_of(progress, 0.5, 1))
+        solution = self._solve(plan, limits=limits, progress=part_of(progress, 0, 0.5)).open()
+        timeline = Timeline(solution.manifest, self._search.timeline.start, scenario.review)
+        return least_probability(solution, scenario, timeline, part_of(progress, 0.5, 1))

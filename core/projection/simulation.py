@@ -1,62 +1,56 @@
-"""Takes strategies through the same simulated markets, from stop to stop.
+"""Takes strategies through the same simulated markets, from review to review."""
 
-Over h years, cash grows by exp(r h) and stock by exp((mu - sigma² / 2) h + sigma sqrt(h) Z), with Z standard
-normal. That is exact for any h, so the only error is that of sampling.
-"""
-
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Protocol
 
 import numpy as np
 
-from goalfolio.core.advice.decision import plain_accounts
-from goalfolio.core.advice.outlook import Outlook
-from goalfolio.core.projection.accounts import carry_out
-from goalfolio.core.projection.forms import Scenario
-from goalfolio.core.projection.portfolios import Portfolios
-from goalfolio.core.projection.timeline import Stop, Timeline
-from goalfolio.core.solution.blobs import Parts
+from goalfolio.core.advice.advisor import snapshot_of
+from goalfolio.core.model.accounts import plain_accounts
+from goalfolio.core.model.ledger import book_all, credit_goals, open_ledger
+from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.timeline import ReviewDate, Timeline
+from goalfolio.core.solution.stored import StoredSolution
 
-STOPS_PER_SORT = 8
+REVIEWS_PER_SORT = 8
 """Deciding in order of wealth changes no result, and saves a fifth of the time, as neighbours branch alike."""
 
 
-class Strategy(Protocol):
-    portfolios: Portfolios
+class Strategy(ABC):
+    def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
+        self.ledger = open_ledger(scenario.cash, scenario.stock, len(timeline.goal_sizes), scenario.paths)
+        self._timeline = timeline
 
-    def act(self, stop: Stop) -> None:
-        """Place at most one order on each path, then pay the day's goals."""
+    @abstractmethod
+    def act(self, review: ReviewDate) -> None:
+        """Book at most one order on each path, and the sum paid to the day's goals."""
 
 
-class Advised:
+class Advised(Strategy):
     """Does what the service would answer."""
 
-    def __init__(self, parts: Parts, scenario: Scenario, timeline: Timeline) -> None:
-        self.portfolios = Portfolios(scenario, timeline)
-        self._parts, self._index = parts, timeline.index
-        self._paid = np.zeros(scenario.paths)
-        self._by_wealth = np.arange(scenario.paths)
+    def __init__(self, solution: StoredSolution, scenario: Scenario, timeline: Timeline) -> None:
+        super().__init__(scenario, timeline)
+        self._solution, self._by_wealth = solution, np.arange(scenario.paths)
 
-    def act(self, stop: Stop) -> None:
-        held = self.portfolios
-        if stop.number % STOPS_PER_SORT == 0:
-            self._by_wealth = np.argsort(held.cash + held.stock)
-        paths, outlook = self._by_wealth, Outlook(self._parts, self._index, stop.timing)
-        decisions = outlook.decide(plain_accounts(held.cash[paths], held.stock[paths]))
-        carry_out(held.accounts, paths, decisions, self._paid)
-        held.credit_goals(stop.bill, self._paid)
+    def act(self, review: ReviewDate) -> None:
+        if review.number % REVIEWS_PER_SORT == 0:
+            self._by_wealth = np.argsort(self.ledger.cash + self.ledger.stock)
+        accounts = plain_accounts(self.ledger.cash[self._by_wealth], self.ledger.stock[self._by_wealth])
+        book_all(self.ledger, self._by_wealth, snapshot_of(self._solution, review.timing).decide(accounts))
 
 
-def simulate(strategies: Sequence[Strategy], scenario: Scenario, timeline: Timeline) -> Iterator[Stop]:
-    """Yields each stop when the portfolios have arrived there, before the strategies act."""
-    index, random = timeline.index, np.random.Generator(np.random.SFC64(scenario.seed))
-    for stop in timeline:
-        if years := stop.years:
-            drift, volatility = (index.mu - index.sigma**2 / 2) * years, index.sigma * math.sqrt(years)
-            returns = np.exp(drift + volatility * random.standard_normal(scenario.paths))
+def simulate(strategies: Sequence[Strategy], scenario: Scenario, timeline: Timeline) -> Iterator[ReviewDate]:
+    """Yields each review when the accounts have arrived there, before the strategies act."""
+    market, random = timeline.manifest.market, np.random.Generator(np.random.SFC64(scenario.seed))
+    for review in timeline:
+        if review.years:
+            returns = market.returns(review.years, random, scenario.paths)
             for strategy in strategies:
-                strategy.portfolios.grow(math.exp(index.r * years), stop.deposit, returns)
-        yield stop
+                strategy.ledger.grow(market.interest(review.years), review.deposit, returns)
+        yield review
+        goals, shares = timeline.goals_of(review.bill)
         for strategy in strategies:
-            strategy.act(stop)
+            strategy.act(review)
+            if review.bill:
+                credit_goals(strategy.ledger, timeline.manifest.broker, review.curve, goals, shares)

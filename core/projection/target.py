@@ -7,14 +7,14 @@ from decimal import ROUND_CEILING, Context, Decimal
 import numpy as np
 from scipy.optimize import brentq
 
-from goalfolio.core.advice.orders import raisable, whole_units
-from goalfolio.core.advice.outlook import broker_of
-from goalfolio.core.compiled import Floats
-from goalfolio.core.progress import Progress
-from goalfolio.core.projection.forms import Scenario
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.base.progress import Progress
+from goalfolio.core.model.money import whole_units
+from goalfolio.core.model.orders import liquidation_value
+from goalfolio.core.projection.schema import Scenario
 from goalfolio.core.projection.simulation import Advised, simulate
 from goalfolio.core.projection.timeline import Timeline
-from goalfolio.core.solution.blobs import Parts
+from goalfolio.core.solution.stored import StoredSolution
 
 MARGIN = 3.0
 """Standard errors of the difference between two projections, by which an amount must clear the target."""
@@ -40,10 +40,10 @@ class Search:
         return self.gaps().max() <= 0 or (self._reached >= self._required and not self.needs_certainty)
 
     def gaps(self) -> Floats:
-        """For each stop, the present value that the goals up to it would lack, if all stock were sold today."""
-        scenario, timeline, index = self.scenario, self.timeline, self.timeline.index
-        broker = broker_of(index)
-        proceeds = raisable(broker, whole_units(broker, scenario.stock * index.units)[0]) / index.units
+        """For each review, the present value that the goals up to it would lack, if all stock were sold today."""
+        scenario, timeline, manifest = self.scenario, self.timeline, self.timeline.manifest
+        broker = manifest.broker
+        proceeds = liquidation_value(broker, whole_units(broker, scenario.stock * manifest.units)[0]) / manifest.units
         needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
         return needs - scenario.cash - proceeds
 
@@ -68,15 +68,15 @@ class Search:
     def _rounded_up(self, amount: float) -> float:
         """To as many digits as sampling can tell, and to money that can be paid."""
         rounded = Context(DIGITS, ROUND_CEILING).create_decimal(repr(float(amount)))
-        decimals = self.timeline.index.decimals
+        decimals = self.timeline.manifest.decimals
         if decimals is not None and rounded < 10**DIGITS:
             rounded = rounded.quantize(Decimal(10) ** -decimals, ROUND_CEILING)
         return float(rounded)
 
 
-def least_probability(parts: Parts, scenario: Scenario, timeline: Timeline, progress: Progress) -> float:
+def least_probability(solution: StoredSolution, scenario: Scenario, timeline: Timeline, progress: Progress) -> float:
     """The chance of the goal that is least likely to be paid, within the tolerance."""
-    advised = Advised(parts, scenario, timeline)
-    for stop in simulate([advised], scenario, timeline):
-        progress(stop.number / len(timeline))
-    return advised.portfolios.least_probability(scenario.tolerance)
+    advised = Advised(solution, scenario, timeline)
+    for review in simulate([advised], scenario, timeline):
+        progress(review.number / len(timeline))
+    return float(advised.ledger.reached(scenario.tolerance).mean(axis=1).min())

@@ -6,83 +6,91 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.advice.timing import Timing
-from goalfolio.core.compiled import Floats, Ints
+from goalfolio.core.base.arguments import Review
+from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.model.goals import LossCurve, Payment, loss_curve
+from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Timing
 from goalfolio.core.plan.series import days_from
-from goalfolio.core.problem import DAYS_PER_YEAR, SAME_TIME, Payment
-from goalfolio.core.projection.answers import Review
-from goalfolio.core.solution.index import Index
+from goalfolio.core.solution.manifest import Manifest
 
 _DAYS_APART = {"day": 1, "week": 7}
 
 
-class Stop(NamedTuple):
+class ReviewDate(NamedTuple):
     number: int
     timing: Timing
     years: float
-    """Since the stop before."""
+    """Since the review before."""
     deposit: float
     """What has arrived since then, with its interest."""
     bill: list[Payment]
+    curve: LossCurve
 
 
 class Timeline:
-    """The stops from `start` to the last goal."""
+    """The reviews from `start` to the last goal."""
 
-    def __init__(self, index: Index, start: Timing, review: Review) -> None:
-        self.index, self.start = index, start
-        days = range(start.next_day - start.paying, len(index.due_times))
-        self.bills = {index.due_times[day]: index.bill(day) for day in days}
-        self.times: Floats = np.unique([start.t, *self.bills, *_reviews(index, start.t, review)])
-        self.deposits = self.arrivals(index.deposit_times, index.deposit_amounts)
+    def __init__(self, manifest: Manifest, start: Timing, review: Review) -> None:
+        self.manifest, self.start = manifest, start
+        days = range(start.next_day - start.paying, len(manifest.due_times))
+        self.bills = {manifest.due_times[day]: manifest.bill(day) for day in days}
+        self.times: Floats = np.unique([start.t, *self.bills, *_reviews(manifest, start.t, review)])
+        self.deposits = self.arrivals(manifest.deposit_times, manifest.deposit_amounts)
         self.due: Floats = np.array([sum(p.due for p in self.bills.get(t, ())) for t in self.times.tolist()], float)
-        self.stakes: dict[str, float] = {}
-        """The weighted shortfall of each open goal, if nothing more is paid to it."""
+        self.goal_sizes: dict[str, float] = {}
+        """The sum of each open goal's payments in the money of the plan's start, times its weight."""
         for payment in (payment for bill in self.bills.values() for payment in bill):
-            self.stakes[payment.goal] = self.stakes.get(payment.goal, 0.0) + payment.weight * payment.due
+            self.goal_sizes[payment.goal] = self.goal_sizes.get(payment.goal, 0.0) + payment.weight * payment.due
+        self._goal_numbers = {goal: number for number, goal in enumerate(self.goal_sizes)}
 
     def __len__(self) -> int:
         return len(self.times)
 
-    def __iter__(self) -> Iterator[Stop]:
-        yield Stop(0, self.start, 0.0, 0.0, self.bills.get(self.start.t, []))
+    def __iter__(self) -> Iterator[ReviewDate]:
+        bill, in_units = self.bills.get(self.start.t, []), self.manifest.in_units
+        yield ReviewDate(0, self.start, 0.0, 0.0, bill, loss_curve(bill, in_units))
         times, deposits, next_day = self.times.tolist(), self.deposits.tolist(), self.start.next_day
         for number, t in enumerate(times[1:], 1):
             bill = self.bills.get(t, [])
             next_day += bool(bill)
             timing = Timing(t, next_day, on_due_date=bool(bill), paying=bool(bill))
-            yield Stop(number, timing, t - times[number - 1], deposits[number], bill)
+            yield ReviewDate(number, timing, t - times[number - 1], deposits[number], bill, loss_curve(bill, in_units))
 
-    def first_stops(self, times: Floats) -> Ints:
-        """The number of the first stop at or after each of `times`."""
+    def goals_of(self, bill: list[Payment]) -> tuple[Ints, Floats]:
+        """The number of each payment's goal, and the share of that goal that one minor unit of it is."""
+        shares = [payment.weight / self.goal_sizes[payment.goal] / self.manifest.units for payment in bill]
+        return np.array([self._goal_numbers[payment.goal] for payment in bill], int), np.array(shares)
+
+    def first_reviews(self, times: Floats) -> Ints:
+        """The number of the first review at or after each of `times`."""
         return np.searchsorted(self.times[:-1], times - SAME_TIME)
 
     def arrivals(self, times: Floats, amounts: Floats) -> Floats:
-        """Deposits after the start, summed by the first stop that sees them, with the interest until then."""
+        """Deposits after the start, summed by the first review that sees them, with the interest until then."""
         to_come = times > self.start.t + SAME_TIME
         times, amounts = times[to_come], amounts[to_come]
-        stops = self.first_stops(times)
-        grown = amounts * np.exp(self.index.r * (self.times[stops] - times))
-        return np.bincount(stops, grown, len(self)).astype(float)
+        reviews = self.first_reviews(times)
+        grown = amounts * np.exp(self.manifest.market.r * (self.times[reviews] - times))
+        return np.bincount(reviews, grown, len(self)).astype(float)
 
     def present_values(self, sums: Floats) -> Floats:
-        """A sum for each stop, in the money of the first."""
-        return sums * np.exp(-self.index.r * (self.times - self.start.t))
+        """A sum for each review, in the money of the first."""
+        return sums * np.exp(-self.manifest.market.r * (self.times - self.start.t))
 
 
-def each_month(index: Index, first: float) -> Floats:
+def each_month(manifest: Manifest, first: float) -> Floats:
     """From `first` to the last goal: calendar months in a plan with dates, and otherwise twelfths of a year."""
-    horizon, date = index.due_times[-1], index.nearest_date(first)
+    horizon, date = manifest.due_times[-1], manifest.nearest_date(first)
     months = np.arange(math.ceil(12 * (horizon - first)) + 2)
-    times = days_from(index.start, date, months) / DAYS_PER_YEAR if index.start and date else first + months / 12
+    times = days_from(manifest.start, date, months) / DAYS_PER_YEAR if manifest.start and date else first + months / 12
     return times[times <= horizon + SAME_TIME]
 
 
-def _reviews(index: Index, start: float, review: Review) -> Floats:
+def _reviews(manifest: Manifest, start: float, review: Review) -> Floats:
     """Those after the start that fall on no due date."""
-    due_times = np.asarray(index.due_times)
+    due_times = np.asarray(manifest.due_times)
     if review == "month":
-        times = each_month(index, start)[1:]
+        times = each_month(manifest, start)[1:]
     else:
         step = _DAYS_APART[review] / DAYS_PER_YEAR
         times = start + step * np.arange(1, (due_times[-1] - start) / step)

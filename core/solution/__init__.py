@@ -1,1 +1,1 @@
-"""The stored form of a solved plan: an index, pages of policy and pages of values, each one small blob."""
+"""The stored form of a solved plan: one container, and a reader and a writer for each format."""

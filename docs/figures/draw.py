@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from goalfolio.core.advice.forms import Moment
-from goalfolio.core.arguments import PlanPlot
+from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.schema import Moment
+from goalfolio.core.base.arguments import PlanPlot
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.plots import drawing, style
 from goalfolio.core.projection.projecting import project
-from goalfolio.core.solving import SolvedPlan, solve_plan
+from goalfolio.core.solver.solve import solve_plan
 
 _PAPER = EXAMPLES["paper"].plan
 _EQUAL = {"goals": [goal | {"weight": 1} for goal in _PAPER["goals"]]}
@@ -52,8 +53,8 @@ FIGURES = {
 
 
 @cache
-def solved(case: str) -> SolvedPlan:
-    return solve_plan(_PAPER | CASES[case])
+def solved(case: str) -> Advisor:
+    return Advisor(solve_plan(_PAPER | CASES[case]).open())
 
 
 def paper_figure(panels: list[Panel]) -> Figure:
@@ -71,10 +72,12 @@ def paper_figure(panels: list[Panel]) -> Figure:
 
 def household_figure() -> Figure:
     example, figure = EXAMPLES["household"], drawing.new_figure(1150, 470)
-    solution, (left, right) = solve_plan(example.plan), figure.subfigures(1, 2, wspace=0.04)
-    projection = project(example.plan, solution.parts, {"t": 0, "cash": example.cash, "stock": example.stock})
+    solution, (left, right) = Advisor(solve_plan(example.plan).open()), figure.subfigures(1, 2, wspace=0.04)
+    projection = project(
+        example.plan, solution.solution, {"t": 0, "cash": example.cash, "stock": example.stock}, solve_plan
+    )
     drawing.draw_plan(left, "regions", solution, Moment(t=0))
-    drawing.draw_projection(right, "wealth", solution.index, projection)
+    drawing.draw_projection(right, "wealth", solution.manifest, projection)
     return figure
 
 

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from goalfolio.api.app import create_app
-from goalfolio.core.store import keys
+from goalfolio.service.store import keys
 from tests.deployments import PAPER, Deployment, problem, submit
 from tests.services import eventually
 

@@ -6,8 +6,8 @@ import io
 import numpy as np
 import pytest
 
-from goalfolio.core.job import Kind
-from goalfolio.core.store import jobs, tables
+from goalfolio.service.job import Kind
+from goalfolio.service.store import jobs, tables
 from tests.cases import CASES
 from tests.deployments import PAPER, Deployment, faulty_fields, problem, solve
 from tests.services import eventually

@@ -10,7 +10,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from goalfolio.core.store import tables
+from goalfolio.service.store import tables
 from tests.cases import CASES
 from tests.deployments import Deployment, faulty_fields, problem, solve, submit
 

@@ -12,8 +12,8 @@ from contextlib import ExitStack, closing, suppress
 import pytest
 
 from goalfolio.api.uploads import MAX_WAITING, Uploads
-from goalfolio.core.errors import TooManyUploads
-from goalfolio.core.settings import Settings
+from goalfolio.core.base.errors import TooManyUploads
+from goalfolio.service.settings import Settings
 from tests.deployments import ENDLESS, PAPER, WAIT, Deployment, problem, solve
 from tests.services import environment, eventually
 
@@ -30,7 +30,7 @@ SETTINGS = {
 }
 WITH_A_BUG = """
 from goalfolio.cli import main
-from goalfolio.core.store import jobs
+from goalfolio.service.store import jobs
 del jobs.delete
 main()
 """

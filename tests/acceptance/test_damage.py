@@ -3,7 +3,7 @@
 import pytest
 from sqlalchemy import select
 
-from goalfolio.core.store.tables import blobs, jobs
+from goalfolio.service.store.tables import blobs, jobs
 from tests.deployments import QUICK, finished, problem, solve
 from tests.services import eventually
 

@@ -5,7 +5,7 @@ import uuid
 import pytest
 from sqlalchemy import func, select
 
-from goalfolio.core.store.tables import jobs
+from goalfolio.service.store.tables import jobs
 from tests.deployments import ENDLESS, await_status, finished, submit
 
 BOOK = 1000

@@ -53,12 +53,12 @@ def answers(server, *pieces):
 def test_requests_with_and_without_an_offer_may_follow_each_other_in_any_pieces(embedded, client, seed):
     rng = random.Random(seed)
     head = f"POST {VALIDATE} HTTP/1.1\r\nAuthorization: Bearer {client.key}\r\nContent-Type: application/json\r\n"
-    offers = [b"", b"Connection: Upgrade\r\nUpgrade: h2c\r\n", b"Upgrade: websocket\r\nConnection: upgrade\r\n"]
+    best_trades = [b"", b"Connection: Upgrade\r\nUpgrade: h2c\r\n", b"Upgrade: websocket\r\nConnection: upgrade\r\n"]
     bodies = [
         b"Content-Length: %d\r\n\r\n%b" % (len(PLAN), PLAN),
         b"Transfer-Encoding: chunked\r\n\r\n%x\r\n%b\r\n0\r\n\r\n" % (len(PLAN), PLAN),
     ]
-    heads = [*rng.choices(offers, k=5), b"Connection: close, Upgrade\r\nUpgrade: h2c\r\n"]
+    heads = [*rng.choices(best_trades, k=5), b"Connection: close, Upgrade\r\nUpgrade: h2c\r\n"]
     stream = b"".join(head.encode() + offer + rng.choice(bodies) for offer in heads)
     cuts = sorted(rng.sample(range(len(stream)), seed * 10))
     pieces = [stream[start:end] for start, end in zip([0, *cuts], [*cuts, None], strict=True)]

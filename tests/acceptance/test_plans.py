@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from goalfolio.core.job import Kind
-from goalfolio.core.settings import Settings
-from goalfolio.core.store import jobs
+from goalfolio.service.job import Kind
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import jobs
 from tests.deployments import ENDLESS, PAPER, QUICK, WAIT, await_status, problem, solve, submit
 from tests.services import eventually
 

@@ -3,9 +3,9 @@
 import jsonschema
 import pytest
 
-from goalfolio.core.errors import NotFound
-from goalfolio.core.job import Kind
-from goalfolio.core.store import jobs
+from goalfolio.core.base.errors import NotFound
+from goalfolio.service.job import Kind
+from goalfolio.service.store import jobs
 from tests.cases import CASES
 from tests.deployments import QUICK, WAIT, await_status, faulty_fields, finished, problem, solve, submit
 

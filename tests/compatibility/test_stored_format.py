@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from goalfolio.core.solution.packing import FORMAT_VERSION
+from goalfolio.core.solution.container import FORMAT_VERSION
 from tests.compatibility.pin import STORED
 from tests.deployments import solve
 from tests.services import Server

@@ -5,7 +5,7 @@ import json
 import pytest
 import redis
 
-from goalfolio.worker.broker import MAX_MESSAGES, Broker
+from goalfolio.worker.broker import MAX_MESSAGES, MessageBroker
 from tests.deployments import Deployment, finished, solve, submit
 from tests.secured_redis import SecuredRedis, new_certificate
 from tests.services import Redis, Worker, environment, eventually, run_goalfolio
@@ -32,7 +32,7 @@ def test_a_certificate_that_cannot_be_verified_is_refused_and_the_log_says_why_o
 ):
     stranger = new_certificate(tmp_path / "stranger.pem", "Another CA")
     address = address.format(port=secured.port, authority=secured.authority, stranger=stranger)
-    broker = Broker(f"rediss://default:admin@{address}")
+    broker = MessageBroker(f"rediss://default:admin@{address}")
     assert [broker.is_reachable(), broker.is_reachable()] == [False, False]
     assert caplog.text.count(cause) == 1
     assert "admin" not in caplog.text
@@ -41,22 +41,22 @@ def test_a_certificate_that_cannot_be_verified_is_refused_and_the_log_says_why_o
 def test_the_systems_authorities_are_trusted_for_the_name_on_the_certificate(secured, monkeypatch):
     monkeypatch.setenv("SSL_CERT_FILE", str(secured.authority))
     hosts = ("127.0.0.1", "localhost")
-    assert [Broker(f"rediss://:admin@{host}:{secured.port}/0").is_reachable() for host in hosts] == [True, False]
+    assert [MessageBroker(f"rediss://:admin@{host}:{secured.port}/0").is_reachable() for host in hosts] == [True, False]
 
 
 def test_verification_can_be_turned_off_by_name(secured):
-    assert Broker(f"rediss://:admin@127.0.0.1:{secured.port}/0?ssl_cert_reqs=none").is_reachable()
+    assert MessageBroker(f"rediss://:admin@127.0.0.1:{secured.port}/0?ssl_cert_reqs=none").is_reachable()
 
 
 def test_a_user_who_may_not_see_the_queue_finds_the_broker_down(secured, caplog):
     secured.set_user("outsider", "secret", "~other* +@all")
-    assert not Broker(secured.url_for("outsider", "secret")).is_reachable()
+    assert not MessageBroker(secured.url_for("outsider", "secret")).is_reachable()
     assert "permissions" in caplog.text
 
 
 def test_messages_that_no_worker_takes_do_not_pile_up(secured):
     secured.deliver(*["old"] * (5 * MAX_MESSAGES))
-    broker = Broker(secured.url)
+    broker = MessageBroker(secured.url)
     for _ in range(3 * MAX_MESSAGES):
         broker.wake_worker()
     eventually(lambda: b"old" not in secured.messages())

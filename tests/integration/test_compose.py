@@ -12,7 +12,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from goalfolio.core.advice.orders import round_up
+from goalfolio.core.model.money import round_up
 from tests.deployments import solve
 from tests.services import GOALFOLIO, ROOT, Redis, Server, Worker, environment, eventually, free_port
 

@@ -9,13 +9,13 @@ import psutil
 import psycopg
 import pytest
 
-from goalfolio.core.errors import DatabaseUnavailable, Misconfigured
-from goalfolio.core.job import Kind
-from goalfolio.core.settings import Settings
-from goalfolio.core.store import jobs, queue, workers
-from goalfolio.core.store.database import Database
-from goalfolio.core.store.postgresql import PING_SECONDS
+from goalfolio.core.base.errors import DatabaseUnavailable, Misconfigured
 from goalfolio.migrations import migrate
+from goalfolio.service.job import Kind
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import jobs, queue, workers
+from goalfolio.service.store.database import Database
+from goalfolio.service.store.postgresql import PING_SECONDS
 from tests.deployments import QUICK, api_in_process, problem, submit
 from tests.services import PgBouncer, eventually, frozen, run_goalfolio
 
@@ -35,7 +35,7 @@ def run_a_job(database):
     """What comes back of `REQUEST` after the whole life of a job."""
     jobs.submit(database, jobs.Submission("zoë", Kind.PLAN, REQUEST), Settings())
     attempt = eventually(lambda: queue.claim(database, [Kind.PLAN], 60))
-    assert queue.succeed(database, attempt, queue.Outcome(attempt.request, blobs={"index": b"\0\xff"}))
+    assert queue.succeed(database, attempt, queue.JobOutput(attempt.request, blobs={"index": b"\0\xff"}))
     return jobs.get(database, jobs.JobRef("zoë", Kind.PLAN, attempt.job_id)).result
 
 

@@ -8,18 +8,18 @@ from contextlib import closing
 import pytest
 from sqlalchemy import select
 
-from goalfolio.core.errors import DiskFull
-from goalfolio.core.job import Kind, Status
-from goalfolio.core.settings import Settings
-from goalfolio.core.store import blobs, jobs, queue, tables
-from goalfolio.core.store.database import Database
+from goalfolio.core.base.errors import DiskFull
+from goalfolio.service.job import Kind, Status
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import blobs, jobs, queue, tables
+from goalfolio.service.store.database import Database
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
 from tests.deployments import api_in_process, metric, problem
 from tests.disks import small_database
 from tests.services import eventually
 
-OUTCOME = queue.Outcome({}, blobs={"index": random.Random(0).randbytes(2 * 1024**2)})
+OUTCOME = queue.JobOutput({}, blobs={"index": random.Random(0).randbytes(2 * 1024**2)})
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -11,12 +11,12 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import MetaData, select
 
 from goalfolio import migrations
-from goalfolio.core.errors import DamagedSolution, Misconfigured
-from goalfolio.core.solution.packing import pack
-from goalfolio.core.store import blobs, tables
-from goalfolio.core.store.database import Database
-from goalfolio.core.store.tables import schema
+from goalfolio.core.base.errors import DamagedSolution, Misconfigured
+from goalfolio.core.solution.container import pack
 from goalfolio.migrations import _config, check_up_to_date, migrate
+from goalfolio.service.store import blobs, tables
+from goalfolio.service.store.database import Database
+from goalfolio.service.store.tables import schema
 from tests.services import run_goalfolio
 
 SCRIPTS = ScriptDirectory.from_config(_config(None))
@@ -33,7 +33,7 @@ ROWS = {
         JOB | {"id": PROJECTION, "kind": "projection", "plan_id": PLAN},
     ],
     "labels": [{"digest": "3", "job_id": PLAN}],
-    "blobs": [{"job_id": PLAN, "name": name, "data": pack(name, {})} for name in ("index", "policy/0")],
+    "blobs": [{"job_id": PLAN, "name": name, "data": pack(name, 1, {})} for name in ("index", "policy/0")],
     "tallies": [{"kind": "plan", "event": "failed", "label": "", "times": 1, "seconds": 0}],
     "workers": [{"name": "one", "expires_at": THEN}],
 }
@@ -144,7 +144,7 @@ def test_the_blobs_of_the_first_release_are_tied_to_their_plans(settings):
         upgrade(database, "0001")
         fill(database)
         migrate(database)
-        assert blobs.get(database, PLAN, "index") == pack("index", {})
+        assert blobs.get(database, PLAN, "index") == pack("index", 1, {})
         with database.write() as connection:
             connection.execute(tables.blobs.update().values(job_id=PROJECTION))
         with pytest.raises(DamagedSolution, match="another plan"):

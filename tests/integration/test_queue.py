@@ -9,12 +9,12 @@ import pytest
 from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 
-from goalfolio.core.errors import DamagedSolution, IdempotencyKeyReused, NotFound
-from goalfolio.core.job import Kind, Rank, Status
-from goalfolio.core.notice import Notice
-from goalfolio.core.store import blobs, jobs, queue, tables, tallies, workers
+from goalfolio.core.base.errors import DamagedSolution, IdempotencyKeyReused, NotFound
+from goalfolio.core.base.notice import Notice
+from goalfolio.service.job import Kind, Rank, Status
+from goalfolio.service.store import blobs, jobs, queue, tables, tallies, workers
 
-OUTCOME = queue.Outcome({"answer": 42}, [Notice("late", "A warning.")], {"head": b"\x00\xff", "page": b"1"})
+OUTCOME = queue.JobOutput({"answer": 42}, [Notice("late", "A warning.")], {"head": b"\x00\xff", "page": b"1"})
 EXPIRED = -1
 
 
@@ -164,7 +164,7 @@ def test_a_cancelled_job_is_not_claimed_and_cannot_succeed(database, submit):
 def test_status_and_blobs_are_stored_together_or_not_at_all(database, submit):
     ref = submit()
     with pytest.raises(IntegrityError):
-        queue.succeed(database, claim(database), queue.Outcome({}, blobs={"good": b"1", None: b"2"}))
+        queue.succeed(database, claim(database), queue.JobOutput({}, blobs={"good": b"1", None: b"2"}))
     assert jobs.status(database, ref) is Status.RUNNING
     with pytest.raises(DamagedSolution):
         blobs.get(database, ref.id, "good")

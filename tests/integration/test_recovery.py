@@ -8,10 +8,10 @@ from threading import Barrier
 import pytest
 from sqlalchemy import select
 
-from goalfolio.api.recent import MEMORY_SECONDS
-from goalfolio.core.solving import solve_plan
-from goalfolio.core.store import tables
-from goalfolio.worker.broker import Broker
+from goalfolio.api.ttl_lookup import MEMORY_SECONDS
+from goalfolio.core.solver.solve import solve_plan
+from goalfolio.service.store import tables
+from goalfolio.worker.broker import MessageBroker
 from tests.deployments import (
     ENDLESS,
     QUICK,
@@ -258,7 +258,7 @@ def test_fifty_simultaneous_submissions_with_one_key_make_one_job(own, client):
 @on_celery
 def test_a_message_delivered_twice_repeats_neither_a_running_job_nor_an_ended_one(own, client):
     path = running(client)
-    Broker(own.redis.url).wake_worker()  # every message is alike, and a busy worker leaves this one in Redis
+    MessageBroker(own.redis.url).wake_worker()  # every message is alike, and a busy worker leaves this one in Redis
     [message, *_] = eventually(own.redis.messages)
 
     with own.new_worker():

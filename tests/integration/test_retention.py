@@ -2,9 +2,9 @@ import datetime as dt
 
 import pytest
 
-from goalfolio.core.job import Kind
-from goalfolio.core.settings import Settings
-from goalfolio.core.store import jobs, queue, retention, tables
+from goalfolio.service.job import Kind
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import jobs, queue, retention, tables
 from goalfolio.worker.sweeper import Sweeper
 from tests.deployments import rows_mentioning
 from tests.services import eventually
@@ -20,7 +20,7 @@ def job(database, settings):
         times = {"created_at": today - dt.timedelta(days=100)}
         attempt = queue.claim(database, [Kind.PLAN], 600)
         if ended_days_ago is not None:
-            queue.succeed(database, attempt, queue.Outcome({}, blobs={"index": b"1"}))
+            queue.succeed(database, attempt, queue.JobOutput({}, blobs={"index": b"1"}))
             times["finished_at"] = today - dt.timedelta(days=ended_days_ago)
         with database.write() as connection:
             connection.execute(tables.jobs.update().filter_by(id=job_id).values(times))

@@ -7,10 +7,10 @@ import sys
 import pytest
 from sqlalchemy import select
 
-from goalfolio.core.errors import DatabaseUnavailable, Fault, InvalidInput, NewerFormat
-from goalfolio.core.job import Kind, Status
-from goalfolio.core.settings import Settings
-from goalfolio.core.store import jobs, queue, tables, workers
+from goalfolio.core.base.errors import DatabaseUnavailable, Fault, InvalidInput, NewerFormat
+from goalfolio.service.job import Kind, Status
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import jobs, queue, tables, workers
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
 from tests.services import environment, eventually
@@ -35,7 +35,7 @@ def test_progress_shows_while_the_job_runs(database, settings, ref):
     def task(attempt, progress):
         progress(0.4)
         eventually(lambda: jobs.get(database, ref).progress == 0.4)
-        return queue.Outcome(attempt.request)
+        return queue.JobOutput(attempt.request)
 
     Runner(database, settings, {Kind.PLAN: task}).drain()
     assert jobs.get(database, ref).result == {"x": 1}
@@ -45,7 +45,7 @@ def test_the_heartbeat_keeps_a_job_that_outlasts_its_lease(database, ref):
     def task(attempt, _progress):
         first = lease_expiry(database)
         eventually(lambda: dt.datetime.now(dt.UTC) > first + dt.timedelta(seconds=1))
-        return queue.Outcome({"attempt": attempt.number})
+        return queue.JobOutput({"attempt": attempt.number})
 
     settings = Settings(lease_seconds=2)
     with Sweeper(database, settings):
@@ -124,7 +124,7 @@ def test_a_job_that_two_older_versions_decline_is_done_by_the_later_one(database
             assert queue.waiting_tenants(database, [Kind.PLAN]) == []
     assert (seen, jobs.status(database, ref)) == ([1, 2], Status.QUEUED)
 
-    Runner(database, settings, {Kind.PLAN: lambda *_: queue.Outcome({})}).drain()
+    Runner(database, settings, {Kind.PLAN: lambda *_: queue.JobOutput({})}).drain()
     job = jobs.get(database, ref)
     assert (job.status, job.warnings) == (Status.SUCCEEDED, [])
 
@@ -158,8 +158,8 @@ def test_after_an_outage_the_sweeper_leaves_the_heartbeats_a_round_to_renew(data
 
 STUCK_WORKER = """
 import time
-from goalfolio.core.settings import read_settings
-from goalfolio.core.store.database import Database
+from goalfolio.service.settings import read_settings
+from goalfolio.service.store.database import Database
 from goalfolio.worker.runner import Runner
 
 Runner(Database(read_settings()), read_settings(), {"plan": lambda *_: time.sleep(600)}).drain()

@@ -2,9 +2,9 @@ from dataclasses import asdict, fields
 
 import pytest
 
-from goalfolio.core.errors import Misconfigured
-from goalfolio.core.limits import DEFAULT_LIMITS, Limits
-from goalfolio.core.settings import Settings, read_settings
+from goalfolio.core.base.errors import Misconfigured
+from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
+from goalfolio.service.settings import Settings, read_settings
 from tests.services import ROOT
 
 

@@ -5,10 +5,9 @@ import random
 
 import pytest
 
-from goalfolio.core.advice.forms import GridQuery
-from goalfolio.core.limits import Limits
-from goalfolio.core.solving import solve_plan
-from tests.solved import ask
+from goalfolio.core.advice.schema import GridQuery
+from goalfolio.core.base.limits import Limits
+from tests.solved import Solved, ask
 
 MARKETS = [(1, 1, -1), (-1, 1e-300, 1), (1, 1e-9, 0), (0, 1, 0), (0.07, 0.2, 0.02), (-1, 1, -1)]
 FEES = [
@@ -45,7 +44,7 @@ def extreme_plan(chance):
 def check_extreme(seed):
     chance = random.Random(seed)
     plan = extreme_plan(chance)
-    solution = solve_plan(plan, limits=Limits(max_refine_seconds=0.1))
+    solution = Solved(plan, limits=Limits(max_refine_seconds=0.1))
     worst, times = solution.summary.worst_shortfall, [goal["t"] for goal in plan["goals"]]
     assert math.isfinite(solution.summary.error_estimate or 0)
     for _ in range(40):
@@ -63,7 +62,7 @@ def check_extreme(seed):
 
 def test_a_fee_beyond_the_precision_of_the_goal_leaves_stock_worthless():
     plan = {"market": {"mu": 1, "sigma": 1, "r": -1}, "fees": {"fixed": 1e13}, "goals": [{"t": 1, "amount": 1e-3}]}
-    solution = solve_plan(plan | {"accuracy": "fast"}, limits=Limits(max_refine_seconds=0.1))
+    solution = Solved(plan | {"accuracy": "fast"}, limits=Limits(max_refine_seconds=0.1))
     assert math.isfinite(solution.summary.error_estimate)
     assert ask(solution, 0, 0, 100).weighted_shortfall == pytest.approx(1e-3, rel=2e-3)
 

@@ -1,20 +1,15 @@
 """Following the served actions through simulated markets gives V. Right values with wrong advice are worthless."""
 
 import math
-from functools import cache
 
 import numpy as np
 import pytest
 
-from goalfolio.core.advice.decision import plain_accounts
-from goalfolio.core.advice.forms import Moment
-from goalfolio.core.advice.outlook import Outlook
-from goalfolio.core.advice.timing import locate
-from goalfolio.core.solution.blobs import decode
-from goalfolio.core.solving import solve_plan
+from goalfolio.core.advice.schema import Moment
+from goalfolio.core.model.accounts import plain_accounts
 from tests.cases import CASES, household, paper
 from tests.numerical.books import Books
-from tests.solved import ask, solved, value
+from tests.solved import Solved, ask, solved, value
 
 LOOKING_LOSS = 0.13
 """V is for a client who always watches. One who looks every dt loses up to this times sigma sqrt(dt): at 16.5%
@@ -22,10 +17,8 @@ volatility, 3e-3 of the worst shortfall for looking weekly."""
 
 
 def all_at_once(solution):
-    parts = cache(lambda name: decode(name, solution.blobs[name]))
-
     def advise(t, cash, stock):
-        outlook = Outlook(parts, parts("index"), locate(parts("index"), Moment(t=t)))
+        outlook = solution.snapshot(Moment(t=t))
         decisions = outlook.decide(plain_accounts(cash, stock))
         return decisions["order"], decisions["paid"]
 
@@ -136,7 +129,7 @@ INCOME = paper(fees={"fixed": 0.005, "rate": 0.002}) | {
     ("plan", "cash", "stock"), [(SAME_DAY, 1_300_000, 0), (INCOME, 3, 3)], ids=["same day", "income"]
 )
 def test_plans_in_which_paying_less_is_right(plan, cash, stock):
-    check_gives_v(plan, solve_plan(plan), cash, stock, 5_000, 104)
+    check_gives_v(plan, Solved(plan), cash, stock, 5_000, 104)
 
 
 @pytest.mark.parametrize(("name", "cash"), [("paper-equal-weights", 5), ("student", 300)])

@@ -7,11 +7,11 @@ import random
 import numpy as np
 import pytest
 
-from goalfolio.core.advice.forms import Query
-from goalfolio.core.limits import Limits
-from goalfolio.core.solving import solve_plan
+from goalfolio.core.advice.schema import Query
+from goalfolio.core.base.limits import Limits
 from tests.numerical.books import Books
 from tests.numerical.random_plans import EDGES, START, edge_plan, random_plan
+from tests.solved import Solved
 
 QUESTIONS = 250
 LITTLE_REFINING = Limits(max_refine_seconds=3)
@@ -89,7 +89,7 @@ def check(solution, books, question):
 
 
 def check_plan(plan, seed, questions=QUESTIONS):
-    solution, books, chance = solve_plan(plan, limits=LITTLE_REFINING), Books(plan), random.Random(seed)
+    solution, books, chance = Solved(plan, limits=LITTLE_REFINING), Books(plan), random.Random(seed)
     for _ in range(questions):
         question = random_question(chance, books)
         try:

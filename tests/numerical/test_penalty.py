@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from goalfolio.core.advice.forms import GridQuery
-from goalfolio.core.errors import InvalidInput
-from goalfolio.core.solving import solve_plan
+from goalfolio.core.advice.schema import GridQuery
+from goalfolio.core.base.errors import InvalidInput
 from tests.cases import CASES, paper
+from tests.solved import Solved
 
 GRID = {"nodes": 50, "steps_per_year": 100, "uniform": True}
 
@@ -14,7 +14,7 @@ GRID = {"nodes": 50, "steps_per_year": 100, "uniform": True}
 @pytest.mark.parametrize("name", ["paper", "paper-equal-weights", "proportional"])
 def test_the_two_schemes_agree(name):
     case = CASES[name]
-    solutions = [solve_plan(case.plan | {"scheme": scheme, "grid": GRID}) for scheme in ("penalty", "splitting")]
+    solutions = [Solved(case.plan | {"scheme": scheme, "grid": GRID}) for scheme in ("penalty", "splitting")]
     for t in (0, 0.5, 1, 1.5):
         penalty, splitting = (solution.grid(GridQuery(t=t)) for solution in solutions)
         assert np.abs(penalty.value - splitting.value).max() <= 6e-4 * case.worst_shortfall
@@ -36,7 +36,7 @@ def test_the_two_schemes_agree(name):
 )
 def test_what_it_cannot_do_is_refused_by_name(change, pointer, named):
     with pytest.raises(InvalidInput) as refusal:
-        solve_plan(paper() | {"scheme": "penalty"} | change)
+        Solved(paper() | {"scheme": "penalty"} | change)
     (fault,) = refusal.value.faults
     assert fault.pointer == pointer
     assert named in fault.detail

@@ -3,18 +3,17 @@
 import numpy as np
 import pytest
 
+from goalfolio.core.model.periods import periods_of
 from goalfolio.core.plan import read_plan
-from goalfolio.core.solver.diffusion import diffuse, factorise
-from goalfolio.core.solver.march import march
-from goalfolio.core.solver.resolution import Resolution
-from goalfolio.core.solver.splitting import for_policy
-from goalfolio.core.solver.stretches import split_at_due_dates
-from goalfolio.core.solver.trading import trade
-from goalfolio.core.solver.workspace import Workspace
-from goalfolio.core.solving import solve_plan
+from goalfolio.core.sizing.resolution import Resolution
+from goalfolio.core.solver.continuous.diffusion import diffuse, factorise
+from goalfolio.core.solver.continuous.induction import backward_induction
+from goalfolio.core.solver.continuous.splitting import for_policy
+from goalfolio.core.solver.continuous.trading import trade
+from goalfolio.core.solver.continuous.workspace import Workspace
 from tests.cases import paper
 from tests.numerical.books import Books
-from tests.solved import ask, value
+from tests.solved import Solved, ask, value
 
 FEES = {
     "flat, by side": [{"fixed": 0.02}, {"fixed": 0.01, "side": "sell"}],
@@ -51,16 +50,16 @@ def every_target(held, nodes, fee, share):
 def test_the_shortlist_of_targets_is_as_good_as_all_of_them(name, share):
     plan = paper(fees=FEES[name]) | {"market": {"mu": 0.14, "sigma": 0.25}, "stock_limit": {"share": share}}
     problem = read_plan(plan).problem
-    for layer in march(problem, split_at_due_dates(problem), Resolution(200, 50), for_policy):
-        if round(layer.t, 6) in (0.9, 0):
-            nodes, work = layer.grid.nodes, Workspace(len(layer.grid.nodes), problem.fees)
+    for time_slice in backward_induction(problem, periods_of(problem), Resolution(200, 50), for_policy):
+        if round(time_slice.t, 6) in (0.9, 0):
+            nodes, work = time_slice.grid.nodes, Workspace(len(time_slice.grid.nodes), problem.fees)
             factorise(work.factors, nodes, 0, 0.14 / 50, 0.25**2 / 50, True)
-            values = layer.values[: len(nodes), : len(nodes)].copy()
+            values = time_slice.values[: len(nodes), : len(nodes)].copy()
             diffuse(values, None, 0.0, work.factors, len(nodes) - 1, 0)
             rows, columns, best = every_target(values, nodes, Books(plan).fee, share)
-            compelled = (columns < layer.grid.tolerated[rows]) & (best < np.inf)
+            compelled = (columns < time_slice.grid.tolerated[rows]) & (best < np.inf)
             expected = np.where(compelled, best, np.minimum(best, values[rows, columns]))
-            trade(values, None, work.orders, layer.grid, work.shortlist, work.offers, problem.fees, 1.0)
+            trade(values, None, work.orders, time_slice.grid, work.candidates, work.best_trades, problem.fees, 1.0)
             misses = np.abs(values[rows, columns] - expected)
             # A limit lies between columns, where the two searches interpolate along different lines.
             assert misses.max() < (1e-4 if share == 1 else 2e-4)
@@ -78,7 +77,7 @@ THREE_AT_ONCE = [
 @pytest.mark.parametrize("fees", [{"fixed": 0.02}, {"fixed": 0.05, "rate": 0.01}])
 def test_no_order_and_payment_beat_the_chosen_ones(fees):
     plan = paper(fees=fees) | {"goals": THREE_AT_ONCE}
-    solution, books = solve_plan(plan), Books(plan)
+    solution, books = Solved(plan), Books(plan)
     allowed = 2e-3 * solution.summary.worst_shortfall
 
     def outcome(cash, stock, paid):

@@ -7,25 +7,30 @@ import pytest
 
 from goalfolio.core.advice import advisor
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.forms import Moment
+from goalfolio.core.advice.schema import Moment
+from goalfolio.core.solution.stored import StoredSolution
 from tests.solved import ask, solved
 
 
 def test_remembered_moments_change_no_answer_and_do_not_pile_up(monkeypatch):
     monkeypatch.setattr(advisor, "MAX_MOMENTS", 5)
-    parts, draw = solved("student").parts, random.Random(0)
+    parts, draw = solved("student").solution, random.Random(0)
     seasoned = Advisor(parts)
     for _ in range(200):
         question, fresh = (draw.randrange(20) / 10, draw.randrange(500), draw.randrange(500)), Advisor(parts)
         assert ask(seasoned, *question) == ask(fresh, *question)
-        assert seasoned.nbytes < 20 * fresh.nbytes
+        assert seasoned.nbytes - parts.nbytes < 20 * (fresh.nbytes - parts.nbytes)
 
 
 @pytest.mark.parametrize("t", [0, 0.37, 1, 2])
 def test_the_pages_to_read_ahead_are_those_that_an_action_reads(t):
     names = set()
-    ask(Advisor(lambda name: names.add(name) or solved("paper").parts(name)), t, 2, 3)
-    assert solved("paper").pages_for(Moment(t=t)) == names - {"index"}
+    reading = Advisor(StoredSolution(lambda name: names.add(name) or solved("paper").blobs[name]))
+    assert reading.lacking(Moment(t=t)) == {"index"}
+    assert reading.manifest
+    pages = reading.lacking(Moment(t=t))
+    ask(reading, t, 2, 3)
+    assert (pages, reading.lacking(Moment(t=t))) == (names - {"index"}, set())
 
 
 @pytest.mark.parametrize("t", [0, 1.2, 1.99])

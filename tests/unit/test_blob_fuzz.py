@@ -6,11 +6,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from goalfolio.core.errors import DamagedSolution, NewerFormat
-from goalfolio.core.solution.blobs import decode
-from goalfolio.core.solution.index import INDEX
-from goalfolio.core.solution.packing import FORMAT_VERSION, MAGIC, pack, unpack
-from goalfolio.core.solving import solve_plan
+from goalfolio.core.base.errors import DamagedSolution, NewerFormat
+from goalfolio.core.solution.container import FORMAT_VERSION, MAGIC, pack, unpack
+from goalfolio.core.solution.manifest import MANIFEST
+from goalfolio.core.solver.solve import solve_plan
 from tests.deployments import QUICK
 
 fuzz = settings(max_examples=300, deadline=None, derandomize=True)
@@ -46,7 +45,7 @@ def test_any_arrays_come_back_bit_for_bit(name, sent, facts):
     def described(named):
         return [(key, array.dtype, array.shape, array.tobytes()) for key, array in named.items()]
 
-    received, received_facts = unpack(name, pack(name, sent, facts))
+    received, received_facts = unpack(name, pack(name, 1, sent, facts))
     assert (described(received), received_facts) == (described(sent), facts)
 
 
@@ -57,27 +56,27 @@ def test_any_damage_is_refused(blobs, data):
     blob = data.draw(damaged(blobs[name], list(blobs.values())))
     assume(blob != blobs[name])
     with pytest.raises(refusal(blob), match=name):
-        decode(name, blob)
+        unpack(name, blob)
 
 
 @fuzz
 @given(st.sampled_from([b"", MAGIC, MAGIC + FORMAT_VERSION.to_bytes(2, "little")]), st.binary())
 def test_noise_is_refused(start, noise):
     with pytest.raises(refusal(start + noise)):
-        decode(INDEX, start + noise)
+        unpack(MANIFEST, start + noise)
 
 
 def test_every_flipped_bit_and_every_truncation_of_an_index_is_refused(blobs):
-    index = blobs[INDEX]
+    index = blobs[MANIFEST]
     bits = np.unpackbits(np.frombuffer(index, np.uint8))
     flipped = [np.packbits(bits ^ (np.arange(len(bits)) == bit)).tobytes() for bit in range(len(bits))]
     for blob in [*flipped, *(index[:length] for length in range(len(index)))]:
         with pytest.raises(refusal(blob)):
-            decode(INDEX, blob)
+            unpack(MANIFEST, blob)
 
 
 def test_a_sound_blob_under_another_name_is_refused(blobs):
-    for name, other in zip(blobs, [*list(blobs)[1:], INDEX + "2"], strict=True):
-        decode(name, blobs[name])
+    for name, other in zip(blobs, [*list(blobs)[1:], MANIFEST + "2"], strict=True):
+        unpack(name, blobs[name])
         with pytest.raises(DamagedSolution, match="checksum"):
-            decode(other, blobs[name])
+            unpack(other, blobs[name])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from goalfolio.core.fees import (
+from goalfolio.core.model.fees import (
     ABOVE,
     BUY,
     HOLD,

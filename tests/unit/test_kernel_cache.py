@@ -10,7 +10,7 @@ FILES = {
     "shapes.py": "from typing import NamedTuple\n\nclass Pair(NamedTuple):\n    left: float\n    right: float\n",
     "passing_on.py": "from goalfolio.core.shapes import (\n    Pair,\n)\n",
     "probe.py": (
-        "from goalfolio.core import passing_on\nfrom goalfolio.core.compiled import kernel\n\n"
+        "from goalfolio.core import passing_on\nfrom goalfolio.core.base.compiled import kernel\n\n"
         "Pair = passing_on.Pair\n\n@kernel\ndef left():\n    return Pair(1.0, 2.0).left\n"
     ),
     "unrelated.py": "",
@@ -20,9 +20,9 @@ FILES = {
 
 def test_a_change_two_imports_away_compiles_again_and_an_unrelated_one_does_not(tmp_path):
     core = tmp_path / "goalfolio/core"
-    core.mkdir(parents=True)
+    (core / "base").mkdir(parents=True)
     (core.parent / "__init__.py").touch()
-    shutil.copy(ROOT / "core/compiled.py", core)
+    shutil.copy(ROOT / "core/base/compiled.py", core / "base")
     for name, text in FILES.items():
         (core / name).write_text(text)
 

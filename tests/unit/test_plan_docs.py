@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from goalfolio.core.fees import BUY, SELL, fee
+from goalfolio.core.model.fees import BUY, SELL, fee
 from goalfolio.core.plan import read_plan
 from tests.cases import paper
 

@@ -7,9 +7,10 @@ import pytest
 from pydantic import ValidationError
 
 from goalfolio.core.examples import EXAMPLES
-from goalfolio.core.fees import BUY, SELL, fee
+from goalfolio.core.model.fees import BUY, SELL, fee
+from goalfolio.core.model.goals import Payment
+from goalfolio.core.model.problem import DueDate, StockLimit
 from goalfolio.core.plan import read_plan
-from goalfolio.core.problem import DueDate, Payment, StockLimit
 from tests.cases import CASES, paper
 
 
@@ -19,7 +20,7 @@ def problem_of(**fields):
 
 def test_the_papers_plan_is_the_papers_problem():
     problem = problem_of()
-    assert (problem.mu, problem.sigma, problem.r) == (0.3, 0.4, 0)
+    assert (problem.market.mu, problem.market.sigma, problem.market.r) == (0.3, 0.4, 0)
     assert problem.due_dates == (
         DueDate(1, None, (Payment("goal 1", None, due=3, weight=1, essential=False),)),
         DueDate(2, None, (Payment("goal 2", None, due=6, weight=0.2, essential=False),)),
@@ -50,19 +51,19 @@ def test_an_example_is_valid_and_gives_no_warning(name):
 
 def test_an_expected_return_is_the_mean_growth_in_a_year():
     problem = problem_of(market={"expected_return": 0.08, "sigma": 0.2})
-    assert math.exp(problem.mu) == pytest.approx(1.08)
+    assert math.exp(problem.market.mu) == pytest.approx(1.08)
 
 
 def test_a_compound_return_is_the_median_growth_in_a_year():
     problem = problem_of(market={"compound_return": 0.067, "sigma": 0.2, "cash_yield": 0.03})
-    assert math.exp(problem.mu - 0.02) == pytest.approx(1.067)
-    assert math.exp(problem.r) == pytest.approx(1.03)
+    assert math.exp(problem.market.mu - 0.02) == pytest.approx(1.067)
+    assert math.exp(problem.market.r) == pytest.approx(1.03)
 
 
 @pytest.mark.parametrize(("mu", "sigma", "r"), [(1, 1, 1), (-1, 0.01, -1), (0, 0.2, -0.005)])
 def test_rates_from_minus_one_to_one_are_valid(mu, sigma, r):
     problem = problem_of(market={"mu": mu, "sigma": sigma, "r": r})
-    assert (problem.mu, problem.sigma, problem.r) == (mu, sigma, r)
+    assert (problem.market.mu, problem.market.sigma, problem.market.r) == (mu, sigma, r)
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import pytest
 
+from goalfolio.core.model.problem import Deposit
 from goalfolio.core.plan import read_plan
-from goalfolio.core.problem import Deposit
 from tests.cases import paper
 
 DAY = dt.timedelta(1)

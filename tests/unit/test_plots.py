@@ -10,12 +10,12 @@ from matplotlib.colors import Normalize, to_rgb
 from PIL import Image
 
 from goalfolio.core import solve
-from goalfolio.core.advice.decision import ORDER, PAID
-from goalfolio.core.advice.forms import Moment
 from goalfolio.core.advice.grid import PORTFOLIOS_AT_ONCE, decide_in_slices
-from goalfolio.core.errors import InvalidInput, NotFound
+from goalfolio.core.advice.schema import Moment
+from goalfolio.core.base.errors import InvalidInput, NotFound
+from goalfolio.core.base.pauses import at_each_pause
 from goalfolio.core.examples import EXAMPLES
-from goalfolio.core.pauses import at_each_pause
+from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.plots import cells, style
 from goalfolio.core.plots.drawing import new_figure, render
 from tests.cases import household, paper
@@ -167,10 +167,10 @@ def test_another_picture_can_be_painted_at_each_pause(papers):
 
 
 def test_deciding_in_slices_changes_no_decision():
-    outlook = solved("paper").outlook(Moment(t=0.5))
+    outlook = solved("paper").snapshot(Moment(t=0.5))
     cash, stock = np.random.default_rng(0).uniform(0, 6, (2, 2 * PORTFOLIOS_AT_ONCE + 7))
-    sliced, whole = decide_in_slices(outlook, cash, stock), outlook.decide(cash, stock, np.zeros_like(cash))
-    assert np.array_equal(sliced[:, [ORDER, PAID]], whole[:, [ORDER, PAID]])
+    sliced, whole = decide_in_slices(outlook, cash, stock), outlook.decide(plain_accounts(cash, stock))
+    assert np.array_equal(sliced[["order", "paid"]], whole[["order", "paid"]])
 
 
 def test_a_picture_is_the_same_each_time(couple):

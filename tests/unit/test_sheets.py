@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from goalfolio.core.errors import InvalidInput
-from goalfolio.core.sheets import HoldingsLayout, could_mean, json_cell, read_holdings, refuse_repeats, write_lines
+from goalfolio.core.base.errors import InvalidInput
+from goalfolio.service.sheets import HoldingsLayout, could_mean, json_cell, read_holdings, refuse_repeats, write_lines
 
 CLEAN = "id,date,cash,stock\nZoë,2027-11-16,3000,1234.5\nB-2,2027-04-03,0.25,0\n"
 VALUES = [

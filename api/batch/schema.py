@@ -1,0 +1,77 @@
+"""The parameters, the body and the answer of a batch, as OpenAPI shows them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from goalfolio.api.problems import ErrorMembers
+from goalfolio.api.schema import PlanAction
+from goalfolio.core.advice.schema import Query
+from goalfolio.core.plan.values import Day
+from goalfolio.service.sheets import HoldingsLayout
+
+BatchFormat = Literal["json", "csv"]
+RowId = str | int | None
+
+
+class ForAllRows(BaseModel):
+    """The fields that a batch may give once. A row that repeats one must agree."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    plan_id: str | None = Field(None, description="The plan of every row.")
+    t: float | None = Field(None, ge=0, description="The time of every row, in years since its plan's start.")
+    date: Day | None = Field(None, description="The day of every row.")
+    funded: bool | None = Field(None, description="For every row on a due date, whether its goals are paid already.")
+
+
+class BatchOptions(HoldingsLayout, ForAllRows):
+    format: BatchFormat | None = Field(
+        None, description="Of the answer. Overrules the Accept header. That of the body if neither says."
+    )
+
+
+class BatchQuery(Query):
+    """A portfolio at a moment of a plan."""
+
+    model_config = ConfigDict(strict=True)
+
+    id: RowId = Field(None, description="Your own name for the row. It comes back with the result.")
+    plan_id: str = Field(description="May be left out if the parameter `plan_id` is given.")
+
+
+class Batch(BaseModel):
+    """Questions to any of your plans."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    queries: list[BatchQuery]
+
+
+@dataclass(kw_only=True)
+class RowAction(PlanAction):
+    """What to do now: at most one order, then the payments."""
+
+    id: RowId
+
+
+class RowProblem(ErrorMembers):
+    """The error that the row would get as a single question."""
+
+    line: int | None = Field(None, description="For CSV: where the row starts in the file, from 1.")
+
+
+@dataclass
+class RowError:
+    """A row that has no answer."""
+
+    id: RowId
+    error: RowProblem
+
+
+@dataclass
+class BatchResults:
+    """A result for each query, in the same order."""
+
+    results: list[RowAction | RowError]

@@ -1,0 +1,121 @@
+"""The parameters and answers that belong to HTTP. The plan, the query and the action are the core's."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from goalfolio.core.advice.results import Action
+from goalfolio.core.advice.schema import GridQuery
+from goalfolio.core.base.arguments import Priority
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.plan import Plan
+from goalfolio.core.projection.results import Projection
+from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.solution.summary import Summary
+from goalfolio.service.job import Job, Rank, Status
+
+GridFormat = Literal["json", "csv", "npz"]
+
+
+class JobOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    priority: Priority = Field("normal", description="`low` runs after your other jobs.")
+
+    @property
+    def rank(self) -> Rank:
+        return Rank[self.priority.upper()]
+
+
+class CreateOptions(JobOptions):
+    validate_only: bool = Field(False, description="Check the plan, and store nothing.")
+
+
+class ListOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    limit: int = Field(50, ge=1, le=1000, description="The most plans on a page.")
+    cursor: str | None = Field(None, description="The `next_cursor` of the page before.")
+    status: Status | None = Field(None, description="Only plans with this status.")
+    metadata: str | None = Field(None, description="Only plans with this `key:value` in their metadata.")
+
+    @field_validator("metadata")
+    @classmethod
+    def _check_label(cls, label: str | None) -> str | None:
+        if label is not None and ":" not in label:
+            raise ValueError("must have the form key:value")
+        return label
+
+
+class GridOptions(GridQuery):
+    format: GridFormat | None = Field(None, description="Overrules the Accept header. JSON if neither says.")
+
+
+@dataclass(frozen=True)
+class PlanEnvelope(Job[Summary]):
+    """A plan, as it was sent, and its job."""
+
+    request: Plan  # type: ignore[assignment]
+    result: Summary | None
+
+
+@dataclass(frozen=True)
+class ProjectionEnvelope(Job[Projection]):
+    """A projection, as it was asked for, and its job."""
+
+    request: Scenario  # type: ignore[assignment]
+    result: Projection | None
+
+
+@dataclass(frozen=True)
+class PlanPage:
+    """Plans, newest first. `next_cursor` is null on the last page."""
+
+    items: list[PlanEnvelope]
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The plan would be accepted, with these warnings."""
+
+    valid: Literal[True]
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(kw_only=True)
+class PlanAction(Action):
+    """What to do now: at most one order, then the payments."""
+
+    plan_id: str
+
+
+@dataclass(frozen=True)
+class GridAnswer:
+    """Surfaces indexed `[cash][stock]`. A `trade` above 0 buys; `payment` is the total paid that day."""
+
+    t: float
+    date: dt.date | None
+    funded: bool
+    cash: list[float]
+    stock: list[float]
+    value: list[list[float]]
+    trade: list[list[float]]
+    payment: list[list[float]]
+
+
+@dataclass(frozen=True)
+class Health:
+    status: Literal["alive"]
+
+
+@dataclass(frozen=True)
+class Readiness:
+    """The database is usable. Without broker or workers, plans wait, and solved ones are still answered."""
+
+    status: Literal["ready"]
+    database: Literal["up"]
+    broker: Literal["up", "down", "unused"]
+    workers: int

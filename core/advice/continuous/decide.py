@@ -1,0 +1,36 @@
+"""The action as one compiled function over arrays, for single questions, tables and simulations alike."""
+
+from goalfolio.core.advice.continuous.hold_range import hold_range
+from goalfolio.core.advice.continuous.payments import FundingPolicy, payment
+from goalfolio.core.advice.continuous.trades import Policy, choose_order, holds, just_enough
+from goalfolio.core.base.compiled import Records, lean_kernel
+from goalfolio.core.model.accounts import cash_after, position_of, record
+from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.fees import HOLD
+
+
+@lean_kernel
+def decide(
+    decisions: Records,
+    accounts: Records,
+    terms: Broker,
+    policy: Policy,
+    funding: FundingPolicy | None,
+    with_range: bool,
+) -> None:
+    """Fill a row of `decisions` for each account."""
+    for k in range(len(accounts)):
+        position, row = position_of(terms, accounts[k]), decisions[k]
+        broker, cash, stock, paid = position.broker, position.cash, position.stock, 0.0
+        if funding is not None:
+            paid = payment(broker, funding, policy.safe_cash, cash, stock)
+        left = cash_after(broker, cash, paid)
+        order, reason = choose_order(broker, policy, left, stock)
+        if funding is not None and left < 0 and paid == funding.curve.paid[funding.curve.forced]:
+            smaller = just_enough(broker, policy, left, stock)
+            order = order if smaller.side == HOLD else smaller
+        record(row, accounts[k], position, paid, order, reason)
+        if with_range:
+            row.settled = order.side == HOLD or holds(broker, policy, order.cash, order.stock)
+            least, most = hold_range(broker, policy, order.cash, order.stock)
+            row.min_stock, row.max_stock = min(least / broker.units, row.stock), max(most / broker.units, row.stock)

@@ -1,0 +1,100 @@
+"""The answers of a solved plan."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from goalfolio.core.base.notice import Notice
+
+if TYPE_CHECKING:
+    from goalfolio.core.base.compiled import Floats
+
+
+# The answers have no slots, with which orjson would take four times as long to write them.
+@dataclass
+class Asked:
+    """The question, as it was understood."""
+
+    t: float
+    date: dt.date | None
+    cash: float
+    stock: float
+    funded: bool
+    price: float | None
+    lot: float | None
+    shares_held: float | None = None
+    withdraw: float | None = None
+    price_buffer: float | None = None
+
+
+@dataclass
+class Funding:
+    """What to pay to one goal today, of the sum that is due."""
+
+    goal: str
+    date: dt.date | None
+    due: float
+    pay: float
+
+
+@dataclass
+class Holdings:
+    """Cash and stock."""
+
+    cash: float
+    stock: float
+
+
+@dataclass
+class HoldRange:
+    """The stock holdings around `after` that, at the same wealth, need no trade."""
+
+    min_stock: float
+    max_stock: float
+
+
+@dataclass(frozen=True)
+class NextGoal:
+    """The next payment. Ask again on its `date`."""
+
+    name: str
+    t: float
+    date: dt.date | None
+    amount: float
+
+
+@dataclass
+class Action:
+    """What to do now: at most one order, then the payments."""
+
+    policy_version: str
+    query: Asked
+    action: Literal["hold", "buy", "sell"]
+    amount: float
+    fee: float
+    shares: float | None
+    funding: list[Funding]
+    after: Holdings
+    weighted_shortfall: float
+    hold_range: HoldRange
+    next_goal: NextGoal | None
+    reason: Notice
+    warnings: list[Notice]
+    sell_all: bool = False
+    withdrawn: float = 0.0
+
+
+@dataclass(frozen=True)
+class ValueGrid:
+    """`value[i, j]`, `trade[i, j]` and `payment[i, j]` are for the holdings `cash[i]` and `stock[j]`."""
+
+    t: float
+    date: dt.date | None
+    funded: bool
+    cash: "Floats"
+    stock: "Floats"
+    value: "Floats"
+    trade: "Floats"
+    """The order: positive to buy, negative to sell."""
+    payment: "Floats"
+    """The sum paid to the day's goals."""

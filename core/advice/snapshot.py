@@ -1,0 +1,49 @@
+"""A solution at one moment: its decisions and its values, for any number of accounts."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+from goalfolio.core.advice.results import NextGoal
+from goalfolio.core.base.compiled import Floats, Records
+from goalfolio.core.model.goals import loss_curve
+from goalfolio.core.model.problem import Timing
+from goalfolio.core.solution.stored import StoredSolution
+
+
+class PolicySnapshot(ABC):
+    """Each model has a subclass, which reads its own format."""
+
+    safe_level: float
+    """About the wealth beyond which every goal is secure."""
+    nbytes: int
+    """About the memory that it takes, beyond the pages."""
+
+    def __init__(self, solution: StoredSolution, timing: Timing) -> None:
+        self.manifest, self.timing = solution.manifest, timing
+        self.bill = self.manifest.bill(timing.next_day - 1) if timing.paying else []
+        self.curve = loss_curve(self.bill, self.manifest.in_units)
+
+    @property
+    def span(self) -> float:
+        """The wealth up to which a grid or a plot goes: the safe level, or the last goal if deposits reach that."""
+        return (
+            self.safe_level
+            if self.safe_level > 0
+            else self.manifest.first_payment(len(self.manifest.due_times) - 1).due
+        )
+
+    @cached_property
+    def next_goal(self) -> NextGoal | None:
+        manifest, day = self.manifest, self.timing.next_day
+        if day == len(manifest.due_times):
+            return None
+        payment = manifest.first_payment(day)
+        return NextGoal(payment.goal, manifest.due_times[day], manifest.due_date(day), payment.due)
+
+    @abstractmethod
+    def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
+        """A `Decision` for each `Account`."""
+
+    @abstractmethod
+    def values(self, cash: Floats, stock: Floats) -> Floats:
+        """V for each portfolio."""

@@ -1,0 +1,56 @@
+"""The arguments that a `Solution`, a `Client` and the command share. It loads quickly; the forms check them."""
+
+import datetime as dt
+from typing import Literal, Required, TypedDict
+
+Review = Literal["day", "week", "month"]
+PlanPlot = Literal["regions", "allocation", "funding", "value"]
+ProjectionPlot = Literal["wealth", "goals"]
+ImageFormat = Literal["png", "svg"]
+Priority = Literal["normal", "low"]
+DecimalMark = Literal["point", "comma"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+OtherColumns = Literal["refuse", "ignore"]
+
+DEFAULT_URL = "http://localhost:8000"
+
+
+class MomentArguments(TypedDict, total=False):
+    t: float | None
+    date: dt.date | str | None
+    funded: bool | None
+
+
+class PortfolioArguments(MomentArguments, total=False):
+    cash: Required[float]
+    stock: Required[float]
+
+
+class ActionArguments(PortfolioArguments, total=False):
+    last_review: float | dt.date | str | None
+    price: float | None
+    lot: float | None
+    shares_held: float | None
+    withdraw: float | None
+    price_buffer: float | None
+
+
+class ProjectionArguments(PortfolioArguments, total=False):
+    paths: int
+    seed: int
+    review: Review
+    target_probability: float | None
+    tolerance: float
+
+
+class GridArguments(MomentArguments, total=False):
+    points: int
+
+
+class SizeArguments(TypedDict, total=False):
+    width: int
+    height: int
+
+
+class PlotArguments(MomentArguments, SizeArguments, total=False):
+    pass

@@ -1,0 +1,115 @@
+"""Parses JSON, and refuses whatever is ambiguous or cannot be stored as it was sent."""
+
+import json
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.text import is_storable
+from goalfolio.core.base.validation import MAX_FAULTS, pointer_to
+
+MAX_DEPTH = 32
+"""Unless a setting says otherwise."""
+_MAX_INTEGER_DIGITS = 18
+_FEW_CONTAINERS = 10_000
+_MIN_BYTES_PER_CONTAINER = 16
+"""The shortest goal, `{"t":1,"amount":1}`, has 18."""
+_CONTAINERS = (dict, list)
+
+
+class _Repetitive(dict[str, Any]):
+    """A JSON object in which some keys came more than once."""
+
+    __slots__ = ("repeated",)
+
+    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
+        super().__init__(pairs)
+        self.repeated = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+
+
+def parse_json(body: bytes, max_depth: int) -> Any:
+    """The document of a plan or a projection."""
+    if _is_mostly_brackets(body):
+        detail = "the body has too many lists and objects for its size: they are empty, or nested too deeply"
+        raise InvalidInput(Fault(detail, pointer=""))
+    return checked(load_json(body, max_depth), max_depth)
+
+
+def checked(document: Any, max_depth: int) -> Any:
+    """The document, unless it has `json_faults`."""
+    if faults := list(islice(json_faults(document, max_depth), MAX_FAULTS)):
+        raise InvalidInput(*faults)
+    return document
+
+
+def load_json(body: bytes, max_depth: int) -> Any:
+    """The document, which may still have `json_faults`."""
+    if not body:
+        raise InvalidInput(Fault("the body is empty; it must be JSON", pointer=""))
+    try:
+        return json.loads(body.decode("utf-8-sig"), object_pairs_hook=json_object, parse_int=_integer)
+    except UnicodeDecodeError as error:
+        raise InvalidInput(Fault(f"the body must be UTF-8; byte {error.start} is not", pointer="")) from None
+    except json.JSONDecodeError as error:
+        raise InvalidInput(Fault(f"the body is not JSON: {error}", pointer="")) from None
+    except RecursionError:
+        raise InvalidInput(Fault(f"the body {_too_deep(max_depth)}", pointer="")) from None
+
+
+def json_faults(value: object, max_depth: int, path: tuple[str | int, ...] = ()) -> Iterator[Fault]:
+    if isinstance(value, _Repetitive):
+        yield from (_fault((*path, key), "is given more than once") for key in value.repeated)
+    if not isinstance(value, _CONTAINERS):
+        if detail := _flaw(value):
+            yield _fault(path, detail)
+    elif len(path) >= max_depth:
+        yield _fault(path, _too_deep(max_depth))
+    else:
+        # A body can hold half a million members, so a sound one gets no path and no generator.
+        for step, member in value.items() if isinstance(value, dict) else enumerate(value):
+            if type(step) is not int and (detail := _flaw(step)):
+                yield _fault((*path, step), detail)
+            if type(member) is not int and (isinstance(member, _CONTAINERS) or _flaw(member)):
+                yield from json_faults(member, max_depth, (*path, step))
+
+
+def json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A parser's hook, which remembers the keys that came twice."""
+    members = dict(pairs)
+    return members if len(members) == len(pairs) else _Repetitive(pairs)
+
+
+def repeats_a_key(value: object) -> bool:
+    return isinstance(value, _Repetitive)
+
+
+def _is_mostly_brackets(body: bytes) -> bool:
+    """Parsed, such a body would take fifty times its size in memory."""
+    most = _FEW_CONTAINERS + len(body) // _MIN_BYTES_PER_CONTAINER
+    if sum(map(body.count, b"[{")) <= most:
+        return False
+    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"").decode("latin-1")
+    return sum(map(re.sub('"[^"]*"', "", unescaped).count, "[{")) > most
+
+
+def _flaw(scalar: object) -> str | None:
+    if isinstance(scalar, str):
+        return None if is_storable(scalar) else "must not contain a NUL or a lone surrogate"
+    return "must be a finite number" if isinstance(scalar, float) and not math.isfinite(scalar) else None
+
+
+def _integer(digits: str) -> int | float:
+    """Integers beyond 64 bits cannot be stored, and Python refuses very long ones."""
+    return int(digits) if len(digits) <= _MAX_INTEGER_DIGITS else float(digits)
+
+
+def _too_deep(max_depth: int) -> str:
+    return f"is nested deeper than the limit max_json_depth ({max_depth})"
+
+
+def _fault(path: tuple[str | int, ...], detail: str) -> Fault:
+    return Fault(detail, pointer=pointer_to(path))

@@ -1,0 +1,168 @@
+"""Rewrites Pydantic's errors as faults: the exact field, and what would be right."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import islice
+from types import NoneType, UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+
+from pydantic import AliasChoices, BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.text import printable
+
+MAX_FAULTS = 50
+_LONG_KEY = 1000
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_DETAILS = {
+    "missing": "is required",
+    "value_error": "{error}",
+    "float_type": "must be a number",
+    "float_parsing": "must be a number",
+    "finite_number": "must be a finite number",
+    "int_type": "must be a whole number",
+    "int_parsing": "must be a whole number",
+    "int_from_float": "must be a whole number",
+    "bool_type": "must be true or false",
+    "bool_parsing": "must be true or false",
+    "string_type": "must be text",
+    "string_unicode": "must not contain a lone surrogate",
+    "model_type": "must be an object",
+    "dict_type": "must be an object",
+    "list_type": "must be a list",
+    "tuple_type": "must be a list",
+    "literal_error": "must be {expected}",
+    "greater_than": "must be above {gt:,.15g}",
+    "greater_than_equal": "must be at least {ge:,.15g}",
+    "less_than": "must be below {lt:,.15g}",
+    "less_than_equal": "must be at most {le:,.15g}",
+    "string_too_short": "must not be empty",
+    "string_too_long": "must have at most {max_length:,} characters",
+    "too_long": "must have at most {max_length:,} entries",
+}
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Where in a document an error lies."""
+
+    path: tuple[str, ...]
+    in_key: bool
+    """Whether the last key of the path is itself wrong, rather than its value."""
+    siblings: tuple[tuple[str, ...], ...]
+    """The spellings of each field of the last object on the path."""
+
+
+def validated(model: type[Model], sent: object, *, parameters: bool = False) -> Model:
+    """Raises InvalidInput with the `faults_of` what was sent."""
+    try:
+        return model.model_validate(sent)
+    except ValidationError as error:
+        raise InvalidInput(*faults_of(error, model, parameters=parameters)) from None
+
+
+def without_surplus_keys(sent: dict[Any, Any], model: type[BaseModel]) -> dict[Any, Any]:
+    """An object with no more unknown keys than can be reported. Pydantic would build an error for each."""
+    if len(sent) <= MAX_FAULTS:
+        return sent
+    known = [spelling for spellings, _ in _fields(model) for spelling in spellings if spelling in sent]
+    return {key: sent[key] for key in (*islice(sent, MAX_FAULTS + len(known)), *known)}
+
+
+def pointer_to(path: Sequence[str | int]) -> str:
+    steps = (printable(str(step)[:_LONG_KEY]) for step in path)  # many faults may lie under one very long key
+    return "".join("/" + step.replace("~", "~0").replace("/", "~1") for step in steps)
+
+
+def faults_of(error: ValidationError, model: type[BaseModel], *, parameters: bool = False) -> list[Fault]:
+    """A fault for each wrong field of `model`, named by a JSON pointer, or as a parameter if `parameters`."""
+    details: dict[_Place, list[str]] = {}
+    for line in error.errors(include_url=False):
+        place = _locate(line["loc"], model)
+        if place not in details and len(details) == MAX_FAULTS:
+            break
+        details.setdefault(place, []).append(_detail(line, place))
+    return [_fault(place, _either(found), parameters) for place, found in details.items()]
+
+
+def _fault(place: _Place, detail: str, parameters: bool) -> Fault:
+    if parameters:
+        return Fault(detail, parameter=place.path[0] if place.path else None)
+    if not place.path:
+        return Fault(f"the document {detail}", pointer="")
+    return Fault(f"its key {detail}" if place.in_key else detail, pointer=pointer_to(place.path))
+
+
+def _either(details: Sequence[str]) -> str:
+    """Each member of a union has its own complaint, and to meet one of them is enough."""
+    first, *others = dict.fromkeys(details)
+    return ", or ".join([first, *(other.removeprefix("must be ") for other in others)])
+
+
+def _detail(line: ErrorDetails, place: _Place) -> str:
+    if line["type"] == "extra_forbidden":
+        return _unknown(place.path[-1], place.siblings)
+    if line["type"] == "float_type" and type(line["input"]) is int:
+        return "is too large; it must be a finite number"
+    template = _DETAILS.get(line["type"])
+    return template.format_map(line.get("ctx", {})) if template else line["msg"]
+
+
+def _unknown(name: str, siblings: Sequence[Sequence[str]]) -> str:
+    for spellings in siblings:
+        if name in spellings:
+            return f"is given twice; send only one of {' and '.join(spellings)}"
+    known = [spelling for spellings in siblings for spelling in spellings]
+    if nearest := get_close_matches(name.lower(), known, n=1):
+        return f'is unknown; did you mean "{nearest[0]}"?'
+    return f"is unknown; the known names are {', '.join(known)}"
+
+
+def _locate(loc: Sequence[int | str], model: type[BaseModel]) -> _Place:
+    """Walk Pydantic's `loc` and the types together.
+
+    `loc` has steps that are not in the document, such as the member of a union that was tried, and only the
+    types tell these from keys.
+    """
+    path: list[str] = []
+    fields: dict[tuple[str, ...], object] = {}
+    kinds: list[object] = [model]
+    steps = iter(loc)
+    for step in steps:
+        if step == "[key]" and kinds == [str]:
+            return _Place(tuple(path), in_key=True, siblings=())
+        path.append(printable(step))
+        fields = dict(field for kind in kinds for field in _fields(kind))
+        named = [annotation for spellings, annotation in fields.items() if step in spellings]
+        kinds = [member for annotation in named or _items(kinds) for member in _members(annotation)]
+        if len(kinds) > 1:
+            next(steps, None)
+    return _Place(tuple(path), in_key=False, siblings=tuple(fields))
+
+
+def _fields(kind: object) -> Iterator[tuple[tuple[str, ...], object]]:
+    """The spellings and the type of each field, if `kind` is a model."""
+    for name, field in getattr(kind, "model_fields", {}).items():
+        alias = field.validation_alias or name
+        yield tuple(map(str, alias.choices if isinstance(alias, AliasChoices) else [alias])), field.annotation
+
+
+def _items(kinds: Sequence[object]) -> list[object]:
+    """The types of what the lists and maps among `kinds` hold."""
+    position = {list: 0, tuple: 0, dict: 1}
+    return [get_args(kind)[position[origin]] for kind in kinds if (origin := get_origin(kind)) in position]
+
+
+def _members(annotation: object) -> Iterator[object]:
+    """The bare types that `annotation` allows, other than None."""
+    if get_origin(annotation) is Annotated:
+        yield from _members(get_args(annotation)[0])
+    elif get_origin(annotation) in (Union, UnionType):
+        for member in get_args(annotation):
+            yield from _members(member)
+    elif annotation is not NoneType:
+        yield annotation

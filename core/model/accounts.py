@@ -1,0 +1,103 @@
+"""From an account in the plan's money to whole minor units, and from an order in those back to a decision."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats, Records, columns_of, inline_kernel
+from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.fees import HOLD, SELL
+from goalfolio.core.model.money import rounding_noise, whole_units
+from goalfolio.core.model.orders import Order, affordable, debt_at_worst_fill
+
+
+class Account(NamedTuple):
+    """What a question says of an account, in the plan's money."""
+
+    cash: float
+    stock: float
+    lot: float
+    """The value of one lot, or 0 for any amount."""
+    overstated: float
+    """The part of `stock` that the shares held would not fetch at their price."""
+    withdraw: float
+    buffer: float
+
+
+class Decision(NamedTuple):
+    """What to do, in the plan's money. Only an action needs the last three."""
+
+    order: float
+    """Positive for a buy."""
+    fee: float
+    paid: float
+    withdrawn: float
+    cash: float
+    stock: float
+    """The holdings afterwards."""
+    sells_all: bool
+    reason: int
+    buffered: bool
+    """Whether a fill within the price buffer leaves no debt."""
+    settled: bool
+    """Whether the holdings afterwards need no further order."""
+    min_stock: float
+    max_stock: float
+
+
+ACCOUNT, DECISION = columns_of(Account), columns_of(Decision)
+
+
+class Position(NamedTuple):
+    """An account in whole minor units, once its withdrawal is taken out."""
+
+    broker: Broker
+    cash: float
+    stock: float
+    withdrawn: float
+    set_aside: float
+    """Cash that no order or payment may use, such as a fraction of a cent."""
+
+
+def plain_accounts(cash: Floats, stock: Floats) -> Records:
+    """Accounts that trade any amount at its price, and withdraw nothing."""
+    accounts = np.zeros(len(cash), ACCOUNT)
+    accounts["cash"], accounts["stock"] = cash, stock
+    return accounts
+
+
+@inline_kernel
+def position_of(terms: Broker, account: Account) -> Position:
+    units = terms.units
+    cash, odd_cash = whole_units(terms, account.cash * units)
+    stock, odd_stock = whole_units(terms, (account.stock - account.overstated) * units)
+    unsellable = odd_stock + account.overstated * units
+    broker = Broker(
+        terms.fees, terms.rounds, units, terms.share, terms.cap, account.lot * units, account.buffer, unsellable
+    )
+    wanted, withdrawn = account.withdraw * units, 0.0
+    if wanted > 0:
+        withdrawn = affordable(broker, np.rint(wanted) if broker.rounds else wanted, cash, stock)
+    return Position(broker, cash - withdrawn, stock, withdrawn, odd_cash)
+
+
+@inline_kernel
+def cash_after(broker: Broker, cash: float, paid: float) -> float:
+    """Negative if the payment needs a sale."""
+    return 0.0 if abs(cash - paid) <= rounding_noise(broker, paid) else cash - paid
+
+
+@inline_kernel
+def record(decision: Any, account: Account, position: Position, paid: float, order: Order, reason: int) -> None:
+    """Fill in a row of `Decision`s. Holdings that nothing touches stay exactly as they were."""
+    units, holds = position.broker.units, order.side == HOLD
+    decision.order, decision.fee = order.side * order.size / units, order.fee / units
+    decision.paid, decision.withdrawn, decision.reason = paid / units, position.withdrawn / units, reason
+    untouched = holds and paid == position.withdrawn == 0 and account.cash >= 0
+    decision.cash = account.cash if untouched else (order.cash + position.set_aside) / units
+    decision.stock = account.stock if holds else (order.stock + position.broker.unsellable) / units
+    decision.sells_all = order.side == SELL and order.stock == 0
+    decision.buffered = True
+    if order.side == SELL and position.broker.buffer > 0 and position.cash < paid:
+        debt = debt_at_worst_fill(position.broker, SELL, order.size, position.cash - paid)
+        decision.buffered = debt <= rounding_noise(position.broker, order.size)

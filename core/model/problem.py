@@ -1,0 +1,85 @@
+"""A plan as mathematics: every date a time in years, every series spelled out, every rate continuous.
+
+A client holds `cash`, which earns `r`, and `stock`, a geometric Brownian motion with drift `mu` and
+volatility `sigma`. They trade and pay so as to minimise the weighted shortfall
+
+    V(t, cash, stock) = E[ sum over open payments of  weight * max(due - paid, 0) ].
+"""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from goalfolio.core.model.fees import Fees
+from goalfolio.core.model.goals import Payment
+from goalfolio.core.model.market import LognormalMarket
+
+DAYS_PER_YEAR = 365.25
+SAME_TIME = 1e-6
+"""Two times, in years, that differ by no more than this are one."""
+
+
+@dataclass(frozen=True)
+class DueDate:
+    """A day on which goals are paid."""
+
+    t: float
+    date: dt.date | None
+    payments: tuple[Payment, ...]
+    """In paying order: essential ones first, then by falling weight."""
+
+
+@dataclass(frozen=True)
+class Deposit:
+    """Cash that arrives at `t`, before any payment of that day."""
+
+    t: float
+    amount: float
+
+
+@dataclass(frozen=True)
+class StockLimit:
+    """An order ends with at most `share` of wealth in stock; above `share + drift` one must be placed."""
+
+    share: float = 1.0
+    drift: float = 0.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that the solver needs to know."""
+
+    market: LognormalMarket
+    fees: Fees
+    due_dates: tuple[DueDate, ...]
+    """In order, more than SAME_TIME apart; the first may be at t = 0."""
+    deposits: tuple[Deposit, ...] = ()
+    """In order, one for each time, all with 0 < t <= horizon. One on a due date has exactly that date's t."""
+    stock_limit: StockLimit = StockLimit()
+    start: dt.date | None = None
+    currency: str | None = None
+    decimals: int | None = None
+    """Digits of the currency's minor unit, or None when money is not rounded."""
+
+    @property
+    def horizon(self) -> float:
+        return self.due_dates[-1].t
+
+    @property
+    def worst_shortfall(self) -> float:
+        return sum(payment.max_loss for day in self.due_dates for payment in day.payments)
+
+
+class Timing(NamedTuple):
+    """Where in a plan a moment falls."""
+
+    t: float
+    next_day: int
+    """The first due date after today. It ends the period whose policy applies once today's goals are paid."""
+    on_due_date: bool
+    paying: bool
+    """Whether goals are due today and not yet paid."""
+
+    @property
+    def funded(self) -> bool:
+        return self.on_due_date and not self.paying

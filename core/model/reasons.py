@@ -1,0 +1,3 @@
+"""Why an order is placed, or why none is. `advice/explanations.py` puts each into words."""
+
+HOLD, SECURED, INVEST, LOWER_RISK, RESERVE, SECURE, RAISE_CASH, STOCK_LIMIT = range(8)

@@ -1,0 +1,70 @@
+"""From a document to a problem: check its shape, spell out its series, check those, and schedule them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.validation import MAX_FAULTS, validated
+from goalfolio.core.model.fees import Fees, tabulate
+from goalfolio.core.model.market import LognormalMarket
+from goalfolio.core.model.problem import Problem, StockLimit
+from goalfolio.core.plan import rules
+from goalfolio.core.plan.schedule import schedule_deposits, schedule_goals
+from goalfolio.core.plan.schema import Plan
+from goalfolio.core.plan.series import Series, spell_out
+from goalfolio.core.plan.values import MINOR_UNITS
+from goalfolio.core.plan.warnings import warnings_for
+
+
+@dataclass(frozen=True)
+class ParsedPlan:
+    """A valid plan, the problem that it poses, and what in it was probably not meant."""
+
+    plan: Plan
+    problem: Problem
+    warnings: tuple[Notice, ...]
+
+
+def read_plan(document: object, limits: Limits = DEFAULT_LIMITS) -> ParsedPlan:
+    """Read parsed JSON, or a `Plan`. Raises `InvalidInput`, with a pointer to each wrong field."""
+    plan = _parse(document, limits)
+    fees = tabulate([form.term for form in plan.fee_terms])
+    faults = list(rules.plan_faults(plan, fees, limits))
+    if blocking := list(rules.blocking_faults(plan, limits)):
+        _refuse(blocking + faults)
+    goals = [spell_out(goal, plan) for goal in plan.goals]
+    deposits = [spell_out(deposit, plan) for deposit in plan.deposits]
+    _refuse([*faults, *rules.series_faults(plan, goals, deposits, limits)])
+    problem = _problem(plan, fees, goals, deposits)
+    return ParsedPlan(plan, problem, tuple(warnings_for(plan, problem, deposits)))
+
+
+def _parse(document: object, limits: Limits) -> Plan:
+    if isinstance(document, dict | Plan):
+        _refuse(rules.length_faults(dict(document), limits))
+    return validated(Plan, document)
+
+
+def _refuse(faults: Iterable[Fault]) -> None:
+    """Raise if there are any faults, with one for each field."""
+    if by_field := {fault.pointer: fault for fault in faults}:
+        raise InvalidInput(*islice(by_field.values(), MAX_FAULTS))
+
+
+def _problem(plan: Plan, fees: Fees, goals: Sequence[Series], deposits: Sequence[Series]) -> Problem:
+    decimals = MINOR_UNITS[plan.currency] if plan.currency else None
+    due_dates = schedule_goals(plan, goals, decimals)
+    limit = plan.stock_limit
+    return Problem(
+        market=LognormalMarket(plan.market.expected_growth, plan.market.sigma, plan.market.cash_rate),
+        fees=fees,
+        due_dates=due_dates,
+        deposits=schedule_deposits(deposits, due_dates, decimals),
+        stock_limit=StockLimit(limit.share, limit.drift) if limit else StockLimit(),
+        start=plan.start,
+        currency=plan.currency,
+        decimals=decimals,
+    )

@@ -1,0 +1,214 @@
+"""The fields of a plan, and the rules that hold within each of its objects."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Discriminator, Field, StrictBool, Tag
+
+from goalfolio.core.model.fees import BUY, SELL, Term
+from goalfolio.core.plan import values
+from goalfolio.core.plan.strict import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most
+
+_SIDES = {"both": (BUY, SELL), "buy": (BUY,), "sell": (SELL,)}
+_MAX_HOLIDAYS = 5_000
+_MAX_METADATA = 32
+
+_Holidays = Annotated[
+    tuple[values.Day, ...], Field(max_length=_MAX_HOLIDAYS), UNTIL_ENOUGH_FAULTS, at_most(_MAX_HOLIDAYS)
+]
+_Metadata = Annotated[
+    dict[values.MetadataKey, values.MetadataValue], Field(max_length=_MAX_METADATA), at_most(_MAX_METADATA)
+]
+
+
+class Market(Form):
+    """The fund and the cash account. Give one of `mu`, `expected_return` and `compound_return`."""
+
+    sigma: values.Volatility = Field(description="The fund's volatility a year.")
+    mu: values.Rate | None = Field(None, description="The fund's drift, continuously compounded.")
+    expected_return: values.YearlyChange | None = Field(
+        None, description="The fund's mean return in a year, e: mu = ln(1 + e)."
+    )
+    compound_return: values.YearlyChange | None = Field(
+        None, description="The fund's long-run growth a year, g: mu = ln(1 + g) + sigma² / 2."
+    )
+    r: values.Rate = Field(0.0, description="Interest on cash, continuously compounded.")
+    cash_yield: values.YearlyChange | None = Field(
+        None, description="Interest on cash in a year, y, in place of `r`: r = ln(1 + y)."
+    )
+
+    @property
+    def expected_growth(self) -> float:
+        """The model's mu, however it was given."""
+        if self.mu is not None:
+            return self.mu
+        if self.expected_return is not None:
+            return math.log1p(self.expected_return)
+        assert self.compound_return is not None
+        return math.log1p(self.compound_return) + self.sigma**2 / 2
+
+    @property
+    def cash_rate(self) -> float:
+        """The model's r, however it was given."""
+        return self.r if self.cash_yield is None else math.log1p(self.cash_yield)
+
+    def _clashes(self) -> Clashes:
+        returns = [field for field in ("mu", "expected_return", "compound_return") if self.states(field)]
+        if not returns:
+            yield "mu", "is required, or else expected_return or compound_return"
+        for field in returns[1:]:
+            yield field, f"cannot go with {returns[0]}; give the fund's return in one way only"
+        if self.states("r") and self.states("cash_yield"):
+            yield "cash_yield", "cannot go with r; give the interest on cash in one way only"
+
+
+class FeeTerm(Form):
+    """Charges `fixed + clip(rate * size, min, max)` on an order with `above < size <= up_to`."""
+
+    side: Literal["both", "buy", "sell"] = Field("both", description="The orders that are charged.")
+    fixed: values.Money = Field(0.0, description="A flat sum for each order.")
+    rate: values.Share = Field(0.0, description="A fraction of the whole order: 0.0025 for 0.25%.")
+    min: values.Money = Field(0.0, description="The least that `rate * size` comes to.")
+    max: values.Money | None = Field(None, description="The most that `rate * size` comes to.")
+    above: values.Money = Field(0.0, description="Only orders larger than this are charged.")
+    up_to: values.Money | None = Field(None, description="Only orders of at most this size are charged.")
+
+    @property
+    def term(self) -> Term:
+        return Term(_SIDES[self.side], **self.model_dump(exclude={"side"}, exclude_none=True))
+
+    def _clashes(self) -> Clashes:
+        if self.max is not None and self.min > self.max:
+            yield "max", f"must be at least min, which is {self.min:,.15g}"
+        if self.up_to is not None and self.above >= self.up_to:
+            yield "up_to", f"must be greater than above, which is {self.above:,.15g}"
+
+
+class CashFlow(Form):
+    """A sum on one day, or a series of them."""
+
+    name: values.Name | None = Field(None, description="The caller's own label.")
+    amount: float
+    t: values.Years | None = Field(None, description="Years from the start. Give this or `date`.")
+    date: values.Day | None = Field(None, description="The day, or the first of a series. Needs `start`.")
+    every: Literal["month", "quarter", "year"] | None = Field(
+        None, description="Makes a series, together with `count`."
+    )
+    count: values.Count | None = Field(None, description="The length of the series, counted from its first day.")
+    growth: values.YearlyChange = Field(
+        0.0, description="The step by which a series' amount rises every 12 months from its first day."
+    )
+
+    def _clashes(self) -> Clashes:
+        if self.t is None and self.date is None:
+            yield "t", "is required, in years from the start, or else a date"
+        if self.t is not None and self.date is not None:
+            yield "t", "cannot go with date; give one of the two"
+        if self.every and not self.count:
+            yield "count", "is required with every: the number of payments in the series"
+        if self.count and not self.every:
+            yield "every", 'is required with count: "month", "quarter" or "year"'
+        if self.growth and not (self.every or self.count):
+            yield "growth", "applies only to a series; add every and count, or leave it out"
+
+
+class Deposit(CashFlow):
+    """Cash that the client will add."""
+
+    amount: values.Money = Field(description="In the money of its own day.")
+
+
+class Goal(CashFlow):
+    """A sum that the client wants to pay out."""
+
+    name: values.Name | None = Field(None, description='Unique. By default "goal 1", "goal 2", … by position.')
+    amount: values.Number = Field(gt=0, description="In the money of the start; `inflation` is added.")
+    weight: values.Weight = Field(1.0, description="How much a unit of shortfall counts, against other goals.")
+    essential: StrictBool = Field(
+        False,
+        description="Paid in full whenever the holdings allow, rather than kept back for later goals. "
+        "With a `currency`, a series must state this.",
+    )
+
+
+class StockLimit(Form):
+    """How much of the wealth may be in stock."""
+
+    share: values.Share = Field(description="Rebalancing ends with at most this share in stock; 1 for no limit.")
+    drift: values.Share = Field(0.05, description="Above `share + drift` the client must rebalance.")
+
+
+class Calendar(Form):
+    """Moves each goal to the last trading day whose sale settles by the goal's date."""
+
+    settlement_days: values.SettlementDays = Field(0, description="Trading days from a sale to its cash.")
+    holidays: _Holidays = Field((), description="Days from Monday to Friday on which the market is closed.")
+
+
+class Grid(Form):
+    """A fixed grid, for research. It comes with no estimate of its error."""
+
+    nodes: values.Nodes = Field(200, description="Nodes along each axis.")
+    steps_per_year: values.Steps = Field(100, description="Time steps a year.")
+    uniform: StrictBool | None = Field(
+        None, description="Whether the nodes are evenly spaced. By default the scheme chooses."
+    )
+
+
+def _shape_of_fees(fees: object) -> str | None:
+    if isinstance(fees, list | tuple):
+        return "list"
+    return "one" if isinstance(fees, dict | FeeTerm) else None
+
+
+FeeTerms = Annotated[
+    Annotated[FeeTerm, Tag("one")] | Annotated[tuple[FeeTerm, ...], Tag("list")],
+    Discriminator(
+        _shape_of_fees,
+        custom_error_type="fees_type",
+        custom_error_message='must be a term such as {"fixed": 5}, or a list of terms; [] for no fees',
+    ),
+]
+
+
+class Plan(Form):
+    """A client's goals, savings, fees and market. Rates are fractions a year; null is the same as absent."""
+
+    name: values.Name | None = Field(None, description="The caller's own label.")
+    market: Market
+    fees: FeeTerms = Field(description="One term, or a list of terms that are summed; `[]` for no fees.")
+    goals: Annotated[tuple[Goal, ...], UNTIL_ENOUGH_FAULTS] = Field(
+        description="At least one, in any order.", json_schema_extra={"minItems": 1}
+    )
+    deposits: Annotated[tuple[Deposit, ...], UNTIL_ENOUGH_FAULTS] = Field(
+        (), description="Savings still to come, in any order."
+    )
+    start: values.Day | None = Field(None, description="The date of t = 0; a year is 365.25 days.")
+    currency: values.CurrencyCode | None = Field(
+        None,
+        description="An ISO 4217 code. It marks real money: sums are rounded to the minor unit, "
+        "and the plan must state `stock_limit` and, on each goal series, `essential`.",
+    )
+    calendar: Calendar | None = Field(None, description="Trading days and settlement. Needs `start`.")
+    inflation: values.YearlyChange = Field(0.0, description="Raises each goal from the start to its own date.")
+    stock_limit: StockLimit | None = Field(None, description="The most that may be in stock.")
+    accuracy: Literal["fast", "standard", "fine"] = Field(
+        "standard", description="An error at t = 0 of at most 2e-3, 5e-4 or 2e-4 of the worst shortfall."
+    )
+    grid: Grid | None = Field(None, description="For research, in place of `accuracy`.")
+    scheme: Literal["splitting", "penalty"] = Field(
+        "splitting", description="For research: `penalty` is the paper's own, far slower scheme."
+    )
+    metadata: _Metadata = Field(default_factory=dict, description="The caller's own texts, to filter lists by.")
+
+    @property
+    def fee_terms(self) -> tuple[FeeTerm, ...]:
+        return (self.fees,) if isinstance(self.fees, FeeTerm) else self.fees
+
+    @property
+    def goal_names(self) -> list[str]:
+        return [goal.name or f"goal {number}" for number, goal in enumerate(self.goals, 1)]
+
+    def fee_pointer(self, index: int) -> str:
+        """Where the term `fee_terms[index]` stands in the plan as it was sent."""
+        return "/fees" if isinstance(self.fees, FeeTerm) else f"/fees/{index}"

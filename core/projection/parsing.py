@@ -1,0 +1,42 @@
+"""Checks the JSON of a projection against its plan and the limits, before any work."""
+
+from collections.abc import Iterator
+
+from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.timing import locate
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.limits import Limits
+from goalfolio.core.base.validation import validated
+from goalfolio.core.model.problem import Timing
+from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.timeline import Timeline
+from goalfolio.core.solution.manifest import Manifest
+
+
+def read_scenario(document: object, manifest: Manifest, limits: Limits) -> tuple[Scenario, Timeline]:
+    """Read parsed JSON, or a `Scenario`. Raises `InvalidInput`, with a pointer to each wrong field."""
+    scenario = validated(Scenario, document)
+    timeline = Timeline(manifest, _start(scenario, manifest), scenario.review)
+    if fault := next(_faults(scenario.paths, timeline, limits), None):
+        raise InvalidInput(fault)
+    return scenario, timeline
+
+
+def _start(scenario: Scenario, manifest: Manifest) -> Timing:
+    try:
+        return locate(manifest, Moment(t=scenario.t, date=scenario.date, funded=scenario.funded))
+    except InvalidInput as error:
+        raise InvalidInput(*(Fault(fault.detail, f"/{fault.parameter}") for fault in error.faults)) from None
+
+
+def _faults(paths: int, timeline: Timeline, limits: Limits) -> Iterator[Fault]:
+    reviews, goals = len(timeline), len(timeline.goal_sizes)
+    if not goals:
+        yield Fault("must be false on the last due date, or no goal is left to project", "/funded")
+    if paths > limits.max_paths:
+        yield Fault(f"must be at most {limits.max_paths:,} (the limit max_paths)", "/paths")
+    if paths > (most := limits.max_path_reviews // reviews):
+        detail = f"must be at most {most:,} for {reviews:,} reviews (the limit max_path_reviews), or review less often"
+        yield Fault(detail, "/paths")
+    if paths > (most := limits.max_path_goals // goals):
+        yield Fault(f"must be at most {most:,} for {goals:,} goals (the limit max_path_goals)", "/paths")

@@ -1,0 +1,44 @@
+"""What a projection starts from."""
+
+from typing import Annotated
+
+from pydantic import AliasChoices, BeforeValidator, Field, StrictBool
+
+from goalfolio.core.advice.schema import MAX_HOLDING
+from goalfolio.core.base.arguments import Review
+from goalfolio.core.plan import values
+from goalfolio.core.plan.strict import Clashes, Form
+
+_Holding = Annotated[values.Number, Field(ge=0, le=MAX_HOLDING)]
+_Balance = Annotated[values.Number, Field(ge=-MAX_HOLDING, le=MAX_HOLDING)]
+_Time = Annotated[values.Number, Field(ge=0)]
+_Probability = Annotated[values.Share, Field(gt=0)]
+_Paths = Annotated[int, Field(strict=True, ge=2), BeforeValidator(values.whole)]
+_Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1), BeforeValidator(values.whole)]
+
+
+class Scenario(Form):
+    """A portfolio at a moment, and how to simulate its future. Null is the same as absent."""
+
+    t: _Time | None = Field(None, description="Years since the plan's start. Give this or `date`.")
+    date: values.Day | None = Field(None, description="The day, for a plan with a `start`.")
+    funded: StrictBool = Field(False, description="On a due date, whether the day's goals are paid already.")
+    cash: _Balance = Field(
+        validation_alias=AliasChoices("cash", "x0"), description="Cash, with the deposits so far. Also `x0`."
+    )
+    stock: _Holding = Field(
+        validation_alias=AliasChoices("stock", "x1"), description="The market value of the fund held. Also `x1`."
+    )
+    paths: _Paths = Field(10_000, description="The number of simulated markets.")
+    seed: _Seed = Field(0, description="The same seed gives the same markets.")
+    review: Review = Field("week", description="How often the client looks, beside each due date.")
+    target_probability: _Probability | None = Field(
+        None, description="Asks what it takes to pay every goal in full with this chance."
+    )
+    tolerance: values.Share = Field(
+        0.0, description="For the target, a goal counts as reached if at most this share of it is unpaid."
+    )
+
+    def _clashes(self) -> Clashes:
+        if self.tolerance and self.target_probability is None:
+            yield "tolerance", "applies only to a target; add target_probability, or leave it out"

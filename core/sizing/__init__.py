@@ -1,0 +1,1 @@
+"""How large a solve will be. The API refuses too much work with this, and never loads the solver."""

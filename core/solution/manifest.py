@@ -1,0 +1,135 @@
+"""The manifest of a solution: all that answering needs from the plan, and which page holds each time.
+
+It is stored rather than worked out again from the request, so that answers never change with the code that
+reads plans.
+"""
+
+import datetime as dt
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.base.text import listed, money
+from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.fees import rescaled
+from goalfolio.core.model.goals import Payment
+from goalfolio.core.model.market import LognormalMarket
+from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Problem, Timing
+from goalfolio.core.solution.container import Arrays
+
+MANIFEST = "index"
+"""The name of its blob."""
+
+
+def describe(problem: Problem) -> tuple[Arrays, dict[str, Any]]:
+    """The arrays and the metadata that every format's manifest has."""
+    days = problem.due_dates
+    payments = [payment for day in days for payment in day.payments]
+    goals = {name: number for number, name in enumerate(dict.fromkeys(p.goal for p in payments))}
+    metadata = {
+        "mu": problem.market.mu,
+        "sigma": problem.market.sigma,
+        "r": problem.market.r,
+        "share": problem.stock_limit.share,
+        "drift": problem.stock_limit.drift,
+        "start": _ordinal(problem.start),
+        "currency": problem.currency,
+        "decimals": problem.decimals,
+        "worst_shortfall": problem.worst_shortfall,
+        "goals": list(goals),
+    }
+    arrays: Arrays = {
+        "fees": problem.fees,
+        "deposit.t": np.array([deposit.t for deposit in problem.deposits]),
+        "deposit.amount": np.array([deposit.amount for deposit in problem.deposits], np.float64),
+        "day.t": np.array([day.t for day in days], np.float64),
+        "day.date": np.array([_ordinal(day.date) for day in days], np.int32),
+        "day.first_payment": np.cumsum([0, *(len(day.payments) for day in days)], dtype=np.int32),
+        "payment.goal": np.array([goals[payment.goal] for payment in payments], np.int32),
+        "payment.date": np.array([_ordinal(payment.date) for payment in payments], np.int32),
+        "payment.due": np.array([payment.due for payment in payments], np.float64),
+        "payment.weight": np.array([payment.weight for payment in payments], np.float64),
+        "payment.essential": np.array([payment.essential for payment in payments], np.bool_),
+    }
+    return arrays, metadata
+
+
+def _ordinal(date: dt.date | None) -> int:
+    return date.toordinal() if date else 0
+
+
+def _date(ordinal: int) -> dt.date | None:
+    return dt.date.fromordinal(ordinal) if ordinal else None
+
+
+class Manifest(ABC):
+    """A decoded manifest. Each format adds its table of contents."""
+
+    def __init__(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
+        self.market = LognormalMarket(metadata["mu"], metadata["sigma"], metadata["r"])
+        self.share: float = metadata["share"]
+        self.drift: float = metadata["drift"]
+        self.start = _date(metadata["start"])
+        self.currency: str | None = metadata["currency"]
+        self.decimals: int | None = metadata["decimals"]
+        self.worst_shortfall: float = metadata["worst_shortfall"]
+        self.policy_version = "1" if self.decimals is None else "2"
+        """Raised when a corrected fault makes a stored solution give another order or payment."""
+        self.units: float = 10.0 ** (self.decimals or 0)
+        """Minor units in one of the currency, or 1."""
+        fees, rounds = rescaled(arrays["fees"], self.units), self.decimals is not None
+        self.broker = Broker(fees, rounds, self.units, self.share, self.share + self.drift, 0.0, 0.0, 0.0)
+        self.deposit_times: Floats = arrays["deposit.t"]
+        self.deposit_amounts: Floats = arrays["deposit.amount"]
+        self.due_times: Sequence[float] = arrays["day.t"].data
+        self._goals: list[str] = metadata["goals"]
+        self._columns = {name: array.data for name, array in arrays.items() if name.startswith(("day", "payment"))}
+
+    @abstractmethod
+    def pages_for(self, timing: Timing) -> set[str]:
+        """The names of the pages that a question at this moment reads."""
+
+    def in_units(self, amount: float) -> float:
+        """A sum that is a whole number of minor units, as that number."""
+        return amount if self.decimals is None else float(round(amount * self.units))
+
+    def rounded(self, amounts: Floats) -> Floats:
+        return amounts if self.decimals is None else amounts.round(self.decimals)
+
+    def money(self, amount: float) -> str:
+        return money(amount, self.currency, self.decimals)
+
+    def when(self, t: float) -> str:
+        """In words, as a question would have to name it."""
+        date, days = self.nearest_date(t), t * DAYS_PER_YEAR
+        if date and abs(days - round(days)) <= SAME_TIME * DAYS_PER_YEAR:
+            return f"on {date}"
+        return f"at t = {t:.7g} (about {date})" if date else f"at t = {t:.7g}"
+
+    def nearest_date(self, t: float) -> dt.date | None:
+        return self.start and self.start + dt.timedelta(round(t * DAYS_PER_YEAR))
+
+    def due_date(self, day: int) -> dt.date | None:
+        return _date(self._columns["day.date"][day])
+
+    def bill(self, day: int) -> list[Payment]:
+        """A due date's payments, in paying order."""
+        first = self._columns["day.first_payment"]
+        return [self._payment(number) for number in range(first[day], first[day + 1])]
+
+    def goals_due(self, day: int) -> str:
+        """The names of a due date's goals, in words."""
+        first, goal = self._columns["day.first_payment"], self._columns["payment.goal"]
+        return listed([self._goals[goal[number]] for number in range(first[day], first[day + 1])])
+
+    def first_payment(self, day: int) -> Payment:
+        return self._payment(self._columns["day.first_payment"][day])
+
+    def _payment(self, number: int) -> Payment:
+        columns = self._columns
+        goal, date = self._goals[columns["payment.goal"][number]], _date(columns["payment.date"][number])
+        due, weight = columns["payment.due"][number], columns["payment.weight"][number]
+        return Payment(goal, date, due, weight, bool(columns["payment.essential"][number]))

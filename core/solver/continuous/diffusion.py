@@ -1,0 +1,88 @@
+"""Holding: one implicit step of  V_t + (mu - r) s V_s + sigma² s² V_ss / 2 = 0,  where s is the stock.
+
+The stock moves along a column, so each column is a tridiagonal system
+
+    (1 + down + up) V[i] - down V[i - 1] - up V[i + 1] = V_later[i].
+
+All columns are solved together, row by row, so the inner loops run over contiguous memory and vectorise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats, vector_kernel
+from goalfolio.core.model.problem import Problem
+from goalfolio.core.solver.continuous.branchless import greater
+
+
+class Factors(NamedTuple):
+    """Eliminating from the top gives  y[i] = own V_later[i] + above y[i + 1];  V[i] = y[i] + below V[i - 1]."""
+
+    own: Floats
+    above: Floats
+    below: Floats
+
+
+@vector_kernel
+def jump_rates(
+    stock: float, gap_down: float, gap_up: float, convection: float, variance: float, monotone: bool
+) -> tuple[float, float]:
+    """Central differences, with the least added diffusion that keeps both rates at 0 or more.
+
+    Unless `monotone`, only their sum is kept so. That is still stable, and far sharper where drift rules.
+    """
+    pull = convection * stock
+    least = greater(pull * gap_up, -pull * gap_down) if monotone else pull * (gap_up - gap_down)
+    spread = greater(variance * stock * stock, least)
+    span = gap_down + gap_up
+    return (spread - pull * gap_up) * (1 / (gap_down * span)), (spread + pull * gap_down) * (1 / (gap_up * span))
+
+
+@vector_kernel
+def factorise(factors: Factors, nodes: Floats, floor: int, convection: float, variance: float, monotone: bool) -> None:
+    """For one step size: `convection` is (mu - r) dt and `variance` is sigma² dt."""
+    own, above, below = factors
+    top = len(nodes) - 1
+    for j in range(top + 1):
+        below[top, j] = 0.0
+    for i in range(top - 1, floor, -1):
+        wealth, gap_down, gap_up = nodes[i], nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
+        below[i, i] = 0.0
+        row, next_row = np.uintp(i), np.uintp(i + 1)
+        for j in range(np.uintp(floor), row):
+            down, up = jump_rates(wealth - nodes[j], gap_down, gap_up, convection, variance, monotone)
+            pivot = 1 / (1 + down + up * (1 - below[next_row, j]))
+            own[row, j], above[row, j], below[row, j] = pivot, up * pivot, down * pivot
+
+
+@vector_kernel
+def diffuse(values: Floats, gains: Floats | None, carry: float, factors: Factors, top: int, floor: int) -> None:
+    """Take `values` one step back in time, in place. The diagonal holds no stock, and is the lower boundary.
+
+    With `gains`, what trading gained in the last step, this is the Ikonen-Toivanen splitting: diffuse
+    V - carry * gains, then add that back. Trading then acts during the step rather than only at its end.
+    """
+    own, above, below = factors
+    first = np.uintp(floor)
+    for i in range(top - 1, floor - 1, -1):
+        row, next_row, own_row, above_row = values[i], values[i + 1], own[i], above[i]
+        if gains is not None:
+            gains_row = gains[i]
+            for j in range(first, np.uintp(i + 1)):
+                row[j] -= carry * gains_row[j]
+        for j in range(first, np.uintp(i)):
+            row[j] = own_row[j] * row[j] + above_row[j] * next_row[j]
+    for i in range(floor + 1, top + 1):
+        row, last_row, below_row = values[i], values[i - 1], below[i]
+        for j in range(first, np.uintp(i)):
+            row[j] += below_row[j] * last_row[j]
+        if gains is not None:
+            gains_row = gains[i - 1]
+            for j in range(first, np.uintp(i)):
+                last_row[j] = greater(last_row[j] + carry * gains_row[j], 0.0)
+
+
+def convection_dominates(problem: Problem, nodes: int) -> bool:
+    """Whether the stock drifts across a typical cell sooner than it diffuses across it."""
+    return problem.market.sigma**2 * problem.stock_limit.share * nodes < 24 * abs(problem.market.mu - problem.market.r)

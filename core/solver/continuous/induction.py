@@ -1,0 +1,93 @@
+"""The walk from the last goal back to today, which every scheme shares."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.model.periods import Period
+from goalfolio.core.model.problem import Problem
+from goalfolio.core.sizing.resolution import Resolution, intervals
+from goalfolio.core.solution.format1.layout import Orders, StateGrid, TimeSlice, no_orders
+from goalfolio.core.solver.continuous.grid import state_grid
+from goalfolio.core.solver.continuous.nodes import placed_nodes, safe_level, uniform_nodes
+from goalfolio.core.solver.continuous.paying import PostPayment, PrePayment, pay
+from goalfolio.core.solver.continuous.workspace import Workspace
+
+
+class Stepper(Protocol):
+    """A scheme at work on one period."""
+
+    @property
+    def orders(self) -> Orders | None:
+        """The decisions of the last step, if the scheme makes any."""
+
+    def prepare(self, grid: StateGrid, dt: float) -> None:
+        """The next steps are `dt` long, on `grid`."""
+
+    def step(self, values: Floats, t: float) -> None:
+        """Turn the values at `t + dt` into those at `t`, in place."""
+
+
+Scheme = Callable[[Problem, Period, Workspace], Stepper]
+
+
+def backward_induction(
+    problem: Problem, periods: Sequence[Period], resolution: Resolution, scheme: Scheme
+) -> Iterator[TimeSlice]:
+    """Yield the solution at every time step, latest first."""
+    time_slice, workspace = nothing_left(problem), Workspace(_with_room(round(resolution.rows)), problem.fees)
+    yield time_slice
+    cell = max(safe_level(problem, period) for period in periods) / resolution.nodes if resolution.uniform else 0
+    for index, period in reversed(list(enumerate(periods))):
+        if resolution.uniform:
+            nodes = uniform_nodes(cell, safe_level(problem, period))
+        else:
+            nodes = placed_nodes(problem, period, resolution, time_slice)
+        if len(nodes) > workspace.size:
+            workspace = Workspace(_with_room(len(nodes)), problem.fees)
+        time_slice = _before_paying(problem, index, period, nodes, time_slice, workspace)
+        yield time_slice
+        stepper, grid, values, last_deposits = (
+            scheme(problem, period, workspace),
+            time_slice.grid,
+            time_slice.values,
+            0.0,
+        )
+        for start, end, steps, future_deposits in reversed(intervals(period, resolution)):
+            if future_deposits != last_deposits:
+                grid, last_deposits = state_grid(nodes, future_deposits, problem.stock_limit), future_deposits
+            dt = (end - start) / steps
+            stepper.prepare(grid, dt)
+            for step in reversed(range(steps)):
+                stepper.step(values, start + step * dt)
+                time_slice = TimeSlice(
+                    index, start + step * dt, future_deposits, grid, values, step == 0, stepper.orders
+                )
+                yield time_slice
+
+
+def nothing_left(problem: Problem) -> TimeSlice:
+    """The time after the last goal is paid."""
+    nodes = np.array([0.0, problem.due_dates[-1].payments[0].due * math.exp(-problem.market.r * problem.horizon)])
+    grid = state_grid(nodes, 0.0, problem.stock_limit)
+    return TimeSlice(len(problem.due_dates), problem.horizon, 0.0, grid, np.zeros((2, 2)), True, no_orders(2))
+
+
+def _with_room(nodes: int) -> int:
+    """The next period may have a few more."""
+    return nodes + 2 + nodes // 20
+
+
+def _before_paying(
+    problem: Problem, index: int, period: Period, nodes: Floats, later: TimeSlice, workspace: Workspace
+) -> TimeSlice:
+    after = PostPayment(
+        later.values, later.grid, workspace.candidates, problem.fees, math.exp(-problem.market.r * period.end)
+    )
+    workspace.values, workspace.spare_values = workspace.spare_values, workspace.values
+    pay(PrePayment(nodes, workspace.values, workspace.rules), after, period.curve, workspace.best_trades)
+    grid = state_grid(nodes, 0.0, problem.stock_limit)
+    return TimeSlice(index, period.end, 0.0, grid, workspace.values, True, rules=workspace.rules)

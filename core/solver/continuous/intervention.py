@@ -1,0 +1,183 @@
+"""M V along one row, for any fee: the least value that one order to a shortlisted target reaches.
+
+While the fee stays on one piece and the wealth left stays in one cell, that value is linear in the cash that
+the order starts from. So M V is a lower envelope of a few line segments, each filled by a vectorised loop.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats, Ints, inline_kernel, lean_kernel
+from goalfolio.core.base.interpolation import first_from, first_near
+from goalfolio.core.model.fees import ABOVE, BUY, FIXED, RATE, SELL, SIDE, UNBOUNDED, UP_TO, Fees, fee
+from goalfolio.core.solution.format1.layout import ALL_OUT, NO_ORDER, StateGrid
+from goalfolio.core.solver.continuous.branchless import greater, lesser
+from goalfolio.core.solver.continuous.grid import target_line, target_value
+from goalfolio.core.solver.continuous.targets import CandidateTargets, add_distinct, is_listed, side_index
+
+ROUNDING = 1e-13
+NEGLIGIBLE = 0.05
+"""A row that weighs less than this in the interpolation lends no targets."""
+EVERYWHERE = (0, 2**31)
+"""As the rows between which an order may land."""
+
+
+class BestTrades(NamedTuple):
+    """For each column of a row, the best value so far and the target that gives it."""
+
+    values: Floats
+    targets: Ints
+    tried: Ints
+
+
+class Sources(NamedTuple):
+    """Portfolios of one `wealth`, which is near `row`, with the cash `cash[j] + shift` for first <= j <= last."""
+
+    wealth: float
+    row: int
+    cash: Floats
+    shift: float
+    first: int
+    last: int
+
+
+def empty_best_trades(size: int, candidates: CandidateTargets) -> BestTrades:
+    return BestTrades(np.empty(size), np.empty(size, np.int64), np.empty(2 * candidates.targets.shape[2] + 2, np.int64))
+
+
+@lean_kernel
+def clear_best_trades(best_trades: BestTrades, first: int, last: int) -> None:
+    for j in range(np.uintp(first), np.uintp(last + 1)):
+        best_trades.values[j], best_trades.targets[j] = UNBOUNDED, NO_ORDER
+
+
+@inline_kernel
+def price_orders(
+    best_trades: BestTrades,
+    sources: Sources,
+    side: int,
+    values: Floats,
+    grid: StateGrid,
+    candidates: CandidateTargets,
+    fees: Fees,
+    discount: float,
+) -> None:
+    """Improve `best_trades` with the orders on one side. `discount` turns the fees into present values."""
+    most = max(sources.wealth - grid.nodes[grid.floor], 1e-300) / discount
+    richest = _row_near(grid, sources.wealth - discount * fee(fees, side, 1e-9 * most), sources.row, NEGLIGIBLE)
+    poorest = _row_near(grid, sources.wealth - discount * fee(fees, side, most), richest, 1 - NEGLIGIBLE)
+    targets, counts, count = candidates.targets[side_index(side)], candidates.counts[side_index(side)], 0
+    for row in (richest, poorest):
+        for k in range(counts[row]):
+            count = add_distinct(best_trades.tried, count, targets[row, k])
+    if side == SELL and poorest < richest:
+        # Selling everything stands in for a level of cash that the fee puts just out of reach.
+        count = add_distinct(best_trades.tried, count, ALL_OUT)
+    for k in range(count):
+        price_target(best_trades, sources, side, best_trades.tried[k], EVERYWHERE, values, grid, fees, discount)
+    # A percentage can cross many rows. Those between have targets of their own, for orders that land near them.
+    for row in range(poorest + 1, richest):
+        for k in range(counts[row]):
+            if not is_listed(best_trades.tried, count, targets[row, k]):
+                price_target(
+                    best_trades, sources, side, targets[row, k], (row - 1, row + 1), values, grid, fees, discount
+                )
+    if side == SELL and best_trades.targets[sources.first] == NO_ORDER:
+        # Whoever has to sell, and can reach no listed target after the fee, sells everything.
+        price_target(best_trades, sources, side, ALL_OUT, EVERYWHERE, values, grid, fees, discount)
+
+
+@inline_kernel
+def _row_near(grid: StateGrid, wealth: float, guess: int, part: float) -> int:
+    """The row above `wealth`, or the one below if it is within `part` of a cell."""
+    nodes = grid.nodes
+    row = min(max(first_near(nodes, wealth, guess), 1), len(nodes) - 1)
+    return max(row - 1 if wealth - nodes[row - 1] < part * (nodes[row] - nodes[row - 1]) else row, grid.floor)
+
+
+@lean_kernel
+def price_target(
+    best_trades: BestTrades,
+    sources: Sources,
+    side: int,
+    target: int,
+    landing: tuple[int, int],
+    values: Floats,
+    grid: StateGrid,
+    fees: Fees,
+    discount: float,
+) -> None:
+    """Price the orders to one target that leave a wealth between the two `landing` rows.
+
+    A source whose stock is `gap` from the target's needs the size with  size + side * slope * fee = gap.
+    """
+    nodes, wealth, lowest_row = grid.nodes, sources.wealth, max(target, grid.floor, landing[0])
+    slope, intercept = target_line(nodes, grid.floor, grid.share, target)
+    on_target = (1 - slope) * wealth - intercept - sources.shift
+    slack = ROUNDING * (abs(wealth) + abs(sources.shift))
+    widest = side * (sources.cash[sources.last if side == BUY else sources.first] - on_target) + slack
+    # `edge` parts the sources that are priced already from the rest, and moves away from the target.
+    edge = target if target >= 0 else sources.last if target == ALL_OUT else grid.allowed[sources.row]
+    covered = UNBOUNDED
+    for piece in fees:
+        fixed, rate, size = discount * piece[FIXED], piece[RATE], discount * piece[ABOVE]
+        offset, factor, left = side * slope * fixed, 1 + side * slope * rate, wealth - fixed - rate * size
+        if piece[SIDE] != side or offset + factor * size > widest or left < nodes[lowest_row] - slack:
+            continue
+        # Where the fee jumps up, no order lands exactly on the target; the dearer piece stands in there.
+        gap, gap_per_fee = min(offset + factor * size, covered), factor / max(rate, 1e-30)
+        last_gap = min(offset + factor * discount * piece[UP_TO], widest)
+        row = max(first_near(nodes, left, sources.row), lowest_row + 1)
+        if row > landing[1]:
+            row = landing[1]
+            gap = offset + gap_per_fee * (wealth - fixed - nodes[row])
+            edge = first_from(sources.cash, on_target + side * gap)
+        edge = first_near(sources.cash, on_target + side * (gap - slack), edge)
+        while row > lowest_row and gap <= last_gap:
+            gap = covered = (
+                last_gap if rate == 0 else min(last_gap, offset + gap_per_fee * (wealth - fixed - nodes[row - 1]))
+            )
+            level, per_wealth = _along_target(values, grid, row, target, wealth - fixed)
+            gradient = -per_wealth / gap_per_fee
+            near, edge = edge, _edge_at(sources, side, on_target + side * (gap + slack), gap >= widest, edge)
+            first, stop = max(min(near, edge), sources.first), min(max(near, edge), sources.last + 1)
+            _improve_along_line(
+                best_trades, sources.cash, first, stop, on_target, level - gradient * offset, side * gradient, target
+            )
+            row = row - 1 if gap < last_gap else lowest_row
+
+
+@inline_kernel
+def _along_target(values: Floats, grid: StateGrid, row: int, target: int, wealth: float) -> tuple[float, float]:
+    """The value at `wealth` and its slope, on the line through the target's values in `row` and the one below."""
+    if row == len(grid.nodes):
+        return 0.0, 0.0
+    upper, lower = target_value(values, grid, row, target), target_value(values, grid, row - 1, target)
+    per_wealth = (upper - lower) / (grid.nodes[row] - grid.nodes[row - 1])
+    return upper + per_wealth * (wealth - grid.nodes[row]), per_wealth
+
+
+@inline_kernel
+def _edge_at(sources: Sources, side: int, cash: float, beyond_all: bool, guess: int) -> int:
+    if beyond_all:
+        return sources.last + 1 if side == BUY else sources.first
+    return first_near(sources.cash, cash, guess)
+
+
+@inline_kernel
+def _improve_along_line(
+    best_trades: BestTrades,
+    cash: Floats,
+    first: int,
+    stop: int,
+    origin: float,
+    level: float,
+    gradient: float,
+    target: int,
+) -> None:
+    values, targets = best_trades.values, best_trades.targets
+    for j in range(np.uintp(first), np.uintp(max(stop, first))):
+        value, best = greater(level + gradient * (cash[j] - origin), 0.0), values[j]
+        targets[j] ^= (targets[j] ^ target) & -np.int64(value < best)
+        values[j] = lesser(value, best)

@@ -1,0 +1,136 @@
+"""Where the nodes go: exactly on the levels at which V has a kink, and between them as the clusters say."""
+
+import math
+
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats, kernel, lean_kernel
+from goalfolio.core.model.fees import ABOVE, FIXED, RATE, SELL, SIDE, UP_TO, Fees, smallest_sale
+from goalfolio.core.model.periods import Period
+from goalfolio.core.model.problem import Problem
+from goalfolio.core.sizing.resolution import Resolution
+from goalfolio.core.solution.format1.layout import JUST_SHORT, TimeSlice
+from goalfolio.core.solver.continuous.clusters import clusters_for, level_of, rank
+
+MOST_KINKS, LEAST_KINK = 6, 1e-4
+"""Of the kinks that a period hands on, and of the error that missing one could make."""
+SMALL_PAYMENT = 0.2
+"""Of the safe cash. Smaller payments move the nodes, since interpolating at each acts like extra volatility."""
+SAME_LEVEL = 1e-10
+FLOOR_GAP, MOVED_GAP = 0.25, 0.65
+"""How close, in cells, the level of a floor or a moved node may be to another node and still be kept."""
+
+
+def safe_level(problem: Problem, period: Period) -> float:
+    """The wealth at which selling secures every open goal, whenever in the period and however it is held."""
+    fees = (_fee_to_raise(problem, period.safe_cash, t) for t in (period.start, period.end))
+    return period.safe_cash + max(fees)
+
+
+def _fee_to_raise(problem: Problem, cash: float, t: float) -> float:
+    growth = math.exp(problem.market.r * t)
+    return _dearest_sale(problem.fees, cash * growth) / growth
+
+
+@lean_kernel
+def _dearest_sale(fees: Fees, cash: float) -> float:
+    size, dearest = smallest_sale(fees, cash, 1.0), 0.0
+    for piece in fees:
+        if piece[SIDE] == SELL and piece[ABOVE] < size:
+            dearest = max(dearest, piece[FIXED] + piece[RATE] * min(size, piece[UP_TO]))
+    return dearest
+
+
+def uniform_nodes(cell: float, top: float) -> Floats:
+    """Even cells up to `top`, or the first node above it."""
+    return cell * np.arange(max(2, math.ceil(top / cell - SAME_LEVEL)) + 1, dtype=np.float64)
+
+
+def placed_nodes(problem: Problem, period: Period, resolution: Resolution, later: TimeSlice) -> Floats:
+    """The nodes from 0 to the safe level. `later` is the solution just after the period's goals are paid."""
+    top, due = safe_level(problem, period), period.due
+    payable = period.curve.paid[period.curve.forced :][-MOST_KINKS:]
+    handed_on = _sharp_kinks(later.values, later.grid.nodes, later.grid.floor, payable)
+    exact = np.concatenate(([period.future_deposits[0], *_own_kinks(problem, period)], payable, handed_on))
+    moved = later.grid.nodes[later.grid.floor :] + (due - later.future_deposits)
+    if due >= SMALL_PAYMENT * period.safe_cash:
+        moved = moved[:0]
+    return _place(clusters_for(problem, period, resolution, top), exact, np.array(period.future_deposits), moved, top)
+
+
+def _own_kinks(problem: Problem, period: Period) -> list[float]:
+    due, essential = period.due, period.curve.paid[period.curve.forced]
+    fee = _fee_to_raise(problem, due, period.end)
+    kinks = [due, essential, period.safe_cash, due + fee]
+    if fee / due * period.importance > LEAST_KINK / 10:
+        # With a cent too little cash an essential goal costs a fee, so V jumps.
+        kinks.append(essential * (1 - JUST_SHORT))
+    return kinks
+
+
+@kernel
+def _sharp_kinks(values: Floats, nodes: Floats, floor: int, payments: Floats) -> Floats:
+    """The cash from which one of `payments` leads to a kink in V with no stock, which no diffusion smooths."""
+    bends, sharpness = np.zeros(len(nodes)), np.zeros(len(nodes))
+    for i in range(floor + 1, len(nodes) - 1):
+        left, right = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
+        turn = (values[i + 1, i + 1] - values[i, i]) / right - (values[i, i] - values[i - 1, i - 1]) / left
+        bends[i] = abs(turn) * max(left, right) / 4
+    for i in range(floor + 1, len(nodes) - 1):
+        sharpness[i] = bends[i] if bends[i] > 3 * max(bends[i - 1], bends[i + 1]) else 0.0
+    levels, count = np.empty(MOST_KINKS * len(payments)), 0
+    for _ in range(MOST_KINKS):
+        sharpest = np.argmax(sharpness)
+        if sharpness[sharpest] > LEAST_KINK:
+            for payment in payments:
+                levels[count] = nodes[sharpest] - nodes[floor] + payment
+                count += 1
+        sharpness[sharpest] = 0.0
+    return levels[:count]
+
+
+@kernel
+def _place(clusters: Floats, exact: Floats, future_deposits: Floats, moved: Floats, top: float) -> Floats:
+    count = int(rank(clusters, top) - rank(clusters, 0.0))
+    nodes = np.empty(2 * count + 2 * (len(exact) + len(future_deposits) + len(moved)))
+    ranks = np.empty_like(nodes)
+    nodes[0], nodes[1], ranks[0], ranks[1] = 0.0, top, rank(clusters, 0.0), rank(clusters, top)
+    size = _admit(clusters, nodes, ranks, 2, exact, 0.0)
+    size = _admit(clusters, nodes, ranks, size, future_deposits, FLOOR_GAP)
+    size = _admit(clusters, nodes, ranks, size, moved, MOVED_GAP)
+    filled, total = np.zeros_like(nodes), 1
+    for k in range(1, size):
+        cells = max(1, round(ranks[k] - ranks[k - 1]))
+        for cell in range(1, cells):
+            place = ranks[k - 1] + (ranks[k] - ranks[k - 1]) * cell / cells
+            level = level_of(clusters, place, filled[total - 1], nodes[k])
+            if _apart(filled[total - 1], level, nodes[k]):
+                filled[total] = level
+                total += 1
+        filled[total] = nodes[k]
+        total += 1
+    return filled[:total]
+
+
+@lean_kernel
+def _admit(clusters: Floats, nodes: Floats, ranks: Floats, size: int, levels: Floats, gap: float) -> int:
+    """Insert into the sorted `nodes[:size]` each level that is `gap` cells from its neighbours."""
+    for level in levels:
+        k = size
+        while k > 0 and nodes[k - 1] > level:
+            k -= 1
+        if k == size or not _apart(nodes[k - 1], level, nodes[k]):
+            continue
+        place = rank(clusters, level)
+        if min(place - ranks[k - 1], ranks[k] - place) >= gap:
+            for later in range(size, k, -1):
+                nodes[later], ranks[later] = nodes[later - 1], ranks[later - 1]
+            nodes[k], ranks[k] = level, place
+            size += 1
+    return size
+
+
+@lean_kernel
+def _apart(below: float, level: float, above: float) -> bool:
+    """Whether both gaps are more than rounding. Differences divide by them."""
+    return min(level - below, above - level) > SAME_LEVEL * level

@@ -1,0 +1,63 @@
+"""The splitting scheme: each step holds for dt, then trades.
+
+Plain splitting is the exact problem of a client who looks once a step, so its decisions are the policy. The
+values of one who looks all the time are reached far sooner by carrying each step's gains into the next, but
+that misplaces targets at kinks. So there are two passes, one for each.
+"""
+
+import math
+from functools import partial
+
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.model.fees import FIXED, is_flat
+from goalfolio.core.model.periods import Period
+from goalfolio.core.model.problem import Problem
+from goalfolio.core.solution.format1.layout import StateGrid
+from goalfolio.core.solver.continuous.diffusion import convection_dominates, diffuse, factorise
+from goalfolio.core.solver.continuous.trading import trade, trade_flat
+from goalfolio.core.solver.continuous.workspace import Workspace
+
+TYPICAL_NODES = 200
+"""Whether values use monotone differences must not depend on the grid, or two grids could not be compared."""
+
+
+class Splitting:
+    def __init__(self, problem: Problem, period: Period, workspace: Workspace, *, decides: bool) -> None:
+        self.orders = workspace.orders if decides else None
+        self._gains = None if decides else workspace.gains
+        self._problem, self._due, self._workspace = problem, period.end, workspace
+        self._flat_fee = float(problem.fees[0, FIXED]) if is_flat(problem.fees) else None
+        self._dt, self._last_growth = 0.0, math.inf
+
+    def prepare(self, grid: StateGrid, dt: float) -> None:
+        self._grid = grid
+        # The floor only rises as the walk goes back, so the factors hold for as long as dt does.
+        if not math.isclose(dt, self._dt):
+            problem, self._dt = self._problem, dt
+            convection, variance = (problem.market.mu - problem.market.r) * dt, problem.market.sigma**2 * dt
+            monotone = self.orders is not None or not convection_dominates(problem, TYPICAL_NODES)
+            factorise(self._workspace.factors, grid.nodes, grid.floor, convection, variance, monotone)
+
+    def step(self, values: Floats, t: float) -> None:
+        grid, gains, work, discount = self._grid, self._gains, self._workspace, math.exp(-self._problem.market.r * t)
+        diffuse(values, gains, self._carry(t), work.factors, len(grid.nodes) - 1, grid.floor)
+        if self._flat_fee is None:
+            trade(values, gains, self.orders, grid, work.candidates, work.best_trades, self._problem.fees, discount)
+        else:
+            trade_flat(values, gains, self.orders, grid, work.best_trades, self._flat_fee * discount)
+
+    def _carry(self, t: float) -> float:
+        """The share of the last step's gains to expect in the step from `t`; none in a period's first step.
+
+        At a goal's kink, gains add up like the square root of the time left, so each step gains less than the
+        last. Carrying them in full digs false minima there, which the next trade then spreads along the row.
+        Carrying too little is harmless, so the ratio is squared to stay on that side.
+        """
+        left = self._due - t
+        growth = self._dt / (math.sqrt(left) + math.sqrt(max(left - self._dt, 0.0)))
+        carry, self._last_growth = growth / self._last_growth, growth
+        return carry**2
+
+
+for_values = partial(Splitting, decides=False)
+for_policy = partial(Splitting, decides=True)

@@ -1,0 +1,93 @@
+"""The few targets in each row that are worth pricing.
+
+An order at the marginal rate b loses b / (1 + side b) of wealth for each unit of cash that it moves. So the
+best target is a local minimum of the row once that loss is added, and lower than those beyond it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats, Ints, lean_kernel, vector_kernel
+from goalfolio.core.model.fees import BUY, RATE, SELL, SIDE, UNBOUNDED, Fees
+from goalfolio.core.solution.format1.layout import ALL_IN, ALL_OUT, StateGrid
+
+MINIMA_KEPT = 6
+DOUBT = 0.25
+
+
+class CandidateTargets(NamedTuple):
+    """`targets[side_index(side), row, :counts[side_index(side), row]]` are a row's targets for that side."""
+
+    targets: Ints
+    counts: Ints
+    rates: Floats
+    """Each distinct (side, rate) of the fees."""
+
+
+def empty_candidates(size: int, fees: Fees) -> CandidateTargets:
+    rates = np.array(sorted({(side, rate) for side, rate in fees[:, (SIDE, RATE)].tolist()}))
+    targets = np.empty((2, size, 1 + (MINIMA_KEPT + 1) * len(rates)), np.int64)
+    return CandidateTargets(targets, np.empty((2, size), np.int64), rates)
+
+
+@lean_kernel
+def side_index(side: int) -> int:
+    return 1 if side == BUY else 0
+
+
+@lean_kernel
+def is_listed(targets: Ints, count: int, target: int) -> bool:
+    listed = False
+    for k in range(count):
+        listed |= targets[k] == target
+    return listed
+
+
+@lean_kernel
+def add_distinct(targets: Ints, count: int, target: int) -> int:
+    """Append to `targets[:count]`; returns the new count."""
+    targets[count] = target
+    return count if is_listed(targets, count, target) else count + 1
+
+
+@lean_kernel
+def fill_candidates(candidates: CandidateTargets, values: Floats, grid: StateGrid) -> None:
+    targets, counts, rates = candidates
+    for row in range(grid.floor, len(grid.nodes)):
+        targets[0, row, 0] = targets[1, row, 0] = ALL_IN
+        counts[0, row] = counts[1, row] = 1 if row == grid.floor else 0
+        for k in range(len(rates) if row > grid.floor else 0):
+            side = int(rates[k, 0])
+            listed, count = targets[side_index(side), row], counts[side_index(side), row]
+            counts[side_index(side), row] = _add_tilted_minima(listed, count, values, grid, row, side, rates[k, 1])
+
+
+@vector_kernel
+def _add_tilted_minima(
+    targets: Ints, count: int, values: Floats, grid: StateGrid, i: int, side: int, rate: float
+) -> int:
+    """Walk from the far end of row i towards those who would trade, and list the columns at record lows."""
+    nodes, row, poorer = grid.nodes, values[i], values[i - 1]
+    tilt = -side * rate / (1 + side * rate) / (nodes[i] - nodes[i - 1])
+    # The walk takes in the column just beyond the limit, which stands for ALL_IN.
+    first = max(grid.allowed[i] - 1, grid.floor)
+    j, most = first if side == BUY else i, count + MINIMA_KEPT
+    height, lowest, falling = 0.0, UNBOUNDED, True
+    for _ in range(i - first):
+        left = j if side == BUY else j - 1
+        rise = side * _rise(nodes, row, poorer, tilt, left)
+        if falling and rise > 0 and height <= lowest:
+            count = add_distinct(targets, min(count, most - 1), ALL_IN if j == first else ALL_OUT if j == i else j)
+            lowest = height + (rise if j == first else 0.0)
+        # The tilt is a tangent, so a low counts as a record if it misses by less than the tilt could be off.
+        lowest += DOUBT * abs(rise - side * _rise(nodes, row, poorer, 0.0, left))
+        falling, height, j = rise <= 0, height + rise, j + side
+    return add_distinct(targets, count, ALL_IN if side == SELL else ALL_OUT) if falling else count
+
+
+@vector_kernel
+def _rise(nodes: Floats, row: Floats, poorer: Floats, tilt: float, j: int) -> float:
+    """From column j to the next."""
+    left, right = np.uintp(j), np.uintp(j + 1)
+    return float(row[right] - row[left] + tilt * (nodes[right] - nodes[left]) * (poorer[left] - row[left]))

@@ -1,0 +1,13 @@
+"""Compiles every kernel, or loads it if this machine has done so before, so that no job has to wait for that."""
+
+from goalfolio.core.projection.projecting import project
+from goalfolio.core.solver.solve import solve_plan
+
+
+def warm_up() -> None:
+    goals = [{"t": 1, "amount": 1}, {"t": 2, "amount": 1}]
+    for fees in ({"fixed": 0.01}, {"rate": 0.01}):
+        plan = {"market": {"mu": 0.1, "sigma": 0.2}, "fees": fees, "goals": goals, "accuracy": "fast"}
+        project(
+            plan, solve_plan(plan).open(), {"t": 0, "cash": 1, "stock": 1, "paths": 2, "review": "month"}, solve_plan
+        )

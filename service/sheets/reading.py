@@ -1,0 +1,117 @@
+"""From a file to rows of values."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from goalfolio.core.base.errors import Fault
+from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.text import printable
+from goalfolio.service.sheets.currencies import currency_in, is_currency, is_hundredth, without_currency
+from goalfolio.service.sheets.dates import read_date
+from goalfolio.service.sheets.encoding import decode
+from goalfolio.service.sheets.notation import ANY, Readings
+from goalfolio.service.sheets.numbers import hundredths, plain_convention, read_fraction, read_number, read_years
+from goalfolio.service.sheets.records import Table, split
+from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row, Sheet
+from goalfolio.service.sheets.style import Style
+from goalfolio.service.sheets.totals import refuse_totals
+
+_NUMERIC = (CellType.MONEY, CellType.NUMBER, CellType.FRACTION, CellType.YEARS)
+_EMPTY: Readings = {}
+_ACCOUNTING_ZEROS = ("-", "\u2013", "\u2212")
+"""Only beside a currency. A dash alone may as well stand for an amount that is not known."""
+_LITERAL = re.compile(r'^="([^"]*)"$')
+_YES = "true t yes y 1 1.0 on wahr ja vrai oui verdadero sí vero sì waar"
+_NO = "false f no n 0 0.0 off falsch nein faux non falso onwaar nee"
+_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+
+
+def read_sheet(data: bytes, columns: Sequence[Column], dialect: Dialect, max_rows: int) -> Sheet:
+    """Raises InvalidInput if the file as a whole cannot be read. A bad cell is a fault of its row alone."""
+    text = decode(data, dialect.encoding)
+    table = split(text, columns, max_rows, ignore_others=dialect.other_columns == "ignore")
+    _fill_columns(table, dialect)
+    _fill_currencies(table)
+    names = [""] * len(table.rows) if table.header.name is None else _unwrapped(table.cells[table.header.name])
+    refuse_totals(table.rows, names, table.notes)
+    return Sheet([column.name for column in table.header.places], table.rows)
+
+
+def _fill_columns(table: Table, dialect: Dialect) -> None:
+    rows, shapes, doubtful = table.rows, set[tuple[str, ...]](), []
+    for column, (place, *_) in with_pauses(table.header.places.items()):
+        cells = _unwrapped(table.cells[place])
+        unit = currency_in(table.header.headings[place]) if column.kind is CellType.MONEY else None
+        if column.kind is CellType.TEXT:
+            _fill(rows, column.name, cells, str)
+        elif column.kind in _NUMERIC and not unit and (convention := _plain(cells, dialect)):
+            _fill(rows, column.name, cells, float)
+            shapes.add((convention,))
+        elif column.kind is not CellType.CURRENCY:
+            doubtful.append((column, cells, readings := _read(column, cells, rows, unit)))
+            shapes.update(map(tuple, readings))
+    style = Style(dialect, shapes)
+    for column, cells, readings in with_pauses(doubtful):
+        style.fill(rows, column, cells, readings)
+
+
+def _plain(cells: list[str], dialect: Dialect) -> str | None:
+    return None if dialect.decimal == "comma" else plain_convention(cells)
+
+
+def _fill_currencies(table: Table) -> None:
+    """From the columns of currencies, and from those with no name that follow an amount."""
+    named = [place for column, at in table.header.places.items() if column.kind is CellType.CURRENCY for place in at]
+    for place in (*named, *table.header.units):
+        for row, sign in zip(table.rows, _unwrapped(table.cells[place]), strict=True):
+            if is_hundredth(sign):
+                detail = "is a hundredth, but of which amounts is not clear; write it in their cells or headings"
+            elif is_currency(sign):
+                row.currencies += (sign,)
+                continue
+            elif sign and place in named:
+                detail = f"must be {CellType.CURRENCY.value}"
+            else:
+                continue
+            if len(row.faults) < MAX_ROW_FAULTS:
+                row.faults += (Fault(f'"{printable(sign)}" {detail}', parameter="currency"),)
+
+
+def _unwrapped(texts: list[str]) -> list[str]:
+    """Brokers write ="0012" to keep a spreadsheet from dropping the zeros."""
+    if '="' not in "".join(texts):
+        return texts
+    return [found[1] if (found := _LITERAL.match(text)) else text for text in texts]
+
+
+def _fill(rows: list[Row], name: str, texts: list[str], kind: Callable[[str], object]) -> None:
+    for row, text in zip(rows, texts, strict=True):
+        if text:
+            row.values[name] = kind(text)
+
+
+def _read(column: Column, texts: list[str], rows: list[Row], unit: str | None) -> list[Readings]:
+    if column.kind is CellType.MONEY:
+        return [_read_money(text, row, unit) if text else _EMPTY for text, row in zip(texts, rows, strict=True)]
+    read = _READERS[column.kind]
+    return list(map({text: read(text) or _EMPTY for text in set(texts)}.__getitem__, texts))
+
+
+def _read_money(text: str, row: Row, unit: str | None) -> Readings:
+    """`unit` is the currency in the heading, which a cell's own overrules."""
+    amount, currency = (text, None) if text[0].isdigit() and text[-1].isdigit() else without_currency(text)
+    readings = {ANY: 0.0} if currency and amount in _ACCOUNTING_ZEROS else read_number(amount)
+    if not (currency := currency or unit):
+        return readings
+    row.currencies += (currency,)
+    return hundredths(readings) if is_hundredth(currency) else readings
+
+
+_READERS: dict[CellType, Callable[[str], Readings]] = {
+    CellType.FLAG: lambda text: {ANY: _FLAGS[text.lower()]} if text.lower() in _FLAGS else {},
+    CellType.NUMBER: read_number,
+    CellType.FRACTION: read_fraction,
+    CellType.YEARS: read_years,
+    CellType.DATE: read_date,
+    CellType.TIME: lambda text: read_date(text) or read_years(text),
+}

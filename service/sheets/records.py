@@ -1,0 +1,151 @@
+"""Sorts the rows below a header into accounts and strays, and keeps only the cells that will be read."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.service.sheets.currencies import is_currency
+from goalfolio.service.sheets.header import Header, find_header
+from goalfolio.service.sheets.lines import first_lines, rows_below
+from goalfolio.service.sheets.schema import Column, Row
+from goalfolio.service.sheets.sections import Sections
+
+MAX_TITLE_LINES = 100
+
+_NOTE_LENGTH = 200
+_THOUSANDS = re.compile(r"(?:^|,)[^,0-9]{0,4}[0-9]{1,3},[0-9]{3}(?![0-9])")
+_SPLIT_NUMBER = re.compile(r"(?:^|,)[^,0-9]{0,4}[0-9]++,[0-9]{1,3}(?![0-9])")
+_AMOUNT = re.compile(r"\W*+(?:[A-Z]{3}\W*+)?[0-9]")
+_UNNAMED = Fault("a column with no name has a value; ignore leaves it out", parameter="other_columns")
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Header
+    rows: list[Row]
+    """They have no values yet."""
+    cells: dict[int, list[str]]
+    """By the place of their column."""
+    notes: dict[int, str]
+    """By line, for the rows with no id: how the cells that are not read begin."""
+
+
+def split(text: str, columns: Sequence[Column], max_rows: int, *, ignore_others: bool) -> Table:
+    text = text if text.endswith("\n") else text + "\n"
+    top = first_lines(text, MAX_TITLE_LINES + 1)
+    header = find_header(top, columns, ignore_others=ignore_others)
+    collector = _Collector(header, ignore_others)
+    collector.add(_rows(rows_below(top[: header.last_line], text, header.separator), header, max_rows))
+    return collector.table()
+
+
+def _rows(lines: Iterator[tuple[int, bool, list[str]]], header: Header, limit: int) -> Iterator[tuple[Row, list[str]]]:
+    """Leaves out the header where joined files repeat it. The rows of another table are strays."""
+    sections, width, id_place = Sections(header), header.width, header.place_of("id") or 0
+    amount = min(places[0] for column, places in header.places.items() if column.required)
+    id_heading, elsewhere, after_title, rows, headers = header.headings[id_place], None, False, 0, 0
+    for line, after_gap, cells in lines:
+        in_doubt = (
+            len(cells) < width
+            or not (cells[amount][:1].isdigit() or _AMOUNT.match(cells[amount]))
+            or cells[id_place] == id_heading
+        )
+        if in_doubt and sections.repeats_header(cells):
+            elsewhere, after_title, headers = None, False, headers + 1
+        else:
+            may_start = in_doubt and not elsewhere and (rows or after_gap)  # a header may have a second line
+            if may_start and sections.starts_table(cells, after_break=after_gap or after_title):
+                elsewhere = Fault(f"the row is in another table, whose header is on line {line}")
+            after_title, rows = in_doubt and (len(cells) < width or not cells[amount]), rows + 1
+            yield Row(line, {}, (elsewhere,), stray=True) if elsewhere else Row(line, {}), cells
+        if rows > limit or headers > limit:
+            raise InvalidInput(Fault(f"the file has more rows than the limit max_batch_rows ({limit:,})", pointer=""))
+
+
+class _Collector:
+    """A row whose cells may have slipped into other columns becomes a stray. A stray keeps only its first cell."""
+
+    def __init__(self, header: Header, ignore_others: bool) -> None:
+        self._header, self._width, self._id = header, header.width, header.place_of("id")
+        self._places = sorted({*header.read, *header.units, *([] if header.name is None else [header.name])})
+        self._pick = itemgetter(*self._places)
+        self._pick_unread = itemgetter(*header.unread, -1) if header.unread else None
+        unnamed = [place for place in header.unread if not header.headings[place] and place not in header.units]
+        self._unnamed = itemgetter(*unnamed, -1) if unnamed else None
+        self._checks_unnamed = not ignore_others and not all(header.headings)
+        self._rows: list[Row] = []
+        self._kept: list[tuple[str, ...]] = []
+        self._notes: dict[int, str] = {}
+        self._longer: list[tuple[int, int, bool]] = []
+        """Of each row with cells after the last heading: its number, its width, and whether one of them has a value."""
+        self._meant = set[int]()
+        """The widths of those rows in which no comma could be that of thousands."""
+
+    def add(self, rows: Iterator[tuple[Row, list[str]]]) -> None:
+        width, pick, keep = self._width, self._pick, self._kept.append
+        for row, cells in rows:
+            if len(cells) != width and not row.stray:
+                self._check_width(row, cells)
+            self._rows.append(row)
+            if row.stray:
+                keep(self._first_only(cells[0]))
+                continue
+            cells.append("")  # for a last column of units that this row leaves out, and for the place -1
+            keep(pick(cells))
+            if self._pick_unread and (self._id is None or not cells[self._id].strip("-* ")):
+                self._notes[row.line] = " ".join(self._pick_unread(cells)).strip()[:_NOTE_LENGTH]
+            if self._checks_unnamed and self._has_unnamed_value(cells):
+                row.faults = (_UNNAMED,)
+
+    def table(self) -> Table:
+        for number, width in self._slipped():
+            self._refuse(self._rows[number], width)
+            self._kept[number] = self._first_only(self._kept[number][0])
+        cells = {place: [kept[index].strip() for kept in self._kept] for index, place in enumerate(self._places)}
+        return Table(self._header, self._rows, cells, self._notes)
+
+    def _check_width(self, row: Row, cells: list[str]) -> None:
+        width, commas = len(cells), self._header.separator == ","
+        tail = "".join(cells[self._width :]).strip()
+        pushed_out = commas and tail[:1].isdigit() and _SPLIT_NUMBER.search(",".join(cells))
+        if width < self._width or (tail and width != len(self._header.headings)) or pushed_out:
+            self._refuse(row, width)
+        else:
+            self._longer.append((len(self._rows), width, bool(tail)))
+            if commas and width not in self._meant and not _THOUSANDS.search(",".join(cells)):
+                self._meant.add(width)
+
+    def _slipped(self) -> list[tuple[int, int]]:
+        """Trailing separators are harmless, except that a bare 3,000 can push an empty last cell out of its row.
+
+        A last column with no name may have values, unless most rows end before it.
+        """
+        header, widths = self._header, Counter(width for _, width, _ in self._longer)
+        if not widths:
+            return []
+        widths[self._width] = sum(not row.stray for row in self._rows) - len(self._longer)
+        usual = min(widths, key=lambda width: (-widths[width], width))
+        ends_in_a_value = any(column.required and self._width - 1 in at for column, at in header.places.items())
+        harmless = header.separator != "," or ends_in_a_value
+        widest = max(len(header.headings), usual if usual in self._meant else 0)
+        return [
+            (number, width)
+            for number, width, has_value in self._longer
+            if (width > usual if has_value else width > widest and not harmless)
+        ]
+
+    def _has_unnamed_value(self, cells: list[str]) -> bool:
+        units = self._header.units
+        others = [*(self._unnamed(cells) if self._unnamed else ()), *cells[self._width + (self._width in units) :]]
+        others += [cells[place] for place in units if not is_currency(cells[place].strip())]
+        return bool("".join(others).strip())
+
+    def _refuse(self, row: Row, width: int) -> None:
+        hint = f'; put a cell that has "{self._header.separator}" in quotes' if width > self._width else ""
+        row.faults, row.stray = (Fault(f"the header has {self._width} cells, but the row has {width}{hint}"),), True
+
+    def _first_only(self, first: str) -> tuple[str, ...]:
+        return (first if self._places[0] == 0 else "", *[""] * (len(self._places) - 1))

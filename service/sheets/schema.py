@@ -1,0 +1,74 @@
+"""What a caller wants from a file, what it knows about the file, and what it gets."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from goalfolio.core.base.arguments import DateOrder, DecimalMark, OtherColumns
+from goalfolio.core.base.errors import Fault
+
+MAX_ROW_FAULTS = 5
+"""More would make a batch of bad rows cost many times a batch of good ones."""
+
+
+class CellType(Enum):
+    """What the cells of a column must be."""
+
+    TEXT = "text"
+    FLAG = "true or false"
+    NUMBER = "a number such as 1234.56"
+    MONEY = "an amount such as 1234.56"
+    FRACTION = "a fraction such as 0.01 or 1%"
+    CURRENCY = "the code of a currency, such as USD"
+    YEARS = "a number of years such as 1.5"
+    DATE = "a day that exists, such as 2027-11-16"
+    TIME = "a number of years or a day that exists, such as 1.5 or 2027-11-16"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: CellType
+    required: bool = False
+    aliases: tuple[str, ...] = ()
+    heading: str | None = None
+    """The file's own name for it, from the parameter `<name>_column`. The file must then have that column."""
+
+
+class Dialect(BaseModel):
+    """What a file may leave open."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    decimal: DecimalMark | None = Field(
+        None, description="CSV: the decimal mark. Needed for `3.000` if no other number shows it."
+    )
+    date_order: DateOrder | None = Field(
+        None, description="CSV: the order of day, month and year. Needed for `03/04/2027` if no other date shows it."
+    )
+    encoding: str | None = Field(
+        None, description="CSV: needed only if the file is not in Unicode or Windows-1252, such as `windows-1250`."
+    )
+    other_columns: OtherColumns = Field("refuse", description="CSV: what to do with unknown columns.")
+
+
+@dataclass(slots=True)
+class Row:
+    line: int
+    """Where it starts in the file, from 1."""
+    values: dict[str, Any]
+    """By column name. Empty and faulty cells are left out."""
+    faults: tuple[Fault, ...] = ()
+    currencies: tuple[str, ...] = ()
+    """The signs and codes that its amounts carry."""
+    stray: bool = False
+    """Whether it is no account at all, such as a total or a row of another table. It then has a fault."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    columns: list[str]
+    """Those of the wanted columns that the file has."""
+    rows: list[Row]

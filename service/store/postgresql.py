@@ -1,0 +1,130 @@
+"""Connections to PostgreSQL, direct or through a pooler, that do not wait for a server that has frozen."""
+
+import time
+from contextlib import closing
+from typing import Any, TypeVar, cast
+
+import psycopg
+from psycopg.abc import PQGen
+from psycopg.errors import ConnectionTimeout, ReadOnlySqlTransaction
+from sqlalchemy import Connection, Engine, event
+from sqlalchemy.engine import ExceptionContext
+
+from goalfolio.core.base.errors import Misconfigured
+from goalfolio.service.store.pulse import Pulse
+
+Result = TypeVar("Result")
+
+PING_SECONDS = 4
+"""How long a connection may take over `SELECT 1` before it is dropped, whatever the rest of the server does."""
+
+_DEFAULTS: dict[str, Any] = {"connect_timeout": 3, "tcp_user_timeout": 10_000, "keepalives_idle": 10}
+_REQUIRED: dict[str, Any] = {"client_encoding": "UTF8", "autocommit": True, "prepare_threshold": None}
+_ENCODINGS = ("UTF8", "SQL_ASCII")  # the second keeps the bytes that it is given
+_PREPARE_AFTER_USES = 5
+_SILENCE = "the server does not answer"
+
+
+class _Connection(psycopg.Connection[Any]):
+    """Waits for an answer while the server has a pulse, and for no longer than `patience`."""
+
+    pulse: Pulse | None = None
+    patience = float("inf")
+    is_pooled = False
+
+    def wait(self, gen: PQGen[Result], *args: Any, **kwargs: Any) -> Result:
+        try:
+            return super().wait(self._watched(gen), *args, **kwargs)
+        except ConnectionTimeout:
+            self.pgconn.finish()
+            raise
+
+    def _watched(self, exchange: PQGen[Result]) -> PQGen[Result]:
+        """Psycopg resumes an exchange ten times a second, even if the socket is not ready."""
+        heard = time.monotonic()
+        try:
+            awaited = next(exchange)
+            while True:
+                if ready := (yield awaited):
+                    heard = time.monotonic()
+                elif time.monotonic() - heard > self.patience or (self.pulse and self.pulse.is_lost(heard)):
+                    raise ConnectionTimeout(_SILENCE)
+                awaited = exchange.send(ready)
+        except StopIteration as end:
+            result: Result = end.value
+            return result
+
+
+class Connector:
+    """Makes the connections of an engine."""
+
+    def __init__(self, engine: Engine, lock_seconds: float, idle_seconds: float) -> None:
+        # A process that freezes inside a transaction must lose its row locks, as it loses its lease.
+        self._timeouts = {"lock_timeout": lock_seconds, "idle_in_transaction_session_timeout": idle_seconds}
+        self._options: dict[str, Any] = {}
+        self.pulse = Pulse(self._answers)
+        event.listen(engine, "do_connect", lambda _dialect, _record, _arguments, options: self._connect(options))
+        event.listen(engine, "checkin", lambda connection, _: _set_patience(connection, PING_SECONDS))
+        event.listen(engine, "checkout", lambda connection, *_: _set_patience(connection, float("inf")))
+        event.listen(engine, "handle_error", _drop_if_read_only)
+
+    def begin(self, connection: Connection) -> None:
+        """Behind a pooler the session is shared with other programs, so each transaction sets its own timeouts."""
+        if cast(_Connection, connection.connection.driver_connection).is_pooled:
+            connection.exec_driver_sql(self._setting_timeouts("LOCAL"))
+
+    def _connect(self, options: dict[str, Any]) -> _Connection:
+        self._options = _DEFAULTS | options | _REQUIRED
+        if self.pulse.is_overdue():
+            raise ConnectionTimeout(_SILENCE)
+        try:
+            connection = _Connection.connect(**self._options)
+        except ConnectionTimeout:
+            self.pulse.lose()
+            raise
+        connection.pulse = self.pulse
+        try:
+            self._set_up(connection)
+        except BaseException:
+            connection.close()
+            raise
+        return connection
+
+    def _set_up(self, connection: _Connection) -> None:
+        [(process, encoding)] = connection.execute("SELECT pg_backend_pid(), current_setting('server_encoding')")
+        if encoding not in _ENCODINGS:
+            raise Misconfigured(
+                f"The database has the encoding {encoding}, which cannot hold every name. "
+                "Use one that was created with ENCODING 'UTF8'."
+            )
+        if not (connection.info.parameter_status("DateStyle") or "").startswith("ISO"):
+            connection.execute("SET DateStyle = ISO")  # PgBouncer keeps this setting apart for each client
+        connection.is_pooled = process != connection.info.backend_pid  # a pooler makes up the id that it announces
+        if not connection.is_pooled:
+            connection.prepare_threshold = _PREPARE_AFTER_USES
+            connection.execute(self._setting_timeouts("SESSION"))
+
+    def _setting_timeouts(self, scope: str) -> str:
+        return "; ".join(f"SET {scope} {name} = {seconds * 1000:.0f}" for name, seconds in self._timeouts.items())
+
+    def _answers(self) -> bool:
+        """Whether a new connection gets a word from the server. A refusal is one too."""
+        try:
+            with closing(_Connection.connect(**self._options)) as connection:
+                connection.patience = PING_SECONDS
+                connection.execute("SELECT 1")
+        except psycopg.Error as error:
+            return not isinstance(error, ConnectionTimeout)
+        return True
+
+
+def _set_patience(connection: _Connection | None, seconds: float) -> None:
+    """Between its return to the pool and its next use, a connection is only pinged."""
+    if connection is not None:
+        connection.patience = seconds
+
+
+def _drop_if_read_only(context: ExceptionContext) -> None:
+    """After a failover the whole pool may lead to a standby, while a new connection finds the primary."""
+    if isinstance(context.original_exception, ReadOnlySqlTransaction):
+        context.is_disconnect = True

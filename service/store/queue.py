@@ -1,0 +1,179 @@
+"""Jobs from the worker's side: claim one, keep its lease, and end it.
+
+Every write names the attempt that it belongs to, and changes nothing unless that attempt is still running.
+So a worker whose job was cancelled, deleted or given to another cannot do harm, however late it wakes up.
+The functions that return a bool say whether their write held.
+"""
+
+import datetime as dt
+import time
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, Select, and_, func, select
+
+from goalfolio.core.base.notice import Notice
+from goalfolio.service.job import Kind, Status
+from goalfolio.service.store import blobs, tallies
+from goalfolio.service.store.database import Database, now
+from goalfolio.service.store.ending import end
+from goalfolio.service.store.tables import jobs, tenants
+from goalfolio.service.store.version import VERSION
+
+WORKER_LOST = Notice("worker_lost", "The worker stopped answering. It may have run out of memory.")
+DAMAGED_REQUEST = Notice("damaged_job", "The stored request is damaged. Send it again.")
+
+_DECLINED_BY = func.coalesce(jobs.c.declined_by, "")
+_REQUEUED = {"status": Status.QUEUED, "progress": 0, "started_at": None, "lease_expires_at": None}
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One worker's claim on a job."""
+
+    job_id: str
+    number: int
+    kind: Kind
+    plan_id: str | None
+    request: dict[str, Any]
+    from_other_version: bool = False
+    """Whether the request was accepted by other code than this, which may allow more."""
+    claimed: float = field(default_factory=time.monotonic)
+
+
+@dataclass(frozen=True)
+class JobOutput:
+    """What a job produced. The `result` is stored as JSON."""
+
+    result: object
+    warnings: Sequence[Notice] = ()
+    blobs: Mapping[str, bytes] = field(default_factory=dict)
+
+
+def waiting_tenants(database: Database, kinds: Collection[Kind]) -> Sequence[str]:
+    """The tenants that have queued jobs, the one served least recently first."""
+    # With EXISTS, neither database would keep to the queue's index.
+    query = select(tenants.c.name).where(_next_job(tenants.c.name, kinds).scalar_subquery().is_not(None))
+    with database.read() as connection:
+        return connection.scalars(query.order_by(tenants.c.served_at.nulls_first(), tenants.c.name)).all()
+
+
+def claim(database: Database, kinds: Collection[Kind], lease_seconds: float) -> Attempt | None:
+    """Take the most urgent job of the tenant served least recently, if any job waits."""
+    for tenant in waiting_tenants(database, kinds):
+        while attempt := _claim_for(database, tenant, kinds, lease_seconds):
+            if isinstance(attempt.request, dict):
+                return attempt
+            fail(database, attempt, DAMAGED_REQUEST)
+    return None
+
+
+def renew(database: Database, attempt: Attempt, progress: float, lease_seconds: float) -> bool:
+    with database.write() as connection:
+        expiry = now(connection) + dt.timedelta(seconds=lease_seconds)
+        return _update(connection, attempt, {"progress": progress, "lease_expires_at": expiry})
+
+
+def succeed(database: Database, attempt: Attempt, outcome: JobOutput) -> bool:
+    """Store the status, the result and the blobs: all of them or none."""
+    produced = {"progress": 1, "result": outcome.result, "warnings": outcome.warnings}
+    with database.write() as connection:
+        if held := bool(end(connection, _is_running(attempt), Status.SUCCEEDED, **produced)):
+            blobs.insert(connection, attempt.job_id, outcome.blobs)
+            tallies.add_success(connection, attempt.kind, time.monotonic() - attempt.claimed)
+        return held
+
+
+def fail(database: Database, attempt: Attempt, cause: Notice) -> bool:
+    """End a job that another attempt could not save."""
+    with database.write() as connection:
+        return bool(_tally(connection, end(connection, _is_running(attempt), Status.FAILED, error=cause), cause))
+
+
+def retry(database: Database, attempt: Attempt, cause: Notice, max_attempts: int) -> bool:
+    """Count the attempt as failed, and queue the job again unless that was its last."""
+    with database.write() as connection:
+        return bool(_count_failures(connection, _is_running(attempt), cause, max_attempts))
+
+
+def hand_back(database: Database, attempt: Attempt) -> bool:
+    """Queue the job again, at no cost to it."""
+    with database.write() as connection:
+        return _update(connection, attempt, _REQUEUED)
+
+
+def decline(database: Database, attempt: Attempt) -> bool:
+    """Queue the job again, at no cost to it, for workers of other versions only."""
+    with database.write() as connection:
+        return _update(connection, attempt, _REQUEUED | {"declined_by": _DECLINED_BY + f"{VERSION} "})
+
+
+def sweep(database: Database, max_attempts: int) -> list[str]:
+    """Treat each expired lease as a failed attempt, and return those jobs' ids.
+
+    No lease can be renewed on a full disk, so a job pays nothing if the disk was full since its last renewal.
+    """
+    with database.write() as connection:
+        expired = and_(jobs.c.status == Status.RUNNING, jobs.c.lease_expires_at < now(connection))
+        ids = list(connection.scalars(select(jobs.c.id).where(expired).with_for_update(skip_locked=True)))
+        if not ids:
+            return []
+        if full_at := database.full_at(connection):
+            excused = jobs.c.lease_expires_at <= full_at + dt.timedelta(seconds=database.lease_seconds)
+            connection.execute(jobs.update().where(jobs.c.id.in_(ids), excused).values(_REQUEUED))
+        _count_failures(connection, jobs.c.id.in_(ids), WORKER_LOST, max_attempts)
+        return ids
+
+
+def _next_job(tenant: str | ColumnElement[str], kinds: Collection[Kind]) -> Select[str]:
+    waits = and_(jobs.c.status == Status.QUEUED, jobs.c.tenant == tenant)
+    suits = and_(jobs.c.kind.in_(list(kinds)), ~_DECLINED_BY.contains(VERSION))
+    return select(jobs.c.id).where(waits, suits).order_by(jobs.c.priority, jobs.c.created_at).limit(1)
+
+
+def _claim_for(database: Database, tenant: str, kinds: Collection[Kind], lease_seconds: float) -> Attempt | None:
+    with database.write() as connection:
+        job_id = connection.scalar(_next_job(tenant, kinds).with_for_update(skip_locked=True))
+        return _start(connection, tenant, job_id, lease_seconds) if job_id else None
+
+
+def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: float) -> Attempt:
+    moment = now(connection)
+    connection.execute(tenants.update().where(tenants.c.name == tenant).values(served_at=moment))
+    started = jobs.update().where(jobs.c.id == job_id)
+    started = started.values(
+        status=Status.RUNNING,
+        attempt=jobs.c.attempt + 1,
+        started_at=moment,
+        lease_expires_at=moment + dt.timedelta(seconds=lease_seconds),
+    )
+    row = connection.execute(started.returning(*jobs.c["attempt", "kind", "plan_id", "request", "accepted_by"])).one()
+    return Attempt(
+        job_id, row.attempt, Kind(row.kind), row.plan_id, row.request, row.accepted_by not in (None, VERSION)
+    )
+
+
+def _is_running(attempt: Attempt) -> ColumnElement[bool]:
+    return and_(jobs.c.id == attempt.job_id, jobs.c.attempt == attempt.number, jobs.c.status == Status.RUNNING)
+
+
+def _update(connection: Connection, attempt: Attempt, values: Mapping[str, object]) -> bool:
+    return bool(connection.execute(jobs.update().where(_is_running(attempt)).values(dict(values))).rowcount)
+
+
+def _count_failures(connection: Connection, which: ColumnElement[bool], cause: Notice, max_attempts: int) -> list[str]:
+    running, failures = and_(which, jobs.c.status == Status.RUNNING), jobs.c.failed_attempts + 1
+    error = Notice(cause.code, f"{cause.detail} The job was given up after attempt {max_attempts}.")
+    spent = and_(running, failures >= max_attempts)
+    given_up = end(connection, spent, Status.FAILED, error=error, failed_attempts=failures)
+    requeue = jobs.update().where(running).values(failed_attempts=failures, **_REQUEUED)
+    requeued = connection.execute(requeue.returning(jobs.c.kind, jobs.c.status, jobs.c.id))
+    return _tally(connection, [*given_up, *requeued], cause)
+
+
+def _tally(connection: Connection, failed: Sequence[Row[str, str, str]], cause: Notice) -> list[str]:
+    """Count a failed attempt of each of these jobs, and return their ids."""
+    for row in sorted(failed):  # in one order, so that two sweepers cannot wait for each other
+        tallies.add_failure(connection, row.kind, cause.code, final=row.status == Status.FAILED)
+    return [row.id for row in failed]
