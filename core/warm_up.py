@@ -6,8 +6,8 @@ from goalfolio.core.solver.solve import solve_plan
 
 def warm_up() -> None:
     goals = [{"t": 1, "amount": 1}, {"t": 2, "amount": 1}]
-    for fees in ({"fixed": 0.01}, {"rate": 0.01}):
-        plan = {"market": {"mu": 0.1, "sigma": 0.2}, "fees": fees, "goals": goals, "accuracy": "fast"}
+    for kind in ({"fees": {"fixed": 0.01}, "review": "year"}, {"fees": {"fixed": 0.01}}, {"fees": {"rate": 0.01}}):
+        plan = {"market": {"mu": 0.1, "sigma": 0.2}, "goals": goals, "accuracy": "fast"} | kind
         project(
             plan, solve_plan(plan).open(), {"t": 0, "cash": 1, "stock": 1, "paths": 2, "review": "month"}, solve_plan
         )

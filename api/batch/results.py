@@ -21,7 +21,8 @@ _OUTCOME = (
     *("reason.code", "reason.detail", "policy_version"),
     *("query.t", "query.date", "query.cash", "query.stock", "query.funded", "query.price", "query.lot"),
 )
-_AFTER_ERROR = ("sell_all", "withdrawn", "query.shares_held", "query.withdraw", "query.price_buffer")
+_TERMS = ("sell_all", "withdrawn", "query.shares_held", "query.withdraw", "query.price_buffer")
+_AFTER_ERROR = (*_TERMS, "next_review.t", "next_review.date", "protected")
 """New columns go last, since a caller may read them by position."""
 _NEXT_GOAL = tuple(f"next_goal.{field.name}" for field in fields(NextGoal))
 _ACTION = (*_ORDER, "funding", "warnings", *_OUTCOME, *_NEXT_GOAL)
@@ -31,7 +32,7 @@ _HEADER = ",".join(("id", "plan_id", *_ACTION, *(f"error.{member}" for member in
 )
 
 _order, _outcome, _next_goal = attrgetter(*_ORDER), attrgetter(*_OUTCOME), attrgetter(*_NEXT_GOAL)
-_after_error = attrgetter(*_AFTER_ERROR)
+_terms = attrgetter(*_TERMS)
 _NO_ACTION, _NO_GOAL, _NO_ERROR, _NO_MORE = (
     (None,) * len(columns) for columns in (_ACTION, _NEXT_GOAL, _ERROR, _AFTER_ERROR)
 )
@@ -97,7 +98,9 @@ def _cells(row: Row, outcome: RowOutcome) -> tuple[Any, ...]:
         *_outcome(outcome),
         *(_next_goal(outcome) if outcome.next_goal else _NO_GOAL),
         *_NO_ERROR,
-        *_after_error(outcome),
+        *_terms(outcome),
+        *((outcome.next_review.t, outcome.next_review.date) if outcome.next_review else (None, None)),
+        json_cell(outcome.protected) if outcome.protected else "[]",
     )
 
 

@@ -5,19 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from goalfolio.core.advice.explanations import caution, explain
+from goalfolio.core.advice.cautions import caution
+from goalfolio.core.advice.explanations import explain
 from goalfolio.core.advice.results import Action, Asked, Funding, Holdings, HoldRange
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.shares import overstated, shares_traded
 from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.advice.timing import time_of_review
 from goalfolio.core.model.accounts import ACCOUNT, Decision
 from goalfolio.core.model.goals import fill_unpaid
-from goalfolio.core.solution.manifest import Manifest
+from goalfolio.core.model.problem import SAME_TIME
 
 
 def actions_at(snapshot: PolicySnapshot, queries: Sequence[Query]) -> list[Action]:
     """For queries that were checked, and found to be of the snapshot's moment."""
-    accounts = np.array([_account(snapshot.manifest, query) for query in queries], ACCOUNT)
+    accounts = np.array([_account(snapshot, query) for query in queries], ACCOUNT)
     decisions = snapshot.decide(accounts, with_range=True)
     values = snapshot.values(accounts["cash"] - decisions["withdrawn"], accounts["stock"].copy())
     return list(map(partial(_action, snapshot), queries, map(Decision._make, decisions.tolist()), values.tolist()))
@@ -39,18 +41,23 @@ def _action(snapshot: PolicySnapshot, query: Query, decision: Decision, value: f
         value,
         HoldRange(decision.min_stock, decision.max_stock),
         snapshot.next_goal,
-        explain(manifest, timing.next_day, query, decision, funding),
-        caution(manifest, query, decision, snapshot.bill, funding),
+        explain(snapshot, query, decision, funding),
+        caution(snapshot, query, decision, funding),
         decision.sells_all,
         decision.withdrawn,
+        snapshot.next_review,
+        [*snapshot.protected_goals[: decision.protected]],
     )
 
 
-def _account(manifest: Manifest, query: Query) -> tuple[float, ...]:
+def _account(snapshot: PolicySnapshot, query: Query) -> tuple[float, ...]:
     """The fields of an `Account`."""
     lot = query.price * (query.lot or 1.0) if query.price else 0.0
-    missing = 0.0 if query.shares_held is None else overstated(manifest, query)
-    return query.cash, query.stock, lot, missing, query.withdraw or 0.0, query.price_buffer or 0.0
+    missing = 0.0 if query.shares_held is None else overstated(snapshot.manifest, query)
+    is_between = False
+    if query.last_review is not None and snapshot.next_review and not (snapshot.bill or query.withdraw):
+        is_between = time_of_review(snapshot.manifest, query.last_review) + SAME_TIME >= snapshot.latest_review
+    return query.cash, query.stock, lot, missing, query.withdraw or 0.0, query.price_buffer or 0.0, is_between
 
 
 def _funding(snapshot: PolicySnapshot, paid: float) -> list[Funding]:

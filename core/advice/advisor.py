@@ -8,12 +8,14 @@ from goalfolio.core.advice.actions import actions_at
 from goalfolio.core.advice.continuous.snapshot import ContinuousSnapshot
 from goalfolio.core.advice.grid import tabulate
 from goalfolio.core.advice.results import Action, ValueGrid
+from goalfolio.core.advice.reviewed.snapshot import ReviewedSnapshot
 from goalfolio.core.advice.schema import GridQuery, Moment, Query
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.advice.timing import check_payments, locate
 from goalfolio.core.base.errors import DamagedSolution, Fault, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
 from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.format1.sample import sample_solution
+from goalfolio.core.solution.format2.sample import sample_reviewed
 from goalfolio.core.solution.manifest import Manifest
 from goalfolio.core.solution.stored import StoredSolution
 
@@ -24,7 +26,7 @@ _TIMING_INPUTS = attrgetter("t", "date", "funded", "last_review")
 
 
 def snapshot_of(solution: StoredSolution, timing: Timing) -> PolicySnapshot:
-    return ContinuousSnapshot(solution, timing)
+    return (ReviewedSnapshot if solution.manifest.review else ContinuousSnapshot)(solution, timing)
 
 
 class Advisor:
@@ -113,6 +115,6 @@ def _check_lot(query: Query) -> None:
 
 def warm_up_advice() -> None:
     """Compile the kernels that answer questions, or load them if this machine has done so before."""
-    advisor = Advisor(sample_solution())
-    for t in (0.0, 1.0):
-        advisor.action(Query(t=t, cash=0.1, stock=0.1))
+    for advisor in (Advisor(sample_solution()), Advisor(sample_reviewed())):
+        for t in (0.0, 1.0):
+            advisor.action(Query(t=t, cash=0.1, stock=0.1))

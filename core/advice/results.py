@@ -1,7 +1,7 @@
 """The answers of a solved plan."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from goalfolio.core.base.notice import Notice
@@ -63,6 +63,14 @@ class NextGoal:
     amount: float
 
 
+@dataclass(frozen=True)
+class NextReview:
+    """The next scheduled review."""
+
+    t: float
+    date: dt.date | None
+
+
 @dataclass
 class Action:
     """What to do now: at most one order, then the payments."""
@@ -82,6 +90,8 @@ class Action:
     warnings: list[Notice]
     sell_all: bool = False
     withdrawn: float = 0.0
+    next_review: NextReview | None = None
+    protected: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """A solution at one moment: its decisions and its values, for any number of accounts."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
-from goalfolio.core.advice.results import NextGoal
+from goalfolio.core.advice.results import NextGoal, NextReview
 from goalfolio.core.base.compiled import Floats, Records
 from goalfolio.core.model.goals import loss_curve
 from goalfolio.core.model.problem import Timing
@@ -17,20 +19,23 @@ class PolicySnapshot(ABC):
     """About the wealth beyond which every goal is secure."""
     nbytes: int
     """About the memory that it takes, beyond the pages."""
+    latest_review = math.inf
+    """The time of the latest scheduled review. The paper's client has none, and is never between two."""
+    next_review: NextReview | None = None
+    protected_goals: Sequence[str] = ()
+    """Those that are still open, in the order in which they become protected."""
 
     def __init__(self, solution: StoredSolution, timing: Timing) -> None:
         self.manifest, self.timing = solution.manifest, timing
+        self.broker, self.min_share = self.manifest.broker_at(timing.t), self.manifest.min_share_at(timing.t)
         self.bill = self.manifest.bill(timing.next_day - 1) if timing.paying else []
         self.curve = loss_curve(self.bill, self.manifest.in_units)
 
     @property
     def span(self) -> float:
         """The wealth up to which a grid or a plot goes: the safe level, or the last goal if deposits reach that."""
-        return (
-            self.safe_level
-            if self.safe_level > 0
-            else self.manifest.first_payment(len(self.manifest.due_times) - 1).due
-        )
+        last_goal = self.manifest.first_payment(len(self.manifest.due_times) - 1)
+        return (self.safe_level if self.safe_level > 0 else last_goal.due) + self.manifest.cash_reserve
 
     @cached_property
     def next_goal(self) -> NextGoal | None:
@@ -44,6 +49,10 @@ class PolicySnapshot(ABC):
     def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
         """A `Decision` for each `Account`."""
 
-    @abstractmethod
     def values(self, cash: Floats, stock: Floats) -> Floats:
         """V for each portfolio."""
+        return self._values(cash - self.manifest.cash_reserve if self.manifest.cash_reserve else cash, stock)
+
+    @abstractmethod
+    def _values(self, cash: Floats, stock: Floats) -> Floats:
+        """V for the cash above the reserve."""

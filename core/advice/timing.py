@@ -8,10 +8,18 @@ from goalfolio.core.base.errors import Fault, GoalOverdue, InvalidInput
 from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Timing
 from goalfolio.core.solution.manifest import Manifest
 
+YEARS_AFTER_GOALS = 150
+"""For so long after its last goal, a plan with reviews goes on investing the surplus."""
+
 
 def locate(manifest: Manifest, moment: Moment) -> Timing:
     t, times = _time_of(manifest, moment), manifest.due_times
     day = bisect_left(times, t - SAME_TIME)
+    if day == len(times) and manifest.review:
+        if t > times[-1] + YEARS_AFTER_GOALS:
+            detail = f"is more than {YEARS_AFTER_GOALS} years past the last goal"
+            raise _refusal("t" if moment.date is None else "date", detail)
+        return Timing(t, day, on_due_date=False, paying=False)
     if day == len(times):
         last = manifest.when(times[-1])
         raise _refusal("t" if moment.date is None else "date", f"is past the last goal, which is due {last}")
@@ -27,8 +35,12 @@ def check_payments(manifest: Manifest, query: Query, timing: Timing) -> None:
         raise _refusal("funded", "is required on a due date: false to get the day's payments, true once they are made")
 
 
+def time_of_review(manifest: Manifest, last_review: float | dt.date) -> float:
+    return _years(manifest, last_review, "last_review") if isinstance(last_review, dt.date) else last_review
+
+
 def _check_none_missed(manifest: Manifest, last_review: float | dt.date, timing: Timing) -> None:
-    then = _years(manifest, last_review, "last_review") if isinstance(last_review, dt.date) else last_review
+    then = time_of_review(manifest, last_review)
     if then > timing.t + SAME_TIME:
         raise _refusal("last_review", "must not be later than the time asked about")
     day = bisect_right(manifest.due_times, then + SAME_TIME)

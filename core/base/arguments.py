@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Literal, Required, TypedDict
 
-Review = Literal["day", "week", "month"]
+Review = Literal["day", "week", "month", "quarter", "year"]
 PlanPlot = Literal["regions", "allocation", "funding", "value"]
 ProjectionPlot = Literal["wealth", "goals"]
 ImageFormat = Literal["png", "svg"]

@@ -22,10 +22,12 @@ class Account(NamedTuple):
     """The part of `stock` that the shares held would not fetch at their price."""
     withdraw: float
     buffer: float
+    between_reviews: bool
+    """Whether the latest scheduled review was held already."""
 
 
 class Decision(NamedTuple):
-    """What to do, in the plan's money. Only an action needs the last three."""
+    """What to do, in the plan's money. Only an action needs the last five."""
 
     order: float
     """Positive for a buy."""
@@ -41,6 +43,10 @@ class Decision(NamedTuple):
     """Whether a fill within the price buffer leaves no debt."""
     settled: bool
     """Whether the holdings afterwards need no further order."""
+    allowed: float
+    """The most that the holdings could have paid to the day's goals."""
+    protected: int
+    """How many of the open protected goals are safe afterwards."""
     min_stock: float
     max_stock: float
 
@@ -56,7 +62,7 @@ class Position(NamedTuple):
     stock: float
     withdrawn: float
     set_aside: float
-    """Cash that no order or payment may use, such as a fraction of a cent."""
+    """Cash that no order or payment may use: the reserve, and a fraction of a cent."""
 
 
 def plain_accounts(cash: Floats, stock: Floats) -> Records:
@@ -73,12 +79,20 @@ def position_of(terms: Broker, account: Account) -> Position:
     stock, odd_stock = whole_units(terms, (account.stock - account.overstated) * units)
     unsellable = odd_stock + account.overstated * units
     broker = Broker(
-        terms.fees, terms.rounds, units, terms.share, terms.cap, account.lot * units, account.buffer, unsellable
+        terms.fees,
+        terms.rounds,
+        units,
+        terms.share,
+        terms.cap,
+        terms.reserve,
+        account.lot * units,
+        account.buffer,
+        unsellable,
     )
     wanted, withdrawn = account.withdraw * units, 0.0
     if wanted > 0:
         withdrawn = affordable(broker, np.rint(wanted) if broker.rounds else wanted, cash, stock)
-    return Position(broker, cash - withdrawn, stock, withdrawn, odd_cash)
+    return Position(broker, cash - withdrawn - terms.reserve, stock, withdrawn, odd_cash + terms.reserve)
 
 
 @inline_kernel

@@ -15,6 +15,8 @@ class Broker(NamedTuple):
     share: float
     cap: float
     """The stock limit's share, and its share + drift."""
+    reserve: float
+    """Cash that is kept apart from the goals."""
     lot: float
     """The value of the least number of shares that can be traded, or 0 for any amount."""
     buffer: float
@@ -26,5 +28,13 @@ class Broker(NamedTuple):
 @lean_kernel
 def with_share(broker: Broker, share: float) -> Broker:
     return Broker(
-        broker.fees, broker.rounds, broker.units, share, broker.cap, broker.lot, broker.buffer, broker.unsellable
+        broker.fees,
+        broker.rounds,
+        broker.units,
+        share,
+        broker.cap,
+        broker.reserve,
+        broker.lot,
+        broker.buffer,
+        broker.unsellable,
     )

@@ -1,19 +1,30 @@
 """What a goal loses when it is paid too little, and how one sum is shared among the goals of a day.
 
 A day's payments are cut into tranches, which are paid in order. The solvers, the actions and the projections all
-take the loss and the sharing from here.
+take the loss and the sharing from here. A shortfall s in a tranche of the size R and the weight w costs
+
+    linear   w s          squared   w s² / R          all_or_nothing   w R, for any s > 0
 """
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
-from typing import NamedTuple
+from itertools import accumulate, pairwise
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Records, columns_of, lean_kernel
+from goalfolio.core.base.compiled import Floats, Records, columns_of, inline_kernel, lean_kernel
 from goalfolio.core.base.interpolation import first_from
+
+Loss = Literal["linear", "squared", "all_or_nothing"]
+
+MINIMUM_WEIGHT = 10
+"""A shortfall in a minimum counts this many times its goal's weight."""
+LEAST_CUT = 0.01
+"""With reviews, no payment is cut by less than this share of it."""
+SLICES = 8
+"""A squared rest that shares its day with other goals is cut into so many tranches, so that they take turns."""
 
 
 @dataclass(frozen=True)
@@ -28,11 +39,16 @@ class Payment:
     weight: float
     """Per unit of that money, so that `weight * due` is the plan's weight times its amount; above 0."""
     essential: bool
+    minimum: float = 0.0
+    """The share of `due` that the client must have."""
+    loss: Loss = "linear"
+    """What a shortfall in the rest costs."""
+    protected: bool = False
 
     @property
     def max_loss(self) -> float:
         """The loss if nothing is paid, in the money of the plan's start."""
-        return self.weight * self.due
+        return self.weight * self.due * (1 + (MINIMUM_WEIGHT - 1) * self.minimum)
 
 
 class Tranche(NamedTuple):
@@ -43,6 +59,12 @@ class Tranche(NamedTuple):
     amount: float
     loss: float
     """If none of it is paid."""
+    bend: float
+    """The share of that loss that grows with the square of the shortfall."""
+    least_cut: float
+    indivisible: bool
+    """Whether any shortfall costs the whole loss."""
+    is_minimum: bool
 
 
 TRANCHE = columns_of(Tranche)
@@ -59,29 +81,87 @@ class LossCurve(NamedTuple):
 
 
 def loss_curve(bill: Sequence[Payment], scaled: Callable[[float], float], loss_unit: float = 1.0) -> LossCurve:
-    """For payments in paying order. `scaled` turns the plan's money into the caller's."""
-    tranches = [Tranche(k, scaled(payment.due), payment.max_loss / loss_unit) for k, payment in enumerate(bill)]
+    """For payments in paying order. `scaled` turns the plan's money into the caller's.
+
+    Minimums come first, by falling weight. Then come the rests that must be paid, and then the others.
+    """
+    minimums, forced, optional = [], [], []
+    for k, payment in enumerate(bill):
+        minimum, rest = _tranches(k, payment, scaled, loss_unit)
+        minimums += [minimum] if minimum.amount > 0 else []
+        # A rest that is smaller than the least cut cannot be cut.
+        must_pay = payment.essential or (payment.protected and not minimum.amount) or rest.amount < rest.least_cut
+        if rest.amount > 0:
+            forced += [rest] if must_pay else []
+            optional += [] if must_pay else [rest]
+    if len(optional) > 1 and any(rest.bend for rest in optional):
+        optional = sorted((part for rest in optional for part in _sliced(rest)), key=_falling_weight)
+    tranches = [*sorted(minimums, key=_falling_weight), *forced, *optional]
     paid = np.array([*accumulate((tranche.amount for tranche in tranches), initial=0.0)])
     loss = np.array([*accumulate((tranche.loss for tranche in reversed(tranches)), initial=0.0)][::-1])
-    return LossCurve(np.array(tranches, TRANCHE), paid, loss, sum(payment.essential for payment in bill))
+    return LossCurve(np.array(tranches, TRANCHE), paid, loss, len(minimums) + len(forced))
+
+
+def _tranches(k: int, payment: Payment, scaled: Callable[[float], float], loss_unit: float) -> tuple[Tranche, Tranche]:
+    """The minimum and the rest. If rounding leaves nothing of one, the other takes its loss."""
+    due, minimum, whole = scaled(payment.due), scaled(payment.due * payment.minimum), payment.max_loss / loss_unit
+    of_rest = whole if minimum == 0 else payment.weight * payment.due * (1 - payment.minimum) / loss_unit
+    bend, indivisible = float(payment.loss == "squared"), payment.loss == "all_or_nothing"
+    return (
+        Tranche(k, minimum, whole if minimum == due else whole - of_rest, 0.0, 0.0, False, True),
+        Tranche(k, due - minimum, of_rest, bend, LEAST_CUT * due, indivisible, False),
+    )
+
+
+def _sliced(rest: Tranche) -> Iterator[Tranche]:
+    """Whole money stays whole."""
+    edges = np.linspace(rest.amount, 0.0, SLICES + 1 if rest.bend else 2)
+    for more, less in pairwise(np.unique(edges.round() if rest.amount % 1 == 0 else edges)[::-1].tolist()):
+        loss = rest.loss * (more**2 - less**2) / rest.amount**2
+        yield rest._replace(amount=more - less, loss=loss, bend=rest.bend * (more - less) / (more + less))
+
+
+def _falling_weight(tranche: Tranche) -> float:
+    """Equal weights must stay in their order, though rounding the amounts has made them differ a little."""
+    return -float(f"{tranche.loss / tranche.amount:.4g}")
 
 
 @lean_kernel
 def tranche_loss(tranche: Tranche, unpaid: float) -> float:
-    return tranche.loss * unpaid / tranche.amount
+    if tranche.indivisible:
+        return tranche.loss if unpaid > 0 else 0.0
+    share = unpaid / tranche.amount
+    return tranche.loss * share * (1 - tranche.bend + tranche.bend * share)
+
+
+@inline_kernel
+def _share_to(curve: LossCurve, k: int, paid: float) -> tuple[float, float]:
+    """What tranche k lacks, and the sum to go on with. An optional one is passed over if a part of it is no use."""
+    tranche, lack = curve.tranches[k], curve.paid[k + 1] - paid
+    if lack <= 1e-14 * paid:
+        return 0.0, paid
+    if tranche.indivisible and k >= curve.forced:
+        return tranche.amount, paid + tranche.amount
+    return min(lack, tranche.amount), paid
 
 
 @lean_kernel
 def loss_of_paying(curve: LossCurve, paid: float) -> float:
-    k = max(first_from(curve.paid, paid), 1)
-    if k == len(curve.paid):
-        return 0.0
-    return float(curve.loss[k] + tranche_loss(curve.tranches[k - 1], curve.paid[k] - paid))
+    loss = 0.0
+    for k in range(max(first_from(curve.paid, paid), 1) - 1, len(curve.tranches)):
+        lack, paid = _share_to(curve, k, paid)
+        loss += tranche_loss(curve.tranches[k], lack)
+        if paid <= curve.paid[k + 1]:
+            return float(loss + curve.loss[k + 1])
+    return loss
 
 
 @lean_kernel
 def fill_unpaid(unpaid: Floats, curve: LossCurve, paid: float) -> None:
-    """Share out the sum `paid`: what each tranche then lacks. A lack that floating point cannot tell from 0 is 0."""
+    """Share out the sum `paid`: what each tranche then lacks. Any left over goes to the first that was passed over."""
     for k in range(len(curve.tranches)):
-        lack = curve.paid[k + 1] - paid
-        unpaid[k] = min(lack, curve.tranches[k].amount) if lack > 1e-14 * paid else 0.0
+        unpaid[k], paid = _share_to(curve, k, paid)
+    for k in range(len(curve.tranches) if paid > curve.paid[-1] * (1 + 1e-14) else 0):
+        if unpaid[k] > 0:
+            unpaid[k] -= paid - curve.paid[-1]
+            break

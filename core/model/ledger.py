@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from goalfolio.core.base.compiled import Floats, Ints, Records, inline_kernel, kernel, lean_kernel
 from goalfolio.core.model.accounts import Decision
@@ -23,6 +24,8 @@ class Ledger(NamedTuple):
     loss: Floats
     unpaid: Floats
     """(goals, paths): the share of each goal that went unpaid, in the money of the plan's start."""
+    minimum_missed: NDArray[np.bool_]
+    """(goals, paths)"""
 
     def grow(self, interest: float, deposit: float, returns: Floats) -> None:
         np.multiply(self.cash, interest, out=self.cash)
@@ -38,7 +41,14 @@ class Ledger(NamedTuple):
 def open_ledger(cash: float, stock: float, goals: int, paths: int) -> Ledger:
     paid, trades, fees, loss = np.zeros((4, paths))
     return Ledger(
-        np.full(paths, cash, float), np.full(paths, stock, float), paid, trades, fees, loss, np.zeros((goals, paths))
+        np.full(paths, cash, float),
+        np.full(paths, stock, float),
+        paid,
+        trades,
+        fees,
+        loss,
+        np.zeros((goals, paths)),
+        np.zeros((goals, paths), bool),
     )
 
 
@@ -69,3 +79,5 @@ def credit_goals(ledger: Ledger, broker: Broker, curve: LossCurve, goals: Ints, 
             for k, tranche in enumerate(curve.tranches):
                 ledger.loss[path] += tranche_loss(tranche, unpaid[k])
                 ledger.unpaid[goals[tranche.payment], path] += shares[tranche.payment] * unpaid[k]
+                if tranche.is_minimum and unpaid[k] > 0:
+                    ledger.minimum_missed[goals[tranche.payment], path] = True

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import lean_kernel
+from goalfolio.core.base.compiled import inline_kernel, lean_kernel
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.fees import BUY, HOLD, SELL, fee, largest_buy, richest_sale, smallest_sale
 from goalfolio.core.model.money import ROUNDED_AWAY, round_down, round_off, round_up, rounding_noise
@@ -152,3 +152,9 @@ def is_rounded_away(broker: Broker, lacking: float, stock: float) -> bool:
     if not broker.rounds or lacking >= ROUNDED_AWAY:
         return False
     return lacking < 1 or stock > 10 * (lacking + charge(broker, SELL, lacking))
+
+
+@inline_kernel
+def step_of(broker: Broker) -> float:
+    """The most by which rounding to lots and minor units can move an order."""
+    return broker.lot + (1.0 if broker.rounds else 0.0)

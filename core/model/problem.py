@@ -3,13 +3,17 @@
 A client holds `cash`, which earns `r`, and `stock`, a geometric Brownian motion with drift `mu` and
 volatility `sigma`. They trade and pay so as to minimise the weighted shortfall
 
-    V(t, cash, stock) = E[ sum over open payments of  weight * max(due - paid, 0) ].
+    V(t, cash, stock) = E[ sum over open payments of  loss(due - paid) ],
+
+whose loss is the weight times the shortfall, unless the goal has another (`goals`).
 """
 
 import datetime as dt
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from goalfolio.core.base.arguments import Review
+from goalfolio.core.base.compiled import Floats
 from goalfolio.core.model.fees import Fees
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.market import LognormalMarket
@@ -45,6 +49,31 @@ class StockLimit:
     drift: float = 0.0
 
 
+class Corridor(NamedTuple):
+    """From `t` on, an order ends with between `min_share` and `share` of wealth in stock."""
+
+    t: float
+    share: float
+    min_share: float
+
+
+@dataclass(frozen=True)
+class Reviews:
+    """When a client who trades only at reviews does so, and what else binds them."""
+
+    interval: Review
+    times: Floats
+    """From 0 to the horizon, with the due dates."""
+    weekmask: str | None
+    """With a calendar, the days of the week on which there is trading, from Monday: "1111100"."""
+    corridors: tuple[Corridor, ...]
+    """In order, the first from t = 0."""
+    worst_fall: float
+    surplus_share: float | None
+    """None for the corridor's `share`."""
+    min_order: float
+
+
 @dataclass(frozen=True)
 class Problem:
     """All that the solver needs to know."""
@@ -60,6 +89,10 @@ class Problem:
     currency: str | None = None
     decimals: int | None = None
     """Digits of the currency's minor unit, or None when money is not rounded."""
+    cash_reserve: float = 0.0
+    """Kept apart. The solvers see only the cash above it."""
+    reviews: Reviews | None = None
+    """None in the paper's model, whose client watches all the time."""
 
     @property
     def horizon(self) -> float:

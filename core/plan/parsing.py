@@ -10,9 +10,11 @@ from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.validation import MAX_FAULTS, validated
 from goalfolio.core.model.fees import Fees, tabulate
 from goalfolio.core.model.market import LognormalMarket
+from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import Problem, StockLimit
 from goalfolio.core.plan import rules
-from goalfolio.core.plan.schedule import schedule_deposits, schedule_goals
+from goalfolio.core.plan.review_rules import review_faults
+from goalfolio.core.plan.schedule import schedule_deposits, schedule_goals, schedule_reviews
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.plan.series import Series, spell_out
 from goalfolio.core.plan.values import MINOR_UNITS
@@ -32,7 +34,7 @@ def read_plan(document: object, limits: Limits = DEFAULT_LIMITS) -> ParsedPlan:
     """Read parsed JSON, or a `Plan`. Raises `InvalidInput`, with a pointer to each wrong field."""
     plan = _parse(document, limits)
     fees = tabulate([form.term for form in plan.fee_terms])
-    faults = list(rules.plan_faults(plan, fees, limits))
+    faults = [*rules.plan_faults(plan, fees, limits), *review_faults(plan, limits)]
     if blocking := list(rules.blocking_faults(plan, limits)):
         _refuse(blocking + faults)
     goals = [spell_out(goal, plan) for goal in plan.goals]
@@ -67,4 +69,6 @@ def _problem(plan: Plan, fees: Fees, goals: Sequence[Series], deposits: Sequence
         start=plan.start,
         currency=plan.currency,
         decimals=decimals,
+        cash_reserve=rounded(plan.cash_reserve, decimals),
+        reviews=schedule_reviews(plan, due_dates),
     )

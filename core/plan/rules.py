@@ -8,7 +8,7 @@ from goalfolio.core.base.limits import Limits
 from goalfolio.core.model.fees import ABOVE, RATE, SIDE, UP_TO, Fees
 from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
 from goalfolio.core.plan.schema import CashFlow, Goal, Plan
-from goalfolio.core.plan.series import Series
+from goalfolio.core.plan.series import Series, length_of
 from goalfolio.core.plan.values import MIN_GOAL
 
 Faults = Iterator[Fault]
@@ -34,10 +34,12 @@ def length_faults(fields: Mapping[str, object], limits: Limits) -> Faults:
 
 def blocking_faults(plan: Plan, limits: Limits) -> Faults:
     """What stands in the way of spelling out the series."""
-    if plan.start is None and (plan.calendar or any(entry.date for entry in plan.goals + plan.deposits)):
+    has_dates = any(entry.date or entry.until for entry in plan.goals + plan.deposits)
+    changes = plan.stock_limit.schedule if plan.stock_limit else ()
+    if plan.start is None and (plan.calendar or has_dates or any(change.date for change in changes)):
         yield Fault("is required with dates or a calendar: the date of t = 0, as YYYY-MM-DD", "/start")
-    yield from _count_faults(plan.goals, "/goals", limits.max_payments, "max_payments")
-    yield from _count_faults(plan.deposits, "/deposits", limits.max_deposits, "max_deposits")
+    yield from _count_faults(plan, plan.goals, "/goals", limits.max_payments, "max_payments")
+    yield from _count_faults(plan, plan.deposits, "/deposits", limits.max_deposits, "max_deposits")
 
 
 def plan_faults(plan: Plan, fees: Fees, limits: Limits) -> Faults:
@@ -58,7 +60,7 @@ def series_faults(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series
         if fault := (
             _horizon_fault(goal, series, pointer, limits)
             or _date_fault(goal, series, pointer, plan.start)
-            or _goal_amount_fault(goal, series, pointer, plan.inflation, limits)
+            or _goal_amount_fault(goal, series, pointer, plan.inflation_of(goal), limits)
             or _interest_fault(series, plan)
         ):
             yield fault
@@ -70,10 +72,11 @@ def series_faults(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series
             yield fault
 
 
-def _count_faults(entries: Sequence[CashFlow], pointer: str, most: int, name: str) -> Faults:
-    counts = [entry.count or 1 for entry in entries]
+def _count_faults(plan: Plan, entries: Sequence[CashFlow], pointer: str, most: int, name: str) -> Faults:
+    counts = [length_of(entry, plan) for entry in entries]
     if sum(counts) > most:
-        longest = f"{pointer}/{counts.index(max(counts))}/count"
+        index = counts.index(max(counts))
+        longest = f"{pointer}/{index}/{_length_field(entries[index])}"
         yield Fault(f"must leave the plan with at most {most:,} payments in all (the limit {name})", longest)
 
 
@@ -149,7 +152,11 @@ def _late_field(entry: CashFlow, series: Series, latest: float) -> str | None:
     late = series.t > latest
     if not late.any():
         return None
-    return _time_field(entry) if late.all() else "count"
+    return _time_field(entry) if late.all() else _length_field(entry)
+
+
+def _length_field(entry: CashFlow) -> str:
+    return "until" if entry.until else "count"
 
 
 def _time_field(entry: CashFlow) -> str:
@@ -171,11 +178,11 @@ def _goal_amount_fault(goal: Goal, series: Series, pointer: str, inflation: floa
         return Fault(f"must be at least {MIN_GOAL:g}", f"{pointer}/amount")
     if series.amounts.min() < MIN_GOAL:
         return Fault(f"must shrink no payment below {MIN_GOAL:g}", f"{pointer}/growth")
-    inflated = series.inflated(inflation)
+    inflated, rate = series.inflated(inflation), "/inflation" if goal.inflation is None else f"{pointer}/inflation"
     if inflated.max() > limits.max_amount:
-        return Fault(f"must not raise {pointer} above {_max_amount(limits)}", "/inflation")
+        return Fault(f"must not raise {pointer} above {_max_amount(limits)}", rate)
     if inflated.min() < MIN_GOAL:
-        return Fault(f"must not shrink {pointer} below {MIN_GOAL:g}", "/inflation")
+        return Fault(f"must not shrink {pointer} below {MIN_GOAL:g}", rate)
     return None
 
 

@@ -9,11 +9,13 @@ from typing import TypeVar
 import numpy as np
 
 from goalfolio.core.base.compiled import Floats
+from goalfolio.core.model.dates import date_at, merged, review_times, years_apart
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.money import rounded
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Deposit, DueDate
-from goalfolio.core.plan.schema import Plan
-from goalfolio.core.plan.series import Series, date_at
+from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Corridor, Deposit, DueDate, Reviews
+from goalfolio.core.plan.schema import Plan, StockLimit
+from goalfolio.core.plan.series import Series, time_of
+from goalfolio.core.plan.trading_days import trading_days
 
 Item = TypeVar("Item")
 
@@ -49,13 +51,28 @@ def schedule_deposits(
     return tuple(Deposit(t, rounded(math.fsum(amounts), decimals)) for t, amounts in days.items())
 
 
+def schedule_reviews(plan: Plan, due_dates: Sequence[DueDate]) -> Reviews | None:
+    if plan.review is None:
+        return None
+    horizon, limit = due_dates[-1].t, plan.stock_limit or StockLimit(share=1)
+    days = plan.calendar and trading_days(plan.calendar.exchange, plan.calendar.holidays)
+    steps = np.arange(1, int(horizon / years_apart(plan.review)) + 2)
+    regular = review_times(plan.start, plan.review, steps, days.calendar if days else None)
+    times = merged(np.array([day.t for day in due_dates]), np.append(0.0, regular[regular < horizon]))
+    changes = [Corridor(max(time_of(each, plan), 0.0), each.share, each.min_share) for each in limit.schedule]
+    corridors = (Corridor(0.0, limit.share, limit.min_share), *changes)
+    fall, weekmask = plan.market.worst_fall or min(2 * plan.market.sigma, 1.0), days.weekmask if days else None
+    return Reviews(plan.review, times, weekmask, corridors, fall, plan.surplus_share, plan.min_order)
+
+
 def _payments(plan: Plan, goals: Sequence[Series], decimals: int | None) -> Iterator[Payment]:
     minor_unit = 0.0 if decimals is None else 1 / 10**decimals
     for name, goal, series in zip(plan.goal_names, plan.goals, goals, strict=True):
-        columns = np.column_stack([series.t, series.amounts, series.inflated(plan.inflation)])
+        columns = np.column_stack([series.t, series.amounts, series.inflated(plan.inflation_of(goal))])
         for t, amount, inflated in columns.tolist():
             due = max(rounded(inflated, decimals), minor_unit)
-            yield Payment(name, date_at(t, plan.start), due, goal.weight * (amount / due), goal.essential)
+            weight, minimum = goal.weight * (amount / due), goal.minimum / goal.amount
+            yield Payment(name, date_at(t, plan.start), due, weight, goal.essential, minimum, goal.loss, goal.protect)
 
 
 def _due_times(t: Floats, plan: Plan) -> Floats:
@@ -64,8 +81,8 @@ def _due_times(t: Floats, plan: Plan) -> Floats:
         return t
     start = np.datetime64(plan.start)
     dates = start + np.rint(t * DAYS_PER_YEAR).astype("timedelta64[D]")
-    holidays = np.array(plan.calendar.holidays, dtype="datetime64[D]")
-    sales = np.busday_offset(dates, -plan.calendar.settlement_days, roll="backward", holidays=holidays)
+    calendar = trading_days(plan.calendar.exchange, plan.calendar.holidays).calendar
+    sales = np.busday_offset(dates, -plan.calendar.settlement_days, roll="backward", busdaycal=calendar)
     days: Floats = np.asarray(np.maximum(sales, start) - start, dtype=float)
     return days / DAYS_PER_YEAR
 

@@ -1,17 +1,20 @@
 """The fields of a plan, and the rules that hold within each of its objects."""
 
+import datetime as dt
 import math
 from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, StrictBool, Tag
 
 from goalfolio.core.model.fees import BUY, SELL, Term
+from goalfolio.core.model.goals import Loss
 from goalfolio.core.plan import values
 from goalfolio.core.plan.strict import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most
 
 _SIDES = {"both": (BUY, SELL), "buy": (BUY,), "sell": (SELL,)}
 _MAX_HOLIDAYS = 5_000
 _MAX_METADATA = 32
+_MAX_CHANGES = 1_200
 
 _Holidays = Annotated[
     tuple[values.Day, ...], Field(max_length=_MAX_HOLIDAYS), UNTIL_ENOUGH_FAULTS, at_most(_MAX_HOLIDAYS)
@@ -35,6 +38,11 @@ class Market(Form):
     r: values.Rate = Field(0.0, description="Interest on cash, continuously compounded.")
     cash_yield: values.YearlyChange | None = Field(
         None, description="Interest on cash in a year, y, in place of `r`: r = ln(1 + y)."
+    )
+    worst_fall: values.Fall | None = Field(
+        None,
+        description="The fall between two reviews that protection must survive. By default twice `sigma`, "
+        "and at most 1. Needs `review`.",
     )
 
     @property
@@ -84,6 +92,13 @@ class FeeTerm(Form):
             yield "up_to", f"must be greater than above, which is {self.above:,.15g}"
 
 
+def _time_clashes(t: float | None, date: dt.date | None) -> Clashes:
+    if t is None and date is None:
+        yield "t", "is required, in years from the start, or else a date"
+    if t is not None and date is not None:
+        yield "t", "cannot go with date; give one of the two"
+
+
 class CashFlow(Form):
     """A sum on one day, or a series of them."""
 
@@ -91,23 +106,26 @@ class CashFlow(Form):
     amount: float
     t: values.Years | None = Field(None, description="Years from the start. Give this or `date`.")
     date: values.Day | None = Field(None, description="The day, or the first of a series. Needs `start`.")
-    every: Literal["month", "quarter", "year"] | None = Field(
-        None, description="Makes a series, together with `count`."
+    every: Literal["week", "fortnight", "month", "quarter", "year"] | None = Field(
+        None, description="Makes a series, together with `count` or `until`."
     )
+    until: values.Day | None = Field(None, description="The last day on which a series may fall. Needs `start`.")
     count: values.Count | None = Field(None, description="The length of the series, counted from its first day.")
     growth: values.YearlyChange = Field(
         0.0, description="The step by which a series' amount rises every 12 months from its first day."
     )
 
     def _clashes(self) -> Clashes:
-        if self.t is None and self.date is None:
-            yield "t", "is required, in years from the start, or else a date"
-        if self.t is not None and self.date is not None:
-            yield "t", "cannot go with date; give one of the two"
-        if self.every and not self.count:
-            yield "count", "is required with every: the number of payments in the series"
-        if self.count and not self.every:
-            yield "every", 'is required with count: "month", "quarter" or "year"'
+        yield from _time_clashes(self.t, self.date)
+        if self.every and not (self.count or self.until):
+            yield "count", "is required with every: the number of payments in the series, or else until"
+        if self.count and self.until:
+            yield "until", "cannot go with count; give one of the two"
+        if self.date and self.until and self.until < self.date:
+            yield "until", f"must not be before the first day, {self.date}"
+        if (self.count or self.until) and not self.every:
+            intervals = '"week", "fortnight", "month", "quarter" or "year"'
+            yield "every", f"is required with {'count' if self.count else 'until'}: {intervals}"
         if self.growth and not (self.every or self.count):
             yield "growth", "applies only to a series; add every and count, or leave it out"
 
@@ -129,13 +147,56 @@ class Goal(CashFlow):
         description="Paid in full whenever the holdings allow, rather than kept back for later goals. "
         "With a `currency`, a series must state this.",
     )
+    inflation: values.YearlyChange | None = Field(None, description="This goal's own rate, in place of the plan's.")
+    minimum: values.Money = Field(
+        0.0,
+        description="The part of `amount` that the client must have. It is paid whenever the holdings allow, and its "
+        "shortfall counts at 10 times `weight`. Needs `review`.",
+    )
+    loss: Loss = Field(
+        "linear",
+        description="What a shortfall in the rest costs. `squared` spreads small cuts over many payments, as suits an "
+        "income. `all_or_nothing` maximises the odds, as suits a purchase. Needs `review`.",
+    )
+    protect: StrictBool = Field(
+        False, description="Once the minimum, or without one the amount, can be secured, it stays so. Needs `review`."
+    )
+
+    def _clashes(self) -> Clashes:
+        yield from super()._clashes()
+        if self.minimum > self.amount:
+            yield "minimum", f"must be at most amount, which is {self.amount:,.15g}"
 
 
-class StockLimit(Form):
+class _Shares(Form):
+    share: values.Share = Field(description="Rebalancing ends with at most this share in stock; 1 for no limit.")
+    min_share: values.Share = Field(0.0, description="It ends with at least this share. Needs `review`.")
+
+    def _clashes(self) -> Clashes:
+        if self.min_share > self.share:
+            yield "min_share", f"must be at most share, which is {self.share:g}"
+
+
+class LimitChange(_Shares):
+    """From a day on, these shares replace those of the stock limit."""
+
+    t: values.Years | None = Field(None, description="Years from the start. Give this or `date`.")
+    date: values.Day | None = Field(None, description="The day. Needs `start`.")
+
+    def _clashes(self) -> Clashes:
+        yield from super()._clashes()
+        yield from _time_clashes(self.t, self.date)
+
+
+class StockLimit(_Shares):
     """How much of the wealth may be in stock."""
 
-    share: values.Share = Field(description="Rebalancing ends with at most this share in stock; 1 for no limit.")
-    drift: values.Share = Field(0.05, description="Above `share + drift` the client must rebalance.")
+    drift: values.Share = Field(
+        0.05, description="Above `share + drift`, or below `min_share - drift`, the client must rebalance."
+    )
+    schedule: Annotated[
+        tuple[LimitChange, ...], Field(max_length=_MAX_CHANGES), UNTIL_ENOUGH_FAULTS, at_most(_MAX_CHANGES)
+    ] = Field((), description="Later limits, in order of time: a glide path. Needs `review`.")
 
 
 class Calendar(Form):
@@ -143,6 +204,9 @@ class Calendar(Form):
 
     settlement_days: values.SettlementDays = Field(0, description="Trading days from a sale to its cash.")
     holidays: _Holidays = Field((), description="Days from Monday to Friday on which the market is closed.")
+    exchange: values.Exchange | None = Field(
+        None, description="A market's code, such as XNYS or XETR, whose weekends and holidays count as well."
+    )
 
 
 class Grid(Form):
@@ -192,6 +256,22 @@ class Plan(Form):
     calendar: Calendar | None = Field(None, description="Trading days and settlement. Needs `start`.")
     inflation: values.YearlyChange = Field(0.0, description="Raises each goal from the start to its own date.")
     stock_limit: StockLimit | None = Field(None, description="The most that may be in stock.")
+    review: Literal["week", "month", "quarter", "year"] | None = Field(
+        None,
+        description="How often the client trades, beside each due date. Give it for a real client. Without it the "
+        "plan is the paper's problem, whose client watches all the time and minds only the mean shortfall.",
+    )
+    surplus_share: values.Share | None = Field(
+        None,
+        description="Once safe cash covers every goal, this share of the rest is held in stock. By default the "
+        "limit's `share`. Needs `review`.",
+    )
+    min_order: values.Money = Field(
+        0.0, description="No smaller order, unless it sells a whole holding or a guarantee needs it. Needs `review`."
+    )
+    cash_reserve: values.Money = Field(
+        0.0, description="Cash that is kept apart from the goals and never invested. A sale refills it."
+    )
     accuracy: Literal["fast", "standard", "fine"] = Field(
         "standard", description="An error at t = 0 of at most 2e-3, 5e-4 or 2e-4 of the worst shortfall."
     )
@@ -208,6 +288,9 @@ class Plan(Form):
     @property
     def goal_names(self) -> list[str]:
         return [goal.name or f"goal {number}" for number, goal in enumerate(self.goals, 1)]
+
+    def inflation_of(self, goal: Goal) -> float:
+        return self.inflation if goal.inflation is None else goal.inflation
 
     def fee_pointer(self, index: int) -> str:
         """Where the term `fee_terms[index]` stands in the plan as it was sent."""

@@ -1,15 +1,13 @@
 """Spells out a goal or a deposit as the times and amounts of its payments."""
 
-import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
 
 from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.model.dates import days_from, times_from, years_apart
 from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
-from goalfolio.core.plan.schema import CashFlow, Plan
-
-_MONTHS_APART = {None: 0, "month": 1, "quarter": 3, "year": 12}
+from goalfolio.core.plan.schema import CashFlow, LimitChange, Plan
 
 
 @dataclass(frozen=True)
@@ -26,29 +24,33 @@ class Series:
 
 def spell_out(entry: CashFlow, plan: Plan) -> Series:
     """The payments of `entry` that are not before the start."""
-    months = np.arange(entry.count or 1) * _MONTHS_APART[entry.every]
-    if entry.t is not None:
-        t = _snapped(entry.t + months / 12, plan)
-    else:
-        assert entry.date
-        assert plan.start
-        t = days_from(plan.start, entry.date, months) / DAYS_PER_YEAR
-    amounts = _compounded(entry.amount, entry.growth, months // 12)
+    t = _times(entry, plan, entry.every or "year", np.arange(length_of(entry, plan)))
+    amounts = np.full(len(t), float(entry.amount))
+    if entry.growth and len(t):
+        anniversaries = _times(entry, plan, "year", np.arange(1, int(t[-1] - t[0]) + 2))
+        amounts = _compounded(amounts, entry.growth, np.searchsorted(anniversaries, t + SAME_TIME))
     return Series(t[t >= 0], amounts[t >= 0])
 
 
-def date_at(t: float, start: dt.date | None) -> dt.date | None:
-    """The date of a time in a series, if it falls on a whole day."""
-    days = round(t * DAYS_PER_YEAR)
-    return start + dt.timedelta(days) if start and t == days / DAYS_PER_YEAR else None
+def length_of(entry: CashFlow, plan: Plan) -> int:
+    """The number of its payments, without spelling them all out."""
+    if not (entry.until and entry.every and plan.start):
+        return entry.count or 1
+    last = (entry.until - plan.start).days / DAYS_PER_YEAR + SAME_TIME
+    surely = max(int((last - time_of(entry, plan)) / years_apart(entry.every)) - 1, 0)
+    return surely + int((_times(entry, plan, entry.every, surely + np.arange(4)) <= last).sum())
 
 
-def days_from(start: dt.date, first: dt.date, months: Ints) -> Floats:
-    """Each date is counted from the first, so that 31 January is followed by 28 February and 31 March."""
-    month = np.datetime64(first, "M") + months.astype("timedelta64[M]")
-    same_day = month + np.timedelta64(first.day - 1, "D")
-    last_day = month + np.timedelta64(1, "M") - np.timedelta64(1, "D")
-    return np.asarray(np.minimum(same_day, last_day) - np.datetime64(start), dtype=float)
+def time_of(entry: CashFlow | LimitChange, plan: Plan) -> float:
+    return float(_times(entry, plan, "year", np.arange(1))[0])
+
+
+def _times(entry: CashFlow | LimitChange, plan: Plan, every: str, steps: Ints) -> Floats:
+    if entry.t is not None:
+        return _snapped(times_from(entry.t, every, steps), plan)
+    assert entry.date
+    assert plan.start
+    return days_from(plan.start, entry.date, every, steps) / DAYS_PER_YEAR
 
 
 def _snapped(t: Floats, plan: Plan) -> Floats:

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from goalfolio.core.base.text import is_storable
 from goalfolio.core.model.currencies import CURRENCIES
+from goalfolio.core.plan.trading_days import known_exchange
 
 MIN_GOAL = 1e-9
 """With the bounds on a weight, this keeps every product of weights and money far from underflow."""
@@ -78,6 +79,7 @@ Years = Annotated[Number, Field(ge=-10_000, le=10_000)]
 Rate = Annotated[Number, Field(json_schema_extra={"minimum": -1, "maximum": 1}), AfterValidator(_fraction)]
 YearlyChange = Annotated[Rate, AfterValidator(_short_of_total_loss)]
 Share = Annotated[Number, Field(ge=0, json_schema_extra={"maximum": 1}), AfterValidator(_fraction)]
+Fall = Annotated[Number, Field(gt=0, json_schema_extra={"maximum": 1}), AfterValidator(_fraction)]
 Volatility = Annotated[Number, Field(gt=0, json_schema_extra={"maximum": 1}), AfterValidator(_fraction)]
 
 Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(whole)]
@@ -87,6 +89,7 @@ SettlementDays = Annotated[int, Field(strict=True, ge=0, le=30), BeforeValidator
 
 Day = Annotated[dt.date, BeforeValidator(_day)]
 CurrencyCode = Annotated[str, Field(pattern="^[A-Z]{3}$"), BeforeValidator(_currency)]
+Exchange = Annotated[str, Field(strict=True, max_length=20), AfterValidator(known_exchange)]
 Name = Annotated[str, Field(strict=True, min_length=1, max_length=200), BeforeValidator(_storable)]
 MetadataKey = Annotated[
     str,

@@ -11,6 +11,7 @@ from goalfolio.core.model.fees import BUY, SELL, Term
 from goalfolio.core.model.problem import SAME_TIME, Problem
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.plan.series import Series
+from goalfolio.core.plan.trading_days import trading_days
 
 _HIGH_FEE_RATE = 0.05
 _LOW_VOLATILITY = 0.01
@@ -24,6 +25,7 @@ def warnings_for(plan: Plan, problem: Problem, deposits: Sequence[Series]) -> It
     """At most one warning of each code."""
     yield from _weak_stock(problem)
     yield from _odd_rates(plan)
+    yield from _unknown_holidays(plan, problem) if plan.calendar else ()
     yield from _light_goals(problem)
     yield from _ignored_deposits(deposits, problem.horizon)
     yield from _high_fee_rates(plan)
@@ -48,12 +50,23 @@ def _odd_rates(plan: Plan) -> Iterator[Notice]:
         yield Notice("high_inflation", f"Inflation is {100 * plan.inflation:g}% a year. Check its unit.")
 
 
+def _unknown_holidays(plan: Plan, problem: Problem) -> Iterator[Notice]:
+    assert plan.calendar
+    years, last = trading_days(plan.calendar.exchange, ()).known_years, problem.due_dates[-1].date
+    if any(date and date.year not in years for date in (plan.start, last)):
+        yield Notice(
+            "holidays_unknown",
+            f"The holidays of {plan.calendar.exchange} are known only from {years[0]} to {years[-1]}. "
+            "In other years only its weekends and your own holidays count.",
+        )
+
+
 def _light_goals(problem: Problem) -> Iterator[Notice]:
     """Goals that matter by their size, but that their weight puts below the solver's accuracy."""
     amounts, losses = defaultdict[str, float](float), defaultdict[str, float](float)
     for payment in (payment for day in problem.due_dates for payment in day.payments):
         amounts[payment.goal] += payment.due
-        losses[payment.goal] += payment.max_loss
+        losses[payment.goal] += payment.weight * payment.due
     least_amount, least_loss = (_NEGLIGIBLE * sum(sums.values()) for sums in (amounts, losses))
     if light := [goal for goal in amounts if losses[goal] < least_loss and amounts[goal] >= least_amount]:
         yield Notice(

@@ -12,7 +12,7 @@ _HOLDING = "#cfd6dd"
 
 
 def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
-    span, limit = snapshot.span, snapshot.manifest.share
+    span, limit = snapshot.span, snapshot.broker.share
     samples = Samples.over_mixes(snapshot, span, 800, 301)
     axes = style.tidy(panel.subplots(), grid=False)
     shading = ListedColormap(["white", _HOLDING])

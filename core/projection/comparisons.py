@@ -10,10 +10,11 @@ import numpy as np
 
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.model.accounts import DECISION
-from goalfolio.core.projection.rule_orders import trade_and_pay
+from goalfolio.core.projection.rule_orders import Habits, trade_and_pay
 from goalfolio.core.projection.schema import Scenario
 from goalfolio.core.projection.simulation import Strategy
 from goalfolio.core.projection.timeline import ReviewDate, Timeline, each_month
+from goalfolio.core.solution.manifest import Manifest
 
 DEAREST_ORDER = 0.05
 """A quarterly order waits while its fee would be this share of it, or more."""
@@ -33,10 +34,11 @@ class RuleOfThumb(Strategy):
             self._update_desired_orders(review)
         else:
             self._desired_orders.fill(0.0)
-        due, dearest = review.curve.paid[-1], self._dearest[review.number]
-        trade_and_pay(
-            self.ledger, self._timeline.manifest.broker, due, dearest, self._desired_orders, np.empty(1, DECISION)
-        )
+        manifest, t = self._timeline.manifest, review.timing.t
+        min_share, min_order = manifest.min_share_at(t), manifest.min_order * manifest.units
+        habits = Habits(float(self._dearest[review.number]), min_order, min_share, min_share - manifest.drift)
+        scratch = np.empty(1, DECISION)
+        trade_and_pay(self.ledger, manifest.broker_at(t), review.curve.paid[-1], habits, self._desired_orders, scratch)
 
     @abstractmethod
     def _update_desired_orders(self, review: ReviewDate) -> None:
@@ -62,14 +64,16 @@ class Rebalancing(RuleOfThumb):
 
     def __init__(self, scenario: Scenario, timeline: Timeline, shares: Floats | float) -> None:
         super().__init__(scenario, timeline)
-        self._shares = np.minimum(shares, np.full(len(timeline), timeline.manifest.share))
+        self._shares = np.clip(shares, *np.array([_corridor(timeline.manifest, t) for t in timeline.times.tolist()]).T)
 
     def _update_desired_orders(self, review: ReviewDate) -> None:
         if not (review.bill or self._dearest[review.number]):
             self._desired_orders.fill(0.0)
             return
         held = self.ledger
-        left = np.maximum(held.cash + held.stock - self._timeline.due[review.number], 0.0)
+        left = np.maximum(
+            held.cash + held.stock - (self._timeline.due[review.number] + self._timeline.manifest.cash_reserve), 0.0
+        )
         np.subtract(self._shares[review.number] * left, held.stock, out=self._desired_orders)
 
 
@@ -80,6 +84,10 @@ def rules_of_thumb(scenario: Scenario, timeline: Timeline) -> dict[str, RuleOfTh
         "rebalance_60_40": Rebalancing(scenario, timeline, 0.6),
         "glide_path": Rebalancing(scenario, timeline, _glide_path(timeline)),
     }
+
+
+def _corridor(manifest: Manifest, t: float) -> tuple[float, float]:
+    return manifest.min_share_at(t), manifest.broker_at(t).share
 
 
 def _glide_path(timeline: Timeline) -> Floats:

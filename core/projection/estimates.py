@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.model.ledger import Ledger
@@ -14,7 +15,9 @@ LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
 def performance(ledger: Ledger, timeline: Timeline) -> Performance:
-    goals = list(map(_odds, timeline.goal_sizes, ledger.unpaid, ledger.reached(0.0), ledger.reached(0.01)))
+    goals = list(
+        map(_odds, timeline.goal_sizes, ledger.unpaid, ledger.reached(0.0), ledger.reached(0.01), ledger.minimum_missed)
+    )
     return Performance(*_mean(ledger.loss), *_mean(ledger.trades), *_mean(ledger.fees), goals)
 
 
@@ -39,10 +42,10 @@ def wealth(ledger: Ledger, manifest: Manifest, t: float) -> Wealth:
     )
 
 
-def _odds(goal: str, unpaid: Floats, in_full: Floats, nearly: Floats) -> GoalOdds:
+def _odds(goal: str, unpaid: Floats, in_full: Floats, nearly: Floats, missed: NDArray[np.bool_]) -> GoalOdds:
     funded = np.where(unpaid < 1 - 1e-12, 1 - unpaid, 0.0)
     percentiles = Percentiles(*_quantiles(np.sort(funded), LEVELS).tolist())
-    return GoalOdds(goal, *_mean(in_full), *_mean(funded), percentiles, *_mean(nearly))
+    return GoalOdds(goal, *_mean(in_full), *_mean(funded), percentiles, *_mean(nearly), *_mean((~missed).astype(float)))
 
 
 def _mean(sample: Floats) -> tuple[float, float]:

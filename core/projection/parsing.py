@@ -16,8 +16,9 @@ from goalfolio.core.solution.manifest import Manifest
 def read_scenario(document: object, manifest: Manifest, limits: Limits) -> tuple[Scenario, Timeline]:
     """Read parsed JSON, or a `Scenario`. Raises `InvalidInput`, with a pointer to each wrong field."""
     scenario = validated(Scenario, document)
-    timeline = Timeline(manifest, _start(scenario, manifest), scenario.review)
-    if fault := next(_faults(scenario.paths, timeline, limits), None):
+    review = scenario.review if scenario.states("review") else manifest.review or scenario.review
+    timeline = Timeline(manifest, _start(scenario, manifest), review)
+    if fault := next(_faults(scenario, timeline, limits), None):
         raise InvalidInput(fault)
     return scenario, timeline
 
@@ -29,10 +30,12 @@ def _start(scenario: Scenario, manifest: Manifest) -> Timing:
         raise InvalidInput(*(Fault(fault.detail, f"/{fault.parameter}") for fault in error.faults)) from None
 
 
-def _faults(paths: int, timeline: Timeline, limits: Limits) -> Iterator[Fault]:
-    reviews, goals = len(timeline), len(timeline.goal_sizes)
-    if not goals:
+def _faults(scenario: Scenario, timeline: Timeline, limits: Limits) -> Iterator[Fault]:
+    paths, reviews, goals = scenario.paths, len(timeline), len(timeline.goal_sizes)
+    if not goals and timeline.start.on_due_date:
         yield Fault("must be false on the last due date, or no goal is left to project", "/funded")
+    elif not goals:
+        yield Fault("is past the last goal, so no goal is left to project", "/date" if scenario.date else "/t")
     if paths > limits.max_paths:
         yield Fault(f"must be at most {limits.max_paths:,} (the limit max_paths)", "/paths")
     if paths > (most := limits.max_path_reviews // reviews):

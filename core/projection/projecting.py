@@ -58,7 +58,7 @@ def _as_things_stand(advised: Advised, scenario: Scenario, timeline: Timeline, p
         policy_version=timeline.manifest.policy_version,
         paths=scenario.paths,
         seed=scenario.seed,
-        review=scenario.review,
+        review=timeline.review,
         comparisons=[estimates.comparison(name, rule.ledger, advised.ledger, timeline) for name, rule in rules.items()],
         wealth=wealth,
     )

@@ -124,5 +124,5 @@ class _Savings:
                 f"which share the limit max_solve_seconds: {error}."
             ) from None
         solution = self._solve(plan, limits=limits, progress=part_of(progress, 0, 0.5)).open()
-        timeline = Timeline(solution.manifest, self._search.timeline.start, scenario.review)
+        timeline = Timeline(solution.manifest, self._search.timeline.start, self._search.timeline.review)
         return least_probability(solution, scenario, timeline, part_of(progress, 0.5, 1))

@@ -31,7 +31,8 @@ class Wealth(Percentiles):
 class GoalOdds:
     """The chance that every open payment of a goal is made in full, and the share of them that is paid.
 
-    `probability_99` is the chance that at least 99% is paid. Projections that an earlier version stored lack it.
+    `probability_99` is the chance that at least 99% is paid, and `minimum_probability` that every minimum is.
+    Projections that an earlier version stored lack them.
     """
 
     name: str
@@ -42,6 +43,8 @@ class GoalOdds:
     percentiles: Percentiles
     probability_99: float | None = None
     probability_99_standard_error: float | None = None
+    minimum_probability: float | None = None
+    minimum_probability_standard_error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,10 @@ class Scenario(Form):
     )
     paths: _Paths = Field(10_000, description="The number of simulated markets.")
     seed: _Seed = Field(0, description="The same seed gives the same markets.")
-    review: Review = Field("week", description="How often the client looks, beside each due date.")
+    review: Review = Field(
+        "week",
+        description="How often the client looks, beside each due date. A plan with a `review` takes that by default.",
+    )
     target_probability: _Probability | None = Field(
         None, description="Asks what it takes to pay every goal in full with this chance."
     )

@@ -42,10 +42,10 @@ class Search:
     def gaps(self) -> Floats:
         """For each review, the present value that the goals up to it would lack, if all stock were sold today."""
         scenario, timeline, manifest = self.scenario, self.timeline, self.timeline.manifest
-        broker = manifest.broker
+        broker = manifest.broker_at(timeline.start.t)
         proceeds = liquidation_value(broker, whole_units(broker, scenario.stock * manifest.units)[0]) / manifest.units
         needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
-        return needs - scenario.cash - proceeds
+        return needs + manifest.cash_reserve - scenario.cash - proceeds
 
     def least(self, trial: Trial, ample: float, progress: Progress) -> float | None:
         """The least amount found to pass, or None if even `ample` fails. All are tried on the same paths."""

@@ -8,12 +8,11 @@ import numpy as np
 
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.model.dates import MONTHS_APART, days_from, merged, times_from, years_apart
 from goalfolio.core.model.goals import LossCurve, Payment, loss_curve
 from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Timing
-from goalfolio.core.plan.series import days_from
+from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.manifest import Manifest
-
-_DAYS_APART = {"day": 1, "week": 7}
 
 
 class ReviewDate(NamedTuple):
@@ -31,10 +30,10 @@ class Timeline:
     """The reviews from `start` to the last goal."""
 
     def __init__(self, manifest: Manifest, start: Timing, review: Review) -> None:
-        self.manifest, self.start = manifest, start
+        self.manifest, self.start, self.review = manifest, start, review
         days = range(start.next_day - start.paying, len(manifest.due_times))
         self.bills = {manifest.due_times[day]: manifest.bill(day) for day in days}
-        self.times: Floats = np.unique([start.t, *self.bills, *_reviews(manifest, start.t, review)])
+        self.times: Floats = merged(np.array([start.t, *self.bills]), _reviews(manifest, start.t, review))
         self.deposits = self.arrivals(manifest.deposit_times, manifest.deposit_amounts)
         self.due: Floats = np.array([sum(p.due for p in self.bills.get(t, ())) for t in self.times.tolist()], float)
         self.goal_sizes: dict[str, float] = {}
@@ -79,21 +78,23 @@ class Timeline:
 
 
 def each_month(manifest: Manifest, first: float) -> Floats:
-    """From `first` to the last goal: calendar months in a plan with dates, and otherwise twelfths of a year."""
+    return _each(manifest, first, "month")
+
+
+def _each(manifest: Manifest, first: float, every: str) -> Floats:
+    """From `first` to the last goal. In a plan with dates, months are those of the calendar."""
     horizon, date = manifest.due_times[-1], manifest.nearest_date(first)
-    months = np.arange(math.ceil(12 * (horizon - first)) + 2)
-    times = days_from(manifest.start, date, months) / DAYS_PER_YEAR if manifest.start and date else first + months / 12
+    steps = np.arange(math.ceil((horizon - first) / years_apart(every)) + 2)
+    if manifest.start and date and every in MONTHS_APART:
+        times = days_from(manifest.start, date, every, steps) / DAYS_PER_YEAR
+    else:
+        times = times_from(first, every, steps)
     return times[times <= horizon + SAME_TIME]
 
 
 def _reviews(manifest: Manifest, start: float, review: Review) -> Floats:
-    """Those after the start that fall on no due date."""
-    due_times = np.asarray(manifest.due_times)
-    if review == "month":
-        times = each_month(manifest, start)[1:]
-    else:
-        step = _DAYS_APART[review] / DAYS_PER_YEAR
-        times = start + step * np.arange(1, (due_times[-1] - start) / step)
-    times = times[times < due_times[-1]]
-    next_due = due_times[np.searchsorted(due_times, times - SAME_TIME)]
-    return np.extract(next_due > times + SAME_TIME, times)
+    """Those after the start. At a plan's own interval, they are its scheduled reviews."""
+    if isinstance(manifest, ReviewedManifest) and review == manifest.review:
+        return manifest.review_times[manifest.review_times > start]
+    times = _each(manifest, start, review)[1:]
+    return times[times < manifest.due_times[-1]]

@@ -9,6 +9,7 @@ from goalfolio.core.model.periods import periods_of
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.plan import Grid, ParsedPlan, Plan
 from goalfolio.core.sizing.resolution import Resolution, first_resolution
+from goalfolio.core.sizing.reviewed import FIRST_NODES, reviewed_work
 from goalfolio.core.sizing.work import penalty_work, splitting_work
 
 SPLITTING_PASSES = 2
@@ -46,11 +47,13 @@ def _beyond_penalty(problem: Problem) -> Iterator[Fault]:
 def _beyond_limits(parsed: ParsedPlan, limits: Limits) -> Iterator[Fault]:
     plan, problem = parsed.plan, parsed.problem
     fixed = fixed_resolution(plan)
-    resolution, periods = fixed or first_resolution(plan.accuracy), periods_of(problem)
-    if plan.scheme == "penalty":
-        seconds, memory = penalty_work(problem, periods, resolution)
+    resolution = fixed or first_resolution(plan.accuracy)
+    if problem.reviews:
+        seconds, memory = reviewed_work(problem, plan.grid.nodes if plan.grid else FIRST_NODES[plan.accuracy])
+    elif plan.scheme == "penalty":
+        seconds, memory = penalty_work(problem, periods_of(problem), resolution)
     else:
-        seconds, memory = splitting_work(problem, periods, resolution)
+        seconds, memory = splitting_work(problem, periods_of(problem), resolution)
         seconds *= SPLITTING_PASSES
     pointer, advice = (
         ("/grid", "use fewer nodes or steps") if fixed else ("/accuracy", "ask for less, or shorten the plan")

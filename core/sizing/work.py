@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from goalfolio.core.base.limits import Limits
 from goalfolio.core.model.fees import RATE, SIDE, is_flat
 from goalfolio.core.model.periods import Period
 from goalfolio.core.model.problem import Problem
-from goalfolio.core.sizing.resolution import Resolution, count_steps
+from goalfolio.core.sizing.resolution import TOLERANCES, Resolution, count_steps
 
 # Seconds on one core of a current server, rounded up.
 STEP, NODE_STEP, NODE_STEP_PER_RATE, NODE_PAYMENT = 2e-5, 3e-9, 4e-9, 2e-8
@@ -42,3 +43,8 @@ def _work(periods: Sequence[Period], resolution: Resolution, per_node_step: floa
     seconds = steps * (STEP + nodes * per_node_step) + payments * nodes * NODE_PAYMENT
     stored = frames * nodes * NODE_IN_FRAME + steps * rows * ROW_IN_POLICY
     return Work(seconds, PROCESS + nodes * node_bytes + stored)
+
+
+def refine_seconds(tolerance: float, limits: Limits) -> float:
+    """The work after which a solver gives up on this tolerance."""
+    return min(limits.max_refine_seconds * TOLERANCES["fine"] / tolerance, limits.max_solve_seconds)

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.text import listed, money
 from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.dates import date_at
 from goalfolio.core.model.fees import rescaled
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.market import LognormalMarket
@@ -40,6 +42,7 @@ def describe(problem: Problem) -> tuple[Arrays, dict[str, Any]]:
         "decimals": problem.decimals,
         "worst_shortfall": problem.worst_shortfall,
         "goals": list(goals),
+        **({"cash_reserve": problem.cash_reserve} if problem.cash_reserve else {}),
     }
     arrays: Arrays = {
         "fees": problem.fees,
@@ -68,6 +71,10 @@ def _date(ordinal: int) -> dt.date | None:
 class Manifest(ABC):
     """A decoded manifest. Each format adds its table of contents."""
 
+    review: Review | None = None
+    """How often the plan's client trades, in the model with reviews."""
+    min_order = 0.0
+
     def __init__(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
         self.market = LognormalMarket(metadata["mu"], metadata["sigma"], metadata["r"])
         self.share: float = metadata["share"]
@@ -81,7 +88,9 @@ class Manifest(ABC):
         self.units: float = 10.0 ** (self.decimals or 0)
         """Minor units in one of the currency, or 1."""
         fees, rounds = rescaled(arrays["fees"], self.units), self.decimals is not None
-        self.broker = Broker(fees, rounds, self.units, self.share, self.share + self.drift, 0.0, 0.0, 0.0)
+        self.cash_reserve: float = metadata.get("cash_reserve", 0.0)
+        cap, reserve = self.share + self.drift, self.in_units(self.cash_reserve)
+        self._broker = Broker(fees, rounds, self.units, self.share, cap, reserve, 0.0, 0.0, 0.0)
         self.deposit_times: Floats = arrays["deposit.t"]
         self.deposit_amounts: Floats = arrays["deposit.amount"]
         self.due_times: Sequence[float] = arrays["day.t"].data
@@ -91,6 +100,12 @@ class Manifest(ABC):
     @abstractmethod
     def pages_for(self, timing: Timing) -> set[str]:
         """The names of the pages that a question at this moment reads."""
+
+    def broker_at(self, t: float) -> Broker:
+        return self._broker
+
+    def min_share_at(self, t: float) -> float:
+        return 0.0
 
     def in_units(self, amount: float) -> float:
         """A sum that is a whole number of minor units, as that number."""
@@ -110,7 +125,12 @@ class Manifest(ABC):
         return f"at t = {t:.7g} (about {date})" if date else f"at t = {t:.7g}"
 
     def nearest_date(self, t: float) -> dt.date | None:
-        return self.start and self.start + dt.timedelta(round(t * DAYS_PER_YEAR))
+        return self.date_of(round(t * DAYS_PER_YEAR) / DAYS_PER_YEAR)
+
+    def date_of(self, t: float) -> dt.date | None:
+        """The date of a time, if it falls on a whole day that a date can name."""
+        is_too_late = self.start and t * DAYS_PER_YEAR > (dt.date.max - self.start).days
+        return None if is_too_late else date_at(t, self.start)
 
     def due_date(self, day: int) -> dt.date | None:
         return _date(self._columns["day.date"][day])
@@ -124,6 +144,11 @@ class Manifest(ABC):
         """The names of a due date's goals, in words."""
         first, goal = self._columns["day.first_payment"], self._columns["payment.goal"]
         return listed([self._goals[goal[number]] for number in range(first[day], first[day + 1])])
+
+    def goals_after(self, day: int) -> list[str]:
+        """The goals that have payments on this due date or later, in order."""
+        goals = self._columns["payment.goal"][self._columns["day.first_payment"][day] :]
+        return [self._goals[goal] for goal in dict.fromkeys(goals)]
 
     def first_payment(self, day: int) -> Payment:
         return self._payment(self._columns["day.first_payment"][day])

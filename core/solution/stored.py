@@ -8,10 +8,11 @@ from goalfolio.core.base.notice import Notice
 from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.container import Arrays, format_of, unpack
 from goalfolio.core.solution.format1.contents import ContinuousManifest
+from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.manifest import MANIFEST, Manifest
 from goalfolio.core.solution.summary import Summary
 
-READERS: dict[int, type[Manifest]] = {1: ContinuousManifest}
+READERS: dict[int, type[Manifest]] = {1: ContinuousManifest, 2: ReviewedManifest}
 """The reader of each format. None may ever be removed."""
 
 

@@ -7,6 +7,7 @@ from goalfolio.core.base.compiled import Records, lean_kernel
 from goalfolio.core.model.accounts import cash_after, position_of, record
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.fees import HOLD
+from goalfolio.core.model.orders import affordable
 
 
 @lean_kernel
@@ -31,6 +32,9 @@ def decide(
             order = order if smaller.side == HOLD else smaller
         record(row, accounts[k], position, paid, order, reason)
         if with_range:
+            row.allowed = row.protected = 0
+            if funding is not None:
+                row.allowed = affordable(broker, funding.curve.paid[-1], cash, stock) / broker.units
             row.settled = order.side == HOLD or holds(broker, policy, order.cash, order.stock)
             least, most = hold_range(broker, policy, order.cash, order.stock)
             row.min_stock, row.max_stock = min(least / broker.units, row.stock), max(most / broker.units, row.stock)

@@ -38,10 +38,10 @@ class ContinuousSnapshot(PolicySnapshot):
 
     def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
         decisions = np.empty(len(accounts), DECISION)
-        decide(decisions, accounts, self.manifest.broker, self._policy, self._funding, with_range)
+        decide(decisions, accounts, self.broker, self._policy, self._funding, with_range)
         return decisions
 
-    def values(self, cash: Floats, stock: Floats) -> Floats:
+    def _values(self, cash: Floats, stock: Floats) -> Floats:
         values, self._frames = np.zeros(len(cash)), self._frames or self._read_frames()
         for frame in self._frames:
             add_values(values, *frame, cash, stock)

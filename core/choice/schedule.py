@@ -1,0 +1,89 @@
+"""Works out the rules that bind at any moment of a plan, from its manifest."""
+
+from bisect import bisect_right
+
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.choice.rebalancing import fill_least_losses
+from goalfolio.core.choice.rules import Rules
+from goalfolio.core.choice.surface import ROUNDING, Surface, nodes_of
+from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.problem import SAME_TIME
+from goalfolio.core.solution.format2.contents import ReviewedManifest
+
+NOISE_STEPS = 2
+"""A gain of up to so many of the steps in which H is stored may be no more than their rounding."""
+
+
+class RuleBook:
+    def __init__(self, manifest: ReviewedManifest) -> None:
+        self.manifest = manifest
+        r, due_times = manifest.market.r, np.asarray(manifest.due_times)
+        deposits = manifest.deposit_amounts * manifest.units * np.exp(-r * manifest.deposit_times)
+        # Sums of present values, each from 0: of the deposits, of all that is due, and of what must be paid.
+        self._saved = np.cumsum(np.append(0.0, deposits))
+        self._total, self._forced = (
+            np.cumsum(np.append(0.0, sums * np.exp(-r * due_times))) for sums in (manifest.total, manifest.forced)
+        )
+        self._saved_by_day = self._saved[np.searchsorted(manifest.deposit_times, due_times + SAME_TIME)]
+
+    def rules_at(self, t: float, next_day: int) -> Rules:
+        """They hold once the payments before the due date `next_day` are made."""
+        manifest, market = self.manifest, self.manifest.market
+        last_days = manifest.last_protected_days[manifest.last_protected_days >= next_day]
+        protected_cash = np.zeros(0)
+        if len(last_days):
+            runs = np.maximum.accumulate(last_days) - next_day
+            protected_cash = np.maximum.accumulate(self._needs(self._forced, t, next_day)).clip(0.0)[runs]
+        corridors = manifest.corridors[manifest.corridor_number(t) :]
+        return Rules(
+            min_share=manifest.min_share_at(t),
+            drift=manifest.drift,
+            surplus_share=corridors[0].share if manifest.surplus_share is None else manifest.surplus_share,
+            min_order=manifest.min_order * manifest.units,
+            safe_cash=float(self._needs(self._total, t, next_day).max(initial=0.0)),
+            protected_cash=protected_cash,
+            after_fall=1 - manifest.worst_fall,
+            discount=min(market.interest(t - manifest.reviews_around(t)[1]), 1.0) if len(last_days) else 1.0,
+            least_gain=NOISE_STEPS * manifest.step,
+            stays_safe=not any(each.min_share and each.t < manifest.due_times[-1] for each in corridors),
+        )
+
+    def protected_goals(self, next_day: int) -> list[str]:
+        """The goal that each of the `protected_cash` adds."""
+        days = self.manifest.last_protected_days.tolist()
+        return [goal for goal, last in zip(self.manifest.protected_goals, days, strict=True) if last >= next_day]
+
+    def goals_to_come(self, t: float, next_day: int) -> Floats:
+        """For each later due date, the value at `t` of all that is due until then."""
+        return np.multiply(self._total[next_day + 1 :] - self._total[next_day], self.manifest.market.interest(t))
+
+    def deposits_between(self, t: float, later: float) -> float:
+        """The value at `t` of the deposits after it, up to and including those at `later`."""
+        return (self._saved_by(later) - self._saved_by(t)) * self.manifest.market.interest(t)
+
+    def _saved_by(self, t: float) -> float:
+        return float(self._saved[bisect_right(self.manifest.deposit_times.data, t + SAME_TIME)])
+
+    def _needs(self, sums: Floats, t: float, next_day: int) -> Floats:
+        """For each later due date, the cash at `t` that pays these sums until then, with the deposits until then."""
+        if next_day == len(self._saved_by_day):
+            return np.zeros(0)
+        needs: Floats = (sums[next_day + 1 :] - sums[next_day]) - (self._saved_by_day[next_day:] - self._saved_by(t))
+        return needs * self.manifest.market.interest(t)
+
+
+def surface_of(
+    wealth: Floats, shares: Floats, losses: Floats, broker: Broker, rules: Rules, scale: float = 1.0
+) -> Surface:
+    """H, ready to choose from. Its axis is in the money of the frame's day, which is `scale` times today's."""
+    slack = max(ROUNDING * wealth[-1], scale if broker.rounds else 0.0)
+    surface = Surface(wealth, shares, nodes_of(wealth, shares, losses, True), scale, float(slack))
+    fill_least_losses(broker, rules, surface)
+    return surface
+
+
+def nothing_at_stake(broker: Broker, rules: Rules) -> Surface:
+    """H after the last goal."""
+    return surface_of(np.array([0.0, 1.0]), np.array([0.0, 1.0]), np.zeros((2, 2)), broker, rules)

@@ -1,0 +1,113 @@
+"""The manifest of format 2: the reviews, the corridors, what each due date demands, and the page of each frame."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from goalfolio.core.base.arguments import Review
+from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.dates import review_times, years_apart
+from goalfolio.core.model.goals import Loss, Payment, loss_curve
+from goalfolio.core.model.money import rounded
+from goalfolio.core.model.problem import SAME_TIME, Corridor, Problem, Timing
+from goalfolio.core.solution.container import Arrays
+from goalfolio.core.solution.format2.frames import page_of
+from goalfolio.core.solution.manifest import Manifest, describe
+
+_LOSSES: tuple[Loss, ...] = ("linear", "squared", "all_or_nothing")
+"""By their stored numbers."""
+
+
+def describe_reviewed(problem: Problem, step: float) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+    """All of the manifest but its frames, whose losses will be multiples of `step`."""
+    assert problem.reviews
+    (arrays, metadata), reviews, days = describe(problem), problem.reviews, problem.due_dates
+    payments = [payment for day in days for payment in day.payments]
+    last_days = {
+        payment.goal: number for number, day in enumerate(days) for payment in day.payments if payment.protected
+    }
+    units = 10.0 ** (problem.decimals or 0)
+    curves = [loss_curve(day.payments, lambda due: rounded(due * units, problem.decimals and 0)) for day in days]
+    metadata |= {"step": step, "protected": list(last_days), "review": reviews.interval, "weekmask": reviews.weekmask}
+    metadata |= {name: getattr(reviews, name) for name in ("worst_fall", "surplus_share", "min_order")}
+    return {
+        **arrays,
+        "review.t": reviews.times,
+        "corridors": np.array(reviews.corridors, float),
+        "protected.last_day": np.array(list(last_days.values()), np.int32),
+        "day.forced": np.array([curve.paid[curve.forced] for curve in curves]),
+        "day.total": np.array([curve.paid[-1] for curve in curves]),
+        "payment.minimum": np.array([payment.minimum for payment in payments]),
+        "payment.loss": np.array([_LOSSES.index(payment.loss) for payment in payments], np.int8),
+        "payment.protected": np.array([payment.protected for payment in payments]),
+        "frame.t": np.zeros(0),
+        "frame.place": np.zeros((0, 2), np.int32),
+    }, metadata
+
+
+class ReviewedManifest(Manifest):
+    review: Review
+
+    def __init__(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
+        super().__init__(arrays, metadata)
+        self.review, self.min_order, self.policy_version = metadata["review"], metadata["min_order"], "2"
+        self.step: float = metadata["step"]
+        self.worst_fall: float = metadata["worst_fall"]
+        self.surplus_share: float | None = metadata["surplus_share"]
+        self.review_times: Floats = arrays["review.t"]
+        self.corridors = [Corridor(*row) for row in arrays["corridors"].tolist()]
+        self.forced: Floats = arrays["day.forced"]
+        self.total: Floats = arrays["day.total"]
+        """What must be paid on each due date, and all that is due, in minor units."""
+        self.protected_goals: list[str] = metadata["protected"]
+        self.last_protected_days: Ints = arrays["protected.last_day"]
+        """The protected goals by their first due dates, and the last due date of each."""
+        self._weekmask: str | None = metadata["weekmask"]
+        self._frame_times, self._frame_places = arrays["frame.t"].data, arrays["frame.place"]
+
+    def pages_for(self, timing: Timing) -> set[str]:
+        return {found[1]} if (found := self.frame_at(timing)) else set()
+
+    def frame_at(self, timing: Timing) -> tuple[float, str, int] | None:
+        """The time, the page and the slot of the latest frame. After the last goal there is none."""
+        if timing.next_day == len(self.due_times):
+            return None
+        number = bisect_right(self._frame_times, timing.t + SAME_TIME) - 1
+        page, slot = self._frame_places[number].tolist()
+        return self._frame_times[number], page_of(page), slot
+
+    def corridor_number(self, t: float) -> int:
+        return bisect_right(self.corridors, (t + SAME_TIME,)) - 1
+
+    def broker_at(self, t: float) -> Broker:
+        share = self.corridors[self.corridor_number(t)].share
+        return self._broker._replace(share=share, cap=share + self.drift)
+
+    def min_share_at(self, t: float) -> float:
+        """Nobody has to buy stock on the last due date."""
+        is_last = abs(t - self.due_times[-1]) <= SAME_TIME
+        return 0.0 if is_last else self.corridors[self.corridor_number(t)].min_share
+
+    def reviews_around(self, t: float) -> tuple[float, float]:
+        """The latest scheduled review, and the next. After the last goal they know weekends, but no holidays."""
+        times: Sequence[float] = self.review_times.data
+        if t + SAME_TIME >= times[-1]:
+            steps = np.arange(-3, 4) + int(t / years_apart(self.review))
+            calendar = np.busdaycalendar(self._weekmask) if self._weekmask else None
+            later = review_times(self.start, self.review, steps, calendar)
+            times = [times[-1], *later[later > times[-1]].tolist()]
+        number = bisect_right(times, t + SAME_TIME)
+        return times[number - 1], times[number]
+
+    def _payment(self, number: int) -> Payment:
+        minimum, loss, protected = (
+            self._columns[f"payment.{name}"][number] for name in ("minimum", "loss", "protected")
+        )
+        plain = super()._payment(number)
+        return Payment(
+            plain.goal, plain.date, plain.due, plain.weight, plain.essential, minimum, _LOSSES[loss], bool(protected)
+        )

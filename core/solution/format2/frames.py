@@ -1,0 +1,109 @@
+"""Frames as bytes, and pages of frames.
+
+A frame's losses are whole multiples of the manifest's `step`. Each is stored as its difference from what the nodes
+before it predict, in as few bytes as it needs: seven bits a byte, the lowest first, with the sign in the lowest bit.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from goalfolio.core.base.compiled import Floats, Ints, inline_kernel, kernel
+from goalfolio.core.solution.container import Arrays, pack
+from goalfolio.core.solution.format2.axis import spell_out
+
+FORMAT = 2
+PAGE_BYTES = 24 * 1024
+"""Before compression. A question reads one page, so they are small."""
+
+
+class Frame(NamedTuple):
+    """Money is in the minor units of the frame's own day."""
+
+    knots: Floats
+    offset: float
+    """What `axis.spell_out` makes the wealth axis from."""
+    shares: Floats
+    losses: Floats
+    """(rows, columns)"""
+
+
+class FrameWriter:
+    """Takes frames latest first."""
+
+    def __init__(self, step: float) -> None:
+        self.blobs: dict[str, bytes] = {}
+        self._step, self._bytes = step, 0
+        self._places: list[tuple[int, int]] = []
+        self._arrays: dict[str, NDArray[Any]] = {}
+
+    def add(self, frame: Frame) -> None:
+        slot, losses = len(self._arrays) // 2, _encode(frame.losses, self._step)
+        axes = np.concatenate([[frame.offset, len(frame.shares)], frame.shares, frame.knots.ravel()])
+        self._arrays |= {f"{slot}.axes": axes, f"{slot}.losses": losses}
+        self._places.append((len(self.blobs), slot))
+        self._bytes += len(losses)
+        if self._bytes >= PAGE_BYTES:
+            self._close_page()
+
+    def finish(self) -> Ints:
+        """The page and the slot of each frame, in order of time."""
+        self._close_page()
+        return np.array(self._places[::-1], np.int32).reshape(-1, 2)
+
+    def _close_page(self) -> None:
+        if self._arrays:
+            name = page_of(len(self.blobs))
+            self.blobs[name] = pack(name, FORMAT, self._arrays)
+        self._arrays, self._bytes = {}, 0
+
+
+def page_of(number: int) -> str:
+    return f"frames/{number}"
+
+
+def read_frame(page: Arrays, slot: int, step: float) -> tuple[Floats, Floats, Floats]:
+    """Its wealth axis, its shares and its losses."""
+    return _decode(page[f"{slot}.axes"], page[f"{slot}.losses"], step)
+
+
+@inline_kernel
+def _predicted(counts: Ints, i: int, j: int) -> int:
+    """A row is like the one before it, and what has changed along it goes on changing."""
+    if i == 0:
+        return int(counts[0, j - 1]) if j else 0
+    if j == 0:
+        return int(2 * counts[i - 1, 0] - counts[max(i - 2, 0), 0])
+    last, before = counts[i, j - 1] - counts[i - 1, j - 1], counts[i, max(j - 2, 0)] - counts[i - 1, max(j - 2, 0)]
+    return int(counts[i - 1, j] + 2 * last - before)
+
+
+@kernel
+def _encode(losses: Floats, step: float) -> NDArray[np.uint8]:
+    counts, content, size = np.empty(losses.shape, np.int64), np.empty(10 * losses.size, np.uint8), 0
+    for i in range(losses.shape[0]):
+        for j in range(losses.shape[1]):
+            counts[i, j] = int(losses[i, j] / step + 0.5)
+            off = counts[i, j] - _predicted(counts, i, j)
+            bits = 2 * off if off >= 0 else -2 * off - 1
+            while bits >= 128:
+                content[size], size, bits = bits & 127 | 128, size + 1, bits >> 7
+            content[size], size = bits, size + 1
+    return content[:size]
+
+
+@kernel
+def _decode(axes: Floats, content: NDArray[np.uint8], step: float) -> tuple[Floats, Floats, Floats]:
+    columns = int(axes[1])
+    wealth = spell_out(axes[2 + columns :].copy().reshape(-1, 3), axes[0])
+    counts, losses, read = np.empty((len(wealth), columns), np.int64), np.empty((len(wealth), columns)), 0
+    for i in range(len(wealth)):
+        for j in range(columns):
+            bits = shift = np.int64(0)
+            while content[read] >= 128:
+                bits, shift, read = bits | (np.int64(content[read]) & 127) << shift, shift + 7, read + 1
+            bits, read = bits | np.int64(content[read]) << shift, read + 1
+            counts[i, j] = _predicted(counts, i, j) + (-(bits + 1) // 2 if bits & 1 else bits // 2)
+            losses[i, j] = counts[i, j] * step
+    return wealth, axes[2 : 2 + columns].copy(), losses

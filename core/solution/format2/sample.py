@@ -1,0 +1,26 @@
+"""The smallest whole solution, for compiling the kernels that read one in a process that never solves."""
+
+import numpy as np
+
+from goalfolio.core.model.fees import tabulate
+from goalfolio.core.model.goals import Payment
+from goalfolio.core.model.market import LognormalMarket
+from goalfolio.core.model.problem import Corridor, DueDate, Problem, Reviews
+from goalfolio.core.solution.container import pack
+from goalfolio.core.solution.format2.contents import describe_reviewed
+from goalfolio.core.solution.format2.frames import FORMAT, Frame, FrameWriter
+from goalfolio.core.solution.manifest import MANIFEST
+from goalfolio.core.solution.stored import StoredSolution
+
+
+def sample_reviewed() -> StoredSolution:
+    """One goal at t = 1, with losses of 0: right in form, not in content."""
+    day = DueDate(1.0, None, (Payment("goal", None, 1.0, 1.0, False),))
+    reviews = Reviews("year", np.array([0.0, 1.0]), None, (Corridor(0.0, 1.0, 0.0),), 1.0, None, 0.0)
+    arrays, metadata = describe_reviewed(
+        Problem(LognormalMarket(0.0, 1.0, 0.0), tabulate([]), (day,), reviews=reviews), 1.0
+    )
+    writer = FrameWriter(1.0)
+    writer.add(Frame(np.array([[0.0, 0, 0], [1, 1, 0]]), 1.0, np.array([0.0, 1.0]), np.zeros((2, 2))))
+    arrays |= {"frame.t": np.zeros(1), "frame.place": writer.finish()}
+    return StoredSolution({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs}.__getitem__)

@@ -1,0 +1,81 @@
+"""Solves on a grid and on one with half the nodes, and refines until the two agree on V at t = 0."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from goalfolio.core.base.limits import Limits
+from goalfolio.core.base.progress import Progress, part_of
+from goalfolio.core.choice.schedule import RuleBook
+from goalfolio.core.choice.surface import LOSS
+from goalfolio.core.model.dates import years_apart
+from goalfolio.core.model.fees import BUY, SELL, fee
+from goalfolio.core.model.goals import loss_curve
+from goalfolio.core.model.problem import Problem
+from goalfolio.core.plan.schema import Plan
+from goalfolio.core.sizing.resolution import TOLERANCES
+from goalfolio.core.sizing.reviewed import FIRST_NODES, frame_times, reviewed_work
+from goalfolio.core.sizing.work import refine_seconds
+from goalfolio.core.solution.container import pack
+from goalfolio.core.solution.format2.contents import ReviewedManifest, describe_reviewed
+from goalfolio.core.solution.format2.frames import FORMAT, FrameWriter
+from goalfolio.core.solution.manifest import MANIFEST
+from goalfolio.core.solution.summary import SolvedGrid
+from goalfolio.core.solver.output import Solved
+from goalfolio.core.solver.reviewed.induction import Pass, Today, values_at
+
+NEGLIGIBLE = 1e-3
+"""Of the lightest loss that matters. A jump or a kink that is less sharp gets no knot."""
+
+
+def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progress) -> Solved:
+    assert problem.reviews
+    lightest, times, tolerance = _lightest_loss(problem), frame_times(problem), TOLERANCES[plan.accuracy]
+    arrays, metadata = describe_reviewed(problem, _step(problem, lightest))
+    book = RuleBook(manifest := ReviewedManifest(arrays, metadata))
+    curves = [loss_curve(day.payments, manifest.in_units) for day in problem.due_dates]
+    nodes, seconds, done = (
+        plan.grid.nodes if plan.grid else FIRST_NODES[plan.accuracy],
+        refine_seconds(tolerance, limits),
+        0.1,
+    )
+    coarse = error = None
+    if plan.grid is None:
+        rough = Pass(book, curves, nodes // 2, NEGLIGIBLE * lightest)
+        coarse = rough.run(problem.reviews.times[:-1], lambda _frame: None, part_of(progress, 0, done))
+    while True:
+        writer, until = FrameWriter(manifest.step), done + 0.8 * (1 - done)
+        fine = Pass(book, curves, nodes, NEGLIGIBLE * lightest).run(times, writer.add, part_of(progress, done, until))
+        error = coarse and _difference(fine, coarse) / problem.worst_shortfall
+        seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, 2 * nodes)
+        if error is None or error <= tolerance or finer.seconds > seconds or finer.memory > limits.max_solve_bytes:
+            break
+        coarse, nodes, done = fine, 2 * nodes, until
+    arrays |= {"frame.t": times, "frame.place": writer.finish()}
+    progress(1.0)
+    grid = SolvedGrid(nodes, round(1 / years_apart(problem.reviews.interval)), False)
+    return Solved({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs}, grid, error)
+
+
+def _difference(fine: Today, coarse: Today) -> float:
+    """The largest in V, over the nodes of the finer table. Halving the cells at least halves the error."""
+    wealth, shares = fine.values.wealth, fine.values.shares
+    rough = values_at(wealth, shares, coarse.broker, coarse.rules, coarse.holding, coarse.curve)
+    return float(np.abs(fine.values.nodes[:, :-1, LOSS] - rough).max())
+
+
+def _lightest_loss(problem: Problem) -> float:
+    """The least that the minimums or the rests of any one goal can lose. Steps and thresholds must not drown it."""
+    losses = defaultdict[tuple[str, bool], float](float)
+    for payment in (payment for day in problem.due_dates for payment in day.payments):
+        rest = payment.weight * payment.due * (1 - payment.minimum)
+        losses[payment.goal, False] += rest
+        losses[payment.goal, True] += payment.max_loss - rest if payment.minimum else 0.0
+    return max(min(loss for loss in losses.values() if loss > 0), 1e-4 * problem.worst_shortfall)
+
+
+def _step(problem: Problem, lightest: float) -> float:
+    """The step in which H is stored. It is well below the loss that a fee causes, or rounding would cause orders."""
+    weight = min(payment.weight for day in problem.due_dates for payment in day.payments)
+    cheapest = min(fee(problem.fees, side, lightest / weight / 100) for side in (BUY, SELL))
+    return min(max(0.1 * weight * cheapest, 1e-6 * lightest), 2e-5 * lightest)

@@ -1,0 +1,126 @@
+"""Where the nodes of a table go.
+
+V jumps or kinks at levels of wealth that secure something: a minimum, a goal, or several. Those marks move back in time
+like cash, rise by each payment, and get a knot of the axis for as long as V is still sharp there.
+"""
+
+import math
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats, kernel
+from goalfolio.core.choice.rules import Rules
+from goalfolio.core.choice.schedule import RuleBook
+from goalfolio.core.choice.surface import Surface, loss_of_holding
+from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.fees import smallest_sale
+from goalfolio.core.model.goals import LossCurve
+from goalfolio.core.sizing.reviewed import columns_for
+from goalfolio.core.solution.format2.axis import JUST_UNDER, LEVEL, spell_out
+
+MOST_MARKS, MOST_HALVINGS = 8, 7
+BEYOND_GOALS = 5.0
+"""With a `min_share` no wealth is safe, so the axis goes on to this many times the goals."""
+HEAVY = 0.02
+"""The cells are fine enough for any of the next few due dates that has this share of the loss that is left."""
+
+Marks: TypeAlias = dict[float, float]
+"""For each level, about the error in V that smoothing over it would make."""
+
+
+class Axis(NamedTuple):
+    knots: Floats
+    offset: float
+    wealth: Floats
+
+
+class GridMaker:
+    def __init__(self, book: RuleBook, nodes: int, day_losses: Floats, negligible: float) -> None:
+        self._book, self._cell, self._columns, self._negligible = book, 2 / nodes, columns_for(nodes), negligible
+        self._is_heavy = (day_losses > HEAVY * np.cumsum(day_losses[::-1])[::-1]).tolist()
+
+    def axis(self, t: float, next_day: int, rules: Rules, marks: Marks, due: float = 0.0) -> Axis:
+        """For the time after the day's payments, or before them if they are `due`."""
+        book, manifest = self._book, self._book.manifest
+        to_come = book.goals_to_come(t, next_day)
+        goals, safe = due + (to_come[-1] if len(to_come) else 0.0), due + rules.safe_cash
+        fee = smallest_sale(manifest.broker_at(t).fees, safe, 1.0) - safe
+        top = max(1.03 * safe + 2 * fee, 1e-3 * goals) if rules.stays_safe else BEYOND_GOALS * goals + 2 * fee
+        sharpest = sorted((level for level in marks if level < top), key=marks.__getitem__, reverse=True)
+        halvings = {0.0: 0, top: 0}
+        for level in (*sharpest[:MOST_MARKS], *([] if rules.stays_safe else [goals])):
+            if min(abs(level - other) for other in halvings) > 2000 * JUST_UNDER * top:
+                halvings[level] = self._halvings(marks.get(level, 0.0))
+        offset, levels = self._offset(t, next_day, goals, to_come, due), sorted(halvings)
+        cells = [
+            max(math.ceil(math.log((high + offset) / (low + offset)) / self._cell / (2 if low >= goals else 1)), 2)
+            for low, high in pairwise(levels)
+        ]
+        knots = np.array([levels, [0, *cells], [halvings[level] for level in levels]], float).T.copy()
+        return Axis(knots, offset, spell_out(knots, offset))
+
+    def shares(self, broker: Broker, rules: Rules) -> Floats:
+        """All that a client can hold after a review. Near 0, where a goal is nearly secure, they are denser."""
+        most = max(broker.share, 0.01)
+        least = 0.0 if len(rules.protected_cash) else max(min(rules.min_share - rules.drift, most - 0.01), 0.0)
+        return _shares(least, most, min(broker.cap, 1.0), self._columns)
+
+    def still_sharp(self, values: Surface, axis: Axis) -> Marks:
+        """The knots of V that earlier tables need, measured along its column of all cash."""
+        levels = axis.knots[1:-1, LEVEL].copy()
+        measured = zip(levels.tolist(), _sharpness(values, levels, axis.offset, self._cell).tolist(), strict=True)
+        return {level: sharpness for level, sharpness in measured if sharpness > self._negligible}
+
+    def before_paying(self, marks: Marks, rules: Rules, curve: LossCurve) -> Marks:
+        """The marks of V at a review, from those of H. The rules themselves make V jump where a level is reached."""
+        forced, total, jump = float(curve.paid[curve.forced]), float(curve.paid[-1]), 1000 * self._negligible
+        ends = curve.paid[1:][np.argsort(-curve.tranches["loss"], kind="stable")[:3]].tolist()
+        before = dict.fromkeys([*ends, forced, total], float(curve.loss[0]) / 10) if total else {}
+        for paid in {forced, total}:
+            before |= {level + paid: max(error, before.get(level + paid, 0.0)) for level, error in marks.items()}
+        by_rules = [level + forced for level in rules.protected_cash[-3:].tolist()]
+        by_rules += [rules.safe_cash + total] if rules.stays_safe else []
+        return before | {level: max(jump, before.get(level, 0.0)) for level in by_rules}
+
+    def _halvings(self, sharpness: float) -> int:
+        if sharpness <= self._negligible:
+            return 0
+        return min(math.ceil(math.log2(sharpness / self._negligible) / 1.3), MOST_HALVINGS)
+
+    def _offset(self, t: float, next_day: int, goals: float, to_come: Floats, due: float) -> float:
+        """Cells are as wide as if the client also owned this sum: the deposits to come, and a part of the goals."""
+        book, market, due_times = self._book, self._book.manifest.market, self._book.manifest.due_times
+        growth = min(max(market.mu - market.r, 0.0) * (due_times[-1] - t) / 2, 3.0)
+        offsets = [0.3 * math.exp(-growth) * goals + min(book.deposits_between(t, due_times[-1]), 2 * goals)]
+        offsets += [due] if due and self._is_heavy[next_day - 1] else []
+        for day, level in enumerate(to_come[:MOST_MARKS].tolist(), next_day):
+            if self._is_heavy[day]:
+                offsets.append(due + level + book.deposits_between(t, due_times[day]))
+        return float(max(min(offsets), 1e-3 * goals))
+
+
+def with_forced_orders(shares: Floats) -> Floats:
+    """The columns of V. Just outside those of H an order is forced, so V jumps by its fee."""
+    below = [0.0, shares[0] - 1e-6] if shares[0] > 1e-5 else []
+    return np.concatenate([below, shares, [shares[-1] + 1e-6, 1.0] if shares[-1] < 1 - 1e-5 else []])
+
+
+@lru_cache(64)
+def _shares(least: float, most: float, cap: float, cells: int) -> Floats:
+    steps = np.linspace(0.0, 1.0, (cells if most - least > 0.011 else 1) + 1) ** (1.0 if least else 1.5)
+    return np.append(least + (most - least) * steps, [cap] if cap > most + 1e-4 else [])
+
+
+@kernel
+def _sharpness(values: Surface, levels: Floats, offset: float, cell: float) -> Floats:
+    """How far V at each level is from the cubic through its values one and two cells away."""
+    sharpness = np.empty(len(levels))
+    for k, level in enumerate(levels):
+        width = min(cell * (level + offset), level / 2, (values.wealth[-1] - level) / 2)
+        near = loss_of_holding(values, level - width, 0.0) + loss_of_holding(values, level + width, 0.0)
+        far = loss_of_holding(values, level - 2 * width, 0.0) + loss_of_holding(values, level + 2 * width, 0.0)
+        sharpness[k] = abs(loss_of_holding(values, level, 0.0) - (4 * near - far) / 6)
+    return sharpness
