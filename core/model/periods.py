@@ -1,4 +1,4 @@
-"""The time from one due date to the next, in present values."""
+"""A period is the time from one due date to the next. Its money is in present values, and its losses are shares."""
 
 import math
 from bisect import bisect_right
@@ -15,7 +15,7 @@ NEARBY_GOALS = 8
 
 
 class Milestone(NamedTuple):
-    """The `cash` that covers all goals up to one at `t`, which is `importance` of the worst shortfall."""
+    """A due date: its `t`, the `cash` that covers all goals up to it, and its own share of the worst shortfall."""
 
     t: float
     cash: float
@@ -63,7 +63,7 @@ def periods_of(problem: Problem) -> list[Period]:
         deposits = problem.deposits[bisect_right(deposit_times, start) : bisect_right(deposit_times, day.t)]
         times, future_deposits = _future_deposits(start, day.t, deposits, problem.market.r)
         curve = loss_curve(day.payments, partial(mul, math.exp(-problem.market.r * day.t)), worst)
-        periods.append(_stretch(times, future_deposits, curve, periods[-1] if periods else None))
+        periods.append(_period(times, future_deposits, curve, periods[-1] if periods else None))
     return periods[::-1]
 
 
@@ -76,7 +76,7 @@ def _future_deposits(
     return times, tuple(to_come)[::-1]
 
 
-def _stretch(
+def _period(
     times: tuple[float, ...], future_deposits: tuple[float, ...], curve: LossCurve, later: Period | None
 ) -> Period:
     own = Milestone(times[-1], float(curve.paid[-1]), float(curve.loss[0]))

@@ -1,4 +1,4 @@
-"""How finely a problem is cut up, and the time steps that follow from it."""
+"""How many nodes and time steps a problem is cut into, and where those steps fall."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ TOLERANCES = {"fast": 2e-3, "standard": 5e-4, "fine": 2e-4}
 
 
 class Focus(NamedTuple):
-    """Extra nodes within about `width` of `level`: pi times `weight` of them for each one of the grid."""
+    """Extra nodes within about `width` of a `level` of money. They number pi * weight * `Resolution.nodes`."""
 
     level: float
     width: float
@@ -30,11 +30,11 @@ class Resolution:
     split: int = 1
     """Cuts every step into so many, which halving `steps_per_year` would not do between close dates."""
     foci: tuple[Focus, ...] = ()
-    """For the first period, whose values are today's."""
+    """Only the first period gets them, since the error is measured on today's values."""
 
     @property
     def rows(self) -> float:
-        """The cells on each axis of the first period, about."""
+        """Roughly the cells on each axis of the first period, with the foci."""
         return self.nodes * (1 + math.pi * sum(focus.weight for focus in self.foci))
 
 

@@ -8,10 +8,10 @@ from goalfolio.core.model.periods import Period
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.sizing.resolution import Resolution, count_steps
 
-# Seconds on one core of a current server, rounded up.
+# Seconds on one core of a current server, rounded up. NODE_STEP is for one node in one time step, and so on.
 STEP, NODE_STEP, NODE_STEP_PER_RATE, NODE_PAYMENT = 2e-5, 3e-9, 4e-9, 2e-8
 PENALTY_NODE_STEP, PENALTY_TARGET = 5e-6, 2e-8
-# Bytes.
+# Bytes. A frame is one stored grid of values.
 NODE_IN_MEMORY, PENALTY_NODE_IN_MEMORY, NODE_IN_FRAME, ROW_IN_POLICY, PROCESS = 120, 2000, 0.3, 6, 300e6
 FRAMES_PER_GOAL = 60
 
@@ -22,7 +22,7 @@ class Work(NamedTuple):
 
 
 def splitting_work(problem: Problem, periods: Sequence[Period], resolution: Resolution) -> Work:
-    """Of one pass."""
+    """The work of one backward induction."""
     rates = len({(side, rate) for side, rate in problem.fees[:, (SIDE, RATE)].tolist()})
     per_node = NODE_STEP + (0 if is_flat(problem.fees) else NODE_STEP_PER_RATE * rates * (1 + len(problem.fees) / 20))
     return _work(periods, resolution, per_node, NODE_IN_MEMORY)

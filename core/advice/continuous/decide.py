@@ -1,4 +1,4 @@
-"""The action as one compiled function over arrays, for single questions, tables and simulations alike."""
+"""The payment and the order as one compiled function, for single questions, batches and simulations alike."""
 
 from goalfolio.core.advice.continuous.hold_range import hold_range
 from goalfolio.core.advice.continuous.payments import FundingPolicy, payment
@@ -11,16 +11,11 @@ from goalfolio.core.model.fees import HOLD
 
 @lean_kernel
 def decide(
-    decisions: Records,
-    accounts: Records,
-    terms: Broker,
-    policy: Policy,
-    funding: FundingPolicy | None,
-    with_range: bool,
+    out: Records, accounts: Records, terms: Broker, policy: Policy, funding: FundingPolicy | None, with_range: bool
 ) -> None:
-    """Fill a row of `decisions` for each account."""
+    """Fill `out` with a `Decision` for each `Account`. `funding` is given only if goals are to be paid now."""
     for k in range(len(accounts)):
-        position, row = position_of(terms, accounts[k]), decisions[k]
+        position, row = position_of(terms, accounts[k]), out[k]
         broker, cash, stock, paid = position.broker, position.cash, position.stock, 0.0
         if funding is not None:
             paid = payment(broker, funding, policy.safe_cash, cash, stock)

@@ -9,7 +9,7 @@ from goalfolio.core.solution.format1.layout import NO_ORDER
 from goalfolio.core.solution.format1.policy import run_of
 
 PRECISION = 1e-6
-"""Of the wealth."""
+"""The ends of the range are found to this share of the wealth."""
 
 
 @lean_kernel
@@ -21,7 +21,7 @@ def hold_range(broker: Broker, policy: Policy, cash: float, stock: float) -> tup
 
 @lean_kernel
 def _edge(broker: Broker, policy: Policy, cash: float, stock: float, direction: int) -> float:
-    """Walk along the row, towards more cash or less, asking only where the answer may be an order."""
+    """The last stock that needs no order, towards more cash (1) or less (-1). It skips the runs that hold."""
     wealth, inside = cash + stock, stock
     row, column = nearest_node(policy, cash, stock)
     below_safe = first_from(policy.nodes, policy.future_deposits + policy.scale * policy.safe_cash * (1 - 1e-9)) - 1

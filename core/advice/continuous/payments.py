@@ -1,4 +1,4 @@
-"""Follows the policy off the grid on a due date: how much to pay in all."""
+"""How much to pay in all on a due date, by the payment rule of the nearest node."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from goalfolio.core.solution.format1.policy import run_of
 
 
 class FundingPolicy(NamedTuple):
-    """A due date's rules. Money on their grid is `scale` times as much."""
+    """A due date's rules, one for each run of nodes. `keys` says where each run begins."""
 
     nodes: Floats
     keys: Ints
@@ -25,16 +25,12 @@ class FundingPolicy(NamedTuple):
 
 @lean_kernel
 def payment(broker: Broker, funding: FundingPolicy, safe_cash: float, cash: float, stock: float) -> float:
-    """`safe_cash` is what secures the later goals."""
+    """The sum to pay, in whole minor units. `safe_cash` is what secures the later goals."""
     total = funding.curve.paid[-1]
     if cash + liquidation_value(broker, stock) >= total + safe_cash:
         return float(total)
-    return affordable(
-        broker,
-        min(max(_desired_payment(broker, funding, cash, stock), funding.curve.paid[funding.curve.forced]), total),
-        cash,
-        stock,
-    )
+    essential, desired = funding.curve.paid[funding.curve.forced], _desired_payment(broker, funding, cash, stock)
+    return affordable(broker, min(max(desired, essential), total), cash, stock)
 
 
 @lean_kernel

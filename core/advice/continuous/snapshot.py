@@ -18,7 +18,7 @@ from goalfolio.core.solution.format1.values import add_values
 from goalfolio.core.solution.stored import StoredSolution
 
 Frame: TypeAlias = tuple[float, Floats, Ints, float, float, float]
-"""What `add_values` needs to know of a frame."""
+"""One stored grid of values, as the arguments of `add_values` from `weight` to `shift`."""
 
 
 class ContinuousSnapshot(PolicySnapshot):
@@ -31,9 +31,8 @@ class ContinuousSnapshot(PolicySnapshot):
         self._policy = policy = self._read_policy()
         self._funding = funding = self._read_funding_policy() if timing.paying else None
         self._frames: list[Frame] = []  # read late, since decisions need no values
-        self.safe_level = (
-            float(funding.nodes[-1] if funding else policy.nodes[-1] - policy.future_deposits) / self._discount
-        )
+        top = funding.nodes[-1] if funding else policy.nodes[-1] - policy.future_deposits
+        self.safe_level = float(top) / self._discount
         self.nbytes = 3000 + policy.keys.nbytes + (funding.keys.nbytes if funding else 0) + 300 * len(self.bill)
 
     def decide(self, accounts: Records, *, with_range: bool = False) -> Records:

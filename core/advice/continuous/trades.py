@@ -1,4 +1,4 @@
-"""Follows the policy off the grid: which order to place, once the day's payments are set aside."""
+"""Which order to place once the day's payments are set aside, by the target of the nearest node."""
 
 from typing import NamedTuple
 
@@ -12,11 +12,11 @@ from goalfolio.core.model.orders import Order, beyond_cap, buy, is_rounded_away,
 from goalfolio.core.solution.format1.layout import ALL_IN, ALL_OUT, JUST_SHORT, NO_ORDER
 from goalfolio.core.solution.format1.policy import run_of
 
-MERGES = 8
+MOST_MERGES = 8
 
 
 class Policy(NamedTuple):
-    """The decisions of one time step. Money on their grid is `scale` times as much, and cash has the deposits added."""
+    """The decisions of one time step: `keys` and `targets` for each run of nodes, and `forced_sale` for each row."""
 
     nodes: Floats
     keys: Ints
@@ -43,30 +43,28 @@ class TradeTarget(NamedTuple):
 @inline_kernel
 def choose_order(broker: Broker, policy: Policy, cash: float, stock: float) -> tuple[Order, int]:
     """The one order after which the policy holds, and its reason."""
-    target_mix = _target_mix(broker, policy, cash, stock)
-    if target_mix.reason in (reasons.HOLD, reasons.SECURED):
-        return no_order(cash, stock), target_mix.reason
-    return _merge_orders(broker, policy, target_mix, cash, stock)
+    mix = _target_mix(broker, policy, cash, stock)
+    if mix.reason in (reasons.HOLD, reasons.SECURED):
+        return no_order(cash, stock), mix.reason
+    return _merge_orders(broker, policy, mix, cash, stock)
 
 
 @lean_kernel
-def _merge_orders(
-    broker: Broker, policy: Policy, target_mix: TradeTarget, cash: float, stock: float
-) -> tuple[Order, int]:
+def _merge_orders(broker: Broker, policy: Policy, mix: TradeTarget, cash: float, stock: float) -> tuple[Order, int]:
     """A fee can move the portfolio to a row with another target. That second order is merged into the first."""
-    order = first = _place(broker, target_mix, cash, stock)
-    first_mix = target_mix
+    order = first = _place(broker, mix, cash, stock)
+    first_mix = mix
     if order.side == HOLD:
         return order, reasons.HOLD
-    for _ in range(MERGES):
+    for _ in range(MOST_MERGES):
         second_mix = _target_mix(broker, policy, order.cash, order.stock)
         second = _place(broker, second_mix, order.cash, order.stock)
         if second.side == HOLD:
-            return order, _reason(broker, target_mix, order, cash, stock)
+            return order, _reason(broker, mix, order, cash, stock)
         merged = _place(broker, second_mix, cash, stock)
         if merged.stock == order.stock:
             merged = _place(broker, TradeTarget(0.0, second.stock, second_mix.keep, second_mix.reason), cash, stock)
-        order, target_mix = merged, second_mix
+        order, mix = merged, second_mix
     if _must_sell(broker, cash, stock) or first_mix.reason == reasons.SECURE:
         return first, _reason(broker, first_mix, first, cash, stock)
     return no_order(cash, stock), reasons.HOLD
@@ -79,7 +77,7 @@ def holds(broker: Broker, policy: Policy, cash: float, stock: float) -> bool:
 
 @lean_kernel
 def just_enough(broker: Broker, policy: Policy, cash: float, stock: float) -> Order:
-    """A sale that only covers an essential payment, if the limit's drift allows it and more stock is better."""
+    """A sale that only covers an essential payment, if share + drift allows the rest and more stock is better."""
     if broker.share < 1 <= broker.cap and policy.forced_sale[nearest_node(policy, cash, stock)[0]] == ALL_IN:
         order = sell(with_share(broker, 1.0), 0.0, 0.0, cash, stock)
         if holds(broker, policy, order.cash, order.stock):
@@ -88,19 +86,19 @@ def just_enough(broker: Broker, policy: Policy, cash: float, stock: float) -> Or
 
 
 @lean_kernel
-def _reason(broker: Broker, target_mix: TradeTarget, order: Order, cash: float, stock: float) -> int:
+def _reason(broker: Broker, mix: TradeTarget, order: Order, cash: float, stock: float) -> int:
     """What set the size of the order."""
     if order.side == HOLD:
         return reasons.HOLD
     if cash < 0:
         return reasons.RAISE_CASH
-    # The limit set the size of a sale if the aim alone would have left more stock than it allows.
+    # The limit set the size of a sale if the target alone would have left more stock than it allows.
     wealth = order.cash + order.stock
-    aimed_stock = min(target_mix.slope * wealth + target_mix.intercept, wealth - target_mix.keep)
-    if order.side == SELL and broker.share < 1 and aimed_stock >= broker.share * wealth:
+    target_stock = min(mix.slope * wealth + mix.intercept, wealth - mix.keep)
+    if order.side == SELL and broker.share < 1 and target_stock >= broker.share * wealth:
         return reasons.STOCK_LIMIT
-    if target_mix.reason in (reasons.SECURE, reasons.RESERVE):
-        return target_mix.reason
+    if mix.reason in (reasons.SECURE, reasons.RESERVE):
+        return mix.reason
     return reasons.INVEST if order.side == BUY else reasons.LOWER_RISK
 
 
@@ -111,31 +109,27 @@ def _must_sell(broker: Broker, cash: float, stock: float) -> bool:
 
 @inline_kernel
 def _target_mix(broker: Broker, policy: Policy, cash: float, stock: float) -> TradeTarget:
-    # V is 0 wherever selling would secure every goal, but only because the grid assumes that one does.
-    safe, forced_sale = policy.safe_cash, _must_sell(broker, cash, stock)
+    # Above the safe level V is 0 only if the client does sell, so that case is decided here, and not on the grid.
+    safe, must_sell = policy.safe_cash, _must_sell(broker, cash, stock)
     keep, lacking = round_up(broker, safe), safe - cash - rounding_noise(broker, safe)
     if lacking <= 0 or is_rounded_away(broker, lacking, stock):
-        return (
-            TradeTarget(broker.share, 0.0, keep, reasons.STOCK_LIMIT)
-            if forced_sale
-            else TradeTarget(0.0, stock, 0.0, reasons.SECURED)
-        )
+        if must_sell:
+            return TradeTarget(broker.share, 0.0, keep, reasons.STOCK_LIMIT)
+        return TradeTarget(0.0, stock, 0.0, reasons.SECURED)
     if lacking <= stock and lacking <= liquidation_value(broker, stock):
         return TradeTarget(1.0, -keep, keep, reasons.SECURE)
     row, column = nearest_node(policy, cash, stock)
     target = target_at(policy, row, column)
     if target != NO_ORDER:
-        # A position between a node and its target must be at least half as far from the target.
+        # Take the node's order, unless these holdings have already gone over half way from the node to its target.
         node_cash = (policy.nodes[column] - policy.future_deposits) / policy.scale
-        target_mix = _target_mix_at(broker, policy, target)
-        node_gap = _gap(target_mix, node_cash, (policy.nodes[row] - policy.nodes[column]) / policy.scale)
-        if node_gap != 0 and _gap(target_mix, cash, stock) / node_gap >= 0.5 and not (forced_sale and node_gap > 0):
-            return target_mix
-    return (
-        _target_mix_at(broker, policy, policy.forced_sale[row])
-        if forced_sale
-        else TradeTarget(0.0, stock, 0.0, reasons.HOLD)
-    )
+        mix = _target_mix_at(broker, policy, target)
+        node_gap = _gap(mix, node_cash, (policy.nodes[row] - policy.nodes[column]) / policy.scale)
+        if node_gap != 0 and _gap(mix, cash, stock) / node_gap >= 0.5 and not (must_sell and node_gap > 0):
+            return mix
+    if must_sell:
+        return _target_mix_at(broker, policy, policy.forced_sale[row])
+    return TradeTarget(0.0, stock, 0.0, reasons.HOLD)
 
 
 @inline_kernel
@@ -167,20 +161,20 @@ def _target_mix_at(broker: Broker, policy: Policy, target: int) -> TradeTarget:
 
 
 @lean_kernel
-def _gap(target_mix: TradeTarget, cash: float, stock: float) -> float:
-    """The order that would reach the aim if it were free."""
-    return target_mix.slope * cash + target_mix.intercept - (1 - target_mix.slope) * stock
+def _gap(mix: TradeTarget, cash: float, stock: float) -> float:
+    """The order that would reach the target if there were no fee."""
+    return mix.slope * cash + mix.intercept - (1 - mix.slope) * stock
 
 
 @lean_kernel
-def _place(broker: Broker, target_mix: TradeTarget, cash: float, stock: float) -> Order:
-    gap = _gap(target_mix, cash, stock)
-    if target_mix.reason == reasons.SECURE or _must_sell(broker, cash, stock):
-        return sell(broker, smallest_sale(broker.fees, -gap, target_mix.slope), target_mix.keep, cash, stock)
+def _place(broker: Broker, mix: TradeTarget, cash: float, stock: float) -> Order:
+    gap = _gap(mix, cash, stock)
+    if mix.reason == reasons.SECURE or _must_sell(broker, cash, stock):
+        return sell(broker, smallest_sale(broker.fees, -gap, mix.slope), mix.keep, cash, stock)
     if abs(gap) <= 1e-9 * (cash + stock):
         return no_order(cash, stock)
     if gap > 0:
-        order = buy(broker, largest_buy(broker.fees, gap, target_mix.slope), target_mix.keep, cash, stock)
+        order = buy(broker, largest_buy(broker.fees, gap, mix.slope), mix.keep, cash, stock)
     else:
-        order = sell(broker, smallest_sale(broker.fees, -gap, target_mix.slope), target_mix.keep, cash, stock)
+        order = sell(broker, smallest_sale(broker.fees, -gap, mix.slope), mix.keep, cash, stock)
     return order if order.size > order.fee + 1e-9 * (cash + stock) else no_order(cash, stock)

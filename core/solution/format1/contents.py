@@ -31,7 +31,7 @@ class Contents:
     def __init__(self, kind: str, arrays: Arrays) -> None:
         self._kind = kind
         # Memory views give plain Python numbers, several times sooner than arrays do.
-        self._t, self._deposits, self._stretch, self._page, self._slot = (
+        self._t, self._deposits, self._period, self._page, self._slot = (
             arrays[f"{kind}.{column}"].data for column in ("t", "floor", "stretch", "page", "slot")
         )
 
@@ -40,11 +40,11 @@ class Contents:
         return PageEntry(self._t[number], self._deposits[number], page, self._slot[number])
 
     def last(self, period: int) -> int:
-        return bisect_right(self._stretch, period) - 1
+        return bisect_right(self._period, period) - 1
 
     def preceding(self, period: int, t: float) -> int:
         """The entry at or before `t`, which is in the period but not on its due date."""
-        first = bisect_left(self._stretch, period)
+        first = bisect_left(self._period, period)
         return bisect_right(self._t, t + SAME_TIME, first + 1, max(self.last(period), first + 1)) - 1
 
 
@@ -53,7 +53,7 @@ class ContinuousManifest(Manifest):
         super().__init__(arrays, metadata)
         self.safe_cash: Sequence[float] = arrays["day.safe_cash"].data
         self.due: Sequence[float] = arrays["day.due"].data
-        """Like `safe_cash`, for each period and in present values."""
+        """For each period, in present values: the cash that secures every open goal, and the sum due at its end."""
         self._values, self._policy = Contents(VALUES, arrays), Contents(POLICY, arrays)
 
     def pages_for(self, timing: Timing) -> set[str]:
@@ -67,7 +67,7 @@ class ContinuousManifest(Manifest):
         return self._policy[self._policy.last(timing.next_day - 1)]
 
     def values_at(self, timing: Timing) -> list[tuple[PageEntry, float]]:
-        """The one or two frames around the moment, each with its weight."""
+        """The one or two grids of values around the moment, each with its weight."""
         contents, (t, next_day, _, paying) = self._values, timing
         number = contents.last(next_day - 1) if paying else contents.preceding(next_day, t)
         earlier = contents[number]

@@ -24,6 +24,8 @@ PaymentRules = NDArray[np.complex128]
 
 
 class StateGrid(NamedTuple):
+    """The grid of one time, with the stock limit on it. Every array is (n,)."""
+
     nodes: Floats
     floor: int
     """The column that holds no cash but the deposits to come."""
@@ -37,12 +39,10 @@ class StateGrid(NamedTuple):
 
 
 class Orders(NamedTuple):
-    """The decisions of one time step."""
-
     chosen: Ints
-    """For each node, the target of the order that beats holding, or NO_ORDER."""
+    """(n, n): the target of the order that beats holding at each node, or NO_ORDER."""
     forced_sale: Ints
-    """For each row, the best target for one who has to sell: beyond the limit, or to pay a goal."""
+    """(n,): the best target in each row for one who has to sell, being beyond the limit or owing a goal."""
 
 
 class TimeSlice(NamedTuple):

@@ -13,7 +13,7 @@ PAGE_BYTES = 256 * 1024
 """Before compression. A page is closed once it reaches this."""
 
 ENTRY = np.dtype([("t", "<f8"), ("floor", "<f8"), ("stretch", "<i4"), ("page", "<i4"), ("slot", "<i4")])
-"""A row of the manifest's table of contents. Its column floor holds the deposits to come."""
+"""A row of the manifest's table of contents. `slot` is the entry's place in its page."""
 
 
 def page_name(kind: str, number: int) -> str:
@@ -35,9 +35,8 @@ class SliceWriter:
         if time_slice.grid.nodes is not self._nodes or self._bytes >= PAGE_BYTES:
             self._close_page()
             self._nodes = time_slice.grid.nodes
-        self._entries.append(
-            (time_slice.t, time_slice.future_deposits, time_slice.period, len(self.blobs), self._slots)
-        )
+        page = len(self.blobs)
+        self._entries.append((time_slice.t, time_slice.future_deposits, time_slice.period, page, self._slots))
         self._arrays |= {f"{self._slots}.{name}": array for name, array in arrays.items()}
         self._slots += 1
         self._bytes += sum(array.nbytes for array in arrays.values())

@@ -4,7 +4,7 @@ Decisions are made on the nodes and stored as they are. Trading beats holding by
 interpolating, so comparing interpolated values would give advice in streaks.
 
 Node (i, j) has the key `i * len(nodes) + j`, and `lengths` are the differences of the keys at which runs
-begin. A time step has `lengths`, `targets` and `forced_sale`; a due date has `lengths` and `rules`.
+begin. A time step stores "lengths" and "targets" (runs,) and "compelled" (n,); a due date, "lengths" and "rules".
 """
 
 from typing import Any
@@ -24,7 +24,7 @@ Decisions = NDArray[Any]
 
 
 class PolicyWriter:
-    """Takes the layers of a march that makes decisions."""
+    """Takes the time slices of a backward induction that makes decisions."""
 
     def __init__(self) -> None:
         self.pages = SliceWriter(POLICY)
@@ -36,19 +36,15 @@ class PolicyWriter:
             self.pages.add(time_slice, {"lengths": lengths, "rules": rules})
         elif time_slice.orders is not None:
             lengths, targets = _runs(time_slice.orders.chosen, size, time_slice.grid.floor)
-            self.pages.add(
-                time_slice,
-                {"lengths": lengths, "targets": targets, "compelled": time_slice.orders.forced_sale[:size].copy()},
-            )
+            forced_sale = time_slice.orders.forced_sale[:size].copy()
+            self.pages.add(time_slice, {"lengths": lengths, "targets": targets, "compelled": forced_sale})
 
 
 @kernel
 def _runs(decisions: Decisions, size: int, floor: int) -> tuple[Ints, Decisions]:
-    """The last row is the safe level, where nothing is left to decide."""
-    lengths, values = (
-        np.empty(size * size // 2 + 1, np.int32),
-        np.empty(size * size // 2 + 1, decisions.dtype),
-    )
+    """The `lengths` and each run's decision. The last row is the safe level, where nothing is left to decide."""
+    most = size * size // 2 + 1
+    lengths, values = np.empty(most, np.int32), np.empty(most, decisions.dtype)
     count = _fill_runs(lengths, values, decisions, size, floor)
     return lengths[:count].copy(), values[:count].copy()
 

@@ -1,7 +1,7 @@
-"""Value grids: 16 bits a node, kept at as many times as interpolating between them needs.
+"""The values: 16 bits a node, kept at as many times as interpolating between them needs.
 
-A frame holds the triangle row after row, from the floor on. Each entry is the difference from the one to its
-left, modulo 2**16, in multiples of the frame's `unit`. V is nearly flat along a row, so this compresses well.
+A frame is V at one time: the triangle's m rows from the floor on, as (m (m + 1) / 2,) multiples of its `unit`. Each
+entry is the difference from the one to its left, modulo 2**16. V is nearly flat along a row, so this compresses well.
 """
 
 from collections.abc import Sequence
@@ -14,13 +14,13 @@ from goalfolio.core.model.periods import Period
 from goalfolio.core.solution.format1.layout import VALUES, TimeSlice
 from goalfolio.core.solution.format1.pages import SliceWriter
 
-LEVELS_TODAY, LEVELS_LATER = 2**16 - 1, 2**14 - 1
+UNITS_TODAY, UNITS_LATER = 2**16 - 1, 2**14 - 1
 BEND = 1.5e-3
 """How far V may leave its tangent in time before a frame is kept. The chord is off by about a quarter of it."""
 
 
 class ValueWriter:
-    """Takes the layers of a march, and keeps those at events and those where V has bent since the last."""
+    """Takes time slices, and keeps those at events and those where V has bent in time since the last one kept."""
 
     def __init__(self, periods: Sequence[Period]) -> None:
         self.pages = SliceWriter(VALUES)
@@ -30,17 +30,15 @@ class ValueWriter:
 
     def add(self, time_slice: TimeSlice) -> None:
         self._steps += 1
-        if (
-            time_slice.at_event
-            or _follow_tangent(self._tangent, time_slice.values, time_slice.grid.floor, self._steps) > BEND
-        ):
+        values, floor = time_slice.values, time_slice.grid.floor
+        if time_slice.at_event or _follow_tangent(self._tangent, values, floor, self._steps) > BEND:
             self._keep(time_slice)
 
     def _keep(self, time_slice: TimeSlice) -> None:
         floor, size = time_slice.grid.floor, len(time_slice.grid.nodes)
-        levels = LEVELS_LATER if time_slice.t > 0 else LEVELS_TODAY
-        unit = max(self._worst[time_slice.period] / levels, 1e-300)
-        frame = _encode(time_slice.values, floor, size, unit, levels)
+        most_units = UNITS_LATER if time_slice.t > 0 else UNITS_TODAY
+        unit = max(self._worst[time_slice.period] / most_units, 1e-300)
+        frame = _encode(time_slice.values, floor, size, unit, most_units)
         self.pages.add(time_slice, {"frame": frame, "unit": np.array([unit])})
         self._steps, self._tangent = 0, np.empty((size, 3, 2))
         _follow_tangent(self._tangent, time_slice.values, floor, 0)
@@ -61,13 +59,13 @@ def _follow_tangent(tangent: Floats, values: Floats, floor: int, steps: int) -> 
 
 
 @kernel
-def _encode(values: Floats, floor: int, size: int, unit: float, levels: int) -> Ints:
+def _encode(values: Floats, floor: int, size: int, unit: float, most_units: int) -> Ints:
     rows, per_unit = size - floor, 1 / unit
     frame, counts = np.empty(rows * (rows + 1) // 2, np.uint16), np.zeros(rows + 1, np.int32)
     for i in range(rows):
         row, out = values[floor + i, floor:], frame[i * (i + 1) // 2 :]
         for j in range(i + 1):
-            counts[j + 1] = np.int32(max(min(row[j] * per_unit + 0.5, levels), 0.0))
+            counts[j + 1] = np.int32(max(min(row[j] * per_unit + 0.5, most_units), 0.0))
         for j in range(i + 1):
             out[j] = counts[j + 1] - counts[j]
     return frame
@@ -93,7 +91,7 @@ def add_values(
             continue
         i, up = cell_of(nodes, wealth)
         j, right = cell_of(nodes, shift + scale * max(cash[k], 0.0))
-        if wealth < nodes[0]:  # the floor is a little below its column
+        if wealth < nodes[0]:  # the deposits to come are a little below the floor's node
             up = right = (wealth - nodes[0]) / (nodes[1] - nodes[0])
         low_low, low_high = _pair(frame, i, j)
         high_low, high_high = _pair(frame, i + 1, j)

@@ -1,10 +1,10 @@
 """Measures the error of V at t = 0 by solving on coarser grids, and says what to refine.
 
-Three solves make a staircase:  (nodes, steps), (nodes / 2, steps), (nodes / 2, steps / 2).  The first pair differs
-by the error in space and the second by the error in time. Each is the largest over the nodes of the finest grid.
+There are three solves:  (nodes, steps), (nodes / 2, steps), (nodes / 2, steps / 2).  The first two differ by the error
+in space, and the last two by the error in time. Each error is the largest over the nodes of the finest grid.
 
-One sliver is left out: some stock, but at most 2% of the safe level, and less for the poor. Stock worth less
-than its fee is worth nothing, so V has a kink there that no grid could follow cheaply. It can put V off by one fee.
+Portfolios with a sliver of stock are left out: some, but at most 2% of the safe level, and less at low wealth. Stock
+worth less than its fee is worth nothing, so V has a kink there that is dear to follow. V can be off there by one fee.
 """
 
 import math
@@ -32,11 +32,9 @@ MOST_FOCI, NEW_FOCI, FOCUS_CELLS = 24, 8, 2
 
 
 class Errors(NamedTuple):
-    """As shares of the worst shortfall."""
-
     nodes: Floats
     by_node: Floats
-    """The error in space, at each wealth and cash among `nodes`."""
+    """(n, n): the error in space at each wealth and cash. All errors are shares of the worst shortfall."""
     space: float
     time: float
 
@@ -46,19 +44,16 @@ class Errors(NamedTuple):
 
 
 def coarser_grids(resolution: Resolution) -> tuple[Resolution, Resolution]:
-    """The two coarser resolutions."""
     second = replace(resolution, nodes=resolution.nodes // 2)
     return second, replace(second, split=resolution.split // 2)
 
 
 def errors(problem: Problem, resolution: Resolution, finest: TimeSlice, second: TimeSlice, third: TimeSlice) -> Errors:
     nodes, fee = finest.grid.nodes[finest.grid.floor :], problem.fees[0, FIXED]
-    values = (
-        _sample(time_slice.values, time_slice.grid, nodes - nodes[0], fee) for time_slice in (finest, second, third)
-    )
+    values = (_sample(each.values, each.grid, nodes - nodes[0], fee) for each in (finest, second, third))
     in_space, in_time = (SAFETY * np.abs(left - right) for left, right in pairwise(values))
     # Halving the step halves the error in time, so what remains is as much as the difference. In space a third
-    # of it remains where V is smooth, and half at a kink. Where drift outruns diffusion, order is slow to set in.
+    # of it remains where V is smooth, and half at a kink. If convection dominates, all of it may remain.
     by_node = in_space if convection_dominates(problem, resolution.nodes) else in_space / 2
     return Errors(nodes, by_node, float(by_node.max()), float(in_time.max()))
 
@@ -106,11 +101,8 @@ def _focused(resolution: Resolution, found: Errors, aim: float) -> Resolution | 
 @kernel
 def _sample(values: Floats, grid: StateGrid, levels: Floats, fee: float) -> Floats:
     """V at each wealth and cash among `levels`, but for the sliver."""
-    sample, cells, parts = (
-        np.zeros((len(levels), len(levels))),
-        np.empty(len(levels), np.int64),
-        np.empty(len(levels)),
-    )
+    size = len(levels)
+    sample, cells, parts = np.zeros((size, size)), np.empty(size, np.int64), np.empty(size)
     for i, wealth in enumerate(levels):
         sliver = min(SLIVER * levels[-1], wealth / 10 + 10 * fee)
         cells[i], parts[i] = cell_above_floor(grid, wealth)

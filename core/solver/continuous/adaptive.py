@@ -1,4 +1,4 @@
-"""Runs the marches that one solve needs, refining until the error is met, and reports their progress."""
+"""Runs the backward inductions that one solve needs, on finer grids until the error is small enough."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,15 +17,15 @@ from goalfolio.core.solver.continuous.induction import Scheme, backward_inductio
 from goalfolio.core.solver.continuous.splitting import for_policy, for_values
 
 MOST_POLICY_NODES = 400
-STAIRCASE_WORK = 1.4
-"""Of the finest solve's."""
+ESTIMATE_WORK = 1.4
+"""The work of the three solves of an error estimate, as a multiple of the finest one's."""
 
 
 class SolverOutput(NamedTuple):
     values: ValueWriter
     policy: PolicyWriter
     resolution: Resolution
-    """Of the values."""
+    """That of the values. The policy may have a coarser one."""
     error_estimate: float | None
 
 
@@ -77,23 +77,18 @@ class AdaptiveSolver:
 
     def _work(self, resolution: Resolution) -> Work:
         seconds, memory = splitting_work(self._problem, self.periods, resolution)
-        return Work(STAIRCASE_WORK * seconds, memory)
+        return Work(ESTIMATE_WORK * seconds, memory)
 
     def _policy_resolution(self, resolution: Resolution) -> Resolution:
         """For a client who looks every few days: the policy of plain splitting is best for one look a step."""
         steps_per_year = 100 if self._problem.horizon <= 10 else 50
-        return replace(
-            resolution,
-            nodes=min(resolution.nodes, MOST_POLICY_NODES),
-            steps_per_year=steps_per_year,
-            split=1,
-            foci=(),
-        )
+        nodes = min(resolution.nodes, MOST_POLICY_NODES)
+        return replace(resolution, nodes=nodes, steps_per_year=steps_per_year, split=1, foci=())
 
     def _run(
         self, resolution: Resolution, scheme: Scheme, share: float, *writers: ValueWriter | PolicyWriter
     ) -> TimeSlice:
-        """One march, which counts as `share` of the work that is left. Returns its layer at t = 0."""
+        """One backward induction, reported as `share` of the work that is left. Returns its slice at t = 0."""
         left, horizon = 1 - self._done, self._problem.horizon or 1.0
         for time_slice in backward_induction(self._problem, self.periods, resolution, scheme):
             for writer in writers:

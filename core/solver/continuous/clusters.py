@@ -1,7 +1,7 @@
-"""How dense the nodes are at each level: densest where V bends.
+"""How dense the nodes are at each level of money: densest where V bends.
 
-Density is a sum of clusters, each with `weight * asinh((x - centre) / width)` cells below x: evenly spaced within a
-width of its centre, and geometrically beyond. A focus has atan for asinh, and so no long tails.
+The density is a sum of clusters. Each has `weight * asinh((x - centre) / width)` cells below x: evenly spaced within
+a width of its centre, and geometrically beyond. A `Focus` has atan for asinh, and so adds no cells far away.
 """
 
 import math
@@ -15,18 +15,18 @@ from goalfolio.core.model.problem import Problem
 from goalfolio.core.sizing.resolution import Resolution
 
 CENTRE, WIDTH, WEIGHT, LOWEST = range(4)
-"""The columns of a table of clusters. Below its LOWEST level a cluster adds nothing."""
+"""The columns of `clusters`, which has a row for each cluster. Below its LOWEST level a cluster adds nothing."""
 FOCUS = -1.0
 """As a cluster's LOWEST, marks a focus."""
 KINK_WIDTH = 0.01
-WEIGHTY = 0.05
-"""A goal that is less of the shortfall still open gets no cluster."""
+LEAST_IMPORTANCE = 0.05
+"""A due date with a smaller share of the loss that is still open gets no cluster."""
 
 Cluster = tuple[float, float, float, float]
 
 
 def clusters_for(problem: Problem, period: Period, resolution: Resolution, top: float) -> Floats:
-    clusters = np.array(list(_shares(problem, period, top)))
+    clusters = np.array(list(_clusters_by_share(problem, period, top)))
     _shares_to_weights(clusters, resolution.nodes, top)
     if period.start > 0 or not resolution.foci:
         return clusters
@@ -34,27 +34,26 @@ def clusters_for(problem: Problem, period: Period, resolution: Resolution, top: 
     return np.vstack([clusters, foci])
 
 
-def _shares(problem: Problem, period: Period, top: float) -> Iterator[Cluster]:
-    """Clusters whose WEIGHT is as yet their share of the cells."""
+def _clusters_by_share(problem: Problem, period: Period, top: float) -> Iterator[Cluster]:
+    """The clusters, each with its share of the cells in place of its WEIGHT."""
     safe = period.safe_cash
     yield 0.0, safe, 0.3, 0.0
     yield top, KINK_WIDTH * safe, 0.15, 0.0
     for least in (period.future_deposits[0], period.future_deposits[len(period.future_deposits) // 2 - 1]):
         if least < safe:
-            yield _for_the_poor(problem, least, safe - least, problem.horizon, 0.15)
+            yield _low_wealth_cluster(problem, least, safe - least, problem.horizon, 0.15)
     for t, cash, importance in period.milestones:
-        if importance > WEIGHTY * period.worst:
+        if importance > LEAST_IMPORTANCE * period.worst:
             share = 0.15 * math.sqrt(importance / period.worst)
-            blur = min(0.3 * problem.market.sigma * math.sqrt(t - period.end), 1.0)
-            yield cash, (KINK_WIDTH + blur) * cash, share, 0.0
-            yield _for_the_poor(problem, 0.0, cash, t, share)
+            smoothing = min(0.3 * problem.market.sigma * math.sqrt(t - period.end), 1.0)
+            yield cash, (KINK_WIDTH + smoothing) * cash, share, 0.0
+            yield _low_wealth_cluster(problem, 0.0, cash, t, share)
 
 
-def _for_the_poor(problem: Problem, least: float, need: float, years: float, share: float) -> Cluster:
+def _low_wealth_cluster(problem: Problem, least: float, need: float, years: float, share: float) -> Cluster:
     """Geometric cells, down to the wealth from which the market could still bring a client near what they need."""
-    e_folds = min(
-        max(problem.market.mu - problem.market.r, 0.0) * years + problem.market.sigma * math.sqrt(years), 15.0
-    )
+    market = problem.market
+    e_folds = min(max(market.mu - market.r, 0.0) * years + market.sigma * math.sqrt(years), 15.0)
     return least, 0.2 * need * math.exp(-e_folds), share * max(e_folds / 2.5, 1.0), least
 
 
@@ -69,7 +68,7 @@ def _shares_to_weights(clusters: Floats, cells: int, top: float) -> None:
 
 @lean_kernel
 def rank(clusters: Floats, level: float) -> float:
-    """The number of cells below `level`, but for a constant."""
+    """The number of cells below `level`, plus a constant."""
     cells = 0.0
     for cluster in clusters:
         distance = (max(level, cluster[LOWEST]) - cluster[CENTRE]) / cluster[WIDTH]

@@ -17,7 +17,7 @@ from goalfolio.core.solver.continuous.branchless import greater
 
 
 class Factors(NamedTuple):
-    """Eliminating from the top gives  y[i] = own V_later[i] + above y[i + 1];  V[i] = y[i] + below V[i - 1]."""
+    """Each (n, n). Elimination gives  y[i] = own V_later[i] + above y[i + 1],  then  V[i] = y[i] + below V[i - 1]."""
 
     own: Floats
     above: Floats
@@ -28,15 +28,16 @@ class Factors(NamedTuple):
 def jump_rates(
     stock: float, gap_down: float, gap_up: float, convection: float, variance: float, monotone: bool
 ) -> tuple[float, float]:
-    """Central differences, with the least added diffusion that keeps both rates at 0 or more.
+    """`down` and `up`, by central differences, with the least added diffusion that keeps both at 0 or more.
 
-    Unless `monotone`, only their sum is kept so. That is still stable, and far sharper where drift rules.
+    Unless `monotone`, only their sum is kept so. That is still stable, and far more exact if convection dominates.
     """
-    pull = convection * stock
-    least = greater(pull * gap_up, -pull * gap_down) if monotone else pull * (gap_up - gap_down)
-    spread = greater(variance * stock * stock, least)
+    velocity = convection * stock
+    least = greater(velocity * gap_up, -velocity * gap_down) if monotone else velocity * (gap_up - gap_down)
+    diffusion = greater(variance * stock * stock, least)
     span = gap_down + gap_up
-    return (spread - pull * gap_up) * (1 / (gap_down * span)), (spread + pull * gap_down) * (1 / (gap_up * span))
+    down, up = diffusion - velocity * gap_up, diffusion + velocity * gap_down
+    return down * (1 / (gap_down * span)), up * (1 / (gap_up * span))
 
 
 @vector_kernel
@@ -84,5 +85,5 @@ def diffuse(values: Floats, gains: Floats | None, carry: float, factors: Factors
 
 
 def convection_dominates(problem: Problem, nodes: int) -> bool:
-    """Whether the stock drifts across a typical cell sooner than it diffuses across it."""
+    """Whether the stock's expected growth carries it across a typical cell sooner than its volatility does."""
     return problem.market.sigma**2 * problem.stock_limit.share * nodes < 24 * abs(problem.market.mu - problem.market.r)

@@ -1,4 +1,4 @@
-"""The grid over wealth and cash, with the stock limit drawn on it, and the places that an order can aim for."""
+"""The grid over wealth and cash, with the stock limit drawn on it, and V between its nodes and at a target."""
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def value_in_cell(values: Floats, i: int, up: float, j: int, right: float) -> fl
 
 @lean_kernel
 def value_at(values: Floats, grid: StateGrid, cash: float, stock: float) -> float:
-    """V between the nodes; `cash` is counted from the floor."""
+    """V between the nodes. `cash` leaves out the deposits to come."""
     i, up = cell_above_floor(grid, cash + stock)
     j, right = cell_above_floor(grid, cash)
     return value_in_cell(values, i, up, j, right)

@@ -1,4 +1,4 @@
-"""The walk from the last goal back to today, which every scheme shares."""
+"""Backward induction, for every scheme: from the last due date to today, pay the goals and then step back in time."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -38,7 +38,7 @@ def backward_induction(
     problem: Problem, periods: Sequence[Period], resolution: Resolution, scheme: Scheme
 ) -> Iterator[TimeSlice]:
     """Yield the solution at every time step, latest first."""
-    time_slice, workspace = nothing_left(problem), Workspace(_with_room(round(resolution.rows)), problem.fees)
+    time_slice, workspace = _after_last_goal(problem), Workspace(_with_spare(round(resolution.rows)), problem.fees)
     yield time_slice
     cell = max(safe_level(problem, period) for period in periods) / resolution.nodes if resolution.uniform else 0
     for index, period in reversed(list(enumerate(periods))):
@@ -47,46 +47,39 @@ def backward_induction(
         else:
             nodes = placed_nodes(problem, period, resolution, time_slice)
         if len(nodes) > workspace.size:
-            workspace = Workspace(_with_room(len(nodes)), problem.fees)
+            workspace = Workspace(_with_spare(len(nodes)), problem.fees)
         time_slice = _before_paying(problem, index, period, nodes, time_slice, workspace)
         yield time_slice
-        stepper, grid, values, last_deposits = (
-            scheme(problem, period, workspace),
-            time_slice.grid,
-            time_slice.values,
-            0.0,
-        )
+        stepper = scheme(problem, period, workspace)
+        grid, values, last_deposits = time_slice.grid, time_slice.values, 0.0
         for start, end, steps, future_deposits in reversed(intervals(period, resolution)):
             if future_deposits != last_deposits:
                 grid, last_deposits = state_grid(nodes, future_deposits, problem.stock_limit), future_deposits
             dt = (end - start) / steps
             stepper.prepare(grid, dt)
             for step in reversed(range(steps)):
-                stepper.step(values, start + step * dt)
-                time_slice = TimeSlice(
-                    index, start + step * dt, future_deposits, grid, values, step == 0, stepper.orders
-                )
+                t = start + step * dt
+                stepper.step(values, t)
+                time_slice = TimeSlice(index, t, future_deposits, grid, values, step == 0, stepper.orders)
                 yield time_slice
 
 
-def nothing_left(problem: Problem) -> TimeSlice:
-    """The time after the last goal is paid."""
+def _after_last_goal(problem: Problem) -> TimeSlice:
     nodes = np.array([0.0, problem.due_dates[-1].payments[0].due * math.exp(-problem.market.r * problem.horizon)])
     grid = state_grid(nodes, 0.0, problem.stock_limit)
     return TimeSlice(len(problem.due_dates), problem.horizon, 0.0, grid, np.zeros((2, 2)), True, no_orders(2))
 
 
-def _with_room(nodes: int) -> int:
-    """The next period may have a few more."""
+def _with_spare(nodes: int) -> int:
+    """A few more than `nodes`, so that the next period can usually keep the workspace."""
     return nodes + 2 + nodes // 20
 
 
 def _before_paying(
     problem: Problem, index: int, period: Period, nodes: Floats, later: TimeSlice, workspace: Workspace
 ) -> TimeSlice:
-    after = PostPayment(
-        later.values, later.grid, workspace.candidates, problem.fees, math.exp(-problem.market.r * period.end)
-    )
+    discount = math.exp(-problem.market.r * period.end)
+    after = PostPayment(later.values, later.grid, workspace.candidates, problem.fees, discount)
     workspace.values, workspace.spare_values = workspace.spare_values, workspace.values
     pay(PrePayment(nodes, workspace.values, workspace.rules), after, period.curve, workspace.best_trades)
     grid = state_grid(nodes, 0.0, problem.stock_limit)

@@ -1,7 +1,8 @@
-"""M V along one row, for any fee: the least value that one order to a shortlisted target reaches.
+"""The intervention operator along one row:  M V(x0, x1) = min over orders d of  V(x0 - d - fee(d), x1 + d).
 
-While the fee stays on one piece and the wealth left stays in one cell, that value is linear in the cash that
-the order starts from. So M V is a lower envelope of a few line segments, each filled by a vectorised loop.
+Only orders to the candidates of `targets` are tried. While the fee stays on one linear piece and the wealth left stays
+in one cell, an order's value is linear in the cash that it starts from. So M V is a lower envelope of a few line
+segments, each filled by a vectorised loop. A flat fee needs none of this: see `trading.trade_flat`.
 """
 
 from typing import NamedTuple
@@ -18,13 +19,13 @@ from goalfolio.core.solver.continuous.targets import CandidateTargets, add_disti
 
 ROUNDING = 1e-13
 NEGLIGIBLE = 0.05
-"""A row that weighs less than this in the interpolation lends no targets."""
+"""The candidates of a row that weighs less than this in the interpolation are not tried."""
 EVERYWHERE = (0, 2**31)
-"""As the rows between which an order may land."""
+"""The `landing` of an order that may end in any row."""
 
 
 class BestTrades(NamedTuple):
-    """For each column of a row, the best value so far and the target that gives it."""
+    """For each column of a row, the best value so far and its target, both (n,). `tried` is scratch space."""
 
     values: Floats
     targets: Ints
@@ -32,7 +33,7 @@ class BestTrades(NamedTuple):
 
 
 class Sources(NamedTuple):
-    """Portfolios of one `wealth`, which is near `row`, with the cash `cash[j] + shift` for first <= j <= last."""
+    """Where orders start: one `wealth`, near `row`, with the cash `cash[j] + shift` for first <= j <= last."""
 
     wealth: float
     row: int
@@ -47,14 +48,14 @@ def empty_best_trades(size: int, candidates: CandidateTargets) -> BestTrades:
 
 
 @lean_kernel
-def clear_best_trades(best_trades: BestTrades, first: int, last: int) -> None:
+def clear_best_trades(best: BestTrades, first: int, last: int) -> None:
     for j in range(np.uintp(first), np.uintp(last + 1)):
-        best_trades.values[j], best_trades.targets[j] = UNBOUNDED, NO_ORDER
+        best.values[j], best.targets[j] = UNBOUNDED, NO_ORDER
 
 
 @inline_kernel
 def price_orders(
-    best_trades: BestTrades,
+    best: BestTrades,
     sources: Sources,
     side: int,
     values: Floats,
@@ -63,29 +64,27 @@ def price_orders(
     fees: Fees,
     discount: float,
 ) -> None:
-    """Improve `best_trades` with the orders on one side. `discount` turns the fees into present values."""
+    """Improve `best` with the orders on one side: the buys, or the sales."""
     most = max(sources.wealth - grid.nodes[grid.floor], 1e-300) / discount
     richest = _row_near(grid, sources.wealth - discount * fee(fees, side, 1e-9 * most), sources.row, NEGLIGIBLE)
     poorest = _row_near(grid, sources.wealth - discount * fee(fees, side, most), richest, 1 - NEGLIGIBLE)
     targets, counts, count = candidates.targets[side_index(side)], candidates.counts[side_index(side)], 0
     for row in (richest, poorest):
         for k in range(counts[row]):
-            count = add_distinct(best_trades.tried, count, targets[row, k])
+            count = add_distinct(best.tried, count, targets[row, k])
     if side == SELL and poorest < richest:
         # Selling everything stands in for a level of cash that the fee puts just out of reach.
-        count = add_distinct(best_trades.tried, count, ALL_OUT)
+        count = add_distinct(best.tried, count, ALL_OUT)
     for k in range(count):
-        price_target(best_trades, sources, side, best_trades.tried[k], EVERYWHERE, values, grid, fees, discount)
-    # A percentage can cross many rows. Those between have targets of their own, for orders that land near them.
+        price_target(best, sources, side, best.tried[k], EVERYWHERE, values, grid, fees, discount)
+    # A percentage fee can span many rows. The targets of those between are tried for orders that end near them.
     for row in range(poorest + 1, richest):
         for k in range(counts[row]):
-            if not is_listed(best_trades.tried, count, targets[row, k]):
-                price_target(
-                    best_trades, sources, side, targets[row, k], (row - 1, row + 1), values, grid, fees, discount
-                )
-    if side == SELL and best_trades.targets[sources.first] == NO_ORDER:
+            if not is_listed(best.tried, count, targets[row, k]):
+                price_target(best, sources, side, targets[row, k], (row - 1, row + 1), values, grid, fees, discount)
+    if side == SELL and best.targets[sources.first] == NO_ORDER:
         # Whoever has to sell, and can reach no listed target after the fee, sells everything.
-        price_target(best_trades, sources, side, ALL_OUT, EVERYWHERE, values, grid, fees, discount)
+        price_target(best, sources, side, ALL_OUT, EVERYWHERE, values, grid, fees, discount)
 
 
 @inline_kernel
@@ -98,7 +97,7 @@ def _row_near(grid: StateGrid, wealth: float, guess: int, part: float) -> int:
 
 @lean_kernel
 def price_target(
-    best_trades: BestTrades,
+    best: BestTrades,
     sources: Sources,
     side: int,
     target: int,
@@ -117,7 +116,7 @@ def price_target(
     on_target = (1 - slope) * wealth - intercept - sources.shift
     slack = ROUNDING * (abs(wealth) + abs(sources.shift))
     widest = side * (sources.cash[sources.last if side == BUY else sources.first] - on_target) + slack
-    # `edge` parts the sources that are priced already from the rest, and moves away from the target.
+    # `edge` is the column up to which the sources are priced. It moves away from the target as orders grow.
     edge = target if target >= 0 else sources.last if target == ALL_OUT else grid.allowed[sources.row]
     covered = UNBOUNDED
     for piece in fees:
@@ -135,15 +134,14 @@ def price_target(
             edge = first_from(sources.cash, on_target + side * gap)
         edge = first_near(sources.cash, on_target + side * (gap - slack), edge)
         while row > lowest_row and gap <= last_gap:
-            gap = covered = (
-                last_gap if rate == 0 else min(last_gap, offset + gap_per_fee * (wealth - fixed - nodes[row - 1]))
-            )
-            level, per_wealth = _along_target(values, grid, row, target, wealth - fixed)
+            gap_at_row_below = offset + gap_per_fee * (wealth - fixed - nodes[row - 1])
+            gap = covered = last_gap if rate == 0 else min(last_gap, gap_at_row_below)
+            base, per_wealth = _along_target(values, grid, row, target, wealth - fixed)
             gradient = -per_wealth / gap_per_fee
             near, edge = edge, _edge_at(sources, side, on_target + side * (gap + slack), gap >= widest, edge)
             first, stop = max(min(near, edge), sources.first), min(max(near, edge), sources.last + 1)
             _improve_along_line(
-                best_trades, sources.cash, first, stop, on_target, level - gradient * offset, side * gradient, target
+                best, sources.cash, first, stop, on_target, base - gradient * offset, side * gradient, target
             )
             row = row - 1 if gap < last_gap else lowest_row
 
@@ -167,17 +165,10 @@ def _edge_at(sources: Sources, side: int, cash: float, beyond_all: bool, guess: 
 
 @inline_kernel
 def _improve_along_line(
-    best_trades: BestTrades,
-    cash: Floats,
-    first: int,
-    stop: int,
-    origin: float,
-    level: float,
-    gradient: float,
-    target: int,
+    best: BestTrades, cash: Floats, first: int, stop: int, origin: float, base: float, gradient: float, target: int
 ) -> None:
-    values, targets = best_trades.values, best_trades.targets
+    values, targets = best.values, best.targets
     for j in range(np.uintp(first), np.uintp(max(stop, first))):
-        value, best = greater(level + gradient * (cash[j] - origin), 0.0), values[j]
-        targets[j] ^= (targets[j] ^ target) & -np.int64(value < best)
-        values[j] = lesser(value, best)
+        value, least = greater(base + gradient * (cash[j] - origin), 0.0), values[j]
+        targets[j] ^= (targets[j] ^ target) & -np.int64(value < least)  # takes `target` if better, with no branch
+        values[j] = lesser(value, least)

@@ -1,4 +1,4 @@
-"""Where the nodes go: exactly on the levels at which V has a kink, and between them as the clusters say."""
+"""Places a period's `nodes`: exactly on the levels at which V has a kink, and between them as `clusters` says."""
 
 import math
 
@@ -13,12 +13,13 @@ from goalfolio.core.solution.format1.layout import JUST_SHORT, TimeSlice
 from goalfolio.core.solver.continuous.clusters import clusters_for, level_of, rank
 
 MOST_KINKS, LEAST_KINK = 6, 1e-4
-"""Of the kinks that a period hands on, and of the error that missing one could make."""
+"""At most so many kinks of the next period get nodes, and only if missing one could put V off by so much."""
 SMALL_PAYMENT = 0.2
-"""Of the safe cash. Smaller payments move the nodes, since interpolating at each acts like extra volatility."""
+"""Before a payment under this share of the safe cash, the nodes are the next period's, moved up by the payment.
+Interpolating at each of many payments would act like extra volatility."""
 SAME_LEVEL = 1e-10
-FLOOR_GAP, MOVED_GAP = 0.25, 0.65
-"""How close, in cells, the level of a floor or a moved node may be to another node and still be kept."""
+DEPOSIT_GAP, MOVED_GAP = 0.25, 0.65
+"""The least distance, in cells, from other nodes to a node for the deposits to come, and to a moved node."""
 
 
 def safe_level(problem: Problem, period: Period) -> float:
@@ -50,8 +51,8 @@ def placed_nodes(problem: Problem, period: Period, resolution: Resolution, later
     """The nodes from 0 to the safe level. `later` is the solution just after the period's goals are paid."""
     top, due = safe_level(problem, period), period.due
     payable = period.curve.paid[period.curve.forced :][-MOST_KINKS:]
-    handed_on = _sharp_kinks(later.values, later.grid.nodes, later.grid.floor, payable)
-    exact = np.concatenate(([period.future_deposits[0], *_own_kinks(problem, period)], payable, handed_on))
+    inherited = _sharp_kinks(later.values, later.grid.nodes, later.grid.floor, payable)
+    exact = np.concatenate(([period.future_deposits[0], *_own_kinks(problem, period)], payable, inherited))
     moved = later.grid.nodes[later.grid.floor :] + (due - later.future_deposits)
     if due >= SMALL_PAYMENT * period.safe_cash:
         moved = moved[:0]
@@ -91,13 +92,14 @@ def _sharp_kinks(values: Floats, nodes: Floats, floor: int, payments: Floats) ->
 
 @kernel
 def _place(clusters: Floats, exact: Floats, future_deposits: Floats, moved: Floats, top: float) -> Floats:
+    """Put nodes on the given levels, in that order of priority, and then fill the gaps by the clusters."""
     count = int(rank(clusters, top) - rank(clusters, 0.0))
     nodes = np.empty(2 * count + 2 * (len(exact) + len(future_deposits) + len(moved)))
     ranks = np.empty_like(nodes)
     nodes[0], nodes[1], ranks[0], ranks[1] = 0.0, top, rank(clusters, 0.0), rank(clusters, top)
-    size = _admit(clusters, nodes, ranks, 2, exact, 0.0)
-    size = _admit(clusters, nodes, ranks, size, future_deposits, FLOOR_GAP)
-    size = _admit(clusters, nodes, ranks, size, moved, MOVED_GAP)
+    size = _insert(clusters, nodes, ranks, 2, exact, 0.0)
+    size = _insert(clusters, nodes, ranks, size, future_deposits, DEPOSIT_GAP)
+    size = _insert(clusters, nodes, ranks, size, moved, MOVED_GAP)
     filled, total = np.zeros_like(nodes), 1
     for k in range(1, size):
         cells = max(1, round(ranks[k] - ranks[k - 1]))
@@ -113,7 +115,7 @@ def _place(clusters: Floats, exact: Floats, future_deposits: Floats, moved: Floa
 
 
 @lean_kernel
-def _admit(clusters: Floats, nodes: Floats, ranks: Floats, size: int, levels: Floats, gap: float) -> int:
+def _insert(clusters: Floats, nodes: Floats, ranks: Floats, size: int, levels: Floats, gap: float) -> int:
     """Insert into the sorted `nodes[:size]` each level that is `gap` cells from its neighbours."""
     for level in levels:
         k = size
@@ -132,5 +134,5 @@ def _admit(clusters: Floats, nodes: Floats, ranks: Floats, size: int, levels: Fl
 
 @lean_kernel
 def _apart(below: float, level: float, above: float) -> bool:
-    """Whether both gaps are more than rounding. Differences divide by them."""
+    """Whether both gaps are more than rounding noise, since the finite differences divide by them."""
     return min(level - below, above - level) > SAME_LEVEL * level

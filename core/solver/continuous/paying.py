@@ -1,9 +1,8 @@
-"""A due date:  V before = min over one order and the sum p paid of  shortfall(p) + V after.
+"""A due date:  V before = min over one order and the sum p paid of  loss(p) + V after.
 
-The order and the payment are taken together, so that the stock limit holds once the goals are paid. The
-shortfall is piecewise linear in p, so the best p is either at the end of a goal, or all that there is, or
-leaves a portfolio at which one more unit kept is worth just the goal's weight. Choices are tried from the
-largest payment down, and a smaller one has to be strictly better.
+The order and the payment are chosen together, so that the stock limit holds once the goals are paid. The loss is
+piecewise linear in p. So the best p pays a whole number of goals, or is all that there is, or leaves a portfolio at
+which one more unit kept is worth just the goal's weight. Larger payments are tried first, and win a tie.
 """
 
 from typing import NamedTuple
@@ -28,11 +27,11 @@ from goalfolio.core.solver.continuous.intervention import (
 from goalfolio.core.solver.continuous.targets import CandidateTargets, fill_candidates, side_index
 from goalfolio.core.solver.continuous.trading import LEAST_GAIN
 
-RESTING_ROWS = 4
+MOST_MINIMA = 4
 
 
 class PrePayment(NamedTuple):
-    """What is worked out: the values just before paying, and `rules[i, j]` for each node."""
+    """The output: V just before paying, and the payment rule of each node. Both are (n, n), on `nodes`."""
 
     nodes: Floats
     values: Floats
@@ -40,7 +39,7 @@ class PrePayment(NamedTuple):
 
 
 class PostPayment(NamedTuple):
-    """What is known: the values just after paying, and the price of an order on the day."""
+    """The input: V just after paying, on the next period's grid, and the day's fees."""
 
     values: Floats
     grid: StateGrid
@@ -49,59 +48,53 @@ class PostPayment(NamedTuple):
     discount: float
 
 
-def pay(before: PrePayment, after: PostPayment, curve: LossCurve, best_trades: BestTrades) -> None:
+def pay(before: PrePayment, after: PostPayment, curve: LossCurve, best: BestTrades) -> None:
     """Fill in `before`. Its last row is the safe level."""
     before.values[len(before.nodes) - 1] = 0.0
     fill_candidates(after.candidates, after.values, after.grid)
     goals = len(curve.paid) - 1
-    _pay_goals(before, after, curve, goals, best_trades)
+    _pay_goals(before, after, curve, goals, best)
     _pay_all_there_is(before, after, curve)
     for goal in range(goals, curve.forced, -1):
         _pay_down_to_cash(before, after, curve, goal)
         _trade_and_pay_the_rest(before, after, curve, goal)
-        _pay_goals(before, after, curve, goal - 1, best_trades)
+        _pay_goals(before, after, curve, goal - 1, best)
 
 
 @lean_kernel
 def _propose(before: PrePayment, i: int, j: int, value: float, first: float, second: float) -> None:
+    """Take the rule (first, second) at a node if its value is better. `format1.layout` lists the rules."""
     if value < before.values[i, j] - LEAST_GAIN:
         before.values[i, j], before.rules[i, j] = value, complex(first, second)
 
 
 @kernel
-def _pay_goals(before: PrePayment, after: PostPayment, curve: LossCurve, goals: int, best_trades: BestTrades) -> None:
+def _pay_goals(before: PrePayment, after: PostPayment, curve: LossCurve, goals: int, best: BestTrades) -> None:
     """Pay exactly the first `goals` goals: from cash where it suffices, else after a sale."""
     nodes, grid, amount, top = before.nodes, after.grid, curve.paid[goals], len(before.nodes) - 1
     covered, shift = first_from(nodes, amount * (1 - ROUNDING)), grid.nodes[grid.floor] - amount
     cells, parts, blended = np.empty(top, np.uintp), np.empty(top), np.empty(len(grid.nodes) + 1)
     for i in range(top):
-        clear_best_trades(best_trades, 0, min(i, covered))
+        clear_best_trades(best, 0, min(i, covered))
         if i >= covered:
             row, up = cell_above_floor(grid, nodes[i] - amount)
             cells[i], parts[i] = row, up
-            _fill_between_rows(
-                best_trades.values[covered : i + 1],
-                after.values,
-                row,
-                up,
-                cells[covered:],
-                parts[covered:],
-                blended,
-            )
+            from_cash = best.values[covered : i + 1]
+            _fill_between_rows(from_cash, after.values, row, up, cells[covered:], parts[covered:], blended)
         if i >= covered > 0:
             sources = Sources(nodes[i] + shift, row, nodes, shift, 0, covered - 1)
-            price_orders(best_trades, sources, SELL, after.values, grid, after.candidates, after.fees, after.discount)
+            price_orders(best, sources, SELL, after.values, grid, after.candidates, after.fees, after.discount)
             if goals == curve.forced and grid.tolerated[-1] == grid.floor:
-                # Selling just enough for what must be paid is no rebalancing, and may end within the drift.
+                # Selling just enough for what must be paid is no rebalancing, so it may end above the limit's share.
                 price_target(
-                    best_trades, sources, SELL, grid.floor, EVERYWHERE, after.values, grid, after.fees, after.discount
+                    best, sources, SELL, grid.floor, EVERYWHERE, after.values, grid, after.fees, after.discount
                 )
         if goals == len(curve.paid) - 1:
             for j in range(i + 1):
-                before.values[i, j], before.rules[i, j] = best_trades.values[j], complex(goals, PAY_GOALS)
+                before.values[i, j], before.rules[i, j] = best.values[j], complex(goals, PAY_GOALS)
         elif i >= covered:
             for j in range(i + 1):
-                _propose(before, i, j, curve.loss[goals] + best_trades.values[j], float(goals), PAY_GOALS)
+                _propose(before, i, j, curve.loss[goals] + best.values[j], float(goals), PAY_GOALS)
 
 
 @lean_kernel
@@ -120,9 +113,9 @@ def _fill_between_rows(
 
 @lean_kernel
 def _pay_all_there_is(before: PrePayment, after: PostPayment, curve: LossCurve) -> None:
-    """Where selling does not cover every goal of the day, or does so only by rounding."""
+    """Sell and pay everything, where that does not cover every goal of the day, or does so only by rounding."""
     nodes, total, discount = before.nodes, curve.paid[-1], after.discount
-    broke = value_at(after.values, after.grid, 0.0, 0.0)
+    empty = value_at(after.values, after.grid, 0.0, 0.0)
     for j in range(min(first_from(nodes, total), len(nodes) - 1)):
         for i in range(j, len(nodes) - 1):
             stock = (nodes[i] - nodes[j]) / discount
@@ -130,13 +123,13 @@ def _pay_all_there_is(before: PrePayment, after: PostPayment, curve: LossCurve) 
             paid = nodes[j] + discount * (sale - fee(after.fees, SELL, sale))
             if paid >= total and before.values[i, j] < UNBOUNDED:
                 break
-            later = broke if sale == stock else value_at(after.values, after.grid, 0.0, discount * (stock - sale))
+            later = empty if sale == stock else value_at(after.values, after.grid, 0.0, discount * (stock - sale))
             _propose(before, i, j, loss_of_paying(curve, paid) + later, len(curve.paid) - 1.0, PAY_GOALS)
 
 
 @lean_kernel
 def _weight(curve: LossCurve, goal: int) -> float:
-    """The shortfall that one more unit paid to the `goal`-th goal saves."""
+    """The loss that one more unit paid to the `goal`-th goal saves."""
     return float(curve.tranches[goal - 1].loss / max(curve.tranches[goal - 1].amount, 1e-300))
 
 
@@ -146,12 +139,12 @@ def _pay_down_to_cash(before: PrePayment, after: PostPayment, curve: LossCurve, 
     nodes, grid, weight = before.nodes, after.grid, _weight(curve, goal)
     least, most, top = curve.paid[goal - 1], curve.paid[goal], len(nodes) - 1
     for j in range(first_from(nodes, least), min(first_from(nodes, most), top)):
-        shortfall = curve.loss[goal] + weight * (most - nodes[j])
+        loss = curve.loss[goal] + weight * (most - nodes[j])
         k = min(grid.floor, len(grid.nodes) - 2)
         for i in range(j, top):
-            k, up = _climb(grid.nodes, k, grid.nodes[grid.floor] + nodes[i] - nodes[j])
+            k, up = _next_cell(grid.nodes, k, grid.nodes[grid.floor] + nodes[i] - nodes[j])
             low, high = after.values[k, grid.floor], after.values[k + 1, grid.floor]
-            _propose(before, i, j, shortfall + low + up * (high - low), 0.0, NO_SALE)
+            _propose(before, i, j, loss + low + up * (high - low), 0.0, NO_SALE)
     reserves = _best_reserves(after, weight)
     if not reserves.any():
         return
@@ -159,7 +152,7 @@ def _pay_down_to_cash(before: PrePayment, after: PostPayment, curve: LossCurve, 
         k = 0
         for i in range(j, top):
             stock = nodes[i] - nodes[j]
-            k, _ = _climb(grid.nodes, k, stock)
+            k, _ = _next_cell(grid.nodes, k, stock)
             for reserve in (reserves[k], reserves[k + 1]):
                 paid = nodes[j] - reserve
                 if reserve > 0 and least < paid < most:
@@ -168,7 +161,7 @@ def _pay_down_to_cash(before: PrePayment, after: PostPayment, curve: LossCurve, 
 
 
 @lean_kernel
-def _climb(nodes: Floats, below: int, level: float) -> tuple[int, float]:
+def _next_cell(nodes: Floats, below: int, level: float) -> tuple[int, float]:
     """`cell_of` for levels that rise from one call to the next."""
     while below < len(nodes) - 2 and nodes[below + 1] <= level:
         below += 1
@@ -185,7 +178,7 @@ def _best_reserves(after: PostPayment, weight: float) -> Floats:
         for stock in range(len(nodes)):
             if costs[stock] <= weight * cash:
                 break  # and V only falls as the stock grows
-            k, up = _climb(nodes, k, nodes[j] + nodes[stock])
+            k, up = _next_cell(nodes, k, nodes[j] + nodes[stock])
             cost = weight * cash + values[k, j] + up * (values[k + 1, j] - values[k, j])
             if cost < costs[stock] - LEAST_GAIN:
                 reserves[stock], costs[stock] = cash, cost
@@ -198,20 +191,17 @@ def _trade_and_pay_the_rest(before: PrePayment, after: PostPayment, curve: LossC
     grid, weight = after.grid, _weight(curve, goal)
     costs = np.full(len(grid.nodes) + 1, UNBOUNDED)
     for row in range(grid.floor, len(grid.nodes)):
-        least = min(
-            target_value(after.values, grid, row, ALL_IN),
-            after.values[row, grid.allowed[row] : row + 1].min(),
-        )
-        costs[row] = weight * grid.nodes[row] + least
-    resting = np.full(len(costs), UNBOUNDED)
+        all_in = target_value(after.values, grid, row, ALL_IN)
+        costs[row] = weight * grid.nodes[row] + min(all_in, after.values[row, grid.allowed[row] : row + 1].min())
+    minima = np.full(len(costs), UNBOUNDED)
     for row in range(grid.floor + 1, len(grid.nodes)):
         if costs[row] < costs[row - 1] - LEAST_GAIN and costs[row] <= costs[row + 1] + LEAST_GAIN:
-            resting[row] = costs[row]
-    for _ in range(RESTING_ROWS):
-        row = int(np.argmin(resting))
-        if resting[row] == UNBOUNDED:
+            minima[row] = costs[row]
+    for _ in range(MOST_MINIMA):
+        row = int(np.argmin(minima))
+        if minima[row] == UNBOUNDED:
             break
-        resting[row] = UNBOUNDED
+        minima[row] = UNBOUNDED
         for side in (SELL, BUY):
             for k in range(after.candidates.counts[side_index(side), row]):
                 _trade_to(before, after, curve, goal, side, row, after.candidates.targets[side_index(side), row, k])

@@ -2,9 +2,9 @@
 
     (V - V_later) / dt - A V + PENALTY / dt * max(V - M V, 0) = 0,
 
-where A is the generator of holding. For given orders this is one sparse linear system. Each iteration solves it
-by LU and then chooses the orders anew, trying every target. This is the cross-check on `splitting`, with which
-it shares the differences and the due dates but not the search, and the baseline for its speed.
+where A V is the part of -L V without V_t. For given orders this is a sparse linear system in n (n - 1) / 2 unknowns.
+Each iteration solves it by LU, then chooses the orders anew, trying every target. This scheme is the check on
+`splitting`, and the baseline for its speed. They share the differences and the due dates, but not the search.
 """
 
 import math
@@ -40,25 +40,19 @@ class Penalty:
         self._columns, self._rows = np.triu_indices(len(grid.nodes) - 1)
         self._number = np.zeros((len(grid.nodes), len(grid.nodes)), np.int64)
         self._number[self._rows, self._columns] = np.arange(len(self._rows))
-        convection, variance = (
-            (self._problem.market.mu - self._problem.market.r) * dt,
-            self._problem.market.sigma**2 * dt,
-        )
+        market = self._problem.market
+        convection, variance = (market.mu - market.r) * dt, market.sigma**2 * dt
         down, up = _rates(self._nodes, self._rows, self._columns, convection, variance)
         inward = np.where(self._rows < len(self._nodes) - 2, up, 0.0)  # V is 0 at the safe level
         bands: Floats = np.array([-np.roll(down, -1), 1 + down + up, -np.roll(inward, 1)])
         self._holding = sparse.dia_array[np.float64]((bands, np.array([-1, 0, 1])), shape=(len(up), len(up))).tocsc()
 
     def step(self, values: Floats, t: float) -> None:
-        fixed, rate = (
-            self._problem.fees[0, FIXED] * math.exp(-self._problem.market.r * t),
-            self._problem.fees[0, RATE],
-        )
+        fees, orders = self._problem.fees, self.orders
+        fixed, rate = fees[0, FIXED] * math.exp(-self._problem.market.r * t), fees[0, RATE]
         later = last = values[self._rows, self._columns]
         for _ in range(MOST_ITERATIONS):
-            links = _best_orders(
-                values, self._nodes, self._number, fixed, rate, self.orders.chosen, self.orders.forced_sale
-            )
+            links = _best_orders(values, self._nodes, self._number, fixed, rate, orders.chosen, orders.forced_sale)
             system = self._holding + sparse.csc_array(links, shape=self._holding.shape)
             # The quickest of SuperLU's settings here: the matrix is diagonally dominant, and has no dense blocks.
             solved = splu(system, diag_pivot_thresh=0, relax=1, panel_size=1).solve(later)

@@ -1,8 +1,8 @@
-"""The splitting scheme: each step holds for dt, then trades.
+"""The splitting scheme: each step holds for dt (`diffusion`), then trades (`trading`).
 
-Plain splitting is the exact problem of a client who looks once a step, so its decisions are the policy. The
-values of one who looks all the time are reached far sooner by carrying each step's gains into the next, but
-that misplaces targets at kinks. So there are two passes, one for each.
+Plain splitting is the exact problem of a client who looks once a step, so its decisions are the policy. V for one
+who always watches is reached in far fewer steps by carrying each step's gain from trading into the next, but that
+misplaces the targets at kinks. So there are two passes: `for_policy` and `for_values`.
 """
 
 import math
@@ -31,7 +31,7 @@ class Splitting:
 
     def prepare(self, grid: StateGrid, dt: float) -> None:
         self._grid = grid
-        # The floor only rises as the walk goes back, so the factors hold for as long as dt does.
+        # Going back in time, the floor only rises, so the factors hold for as long as dt does.
         if not math.isclose(dt, self._dt):
             problem, self._dt = self._problem, dt
             convection, variance = (problem.market.mu - problem.market.r) * dt, problem.market.sigma**2 * dt
@@ -50,7 +50,7 @@ class Splitting:
         """The share of the last step's gains to expect in the step from `t`; none in a period's first step.
 
         At a goal's kink, gains add up like the square root of the time left, so each step gains less than the
-        last. Carrying them in full digs false minima there, which the next trade then spreads along the row.
+        last. Carrying them in full makes false minima there, which the next trade then spreads along the row.
         Carrying too little is harmless, so the ratio is squared to stay on that side.
         """
         left = self._due - t

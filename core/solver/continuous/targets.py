@@ -1,7 +1,7 @@
-"""The few targets in each row that are worth pricing.
+"""The candidate targets: the few columns of each row that can be the best for an order to end in.
 
-An order at the marginal rate b loses b / (1 + side b) of wealth for each unit of cash that it moves. So the
-best target is a local minimum of the row once that loss is added, and lower than those beyond it.
+An order at the marginal fee rate b loses b / (1 + side b) of wealth for each unit of cash that it moves. Adding what
+that does to V tilts the row. The best target is a local minimum of the tilted row, and lower than those beyond it.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from goalfolio.core.model.fees import BUY, RATE, SELL, SIDE, UNBOUNDED, Fees
 from goalfolio.core.solution.format1.layout import ALL_IN, ALL_OUT, StateGrid
 
 MINIMA_KEPT = 6
-DOUBT = 0.25
+TILT_ERROR = 0.25
 
 
 class CandidateTargets(NamedTuple):
@@ -22,7 +22,7 @@ class CandidateTargets(NamedTuple):
     targets: Ints
     counts: Ints
     rates: Floats
-    """Each distinct (side, rate) of the fees."""
+    """(k, 2): each distinct side and marginal rate of the fees."""
 
 
 def empty_candidates(size: int, fees: Fees) -> CandidateTargets:
@@ -67,7 +67,7 @@ def fill_candidates(candidates: CandidateTargets, values: Floats, grid: StateGri
 def _add_tilted_minima(
     targets: Ints, count: int, values: Floats, grid: StateGrid, i: int, side: int, rate: float
 ) -> int:
-    """Walk from the far end of row i towards those who would trade, and list the columns at record lows."""
+    """Walk along row i from where the largest order ends, and list each local minimum that is the lowest so far."""
     nodes, row, poorer = grid.nodes, values[i], values[i - 1]
     tilt = -side * rate / (1 + side * rate) / (nodes[i] - nodes[i - 1])
     # The walk takes in the column just beyond the limit, which stands for ALL_IN.
@@ -80,14 +80,14 @@ def _add_tilted_minima(
         if falling and rise > 0 and height <= lowest:
             count = add_distinct(targets, min(count, most - 1), ALL_IN if j == first else ALL_OUT if j == i else j)
             lowest = height + (rise if j == first else 0.0)
-        # The tilt is a tangent, so a low counts as a record if it misses by less than the tilt could be off.
-        lowest += DOUBT * abs(rise - side * _rise(nodes, row, poorer, 0.0, left))
+        # The tilt is only a tangent, so a minimum also counts if it misses by less than the tilt could be off.
+        lowest += TILT_ERROR * abs(rise - side * _rise(nodes, row, poorer, 0.0, left))
         falling, height, j = rise <= 0, height + rise, j + side
     return add_distinct(targets, count, ALL_IN if side == SELL else ALL_OUT) if falling else count
 
 
 @vector_kernel
 def _rise(nodes: Floats, row: Floats, poorer: Floats, tilt: float, j: int) -> float:
-    """From column j to the next."""
+    """The rise of the tilted row from column j to the next. `poorer` is the row below."""
     left, right = np.uintp(j), np.uintp(j + 1)
     return float(row[right] - row[left] + tilt * (nodes[right] - nodes[left]) * (poorer[left] - row[left]))

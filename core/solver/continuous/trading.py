@@ -1,4 +1,4 @@
-"""Trading: V = min(V, M V), or V = M V where the stock limit forces an order."""
+"""Trading, at every node:  V = min(V, M V),  or  V = M V  where the stock limit forces an order."""
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from goalfolio.core.solver.continuous.intervention import ROUNDING, BestTrades, 
 from goalfolio.core.solver.continuous.targets import CandidateTargets, fill_candidates
 
 LEAST_GAIN = 1e-9
-"""Of the worst shortfall. A choice that gains no more than this is not worth making."""
+"""A choice that lowers V by no more than this is not worth making."""
 FORBIDDEN = 2.0
-"""What holding beyond the limit is charged: more than the worst shortfall."""
+"""Added to V for holding beyond the stock limit. V is at most 1, so any order is better."""
 
 
 @lean_kernel
@@ -23,32 +23,30 @@ def trade(
     orders: Orders | None,
     grid: StateGrid,
     candidates: CandidateTargets,
-    best_trades: BestTrades,
+    best: BestTrades,
     fees: Fees,
     discount: float,
 ) -> None:
-    """For any fee, in place. Records what trading gained at each node, or the orders, or neither."""
+    """For any fee, in place. Given `gains`, it records the fall in V at each node; given `orders`, the decisions."""
     fill_candidates(candidates, values, grid)
     # Fees only lower wealth, so going down the rows reads no value that was traded already.
     for i in range(len(grid.nodes) - 2, grid.floor - 1, -1):
         sources = Sources(grid.nodes[i], i, grid.nodes, 0.0, grid.floor, i)
-        clear_best_trades(best_trades, grid.floor, i)
+        clear_best_trades(best, grid.floor, i)
         for side in (SELL, BUY):
-            price_orders(best_trades, sources, side, values, grid, candidates, fees, discount)
+            price_orders(best, sources, side, values, grid, candidates, fees, discount)
             if orders is not None and side == SELL:
-                orders.forced_sale[i] = (
-                    ALL_OUT if best_trades.targets[grid.floor] == NO_ORDER else best_trades.targets[grid.floor]
-                )
-        _accept_trades(values, gains, orders, grid, i, best_trades)
+                orders.forced_sale[i] = ALL_OUT if best.targets[grid.floor] == NO_ORDER else best.targets[grid.floor]
+        _accept_trades(values, gains, orders, grid, i, best)
 
 
 @inline_kernel
 def _accept_trades(
-    values: Floats, gains: Floats | None, orders: Orders | None, grid: StateGrid, i: int, best_trades: BestTrades
+    values: Floats, gains: Floats | None, orders: Orders | None, grid: StateGrid, i: int, best: BestTrades
 ) -> None:
-    row, offered, targets, tolerated = values[i], best_trades.values, best_trades.targets, np.uintp(grid.tolerated[i])
+    row, reached, targets, tolerated = values[i], best.values, best.targets, np.uintp(grid.tolerated[i])
     for j in range(np.uintp(grid.floor), np.uintp(i + 1)):
-        held, traded, target = row[j], offered[j], targets[j]
+        held, traded, target = row[j], reached[j], targets[j]
         row[j] = lesser(traded, held + (FORBIDDEN if j < tolerated and traded < UNBOUNDED else 0.0))
         if gains is not None:
             gains[np.uintp(i), j] = held - row[j]
@@ -58,11 +56,11 @@ def _accept_trades(
 
 @lean_kernel
 def trade_flat(
-    values: Floats, gains: Floats | None, orders: Orders | None, grid: StateGrid, best_trades: BestTrades, fee: float
+    values: Floats, gains: Floats | None, orders: Orders | None, grid: StateGrid, best: BestTrades, fee: float
 ) -> None:
     """As `trade`, when every order costs `fee`: the best target then depends only on the wealth left."""
     nodes, top = grid.nodes, len(grid.nodes) - 1
-    least, best_targets = best_trades.values, best_trades.targets
+    least, best_targets = best.values, best.targets
     below = grid.floor
     for i in range(grid.floor, top):
         least[i] = _least_in_row(values, grid, i)

@@ -1,4 +1,4 @@
-"""The memory of one march. It is reused from period to period, as a plan may have thousands of short ones."""
+"""The arrays of one backward induction. All periods share them, as a plan may have thousands of short ones."""
 
 import numpy as np
 
