@@ -50,6 +50,7 @@ class FieldError(BaseModel):
     pointer: str | None = Field(None, description="A JSON pointer into the body.")
     parameter: str | None = Field(None, description="A query parameter or a header.")
     detail: str
+    mentions: list[errors.Mention] | None = Field(None, description="The parameters that `detail` names, in order.")
 
 
 class _Heading(BaseModel):
@@ -122,7 +123,7 @@ async def _unexpected(_request: Request, _error: Exception) -> Response:
 def _members(error: errors.GoalfolioError) -> dict[str, Any]:
     match error:
         case errors.InvalidInput():
-            return {"errors": [{k: v for k, v in vars(fault).items() if v is not None} for fault in error.faults]}
+            return {"errors": [{k: v for k, v in vars(f).items() if v not in (None, ())} for f in error.faults]}
         case errors.NotSolved():
             return {"job_status": error.job_status}
         case errors.GoalOverdue():

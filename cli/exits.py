@@ -1,6 +1,5 @@
 """How a command ends."""
 
-import re
 import signal
 import sys
 from typing import NoReturn
@@ -8,11 +7,6 @@ from typing import NoReturn
 from goalfolio.core.base.errors import BodyTooLarge, Fault, GoalfolioError, InvalidInput
 
 FAILED, BAD_INPUT, ROWS_FAILED = 1, 2, 3
-
-_PARAMETER = re.compile(
-    r'"[^"]*"|\b(?:(?P<set>decimal|date_order|other_columns|encoding)=|(?P<named>[a-z_]+_column)\b)'
-)
-"""Or else something in quotes, which is the user's own text."""
 
 
 def fail(error: GoalfolioError) -> NoReturn:
@@ -32,15 +26,12 @@ def exit_on_signals() -> None:
 
 
 def _in_flags(fault: Fault) -> str:
-    """Each parameter of the API is a flag of the same name."""
-    detail = _PARAMETER.sub(_as_flag, fault.detail)
+    """The fault as a user of the command reads it. Each parameter of the API is a flag of the same name."""
+    detail = fault.detail
+    for mention in reversed(fault.mentions):
+        flag = f"{_flag(mention.parameter)} {mention.value}" if mention.value else _flag(mention.parameter)
+        detail = detail[: mention.start] + flag + detail[mention.start + len(str(mention)) :]
     return str(Fault(detail, fault.pointer, fault.parameter and _flag(fault.parameter)))
-
-
-def _as_flag(found: re.Match[str]) -> str:
-    if found["set"]:
-        return f"{_flag(found['set'])} "
-    return _flag(found["named"]) if found["named"] else found[0]
 
 
 def _flag(parameter: str) -> str:

@@ -39,13 +39,15 @@ def unexpected(response: httpx.Response) -> errors.ServiceError:
 def error_of(problem: Mapping[str, Any]) -> errors.GoalfolioError:
     code, detail = problem["code"], problem["detail"]
     if code in _BY_FAULTS:
-        faults = (
-            errors.Fault(each["detail"], each.get("pointer"), each.get("parameter")) for each in problem["errors"]
-        )
-        return _BY_FAULTS[code](*faults)
+        return _BY_FAULTS[code](*map(_fault, problem["errors"]))
     if code == errors.GoalOverdue.code:
         date = dt.date.fromisoformat(problem["date"]) if problem.get("date") else None
         return errors.GoalOverdue(detail, problem["t"], date)
     if code == errors.NotSolved.code:
         return errors.NotSolved(detail, problem["job_status"])
     return _BY_MESSAGE[code](detail) if code in _BY_MESSAGE else errors.ServiceError(detail, code, problem["status"])
+
+
+def _fault(sent: Mapping[str, Any]) -> errors.Fault:
+    mentions = (errors.Mention(each["parameter"], each["value"], each["start"]) for each in sent.get("mentions", ()))
+    return errors.Fault(sent["detail"], sent.get("pointer"), sent.get("parameter"), tuple(mentions))

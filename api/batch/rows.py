@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from goalfolio.api.batch.refusals import NAMES, UnknownNames, refusal
 from goalfolio.api.batch.schema import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
 from goalfolio.core.base.documents import json_faults, load_json, repeats_a_key
-from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.pauses import with_pauses
 from goalfolio.core.base.text import is_storable
 from goalfolio.core.base.validation import MAX_FAULTS, validated
@@ -34,8 +34,8 @@ def csv_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row
     given = {*sheet.columns, *_for_all_rows(options)}
     for name, others in (("plan_id", ()), ("date", ("t",))):
         if given.isdisjoint((name, *others)):
-            detail = f"is required, as the file has no column {' or '.join((name, *others))}; or send {name}_column"
-            raise InvalidInput(Fault(detail, parameter=name))
+            detail = f"is required, as the file has no column {' or '.join((name, *others))}; or send "
+            raise InvalidInput(fault_mentioning(detail, Mention(f"{name}_column"), parameter=name))
     rows = _completed(sheet.rows, options)
     refuse_repeats(rows)
     return rows

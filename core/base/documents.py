@@ -13,7 +13,7 @@ from goalfolio.core.base.text import is_storable
 from goalfolio.core.base.validation import MAX_FAULTS, pointer_to
 
 MAX_DEPTH = 32
-"""Unless a setting says otherwise."""
+"""The default of the setting `max_json_depth`."""
 _MAX_INTEGER_DIGITS = 18
 _FEW_CONTAINERS = 10_000
 _MIN_BYTES_PER_CONTAINER = 16
@@ -21,7 +21,7 @@ _MIN_BYTES_PER_CONTAINER = 16
 _CONTAINERS = (dict, list)
 
 
-class _Repetitive(dict[str, Any]):
+class _ObjectWithRepeats(dict[str, Any]):
     """A JSON object in which some keys came more than once."""
 
     __slots__ = ("repeated",)
@@ -40,14 +40,14 @@ def parse_json(body: bytes, max_depth: int) -> Any:
 
 
 def checked(document: Any, max_depth: int) -> Any:
-    """The document, unless it has `json_faults`."""
+    """Returns the document, or raises InvalidInput with what `json_faults` finds in it."""
     if faults := list(islice(json_faults(document, max_depth), MAX_FAULTS)):
         raise InvalidInput(*faults)
     return document
 
 
 def load_json(body: bytes, max_depth: int) -> Any:
-    """The document, which may still have `json_faults`."""
+    """Only parses. The caller must still look for repeated keys and unstorable values, with `json_faults`."""
     if not body:
         raise InvalidInput(Fault("the body is empty; it must be JSON", pointer=""))
     try:
@@ -61,7 +61,7 @@ def load_json(body: bytes, max_depth: int) -> Any:
 
 
 def json_faults(value: object, max_depth: int, path: tuple[str | int, ...] = ()) -> Iterator[Fault]:
-    if isinstance(value, _Repetitive):
+    if isinstance(value, _ObjectWithRepeats):
         yield from (_fault((*path, key), "is given more than once") for key in value.repeated)
     if not isinstance(value, _CONTAINERS):
         if detail := _flaw(value):
@@ -69,7 +69,7 @@ def json_faults(value: object, max_depth: int, path: tuple[str | int, ...] = ())
     elif len(path) >= max_depth:
         yield _fault(path, _too_deep(max_depth))
     else:
-        # A body can hold half a million members, so a sound one gets no path and no generator.
+        # A body can hold half a million members, so no path or generator is made for a valid scalar.
         for step, member in value.items() if isinstance(value, dict) else enumerate(value):
             if type(step) is not int and (detail := _flaw(step)):
                 yield _fault((*path, step), detail)
@@ -78,13 +78,13 @@ def json_faults(value: object, max_depth: int, path: tuple[str | int, ...] = ())
 
 
 def json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A parser's hook, which remembers the keys that came twice."""
+    """The `object_pairs_hook` of a JSON parser. Its result remembers the keys that came twice."""
     members = dict(pairs)
-    return members if len(members) == len(pairs) else _Repetitive(pairs)
+    return members if len(members) == len(pairs) else _ObjectWithRepeats(pairs)
 
 
 def repeats_a_key(value: object) -> bool:
-    return isinstance(value, _Repetitive)
+    return isinstance(value, _ObjectWithRepeats)
 
 
 def _is_mostly_brackets(body: bytes) -> bool:

@@ -1,7 +1,7 @@
 """The errors that the product raises. Each has a stable `code`, by which it crosses HTTP and is raised again."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 class GoalfolioError(Exception):
@@ -15,16 +15,43 @@ class GoalfolioError(Exception):
 
 
 @dataclass(frozen=True)
+class Mention:
+    """A parameter that the `detail` of an error names, as `parameter=value`, or alone if `value` is empty.
+
+    `start` is the number of Unicode characters before it in `detail`.
+    """
+
+    parameter: str
+    value: str = ""
+    start: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.parameter}={self.value}" if self.value else self.parameter
+
+
+@dataclass(frozen=True)
 class Fault:
     """One wrong field: a JSON pointer into a body, or the name of a parameter, and what would be right."""
 
     detail: str
     pointer: str | None = None
     parameter: str | None = None
+    mentions: tuple[Mention, ...] = field(default=(), compare=False, repr=False)
+    """The parameters that `detail` names, in order, so that a command can show its own flags in their place."""
 
     def __str__(self) -> str:
-        field = self.pointer or self.parameter
-        return f"{field}: {self.detail}" if field else self.detail
+        where = self.pointer or self.parameter
+        return f"{where}: {self.detail}" if where else self.detail
+
+
+def fault_mentioning(*pieces: str | Mention, parameter: str) -> Fault:
+    """A fault whose detail is the pieces joined, and which knows where each mention stands in it."""
+    detail, mentions = "", []
+    for piece in pieces:
+        if isinstance(piece, Mention):
+            mentions.append(Mention(piece.parameter, piece.value, len(detail)))
+        detail += str(piece)
+    return Fault(detail, parameter=parameter, mentions=tuple(mentions))
 
 
 class InvalidInput(GoalfolioError):
@@ -122,7 +149,7 @@ class RequestTimeout(GoalfolioError):
 
 
 class TooManyUploads(GoalfolioError):
-    """The bodies of open requests take up all the room that the tenant may have."""
+    """The bodies of open requests take up all the memory that the tenant may use."""
 
     code = "too_many_uploads"
 

@@ -58,7 +58,7 @@ class _Place:
 
 
 def validated(model: type[Model], sent: object, *, parameters: bool = False) -> Model:
-    """Raises InvalidInput with the `faults_of` what was sent."""
+    """What was sent, as a `model`. Raises InvalidInput with a fault for each wrong field."""
     try:
         return model.model_validate(sent)
     except ValidationError as error:
@@ -66,7 +66,7 @@ def validated(model: type[Model], sent: object, *, parameters: bool = False) -> 
 
 
 def without_surplus_keys(sent: dict[Any, Any], model: type[BaseModel]) -> dict[Any, Any]:
-    """An object with no more unknown keys than can be reported. Pydantic would build an error for each."""
+    """Drops the unknown keys beyond those that can be reported, since Pydantic would build an error for each."""
     if len(sent) <= MAX_FAULTS:
         return sent
     known = [spelling for spellings, _ in _fields(model) for spelling in spellings if spelling in sent]
@@ -98,7 +98,7 @@ def _fault(place: _Place, detail: str, parameters: bool) -> Fault:
 
 
 def _either(details: Sequence[str]) -> str:
-    """Each member of a union has its own complaint, and to meet one of them is enough."""
+    """Pydantic reports an error for each member of a union. They are joined by "or", since one fix is enough."""
     first, *others = dict.fromkeys(details)
     return ", or ".join([first, *(other.removeprefix("must be ") for other in others)])
 

@@ -5,24 +5,24 @@ import re
 from goalfolio.core.model.currencies import CURRENCIES
 
 
-def _named(*words: str) -> set[str]:
-    return {code for code, currency in CURRENCIES.items() if any(word in currency.name for word in words)}
+def _codes_of(*families: str) -> set[str]:
+    return {code for code, currency in CURRENCIES.items() if currency.family in families}
 
 
 _MEANINGS = {code: {code} for code in CURRENCIES} | {
-    "$": _named("Dollar", "Peso", "Real"),
-    "£": _named("Pound"),
+    "$": _codes_of("Dollar", "Peso", "Real"),
+    "£": _codes_of("Pound"),
     "¥": {"JPY", "CNY"},
-    "KR": _named("Krona", "Krone"),
-    "FR": _named("Franc"),
-    **{f"{code[:2]}$": {code} for code in _named("Dollar", "Peso")},
+    "KR": _codes_of("Krona"),
+    "FR": _codes_of("Franc"),
+    **{f"{code[:2]}$": {code} for code in _codes_of("Dollar", "Peso")},
     **{"A$": {"AUD"}, "C$": {"CAD"}, "R$": {"BRL"}, "S$": {"SGD"}, "NT$": {"TWD"}, "US$": {"USD"}, "R": {"ZAR"}},
     **{"€": {"EUR"}, "₹": {"INR"}, "₩": {"KRW"}, "₪": {"ILS"}, "₺": {"TRY"}, "₽": {"RUB"}, "₴": {"UAH"}},
     **{"₱": {"PHP"}, "฿": {"THB"}, "₫": {"VND"}, "₦": {"NGN"}, "ZŁ": {"PLN"}, "KČ": {"CZK"}, "FT": {"HUF"}},
-    **{"￥": {"JPY", "CNY"}, "円": {"JPY"}, "元": {"CNY", "TWD"}, "RS": _named("Rupee"), "LEI": {"RON", "MDL"}},
+    **{"￥": {"JPY", "CNY"}, "円": {"JPY"}, "元": {"CNY", "TWD"}, "RS": _codes_of("Rupee"), "LEI": {"RON", "MDL"}},
 }
-_MEANINGS |= {"EURO": {"EUR"}, "US DOLLAR": {"USD"}, "POUND STERLING": {"GBP"}}
-_CENTS = _named("Dollar") | {"EUR", "ZAR"}
+_MEANINGS |= {"UY$": {"UYU"}, "EURO": {"EUR"}, "US DOLLAR": {"USD"}, "POUND STERLING": {"GBP"}}
+_CENTS = _codes_of("Dollar") | {"EUR", "ZAR"}
 _HUNDREDTHS = {
     **{sign: {"GBP"} for sign in ("GBp", "GBX", "p", "PENCE")},
     **{sign: {"ZAR"} for sign in ("ZAr", "ZAC", "ZAX")},

@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from itertools import accumulate, chain, islice
 
-from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.text import printable
 from goalfolio.core.base.validation import MAX_FAULTS
 from goalfolio.service.sheets.lines import MAX_LINE_LENGTH
@@ -96,7 +96,8 @@ def _by_heading(columns: Sequence[Column]) -> dict[str, Column]:
     theirs: dict[str, Column] = {}
     for column in columns:
         if column.heading and (first := theirs.setdefault(_key(column.heading), column)) is not column:
-            raise InvalidInput(Fault(f"names the same column as {first.name}_column", parameter=_parameter(column)))
+            same = fault_mentioning("names the same column as ", Mention(first.parameter), parameter=column.parameter)
+            raise InvalidInput(same)
     return ours | theirs
 
 
@@ -128,26 +129,23 @@ def _missing(column: Column, header: Header) -> Fault:
     found = ", ".join(f'"{printable(heading)}"' for heading in [*filter(None, header.headings)][:20])
     wanted = printable(column.heading or column.name)
     detail = f'the file has no column "{wanted}"; line {header.line} has {found}. Give the name of the one to use'
-    return Fault(detail, parameter=_parameter(column))
+    return Fault(detail, parameter=column.parameter)
 
 
 def _repeated(header: Header) -> Iterator[Fault]:
     for column, (first, *others) in header.places.items():
         if len(others) >= (MAX_CURRENCY_COLUMNS if column.kind is CellType.CURRENCY else 1):
             detail = f"columns {first + 1} and {others[0] + 1} both hold {column.name}; rename one, or name the other"
-            yield Fault(detail, parameter=_parameter(column))
+            yield Fault(detail, parameter=column.parameter)
 
 
 def _unknown(header: Header, columns: Sequence[Column]) -> Iterator[Fault]:
     """A misspelt `last_review` must not switch its guard off."""
-    absent = [column.name for column in columns if column not in header.places]
+    absent = {column.name: Mention(column.parameter) for column in columns if column not in header.places}
+    leave_out = Mention("other_columns", "ignore"), " to leave it out"
     for place, heading in enumerate(map(printable, header.headings)):
         if heading and place not in header.read:
             nearest = get_close_matches(heading.lower(), absent, n=1)
-            advice = f"send {nearest[0]}_column={heading} to use it, or" if nearest else "send"
-            detail = f'the column "{heading}" is unknown; {advice} other_columns=ignore to leave it out'
-            yield Fault(detail, parameter="other_columns")
-
-
-def _parameter(column: Column) -> str:
-    return f"{column.name}_column"
+            use = (absent[nearest[0]], f"={heading} to use it, or ") if nearest else ()
+            opening = f'the column "{heading}" is unknown; send '
+            yield fault_mentioning(opening, *use, *leave_out, parameter="other_columns")

@@ -49,5 +49,5 @@ class HoldingsLayout(Dialect):
 
 
 def read_holdings(data: bytes, layout: HoldingsLayout, max_rows: int) -> Sheet:
-    columns = [replace(column, heading=getattr(layout, f"{column.name}_column")) for column in COLUMNS]
+    columns = [replace(column, heading=getattr(layout, column.parameter)) for column in COLUMNS]
     return read_sheet(data, columns, layout, max_rows)

@@ -36,6 +36,10 @@ class Column:
     heading: str | None = None
     """The file's own name for it, from the parameter `<name>_column`. The file must then have that column."""
 
+    @property
+    def parameter(self) -> str:
+        return f"{self.name}_column"
+
 
 class Dialect(BaseModel):
     """What a file may leave open."""

@@ -1,17 +1,13 @@
 """Picks one reading for each cell, by the conventions of its file."""
 
-from typing import Any
+from collections.abc import Iterator
 
-from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.errors import InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.text import printable
 from goalfolio.service.sheets.dates import DATE_ORDER, doubtful_zone
 from goalfolio.service.sheets.notation import ANY, Notation, Readings, possible_conventions
 from goalfolio.service.sheets.numbers import DECIMAL
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row
-
-
-class _Unreadable(Exception):
-    """Says what is wrong with a cell."""
 
 
 class Style:
@@ -37,33 +33,28 @@ class Style:
                     self._fill_doubtful(row, column, text, readings)
 
     def _fill_doubtful(self, row: Row, column: Column, text: str, readings: Readings) -> None:
+        """For a cell that no settled convention reads. Raises InvalidInput if only the caller can decide."""
         if not readings:
-            row.faults += (_fault(column, text, _objection(column.kind, text)),)
+            _refuse(row, column, text, _objection(column.kind, text))
             return
-        try:
-            notation = DECIMAL if next(iter(readings)) in DECIMAL.conventions else DATE_ORDER
-            row.values[column.name] = self._choose(notation, readings, text, row.line)
-        except _Unreadable as error:
-            row.faults += (_fault(column, text, str(error)),)
-
-    def _choose(self, notation: Notation, readings: Readings, text: str, line: int) -> Any:
-        if stated := self._stated[notation]:
-            raise _Unreadable(f"does not fit {notation.parameter}={stated}")
+        notation = DECIMAL if next(iter(readings)) in DECIMAL.conventions else DATE_ORDER
         possible = self._possible[notation]
-        if (customary := notation.customary(text)) and customary in possible:
-            return readings[customary]
         fitting = {name: value for name, value in readings.items() if name in possible} or readings
-        if len(values := set(fitting.values())) == 1:
-            return values.pop()
-        doubt = "could be " + " or ".join(_option(notation, name, value) for name, value in fitting.items())
-        if not possible:  # perhaps for one mistyped cell, which must not fail the whole file
-            raise _Unreadable(f"{doubt}, and the file's other cells disagree")
-        detail = f'"{printable(text)}" on line {line} {doubt}, and nothing else in the file decides'
-        raise InvalidInput(Fault(detail, parameter=notation.parameter))
+        if stated := self._stated[notation]:
+            _refuse(row, column, text, "does not fit ", Mention(notation.parameter, stated))
+        elif (customary := notation.customary(text)) and customary in possible:
+            row.values[column.name] = readings[customary]
+        elif len(values := set(fitting.values())) == 1:
+            row.values[column.name] = values.pop()
+        elif not possible:  # one mistyped cell may be the cause, and it must not fail the whole file
+            _refuse(row, column, text, *_choices(notation, fitting), ", and the file's other cells disagree")
+        else:
+            cell, why = f'"{printable(text)}" on line {row.line} ', ", and nothing else in the file decides"
+            raise InvalidInput(fault_mentioning(cell, *_choices(notation, fitting), why, parameter=notation.parameter))
 
 
-def _fault(column: Column, text: str, objection: str) -> Fault:
-    return Fault(f'"{printable(text)}" {objection}', parameter=column.name)
+def _refuse(row: Row, column: Column, text: str, *objection: str | Mention) -> None:
+    row.faults += (fault_mentioning(f'"{printable(text)}" ', *objection, parameter=column.name),)
 
 
 def _objection(kind: CellType, text: str) -> str:
@@ -72,5 +63,8 @@ def _objection(kind: CellType, text: str) -> str:
     return f"must be {kind.value}"
 
 
-def _option(notation: Notation, convention: str, value: object) -> str:
-    return f"{str(value).removesuffix('.0')} ({notation.parameter}={convention})"
+def _choices(notation: Notation, readings: Readings) -> Iterator[str | Mention]:
+    """As in "could be 7 (decimal=point) or 7000 (decimal=comma)"."""
+    for number, (convention, value) in enumerate(readings.items()):
+        yield f"{' or' if number else 'could be'} {str(value).removesuffix('.0')} ("
+        yield from (Mention(notation.parameter, convention), ")")
