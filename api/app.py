@@ -16,11 +16,12 @@ from starlette.types import ASGIApp
 
 from goalfolio.api import openapi, problems
 from goalfolio.api.authentication import Authenticator
+from goalfolio.api.dependencies import AppState, Waker
+from goalfolio.api.lanes import Lanes
 from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
 from goalfolio.api.middleware import RequestMiddleware
 from goalfolio.api.routes import advice, batches, health, page, plans, plots, projections
-from goalfolio.api.service import Service, Waker
 from goalfolio.api.solution_cache import SolutionCache
 from goalfolio.api.uploads import Uploads
 from goalfolio.core.advice.advisor import warm_up_advice
@@ -39,13 +40,15 @@ log = logging.getLogger(__name__)
 
 
 def create_app(settings: Settings, broker: Waker | None, *, on_loopback: bool) -> ASGIApp:
-    service = _service(settings, broker, on_loopback)
-    return RequestMiddleware(
-        _routed(service), service.metrics
-    )  # outside FastAPI's own layers, so as to see its 500s too
+    database, lanes = Database(settings), Lanes()
+    authenticator = Authenticator(database, on_loopback=on_loopback)
+    solutions = SolutionCache(database, lanes.quick, settings.cache_bytes)
+    poller, metrics, uploads = LongPoller(database), Metrics(database), Uploads(settings)
+    state = AppState(settings, database, broker, authenticator, lanes, solutions, poller, metrics, uploads)
+    return RequestMiddleware(_with_routes(state), metrics)  # outside FastAPI's own layers, so as to see its 500s too
 
 
-def _routed(service: Service) -> FastAPI:
+def _with_routes(state: AppState) -> FastAPI:
     app = FastAPIOffline(
         title="Goalfolio",
         version=version("goalfolio"),
@@ -57,49 +60,32 @@ def _routed(service: Service) -> FastAPI:
         generate_unique_id_function=openapi.operation_id,
         redirect_slashes=False,
         openapi_tags=[{"name": name} for name in ("plans", "advice", "projections", "plots", "health")],
-        telemetry={"tracing": False, "logs": False, "metrics": False},  # it could export holdings
+        telemetry={"tracing": False, "logs": False, "metrics": False},  # traces could carry clients' holdings
     )
-    app.state.service = service
-    app.include_router(health.router)
-    app.include_router(plans.router)
-    app.include_router(projections.router)
-    app.include_router(batches.router)
-    app.include_router(plots.router)
-    app.include_router(page.router)
+    app.state.shared = state
+    for module in (health, plans, projections, batches, plots, page):
+        app.include_router(module.router)
     app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
     problems.handle_errors(app)
     openapi.add_components(app)
     return app
 
 
-def _service(settings: Settings, broker: Waker | None, on_loopback: bool) -> Service:
-    database = Database(settings)
-    authenticator = Authenticator(database, on_loopback=on_loopback)
-    solutions = SolutionCache(database, settings.cache_bytes)
-    return Service(
-        settings, database, broker, authenticator, solutions, LongPoller(database), Metrics(database), Uploads(settings)
-    )
-
-
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, Settings]]:
-    service: Service = app.state.service
+    state: AppState = app.state.shared
     warm_up_advice()
-    _calm_the_collector()
-    _on_shutdown_signal(service.long_poller.close)
-    log.info("the API is ready")
-    yield {"settings": service.settings}  # the server hands this to the protocol of each connection
-    service.database.close()
-
-
-def _calm_the_collector() -> None:
-    """Left alone, it takes a fifth of a batch's time, mostly to walk the objects of Numba and FastAPI again."""
+    # At its defaults the garbage collector takes a fifth of a batch's time, mostly on objects of Numba and FastAPI.
     gc.freeze()
     gc.set_threshold(5000)
+    _on_shutdown_signal(state.long_poller.close)
+    log.info("the API is ready")
+    yield {"settings": state.settings}  # the server hands this to the protocol of each connection
+    state.database.close()
 
 
 def _on_shutdown_signal(callback: Callable[[], None]) -> None:
-    """The server lets open requests finish before it ends the lifespan, so long polls must hear earlier."""
+    """The server lets open requests finish before it ends the lifespan, so long polls are ended at the signal."""
 
     def handle(servers_own: Callable[..., object], number: int, frame: FrameType | None) -> None:
         callback()

@@ -1,10 +1,11 @@
-"""Who is asking: the tenant of an API key, or the tenant `default` of a service that is still open."""
+"""Who is asking: the tenant of an API key, or the tenant `default` while the service needs no key."""
 
 import re
 from functools import lru_cache
 from ipaddress import ip_address
 
 from fastapi import Request
+from fastapi.concurrency import run_in_threadpool
 
 from goalfolio.api.body import CSV, JSON, media_type
 from goalfolio.api.ttl_lookup import TTLLookup
@@ -18,12 +19,12 @@ _HOST = re.compile(r"(?:\[(?P<ipv6>[^]]*)]|(?P<name>[^:]*))(?::[0-9]+)?")
 
 
 class Authenticator:
-    """The service is open while it listens on a loopback address and no key was ever made."""
+    """No key is needed while the service listens on a loopback address and no key was ever made."""
 
     def __init__(self, database: Database, *, on_loopback: bool) -> None:
         self._database = database
         self._on_loopback = on_loopback
-        self._tenants = TTLLookup(self._look_up)
+        self._tenants = TTLLookup[str | None, str](lambda digest: run_in_threadpool(self._look_up, digest))
 
     async def tenant(self, request: Request) -> str:
         if (authorization := request.headers.get("authorization")) is not None:
@@ -50,7 +51,7 @@ def _bearer_key(authorization: str) -> str:
 
 
 def _keep_web_pages_out(request: Request) -> None:
-    """A page can reach loopback under its own name by DNS rebinding, or send it a form without asking."""
+    """Any web page can reach a loopback address: by DNS rebinding, or by a form, which needs no CORS check."""
     host = request.headers.get("host", "")
     if not _names_loopback(host):
         raise ForeignOrigin("Without an API key, the Host header must be localhost or a loopback address.")

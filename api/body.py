@@ -20,20 +20,21 @@ def media_type(request: Request) -> str:
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
-async def read_json_body(request: Request, max_bytes: int) -> bytes:
+async def read_json_body(request: Request) -> bytes:
     if media_type(request) != JSON:
         raise UnsupportedMediaType(f"Send the body with the header Content-Type: {JSON}.")
-    return await read_body(request, max_bytes, "max_body_bytes")
+    return await read_body(request, "max_body_bytes")
 
 
-async def read_body(request: Request, max_bytes: int, limit_name: str) -> bytes:
-    """The body, inflated if it is gzip. It counts against its tenant's bytes in flight until the request ends."""
+async def read_body(request: Request, limit_name: str) -> bytes:
+    """The body, inflated if it is gzip, within the setting `limit_name`. It counts in `Uploads` until the answer."""
+    max_bytes: int = getattr(request.app.state.shared.settings, limit_name)
     inflater = Inflater() if is_gzipped(request) else None
     declared = float(request.headers.get("content-length", max_bytes))  # a chunked body declares no length
     _check_size(declared, max_bytes, limit_name)
-    uploads: Uploads = request.app.state.service.uploads
+    uploads: Uploads = request.app.state.shared.uploads
     reservation = await uploads.reserve(request.scope["tenant"], max_bytes if inflater else int(declared))
-    request.scope["fastapi_middleware_astack"].callback(uploads.shrink, reservation, 0)  # it exits after the answer
+    request.scope["fastapi_middleware_astack"].callback(uploads.shrink, reservation, 0)  # runs after the answer
     body = await _receive(request, inflater, max_bytes, limit_name)
     uploads.shrink(reservation, len(body))
     return body
@@ -42,7 +43,7 @@ async def read_body(request: Request, max_bytes: int, limit_name: str) -> bytes:
 async def _receive(request: Request, inflater: Inflater | None, max_bytes: int, limit_name: str) -> bytes:
     received = 0
     with io.BytesIO() as body:
-        async for chunk in _timely_chunks(request, request.app.state.service.settings):
+        async for chunk in _timely_chunks(request, request.app.state.shared.settings):
             received += len(chunk)
             body.write(await run_in_threadpool(inflater.inflate, chunk, max_bytes - body.tell()) if inflater else chunk)
             _check_size(max(received, body.tell()), max_bytes, limit_name)

@@ -7,7 +7,7 @@ from fastapi import Request
 from goalfolio.core.base.errors import Fault, InvalidInput, UnsupportedEncoding
 
 MAX_MEMBERS = 1000
-"""A gzip file may be several in a row. Each costs time, however little it holds."""
+"""A gzip file may be several compressed streams, its members, joined. Each costs time, however little it holds."""
 
 _GZIP_FORMAT = 16 + zlib.MAX_WBITS
 _NO_CODING = ("", "identity", "utf-8", "utf8")  # some clients put the charset in this header
@@ -27,7 +27,7 @@ class Inflater:
         self._members = 1
 
     def inflate(self, chunk: bytes, max_bytes: int) -> bytes:
-        """What the next chunk holds. Of too much, it gives one byte more than `max_bytes`."""
+        """The inflated chunk. It stops at `max_bytes` + 1, by which the caller sees that the body is too large."""
         parts = []
         while chunk and max_bytes >= 0:
             if self._member.eof:

@@ -1,4 +1,4 @@
-"""A position in a list, as a text that callers hand back unread."""
+"""A position in a list, as an opaque text that callers hand back."""
 
 import datetime as dt
 import re

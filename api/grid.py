@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from goalfolio.api.body import CSV, JSON
-from goalfolio.api.negotiation import best_media_type
 from goalfolio.api.responses import to_json
 from goalfolio.api.schema import GridFormat
 from goalfolio.core.advice.results import ValueGrid
@@ -54,9 +53,3 @@ EXPORTS: dict[GridFormat, Export] = {
     "csv": Export(CSV, _csv),
     "npz": Export("application/x-npz", _npz),
 }
-
-
-def accepted_format(accept: str) -> GridFormat:
-    """The format that an Accept header likes best, or JSON."""
-    names = {export.media_type: name for name, export in EXPORTS.items()}
-    return names[best_media_type(accept, list(names))]

@@ -1,4 +1,4 @@
-"""Admits work to threads. A lane bounds how much work of one kind is under way, in all and for each tenant."""
+"""Runs blocking work in threads. A lane limits how many threads one kind of work has, in all and for each tenant."""
 
 import asyncio
 import sys
@@ -25,7 +25,7 @@ At Python's own 5 ms, these waits add up to a second for a plot.
 
 
 class Lane:
-    """A tenant's further work waits outside the common queue, so that a flood cannot fill that."""
+    """Work first waits for one of its tenant's places and only then for a shared one, so no tenant fills the queue."""
 
     def __init__(self, *, places: int, for_each_tenant: int) -> None:
         self._places = CapacityLimiter(places)
@@ -45,10 +45,10 @@ class SlowLane:
         self._lane = Lane(places=places, for_each_tenant=for_each_tenant)
 
     async def run(self, tenant: str, work: Callable[[], Answer], receive: Receive) -> Answer:
-        """`receive` is the request's, whose body must have been read if it is needed."""
+        """`receive` is the request's ASGI channel. Read the body first: the watch for a disconnect discards it."""
         abandoned = threading.Event()
-        with CancelScope() as scope:  # it ends a wait for a place; work under way keeps its place until it has stopped
-            watch = asyncio.create_task(_on_departure(receive, abandoned.set, scope.cancel))
+        with CancelScope() as scope:  # cancelling ends a wait for a place; running work keeps its place until it stops
+            watch = asyncio.create_task(_on_disconnect(receive, abandoned.set, scope.cancel))
             try:
                 return await self._lane.run(tenant, partial(self._in_turns, tenant, work, abandoned))
             finally:
@@ -57,7 +57,7 @@ class SlowLane:
         raise ClientDisconnect
 
     def _in_turns(self, tenant: str, work: Callable[[], Answer], abandoned: threading.Event) -> Answer:
-        with suppress(Abandoned):  # its traceback would keep all that the work had in memory
+        with suppress(Abandoned):  # its traceback would keep the work's variables in memory
             return self._turns.run(tenant, work, abandoned)
         raise ClientDisconnect
 
@@ -74,10 +74,10 @@ class Lanes:
         self.plots = SlowLane(turns, places=8, for_each_tenant=1)
         self.small_batches = SlowLane(turns, places=12, for_each_tenant=2)
         self.large_batches = SlowLane(turns, places=2, for_each_tenant=1)
-        """Each takes hundreds of megabytes."""
+        """A large batch takes hundreds of megabytes."""
 
 
-async def _on_departure(receive: Receive, *calls: Callable[[], None]) -> None:
+async def _on_disconnect(receive: Receive, *calls: Callable[[], None]) -> None:
     while (await receive())["type"] != "http.disconnect":
         pass
     for call in calls:

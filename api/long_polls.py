@@ -11,7 +11,7 @@ from goalfolio.service.store.database import Database
 
 POLL_SECONDS = 0.02
 POLL_SECONDS_PER_WAITER = 0.001
-"""A longer query is asked less often, which keeps its share of the processor small."""
+"""With more waiters the query takes longer, so it is repeated less often."""
 
 
 class LongPoller:
@@ -39,12 +39,10 @@ class LongPoller:
 
     async def _poll(self) -> None:
         while waiters := dict(self._waiters):
+            ids = set(waiters.values())
             with suppress(DatabaseUnavailable):
-                unfinished = await self._worth_waiting_for(set(waiters.values()))
+                unfinished = () if self._closed else await run_in_threadpool(jobs.unfinished_among, self._database, ids)
                 for ended, job_id in waiters.items():
                     if job_id not in unfinished:
                         ended.set()
             await asyncio.sleep(POLL_SECONDS + POLL_SECONDS_PER_WAITER * len(waiters))
-
-    async def _worth_waiting_for(self, ids: set[str]) -> set[str]:
-        return set() if self._closed else await run_in_threadpool(jobs.unfinished_among, self._database, ids)

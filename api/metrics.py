@@ -48,14 +48,10 @@ class _Jobs(Collector):
         self._database = database
 
     def collect(self) -> list[Metric]:
-        """An outage leaves out the figures that are unknown, and is when the others matter most.
-
-        A frozen database is an error, here as on every route that needs it.
-        """
+        """In an outage the figures of jobs are left out, so that the others still show. A frozen database raises."""
         try:
             totals = tallies.every(self._database)
-            found = [*_queue(self._database), _job_seconds(totals), _failed_jobs(totals), _failed_attempts(totals)]
-            found.append(_disk(self._database))
+            found = [*_queue(self._database), _job_seconds(totals), *_failures(totals), _disk(self._database)]
         except DatabaseFrozen:
             raise
         except DatabaseUnavailable:
@@ -92,19 +88,14 @@ def _job_seconds(totals: Sequence[Tally]) -> Metric:
     return family
 
 
-def _failed_jobs(totals: Sequence[Tally]) -> Metric:
-    family = CounterMetricFamily("goalfolio_jobs_failed", "Jobs that ended as failed.", labels=["kind"])
+def _failures(totals: Sequence[Tally]) -> tuple[Metric, Metric]:
+    jobs = CounterMetricFamily("goalfolio_jobs_failed", "Jobs that ended as failed.", labels=["kind"])
+    attempts = CounterMetricFamily("goalfolio_attempts_failed", "Failed attempts, by cause.", labels=["kind", "code"])
     for kind in Kind:
-        family.add_metric([kind], sum(tally.times for tally in _select(totals, kind, Event.FAILED)))
-    return family
-
-
-def _failed_attempts(totals: Sequence[Tally]) -> Metric:
-    family = CounterMetricFamily("goalfolio_attempts_failed", "Failed attempts, by cause.", labels=["kind", "code"])
-    for kind in Kind:
+        jobs.add_metric([kind], sum(tally.times for tally in _select(totals, kind, Event.FAILED)))
         for tally in _select(totals, kind, Event.ATTEMPT_FAILED):
-            family.add_metric([kind, tally.label], tally.times)
-    return family
+            attempts.add_metric([kind, tally.label], tally.times)
+    return jobs, attempts
 
 
 def _select(totals: Sequence[Tally], kind: Kind, event: Event) -> list[Tally]:

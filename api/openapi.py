@@ -1,4 +1,4 @@
-"""Describes to OpenAPI what the routes read for themselves."""
+"""Describes parameters and bodies to OpenAPI. FastAPI cannot, since the routes read them from the raw request."""
 
 from http import HTTPStatus
 from typing import Any, TypeAlias, get_args
@@ -31,42 +31,21 @@ IDEMPOTENCY_KEY: Spec = {
     "description": "Makes a retry safe: the same key and body give the same resource, another body 422.",
     "schema": {"type": "string", "pattern": IDEMPOTENCY_KEY_PATTERN},
 }
-PLAN_BODY: Spec = {
-    "required": True,
-    "content": {
-        JSON: {
-            "schema": {"$ref": f"{_SCHEMAS}Plan"},
-            "examples": {
-                name: {
-                    "summary": each.summary,
-                    "value": each.plan,
-                    "x-holdings": {"cash": each.cash, "stock": each.stock},
-                }
-                for name, each in EXAMPLES.items()
-            },
-        }
-    },
+_PLAN_EXAMPLES = {
+    name: {"summary": each.summary, "value": each.plan, "x-holdings": {"cash": each.cash, "stock": each.stock}}
+    for name, each in EXAMPLES.items()
 }
-SCENARIO_BODY: Spec = {
-    "required": True,
-    "content": {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}},
-}
+_QUERY_EXAMPLES = [
+    {"id": "A-1", "plan_id": "PLAN_ID", "t": 0.9, "cash": 7, "stock": 0},
+    {"id": "A-2", "plan_id": "PLAN_ID", "t": 1, "cash": 2, "stock": 4.5, "funded": False},
+]
+PLAN_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Plan"}, "examples": _PLAN_EXAMPLES}}
+SCENARIO_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}}
 BATCH_BODY: Spec = {
-    "required": True,
-    "content": {
-        JSON: {
-            "schema": {"$ref": f"{_SCHEMAS}Batch"},
-            "example": {
-                "queries": [
-                    {"id": "A-1", "plan_id": "PLAN_ID", "t": 0.9, "cash": 7, "stock": 0},
-                    {"id": "A-2", "plan_id": "PLAN_ID", "t": 1, "cash": 2, "stock": 4.5, "funded": False},
-                ]
-            },
-        },
-        CSV: {
-            "schema": {"type": "string"},
-            "example": "id,plan_id,t,cash,stock,funded\nA-1,PLAN_ID,0.9,7,0,\nA-2,PLAN_ID,1,2,4.5,false\n",
-        },
+    JSON: {"schema": {"$ref": f"{_SCHEMAS}Batch"}, "example": {"queries": _QUERY_EXAMPLES}},
+    CSV: {
+        "schema": {"type": "string"},
+        "example": "id,plan_id,t,cash,stock,funded\nA-1,PLAN_ID,0.9,7,0,\nA-2,PLAN_ID,1,2,4.5,false\n",
     },
 }
 
@@ -96,9 +75,9 @@ def query(model: type[BaseModel], **example: object) -> list[Spec]:
 
 
 def operation(*parameters: Spec, body: Spec | None = None) -> Spec:
-    """What an operation under /v1 takes, beside an API key."""
+    """What an operation under /v1 takes, beside an API key. `body` has a schema for each media type."""
     spec = {"parameters": list(parameters), "security": [{"apiKey": []}]}
-    return spec if body is None else spec | {"requestBody": body}
+    return spec if body is None else spec | {"requestBody": {"required": True, "content": body}}
 
 
 def errors(*statuses: int) -> dict[int | str, Spec]:

@@ -53,7 +53,7 @@ class FieldError(BaseModel):
     mentions: list[errors.Mention] | None = Field(None, description="The parameters that `detail` names, in order.")
 
 
-class _Heading(BaseModel):
+class _TypeAndTitle(BaseModel):
     type: str
     title: str
 
@@ -70,34 +70,33 @@ class ErrorMembers(BaseModel):
     date: dt.date | None = Field(None, description="With `goal_overdue`: the day to ask for first.")
 
 
-class ProblemDetails(ErrorMembers, _Heading):
+class ProblemDetails(ErrorMembers, _TypeAndTitle):
     """An error, after RFC 9457."""
 
 
 def handle_errors(app: FastAPI) -> None:
-    app.exception_handler(errors.GoalfolioError)(_ours)
-    app.exception_handler(HTTPException)(_routing)
+    app.exception_handler(errors.GoalfolioError)(_goalfolio_error)
+    app.exception_handler(HTTPException)(_routing_error)
     app.exception_handler(ClientDisconnect)(_disconnected)
     app.exception_handler(Exception)(_unexpected)
 
 
 def describe(error: errors.GoalfolioError) -> dict[str, Any]:
-    """The members of the error's `ErrorMembers`."""
+    """The error as a dict with the fields of `ErrorMembers`. Those that do not apply are left out."""
     status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
-    members = {name: value for name, value in _members(error).items() if value is not None}
+    members = {name: value for name, value in _extra_members(error).items() if value is not None}
     return {"status": status, "code": error.code, "detail": str(error), **members}
 
 
-async def _ours(_request: Request, error: errors.GoalfolioError) -> Response:
+async def _goalfolio_error(_request: Request, error: errors.GoalfolioError) -> Response:
     problem = describe(error)
     if problem["status"] >= 500:
         log.error("%s: %s", error.code, error.__cause__ or error)
-    if isinstance(error, errors.UnsupportedEncoding):
-        return response(headers={"Accept-Encoding": "gzip"}, **problem)
-    return response(headers=_HEADERS.get(problem["status"]), **problem)
+    headers = {"Accept-Encoding": "gzip"} if isinstance(error, errors.UnsupportedEncoding) else None
+    return response(headers=headers or _HEADERS.get(problem["status"]), **problem)
 
 
-async def _routing(request: Request, error: HTTPException) -> Response:
+async def _routing_error(request: Request, error: HTTPException) -> Response:
     status = HTTPStatus(error.status_code)
     detail = f"{status.phrase}: {request.method} {printable(request.scope['path'])}. /docs lists the routes."
     headers = {"Allow": _allowed_methods(request)} if status is HTTPStatus.METHOD_NOT_ALLOWED else error.headers
@@ -105,7 +104,7 @@ async def _routing(request: Request, error: HTTPException) -> Response:
 
 
 def _allowed_methods(request: Request) -> str:
-    """The router names only those of the first route with this path."""
+    """The methods of all routes with this path. Starlette's own `Allow` has only those of the first."""
     routes = [route for route in iter_route_contexts(request.app.routes) if route.methods]
     matching = [route for route in routes if route.path_regex.match(request.scope["path"])]
     methods = {method for route in matching for method in route.methods or ()} or {"GET"}  # or else a static file
@@ -120,7 +119,7 @@ async def _unexpected(_request: Request, _error: Exception) -> Response:
     return response(500, "internal_error", "The service met an error of its own, and has logged it.")
 
 
-def _members(error: errors.GoalfolioError) -> dict[str, Any]:
+def _extra_members(error: errors.GoalfolioError) -> dict[str, Any]:
     match error:
         case errors.InvalidInput():
             return {"errors": [{k: v for k, v in vars(f).items() if v not in (None, ())} for f in error.faults]}

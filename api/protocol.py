@@ -76,7 +76,7 @@ class BoundedProtocol(HttpToolsProtocol):
         self._stop_write_timer()
 
     def _parse(self, data: bytes | memoryview) -> None:
-        """The parser takes what follows an offer to upgrade for another protocol, and so would drop the body."""
+        """After an `Upgrade` header, httptools takes the rest for another protocol, and so would drop the body."""
         while True:
             try:
                 return self.parser.feed_data(data)
@@ -95,7 +95,7 @@ class BoundedProtocol(HttpToolsProtocol):
         self.parser.feed_data(b"\r\n".join([b"%b %b HTTP/%b" % (method, self.url, version), *headers, b"", b""]))
 
     def _time_headers(self) -> None:
-        """The time runs from their first byte, so that to send them slowly gains nothing."""
+        """Start the headers' deadline at their first byte. Later bytes do not extend it."""
         if self._headers_are_timed:
             return
         self._headers_are_timed = True
@@ -105,7 +105,7 @@ class BoundedProtocol(HttpToolsProtocol):
         self.timeout_keep_alive_task = self.loop.call_later(self._max_silence, self._refuse, *refusal)
 
     def _time_writing(self, unsent_before: int | None = None) -> None:
-        """Drop a client that has stopped reading. To close would wait for it, with the answer in memory."""
+        """Abort if the client has stopped reading. `close()` would wait for it, with the answer still in memory."""
         unsent = self.transport.get_write_buffer_size()
         if unsent == unsent_before:
             self.transport.abort()

@@ -1,4 +1,4 @@
-"""Puts questions to stored solutions, through a cache of their decoded pages."""
+"""Puts questions to stored solutions, through a cache of their decoded blobs."""
 
 import math
 import threading
@@ -11,7 +11,7 @@ from typing import Protocol, TypeVar
 
 from cachetools import LRUCache
 
-from goalfolio.api.lanes import Lanes
+from goalfolio.api.lanes import Lane
 from goalfolio.api.ttl_lookup import TTLLookup
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import Moment
@@ -34,29 +34,29 @@ class Ask(Protocol):
 
 
 class SolutionCache:
-    def __init__(self, database: Database, cache_bytes: int) -> None:
+    def __init__(self, database: Database, lane: Lane, cache_bytes: int) -> None:
         self._database = database
-        self.lanes = Lanes()
-        self._solved = TTLLookup[JobRef, None](partial(_check_solved, database), self._in_quick_lane)
+        self._lane = lane
+        self._solved = TTLLookup[JobRef, None](lambda plan: lane.run(plan.tenant, partial(self._check_solved, plan)))
         self._cache = LRUCache[JobRef, tuple[Advisor, int]](cache_bytes, getsizeof=itemgetter(1))
-        """Each advisor, and its size when it was last kept. It holds on to its pages, so they leave together."""
+        """For each plan, its advisor and that advisor's size in bytes. An advisor holds its plan's decoded blobs."""
         self._cache_lock = threading.Lock()
 
     async def ask(self, plan: JobRef, moment: Moment, question: Callable[[Advisor], Answer]) -> Answer:
-        """For a question of microseconds. If its moment needs no read, it is answered on the event loop."""
+        """For a question of microseconds. It runs on the event loop if all that its moment needs is cached."""
         await self._solved.get(plan)
         advisor = self._advisor(plan)
         if advisor.lacking(moment):
-            return await self.lanes.quick.run(plan.tenant, partial(self._answer, plan, question))
+            return await self._lane.run(plan.tenant, partial(self._answer, plan, question))
         return self._answer(plan, question, advisor)
 
     async def prepare(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
-        """For a question that takes long: the work of answering it, to be run in one of the slow `lanes`."""
+        """For a slow question. Checks that the plan is solved, and returns the work to be run in a `SlowLane`."""
         await self._solved.get(plan)
         return partial(self._answer, plan, question)
 
-    def of_each(self, tenant: str, moments: Mapping[str, Moment | None]) -> Iterator[tuple[str, Ask]]:
-        """For a batch: a way to ask each of these plans, with what its moment needs read ahead. Blocks."""
+    def for_batch(self, tenant: str, moments: Mapping[str, Moment | None]) -> Iterator[tuple[str, Ask]]:
+        """Yields each plan's id and a function that asks it. The blobs for its moment are read ahead. Blocks."""
         statuses = jobs.statuses(self._database, tenant, Kind.PLAN, moments)
         plans = (JobRef(tenant, Kind.PLAN, plan_id) for plan_id in moments)
         while group := list(islice(plans, PLANS_READ_TOGETHER)):
@@ -66,11 +66,12 @@ class SolutionCache:
                 yield plan.id, partial(self._answer_if_solved, plan, statuses.get(plan.id))
 
     def forget(self, plan: JobRef) -> None:
-        """Stop answering for a deleted plan now. Other processes follow when their memory of it lapses."""
+        """Stop answering for a deleted plan now. Other processes follow when their `TTLLookup` expires."""
         self._solved.forget(plan)
 
-    async def _in_quick_lane(self, look_up: Callable[[JobRef], None], plan: JobRef) -> None:
-        await self.lanes.quick.run(plan.tenant, partial(look_up, plan))
+    def _check_solved(self, plan: JobRef) -> None:
+        if (status := jobs.status(self._database, plan)) is not Status.SUCCEEDED:
+            raise plan.not_solved(status)
 
     def _answer_if_solved(self, plan: JobRef, status: Status | None, question: Callable[[Advisor], Answer]) -> Answer:
         if status is not Status.SUCCEEDED:
@@ -95,7 +96,7 @@ class SolutionCache:
         try:
             return blobs.get(self._database, plan.id, name)
         except DamagedSolution as error:
-            _check_solved(self._database, plan)  # a plan that was deleted meanwhile is not damaged
+            self._check_solved(plan)  # a plan that was deleted meanwhile is not damaged
             raise DamagedSolution(f"Plan {plan.id}: {error}") from error
 
     def _read_ahead(self, moments: Mapping[JobRef, Moment]) -> None:
@@ -114,8 +115,3 @@ class SolutionCache:
             self._cache.pop(plan, None)
             if (size := advisor.nbytes) <= self._cache.maxsize:
                 self._cache[plan] = advisor, size
-
-
-def _check_solved(database: Database, plan: JobRef) -> None:
-    if (status := jobs.status(database, plan)) is not Status.SUCCEEDED:
-        raise plan.not_solved(status)

@@ -1,4 +1,4 @@
-"""Shares the interpreter between the threads that do long work, a slice at a time, tenant by tenant."""
+"""A fair scheduler for the threads that do long work. They run a time slice each, and switch only at `pause()`."""
 
 import threading
 import time
@@ -40,7 +40,7 @@ class Turns:
         self._changed = threading.Condition()
         self._waiting: list[_Task] = []
         self._running_since: dict[_Task, float] = {}
-        self._charges: dict[str, tuple[float, float]] = {}
+        self._usage: dict[str, tuple[float, float]] = {}
         """For each tenant, the seconds that it had used when its last turn ended, and when that was."""
 
     @property
@@ -84,21 +84,21 @@ class Turns:
         with self._changed:
             if (since := self._running_since.pop(task, None)) is not None:
                 now = self._clock()
-                self._charges[task.tenant] = self._used(task.tenant, now) + now - since, now
+                self._usage[task.tenant] = self._used(task.tenant, now) + now - since, now
                 self._changed.notify_all()
 
     def _next(self) -> _Task | None:
-        """Of one tenant's tasks, the one that has waited longest."""
+        """The longest-waiting task of the tenant that has used the least time, among the tenants with none running."""
         now, busy = self._clock(), {task.tenant for task in self._running_since}
         candidates = (task for task in self._waiting if task.tenant not in busy)
         return min(candidates, key=lambda task: self._used(task.tenant, now), default=None)
 
     def _may_run_beside(self, task: _Task, running: _Task) -> bool:
-        """Whether the running task has overstayed, and its tenant has by now used more time than this task's."""
+        """Whether the running task is past `PATIENCE_SECONDS`, and its tenant has used more time than this task's."""
         now = self._clock()
         seconds = now - self._running_since[running]
         return seconds >= PATIENCE_SECONDS and self._used(running.tenant, now) + seconds > self._used(task.tenant, now)
 
     def _used(self, tenant: str, now: float) -> float:
-        seconds, then = self._charges.get(tenant, (0.0, now))
+        seconds, then = self._usage.get(tenant, (0.0, now))
         return float(seconds * 0.5 ** ((now - then) / HALF_LIFE_SECONDS))

@@ -9,7 +9,7 @@ from goalfolio.core.base.errors import TooManyUploads
 from goalfolio.service.settings import Settings
 
 MAX_WAITING = 64
-"""Of one tenant's requests. The server has read the start of each one's body."""
+"""How many of a tenant's requests may wait for room. The start of each one's body is in memory already."""
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Reservation:
 
 
 class Uploads:
-    """A tenant may hold as many bytes as it leaves free: the first half of them, the next a quarter, and so on."""
+    """A tenant may hold as many bytes as it leaves free: one tenant half of all, a second a quarter, and so on."""
 
     def __init__(self, settings: Settings) -> None:
         largest_body = max(settings.max_body_bytes, settings.max_batch_bytes)

@@ -61,7 +61,7 @@ def _csv_rows(text: str) -> list[dict[str, Any]]:
 
 
 def _show(results: list[dict[str, Any]]) -> None:
-    """Of a long list, the first rows on which there is something to do."""
+    """Prints the orders and payments. A long list is cut to the first rows on which there is something to do."""
     rows = list(enumerate(results, 1))
     if len(rows) > MOST_ROWS_SHOWN:
         rows = [(n, each) for n, each in rows if each.get("action") != "hold" or each["funding"]][:MOST_ROWS_SHOWN]
@@ -80,11 +80,8 @@ def _cells(number: int, result: dict[str, Any]) -> tuple[str, ...]:
         return name, "error", "", "", "", f"Line {error['line']}: {error['detail']}"
     order = ("", "", "")
     if result["action"] != "hold":
-        order = (
-            _amount(result["amount"]),
-            f"{result['shares']:,.10g}" if result["shares"] else "",
-            _amount(result["fee"]),
-        )
+        shares = f"{result['shares']:,.10g}" if result["shares"] else ""
+        order = _amount(result["amount"]), shares, _amount(result["fee"])
     reason = " ".join(notice["detail"] for notice in (result["reason"], *result["warnings"]))
     return name, result["action"], *order, reason
 

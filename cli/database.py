@@ -10,7 +10,7 @@ from goalfolio.service.store.database import Database
 
 @contextmanager
 def up_to_date(settings: Settings) -> Iterator[Database]:
-    """SQLite is migrated on the spot. Other versions may share PostgreSQL, so its operator decides."""
+    """SQLite is migrated on the spot. PostgreSQL is only checked, since other versions may be using it."""
     with closing(Database(settings)) as database:
         if database.is_sqlite:
             migrations.migrate(database)

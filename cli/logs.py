@@ -42,7 +42,7 @@ def _add_origin(_logger: object, _method: str, event: EventDict) -> EventDict:
 
 
 def _without_values(exc_info: ExcInfo) -> str:
-    """Each error's type and stack. Its text may quote a client's holdings, unless the system wrote it."""
+    """Each error's type and stack. Only an OSError keeps its text, since any other may quote a client's holdings."""
     return "\nwhich followed from\n".join(
         "".join(traceback.format_tb(error.__traceback__))
         + (repr(error) if isinstance(error, OSError) else type(error).__name__)

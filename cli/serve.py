@@ -13,10 +13,8 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
-from goalfolio.cli.database import up_to_date
-from goalfolio.cli.exits import exit_on_signals
 from goalfolio.cli.logs import log_to_stderr
-from goalfolio.cli.worker import solver_process
+from goalfolio.cli.worker import solver_process, start_up
 from goalfolio.core.base.errors import Misconfigured
 from goalfolio.service.settings import Settings, read_settings
 from goalfolio.worker.broker import MessageBroker
@@ -30,10 +28,7 @@ log = logging.getLogger(__name__)
 
 def serve(host: str, port: int, processes: int) -> None:
     settings = read_settings()
-    log_to_stderr(settings)
-    exit_on_signals()
-    with up_to_date(settings) as database:
-        log.info("the database is %s", database)
+    start_up(settings)
     with _bind(host, port) as listener, nullcontext() if settings.broker_url else solver_process(settings):
         log.info("starting on %s, with the page at / and the reference at /docs", _url(listener))
         config = _config(settings, ip_address(listener.getsockname()[0]).is_loopback, processes)
@@ -91,6 +86,5 @@ def _application(settings: Settings, on_loopback: bool) -> ASGIApp:
 
     log_to_stderr(settings)
     end_with_parent()
-    return create_app(
-        settings, MessageBroker(settings.broker_url) if settings.broker_url else None, on_loopback=on_loopback
-    )
+    broker = MessageBroker(settings.broker_url) if settings.broker_url else None
+    return create_app(settings, broker, on_loopback=on_loopback)

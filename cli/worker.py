@@ -24,10 +24,7 @@ def work() -> None:
             "A worker needs GOALFOLIO_BROKER_URL, such as redis://localhost:6379/0. "
             "Without a broker, `goalfolio serve` solves plans itself."
         )
-    log_to_stderr(settings)
-    exit_on_signals()
-    with up_to_date(settings) as database:
-        log.info("the database is %s", database)
+    start_up(settings)
     with solver_process(settings):
         while True:
             signal.pause()
@@ -40,6 +37,14 @@ def check() -> None:
                 f"No worker on this machine was heard from within a lease, in the database at {database}. "
                 "A worker is silent while it cannot log in to its broker; its log says why."
             )
+
+
+def start_up(settings: Settings) -> None:
+    """What both `serve` and `worker` do first."""
+    log_to_stderr(settings)
+    exit_on_signals()
+    with up_to_date(settings) as database:
+        log.info("the database is %s", database)
 
 
 def solver_process(settings: Settings) -> Supervisor:

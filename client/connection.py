@@ -25,7 +25,7 @@ FIRST_PAUSE_SECONDS = 0.25
 LONGEST_PAUSE_SECONDS = 30.0
 CONNECT_SECONDS = 10.0
 
-_PASSING = {408, 429, 502, 503, 504}
+_TRANSIENT_STATUSES = {408, 429, 502, 503, 504}
 _adapter = cache(TypeAdapter)
 
 
@@ -54,13 +54,13 @@ class Connection:
         content, media_type = (body, "text/csv") if isinstance(body, bytes) else (_json(body), "application/json")
         headers = {**(headers or {}), "Content-Type": media_type}
         request = self._http.build_request(method, path, params=given, headers=headers, content=content)
-        response, repeated = self._persist(request)
-        # A deletion whose answer was lost has worked.
+        response, repeated = self._send_with_retries(request)
+        # A 404 to a repeated DELETE means that the first one worked, and only its answer was lost.
         if response.is_success or (repeated and (method, response.status_code) == ("DELETE", 404)):
             return response
         raise error_in(response)
 
-    def _persist(self, request: httpx.Request) -> tuple[httpx.Response, bool]:
+    def _send_with_retries(self, request: httpx.Request) -> tuple[httpx.Response, bool]:
         """The first answer that is final, or else the last; and whether the request was repeated for it."""
         tries = 0
         while True:
@@ -72,7 +72,7 @@ class Connection:
                     raise Unreachable(f"No answer from {where}: {str(error) or type(error).__name__}") from error
                 time.sleep(_pause(tries))
             else:
-                if response.status_code not in _PASSING or tries >= self._retries:
+                if response.status_code not in _TRANSIENT_STATUSES or tries >= self._retries:
                     return response, tries > 0
                 time.sleep(_pause(tries, _asked_pause(response.headers)))
             tries += 1
@@ -102,7 +102,7 @@ def _base_url(url: str) -> httpx.URL:
 
 
 def _pause(tries: int, asked: float = 0) -> float:
-    """It doubles with each try, and varies so that many clients do not come back at once."""
+    """The seconds before a retry. They double with each try, and vary so that clients do not return together."""
     return min(max(asked, FIRST_PAUSE_SECONDS * 2.0 ** min(tries, 10)) * random.uniform(1, 1.5), LONGEST_PAUSE_SECONDS)
 
 
@@ -125,7 +125,7 @@ def _http_date(text: str) -> dt.datetime | None:
 
 
 def _is_bad_certificate(error: BaseException | None) -> bool:
-    """Another try would meet the same one."""
+    """Whether the server's certificate was rejected, which no retry would change."""
     while error and not isinstance(error, ssl.SSLCertVerificationError):
         error = error.__cause__ or error.__context__
     return error is not None

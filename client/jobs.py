@@ -14,7 +14,7 @@ from goalfolio.service.job import Job, Kind, Result, Status
 LONGEST_POLL_SECONDS = 25
 """Proxies often close a silent connection after 30."""
 POLL_PAUSE_SECONDS = 0.1
-"""`Prefer` takes whole seconds, so the last part of one is polled. A server that shuts down also answers at once."""
+"""Between polls that return at once: in the last second of a timeout, or while a server shuts down."""
 
 
 class Jobs(Generic[Result]):

@@ -6,7 +6,7 @@ from contextvars import copy_context
 from typing import Self
 
 
-class Background:
+class BackgroundThread:
     """`loop` must return once `_done` is set. It inherits the context, which names the job in the log."""
 
     def __init__(self, name: str, loop: Callable[[], None]) -> None:

@@ -6,17 +6,16 @@ import queue
 import ssl
 import threading
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 from urllib.parse import urlsplit
 
 from celery import Celery
-from redis import Redis
 
 QUEUE = "goalfolio"
 WAKE_TASK = "goalfolio.wake"
 TIMEOUT_SECONDS = 2
 MAX_MESSAGES = 100
-"""The most that wait, in a sender and in Redis. A woken worker runs every job that waits, so few are needed."""
+"""The most messages kept, in a sender and in Redis. A woken worker runs every job that waits, so few are needed."""
 VERIFIED_TLS = {"ssl_cert_reqs": ssl.CERT_REQUIRED, "ssl_check_hostname": True}
 """Without options, Celery accepts any certificate. Any `ssl_` parameter in the URL, such as `ssl_ca_certs`, replaces
 them all, and then redis-py's defaults verify in the same way."""
@@ -70,11 +69,11 @@ class MessageBroker:
             self._unsent.put_nowait(None)
 
     def is_reachable(self) -> bool:
-        """Whether Redis lets us log in and look at the queue. Each new cause why not is logged."""
+        """Whether Redis lets us log in and look at the queue. A failure is logged when its cause changes."""
         try:
             with self._app.connection_for_write() as connection:
                 connection.ensure_connection(max_retries=0)
-                _client(connection.default_channel).llen(QUEUE)
+                cast(Any, connection.default_channel).client.llen(QUEUE)
         except Exception as error:  # kombu, redis-py and the socket each have errors of their own
             if str(error) != self._last_refusal:
                 log.warning("the broker is not available: %s", error)
@@ -95,9 +94,4 @@ class MessageBroker:
         with self._app.producer_or_acquire() as producer:
             # The one retry replaces a connection that a restart of Redis broke.
             self._app.send_task(WAKE_TASK, producer=producer, retry_policy={"max_retries": 1, "interval_start": 0})
-            _client(producer.channel).ltrim(QUEUE, 0, MAX_MESSAGES - 1)
-
-
-def _client(channel: Any) -> Redis:
-    client: Redis = channel.client
-    return client
+            cast(Any, producer.channel).client.ltrim(QUEUE, 0, MAX_MESSAGES - 1)

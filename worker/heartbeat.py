@@ -9,14 +9,14 @@ from goalfolio.core.base.notice import Notice
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import queue
 from goalfolio.service.store.database import Database
-from goalfolio.worker.background import Background
+from goalfolio.worker.background import BackgroundThread
 
 BEAT_SECONDS = 0.25
 
 log = logging.getLogger(__name__)
 
 
-class Heartbeat(Background):
+class Heartbeat(BackgroundThread):
     """While entered, writes `progress` and renews the lease. `lost` says that the job is no longer ours."""
 
     def __init__(self, database: Database, attempt: queue.Attempt, settings: Settings) -> None:

@@ -43,16 +43,14 @@ class Runner:
 
     def drain(self) -> None:
         """Run jobs until none waits."""
+        kinds, lease_seconds = self._tasks.keys(), self._settings.lease_seconds
         try:
-            while not self.stopping and (attempt := self._claim()):
+            while not self.stopping and (attempt := queue.claim(self._database, kinds, lease_seconds)):
                 with bound_contextvars(job_id=attempt.job_id, kind=attempt.kind, attempt=attempt.number):
                     self._run(attempt)
         except DatabaseUnavailable as error:
             log.warning("no job can run: %s: %s", error.code, error.__cause__ or error)
             time.sleep(OUTAGE_PAUSE_SECONDS)
-
-    def _claim(self) -> Attempt | None:
-        return queue.claim(self._database, self._tasks.keys(), self._settings.lease_seconds)
 
     def _run(self, attempt: Attempt) -> None:
         log.info("an attempt started")
@@ -82,12 +80,12 @@ class Runner:
             raise Interrupted
 
     def _record(self, outcome: str, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
-        held = self._through_outage(attempt, partial(ending, self._database, attempt, *details))
+        stored = self._through_outage(attempt, partial(ending, self._database, attempt, *details))
         seconds = round(time.monotonic() - attempt.claimed, 3)
-        log.info("an attempt ended", extra={"outcome": outcome if held else "discarded", "seconds": seconds})
+        log.info("an attempt ended", extra={"outcome": outcome if stored else "discarded", "seconds": seconds})
 
     def _through_outage(self, attempt: Attempt, write: Callable[[], bool]) -> bool:
-        """Keep trying, so that no work is wasted: for a lease if the database is down, and while its disk is full."""
+        """Retry the write, so that no work is wasted: for one lease in an outage, and as long as the disk is full."""
         deadline = time.monotonic() + self._settings.lease_seconds
         while time.monotonic() < deadline and not self.stopping:
             try:

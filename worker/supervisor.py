@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from multiprocessing.process import BaseProcess
 
-from goalfolio.worker.background import Background
+from goalfolio.worker.background import BackgroundThread
 
 RESTART_SECONDS = 1
 GRACE_SECONDS = 8
@@ -18,7 +18,7 @@ GRACE_SECONDS = 8
 log = logging.getLogger(__name__)
 
 
-class Supervisor(Background):
+class Supervisor(BackgroundThread):
     """While entered, runs `work`, which must be picklable, in a child process."""
 
     def __init__(self, work: Callable[[], None]) -> None:
@@ -49,10 +49,10 @@ class Supervisor(Background):
 def end_with_parent() -> None:
     """In a child process: shut down as for SIGTERM once the parent is gone, even if that was killed."""
     if parent := multiprocessing.parent_process():
-        threading.Thread(target=_outlive_briefly, args=(parent,), name="orphan", daemon=True).start()
+        threading.Thread(target=_end_after, args=(parent,), name="orphan", daemon=True).start()
 
 
-def _outlive_briefly(parent: BaseProcess) -> None:
+def _end_after(parent: BaseProcess) -> None:
     parent.join()
     os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(GRACE_SECONDS)

@@ -12,7 +12,7 @@ from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import queue, retention, workers
 from goalfolio.service.store.database import Database
-from goalfolio.worker.background import Background
+from goalfolio.worker.background import BackgroundThread
 
 SWEEPS_PER_LEASE = 5
 
@@ -24,7 +24,7 @@ def host_prefix() -> str:
     return f"{socket.gethostname()}:"
 
 
-class Sweeper(Background):
+class Sweeper(BackgroundThread):
     """While entered, sweeps from a thread, calls `wake` while jobs wait, and shows the worker as alive.
 
     A worker that cannot be woken takes no job, so it counts as alive only while `can_be_woken` says yes.
@@ -43,7 +43,7 @@ class Sweeper(Background):
         self._wake = wake
         self._can_be_woken = can_be_woken
         self._name = f"{host_prefix()}{os.getpid()}:{secrets.token_hex(4)}"
-        self._in_touch = False
+        self._database_was_up = False
 
     def __exit__(self, *_error: object) -> None:
         super().__exit__()
@@ -55,7 +55,7 @@ class Sweeper(Background):
             try:
                 self._sweep()
             except DatabaseUnavailable:
-                self._in_touch = False
+                self._database_was_up = False
                 log.warning("no sweep, as the database is not available")
             except Exception:
                 log.exception("the sweep failed")
@@ -64,11 +64,11 @@ class Sweeper(Background):
     def _sweep(self) -> None:
         if self._can_be_woken():
             workers.check_in(self._database, self._name, self._settings.lease_seconds)
-        # No lease can be renewed during an outage, so after one the heartbeats get a round's head start.
-        if self._in_touch:
+        # No lease can be renewed during an outage, so the first sweep after one lets the heartbeats catch up.
+        if self._database_was_up:
             for job_id in queue.sweep(self._database, self._settings.max_attempts):
                 log.warning("a lease ran out", extra={"job_id": job_id})
-        self._in_touch = True
+        self._database_was_up = True
         if self._wake and queue.waiting_tenants(self._database, list(Kind)):
             self._wake()
         if days := self._settings.retention_days:

@@ -1,15 +1,13 @@
-"""Answers rows plan by plan, so that each solution is read once and each moment decided together."""
+"""Answers rows plan by plan, so that each solution is read once and the rows of a moment are decided together."""
 
 import datetime as dt
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import TypeAlias
 
 from goalfolio.api.batch.rows import to_query
 from goalfolio.api.solution_cache import Ask, SolutionCache
-from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.base.errors import (
@@ -26,7 +24,7 @@ from goalfolio.service.sheets import Row, could_mean, is_hundredth
 RowOutcome: TypeAlias = Action | GoalfolioError
 
 CHUNK = 200
-"""Rows in hand at once. Their objects then stay in the processor's cache, and die before they are collected."""
+"""How many rows are answered at once. So few stay in the processor's cache, and leave the garbage collector idle."""
 
 log = logging.getLogger(__name__)
 
@@ -34,11 +32,11 @@ log = logging.getLogger(__name__)
 def answer(
     rows: Sequence[Row], solutions: SolutionCache, tenant: str, max_plans: int
 ) -> Iterator[tuple[list[int], list[RowOutcome]]]:
-    """The numbers of some rows and their outcomes, until each row has had its turn. Blocks."""
+    """Yields a chunk at a time: the positions of its rows in `rows`, and their outcomes. Blocks."""
     numbers_by_plan = _by_plan(rows, max_plans)
     firsts = {plan_id: to_query(rows[numbers[0]]) for plan_id, numbers in numbers_by_plan.items()}
     moments = {plan_id: first if isinstance(first, Query) else None for plan_id, first in firsts.items()}
-    for plan_id, ask in solutions.of_each(tenant, moments):
+    for plan_id, ask in solutions.for_batch(tenant, moments):
         numbers = sorted(numbers_by_plan[plan_id], key=lambda number: _moment(rows[number]))
         damage = None
         for start in range(0, len(numbers), CHUNK):
@@ -63,7 +61,7 @@ def _by_plan(rows: Sequence[Row], max_plans: int) -> dict[str, list[int]]:
 
 
 def _moment(row: Row) -> tuple[int, float]:
-    """A key that brings the rows of a moment together, whatever a row holds."""
+    """A sort key that brings the rows of a moment together. It takes rows that are not yet validated."""
     date, t = row.values.get("date"), row.values.get("t")
     return date.toordinal() if isinstance(date, dt.date) else 0, t if isinstance(t, (float, int)) else 0
 
@@ -78,28 +76,25 @@ def _outcomes(rows: list[Row], ask: Ask) -> list[RowOutcome]:
     for number, row in enumerate(rows):
         if not row.currencies or row.faults:
             continue
-        if (currency or isinstance(outcomes[number], Action)) and (error := _foreign_money(row, currency)):
+        if (currency or isinstance(outcomes[number], Action)) and (error := _currency_mismatch(row, currency)):
             outcomes[number] = error
     return outcomes
 
 
 def _ask(ask: Ask, queries: Sequence[Query]) -> tuple[str | None, list[RowOutcome]]:
     try:
-        return ask(partial(_currency_and_actions, queries))
+        return ask(lambda advisor: (advisor.manifest.currency, advisor.actions(queries)))
     except (NotFound, NotSolved, DamagedSolution, NewerFormat) as error:
         return None, [error.with_traceback(None)] * len(queries)
 
 
-def _currency_and_actions(queries: Sequence[Query], advisor: Advisor) -> tuple[str | None, list[RowOutcome]]:
-    return advisor.manifest.currency, advisor.actions(queries)
-
-
-def _foreign_money(row: Row, currency: str | None) -> InvalidInput | None:
+def _currency_mismatch(row: Row, currency: str | None) -> InvalidInput | None:
     for sign in row.currencies:
         if not currency and is_hundredth(sign):
-            return InvalidInput(
-                Fault(f"the row has an amount in {sign}, but the plan has no currency to convert it to")
-            )
-        if currency and not could_mean(sign, currency):
-            return InvalidInput(Fault(f"the row has an amount in {sign}, but the plan's currency is {currency}"))
+            mismatch = "the plan has no currency to convert it to"
+        elif currency and not could_mean(sign, currency):
+            mismatch = f"the plan's currency is {currency}"
+        else:
+            continue
+        return InvalidInput(Fault(f"the row has an amount in {sign}, but {mismatch}"))
     return None

@@ -1,4 +1,4 @@
-"""Says what is wrong with a row at about the cost of answering one, as a batch may hold nothing but bad rows."""
+"""Turns a row's validation errors into faults. It caches them, since a batch may hold nothing but bad rows."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -22,21 +22,21 @@ _LONGEST_EXPLAINED = 50
 
 
 @dataclass(frozen=True)
-class _Complaint:
-    """What validation says of one field. Those with the same words are equal, whichever row they are about."""
+class _FieldErrors:
+    """Pydantic's errors for one field, as a cache key. Only their places and messages count, not the row's values."""
 
-    words: tuple[tuple[object, ...], ...]
+    messages: tuple[tuple[object, ...], ...]
     lines: list[Any] = field(compare=False)
 
 
 class UnknownNames:
-    """Those of one batch. Looking for the name that was meant is slow, so only the first few are explained."""
+    """The unknown field names of one batch. "Did you mean" is slow to work out, so only the first few get it."""
 
     def __init__(self) -> None:
         self._explained = set[str]()
 
     def faults(self, query: dict[str, Any]) -> tuple[Fault, ...]:
-        """None if the query can be left to validation, which explains."""
+        """A bare fault for each unknown name, or none if validation may report them with its suggestions."""
         unknown = list(islice((name for name in query if name not in NAMES), MAX_ROW_FAULTS + 1))
         if len(self._explained) < _MOST_EXPLAINED:
             self._explained.update(name for name in unknown if len(name) <= _LONGEST_EXPLAINED)
@@ -47,15 +47,13 @@ class UnknownNames:
 
 def refusal(error: ValidationError) -> InvalidInput:
     by_field = groupby(error.errors(include_url=False), key=lambda line: line["loc"][:1])
-    return InvalidInput(*(_fault(_complaint(list(lines))) for _, lines in islice(by_field, MAX_ROW_FAULTS)))
-
-
-def _complaint(lines: list[Any]) -> _Complaint:
-    return _Complaint(tuple((line["loc"], line["msg"]) for line in lines), lines)
+    groups = (list(lines) for _, lines in islice(by_field, MAX_ROW_FAULTS))
+    keys = (_FieldErrors(tuple((line["loc"], line["msg"]) for line in lines), lines) for lines in groups)
+    return InvalidInput(*map(_fault, keys))
 
 
 @lru_cache(maxsize=1024)
-def _fault(complaint: _Complaint) -> Fault:
-    error = ValidationError.from_exception_data(BatchQuery.__name__, complaint.lines)
-    complaint.lines.clear()  # they hold the row's values, which the cache must not keep
+def _fault(errors: _FieldErrors) -> Fault:
+    error = ValidationError.from_exception_data(BatchQuery.__name__, errors.lines)
+    errors.lines.clear()  # they hold the row's values, which the cache must not keep
     return faults_of(error, BatchQuery, parameters=True)[0]

@@ -20,10 +20,10 @@ from goalfolio.service.settings import Settings
 from goalfolio.service.sheets import HoldingsLayout, Row, read_holdings, refuse_repeats
 
 NO_LINE = 0
-"""For the rows of JSON, whose place in the list says enough."""
+"""The line number of a JSON row, which has none: its position in the list identifies it."""
 
 _MARKS_PER_ROW = 32
-"""Commas and opening brackets: over twice what a query with every field has."""
+"""The most commas and opening brackets that a row may average: over twice what a query with every field has."""
 _NO_OBJECT = (Fault("the query must be an object"),)
 _DAY = TypeAdapter[dt.date](Day)
 _VALIDATE = BatchQuery.__pydantic_validator__.validate_python
@@ -36,7 +36,7 @@ def csv_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row
         if given.isdisjoint((name, *others)):
             detail = f"is required, as the file has no column {' or '.join((name, *others))}; or send "
             raise InvalidInput(fault_mentioning(detail, Mention(f"{name}_column"), parameter=name))
-    rows = _completed(sheet.rows, options)
+    rows = _with_shared_fields(sheet.rows, options)
     refuse_repeats(rows)
     return rows
 
@@ -45,11 +45,11 @@ def json_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Ro
     if for_csv := sorted(options.model_fields_set & HoldingsLayout.model_fields.keys()):
         raise InvalidInput(*(Fault("is for a CSV body, and this one is JSON", parameter=name) for name in for_csv))
     unknown = UnknownNames()
-    return _completed([_json_row(query, unknown) for query in with_pauses(_queries(body, settings))], options)
+    return _with_shared_fields([_json_row(query, unknown) for query in with_pauses(_queries(body, settings))], options)
 
 
 def echo(row: Row, field: str) -> RowId:
-    """An id of a faulty row, if it is safe to send back."""
+    """The `id` or `plan_id` of a faulty row, or None if it is not safe to send back."""
     sent = row.values.get(field)
     return sent if type(sent) is int or (type(sent) is str and is_storable(sent)) else None
 
@@ -69,14 +69,14 @@ def _queries(body: bytes, settings: Settings) -> list[object]:
     too_many = Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries")
     if sum(map(body.count, b",[{")) > _MARKS_PER_ROW * limit + 1000:  # before parsing, which would take gigabytes
         raise InvalidInput(too_many)
-    document = load_json(body, settings.max_json_depth)
-    queries = _unwrapped(document)
+    queries = _unwrapped(load_json(body, settings.max_json_depth))
     if len(queries) > limit:
         raise InvalidInput(too_many)
     return queries
 
 
 def _unwrapped(document: Any) -> list[object]:
+    """The list of queries. Only the object around it is validated here."""
     if repeats_a_key(document):
         raise InvalidInput(next(json_faults(document, 1)))
     queries = None
@@ -114,7 +114,7 @@ def _for_all_rows(options: BatchOptions) -> dict[str, Any]:
     return options.model_dump(include=set(ForAllRows.model_fields), exclude_none=True)
 
 
-def _completed(rows: list[Row], options: BatchOptions) -> list[Row]:
+def _with_shared_fields(rows: list[Row], options: BatchOptions) -> list[Row]:
     for name, shared in _for_all_rows(options).items():
         for row in rows:
             if (own := row.values.get(name)) is None:

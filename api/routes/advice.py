@@ -8,16 +8,17 @@ from fastapi.routing import APIRoute
 
 from goalfolio.api import openapi
 from goalfolio.api.body import JSON
-from goalfolio.api.grid import EXPORTS, accepted_format
+from goalfolio.api.dependencies import plan_of, state_of
+from goalfolio.api.grid import EXPORTS
+from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
 from goalfolio.api.responses import to_json
 from goalfolio.api.schema import GridAnswer, GridOptions, PlanAction
-from goalfolio.api.service import plan_of, service_of
 from goalfolio.core.advice.schema import Query
 
 
 class DirectRoute(APIRoute):
-    """Hands the request straight to its endpoint. Solving dependencies would cost as much as the advice."""
+    """Hands the request straight to its endpoint. FastAPI's dependency injection would cost as much as the advice."""
 
     def get_route_handler(self) -> Callable[[Request], Any]:
         return self.endpoint
@@ -41,7 +42,7 @@ async def get_action(request: Request) -> Response:
     """What to do now with these holdings: hold, buy or sell, and what to pay to the goals due today."""
     plan = await plan_of(request)
     query = read_query(request, Query)
-    action = await service_of(request).solutions.ask(plan, query, lambda advisor: advisor.action(query))
+    action = await state_of(request).solutions.ask(plan, query, lambda advisor: advisor.action(query))
     return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), to_json(action)[1:]), media_type=JSON)
 
 
@@ -55,10 +56,9 @@ async def get_grid(request: Request) -> Response:
     """The value, the trade and the payment over a grid of cash and stock, at one moment."""
     plan = await plan_of(request)
     options = read_query(request, GridOptions)
-    name = options.format or accepted_format(",".join(request.headers.getlist("accept")))
-    export = EXPORTS[name]
-    solutions = service_of(request).solutions
-    work = await solutions.prepare(plan, lambda advisor: export.write(advisor.grid(options)))
-    content = await solutions.lanes.grids.run(plan.tenant, work, request.receive)
+    name = options.format or negotiate(request, {export.media_type: name for name, export in EXPORTS.items()})
+    export, state = EXPORTS[name], state_of(request)
+    work = await state.solutions.prepare(plan, lambda advisor: export.write(advisor.grid(options)))
+    content = await state.lanes.grids.run(plan.tenant, work, request.receive)
     headers = {"Vary": "Accept", "Content-Disposition": f'inline; filename="grid.{name}"'}
     return Response(content, headers=headers, media_type=export.media_type)

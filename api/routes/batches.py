@@ -6,13 +6,13 @@ from fastapi import APIRouter, Request, Response
 
 from goalfolio.api import openapi
 from goalfolio.api.batch.answering import answer
-from goalfolio.api.batch.results import WRITERS, Writer, write
+from goalfolio.api.batch.results import WRITERS, write
 from goalfolio.api.batch.rows import csv_rows, json_rows
 from goalfolio.api.batch.schema import BatchOptions, BatchResults
 from goalfolio.api.body import CSV, JSON, media_type, read_body
-from goalfolio.api.negotiation import best_media_type
+from goalfolio.api.dependencies import Tenant, state_of
+from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
-from goalfolio.api.service import Tenant, service_of
 from goalfolio.core.base.errors import UnsupportedMediaType
 from goalfolio.core.base.pauses import with_pauses
 
@@ -23,6 +23,7 @@ SMALL_ROWS = 6000
 """A batch within both takes little memory, and so does not wait for large ones to end."""
 
 _READERS = {JSON: json_rows, CSV: csv_rows}
+_WRITERS = {writer.media_type: writer for writer in WRITERS.values()}
 
 
 @router.post(
@@ -37,22 +38,20 @@ _READERS = {JSON: json_rows, CSV: csv_rows}
 )
 async def get_actions(request: Request, tenant: Tenant) -> Response:
     """The action for each of many portfolios, of any of your plans. One bad row never fails the others."""
-    service, sent_as = service_of(request), media_type(request)
+    state, sent_as = state_of(request), media_type(request)
     if sent_as not in _READERS:
         raise UnsupportedMediaType(f"Send the body with the header Content-Type: {JSON} or {CSV}.")
-    settings, options = service.settings, _options(request)
-    writer = (
-        WRITERS[options.format] if options.format else _accepted(",".join(request.headers.getlist("accept")), sent_as)
-    )
-    body = await read_body(request, settings.max_batch_bytes, "max_batch_bytes")
+    settings, options = state.settings, _options(request)
+    offered = {sent_as: _WRITERS[sent_as]} | _WRITERS  # the body's own type first, since the first wins a tie
+    writer = WRITERS[options.format] if options.format else negotiate(request, offered)
+    body = await read_body(request, "max_batch_bytes")
 
     def respond() -> bytes:
         rows = _READERS[sent_as](body, options, settings)
-        outcomes = answer(rows, service.solutions, tenant, settings.max_batch_plans)
+        outcomes = answer(rows, state.solutions, tenant, settings.max_batch_plans)
         return write(writer, rows, with_pauses(outcomes), settings.max_batch_answer_bytes)
 
-    lanes = service.solutions.lanes
-    lane = lanes.small_batches if _is_small(body, sent_as) else lanes.large_batches
+    lane = state.lanes.small_batches if _is_small(body, sent_as) else state.lanes.large_batches
     content = await lane.run(tenant, respond, request.receive)
     return Response(content, headers={"Vary": "Accept"}, media_type=writer.media_type)
 
@@ -75,8 +74,3 @@ def _options(request: Request) -> BatchOptions:
     if options.encoding or charset in (None, "utf-8", "utf8"):
         return options
     return options.model_copy(update={"encoding": charset})
-
-
-def _accepted(accept: str, sent_as: str) -> Writer:
-    writers = {writer.media_type: writer for writer in WRITERS.values()}
-    return writers[best_media_type(accept, [sent_as, *writers])]

@@ -7,9 +7,9 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from goalfolio.api import openapi
+from goalfolio.api.dependencies import Waker, state_of
 from goalfolio.api.responses import json_response
 from goalfolio.api.schema import Health, Readiness
-from goalfolio.api.service import Waker, service_of
 from goalfolio.service.store import workers
 
 router = APIRouter(tags=["health"])
@@ -24,19 +24,18 @@ async def get_health() -> Response:
 @router.get("/ready", responses=openapi.errors(503))
 def get_readiness(request: Request) -> Readiness:
     """The database takes writes. The broker and the workers are reported, and do not change the status."""
-    service = service_of(request)
-    service.database.check_writable()
-    alive = workers.count(service.database)
-    return Readiness("ready", "up", _state(service.broker), alive)
+    state = state_of(request)
+    state.database.check_writable()
+    return Readiness("ready", "up", _status(state.broker), workers.count(state.database))
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=openapi.errors(503))
 def get_metrics(request: Request) -> Response:
     """The queue, solve times, failures and request times, for Prometheus. They name no tenant and no plan."""
-    return Response(service_of(request).metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(state_of(request).metrics.exposition(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
-def _state(broker: Waker | None) -> Literal["up", "down", "unused"]:
+def _status(broker: Waker | None) -> Literal["up", "down", "unused"]:
     if broker is None:
         return "unused"
     return "up" if broker.is_reachable() else "down"

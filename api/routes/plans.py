@@ -9,12 +9,12 @@ from fastapi.concurrency import run_in_threadpool
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
 from goalfolio.api.cursor import from_cursor, to_cursor
+from goalfolio.api.dependencies import PlanRef, Tenant, state_of
 from goalfolio.api.jobs import show_job, start_job
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PLAN_BODY, PREFER
 from goalfolio.api.parameters import idempotency_key, read_query
 from goalfolio.api.responses import json_response
 from goalfolio.api.schema import CreateOptions, ListOptions, PlanEnvelope, PlanPage, Verdict
-from goalfolio.api.service import PlanRef, Tenant, service_of
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.plan import ParsedPlan, read_plan
 from goalfolio.core.sizing.admission import check_solvable
@@ -39,11 +39,10 @@ router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(
 )
 async def create_plan(request: Request, tenant: Tenant) -> Response:
     """Validate a plan, store it and queue its solve. To change a plan, send a new one."""
-    service = service_of(request)
-    settings = service.settings
+    state = state_of(request)
     options, key = read_query(request, CreateOptions), idempotency_key(request)
-    body = await read_json_body(request, settings.max_body_bytes)
-    document, parsed = await service.solutions.lanes.quick.run(tenant, partial(validate_plan, body, settings))
+    body = await read_json_body(request)
+    document, parsed = await state.lanes.quick.run(tenant, partial(validate_plan, body, state.settings))
     if options.validate_only:
         return json_response(Verdict(True, parsed.warnings))
     submission = jobs.Submission(
@@ -63,8 +62,8 @@ def list_plans(request: Request, tenant: Tenant) -> Response:
     options = read_query(request, ListOptions)
     before = None if options.cursor is None else from_cursor(options.cursor)
     selection = jobs.Selection(tenant, Kind.PLAN, options.limit, options.status, options.metadata, before)
-    page = jobs.page(service_of(request).database, selection)
-    return json_response({"items": page.jobs, "next_cursor": page.next and to_cursor(page.next)})
+    listed = jobs.page(state_of(request).database, selection)
+    return json_response({"items": listed.jobs, "next_cursor": listed.next and to_cursor(listed.next)})
 
 
 @router.get(
@@ -86,15 +85,15 @@ async def get_plan(request: Request, plan: PlanRef) -> Response:
 )
 def cancel_plan(request: Request, plan: PlanRef) -> Response:
     """Stop the solve. A job that has ended stays as it is, and `status` says so."""
-    return json_response(jobs.cancel(service_of(request).database, plan))
+    return json_response(jobs.cancel(state_of(request).database, plan))
 
 
 @router.delete("/{id}", status_code=204, responses=openapi.errors(404), openapi_extra=openapi.operation(ID))
 async def delete_plan(request: Request, plan: PlanRef) -> None:
     """Remove the plan and all that belongs to it, also while it is being solved."""
-    service = service_of(request)
-    await run_in_threadpool(jobs.delete, service.database, plan)
-    service.solutions.forget(plan)
+    state = state_of(request)
+    await run_in_threadpool(jobs.delete, state.database, plan)
+    state.solutions.forget(plan)
 
 
 def validate_plan(body: bytes, settings: Settings) -> tuple[dict[str, Any], ParsedPlan]:

@@ -8,8 +8,8 @@ from fastapi import APIRouter, Request, Response
 from pydantic import TypeAdapter
 
 from goalfolio.api import openapi
+from goalfolio.api.dependencies import PlanRef, ProjectionRef, state_of
 from goalfolio.api.parameters import read_query
-from goalfolio.api.service import PlanRef, ProjectionRef, service_of
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import NotFound
@@ -19,7 +19,7 @@ from goalfolio.service.store import jobs
 from goalfolio.service.store.jobs import JobRef
 
 _MEDIA_TYPES: dict[ImageFormat, str] = {"png": "image/png", "svg": "image/svg+xml"}
-_HEADERS = {  # an SVG that is opened by itself is a page of this origin
+_HEADERS = {  # a browser that opens an SVG directly would run its scripts with this origin's rights
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'",
     "X-Content-Type-Options": "nosniff",
 }
@@ -65,9 +65,8 @@ async def plot_plan(request: Request, plan: PlanRef) -> Response:
 async def plot_projection(request: Request, projection: ProjectionRef) -> Response:
     """The fan of `wealth` with the goals marked, or the odds of the `goals`."""
     name, image_format = _file_name(request, ProjectionPlot)
-    size, service = read_query(request, Size), service_of(request)
-    quick = service.solutions.lanes.quick
-    job = await quick.run(projection.tenant, partial(jobs.get, service.database, projection))
+    size, state = read_query(request, Size), state_of(request)
+    job = await state.lanes.quick.run(projection.tenant, partial(jobs.get, state.database, projection))
     if job.result is None:
         raise projection.not_solved(job.status)
 
@@ -77,15 +76,15 @@ async def plot_projection(request: Request, projection: ProjectionRef) -> Respon
         result = _PROJECTION.validate_python(job.result)
         return drawing.render(lambda: drawing.plot_projection(name, advisor.manifest, result, size), image_format)
 
-    plan = await quick.run(projection.tenant, partial(jobs.projected_plan, service.database, projection))
+    plan = await state.lanes.quick.run(projection.tenant, partial(jobs.projected_plan, state.database, projection))
     return await _image(request, plan, render, image_format)
 
 
 async def _image(
     request: Request, plan: JobRef, render: Callable[[Advisor], bytes], image_format: ImageFormat
 ) -> Response:
-    solutions = service_of(request).solutions
-    image = await solutions.lanes.plots.run(plan.tenant, await solutions.prepare(plan, render), request.receive)
+    state = state_of(request)
+    image = await state.lanes.plots.run(plan.tenant, await state.solutions.prepare(plan, render), request.receive)
     return Response(image, headers=_HEADERS, media_type=_MEDIA_TYPES[image_format])
 
 

@@ -7,12 +7,12 @@ from fastapi import APIRouter, Request, Response
 
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
+from goalfolio.api.dependencies import PlanRef, ProjectionRef, state_of
 from goalfolio.api.jobs import show_job, start_job
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, SCENARIO_BODY
 from goalfolio.api.parameters import idempotency_key, read_query
 from goalfolio.api.responses import json_response
 from goalfolio.api.schema import JobOptions, ProjectionEnvelope
-from goalfolio.api.service import PlanRef, ProjectionRef, service_of
 from goalfolio.core.advice.schema import Moment
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.projection.parsing import read_scenario
@@ -37,13 +37,11 @@ router = APIRouter(prefix="/v1", tags=["projections"], responses=openapi.errors(
 )
 async def create_projection(request: Request, plan: PlanRef) -> Response:
     """Queue a simulation of a solved plan: the odds of each goal, and what it takes to raise them."""
-    service = service_of(request)
+    state = state_of(request)
     options, key = read_query(request, JobOptions), idempotency_key(request)
-    body = await read_json_body(request, service.settings.max_body_bytes)
-    manifest = await service.solutions.ask(plan, Moment(), lambda advisor: advisor.manifest)
-    document = await service.solutions.lanes.quick.run(
-        plan.tenant, partial(_validate, body, manifest, service.settings)
-    )
+    body = await read_json_body(request)
+    manifest = await state.solutions.ask(plan, Moment(), lambda advisor: advisor.manifest)
+    document = await state.lanes.quick.run(plan.tenant, partial(_validate, body, manifest, state.settings))
     submission = jobs.Submission(
         plan.tenant, Kind.PROJECTION, document, priority=options.rank, idempotency_key=key, plan_id=plan.id
     )
@@ -64,13 +62,13 @@ async def get_projection(request: Request, projection: ProjectionRef) -> Respons
 )
 def cancel_projection(request: Request, projection: ProjectionRef) -> Response:
     """Stop the simulation. A job that has ended stays as it is, and `status` says so."""
-    return json_response(jobs.cancel(service_of(request).database, projection))
+    return json_response(jobs.cancel(state_of(request).database, projection))
 
 
 @router.delete("/projections/{id}", status_code=204, openapi_extra=openapi.operation(ID))
 def delete_projection(request: Request, projection: ProjectionRef) -> None:
     """Remove the projection, also while it runs. Deleting its plan does the same."""
-    jobs.delete(service_of(request).database, projection)
+    jobs.delete(state_of(request).database, projection)
 
 
 def _validate(body: bytes, manifest: Manifest, settings: Settings) -> dict[str, Any]:

@@ -32,7 +32,7 @@ _HUNDREDTHS = {
 }
 """A sign with a small letter must be written just so: GBp is pence, but GBP and gbp are pounds."""
 _MINOR_UNIT = re.compile("[A-Z]{2}[a-z]")
-"""How market data names a part of any currency, which is not always a hundredth."""
+"""Market data writes a minor unit so, as in KWf. It is not always a hundredth, so an unlisted one is not read."""
 _ALSO_WORDS = {"ALL", "TOP", "TRY", "CUP", "PEN", "MOP", "GEL", "BOB", "SOS", "MAD", "R", "FT", "FR", "RS"}
 _IN_HEADING = re.compile(r"[(\[](?:in )?([^\s()\[\]]+)[)\]]$|[\s_]([A-Za-z]{3,6}|[$£€¥¢])$")
 _WORD = re.compile(r"([^-+()0-9.,'\s\u2019\u2212\u2013]+)(?:(?<=[rs])\.)?\s*")
@@ -63,7 +63,7 @@ def is_hundredth(sign: str) -> bool:
 
 
 def currency_in(heading: str) -> str | None:
-    """That of `Price (p)` or `Cash in EUR`. A word such as `all` or `top` is not taken for a code."""
+    """The sign in a heading such as `Price (p)` or `Cash in EUR`. A word such as `all` or `top` is no code."""
     found = _IN_HEADING.search(heading)
     sign = (found[1] or found[2]) if found else ""
     return sign if is_hundredth(sign) or (is_currency(sign) and sign.upper() not in _ALSO_WORDS) else None

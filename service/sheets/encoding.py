@@ -35,7 +35,7 @@ def decode(data: bytes, encoding: str | None) -> str:
 def _detect(data: bytes) -> str:
     if (head := data[:200].rstrip(b"\x00")).count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    # Other encodings hardly ever form a character of UTF-8, so one such character makes the rest of them damage.
+    # Other encodings hardly ever form a valid multibyte character, so a file with one is UTF-8, even if damaged.
     return "utf-8" if data.isascii() or not data.decode(errors="ignore").isascii() else "windows-1252"
 
 

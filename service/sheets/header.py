@@ -20,7 +20,7 @@ from goalfolio.service.sheets.schema import CellType, Column
 SEPARATORS = ",;\t|"
 MAX_COLUMNS = 1000
 MAX_CURRENCY_COLUMNS = 10
-"""Exports repeat that heading after each amount."""
+"""Only a currency column may come more than once, since exports repeat it after each amount."""
 
 _LONGEST_NORMALISED = 100
 _SPACING = re.compile(r"""[\s_\-#"'\u200b]""")
@@ -33,11 +33,11 @@ class Header:
     separator: str
     headings: list[str]
     places: dict[Column, list[int]]
-    """Of the wanted columns that it has."""
+    """For each wanted column that the file has, its places: the positions in a row, from 0."""
 
     @cached_property
     def width(self) -> int:
-        """Up to the last column with a name."""
+        """The number of columns, up to the last one with a name."""
         return max(place + 1 for place, heading in enumerate(self.headings) if heading)
 
     @cached_property
@@ -49,13 +49,13 @@ class Header:
         return [place for place in range(self.width) if place not in self.read]
 
     @cached_property
-    def units(self) -> list[int]:
+    def currency_places(self) -> list[int]:
         """The columns with no name that follow an amount, where some exports put its currency."""
         after = (places[0] + 1 for column, places in self.places.items() if column.kind is CellType.MONEY)
         return [place for place in after if self.headings[place : place + 1] == [""]]
 
     @cached_property
-    def name(self) -> int | None:
+    def label_place(self) -> int | None:
         """The column that tells the rows apart: the id, or else the first one that is not read."""
         others = (place for place in self.unread if self.headings[place])
         return next(others, None) if self.place_of("id") is None else self.place_of("id")
@@ -82,7 +82,7 @@ def find_header(lines: Sequence[str], columns: Sequence[Column], *, ignore_other
 
 
 def folded(text: str) -> str:
-    """Makes one of `plan_id`, `Plan ID` and `planId`."""
+    """The text without case or spacing, so that `plan_id`, `Plan ID` and `planId` are equal."""
     return _SPACING.sub("", text.casefold())
 
 
@@ -92,13 +92,14 @@ def _key(heading: str) -> str:
 
 
 def _by_heading(columns: Sequence[Column]) -> dict[str, Column]:
-    ours = {_key(name): column for column in columns if not column.heading for name in (column.name, *column.aliases)}
-    theirs: dict[str, Column] = {}
+    usual = [column for column in columns if not column.heading]
+    standard = {_key(name): column for column in usual for name in (column.name, *column.aliases)}
+    custom: dict[str, Column] = {}
     for column in columns:
-        if column.heading and (first := theirs.setdefault(_key(column.heading), column)) is not column:
+        if column.heading and (first := custom.setdefault(_key(column.heading), column)) is not column:
             same = fault_mentioning("names the same column as ", Mention(first.parameter), parameter=column.parameter)
             raise InvalidInput(same)
-    return ours | theirs
+    return standard | custom
 
 
 def _candidates(lines: Sequence[str], known: dict[str, Column]) -> Iterator[Header]:
@@ -140,7 +141,7 @@ def _repeated(header: Header) -> Iterator[Fault]:
 
 
 def _unknown(header: Header, columns: Sequence[Column]) -> Iterator[Fault]:
-    """A misspelt `last_review` must not switch its guard off."""
+    """Unknown columns are refused, or a misspelt `last_review` would silently turn off the check for missed goals."""
     absent = {column.name: Mention(column.parameter) for column in columns if column not in header.places}
     leave_out = Mention("other_columns", "ignore"), " to leave it out"
     for place, heading in enumerate(map(printable, header.headings)):

@@ -65,7 +65,7 @@ def _grammar(separator: str) -> re.Pattern[str]:
 
 
 def _line_breaks(text: str, start: int, end: int) -> int:
-    """The first character may be the second half of a break that has been counted."""
+    """Counts CR LF as one break, also when `start` falls between the two and the CR was counted before."""
     return text.count("\n", start, end) + text.count("\r", start, end) - text.count("\r\n", start - 1, end)
 
 

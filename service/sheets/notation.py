@@ -1,4 +1,7 @@
-"""Settles how a file writes its numbers or its dates, from the cells that can be read in only one way."""
+"""Settles how a file writes its numbers or its dates, from the cells that can be read in only one way.
+
+A notation is what is open, such as the decimal mark. A convention is one answer to it, such as `comma`.
+"""
 
 import re
 import unicodedata
@@ -20,13 +23,13 @@ class Notation:
     parameter: str
     conventions: tuple[str, ...]
     customary: Callable[[str], str | None] = lambda _: None
-    """The convention that a cell's very form implies, unless the file shows another."""
+    """The convention that a cell's form suggests, as the dots of 3.4.2027 do, unless the file shows another."""
 
 
-def possible_conventions(notation: Notation, shapes: Iterable[tuple[str, ...]]) -> set[str]:
-    """Those that fit every cell, given the conventions of each. None fits a file that contradicts itself."""
+def possible_conventions(notation: Notation, cell_conventions: Iterable[tuple[str, ...]]) -> set[str]:
+    """The conventions that fit every cell, given those that fit each. Empty if the file contradicts itself."""
     possible = set(notation.conventions)
-    return possible.intersection(*(shape for shape in shapes if not possible.isdisjoint(shape)))
+    return possible.intersection(*(names for names in cell_conventions if not possible.isdisjoint(names)))
 
 
 def without_accents(text: str) -> str:

@@ -8,7 +8,7 @@ from goalfolio.service.sheets.notation import ANY, Notation, Readings
 DECIMAL = Notation("decimal", ("point", "comma"))
 
 _PLAIN = re.compile(r"(?:(?:-?[0-9]++(?:\.(?![0-9]{3}\n)[0-9]++)?)?\n)*+")
-"""Lines of bare digits. Three after a point could be thousands."""
+"""Matches lines of plain numbers. It excludes three digits after a point, as in 3.000, which could be thousands."""
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,-"}
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009\u2019\u2212\u2013", "   '--") | _FULL_WIDTH
 _NEGATIVE = re.compile(r"\((.*)\)|(.*[0-9])-")
@@ -26,7 +26,7 @@ _POINT, _COMMA = _grammar(".", ","), _grammar(",", ".")
 
 
 def plain_convention(texts: list[str]) -> str | None:
-    """The convention of a column that `float` reads right as it stands, which is several times quicker."""
+    """The column's convention if `float` reads all its cells correctly, which is several times quicker; else None."""
     lines = "\n".join(texts) + "\n"
     if lines.count("\n") != len(texts) or not _PLAIN.fullmatch(lines):
         return None

@@ -19,7 +19,7 @@ from goalfolio.service.sheets.totals import refuse_totals
 _NUMERIC = (CellType.MONEY, CellType.NUMBER, CellType.FRACTION, CellType.YEARS)
 _EMPTY: Readings = {}
 _ACCOUNTING_ZEROS = ("-", "\u2013", "\u2212")
-"""Only beside a currency. A dash alone may as well stand for an amount that is not known."""
+"""A dash means 0 only beside a currency sign. Alone, it may as well stand for an amount that is not known."""
 _LITERAL = re.compile(r'^="([^"]*)"$')
 _YES = "true t yes y 1 1.0 on wahr ja vrai oui verdadero sí vero sì waar"
 _NO = "false f no n 0 0.0 off falsch nein faux non falso onwaar nee"
@@ -32,13 +32,14 @@ def read_sheet(data: bytes, columns: Sequence[Column], dialect: Dialect, max_row
     table = split(text, columns, max_rows, ignore_others=dialect.other_columns == "ignore")
     _fill_columns(table, dialect)
     _fill_currencies(table)
-    names = [""] * len(table.rows) if table.header.name is None else _unwrapped(table.cells[table.header.name])
+    place = table.header.label_place
+    names = [""] * len(table.rows) if place is None else _unwrapped(table.cells[place])
     refuse_totals(table.rows, names, table.notes)
     return Sheet([column.name for column in table.header.places], table.rows)
 
 
 def _fill_columns(table: Table, dialect: Dialect) -> None:
-    rows, shapes, doubtful = table.rows, set[tuple[str, ...]](), []
+    rows, cell_conventions, doubtful = table.rows, set[tuple[str, ...]](), []
     for column, (place, *_) in with_pauses(table.header.places.items()):
         cells = _unwrapped(table.cells[place])
         unit = currency_in(table.header.headings[place]) if column.kind is CellType.MONEY else None
@@ -46,11 +47,11 @@ def _fill_columns(table: Table, dialect: Dialect) -> None:
             _fill(rows, column.name, cells, str)
         elif column.kind in _NUMERIC and not unit and (convention := _plain(cells, dialect)):
             _fill(rows, column.name, cells, float)
-            shapes.add((convention,))
+            cell_conventions.add((convention,))
         elif column.kind is not CellType.CURRENCY:
             doubtful.append((column, cells, readings := _read(column, cells, rows, unit)))
-            shapes.update(map(tuple, readings))
-    style = Style(dialect, shapes)
+            cell_conventions.update(map(tuple, readings))
+    style = Style(dialect, cell_conventions)
     for column, cells, readings in with_pauses(doubtful):
         style.fill(rows, column, cells, readings)
 
@@ -60,9 +61,9 @@ def _plain(cells: list[str], dialect: Dialect) -> str | None:
 
 
 def _fill_currencies(table: Table) -> None:
-    """From the columns of currencies, and from those with no name that follow an amount."""
+    """Gives each row the signs in its currency columns, and in the unnamed columns that follow an amount."""
     named = [place for column, at in table.header.places.items() if column.kind is CellType.CURRENCY for place in at]
-    for place in (*named, *table.header.units):
+    for place in (*named, *table.header.currency_places):
         for row, sign in zip(table.rows, _unwrapped(table.cells[place]), strict=True):
             if is_hundredth(sign):
                 detail = "is a hundredth, but of which amounts is not clear; write it in their cells or headings"

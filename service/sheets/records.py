@@ -1,4 +1,7 @@
-"""Sorts the rows below a header into accounts and strays, and keeps only the cells that will be read."""
+"""Sorts the rows below a header into accounts and strays, and keeps only the cells that will be read.
+
+A stray is a row that is no account: a total, a row of another table, or one whose cells have shifted.
+"""
 
 import re
 from collections import Counter
@@ -26,20 +29,20 @@ _UNNAMED = Fault("a column with no name has a value; ignore leaves it out", para
 class Table:
     header: Header
     rows: list[Row]
-    """They have no values yet."""
+    """Their `values` are still empty."""
     cells: dict[int, list[str]]
-    """By the place of their column."""
+    """The text of each column that is read, by the column's place."""
     notes: dict[int, str]
-    """By line, for the rows with no id: how the cells that are not read begin."""
+    """For each row with no id, by its line: the start of its unread cells, which may say that it is a total."""
 
 
 def split(text: str, columns: Sequence[Column], max_rows: int, *, ignore_others: bool) -> Table:
     text = text if text.endswith("\n") else text + "\n"
     top = first_lines(text, MAX_TITLE_LINES + 1)
     header = find_header(top, columns, ignore_others=ignore_others)
-    collector = _Collector(header, ignore_others)
-    collector.add(_rows(rows_below(top[: header.last_line], text, header.separator), header, max_rows))
-    return collector.table()
+    builder = _TableBuilder(header, ignore_others)
+    builder.add(_rows(rows_below(top[: header.last_line], text, header.separator), header, max_rows))
+    return builder.table()
 
 
 def _rows(lines: Iterator[tuple[int, bool, list[str]]], header: Header, limit: int) -> Iterator[tuple[Row, list[str]]]:
@@ -65,24 +68,25 @@ def _rows(lines: Iterator[tuple[int, bool, list[str]]], header: Header, limit: i
             raise InvalidInput(Fault(f"the file has more rows than the limit max_batch_rows ({limit:,})", pointer=""))
 
 
-class _Collector:
-    """A row whose cells may have slipped into other columns becomes a stray. A stray keeps only its first cell."""
+class _TableBuilder:
+    """A row whose cells may have shifted into other columns becomes a stray. A stray keeps only its first cell."""
 
     def __init__(self, header: Header, ignore_others: bool) -> None:
         self._header, self._width, self._id = header, header.width, header.place_of("id")
-        self._places = sorted({*header.read, *header.units, *([] if header.name is None else [header.name])})
+        label = [] if header.label_place is None else [header.label_place]
+        self._places = sorted({*header.read, *header.currency_places, *label})
         self._pick = itemgetter(*self._places)
         self._pick_unread = itemgetter(*header.unread, -1) if header.unread else None
-        unnamed = [place for place in header.unread if not header.headings[place] and place not in header.units]
+        unnamed = [at for at in header.unread if not header.headings[at] and at not in header.currency_places]
         self._unnamed = itemgetter(*unnamed, -1) if unnamed else None
         self._checks_unnamed = not ignore_others and not all(header.headings)
         self._rows: list[Row] = []
         self._kept: list[tuple[str, ...]] = []
         self._notes: dict[int, str] = {}
-        self._longer: list[tuple[int, int, bool]] = []
-        """Of each row with cells after the last heading: its number, its width, and whether one of them has a value."""
-        self._meant = set[int]()
-        """The widths of those rows in which no comma could be that of thousands."""
+        self._long_rows: list[tuple[int, int, bool]] = []
+        """For each row with cells after the last heading: its number, its width, and whether those hold a value."""
+        self._intended_widths = set[int]()
+        """The widths of the long rows that no unquoted thousands separator, as in 3,000, can explain."""
 
     def add(self, rows: Iterator[tuple[Row, list[str]]]) -> None:
         width, pick, keep = self._width, self._pick, self._kept.append
@@ -93,7 +97,7 @@ class _Collector:
             if row.stray:
                 keep(self._first_only(cells[0]))
                 continue
-            cells.append("")  # for a last column of units that this row leaves out, and for the place -1
+            cells.append("")  # stands in for a last currency cell that is missing, and is what the place -1 picks
             keep(pick(cells))
             if self._pick_unread and (self._id is None or not cells[self._id].strip("-* ")):
                 self._notes[row.line] = " ".join(self._pick_unread(cells)).strip()[:_NOTE_LENGTH]
@@ -101,7 +105,7 @@ class _Collector:
                 row.faults = (_UNNAMED,)
 
     def table(self) -> Table:
-        for number, width in self._slipped():
+        for number, width in self._shifted_rows():
             self._refuse(self._rows[number], width)
             self._kept[number] = self._first_only(self._kept[number][0])
         cells = {place: [kept[index].strip() for kept in self._kept] for index, place in enumerate(self._places)}
@@ -114,33 +118,33 @@ class _Collector:
         if width < self._width or (tail and width != len(self._header.headings)) or pushed_out:
             self._refuse(row, width)
         else:
-            self._longer.append((len(self._rows), width, bool(tail)))
-            if commas and width not in self._meant and not _THOUSANDS.search(",".join(cells)):
-                self._meant.add(width)
+            self._long_rows.append((len(self._rows), width, bool(tail)))
+            if commas and width not in self._intended_widths and not _THOUSANDS.search(",".join(cells)):
+                self._intended_widths.add(width)
 
-    def _slipped(self) -> list[tuple[int, int]]:
+    def _shifted_rows(self) -> list[tuple[int, int]]:
         """Trailing separators are harmless, except that a bare 3,000 can push an empty last cell out of its row.
 
         A last column with no name may have values, unless most rows end before it.
         """
-        header, widths = self._header, Counter(width for _, width, _ in self._longer)
+        header, widths = self._header, Counter(width for _, width, _ in self._long_rows)
         if not widths:
             return []
-        widths[self._width] = sum(not row.stray for row in self._rows) - len(self._longer)
+        widths[self._width] = sum(not row.stray for row in self._rows) - len(self._long_rows)
         usual = min(widths, key=lambda width: (-widths[width], width))
         ends_in_a_value = any(column.required and self._width - 1 in at for column, at in header.places.items())
         harmless = header.separator != "," or ends_in_a_value
-        widest = max(len(header.headings), usual if usual in self._meant else 0)
+        widest = max(len(header.headings), usual if usual in self._intended_widths else 0)
         return [
             (number, width)
-            for number, width, has_value in self._longer
+            for number, width, has_value in self._long_rows
             if (width > usual if has_value else width > widest and not harmless)
         ]
 
     def _has_unnamed_value(self, cells: list[str]) -> bool:
-        units = self._header.units
-        others = [*(self._unnamed(cells) if self._unnamed else ()), *cells[self._width + (self._width in units) :]]
-        others += [cells[place] for place in units if not is_currency(cells[place].strip())]
+        signs = self._header.currency_places
+        others = [*(self._unnamed(cells) if self._unnamed else ()), *cells[self._width + (self._width in signs) :]]
+        others += [cells[place] for place in signs if not is_currency(cells[place].strip())]
         return bool("".join(others).strip())
 
     def _refuse(self, row: Row, width: int) -> None:

@@ -1,4 +1,4 @@
-"""What a caller wants from a file, what it knows about the file, and what it gets."""
+"""The types of reading a file: the wanted columns, the file's dialect, and the rows that result."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -10,7 +10,7 @@ from goalfolio.core.base.arguments import DateOrder, DecimalMark, OtherColumns
 from goalfolio.core.base.errors import Fault
 
 MAX_ROW_FAULTS = 5
-"""More would make a batch of bad rows cost many times a batch of good ones."""
+"""The most faults reported for a row. More would make a batch of bad rows cost many times a batch of good ones."""
 
 
 class CellType(Enum):
@@ -42,7 +42,7 @@ class Column:
 
 
 class Dialect(BaseModel):
-    """What a file may leave open."""
+    """How a file is written, where its content alone may not show that."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

@@ -47,5 +47,5 @@ def _joined(cells: list[str]) -> str:
 
 
 def _stems(heading: str) -> list[str]:
-    """The words of a heading, by which `Starting cash` is akin to `Cash`."""
+    """The longer words of a heading. Through them, `Starting cash` is recognised as a heading like `Cash`."""
     return [word for word in re.findall(r"[^\W\d_]+", heading.casefold())[:5] if len(word) >= _SHORTEST_STEM]

@@ -13,10 +13,10 @@ from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Di
 class Style:
     """The conventions of one file: those that the caller states, or else those that all its cells allow."""
 
-    def __init__(self, dialect: Dialect, shapes: set[tuple[str, ...]]) -> None:
+    def __init__(self, dialect: Dialect, cell_conventions: set[tuple[str, ...]]) -> None:
         self._stated = {DECIMAL: dialect.decimal, DATE_ORDER: dialect.date_order}
         self._possible = {
-            notation: {stated} if stated else possible_conventions(notation, shapes)
+            notation: {stated} if stated else possible_conventions(notation, cell_conventions)
             for notation, stated in self._stated.items()
         }
         self._settled = {ANY}.union(*(names for names in self._possible.values() if len(names) == 1))

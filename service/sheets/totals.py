@@ -53,9 +53,11 @@ class _Sum(NamedTuple):
 
 
 class _Suspect(NamedTuple):
+    """A row that may be a total, to judge by its name."""
+
     says_total: bool
     fewest_above: int
-    """How many rows above it must add up. Two accounts may well hold the same."""
+    """The fewest rows above that it must be the sum of. One is weak evidence: two accounts may hold the same."""
 
 
 def refuse_totals(rows: list[Row], names: Sequence[str], notes: dict[int, str]) -> None:
@@ -104,7 +106,11 @@ def _held(row: Row) -> _Sum:
 
 
 def _totals(held: list[_Sum], suspects: dict[int, _Suspect]) -> Iterator[int]:
-    """A total is of all rows above it, those since a subtotal or a total of subtotals, the next rows, or all rows."""
+    """The suspects that say "total", or equal the sum of a group of rows.
+
+    The groups are: all rows above, those since the last subtotal, those since the last total of subtotals, those down
+    to the next suspect, and all other rows.
+    """
     before = list(accumulate(held, _Sum.plus, initial=_Sum()))
     unsuspected = before[-1]
     for number in suspects:

@@ -20,7 +20,7 @@ def write_lines(rows: Iterable[Sequence[Any]]) -> list[str]:
 
 
 def json_cell(content: object) -> str:
-    """JSON that needs no guarding, and so reads back exactly."""
+    """JSON with its semicolons escaped, so that the guard against formulas leaves it as it is."""
     return orjson.dumps(content).decode().replace(";", "\\u003b")
 
 

@@ -28,7 +28,7 @@ def get(database: Database, job_id: str, name: str) -> bytes:
         raise DamagedSolution(f"The stored solution lacks its part {name!r}. Send the plan again.")
     data: bytes = row.data
     if not _is_own(row):
-        checked_frame(name, data)  # a blob that is unsound in itself is named for that
+        checked_frame(name, data)  # raises first if the blob is corrupt, which is the likelier cause
         raise DamagedSolution(f"The stored part {name!r} belongs to another plan. Send the plan again.")
     return data
 
@@ -47,7 +47,7 @@ def get_many(database: Database, keys: Collection[tuple[str, str]]) -> list[tupl
 
 
 def _stamp(job_id: str, data: bytes) -> str:
-    """A blob's own checksum does not cover its job, so a sound blob of another plan would pass it."""
+    """Ties a blob to its job. Its own checksum does not, so an intact blob of another plan would pass that."""
     return job_id + header(data).hex()
 
 

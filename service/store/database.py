@@ -16,7 +16,7 @@ from goalfolio.service.settings import Settings
 from goalfolio.service.store import postgresql, sqlite
 from goalfolio.service.store.tables import disk
 
-PATIENCE_SECONDS = 20
+WAIT_SECONDS = 20
 """How long to wait for a lock, or for a free connection."""
 FULL_SECONDS = 5
 """How long the disk counts as full after a write has found it so."""
@@ -40,7 +40,7 @@ class Database:
         self._free_connections = threading.Semaphore(settings.database_connections)
         self._engine = create_engine(
             url,
-            connect_args={"timeout": PATIENCE_SECONDS} if self.is_sqlite else {},
+            connect_args={"timeout": WAIT_SECONDS} if self.is_sqlite else {},
             isolation_level="AUTOCOMMIT",
             pool_size=settings.database_connections,
             max_overflow=0,
@@ -53,7 +53,7 @@ class Database:
             sqlite.check_version()
             event.listen(self._engine, "connect", sqlite.set_up)
         else:
-            self._connector = postgresql.Connector(self._engine, PATIENCE_SECONDS, settings.lease_seconds)
+            self._connector = postgresql.Connector(self._engine, WAIT_SECONDS, settings.lease_seconds)
 
     def __str__(self) -> str:
         """The address, without its password or options."""
@@ -61,9 +61,9 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A connection on which each statement stands alone."""
+        """A connection in autocommit. An outage is raised as DatabaseUnavailable."""
         try:
-            with self._turn(), self._engine.connect() as connection:
+            with self._reserved_connection(), self._engine.connect() as connection:
                 yield connection
         except exc.DBAPIError as error:
             cause = error.orig
@@ -115,14 +115,14 @@ class Database:
     def close(self) -> None:
         self._engine.dispose()
         if not self.is_sqlite:
-            self._connector.pulse.close()
+            self._connector.liveness.close()
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
+    def _reserved_connection(self) -> Iterator[None]:
         """Wait for a free connection. The pool's own queue wakes nobody when an attempt to connect fails."""
-        if not self.is_sqlite and not self._connector.pulse.is_felt():
+        if not self.is_sqlite and not self._connector.liveness.is_worth_trying():
             raise DatabaseFrozen(_FROZEN)
-        if not self._free_connections.acquire(timeout=PATIENCE_SECONDS):
+        if not self._free_connections.acquire(timeout=WAIT_SECONDS):
             raise DatabaseUnavailable("The database is not available: all connections to it are busy.")
         try:
             yield
@@ -133,7 +133,7 @@ class Database:
         if self.is_sqlite:
             sqlite.note_full(self._file)
             return
-        # PostgreSQL can change a row within its page when it cannot add a page.
+        # On a full disk PostgreSQL can still update a row, if the new version fits in the same disk page.
         with suppress(DatabaseUnavailable), self.read() as connection:
             connection.execute(disk.update().values(full_at=func.clock_timestamp()))
 

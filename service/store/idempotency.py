@@ -12,7 +12,7 @@ _QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])+)"')
 
 
 def bare(key: str) -> str:
-    """Without its quotes. A key that is quoted twice keeps them, or it would be taken for another."""
+    """The key without its quotes. One that is quoted twice keeps them all, or it would collide with another key."""
     if not (found := _QUOTED.fullmatch(key)):
         return key
     text = re.sub(r"\\(.)", r"\1", found[1])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, Text, and_, cast, false, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Row, RowMapping, Text, and_, cast, false, func, select, tuple_
 
 from goalfolio.core.base.errors import DamagedSolution, Fault, IdempotencyKeyReused, NotFound, NotSolved, TooManyJobs
 from goalfolio.core.base.notice import Notice
@@ -24,15 +24,15 @@ from goalfolio.service.store.version import VERSION
 
 ID_PATTERN = "[0-9a-f]{32}"
 MAX_IDS = 5000
-"""In one statement, well within the number of parameters that either database takes."""
+"""The most ids in one statement: well within the number of parameters that either database takes."""
 MAX_PAGE_BYTES = 8 * 1024**2
-"""A page ends early once its requests are this large together."""
+"""A page of the list of jobs ends early once its requests are this large together."""
 
 _NEWEST_FIRST = (jobs.c.created_at.desc(), jobs.c.id.desc())
 
 
 class JobRef(NamedTuple):
-    """A job as a tenant names it. To any other tenant it does not exist."""
+    """A reference to a job. It matches only if the job has this tenant and kind."""
 
     tenant: str
     kind: Kind
@@ -85,7 +85,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class JobPage:
+class Listing:
     jobs: list[Job]
     next: Position | None
 
@@ -97,35 +97,24 @@ def submit(database: Database, submission: Submission, settings: Settings) -> Jo
         if earlier := _submitted_before(connection, submission):
             return earlier
         _hold_plan(connection, submission)
-        _check_room(connection, submission, settings)
+        _check_job_limit(connection, submission, settings)
         job = _insert(connection, submission)
-        _label(connection, job.id, submission.metadata)
+        if digests := {_digest(f"{key}:{value}") for key, value in submission.metadata.items()}:
+            connection.execute(labels.insert(), [{"digest": digest, "job_id": job.id} for digest in digests])
         return job
 
 
 def get(database: Database, ref: JobRef) -> Job:
-    with database.read() as connection:
-        row = connection.execute(select(*JOB_COLUMNS).where(ref.matches())).mappings().first()
-    if row is None:
-        raise ref.not_found()
-    return read_job(row)
+    return read_job(_row(database, ref, *JOB_COLUMNS))
 
 
 def status(database: Database, ref: JobRef) -> Status:
-    with database.read() as connection:
-        found = connection.scalar(select(jobs.c.status).where(ref.matches()))
-    if found is None:
-        raise ref.not_found()
-    return Status(found)
+    return Status(_row(database, ref, jobs.c.status)["status"])
 
 
-def projected_plan(database: Database, ref: JobRef) -> JobRef:
+def projected_plan(database: Database, projection: JobRef) -> JobRef:
     """The plan that a projection is about."""
-    with database.read() as connection:
-        plan_id = connection.scalar(select(jobs.c.plan_id).where(ref.matches()))
-    if plan_id is None:
-        raise ref.not_found()
-    return JobRef(ref.tenant, Kind.PLAN, plan_id)
+    return JobRef(projection.tenant, Kind.PLAN, _row(database, projection, jobs.c.plan_id)["plan_id"])
 
 
 def plan_request(database: Database, plan_id: str) -> dict[str, Any]:
@@ -140,7 +129,7 @@ def plan_request(database: Database, plan_id: str) -> dict[str, Any]:
 
 
 def statuses(database: Database, tenant: str, kind: Kind, ids: Collection[str]) -> dict[str, Status]:
-    """Of those `ids` that name a job of this tenant and kind."""
+    """The status of each of `ids` that names a job of this tenant and kind."""
     wanted = [id_ for id_ in ids if re.fullmatch(ID_PATTERN, id_)]
     # Filtered here: given the tenant, SQLite would scan all its jobs rather than look up each id.
     return {row.id: Status(row.status) for row in _states(database, wanted) if (row.tenant, row.kind) == (tenant, kind)}
@@ -150,7 +139,7 @@ def unfinished_among(database: Database, ids: Collection[str]) -> set[str]:
     return {row.id for row in _states(database, list(ids)) if row.status in UNFINISHED}
 
 
-def page(database: Database, selection: Selection) -> JobPage:
+def page(database: Database, selection: Selection) -> Listing:
     """The selected jobs, newest first."""
     size = func.length(cast(jobs.c.request, Text)).label("size")
     query = select(jobs.c.created_at, jobs.c.id, size).where(*_conditions(selection))
@@ -160,7 +149,7 @@ def page(database: Database, selection: Selection) -> JobPage:
         kept = found[: min(selection.limit, sum(size < MAX_PAGE_BYTES for size in sizes_before))]
         whole = select(*JOB_COLUMNS).where(jobs.c.id.in_([row.id for row in kept]))
         listed = [read_job(row) for row in connection.execute(whole.order_by(*_NEWEST_FIRST)).mappings()]
-    return JobPage(listed, Position(kept[-1].created_at, kept[-1].id) if len(kept) < len(found) else None)
+    return Listing(listed, Position(kept[-1].created_at, kept[-1].id) if len(kept) < len(found) else None)
 
 
 def cancel(database: Database, ref: JobRef) -> Job:
@@ -175,6 +164,14 @@ def delete(database: Database, ref: JobRef) -> None:
     with database.write() as connection:
         if not connection.execute(jobs.delete().where(ref.matches())).rowcount:
             raise ref.not_found()
+
+
+def _row(database: Database, ref: JobRef, *columns: ColumnElement[Any]) -> RowMapping:
+    with database.read() as connection:
+        row = connection.execute(select(*columns).where(ref.matches())).mappings().first()
+    if row is None:
+        raise ref.not_found()
+    return row
 
 
 def _states(database: Database, ids: Sequence[str]) -> list[Row[str, str, str, str]]:
@@ -211,7 +208,7 @@ def _hold_plan(connection: Connection, submission: Submission) -> None:
         raise plan.not_found()
 
 
-def _check_room(connection: Connection, submission: Submission, settings: Settings) -> None:
+def _check_job_limit(connection: Connection, submission: Submission, settings: Settings) -> None:
     is_low = submission.priority is Rank.LOW
     name = "max_unfinished_low_priority_jobs" if is_low else "max_unfinished_jobs"
     query = select(func.count()).where(
@@ -241,11 +238,6 @@ def _insert(connection: Connection, submission: Submission) -> Job:
         accepted_by=VERSION,
     )
     return read_job(connection.execute(statement.returning(*JOB_COLUMNS)).mappings().one())
-
-
-def _label(connection: Connection, job_id: str, metadata: Mapping[str, str]) -> None:
-    if digests := {_digest(f"{key}:{value}") for key, value in metadata.items()}:
-        connection.execute(labels.insert(), [{"digest": digest, "job_id": job_id} for digest in digests])
 
 
 def _digest(label: str) -> str:

@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Engine, event
 from sqlalchemy.engine import ExceptionContext
 
 from goalfolio.core.base.errors import Misconfigured
-from goalfolio.service.store.pulse import Pulse
+from goalfolio.service.store.liveness import Liveness
 
 Result = TypeVar("Result")
 
@@ -26,10 +26,10 @@ _SILENCE = "the server does not answer"
 
 
 class _Connection(psycopg.Connection[Any]):
-    """Waits for an answer while the server has a pulse, and for no longer than `patience`."""
+    """Stops waiting for an answer once the server counts as frozen, or after `max_silence` seconds."""
 
-    pulse: Pulse | None = None
-    patience = float("inf")
+    liveness: Liveness | None = None
+    max_silence = float("inf")
     is_pooled = False
 
     def wait(self, gen: PQGen[Result], *args: Any, **kwargs: Any) -> Result:
@@ -40,19 +40,23 @@ class _Connection(psycopg.Connection[Any]):
             raise
 
     def _watched(self, exchange: PQGen[Result]) -> PQGen[Result]:
-        """Psycopg resumes an exchange ten times a second, even if the socket is not ready."""
-        heard = time.monotonic()
+        """Wraps psycopg's generator for one exchange, which is resumed ten times a second even if nothing arrives."""
+        last_reply = time.monotonic()
         try:
             awaited = next(exchange)
             while True:
                 if ready := (yield awaited):
-                    heard = time.monotonic()
-                elif time.monotonic() - heard > self.patience or (self.pulse and self.pulse.is_lost(heard)):
+                    last_reply = time.monotonic()
+                elif self._should_give_up(last_reply):
                     raise ConnectionTimeout(_SILENCE)
                 awaited = exchange.send(ready)
         except StopIteration as end:
             result: Result = end.value
             return result
+
+    def _should_give_up(self, last_reply: float) -> bool:
+        too_long = time.monotonic() - last_reply > self.max_silence
+        return too_long or (self.liveness is not None and self.liveness.should_give_up(last_reply))
 
 
 class Connector:
@@ -62,10 +66,10 @@ class Connector:
         # A process that freezes inside a transaction must lose its row locks, as it loses its lease.
         self._timeouts = {"lock_timeout": lock_seconds, "idle_in_transaction_session_timeout": idle_seconds}
         self._options: dict[str, Any] = {}
-        self.pulse = Pulse(self._answers)
+        self.liveness = Liveness(self._answers)
         event.listen(engine, "do_connect", lambda _dialect, _record, _arguments, options: self._connect(options))
-        event.listen(engine, "checkin", lambda connection, _: _set_patience(connection, PING_SECONDS))
-        event.listen(engine, "checkout", lambda connection, *_: _set_patience(connection, float("inf")))
+        event.listen(engine, "checkin", lambda connection, _: _set_max_silence(connection, PING_SECONDS))
+        event.listen(engine, "checkout", lambda connection, *_: _set_max_silence(connection, float("inf")))
         event.listen(engine, "handle_error", _drop_if_read_only)
 
     def begin(self, connection: Connection) -> None:
@@ -75,14 +79,14 @@ class Connector:
 
     def _connect(self, options: dict[str, Any]) -> _Connection:
         self._options = _DEFAULTS | options | _REQUIRED
-        if self.pulse.is_overdue():
+        if self.liveness.is_frozen():
             raise ConnectionTimeout(_SILENCE)
         try:
             connection = _Connection.connect(**self._options)
         except ConnectionTimeout:
-            self.pulse.lose()
+            self.liveness.mark_frozen()
             raise
-        connection.pulse = self.pulse
+        connection.liveness = self.liveness
         try:
             self._set_up(connection)
         except BaseException:
@@ -108,20 +112,20 @@ class Connector:
         return "; ".join(f"SET {scope} {name} = {seconds * 1000:.0f}" for name, seconds in self._timeouts.items())
 
     def _answers(self) -> bool:
-        """Whether a new connection gets a word from the server. A refusal is one too."""
+        """Whether the server responds to a new connection at all. A refusal counts as a response."""
         try:
             with closing(_Connection.connect(**self._options)) as connection:
-                connection.patience = PING_SECONDS
+                connection.max_silence = PING_SECONDS
                 connection.execute("SELECT 1")
         except psycopg.Error as error:
             return not isinstance(error, ConnectionTimeout)
         return True
 
 
-def _set_patience(connection: _Connection | None, seconds: float) -> None:
+def _set_max_silence(connection: _Connection | None, seconds: float) -> None:
     """Between its return to the pool and its next use, a connection is only pinged."""
     if connection is not None:
-        connection.patience = seconds
+        connection.max_silence = seconds
 
 
 def _drop_if_read_only(context: ExceptionContext) -> None:

@@ -2,7 +2,7 @@
 
 Every write names the attempt that it belongs to, and changes nothing unless that attempt is still running.
 So a worker whose job was cancelled, deleted or given to another cannot do harm, however late it wakes up.
-The functions that return a bool say whether their write held.
+The functions that return a bool say whether their write took effect.
 """
 
 import datetime as dt
@@ -38,7 +38,7 @@ class Attempt:
     plan_id: str | None
     request: dict[str, Any]
     from_other_version: bool = False
-    """Whether the request was accepted by other code than this, which may allow more."""
+    """Whether the request was accepted by another version of Goalfolio, which may allow more than this one."""
     claimed: float = field(default_factory=time.monotonic)
 
 
@@ -75,36 +75,36 @@ def renew(database: Database, attempt: Attempt, progress: float, lease_seconds: 
         return _update(connection, attempt, {"progress": progress, "lease_expires_at": expiry})
 
 
-def succeed(database: Database, attempt: Attempt, outcome: JobOutput) -> bool:
+def succeed(database: Database, attempt: Attempt, output: JobOutput) -> bool:
     """Store the status, the result and the blobs: all of them or none."""
-    produced = {"progress": 1, "result": outcome.result, "warnings": outcome.warnings}
+    produced = {"progress": 1, "result": output.result, "warnings": output.warnings}
     with database.write() as connection:
-        if held := bool(end(connection, _is_running(attempt), Status.SUCCEEDED, **produced)):
-            blobs.insert(connection, attempt.job_id, outcome.blobs)
+        if stored := bool(end(connection, _is_running(attempt), Status.SUCCEEDED, **produced)):
+            blobs.insert(connection, attempt.job_id, output.blobs)
             tallies.add_success(connection, attempt.kind, time.monotonic() - attempt.claimed)
-        return held
+        return stored
 
 
 def fail(database: Database, attempt: Attempt, cause: Notice) -> bool:
-    """End a job that another attempt could not save."""
+    """End the job as failed, for a cause that a retry would not cure."""
     with database.write() as connection:
-        return bool(_tally(connection, end(connection, _is_running(attempt), Status.FAILED, error=cause), cause))
+        return _tally(connection, end(connection, _is_running(attempt), Status.FAILED, error=cause), cause)
 
 
 def retry(database: Database, attempt: Attempt, cause: Notice, max_attempts: int) -> bool:
     """Count the attempt as failed, and queue the job again unless that was its last."""
     with database.write() as connection:
-        return bool(_count_failures(connection, _is_running(attempt), cause, max_attempts))
+        return _count_failures(connection, _is_running(attempt), cause, max_attempts)
 
 
 def hand_back(database: Database, attempt: Attempt) -> bool:
-    """Queue the job again, at no cost to it."""
+    """Queue the job again, without counting a failed attempt."""
     with database.write() as connection:
         return _update(connection, attempt, _REQUEUED)
 
 
 def decline(database: Database, attempt: Attempt) -> bool:
-    """Queue the job again, at no cost to it, for workers of other versions only."""
+    """Like `hand_back`, but only workers of other versions may claim the job again."""
     with database.write() as connection:
         return _update(connection, attempt, _REQUEUED | {"declined_by": _DECLINED_BY + f"{VERSION} "})
 
@@ -112,7 +112,7 @@ def decline(database: Database, attempt: Attempt) -> bool:
 def sweep(database: Database, max_attempts: int) -> list[str]:
     """Treat each expired lease as a failed attempt, and return those jobs' ids.
 
-    No lease can be renewed on a full disk, so a job pays nothing if the disk was full since its last renewal.
+    No lease can be renewed on a full disk, so the attempt does not count if the disk was full since its last renewal.
     """
     with database.write() as connection:
         expired = and_(jobs.c.status == Status.RUNNING, jobs.c.lease_expires_at < now(connection))
@@ -149,9 +149,8 @@ def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: floa
         lease_expires_at=moment + dt.timedelta(seconds=lease_seconds),
     )
     row = connection.execute(started.returning(*jobs.c["attempt", "kind", "plan_id", "request", "accepted_by"])).one()
-    return Attempt(
-        job_id, row.attempt, Kind(row.kind), row.plan_id, row.request, row.accepted_by not in (None, VERSION)
-    )
+    from_other_version = row.accepted_by not in (None, VERSION)
+    return Attempt(job_id, row.attempt, Kind(row.kind), row.plan_id, row.request, from_other_version)
 
 
 def _is_running(attempt: Attempt) -> ColumnElement[bool]:
@@ -162,7 +161,7 @@ def _update(connection: Connection, attempt: Attempt, values: Mapping[str, objec
     return bool(connection.execute(jobs.update().where(_is_running(attempt)).values(dict(values))).rowcount)
 
 
-def _count_failures(connection: Connection, which: ColumnElement[bool], cause: Notice, max_attempts: int) -> list[str]:
+def _count_failures(connection: Connection, which: ColumnElement[bool], cause: Notice, max_attempts: int) -> bool:
     running, failures = and_(which, jobs.c.status == Status.RUNNING), jobs.c.failed_attempts + 1
     error = Notice(cause.code, f"{cause.detail} The job was given up after attempt {max_attempts}.")
     spent = and_(running, failures >= max_attempts)
@@ -172,8 +171,8 @@ def _count_failures(connection: Connection, which: ColumnElement[bool], cause: N
     return _tally(connection, [*given_up, *requeued], cause)
 
 
-def _tally(connection: Connection, failed: Sequence[Row[str, str, str]], cause: Notice) -> list[str]:
-    """Count a failed attempt of each of these jobs, and return their ids."""
+def _tally(connection: Connection, failed: Sequence[Row[str, str, str]], cause: Notice) -> bool:
+    """Count a failed attempt of each of these jobs, and say whether there were any."""
     for row in sorted(failed):  # in one order, so that two sweepers cannot wait for each other
         tallies.add_failure(connection, row.kind, cause.code, final=row.status == Status.FAILED)
-    return [row.id for row in failed]
+    return bool(failed)

@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 from goalfolio.core.base.errors import Misconfigured
 
 MIN_VERSION = (3, 35)
-"""The first with RETURNING."""
+"""The first version that has RETURNING."""
 MIN_FREE_BYTES = 64 * 1024
 """With less than this, not even a plan can be stored."""
 
@@ -71,14 +71,14 @@ def has_no_room(path: str) -> bool:
 
 
 def means_full(error: BaseException | None, path: str) -> bool:
-    """Only a write to the database or its log is reported as full. Making their files fails in other words."""
+    """SQLite says SQLITE_FULL only for a write. If it cannot create a file, it gives a general error instead."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     is_file_error = code in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
     return code == sqlite3.SQLITE_FULL or (is_file_error and has_no_room(path))
 
 
 def note_full(path: str) -> None:
-    """SQLite can change no row on a full disk, but an empty file takes no room."""
+    """Records the time on an empty file, which takes no room, since SQLite can change no row on a full disk."""
     with suppress(OSError):
         Path(f"{path}-full").touch()
 

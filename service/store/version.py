@@ -1,4 +1,4 @@
-"""Tells the versions of Goalfolio apart during an upgrade. It follows the code, so nobody has to raise it."""
+"""Tells the versions of Goalfolio apart during an upgrade. It is derived from the code, so nobody bumps it."""
 
 import hashlib
 from pathlib import Path

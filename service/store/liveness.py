@@ -1,4 +1,4 @@
-"""Tells a server that has frozen from one that is busy with a long statement, by asking it something else."""
+"""Tells a server that has frozen from one that is busy with a long statement, by probing it on a new connection."""
 
 import threading
 import time
@@ -9,10 +9,10 @@ QUIET_SECONDS = 1.0
 PROBE_SECONDS = 2.5
 """How long a probe may go unanswered before the server counts as frozen."""
 GRACE_SECONDS = 0.1
-"""How long a newcomer waits for a frozen server, so that one that has just come back refuses nobody."""
+"""How long new work waits for a frozen server, so that one that has just come back refuses nobody."""
 
 
-class Pulse:
+class Liveness:
     """All threads share one probe, which is repeated in the background until the server answers."""
 
     def __init__(self, answers: Callable[[], bool]) -> None:
@@ -23,20 +23,20 @@ class Pulse:
         self._answered_at = self._deadline = -float("inf")
         self._closed = False
 
-    def is_lost(self, heard: float) -> bool:
-        """For a statement that has had no word since `heard`: whether to give up. It never blocks."""
-        if time.monotonic() - max(heard, self._answered_at) > QUIET_SECONDS:
+    def should_give_up(self, last_reply: float) -> bool:
+        """For a running statement. Starts a probe if the server has long been silent, and never blocks."""
+        if time.monotonic() - max(last_reply, self._answered_at) > QUIET_SECONDS:
             self._probe(PROBE_SECONDS)
-        return self.is_overdue()
+        return self.is_frozen()
 
-    def is_felt(self) -> bool:
-        """For new work: whether the server is worth trying."""
-        return not self.is_overdue() or self._answered.wait(GRACE_SECONDS)
+    def is_worth_trying(self) -> bool:
+        """For new work. If the server counts as frozen, it waits briefly for the probe."""
+        return not self.is_frozen() or self._answered.wait(GRACE_SECONDS)
 
-    def is_overdue(self) -> bool:
+    def is_frozen(self) -> bool:
         return not self._answered.is_set() and time.monotonic() >= self._deadline
 
-    def lose(self) -> None:
+    def mark_frozen(self) -> None:
         """Count the server as frozen from now until it answers."""
         self._probe(0)
 
@@ -49,7 +49,7 @@ class Pulse:
             if self._answered.is_set():
                 self._deadline = deadline
                 self._answered.clear()
-                threading.Thread(target=self._keep_probing, name="pulse", daemon=True).start()
+                threading.Thread(target=self._keep_probing, name="liveness", daemon=True).start()
             self._deadline = min(self._deadline, deadline)
 
     def _keep_probing(self) -> None:

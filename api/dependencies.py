@@ -1,4 +1,4 @@
-"""What the routes of one process share, and how a route gets at it."""
+"""What a route depends on: the state that the requests of one process share, and the caller's tenant."""
 
 from dataclasses import dataclass
 from typing import Annotated, Protocol
@@ -6,6 +6,7 @@ from typing import Annotated, Protocol
 from fastapi import Depends, Request
 
 from goalfolio.api.authentication import Authenticator
+from goalfolio.api.lanes import Lanes
 from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
 from goalfolio.api.solution_cache import SolutionCache
@@ -17,6 +18,8 @@ from goalfolio.service.store.jobs import JobRef
 
 
 class Waker(Protocol):
+    """What the API needs of the message broker, which it may not import from `worker`."""
+
     def wake_worker(self) -> None:
         """Returns at once, and never raises."""
 
@@ -24,29 +27,30 @@ class Waker(Protocol):
 
 
 @dataclass(frozen=True)
-class Service:
+class AppState:
     settings: Settings
     database: Database
     broker: Waker | None
     authenticator: Authenticator
+    lanes: Lanes
     solutions: SolutionCache
     long_poller: LongPoller
     metrics: Metrics
     uploads: Uploads
 
 
-def service_of(request: Request) -> Service:
-    service: Service = request.app.state.service
-    return service
+def state_of(request: Request) -> AppState:
+    state: AppState = request.app.state.shared
+    return state
 
 
 async def tenant_of(request: Request) -> str:
-    tenant = request.scope["tenant"] = await service_of(request).authenticator.tenant(request)  # for the log
+    tenant = request.scope["tenant"] = await state_of(request).authenticator.tenant(request)  # for the log
     return tenant
 
 
 async def plan_of(request: Request) -> JobRef:
-    """The plan in the path, as the caller's tenant names it."""
+    """The plan whose id is in the path. It is looked for only among those of the caller's tenant."""
     return JobRef(await tenant_of(request), Kind.PLAN, request.path_params["id"])
 
 
