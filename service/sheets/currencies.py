@@ -5,24 +5,24 @@ import re
 from goalfolio.core.model.currencies import CURRENCIES
 
 
-def _named(*words: str) -> set[str]:
-    return {code for code, currency in CURRENCIES.items() if any(word in currency.name for word in words)}
+def _codes_of(*families: str) -> set[str]:
+    return {code for code, currency in CURRENCIES.items() if currency.family in families}
 
 
 _MEANINGS = {code: {code} for code in CURRENCIES} | {
-    "$": _named("Dollar", "Peso", "Real"),
-    "£": _named("Pound"),
+    "$": _codes_of("Dollar", "Peso", "Real"),
+    "£": _codes_of("Pound"),
     "¥": {"JPY", "CNY"},
-    "KR": _named("Krona", "Krone"),
-    "FR": _named("Franc"),
-    **{f"{code[:2]}$": {code} for code in _named("Dollar", "Peso")},
+    "KR": _codes_of("Krona"),
+    "FR": _codes_of("Franc"),
+    **{f"{code[:2]}$": {code} for code in _codes_of("Dollar", "Peso")},
     **{"A$": {"AUD"}, "C$": {"CAD"}, "R$": {"BRL"}, "S$": {"SGD"}, "NT$": {"TWD"}, "US$": {"USD"}, "R": {"ZAR"}},
     **{"€": {"EUR"}, "₹": {"INR"}, "₩": {"KRW"}, "₪": {"ILS"}, "₺": {"TRY"}, "₽": {"RUB"}, "₴": {"UAH"}},
     **{"₱": {"PHP"}, "฿": {"THB"}, "₫": {"VND"}, "₦": {"NGN"}, "ZŁ": {"PLN"}, "KČ": {"CZK"}, "FT": {"HUF"}},
-    **{"￥": {"JPY", "CNY"}, "円": {"JPY"}, "元": {"CNY", "TWD"}, "RS": _named("Rupee"), "LEI": {"RON", "MDL"}},
+    **{"￥": {"JPY", "CNY"}, "円": {"JPY"}, "元": {"CNY", "TWD"}, "RS": _codes_of("Rupee"), "LEI": {"RON", "MDL"}},
 }
-_MEANINGS |= {"EURO": {"EUR"}, "US DOLLAR": {"USD"}, "POUND STERLING": {"GBP"}}
-_CENTS = _named("Dollar") | {"EUR", "ZAR"}
+_MEANINGS |= {"UY$": {"UYU"}, "EURO": {"EUR"}, "US DOLLAR": {"USD"}, "POUND STERLING": {"GBP"}}
+_CENTS = _codes_of("Dollar") | {"EUR", "ZAR"}
 _HUNDREDTHS = {
     **{sign: {"GBP"} for sign in ("GBp", "GBX", "p", "PENCE")},
     **{sign: {"ZAR"} for sign in ("ZAr", "ZAC", "ZAX")},
@@ -32,7 +32,7 @@ _HUNDREDTHS = {
 }
 """A sign with a small letter must be written just so: GBp is pence, but GBP and gbp are pounds."""
 _MINOR_UNIT = re.compile("[A-Z]{2}[a-z]")
-"""How market data names a part of any currency, which is not always a hundredth."""
+"""Market data writes a minor unit so, as in KWf. It is not always a hundredth, so an unlisted one is not read."""
 _ALSO_WORDS = {"ALL", "TOP", "TRY", "CUP", "PEN", "MOP", "GEL", "BOB", "SOS", "MAD", "R", "FT", "FR", "RS"}
 _IN_HEADING = re.compile(r"[(\[](?:in )?([^\s()\[\]]+)[)\]]$|[\s_]([A-Za-z]{3,6}|[$£€¥¢])$")
 _WORD = re.compile(r"([^-+()0-9.,'\s\u2019\u2212\u2013]+)(?:(?<=[rs])\.)?\s*")
@@ -63,7 +63,7 @@ def is_hundredth(sign: str) -> bool:
 
 
 def currency_in(heading: str) -> str | None:
-    """That of `Price (p)` or `Cash in EUR`. A word such as `all` or `top` is not taken for a code."""
+    """The sign in a heading such as `Price (p)` or `Cash in EUR`. A word such as `all` or `top` is no code."""
     found = _IN_HEADING.search(heading)
     sign = (found[1] or found[2]) if found else ""
     return sign if is_hundredth(sign) or (is_currency(sign) and sign.upper() not in _ALSO_WORDS) else None
