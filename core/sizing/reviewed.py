@@ -11,12 +11,12 @@ from goalfolio.core.model.goals import SLICES
 from goalfolio.core.model.problem import DAYS_PER_YEAR, Problem
 from goalfolio.core.sizing.work import PROCESS, Work
 
-FIRST_NODES = {"fast": 48, "standard": 80, "fine": 128}
+FIRST_NODES = {"fast": 48, "standard": 90, "fine": 135}
 """A cell is 2 / nodes of the wealth wide, so that many nodes span a factor of about seven."""
 LONGEST_GAP = 0.13
 """Years between two frames. A question between reviews is answered from the frame before it."""
-WEIGHTY = 0.05
-"""H changes quickly just before a due date with this share of the loss that is left, so more frames are kept there."""
+WEIGHTY = 0.01
+"""H changes quickly just before a due date with this share of the worst shortfall, so more frames are kept there."""
 
 # Seconds on one core of a current server, rounded up.
 FRAME, NODE_CELL, NODE_CHOICE = 5e-4, 2e-8, 5e-7
@@ -24,7 +24,7 @@ FRAME, NODE_CELL, NODE_CHOICE = 5e-4, 2e-8, 5e-7
 
 def columns_for(nodes: int) -> int:
     """The cells along the share in stock."""
-    return min(max(round(nodes / 9), 4), 40)
+    return min(max(round(nodes / 5), 4), 60)
 
 
 def frame_times(problem: Problem) -> Floats:
@@ -32,7 +32,7 @@ def frame_times(problem: Problem) -> Floats:
     assert problem.reviews
     reviews, day = problem.reviews.times, 1 / DAYS_PER_YEAR
     losses = np.array([sum(payment.max_loss for payment in each.payments) for each in problem.due_dates])
-    weighty = np.array([each.t for each in problem.due_dates])[losses > WEIGHTY * np.cumsum(losses[::-1])[::-1]]
+    weighty = np.array([each.t for each in problem.due_dates])[losses > WEIGHTY * losses.sum()]
     events = [np.array([each.t for each in events]) for events in (problem.deposits, problem.reviews.corridors)]
     times = merged(reviews, *events, np.subtract.outer(weighty, day * np.array([1, 2, 4, 7, 11, 16, 23])).ravel())
     times = times[(times >= 0) & (times <= problem.horizon)]

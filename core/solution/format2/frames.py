@@ -70,13 +70,19 @@ def read_frame(page: Arrays, slot: int, step: float) -> tuple[Floats, Floats, Fl
 
 @inline_kernel
 def _predicted(counts: Ints, i: int, j: int) -> int:
-    """A row is like the one before it, and what has changed along it goes on changing."""
-    if i == 0:
-        return int(counts[0, j - 1]) if j else 0
+    """A column goes on straight from its last two rows, and what that missed in the columns before goes on too."""
     if j == 0:
-        return int(2 * counts[i - 1, 0] - counts[max(i - 2, 0), 0])
-    last, before = counts[i, j - 1] - counts[i - 1, j - 1], counts[i, max(j - 2, 0)] - counts[i - 1, max(j - 2, 0)]
-    return int(counts[i - 1, j] + 2 * last - before)
+        return _straight_on(counts, i, 0)
+    last, before = j - 1, max(j - 2, 0)
+    missed = 2 * (counts[i, last] - _straight_on(counts, i, last)) - (
+        counts[i, before] - _straight_on(counts, i, before)
+    )
+    return int(_straight_on(counts, i, j) + missed)
+
+
+@inline_kernel
+def _straight_on(counts: Ints, i: int, j: int) -> int:
+    return int(2 * counts[i - 1, j] - counts[max(i - 2, 0), j]) if i else 0
 
 
 @kernel

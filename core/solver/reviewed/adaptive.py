@@ -1,4 +1,4 @@
-"""Solves on a grid and on one with half the nodes, and refines until the two agree on V at t = 0."""
+"""Solves on a grid and on one with two thirds of the nodes, and refines until the two agree on V at t = 0."""
 
 from collections import defaultdict
 
@@ -24,6 +24,7 @@ from goalfolio.core.solution.summary import SolvedGrid
 from goalfolio.core.solver.output import Solved
 from goalfolio.core.solver.reviewed.induction import Pass, Today, values_at
 
+FINER = 1.5
 NEGLIGIBLE = 1e-3
 """Of the lightest loss that matters. A jump or a kink that is less sharp gets no knot."""
 
@@ -41,16 +42,16 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     )
     coarse = error = None
     if plan.grid is None:
-        rough = Pass(book, curves, nodes // 2, NEGLIGIBLE * lightest)
+        rough = Pass(book, curves, round(nodes / FINER), NEGLIGIBLE * lightest)
         coarse = rough.run(problem.reviews.times[:-1], lambda _frame: None, part_of(progress, 0, done))
     while True:
         writer, until = FrameWriter(manifest.step), done + 0.8 * (1 - done)
         fine = Pass(book, curves, nodes, NEGLIGIBLE * lightest).run(times, writer.add, part_of(progress, done, until))
         error = coarse and _difference(fine, coarse) / problem.worst_shortfall
-        seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, 2 * nodes)
+        seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
         if error is None or error <= tolerance or finer.seconds > seconds or finer.memory > limits.max_solve_bytes:
             break
-        coarse, nodes, done = fine, 2 * nodes, until
+        coarse, nodes, done = fine, round(FINER * nodes), until
     arrays |= {"frame.t": times, "frame.place": writer.finish()}
     progress(1.0)
     grid = SolvedGrid(nodes, round(1 / years_apart(problem.reviews.interval)), False)
@@ -58,7 +59,9 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
 
 
 def _difference(fine: Today, coarse: Today) -> float:
-    """The largest in V, over the nodes of the finer table. Halving the cells at least halves the error."""
+    """The largest in V, over the nodes of the finer table. It is more than that table's error, which
+    falls with the square of the cells or faster.
+    """
     wealth, shares = fine.values.wealth, fine.values.shares
     rough = values_at(wealth, shares, coarse.broker, coarse.rules, coarse.holding, coarse.curve)
     return float(np.abs(fine.values.nodes[:, :-1, LOSS] - rough).max())
@@ -78,4 +81,4 @@ def _step(problem: Problem, lightest: float) -> float:
     """The step in which H is stored. It is well below the loss that a fee causes, or rounding would cause orders."""
     weight = min(payment.weight for day in problem.due_dates for payment in day.payments)
     cheapest = min(fee(problem.fees, side, lightest / weight / 100) for side in (BUY, SELL))
-    return min(max(0.1 * weight * cheapest, 1e-6 * lightest), 2e-5 * lightest)
+    return min(max(0.15 * weight * cheapest, 1.5e-6 * lightest), 2e-5 * lightest)

@@ -63,7 +63,10 @@ class GridMaker:
         return Axis(knots, offset, spell_out(knots, offset))
 
     def shares(self, broker: Broker, rules: Rules) -> Floats:
-        """All that a client can hold after a review. Near 0, where a goal is nearly secure, they are denser."""
+        """All that a client can hold after a review.
+
+        They are dense at both ends. A client who is at a bound trades once in a few percent, to spread the fee.
+        """
         most = max(broker.share, 0.01)
         least = 0.0 if len(rules.protected_cash) else max(min(rules.min_share - rules.drift, most - 0.01), 0.0)
         return _shares(least, most, min(broker.cap, 1.0), self._columns)
@@ -110,7 +113,7 @@ def with_forced_orders(shares: Floats) -> Floats:
 
 @lru_cache(64)
 def _shares(least: float, most: float, cap: float, cells: int) -> Floats:
-    steps = np.linspace(0.0, 1.0, (cells if most - least > 0.011 else 1) + 1) ** (1.0 if least else 1.5)
+    steps = (1 - np.cos(np.linspace(0.0, np.pi, (cells if most - least > 0.011 else 1) + 1))) / 2
     return np.append(least + (most - least) * steps, [cap] if cap > most + 1e-4 else [])
 
 
