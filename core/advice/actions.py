@@ -20,12 +20,11 @@ from goalfolio.core.model.problem import SAME_TIME
 def actions_at(snapshot: PolicySnapshot, queries: Sequence[Query]) -> list[Action]:
     """For queries that were checked, and found to be of the snapshot's moment."""
     accounts = np.array([_account(snapshot, query) for query in queries], ACCOUNT)
-    decisions = snapshot.decide(accounts, with_range=True)
-    values = snapshot.values(accounts["cash"] - decisions["withdrawn"], accounts["stock"].copy())
-    return list(map(partial(_action, snapshot), queries, map(Decision._make, decisions.tolist()), values.tolist()))
+    decisions = snapshot.decide(accounts, with_range=True).tolist()
+    return list(map(partial(_action, snapshot), queries, map(Decision._make, decisions)))
 
 
-def _action(snapshot: PolicySnapshot, query: Query, decision: Decision, value: float) -> Action:
+def _action(snapshot: PolicySnapshot, query: Query, decision: Decision) -> Action:
     manifest, timing, price, held = snapshot.manifest, snapshot.timing, query.price, query.shares_held
     terms = price, (query.lot or 1.0) if price else None, held, query.withdraw, query.price_buffer
     funding = _funding(snapshot, decision.paid) if snapshot.bill else []
@@ -38,7 +37,7 @@ def _action(snapshot: PolicySnapshot, query: Query, decision: Decision, value: f
         shares_traded(manifest, query, decision) if price or held else None,
         funding,
         Holdings(decision.cash, decision.stock),
-        value,
+        decision.value,
         HoldRange(decision.min_stock, decision.max_stock),
         snapshot.next_goal,
         explain(snapshot, query, decision, funding),
@@ -61,14 +60,12 @@ def _account(snapshot: PolicySnapshot, query: Query) -> tuple[float, ...]:
 
 
 def _funding(snapshot: PolicySnapshot, paid: float) -> list[Funding]:
-    manifest, curve, lacks = snapshot.manifest, snapshot.curve, [0.0] * len(snapshot.bill)
+    manifest, curve = snapshot.manifest, snapshot.curve
+    funding = [Funding(each.goal, each.date, each.due, each.due) for each in snapshot.bill]
     if manifest.in_units(paid) < curve.paid[-1]:
-        unpaid = np.empty(len(curve.tranches))
+        unpaid, payments = np.empty(len(curve.tranches)), curve.tranches["payment"]
         fill_unpaid(unpaid, curve, manifest.in_units(paid))
-        lacks = np.bincount(curve.tranches["payment"], unpaid).tolist()
-    return [
-        Funding(
-            each.goal, each.date, each.due, (manifest.in_units(each.due) - lack) / manifest.units if lack else each.due
-        )
-        for each, lack in zip(snapshot.bill, lacks, strict=True)
-    ]
+        shares = np.bincount(payments, curve.tranches["amount"] - unpaid) / manifest.units
+        for number in payments[unpaid > 0].tolist():
+            funding[number].pay = float(shares[number])
+    return funding

@@ -38,10 +38,7 @@ def cut_in_words(snapshot: PolicySnapshot, decision: Decision, funding: list[Fun
     cut = [item for item in funding if item.pay < item.due]
     paid, due = (manifest.money(math.fsum(sums)) for sums in zip(*((item.pay, item.due) for item in cut), strict=True))
     today = {item.goal for item in funding}
-    later = [
-        f"the later payments of {goal}" if goal in today else goal
-        for goal in manifest.goals_after(snapshot.timing.next_day)
-    ]
+    later = [f"the later payments of {goal}" if goal in today else goal for goal in snapshot.later_goals]
     sake = f", to keep money for {listed(later)}" if later else ""
     return f"Pays only {paid} of the {due} due to {listed([item.goal for item in cut])}{sake}."
 
@@ -63,7 +60,7 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
     share = "0%" if decision.sells_all else f"{decision.stock / wealth:.0%}"
     match decision.reason:
         case reasons.INVEST:
-            at_stake = f"growth is needed for {listed(manifest.goals_after(next_day))}" if manifest.review else None
+            at_stake = f"growth is needed for {listed(snapshot.later_goals)}" if manifest.review else None
             return Notice("invest", f"{order}, to hold {share} in stock: {at_stake or 'the goals need the growth'}.")
         case reasons.SECURE if snapshot.next_goal:
             cash = manifest.money(decision.cash)
@@ -84,7 +81,7 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
         case reasons.SURPLUS | reasons.SECURE:
             why = "every goal is secure, and this is the plan's mix for the money beyond them"
             return Notice("invest_surplus", f"{order}, to hold {share} in stock: {why}.")
-    at_stake = listed(manifest.goals_after(next_day)) if manifest.review else "the goals"
+    at_stake = listed(snapshot.later_goals) if manifest.review else "the goals"
     return Notice("lower_risk", f"{order}, to hold {share} in stock: more would put {at_stake} at needless risk.")
 
 

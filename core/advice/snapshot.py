@@ -38,6 +38,10 @@ class PolicySnapshot(ABC):
         return (self.safe_level if self.safe_level > 0 else last_goal.due) + self.manifest.cash_reserve
 
     @cached_property
+    def later_goals(self) -> list[str]:
+        return self.manifest.goals_after(self.timing.next_day)
+
+    @cached_property
     def next_goal(self) -> NextGoal | None:
         manifest, day = self.manifest, self.timing.next_day
         if day == len(manifest.due_times):

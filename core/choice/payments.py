@@ -126,7 +126,7 @@ def _without_small_cut(broker: Broker, curve: LossCurve, options: _Options, paid
     k = first_from(curve.paid, paid)
     k = max(k if curve.paid[k] == paid else k - 1, 0)
     tranche, top = curve.tranches[k], min(curve.paid[k + 1], options.allowed)
-    if top - paid >= tranche.least_cut or tranche.indivisible:
+    if top - paid >= tranche.least_cut or (tranche.indivisible and paid == curve.paid[k]):
         return paid
     deeper = round_down(broker, top - tranche.least_cut)
     if deeper >= curve.paid[k] and (deeper >= options.least or top > options.most):

@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 from goalfolio.core.base.compiled import Floats, inline_kernel, lean_kernel
 from goalfolio.core.model.broker import Broker
-from goalfolio.core.model.fees import SELL
+from goalfolio.core.model.fees import SELL, smallest_sale
 from goalfolio.core.model.money import ROUNDED_AWAY, round_down, rounding_noise
-from goalfolio.core.model.orders import charge
+from goalfolio.core.model.orders import Order, charge, sell, step_of
+
+SMALLEST_ORDER = 2e-3
+"""Of the wealth. Without a fixed fee, nothing else would stop an order of a few cents."""
 
 
 class Rules(NamedTuple):
@@ -77,3 +80,26 @@ def most_stock(broker: Broker, rules: Rules, protected: float, wealth: float) ->
     stock = min(cushion / at_risk, most)
     cost = charge(broker, SELL, rules.after_fall * stock)
     return min(max(cushion, (cushion - rules.discount * cost) / at_risk, 0.0), most)
+
+
+@inline_kernel
+def lacks_stock(broker: Broker, rules: Rules, least: float, cash: float, stock: float) -> bool:
+    """Whether stock is more than the drift below `least`: what `min_share` demands, or as much as protection allows."""
+    wealth = cash + stock
+    leeway = 1e-9 if least >= rules.min_share * wealth else SMALLEST_ORDER
+    return stock < least - (rules.drift + leeway) * wealth - step_of(broker)
+
+
+@inline_kernel
+def largest_sale(broker: Broker, rules: Rules, least: float, wealth: float, stock: float) -> float:
+    """The most that can be sold and leave `least`, which falls with the fee if it is the `min_share` of the wealth."""
+    if least <= 0:
+        return stock
+    fee_share = rules.min_share if least >= rules.min_share * wealth else 0.0
+    return min(smallest_sale(broker.fees, stock - least, fee_share), stock) - step_of(broker)
+
+
+@inline_kernel
+def sell_about(broker: Broker, size: float, keep: float, cash: float, stock: float) -> Order:
+    """As `sell`, but a sale of everything leaves no odd lot."""
+    return sell(broker, size + broker.lot if size >= stock else size, keep, cash, stock)

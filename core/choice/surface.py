@@ -103,10 +103,7 @@ def in_column(surface: Surface, row: int, column: int, level: float) -> float:
 @inline_kernel
 def column_of(surface: Surface, share: float) -> int:
     """The column at or below a share, but never the last."""
-    column = 0
-    for j in range(1, len(surface.shares) - 1):
-        column += surface.shares[np.uintp(j)] <= share
-    return column
+    return min(max(first_from(surface.shares, share), 1), len(surface.shares) - 1) - 1
 
 
 @inline_kernel

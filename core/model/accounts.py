@@ -27,7 +27,7 @@ class Account(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """What to do, in the plan's money. Only an action needs the last five."""
+    """What to do, in the plan's money. Only an action needs the last six."""
 
     order: float
     """Positive for a buy."""
@@ -43,6 +43,8 @@ class Decision(NamedTuple):
     """Whether a fill within the price buffer leaves no debt."""
     settled: bool
     """Whether the holdings afterwards need no further order."""
+    value: float
+    """V before the order and the payments."""
     allowed: float
     """The most that the holdings could have paid to the day's goals."""
     protected: int

@@ -142,7 +142,7 @@ def _share_to(curve: LossCurve, k: int, paid: float) -> tuple[float, float]:
         return 0.0, paid
     if tranche.indivisible and k >= curve.forced:
         return tranche.amount, paid + tranche.amount
-    return min(lack, tranche.amount), paid
+    return lack if paid > curve.paid[k] * (1 + 1e-14) else tranche.amount, paid
 
 
 @lean_kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats, Ints, Records, inline_kernel, kernel, lean_kernel
+from goalfolio.core.base.compiled import Floats, Ints, Records, inline_kernel, lean_kernel
 from goalfolio.core.model.accounts import Decision
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.goals import LossCurve, fill_unpaid, tranche_loss
@@ -68,15 +68,18 @@ def book_all(ledger: Ledger, paths: Ints, decisions: Records) -> None:
         book(ledger, path, decisions[row])
 
 
-@kernel
-def credit_goals(ledger: Ledger, broker: Broker, curve: LossCurve, goals: Ints, shares: Floats) -> None:
-    """Share out what was paid. Payment k of the day is for `goals[k]`, and a minor unit is `shares[k]` of that goal."""
-    unpaid = np.empty(len(curve.tranches))
+@lean_kernel
+def credit_goals(ledger: Ledger, broker: Broker, curve: LossCurve, goals: Ints, shares: Floats, unpaid: Floats) -> None:
+    """Share out what was paid. Payment k of the day is for `goals[k]`, and a minor unit is `shares[k]` of that goal.
+
+    `unpaid` has room for each tranche.
+    """
     for path in range(len(ledger.paid)):
         paid = round_off(broker, ledger.paid[path] * broker.units)
         if paid < curve.paid[-1]:
             fill_unpaid(unpaid, curve, paid)
-            for k, tranche in enumerate(curve.tranches):
+            for k in range(len(unpaid)):
+                tranche = curve.tranches[k]
                 ledger.loss[path] += tranche_loss(tranche, unpaid[k])
                 ledger.unpaid[goals[tranche.payment], path] += shares[tranche.payment] * unpaid[k]
                 if tranche.is_minimum and unpaid[k] > 0:

@@ -53,4 +53,11 @@ def simulate(strategies: Sequence[Strategy], scenario: Scenario, timeline: Timel
         for strategy in strategies:
             strategy.act(review)
             if review.bill:
-                credit_goals(strategy.ledger, timeline.manifest.broker_at(0.0), review.curve, goals, shares)
+                credit_goals(
+                    strategy.ledger,
+                    timeline.manifest.broker_at(0.0),
+                    review.curve,
+                    goals,
+                    shares,
+                    np.empty(len(review.curve.tranches)),
+                )

@@ -38,6 +38,8 @@ class ContinuousSnapshot(PolicySnapshot):
     def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
         decisions = np.empty(len(accounts), DECISION)
         decide(decisions, accounts, self.broker, self._policy, self._funding, with_range)
+        if with_range:
+            decisions["value"] = self.values(accounts["cash"] - decisions["withdrawn"], accounts["stock"].copy())
         return decisions
 
     def _values(self, cash: Floats, stock: Floats) -> Floats:

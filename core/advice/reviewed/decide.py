@@ -8,13 +8,13 @@ from goalfolio.core.choice.surface import Surface, on_axis, row_of
 from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import cash_after, position_of, record
 from goalfolio.core.model.broker import Broker
-from goalfolio.core.model.fees import BUY, HOLD, SELL
+from goalfolio.core.model.fees import HOLD
 from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.model.money import round_off, round_up, rounding_noise, whole_units
 from goalfolio.core.model.orders import Order, affordable, liquidation_value, no_order
 
 MERGES = 4
-PRECISION = 4e-6
+PRECISION = 8e-6
 """Of the hold range, as a share of the wealth."""
 
 
@@ -36,13 +36,14 @@ def decide_at_review(
         rests = account.between_reviews and cash + broker.reserve >= 0
         paid, order, reason, row.settled = 0.0, no_order(cash, stock), reasons.BETWEEN_REVIEWS, True
         if not rests:
-            paid, (order, _, reason), _ = choose(broker, rules, holding, curve, cash, stock)
+            paid, (order, _, reason), row.value = choose(broker, rules, holding, curve, cash, stock)
             if order.side != HOLD:
-                order, row.settled = _settled(broker, rules, holding, order, cash_after(broker, cash, paid), stock)
-        if reason in (reasons.INVEST, reasons.LOWER_RISK):
-            reason = reasons.INVEST if order.side == BUY else reasons.LOWER_RISK
+                left = cash_after(broker, cash, paid)
+                order, reason, row.settled = _settled(broker, rules, holding, order, reason, left, stock)
         record(row, account, position, paid, order, reason)
         if with_range:
+            if rests or broker.lot > 0 or broker.buffer > 0:  # V knows none of these
+                row.value = choose(terms, rules, holding, curve, cash, stock).loss
             row.allowed = affordable(broker, curve.paid[-1], cash, stock) / broker.units
             row.protected = _runs_protected(broker, rules, order, position.set_aside - broker.reserve, rests)
             wealth = max(order.cash, 0.0) + order.stock
@@ -73,24 +74,26 @@ def _asked_again(broker: Broker, rules: Rules, holding: Surface, cash: float, st
 
 @lean_kernel
 def _settled(
-    broker: Broker, rules: Rules, holding: Surface, first: Order, cash: float, stock: float
-) -> tuple[Order, bool]:
-    """The one order after which the advice is to hold, and whether there is one. It merges a second into the first."""
-    order = first
+    broker: Broker, rules: Rules, holding: Surface, first: Order, reason: int, cash: float, stock: float
+) -> tuple[Order, int, bool]:
+    """The one order after which the advice is to hold, its reason, and whether there is such an order.
+
+    A second order is merged into the first. If that does not end, an order that no guarantee forces is dropped.
+    """
+    order, is_optional = first, reason in (reasons.INVEST, reasons.LOWER_RISK, reasons.SURPLUS)
     for _ in range(MERGES):
         second, protected = _asked_again(broker, rules, holding, order.cash, order.stock)
         if second.side == HOLD:
-            return order, True
+            return order, reason, True
         # The fee that is saved adds to the wealth, and so to the stock that min_share demands.
-        target = second.stock + (
-            round_up(broker, rules.min_share * (order.fee + second.fee)) if rules.min_share else 0.0
-        )
-        side = BUY if target > stock and cash >= 0 else SELL
-        order = place(broker, rules, protected, side, max(side * (target - stock), 0.0), cash, stock)
-        too_small = order.size < min(rules.min_order, first.size) and order.stock > 0
-        if order.side != first.side or too_small or order.size <= min(order.fee, first.size):
+        saved = round_up(broker, rules.min_share * second.fee) if second.stock > 0 else 0.0
+        size = max(first.side * (second.stock + saved - stock), 0.0)
+        order = place(broker, rules, protected, first.side, size, cash, stock)
+        if order.side == HOLD or (is_optional and order.stock > 0 and order.size < max(rules.min_order, order.fee)):
             break
-    return first, False
+    if is_optional:
+        return no_order(cash, stock), reasons.SECURED if reason == reasons.SURPLUS else reasons.HOLD, True
+    return first, reason, False
 
 
 @lean_kernel
@@ -108,11 +111,11 @@ def _runs_protected(broker: Broker, rules: Rules, order: Order, odd_cash: float,
 def _edge(broker: Broker, rules: Rules, holding: Surface, order: Order, end: float) -> float:
     """How far the stock can move towards `end`, at the same wealth, before an order is needed."""
     wealth, inside, outside = order.cash + order.stock, order.stock, end
-    stride, found = round_up(broker, wealth / 100), order.cash < 0
+    stride, found = round_up(broker, wealth / 50), order.cash < 0
     while not found and inside != end:
         outside = min(max(end, inside - stride), inside + stride)
         found = _asked_again(broker, rules, holding, wealth - outside, outside)[0].side != HOLD
-        inside, stride = inside if found else outside, min(2 * stride, round_up(broker, wealth / 12))
+        inside, stride = inside if found else outside, min(2 * stride, round_up(broker, wealth / 8))
     while order.cash >= 0 and abs(outside - inside) > max(PRECISION * wealth, 1.0 if broker.rounds else 1e-300):
         middle = round_off(broker, (inside + outside) / 2)
         holds = _asked_again(broker, rules, holding, wealth - middle, middle)[0].side == HOLD
