@@ -2,11 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import partial
 
-from goalfolio.core.projection import projecting
 from goalfolio.core.projection.results import Comparison, Performance
-from goalfolio.core.solver.solve import solve_plan
 from tests.cases import CASES
 from tests.solved import solved
 
@@ -24,13 +21,12 @@ HEADER = (
     "trades",
     "fees",
 )
-project = partial(projecting.project, solve=solve_plan)
 
 
 def rows(name: str) -> Iterator[tuple[str, ...]]:
     case = CASES[name]
     cash, stock, _ = case.values[0]
-    policy = project(case.plan, solved(name).solution, {"t": 0, "cash": cash, "stock": stock})
+    policy = solved(name).project(t=0, cash=cash, stock=stock)
     yield f"{name}: {cash:,}, {stock:,} {case.plan['currency']}", "policy", *_cells(policy, policy)
     for rule in policy.comparisons:
         if rule.strategy in RULES:
@@ -59,7 +55,7 @@ def gap(name: str, cash: float, stock: float) -> tuple[str, ...]:
     """Weighted shortfalls in thousandths of the worst."""
     case, scenario = CASES[name], {"t": 0, "cash": cash, "stock": stock}
     (value,) = (value for *holdings, value in case.values if holdings == [cash, stock])
-    runs = [project(case.plan, solved(name).solution, scenario | {"review": review}) for review in REVIEWS]
+    runs = [solved(name).project(**scenario, review=review) for review in REVIEWS]
     unit, best_rule = case.worst_shortfall / 1000, min(rule.weighted_shortfall for rule in runs[1].comparisons)
     policy = (f"{run.weighted_shortfall / unit:.1f} ± {run.standard_error / unit:.1f}" for run in runs)
     return f"{name}: {cash}, {stock}", f"{value / unit:.1f}", *policy, f"{best_rule / unit:.1f}"

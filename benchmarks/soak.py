@@ -24,13 +24,13 @@ import orjson
 from sqlalchemy import func, select
 
 from goalfolio.api.responses import to_json
-from goalfolio.core.advice.schema import Query
+from goalfolio.core import Solution
+from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.job import UNFINISHED, Status
 from goalfolio.service.store import tables
 from tests.cases import paper
 from tests.deployments import Deployment
 from tests.services import Postgres, Process, Worker, eventually, frozen
-from tests.solved import Solved
 
 JOBS_PER_FAULT = 25
 DISTINCT_PLANS = 200
@@ -55,8 +55,9 @@ class Answers:
 
 @cache
 def undisturbed(number: int) -> Answers:
-    solution = Solved(plan(number))
-    return Answers(solution.blobs, [orjson.loads(to_json(solution.action(Query(**each)))) for each in QUESTIONS])
+    solved = solve_plan(plan(number))
+    solution = Solution(plan(number), solved)
+    return Answers(solved.blobs, [orjson.loads(to_json(solution.action(**each))) for each in QUESTIONS])
 
 
 class Soak(ExitStack):

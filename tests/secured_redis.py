@@ -28,7 +28,7 @@ class SecuredRedis(Redis):
     def __init__(self):
         self.port = free_port()
         super().__init__(self.port)
-        folder = Path(self._folder.name)
+        folder = Path(self._folder)
         self.authority = new_certificate(folder / "ca.pem", "Test CA", "-addext", "keyUsage=keyCertSign")
         signed = ["-CA", self.authority, "-CAkey", self.authority.with_suffix(".key")]
         extensions = ["-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE"]

@@ -94,6 +94,8 @@ class Process:
     """A program that runs while it is entered, and can be stopped and started again meanwhile."""
 
     stop_signal = signal.SIGTERM
+    _folder = None
+    """A temporary folder of its own, if it needs one. It is removed on leaving."""
 
     def __init__(self, command, **options):
         self._command = [str(part) for part in command]
@@ -118,6 +120,8 @@ class Process:
         if failure:
             print(self.log, end="", file=sys.stderr)
         shutil.rmtree(self._log_path.parent)
+        if self._folder:
+            shutil.rmtree(self._folder)
 
     @property
     def log(self):
@@ -171,10 +175,6 @@ class Postgres(Process):
         # A time zone far from UTC shows up any timestamp that forgets its own.
         super().__init__([*serve, "-k", "", f"--fsync={durable}", "--timezone=Pacific/Auckland"], **options)
 
-    def __exit__(self, *error):
-        super().__exit__(*error)
-        shutil.rmtree(self._folder)
-
     def is_ready(self):
         with suppress(psycopg.OperationalError), psycopg.connect(self._url("postgres")):
             return True
@@ -218,9 +218,9 @@ class PgBouncer(Process):
 
     def __init__(self, postgres, sessions=3):
         bouncer, self._postgres, self.port = program("pgbouncer", "pgbouncer"), postgres, free_port()
-        self._folder = tempfile.TemporaryDirectory(prefix="goalfolio-pgbouncer-")
-        Path(self._folder.name).chmod(0o755)
-        configuration = Path(self._folder.name) / "pgbouncer.ini"
+        self._folder = tempfile.mkdtemp(prefix="goalfolio-pgbouncer-")
+        Path(self._folder).chmod(0o755)
+        configuration = Path(self._folder) / "pgbouncer.ini"
         configuration.write_text(
             f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=test\n"
             f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
@@ -243,8 +243,8 @@ class Redis(Process):
         port = port or free_port()
         self.url = f"redis://127.0.0.1:{port}/0"
         server = program("redis-server", "redis-server (redis in Homebrew)")
-        self._folder = tempfile.TemporaryDirectory(prefix="goalfolio-redis-")
-        super().__init__([server, "--bind", "127.0.0.1", "--port", port, "--save", ""], cwd=self._folder.name)
+        self._folder = tempfile.mkdtemp(prefix="goalfolio-redis-")
+        super().__init__([server, "--bind", "127.0.0.1", "--port", port, "--save", ""], cwd=self._folder)
 
     def is_ready(self):
         return "Ready to accept connections" in self.log

@@ -2,26 +2,30 @@
 
 from functools import cache
 
-from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Query
+from goalfolio.core import Solution
+from goalfolio.core.base.limits import Limits
 from goalfolio.core.solver.solve import solve_plan
 from tests.cases import CASES
 
 
-class Solved(Advisor):
-    def __init__(self, plan, **options):
-        solved = solve_plan(plan, **options)
-        super().__init__(solved.open())
-        self.summary, self.warnings, self.blobs = solved.summary, solved.warnings, solved.blobs
+@cache
+def stored(name):
+    """What a service would store of a case, for the tests of inner modules."""
+    return solve_plan(CASES[name].plan)
 
 
 @cache
 def solved(name):
-    return Solved(CASES[name].plan)
+    return Solution(CASES[name].plan, stored(name))
+
+
+def solve_within(plan, max_refine_seconds):
+    """As `solve`, but with a work limit, which only a service can set."""
+    return Solution(plan, solve_plan(plan, limits=Limits(max_refine_seconds=max_refine_seconds)))
 
 
 def ask(solution, t, cash, stock, **more):
-    return solution.action(Query(t=t, cash=cash, stock=stock, **more))
+    return solution.action(t=t, cash=cash, stock=stock, **more)
 
 
 def value(solution, t, cash, stock, **more):

@@ -52,7 +52,8 @@ def test_a_due_date_since_the_last_review_must_be_asked_for_first(client, paper)
     ("query", "parameter"),
     [
         ("t=0&stock=1", "cash"),
-        ("t=0&cash=-1&stock=1", "cash"),
+        ("t=0&cash=-1e14&stock=1", "cash"),
+        ("t=0&cash=1&stock=-1", "stock"),
         ("t=0&x0=1&x1=-1", "x1"),
         ("t=0&cash=nan&stock=1", "cash"),
         ("t=0&cash=1e999&stock=1", "cash"),

@@ -3,8 +3,8 @@
 import shutil
 import subprocess
 import sys
-import sysconfig
 import venv
+from pathlib import Path
 
 import pytest
 
@@ -53,11 +53,12 @@ def test_an_installed_package_serves_advice(source, publish, home, tmp_path):
     python = home / "bin/python"
     # The dependencies are borrowed. A folder named in a .pth file brings no editable install with it.
     [site_packages] = home.glob("lib/*/site-packages")
-    (site_packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    (site_packages / "borrowed.pth").write_text(str(Path(pytest.__file__).parent.parent))
     run(python, "-m", "pip", "install", *WITHOUT_NETWORK, "--ignore-installed", publish(source), cwd=tmp_path)
     shutil.rmtree(source)
-    imported = run(python, "-c", "import goalfolio.cli as it; print(it.__file__)", cwd=tmp_path)
-    assert str(site_packages) in imported
+    for name in ("cli", "service"):
+        imported = run(python, "-c", f"import goalfolio.{name} as it; print(it.__file__)", cwd=tmp_path)
+        assert str(site_packages) in imported
     installed = set(site_packages.rglob("*"))
 
     with Server(tmp_path, executable=home / "bin/goalfolio") as server, server.client() as client:

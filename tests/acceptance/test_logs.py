@@ -38,7 +38,7 @@ def test_logs_hold_no_key_no_holdings_and_no_text_of_a_client(deployment, client
     path = solve(client, QUICK | {"name": "Mrs Private", "metadata": {"client": "Mrs Private"}})
     statuses = [
         client.get(f"{path}/action?t=0&cash=7654321.5&stock=1").status_code,
-        client.get(f"{path}/action?t=0&cash=-7654321.5&stock=1").status_code,
+        client.get(f"{path}/action?t=0&cash=1&stock=-7654321.5").status_code,
         client.get("/v1/plans/Mrs Private").status_code,
         client.get("/Mrs Private").status_code,
         client.post("/v1/plans", json=PAPER | {"Mrs Private": 7654321.5}).status_code,

@@ -82,7 +82,8 @@ def test_typed_holdings_get_the_order_the_odds_and_the_fan(visit, client):
     scenario = {"t": 0.9, "cash": 7, "stock": 0}
     odds = client.post(f"/v1/plans/{plan['id']}/projections", json=scenario, headers={"Prefer": "wait=60"}).json()
     second = odds["result"]["goals"][1]
-    expect(page.locator("#goal-odds")).to_contain_text(f"goal 2{second['probability']:.0%}{second['mean_funded']:.0%}")
+    cells = "".join(f"{second[name]:.0%}" for name in ("probability_99", "probability", "mean_funded"))
+    expect(page.locator("#goal-odds")).to_contain_text(f"goal 2{cells}")
     expect(page.locator("#comparisons tbody th")).to_have_text(
         ["The advice", "Hold", "All cash", "60/40", "Glide path"]
     )
@@ -179,8 +180,8 @@ def test_errors_show_at_their_fields(visit):
     expect(page.locator("[aria-invalid]")).to_have_count(2)
 
     solve(page, "student")
-    hold(page, "-5", "0")
-    refused(page.locator("[name=cash]"), "must be at least 0")
+    hold(page, "0", "-5")
+    refused(page.locator("[name=stock]"), "must be at least 0")
     expect(page.locator("#curl-action pre")).to_be_empty()
     expect(page.locator("#order")).to_be_empty()
 

@@ -1,18 +1,21 @@
 """The compose file and the image, as far as they can be tried without a Docker engine."""
 
 import json
+import pkgutil
 import re
 import shutil
 import subprocess
 import tomllib
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+from numba.extending import is_jitted
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from goalfolio.core.model.money import round_up
+from goalfolio import core
 from tests.deployments import solve
 from tests.services import GOALFOLIO, ROOT, Redis, Server, Worker, environment, eventually, free_port
 
@@ -146,13 +149,19 @@ def contents(folder):
     return {file.relative_to(folder): hash(file.read_bytes()) for file in folder.rglob("*") if file.is_file()}
 
 
+def kernel_folders():
+    """Those of this code, one for each module with kernels. The machine's cache holds those of other versions too."""
+    modules = [import_module(each.name) for each in pkgutil.walk_packages(core.__path__, "goalfolio.core.")]
+    return {Path(each.stats.cache_path) for module in modules for each in vars(module).values() if is_jitted(each)}
+
+
 @pytest.fixture
 def caches(tmp_path_factory):
     """An image with this code's kernels, and a volume that an earlier image and an interrupted copy have used."""
     folder = tmp_path_factory.mktemp("caches")
     subprocess.run([GOALFOLIO, "warm-up"], check=True, capture_output=True)
-    compiled = Path(round_up.stats.cache_path).parent
-    shutil.copytree(compiled, folder / "goalfolio" / compiled.name)
+    for compiled in kernel_folders():
+        shutil.copytree(compiled, folder / "goalfolio" / compiled.name)
     for leftover in ("earlier", "unfinished"):
         (folder / "kernels" / leftover).mkdir(parents=True)
     return folder

@@ -6,18 +6,17 @@ import random
 
 import pytest
 
+from goalfolio.core import GoalOverdue, InvalidInput, solve
 from goalfolio.core.advice.advisor import warm_up_advice
 from goalfolio.core.advice.continuous.decide import decide
-from goalfolio.core.advice.schema import Query
-from goalfolio.core.base.errors import GoalOverdue, InvalidInput
 from tests.cases import CASES, household, paper
-from tests.solved import Solved, ask, solved
+from tests.solved import ask, solved
 
 WEDDING = dt.date(2029, 6, 1)
 
 
 def on(solution, date, cash, stock, **more):
-    return solution.action(Query(date=date, cash=cash, stock=stock, **more))
+    return solution.action(date=date, cash=cash, stock=stock, **more)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +83,7 @@ def test_the_order_on_a_due_date_also_restores_the_stock_limit():
 def test_a_sale_of_just_enough_for_an_essential_goal_may_end_within_the_drift():
     plan = paper() | {"stock_limit": {"share": 0.9, "drift": 0.1}}
     essential = plan | {"goals": [plan["goals"][0] | {"essential": True}, plan["goals"][1]]}
-    rebalanced, bare = ask(Solved(plan), 1, 0, 5.02), ask(Solved(essential), 1, 0, 5.02)
+    rebalanced, bare = ask(solve(plan), 1, 0, 5.02), ask(solve(essential), 1, 0, 5.02)
     assert (rebalanced.after.stock, bare.after.stock) == pytest.approx((1.8, 2))
     assert bare.weighted_shortfall < rebalanced.weighted_shortfall
 
@@ -100,18 +99,18 @@ def test_an_essential_goal_is_paid_where_a_bet_on_later_ones_would_be_better():
     plan = paper(second_weight=1)
     essential = plan | {"goals": [plan["goals"][0] | {"essential": True}, plan["goals"][1]]}
     assert ask(solved("paper-equal-weights"), 1, 0, 3.3).funding[0].pay == 0
-    assert ask(Solved(essential), 1, 0, 3.3).funding[0].pay == 3
+    assert ask(solve(essential), 1, 0, 3.3).funding[0].pay == 3
 
 
 def test_between_equal_choices_the_goal_is_paid():
-    solution = Solved(paper(mu=0, second_weight=1))
+    solution = solve(paper(mu=0, second_weight=1))
     assert [ask(solution, 1, cash, 0).funding[0].pay for cash in (1.3, 3, 4.7, 8.1)] == [1.3, 3, 3, 3]
 
 
 def test_a_calendar_moves_the_day_to_ask_but_not_the_payments_date():
     calendar = {"settlement_days": 2, "holidays": ["2027-12-24"]}
     plan = household("EUR", 1, fees={"fixed": 5}, calendar=calendar, goals=[{"date": "2027-12-27", "amount": 900}])
-    solution = Solved(plan)
+    solution = solve(plan)
     day = on(solution, dt.date(2027, 6, 1), 900, 0).next_goal.date
     assert day == dt.date(2027, 12, 22)
     assert on(solution, day, 900, 0, funded=False).funding[0].date == dt.date(2027, 12, 27)
@@ -169,7 +168,7 @@ def test_a_missed_due_date_is_named():
 )
 def test_a_question_that_has_no_answer_names_its_parameter(name, question, parameter):
     with pytest.raises(InvalidInput) as refusal:
-        solved(name).action(Query(cash=1, stock=1, **question))
+        solved(name).action(cash=1, stock=1, **question)
     assert [fault.parameter for fault in refusal.value.faults] == [parameter]
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from goalfolio.core.advice.schema import GridQuery
+from goalfolio.core import solve
 from tests.cases import CASES, paper
-from tests.solved import Solved, ask, solved, value
+from tests.solved import ask, solved, value
 
 STORED = 1 / 2**14
 """The step in which values are stored, as a share of the worst shortfall."""
@@ -28,7 +28,7 @@ def test_nothing_is_lost_once_selling_secures_every_goal(t, cash, stock):
 @pytest.mark.parametrize("name", ["paper", "paper-high-fee", "proportional", "couple"])
 @pytest.mark.parametrize("t", [0, 0.62, 1, 1.9])
 def test_v_falls_with_cash_and_with_stock(name, t):
-    values = solved(name).grid(GridQuery(t=t, points=60)).value / CASES[name].worst_shortfall
+    values = solved(name).grid(t=t, points=60).value / CASES[name].worst_shortfall
     assert np.diff(values, axis=0).max() <= STORED
     assert np.diff(values, axis=1).max() <= STORED
     assert values[0, 0] > values[-1, -1] == 0
@@ -53,7 +53,7 @@ def test_v_rises_with_the_fee():
 @pytest.mark.parametrize(("money", "weight"), [(1e-3, 1), (12_345_678, 1), (1, 250)])
 def test_v_scales_with_all_money_and_with_all_weights(money, weight):
     goals = [goal | {"amount": goal["amount"] * money, "weight": goal["weight"] * weight} for goal in paper()["goals"]]
-    scaled = Solved(paper(fees={"fixed": 0.02 * money}) | {"goals": goals})
+    scaled = solve(paper(fees={"fixed": 0.02 * money}) | {"goals": goals})
     for cash, stock in HOLDINGS:
         action, plain = ask(scaled, 0, cash * money, stock * money), ask(solved("paper"), 0, cash, stock)
         assert action.weighted_shortfall / money / weight == pytest.approx(plain.weighted_shortfall, abs=STORED)
@@ -62,7 +62,7 @@ def test_v_scales_with_all_money_and_with_all_weights(money, weight):
 
 def one_goal(mu, sigma, r, fees, years=2):
     goals = [{"t": years, "amount": 6, "weight": 0.5}]
-    return Solved({"market": {"mu": mu, "sigma": sigma, "r": r}, "fees": fees, "goals": goals})
+    return solve({"market": {"mu": mu, "sigma": sigma, "r": r}, "fees": fees, "goals": goals})
 
 
 def test_stock_that_can_never_pay_its_fee_is_worthless():

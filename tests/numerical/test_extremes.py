@@ -5,9 +5,7 @@ import random
 
 import pytest
 
-from goalfolio.core.advice.schema import GridQuery
-from goalfolio.core.base.limits import Limits
-from tests.solved import Solved, ask
+from tests.solved import ask, solve_within
 
 MARKETS = [(1, 1, -1), (-1, 1e-300, 1), (1, 1e-9, 0), (0, 1, 0), (0.07, 0.2, 0.02), (-1, 1, -1)]
 FEES = [
@@ -44,7 +42,7 @@ def extreme_plan(chance):
 def check_extreme(seed):
     chance = random.Random(seed)
     plan = extreme_plan(chance)
-    solution = Solved(plan, limits=Limits(max_refine_seconds=0.1))
+    solution = solve_within(plan, max_refine_seconds=0.1)
     worst, times = solution.summary.worst_shortfall, [goal["t"] for goal in plan["goals"]]
     assert math.isfinite(solution.summary.error_estimate or 0)
     for _ in range(40):
@@ -57,12 +55,12 @@ def check_extreme(seed):
         assert action.after.cash + action.after.stock + spent == pytest.approx(cash + stock, rel=1e-9), context
         assert min(action.after.cash, action.after.stock, action.amount, action.shares or 0) >= 0, context
         assert 0 <= action.weighted_shortfall <= worst * 1.001, context
-    assert solution.grid(GridQuery(t=0, points=5)).value.max() <= worst * 1.001
+    assert solution.grid(t=0, points=5).value.max() <= worst * 1.001
 
 
 def test_a_fee_beyond_the_precision_of_the_goal_leaves_stock_worthless():
     plan = {"market": {"mu": 1, "sigma": 1, "r": -1}, "fees": {"fixed": 1e13}, "goals": [{"t": 1, "amount": 1e-3}]}
-    solution = Solved(plan | {"accuracy": "fast"}, limits=Limits(max_refine_seconds=0.1))
+    solution = solve_within(plan | {"accuracy": "fast"}, max_refine_seconds=0.1)
     assert math.isfinite(solution.summary.error_estimate)
     assert ask(solution, 0, 0, 100).weighted_shortfall == pytest.approx(1e-3, rel=2e-3)
 

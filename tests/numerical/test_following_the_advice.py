@@ -5,21 +5,26 @@ import math
 import numpy as np
 import pytest
 
+from goalfolio.core import Solution
+from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import Moment
 from goalfolio.core.model.accounts import plain_accounts
+from goalfolio.core.solver.solve import solve_plan
 from tests.cases import CASES, household, paper
 from tests.numerical.books import Books
-from tests.solved import Solved, ask, solved, value
+from tests.solved import ask, solved, stored, value
 
 LOOKING_LOSS = 0.13
 """V is for a client who always watches. One who looks every dt loses up to this times sigma sqrt(dt): at 16.5%
 volatility, 3e-3 of the worst shortfall for looking weekly."""
 
 
-def all_at_once(solution):
+def all_at_once(solved_plan):
+    """Asks the kernel behind `Solution.action`, since millions of single actions would take too long."""
+    advisor = Advisor(solved_plan.open())
+
     def advise(t, cash, stock):
-        outlook = solution.snapshot(Moment(t=t))
-        decisions = outlook.decide(plain_accounts(cash, stock))
+        decisions = advisor.snapshot(Moment(t=t)).decide(plain_accounts(cash, stock))
         return decisions["order"], decisions["paid"]
 
     return advise
@@ -69,9 +74,9 @@ def mean_and_error(shortfall, luck):
     return fit[0], (shortfall - design @ fit).std() / math.sqrt(len(shortfall))
 
 
-def check_gives_v(plan, solution, cash, stock, paths, looks):
-    worst = solution.summary.worst_shortfall
-    mean, error = mean_and_error(*simulate(plan, all_at_once(solution), cash, stock, paths, looks))
+def check_gives_v(plan, solved_plan, cash, stock, paths, looks):
+    solution, worst = Solution(plan, solved_plan), solved_plan.summary.worst_shortfall
+    mean, error = mean_and_error(*simulate(plan, all_at_once(solved_plan), cash, stock, paths, looks))
     excess, noise = (mean - value(solution, 0, cash, stock)) / worst, 3 * error / worst + 5e-4
     assert -noise < excess < noise + LOOKING_LOSS * plan["market"]["sigma"] / math.sqrt(looks)
 
@@ -94,13 +99,14 @@ def check_gives_v(plan, solution, cash, stock, paths, looks):
     ],
 )
 def test_the_reference_plans(name, cash, stock, paths, looks):
-    check_gives_v(CASES[name].plan, solved(name), cash, stock, paths, looks)
+    check_gives_v(CASES[name].plan, stored(name), cash, stock, paths, looks)
 
 
 def test_what_is_lost_by_looking_seldom_vanishes_with_the_interval():
-    plan, solution = CASES["paper-low-return"].plan, solved("paper-low-return")
+    name = "paper-low-return"
+    plan, solution = CASES[name].plan, solved(name)
     (seldom, first), (often, second) = (
-        mean_and_error(*simulate(plan, all_at_once(solution), 0, 6, 10_000, looks)) for looks in (25, 400)
+        mean_and_error(*simulate(plan, all_at_once(stored(name)), 0, 6, 10_000, looks)) for looks in (25, 400)
     )
     always = often - (seldom - often) / 3
     assert always == pytest.approx(value(solution, 0, 0, 6), abs=3 * math.hypot(first / 3, 4 * second / 3) + 5e-4 * 4.2)
@@ -129,13 +135,13 @@ INCOME = paper(fees={"fixed": 0.005, "rate": 0.002}) | {
     ("plan", "cash", "stock"), [(SAME_DAY, 1_300_000, 0), (INCOME, 3, 3)], ids=["same day", "income"]
 )
 def test_plans_in_which_paying_less_is_right(plan, cash, stock):
-    check_gives_v(plan, Solved(plan), cash, stock, 5_000, 104)
+    check_gives_v(plan, solve_plan(plan), cash, stock, 5_000, 104)
 
 
 @pytest.mark.parametrize(("name", "cash"), [("paper-equal-weights", 5), ("student", 300)])
 def test_single_actions_lead_to_the_same_ends(name, cash):
     plan, solution = CASES[name].plan, solved(name)
     singly, _ = simulate(plan, one_by_one(solution), cash, 0, 40, 52)
-    together, _ = simulate(plan, all_at_once(solution), cash, 0, 40, 52)
+    together, _ = simulate(plan, all_at_once(stored(name)), cash, 0, 40, 52)
     assert singly.any()
     assert singly == pytest.approx(together, abs=1e-9)

@@ -7,14 +7,11 @@ import random
 import numpy as np
 import pytest
 
-from goalfolio.core.advice.schema import Query
-from goalfolio.core.base.limits import Limits
 from tests.numerical.books import Books
 from tests.numerical.random_plans import EDGES, START, edge_plan, random_plan
-from tests.solved import Solved
+from tests.solved import solve_within
 
 QUESTIONS = 250
-LITTLE_REFINING = Limits(max_refine_seconds=3)
 
 
 def random_question(chance, books):
@@ -41,7 +38,7 @@ def random_question(chance, books):
 
 
 def check(solution, books, question):
-    action = solution.action(Query(**question))
+    action = solution.action(**question)
     cash, stock, after, t = question["cash"], question["stock"], action.after, action.query.t
     order = {"buy": 1, "sell": -1, "hold": 0}[action.action] * action.amount
     paid, warnings = math.fsum(item.pay for item in action.funding), {warning.code for warning in action.warnings}
@@ -83,19 +80,19 @@ def check(solution, books, question):
         )
 
     again = question | {"cash": after.cash, "stock": after.stock, "funded": True}
-    assert solution.action(Query(**again)).action == "hold"
+    assert solution.action(**again).action == "hold"
     assert action.hold_range.min_stock <= after.stock <= action.hold_range.max_stock
     assert 0 <= action.weighted_shortfall <= solution.summary.worst_shortfall * (1 + 1e-9)
 
 
 def check_plan(plan, seed, questions=QUESTIONS):
-    solution, books, chance = Solved(plan, limits=LITTLE_REFINING), Books(plan), random.Random(seed)
+    solution, books, chance = solve_within(plan, max_refine_seconds=3), Books(plan), random.Random(seed)
     for _ in range(questions):
         question = random_question(chance, books)
         try:
             check(solution, books, question)
         except AssertionError as error:
-            error.add_note(f"{plan}\n{question}\n{solution.action(Query(**question))}")
+            error.add_note(f"{plan}\n{question}\n{solution.action(**question)}")
             raise
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from goalfolio.core import solve
 from tests.cases import paper
-from tests.solved import Solved, ask, solved
+from tests.solved import ask, solved
 
 
 @pytest.mark.parametrize(("t", "cash"), [(0, 5), (0, 5.5), (0, 6), (0.5, 3), (0.5, 4), (0.5, 6.4), (0.9, 6)])
@@ -66,7 +67,7 @@ def test_the_first_goal_gets_all_there_is_up_to_its_amount():
 
 @pytest.mark.parametrize(("fees", "kept"), [({"fixed": 0.02}, 3.5), ([], 3.6)])
 def test_with_equal_weights_stock_is_kept_and_only_the_rest_is_paid(fees, kept):
-    solution = Solved(paper(fees=fees, second_weight=1))
+    solution = solve(paper(fees=fees, second_weight=1))
     for wealth in np.linspace(3.7, 6.4, 10):
         action = ask(solution, 1, 0, wealth)
         if action.action == "sell" or wealth > 4.3:  # just above what is kept, the fee is not worth it
@@ -86,7 +87,7 @@ def test_the_strip_under_the_safe_level_is_thin_and_widens_with_a_lower_return()
 
 
 def test_the_strip_is_gone_on_a_coarse_grid():
-    assert strip_width(Solved(paper() | {"grid": {"nodes": 50, "steps_per_year": 100, "uniform": True}})) == 0
+    assert strip_width(solve(paper() | {"grid": {"nodes": 50, "steps_per_year": 100, "uniform": True}})) == 0
 
 
 def test_a_high_fee_reserves_where_a_low_one_goes_all_in():

@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 
-from goalfolio.core.advice.schema import GridQuery
-from goalfolio.core.base.errors import InvalidInput
+from goalfolio.core import InvalidInput, solve
 from tests.cases import CASES, paper
-from tests.solved import Solved
 
 GRID = {"nodes": 50, "steps_per_year": 100, "uniform": True}
 
@@ -14,9 +12,9 @@ GRID = {"nodes": 50, "steps_per_year": 100, "uniform": True}
 @pytest.mark.parametrize("name", ["paper", "paper-equal-weights", "proportional"])
 def test_the_two_schemes_agree(name):
     case = CASES[name]
-    solutions = [Solved(case.plan | {"scheme": scheme, "grid": GRID}) for scheme in ("penalty", "splitting")]
+    solutions = [solve(case.plan | {"scheme": scheme, "grid": GRID}) for scheme in ("penalty", "splitting")]
     for t in (0, 0.5, 1, 1.5):
-        penalty, splitting = (solution.grid(GridQuery(t=t)) for solution in solutions)
+        penalty, splitting = (solution.grid(t=t) for solution in solutions)
         assert np.abs(penalty.value - splitting.value).max() <= 6e-4 * case.worst_shortfall
         assert (penalty.trade * splitting.trade >= 0).mean() > 0.995
         assert (np.sign(penalty.trade) == np.sign(splitting.trade)).mean() > 0.9
@@ -36,7 +34,7 @@ def test_the_two_schemes_agree(name):
 )
 def test_what_it_cannot_do_is_refused_by_name(change, pointer, named):
     with pytest.raises(InvalidInput) as refusal:
-        Solved(paper() | {"scheme": "penalty"} | change)
+        solve(paper() | {"scheme": "penalty"} | change)
     (fault,) = refusal.value.faults
     assert fault.pointer == pointer
     assert named in fault.detail

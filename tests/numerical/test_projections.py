@@ -1,21 +1,20 @@
 """Following the policy through simulated markets gives V, and what a projection promises comes true."""
 
 import math
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pytest
 from scipy.stats import norm
 
-from goalfolio.core.advice.schema import Query
+from goalfolio.core import solve
 from goalfolio.core.base.limits import Limits
-from goalfolio.core.projection import projecting
 from goalfolio.core.projection.comparisons import rules_of_thumb
 from goalfolio.core.projection.parsing import read_scenario
 from goalfolio.core.projection.simulation import Advised, simulate
 from goalfolio.core.solver.solve import solve_plan
 from tests.cases import CASES
-from tests.solved import Solved, solved
+from tests.solved import solved, stored
 
 NOISE = 3
 """Standard errors."""
@@ -31,19 +30,16 @@ POSITIONS = [
     for cash, stock, value in case.values
     if (name, cash, stock) != UNDER_THE_SAFE_LEVEL
 ]
-project = partial(projecting.project, solve=solve_plan)
 
 
 @cache
 def projected(name, cash, stock, **more):
     paths = 1000 if name in ("family", "retiree") else 4000
-    return project(
-        CASES[name].plan, solved(name).solution, {"t": 0, "cash": cash, "stock": stock, "paths": paths} | more
-    )
+    return solved(name).project(**{"t": 0, "cash": cash, "stock": stock, "paths": paths} | more)
 
 
 def run(plan, **scenario):
-    return project(plan, Solved(plan).solution, {"t": 0, "paths": 2000} | scenario)
+    return solve(plan).project(**{"t": 0, "paths": 2000} | scenario)
 
 
 def small_plan(goals, *, mu=0.08, sigma=0.2, r=0.0, fees=(), **more):
@@ -106,16 +102,16 @@ def test_standard_errors_are_the_spread_between_seeds():
 
 
 def test_every_step_is_the_action_that_the_service_gives():
-    solution = solved("couple")
+    solution, opened = solved("couple"), stored("couple").open()
     document = {"date": "2028-03-14", "cash": 20000, "stock": 45000, "paths": 3, "review": "month"}
-    scenario, timeline = read_scenario(document, solution.manifest, Limits())
-    advised, expected, fees = Advised(solution.solution, scenario, timeline), [], 0.0
+    scenario, timeline = read_scenario(document, opened.manifest, Limits())
+    advised, expected, fees = Advised(opened, scenario, timeline), [], 0.0
     held = advised.ledger
     for stop in simulate([advised], scenario, timeline):
         arrived = [(cash, stock) for cash, stock in zip(held.cash.tolist(), held.stock.tolist(), strict=True)]
         for (cash, _), before in zip(arrived, expected, strict=False):
             assert cash == pytest.approx(before.after.cash * 1.03**stop.years + stop.deposit, abs=1e-6)
-        expected = [solution.action(Query(t=stop.timing.t, cash=c, stock=s, funded=False)) for c, s in arrived]
+        expected = [solution.action(t=stop.timing.t, cash=c, stock=s, funded=False) for c, s in arrived]
         fees += sum(action.fee for action in expected)
     assert held.stock == pytest.approx([action.after.stock for action in expected], abs=0.01)
     assert held.fees.sum() == pytest.approx(fees)
@@ -183,7 +179,7 @@ def test_monthly_reviews_keep_to_the_calendar():
 def stock_shares(plan, name, **fields):
     """For each stop: its time, and the share of stock on each path after the rule has acted."""
     document = {"t": 0, "paths": 200, "review": "month"} | fields
-    scenario, timeline = read_scenario(document, Solved(plan).manifest, Limits())
+    scenario, timeline = read_scenario(document, solve_plan(plan).open().manifest, Limits())
     strategy = rules_of_thumb(scenario, timeline)[name]
     held = strategy.ledger
     for stop in simulate([], scenario, timeline):
@@ -234,17 +230,15 @@ TARGETS = [
 @pytest.mark.parametrize(("name", "scenario", "target"), TARGETS, ids=[name for name, *_ in TARGETS])
 def test_either_remedy_reaches_the_target_from_another_seed_and_a_fifth_less_does_not(name, scenario, target):
     plan, scenario = CASES[name].plan | {"accuracy": "fast"}, scenario | {"paths": 5000}
-    parts = Solved(plan).solution
-    found = project(plan, parts, scenario | {"target_probability": target})
+    solution = solve(plan)
+    found = solution.project(**scenario, target_probability=target)
     assert found.monthly_deposit["amount"] == found.monthly_saving
 
     def odds(share, seed):
-        topped_up = project(plan, parts, scenario | {"cash": scenario["cash"] + share * found.top_up, "seed": seed})
+        topped_up = solution.project(**scenario | {"cash": scenario["cash"] + share * found.top_up}, seed=seed)
         deposit = found.monthly_deposit | {"amount": share * found.monthly_saving}
         saving = plan | {"deposits": [*plan.get("deposits", ()), deposit]}
-        return least_likely(topped_up), least_likely(
-            project(saving, Solved(saving).solution, scenario | {"seed": seed})
-        )
+        return least_likely(topped_up), least_likely(solve(saving).project(**scenario, seed=seed))
 
     assert min(odds(1, seed=1)) >= target
     assert max(odds(0.8, seed=0)) < target
@@ -285,6 +279,6 @@ def test_where_no_saving_helps_the_projection_says_why(plan, cause):
 def test_progress_only_rises():
     plan, shares = small_plan([{"t": 1, "amount": 20}]), []
     scenario = {"t": 0, "cash": 10, "stock": 0, "paths": 500, "target_probability": 0.6}
-    project(plan, Solved(plan).solution, scenario, progress=shares.append)
+    solve(plan).project(**scenario, progress=shares.append)
     assert shares == sorted(shares)
     assert 0 <= shares[0] < 0.4 < shares[-1] <= 1

@@ -7,29 +7,30 @@ import pytest
 
 from goalfolio.core.advice import advisor
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.schema import Moment, Query
 from goalfolio.core.solution.stored import StoredSolution
-from tests.solved import ask, solved
+from tests.solved import ask, solved, stored
 
 
 def test_remembered_moments_change_no_answer_and_do_not_pile_up(monkeypatch):
     monkeypatch.setattr(advisor, "MAX_MOMENTS", 5)
-    parts, draw = solved("student").solution, random.Random(0)
-    seasoned = Advisor(parts)
+    solution, draw = stored("student").open(), random.Random(0)
+    seasoned = Advisor(solution)
     for _ in range(200):
-        question, fresh = (draw.randrange(20) / 10, draw.randrange(500), draw.randrange(500)), Advisor(parts)
-        assert ask(seasoned, *question) == ask(fresh, *question)
-        assert seasoned.nbytes - parts.nbytes < 20 * (fresh.nbytes - parts.nbytes)
+        query = Query(t=draw.randrange(20) / 10, cash=draw.randrange(500), stock=draw.randrange(500))
+        fresh = Advisor(solution)
+        assert seasoned.action(query) == fresh.action(query)
+        assert seasoned.nbytes - solution.nbytes < 20 * (fresh.nbytes - solution.nbytes)
 
 
 @pytest.mark.parametrize("t", [0, 0.37, 1, 2])
 def test_the_pages_to_read_ahead_are_those_that_an_action_reads(t):
     names = set()
-    reading = Advisor(StoredSolution(lambda name: names.add(name) or solved("paper").blobs[name]))
+    reading = Advisor(StoredSolution(lambda name: names.add(name) or stored("paper").blobs[name]))
     assert reading.lacking(Moment(t=t)) == {"index"}
     assert reading.manifest
     pages = reading.lacking(Moment(t=t))
-    ask(reading, t, 2, 3)
+    reading.action(Query(t=t, cash=2, stock=3))
     assert (pages, reading.lacking(Moment(t=t))) == (names - {"index"}, set())
 
 

@@ -9,17 +9,17 @@ from matplotlib import colormaps
 from matplotlib.colors import Normalize, to_rgb
 from PIL import Image
 
-from goalfolio.core import solve
+from goalfolio.core import InvalidInput, NotFound, solve
+from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.grid import PORTFOLIOS_AT_ONCE, decide_in_slices
 from goalfolio.core.advice.schema import Moment
-from goalfolio.core.base.errors import InvalidInput, NotFound
 from goalfolio.core.base.pauses import at_each_pause
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.plots import cells, style
 from goalfolio.core.plots.drawing import new_figure, render
 from tests.cases import household, paper
-from tests.solved import solved
+from tests.solved import solved, stored
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -29,7 +29,7 @@ COARSE = {"grid": {"nodes": 40, "steps_per_year": 12}}
 
 @pytest.fixture(scope="module")
 def papers():
-    return solve(paper())
+    return solved("paper")
 
 
 @pytest.fixture(scope="module")
@@ -167,9 +167,9 @@ def test_another_picture_can_be_painted_at_each_pause(papers):
 
 
 def test_deciding_in_slices_changes_no_decision():
-    outlook = solved("paper").snapshot(Moment(t=0.5))
+    snapshot = Advisor(stored("paper").open()).snapshot(Moment(t=0.5))
     cash, stock = np.random.default_rng(0).uniform(0, 6, (2, 2 * PORTFOLIOS_AT_ONCE + 7))
-    sliced, whole = decide_in_slices(outlook, cash, stock), outlook.decide(plain_accounts(cash, stock))
+    sliced, whole = decide_in_slices(snapshot, cash, stock), snapshot.decide(plain_accounts(cash, stock))
     assert np.array_equal(sliced[["order", "paid"]], whole[["order", "paid"]])
 
 

@@ -57,7 +57,7 @@ def test_numpys_whole_numbers_are_whole_numbers():
     [
         (lambda _: core.solve("plan.json"), "the document must be an object"),
         (lambda _: core.solve(paper() | {"fee": 1}), '/fee: is unknown; did you mean "fees"'),
-        (lambda solution: solution.action(t=0, cash=-1, stock=0), "cash: must be at least 0"),
+        (lambda solution: solution.action(t=0, cash=0, stock=-1), "stock: must be at least 0"),
         (lambda solution: solution.action(t=0, cash=1, stocks=0), 'did you mean "stock"'),
         (lambda solution: solution.project(t=0, cash=1, stock=0, paths=1), "paths: must be at least 2"),
     ],
