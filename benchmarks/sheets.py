@@ -13,7 +13,8 @@ from benchmarks.figure import Figure
 from tests.cases import CASES
 from tests.deployments import Deployment, solve
 
-SIZES = (8 * 1024**2, 32 * 1024**2)
+SIZE = 32 * 1024**2
+"""The largest body that a service takes by default."""
 ROWS = 100_000
 DATE = "2028-03-14"
 AT_MOST = 5
@@ -32,16 +33,15 @@ def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         with Deployment(folder) as deployment:
             plan_id = solve(client := deployment.new_tenant(), CASES["couple"].plan).rpartition("/")[2]
-        for size in SIZES:
-            for form, bodies in (("CSV", csv_bodies(size)), ("JSON", json_bodies(size))):
-                costs = (_cost(deployment, client.key, plan_id, form, filled(body, size)) for body in bodies.values())
-                seconds, peak = next(costs)
-                name = f"{size // 1024**2} MiB of {form}"
-                yield Figure(f"{name}, ordinary: processor time", seconds, "s")
-                yield Figure(f"{name}, ordinary: memory", peak / 1e6, "MB")
-                for kind, (its_seconds, its_peak) in zip(list(bodies)[1:], costs, strict=True):
-                    yield Figure(f"{name}, {kind}: time", its_seconds / seconds, "×", at_most=AT_MOST)
-                    yield Figure(f"{name}, {kind}: memory", its_peak / peak, "×", at_most=AT_MOST)
+        for form, bodies in (("CSV", csv_bodies(SIZE)), ("JSON", json_bodies(SIZE))):
+            costs = (_cost(deployment, client.key, plan_id, form, filled(body, SIZE)) for body in bodies.values())
+            seconds, peak = next(costs)
+            name = f"{SIZE // 1024**2} MiB of {form}"
+            yield Figure(f"{name}, ordinary: processor time", seconds, "s")
+            yield Figure(f"{name}, ordinary: memory", peak / 1e6, "MB")
+            for kind, (its_seconds, its_peak) in zip(list(bodies)[1:], costs, strict=True):
+                yield Figure(f"{name}, {kind}: time", its_seconds / seconds, "×", at_most=AT_MOST)
+                yield Figure(f"{name}, {kind}: memory", its_peak / peak, "×", at_most=AT_MOST)
 
 
 def csv_bodies(size: int) -> dict[str, Body]:

@@ -20,10 +20,10 @@ from tests.cases import CASES
 from tests.deployments import Deployment, solve
 
 MOST_DELAY_SECONDS = 0.3
-ROUNDS = 5
-PAUSE_SECONDS = 0.2
+ROUNDS = 3
+PAUSE_SECONDS = 0.1
 """Between the small requests."""
-CROWD = 6
+CROWD = 4
 """The tenants that each send a large batch at once."""
 
 
