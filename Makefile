@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test bench gains soak figures lint lock
+.PHONY: run test test-fast bench gains soak figures lint lock
 
 run: .venv/installed
 	$(BIN)/goalfolio warm-up
@@ -13,6 +13,10 @@ run: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/goalfolio warm-up
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup $(ARGS)
+
+# For use while working: the tests that need no server, without those marked slow.
+test-fast: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not slow' tests/unit tests/numerical tests/compatibility $(ARGS)
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

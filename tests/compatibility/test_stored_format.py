@@ -39,6 +39,7 @@ def test_the_current_format_has_its_database():
     assert (STORED / f"format-{FORMAT_VERSION}").is_dir(), "see tests/compatibility/pin.py"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", sorted(STORED.glob("*")), ids=lambda folder: folder.name)
 def test_an_earlier_database_gives_the_same_answers_and_takes_new_plans(folder, tmp_path):
     shutil.copyfile(folder / "database.sqlite", tmp_path / "goalfolio.db")

@@ -10,7 +10,7 @@ from tests.solved import solve_within, solved, true_error, value
 TOLERANCES = {"fast": 2e-3, "standard": 5e-4, "fine": 2e-4}
 
 
-@pytest.mark.parametrize("accuracy", TOLERANCES)
+@pytest.mark.parametrize("accuracy", ["fast", "standard", pytest.param("fine", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", CASES)
 def test_each_level_is_met_and_the_estimate_can_be_trusted(name, accuracy):
     case = CASES[name]
@@ -31,6 +31,7 @@ def test_a_solve_that_the_work_limit_stops_says_so():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["splitting", "penalty"])
 def test_the_error_falls_as_the_grid_is_refined(scheme):
     grids = [{"nodes": 20 * k, "steps_per_year": 10 * k, "uniform": False} for k in (1, 2, 4)]
@@ -59,6 +60,7 @@ SAVER = paper(fees={"fixed": 0.01, "rate": 0.002}) | {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plan", [paper(), CASES["one-goal"].plan, SAVER], ids=["paper", "one goal", "saver"])
 def test_later_values_are_those_of_the_plan_that_is_left(plan):
     solution = solve(plan)

@@ -65,6 +65,7 @@ def one_goal(mu, sigma, r, fees, years=2):
     return solve({"market": {"mu": mu, "sigma": sigma, "r": r}, "fees": fees, "goals": goals})
 
 
+@pytest.mark.slow
 def test_stock_that_can_never_pay_its_fee_is_worthless():
     solution = one_goal(0.08, 0.2, 0.03, {"fixed": 1000})
     for cash, stock in [(0, 3), (1, 0), (2.5, 2), (5, 5), (7, 1)]:

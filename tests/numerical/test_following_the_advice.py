@@ -81,6 +81,7 @@ def check_gives_v(plan, solved_plan, cash, stock, paths, looks):
     assert -noise < excess < noise + LOOKING_LOSS * plan["market"]["sigma"] / math.sqrt(looks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cash", "stock", "paths", "looks"),
     [
@@ -102,6 +103,7 @@ def test_the_reference_plans(name, cash, stock, paths, looks):
     check_gives_v(CASES[name].plan, stored(name), cash, stock, paths, looks)
 
 
+@pytest.mark.slow
 def test_what_is_lost_by_looking_seldom_vanishes_with_the_interval():
     name = "paper-low-return"
     plan, solution = CASES[name].plan, solved(name)

@@ -96,6 +96,7 @@ def check_plan(plan, seed, questions=QUESTIONS):
             raise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_ordinary_plans(seed):
     check_plan(random_plan(random.Random(seed)), seed)

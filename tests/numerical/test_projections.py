@@ -55,6 +55,7 @@ def least_likely(projection):
     return min(goal.probability for goal in projection.goals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "cash", "stock", "value"), POSITIONS)
 def test_the_weighted_shortfall_agrees_with_the_known_value(name, cash, stock, value):
     projection, worst = projected(name, cash, stock), CASES[name].worst_shortfall
@@ -62,6 +63,7 @@ def test_the_weighted_shortfall_agrees_with_the_known_value(name, cash, stock, v
     assert -noise - ACCURACY * worst <= projection.weighted_shortfall - value <= noise + WEEKLY_ALLOWANCE * worst
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "cash", "stock", "value"), POSITIONS)
 def test_no_comparison_beats_the_policy_beyond_noise(name, cash, stock, value):
     for comparison in projected(name, cash, stock).comparisons:
@@ -227,6 +229,7 @@ TARGETS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "scenario", "target"), TARGETS, ids=[name for name, *_ in TARGETS])
 def test_either_remedy_reaches_the_target_from_another_seed_and_a_fifth_less_does_not(name, scenario, target):
     plan, scenario = CASES[name].plan | {"accuracy": "fast"}, scenario | {"paths": 5000}

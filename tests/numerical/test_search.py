@@ -75,6 +75,7 @@ THREE_AT_ONCE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fees", [{"fixed": 0.02}, {"fixed": 0.05, "rate": 0.01}])
 def test_no_order_and_payment_beat_the_chosen_ones(fees):
     plan = paper(fees=fees) | {"goals": THREE_AT_ONCE}

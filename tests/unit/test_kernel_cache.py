@@ -4,6 +4,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.services import ROOT, environment
 
 FILES = {
@@ -18,6 +20,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 def test_a_change_two_imports_away_compiles_again_and_an_unrelated_one_does_not(tmp_path):
     core = tmp_path / "goalfolio/core"
     (core / "base").mkdir(parents=True)

@@ -103,6 +103,7 @@ def test_axes_have_money_dates_and_goal_names(couple):
     assert all(word in goals for word in ("wedding", "house", "60/40"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [r"$\nosuch{$", "<script>&</script>", "_first", r"a\$b$", "家 🏠", "مدرسة"])
 def test_a_goals_name_stays_text(name):
     solution = solve(paper() | COARSE | {"goals": [{"t": 1, "amount": 6, "name": name}]})
@@ -119,6 +120,7 @@ def dated(*goals, **fields):
 MANY = [{"date": "2028-01-01", "amount": 10 + n, "name": f"{n}\n{'long ' * 30}"} for n in range(40)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plan", "moment"),
     [
