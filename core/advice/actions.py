@@ -54,14 +54,11 @@ def _account(manifest: Manifest, query: Query) -> tuple[float, ...]:
 
 
 def _funding(snapshot: PolicySnapshot, paid: float) -> list[Funding]:
-    manifest, curve, lacks = snapshot.manifest, snapshot.curve, [0.0] * len(snapshot.bill)
-    if manifest.in_units(paid) < curve.paid[-1]:
-        unpaid = np.empty(len(curve.tranches))
-        fill_unpaid(unpaid, curve, manifest.in_units(paid))
-        lacks = np.bincount(curve.tranches["payment"], unpaid).tolist()
-    return [
-        Funding(
-            each.goal, each.date, each.due, (manifest.in_units(each.due) - lack) / manifest.units if lack else each.due
-        )
-        for each, lack in zip(snapshot.bill, lacks, strict=True)
-    ]
+    manifest, curve, pays = snapshot.manifest, snapshot.curve, [each.due for each in snapshot.bill]
+    if (paid := manifest.in_units(paid)) < curve.paid[-1]:
+        unpaid, payments = np.empty(len(curve.tranches)), curve.tranches["payment"]
+        fill_unpaid(unpaid, curve, paid)
+        # What is due less what it lacks would lose the last digits of a small payment to a large goal.
+        parts = np.bincount(payments, np.clip(paid - curve.paid[:-1], 0, curve.tranches["amount"]))
+        pays = np.where(np.bincount(payments, unpaid) > 0, parts / manifest.units, pays).tolist()
+    return [Funding(each.goal, each.date, each.due, pay) for each, pay in zip(snapshot.bill, pays, strict=True)]

@@ -94,7 +94,9 @@ def record(decision: Any, account: Account, position: Position, paid: float, ord
     decision.order, decision.fee = order.side * order.size / units, order.fee / units
     decision.paid, decision.withdrawn, decision.reason = paid / units, position.withdrawn / units, reason
     untouched = holds and paid == position.withdrawn == 0 and account.cash >= 0
-    decision.cash = account.cash if untouched else (order.cash + position.set_aside) / units
+    # Only what the account can afford is paid out, so a debt after that is the noise of floating point.
+    cash = max(order.cash, 0.0) if paid + position.withdrawn > 0 else order.cash
+    decision.cash = account.cash if untouched else (cash + position.set_aside) / units
     decision.stock = account.stock if holds else (order.stock + position.broker.unsellable) / units
     decision.sells_all = order.side == SELL and order.stock == 0
     decision.buffered = True

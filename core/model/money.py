@@ -47,6 +47,6 @@ def whole_units(broker: Broker, money: float) -> tuple[float, float]:
     if not broker.rounds:
         return money, 0.0
     nearest, below = np.rint(money), np.floor(money)
-    if abs(money - nearest) <= 4e-16 * abs(money) + 1e-6:  # 19.99 * 100 is not 1999 in floating point
+    if abs(money - nearest) <= 4e-16 * abs(money) + 5e-7:  # 19.99 * 100 is not 1999 in floating point
         return float(nearest) + 0.0, 0.0
     return (0.0, 0.0) if below == -1 else (float(below), float(money - below))
