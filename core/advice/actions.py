@@ -65,7 +65,10 @@ def _funding(snapshot: PolicySnapshot, paid: float) -> list[Funding]:
     if manifest.in_units(paid) < curve.paid[-1]:
         unpaid, payments = np.empty(len(curve.tranches)), curve.tranches["payment"]
         fill_unpaid(unpaid, curve, manifest.in_units(paid))
-        shares = np.bincount(payments, curve.tranches["amount"] - unpaid) / manifest.units
+        # What is due less what it lacks would lose the last digits of a small payment to a large goal.
+        parts, in_part = np.where(unpaid > 0, 0.0, curve.tranches["amount"]), unpaid < curve.tranches["amount"]
+        parts[np.argmax((unpaid > 0) * (1 + in_part))] += max(manifest.in_units(paid) - parts.sum(), 0.0)
+        shares = np.bincount(payments, parts) / manifest.units
         for number in payments[unpaid > 0].tolist():
             funding[number].pay = float(shares[number])
     return funding
