@@ -74,6 +74,8 @@ def series_faults(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series
 
 def _count_faults(plan: Plan, entries: Sequence[CashFlow], pointer: str, most: int, name: str) -> Faults:
     counts = [length_of(entry, plan) for entry in entries]
+    for index in (index for index, count in enumerate(counts) if count == 0):
+        yield Fault("must not be before the first payment, which t gives", f"{pointer}/{index}/until")
     if sum(counts) > most:
         index = counts.index(max(counts))
         longest = f"{pointer}/{index}/{_length_field(entries[index])}"

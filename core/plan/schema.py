@@ -126,7 +126,7 @@ class CashFlow(Form):
         if (self.count or self.until) and not self.every:
             intervals = '"week", "fortnight", "month", "quarter" or "year"'
             yield "every", f"is required with {'count' if self.count else 'until'}: {intervals}"
-        if self.growth and not (self.every or self.count):
+        if self.growth and not (self.every or self.count or self.until):
             yield "growth", "applies only to a series; add every and count, or leave it out"
 
 

@@ -46,8 +46,11 @@ def _odd_rates(plan: Plan) -> Iterator[Notice]:
     if (sigma := plan.market.sigma) < _LOW_VOLATILITY:
         detail = f"The volatility is {100 * sigma:g}% a year, where a stock fund has about 15%. Check its unit."
         yield Notice("low_volatility", detail)
-    if plan.inflation > _HIGH_INFLATION:
-        yield Notice("high_inflation", f"Inflation is {100 * plan.inflation:g}% a year. Check its unit.")
+    own_rates = {f"The inflation of /goals/{index}": goal.inflation or 0.0 for index, goal in enumerate(plan.goals)}
+    for subject, rate in ({"Inflation": plan.inflation} | own_rates).items():
+        if rate > _HIGH_INFLATION:
+            yield Notice("high_inflation", f"{subject} is {100 * rate:g}% a year. Check its unit.")
+            return
 
 
 def _unknown_holidays(plan: Plan, problem: Problem) -> Iterator[Notice]:
