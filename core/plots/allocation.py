@@ -1,5 +1,6 @@
 """The share of stock that orders aim for, against wealth."""
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
@@ -21,8 +22,12 @@ def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
     wealth, stock = wealth[wealth > 0], samples.target_stock[wealth > 0]
     [dots] = axes.plot(*distinct(wealth, stock / wealth, span, 1), ".", color=style.RED, markersize=5, zorder=3)
     entries: list[tuple[Artist, str]] = [(dots, "Where orders lead"), (Patch(facecolor=_HOLDING), "Hold")]
+    # The bounds apply to what is left beside the cash reserve and the day's payments.
+    left = np.maximum(1 - (snapshot.manifest.cash_reserve + np.median(samples.paid, axis=0)) / samples.x, 0)
     if limit < 1:
-        entries.append((axes.axhline(limit, color=style.INK, linestyle="--", linewidth=1), "Stock limit"))
+        entries.append((axes.plot(samples.x, limit * left, "--", color=style.INK, linewidth=1)[0], "Stock limit"))
+    if least := snapshot.min_share:
+        entries.append((axes.plot(samples.x, least * left, ":", color=style.INK, linewidth=1.2)[0], "Least share"))
     axes.set(xlim=(0, span), ylim=(-0.02, 1.02))
     style.money_axis(axes.xaxis, "Wealth", snapshot.manifest)
     style.percent_axis(axes.yaxis, "Share in stock")

@@ -5,6 +5,7 @@ from matplotlib.artist import Artist
 
 from goalfolio.core.base.text import percent
 from goalfolio.core.plots import style
+from goalfolio.core.projection.minimums import goals_with_minimum
 from goalfolio.core.projection.results import STRATEGY_NAMES, GoalOdds, Projection
 from goalfolio.core.solution.manifest import Manifest
 
@@ -13,7 +14,7 @@ _MARKS = (("o", style.INK, 0.22), ("s", style.GREEN, 0.29), ("^", style.RED, 0.3
 _ROW_PIXELS = 65
 
 
-def draw(panel: style.Panel, _manifest: Manifest, projection: Projection) -> None:
+def draw(panel: style.Panel, manifest: Manifest, projection: Projection) -> None:
     room = max(2, int((style.height(panel) - 130) / _ROW_PIXELS))
     goals = _least_likely(projection.goals, room)
     in_full = goals[0].probability_99 is None
@@ -28,8 +29,10 @@ def draw(panel: style.Panel, _manifest: Manifest, projection: Projection) -> Non
         chances = [theirs[goal.name] for goal in goals]
         [marks] = axes.plot(chances, rows + below, marker, color=colour, fillstyle="none", mew=1.5, clip_on=False)
         entries.append((marks, STRATEGY_NAMES.get(comparison.strategy, comparison.strategy)))
+    with_minimum = goals_with_minimum(manifest)
     for row, goal in enumerate(goals):
-        axes.text(0.005, row - 0.19, _caption(goal, style.width(panel)), fontsize=9.5, in_layout=False)
+        caption = _caption(goal, goal.name in with_minimum, style.width(panel))
+        axes.text(0.005, row - 0.19, caption, fontsize=9.5, in_layout=False)
     axes.set(xlim=(0, 1), ylim=(len(goals) - 0.45, -0.45), yticks=[])
     style.percent_axis(axes.xaxis, "Chance of being paid in full" if in_full else "Chance that at least 99% is paid")
     of_all = f": the {room} least likely of {len(projection.goals):,}" if len(projection.goals) > room else ""
@@ -47,6 +50,8 @@ def _least_likely(goals: list[GoalOdds], count: int) -> list[GoalOdds]:
     return [goal for goal in goals if goal.name in kept]
 
 
-def _caption(goal: GoalOdds, pixels: float) -> str:
+def _caption(goal: GoalOdds, has_minimum: bool, pixels: float) -> str:
     chance = f"{style.label(goal.name)}: {percent(_chance(goal))}"
+    if has_minimum and goal.minimum_probability is not None:
+        chance += f" (its minimum: {percent(goal.minimum_probability)})"
     return chance if pixels < 540 else f"{chance}, and {percent(goal.mean_funded)} is paid on average"

@@ -1,6 +1,7 @@
 """Where to buy, hold and sell, over cash and stock."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Patch
 
@@ -35,21 +36,22 @@ def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
         (dots, "Where orders lead"),
     ]
     if snapshot.safe_level > 0:
-        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "boxstyle": "round"}
-        axes.text(
-            0.97 * span,
-            0.97 * span,
-            "Above the diagonal,\nall goals are secure",
-            ha="right",
-            va="top",
-            size=8,
-            bbox=box,
-        )
+        _mark_safe_level(axes, snapshot)
     axes.set(xlim=(0, span), ylim=(0, span))
     style.money_axis(axes.xaxis, "Cash", snapshot.manifest)
     style.money_axis(axes.yaxis, "Stock", snapshot.manifest)
     style.title(panel, f"What to do {style.moment(snapshot)}")
     style.legend(panel, entries)
+
+
+def _mark_safe_level(axes: Axes, snapshot: PolicySnapshot) -> None:
+    """It is the picture's diagonal, unless the advice goes on above it."""
+    caption, corner = "Above the diagonal,\nall goals are secure", 0.97 * snapshot.span
+    if (level := snapshot.safe_level + snapshot.manifest.cash_reserve) < snapshot.span:
+        axes.plot([0, level], [level, 0], color=style.INK, linestyle="--", linewidth=1)
+        caption = "Above the dashed line,\ncash could cover all goals"
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "boxstyle": "round"}
+    axes.text(corner, corner, caption, ha="right", va="top", size=8, bbox=box)
 
 
 def _order(amount: float, _position: float) -> str:
