@@ -60,7 +60,9 @@ def solve(
     odds: Annotated[bool, Option(help="Simulate markets, for the odds of each goal.")] = True,
     paths: Annotated[int, Option(help="The number of simulated markets.")] = 10_000,
     seed: Annotated[int, Option(help="The same seed gives the same markets.")] = 0,
-    review: Annotated[Review, Option(help="How often the simulated client looks.")] = "week",
+    review: Annotated[
+        Review | None, Option(help="How often the simulated client looks. By default the plan's review, or each week.")
+    ] = None,
     target_probability: Annotated[
         float | None, Option(metavar="CHANCE", help="Find what it takes to reach every goal with this chance.")
     ] = None,

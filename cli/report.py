@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from goalfolio.cli.terminal import say, table
 from goalfolio.core.advice.results import Action
 from goalfolio.core.base.notice import Notice
-from goalfolio.core.base.text import percent
+from goalfolio.core.base.text import listed, percent
+from goalfolio.core.projection.minimums import goals_with_minimum
 from goalfolio.core.projection.results import STRATEGY_NAMES, Performance, Projection
 from goalfolio.core.solution.manifest import Manifest
 
@@ -13,7 +14,7 @@ from goalfolio.core.solution.manifest import Manifest
 def show(manifest: Manifest, warnings: Sequence[Notice], action: Action, projection: Projection | None) -> None:
     _order(manifest, action)
     if projection:
-        _odds(projection)
+        _odds(manifest, projection)
         _remedies(manifest, projection)
         _comparisons(manifest, projection)
     for warning in (*warnings, *action.warnings):
@@ -36,20 +37,38 @@ def _order(manifest: Manifest, action: Action) -> None:
         payments = [(each.goal, money(each.due), money(each.pay)) for each in action.funding]
         table(("Goal", "Due today", "Pay"), payments, numbers=range(1, 3))
         say()
-    if goal := action.next_goal:
+    _outlook(manifest, action)
+
+
+def _outlook(manifest: Manifest, action: Action) -> None:
+    money = manifest.money
+    if action.next_goal or (action.next_review and action.hold_range.max_stock):
         least, most = money(action.hold_range.min_stock), money(action.hold_range.max_stock)
         say(f"At this wealth, stock from {least} to {most} needs no order.")
+    if action.protected:
+        say(f"Protected: {listed(action.protected)}.")
+    if action.next_review:
+        say(f"Next review {manifest.when(action.next_review.t)}.")
+    if goal := action.next_goal:
         say(f"Next due: {money(goal.amount)} for {goal.name} {manifest.when(goal.t)}.")
 
 
-def _odds(projection: Projection) -> None:
+def _odds(manifest: Manifest, projection: Projection) -> None:
+    with_minimum = goals_with_minimum(manifest)
     say()
     say(f"The odds over {projection.paths:,} markets, with a review each {projection.review}:", "bold")
+    columns: dict[str, list[float | None]] = {
+        "Minimum paid": [goal.minimum_probability if goal.name in with_minimum else None for goal in projection.goals],
+        "At least 99% paid": [goal.probability_99 for goal in projection.goals],
+        "Paid in full": [goal.probability for goal in projection.goals],
+        "Paid on average": [goal.mean_funded for goal in projection.goals],
+    }
+    shown = {heading: shares for heading, shares in columns.items() if set(shares) != {None}}
     rows = [
-        (goal.name, *map(percent, (goal.probability_99 or 0.0, goal.probability, goal.mean_funded)))
-        for goal in projection.goals
+        (goal.name, *("" if share is None else percent(share) for share in shares))
+        for goal, *shares in zip(projection.goals, *shown.values(), strict=True)
     ]
-    table(("Goal", "At least 99% paid", "Paid in full", "Paid on average"), rows, numbers=range(1, 4))
+    table(("Goal", *shown), rows, numbers=range(1, len(shown) + 1))
 
 
 def _remedies(manifest: Manifest, projection: Projection) -> None:

@@ -33,7 +33,9 @@ async function offerExamples() {
     noteChange();
     setHoldings(examples[example.value]["x-holdings"]);
   };
-  example.append(...Object.entries(examples).map(([name, { summary: text }]) => new Option(text, name)));
+  // The form has no fields for a plan with reviews, and would drop them.
+  const offered = Object.entries(examples).filter(([, { value }]) => !value.review);
+  example.append(...offered.map(([name, { summary: text }]) => new Option(text, name)));
   example.addEventListener("change", show);
   example.value = FIRST_EXAMPLE;
   show();

@@ -1,4 +1,4 @@
-"""Plans to start from. The command prints them, and the API reference and the page offer them."""
+"""Plans to start from. The command and the API reference offer them all, and the page those without a `review`."""
 
 import json
 from dataclasses import dataclass
@@ -33,5 +33,8 @@ EXAMPLES = {
         Example("student", "A student saves for a laptop", cash=300, stock=0),
         Example("family", "A family pays for a car, university and retirement", cash=40_000, stock=80_000),
         Example("retiree", "A retiree draws an income for 30 years", cash=700_000, stock=300_000),
+        Example("couple", "With reviews: a couple protects a wedding and a home", cash=32_000, stock=10_000),
+        Example("saver", "With reviews: a saver follows a glide path for 20 years", cash=25_000, stock=10_000),
+        Example("pensioner", "With reviews: a retiree's income has a minimum", cash=450_000, stock=300_000),
     )
 }
