@@ -6,7 +6,18 @@ from importlib import import_module
 
 from benchmarks.figure import Figure
 
-BENCHMARKS = ("solver", "accuracy", "service", "batches", "projections", "scaling", "bodies", "sheets", "turns")
+BENCHMARKS = (
+    "solver",
+    "accuracy",
+    "reviews",
+    "service",
+    "batches",
+    "projections",
+    "scaling",
+    "bodies",
+    "sheets",
+    "turns",
+)
 
 
 def row(figure: Figure) -> str:

@@ -14,6 +14,7 @@ from benchmarks.figure import Figure
 from benchmarks.load import rate
 from tests.cases import CASES
 from tests.deployments import PAPER, WAIT, Deployment, solve
+from tests.reviewed.cases import CASES as REVIEWED
 from tests.services import Postgres
 
 REPEATS = 5
@@ -27,6 +28,7 @@ def measure() -> Iterator[Figure]:
             yield from _rates(client, "with no key")
         client = deployment.new_tenant()
         yield from _rates(client, "with an API key")
+        yield from _both_models(client)
         for name in CASES:
             yield from _solving(client, name, "SQLite")
     yield from _on_postgresql()
@@ -63,6 +65,19 @@ def _solving(client: httpx.Client, name: str, database: str) -> Iterator[Figure]
     yield Figure(f"{name}: cold action from {database}", statistics.median(questions) * 1e3, "ms", at_most=20)
     if database == "SQLite":
         yield Figure(f"{name}: stored size", stored / 1e6, "MB", at_most=megabytes)
+
+
+def _both_models(client: httpx.Client) -> Iterator[Figure]:
+    draw, paths = (
+        random.Random(0).uniform,
+        [solve(client, each.plan) for each in (CASES["couple"], REVIEWED["reviewed-couple"])],
+    )
+    questions = [f"/action?t={draw(0, 4):.1f}&cash={draw(0, 4e4):.2f}&stock={draw(0, 4e4):.2f}" for _ in range(500)]
+    paper, reviewed = ([path + question for question in questions] for path in paths)
+    for url in paper + reviewed:
+        client.get(url).raise_for_status()
+    ratios = [rate(client, reviewed, BURST_SECONDS) / rate(client, paper, BURST_SECONDS) for _ in range(BURSTS)]
+    yield Figure("warm actions with reviews against the paper's model", statistics.median(ratios), "×", at_least=0.95)
 
 
 def _rates(client: httpx.Client, access: str) -> Iterator[Figure]:

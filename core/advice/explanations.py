@@ -11,6 +11,9 @@ from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import Decision
 from goalfolio.core.solution.manifest import Manifest
 
+BEYOND_BOUND = 0.02
+"""An order that ends with a share this far beyond the bound that forced it has a second cause."""
+
 _HOLD = Notice("hold", "No order would improve the outlook for the goals by more than it costs.")
 _SECURED = Notice("goals_secured", "Cash, with its interest and the deposits to come, covers every later goal.")
 _NO_GOALS_LEFT = Notice("goals_secured", "No later goals remain, so no order is needed.")
@@ -69,11 +72,14 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
             uses = _uses_of_cash(manifest, query, decision)
             return Notice("raise_cash", f"{order} to raise cash for {uses}, leaving {share} in stock.")
         case reasons.STOCK_LIMIT:
-            return Notice(
-                "stock_limit", f"{order}, to hold {share} in stock: the limit is {snapshot.broker.share * 100:g}%."
-            )
+            most = f"the limit is {snapshot.broker.share * 100:g}%"
+            if decision.stock < (snapshot.broker.share - BEYOND_BOUND) * wealth and snapshot.next_goal:
+                most += f", and less suits {listed(snapshot.later_goals)}"
+            return Notice("stock_limit", f"{order}, to hold {share} in stock: {most}.")
         case reasons.MIN_SHARE:
             least = f"the plan asks for at least {snapshot.min_share * 100:g}%"
+            if decision.stock > (snapshot.min_share + BEYOND_BOUND) * wealth and snapshot.next_goal:
+                least += f", and more suits {listed(snapshot.later_goals)}"
             return Notice("stock_limit", f"{order}, to hold {share} in stock: {least}.")
         case reasons.PROTECT:
             goals = listed(snapshot.protected_goals[: max(decision.protected, 1)])

@@ -136,7 +136,9 @@ def test_a_plan_of_ones_own_is_paid_on_its_due_date_and_copied_as_curl(visit, cl
 
 def test_the_form_sends_each_example_whole(visit):
     page = visit(key="")
-    for name, example in EXAMPLES.items():
+    offered = {name: example for name, example in EXAMPLES.items() if "review" not in example.plan}
+    expect(field(page, "Start from an example").locator("option")).to_have_count(len(offered))
+    for name, example in offered.items():
         field(page, "Start from an example").select_option(name)
         with page.expect_response("**/v1/plans") as answer:
             press(page, "Solve")

@@ -68,7 +68,7 @@ WRONG_VALUES = [
     (goal(weight=0), "/goals/0/weight", "at least"),
     (goal(weight=1e300), "/goals/0/weight", "at most"),
     (goal(essential=1), "/goals/0/essential", "true or false"),
-    (goal(every="week", count=2), "/goals/0/every", "'month'"),
+    (goal(every="day", count=2), "/goals/0/every", "'month'"),
     (goal(every="year", count=2.5), "/goals/0/count", "whole number"),
     (goal(every="year", count=True), "/goals/0/count", "whole number"),
     (goal(every="year", count=0), "/goals/0/count", "at least 1"),

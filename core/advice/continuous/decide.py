@@ -1,7 +1,7 @@
 """The payment and the order as one compiled function, for single questions, batches and simulations alike."""
 
 from goalfolio.core.advice.continuous.hold_range import hold_range
-from goalfolio.core.advice.continuous.payments import FundingPolicy, payment
+from goalfolio.core.advice.continuous.payments import FundingPolicy, total_to_pay
 from goalfolio.core.advice.continuous.trades import Policy, choose_order, holds, just_enough
 from goalfolio.core.base.compiled import Records, lean_kernel
 from goalfolio.core.model.accounts import cash_after, position_of, record
@@ -19,7 +19,7 @@ def decide(
         position, row = position_of(terms, accounts[k]), out[k]
         broker, cash, stock, paid = position.broker, position.cash, position.stock, 0.0
         if funding is not None:
-            paid = payment(broker, funding, policy.safe_cash, cash, stock)
+            paid = total_to_pay(broker, funding, policy.safe_cash, cash, stock)
         left = cash_after(broker, cash, paid)
         order, reason = choose_order(broker, policy, left, stock)
         if funding is not None and left < 0 and paid == funding.curve.paid[funding.curve.forced]:

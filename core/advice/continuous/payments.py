@@ -24,7 +24,7 @@ class FundingPolicy(NamedTuple):
 
 
 @lean_kernel
-def payment(broker: Broker, funding: FundingPolicy, safe_cash: float, cash: float, stock: float) -> float:
+def total_to_pay(broker: Broker, funding: FundingPolicy, safe_cash: float, cash: float, stock: float) -> float:
     """The sum to pay, in whole minor units. `safe_cash` is what secures the later goals."""
     total = funding.curve.paid[-1]
     if cash + liquidation_value(broker, stock) >= total + safe_cash:
@@ -35,6 +35,7 @@ def payment(broker: Broker, funding: FundingPolicy, safe_cash: float, cash: floa
 
 @lean_kernel
 def _desired_payment(broker: Broker, funding: FundingPolicy, cash: float, stock: float) -> float:
+    """By the nearest node's rule: a pair of numbers that `format1/layout.py` explains, stored as one complex number."""
     nodes = funding.nodes
     row = min(nearest(nodes, funding.scale * (cash + stock)), len(nodes) - 2)
     rule = funding.rules[run_of(funding.keys, nodes, row, min(nearest(nodes, funding.scale * cash), row))]

@@ -1,7 +1,10 @@
 """The intervention operator along one row:  M V(x0, x1) = min over orders d of  V(x0 - d - fee(d), x1 + d).
 
+x0 is the cash and x1 the stock. A row of the grid holds the portfolios of one wealth, and a column those of one cash.
+`price_orders` works out M V for the buys or the sales of a row, and `trading.trade` compares both with holding.
+
 Only orders to the candidates of `targets` are tried. While the fee stays on one linear piece and the wealth left stays
-in one cell, an order's value is linear in the cash that it starts from. So M V is a lower envelope of a few line
+in one cell, an order's value is linear in the cash that it starts from. So M V is the least of a few line
 segments, each filled by a vectorised loop. A flat fee needs none of this: see `trading.trade_flat`.
 """
 
@@ -19,7 +22,7 @@ from goalfolio.core.solver.continuous.targets import CandidateTargets, add_disti
 
 ROUNDING = 1e-13
 NEGLIGIBLE = 0.05
-"""The candidates of a row that weighs less than this in the interpolation are not tried."""
+"""The wealth after a fee lies between two rows. Within this share of a cell from one, the other's targets are skipped."""
 EVERYWHERE = (0, 2**31)
 """The `landing` of an order that may end in any row."""
 
