@@ -57,7 +57,8 @@ class RuleBook:
 
     def goals_to_come(self, t: float, next_day: int) -> Floats:
         """For each later due date, the value at `t` of all that is due until then."""
-        return np.multiply(self._total[next_day + 1 :] - self._total[next_day], self.manifest.market.interest(t))
+        present_values: Floats = self._total[next_day + 1 :] - self._total[next_day]
+        return present_values * self.manifest.market.interest(t)
 
     def deposits_between(self, t: float, later: float) -> float:
         """The value at `t` of the deposits after it, up to and including those at `later`."""

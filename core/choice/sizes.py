@@ -70,11 +70,12 @@ def _best_column(broker: Broker, surface: Surface, search: Search, bar: float) -
     i, above, level = np.uintp(search.row), np.uintp(search.row + 1), on_axis(surface, search.wealth)
     up, down = level - surface.wealth[i], surface.wealth[above] - level
     part, nodes, best = up / (up + down), surface.nodes, -1
-    for j in range(np.uintp(first), np.uintp(max(first, stop))):
+    for k in range(stop - first):
+        j = np.uintp(first + k)
         free = (1 - part) * nodes[i, j, LOSS] + part * nodes[above, j, LOSS] - up * down * nodes[i, j, WEALTH_BEND]
         if free < bar:
-            loss = _loss_in(broker, surface, search, int(j))
-            best, bar = (np.int64(j), loss) if loss < bar else (best, bar)
+            loss = _loss_in(broker, surface, search, first + k)
+            best, bar = (first + k, loss) if loss < bar else (best, bar)
     return best, bar
 
 

@@ -22,7 +22,7 @@ from goalfolio.core.solver.continuous.targets import CandidateTargets, add_disti
 
 ROUNDING = 1e-13
 NEGLIGIBLE = 0.05
-"""The wealth after a fee lies between two rows. Within this share of a cell from one, the other's targets are skipped."""
+"""The wealth after a fee lies between two rows. This close to one, in cells, the other's targets are skipped."""
 EVERYWHERE = (0, 2**31)
 """The `landing` of an order that may end in any row."""
 
