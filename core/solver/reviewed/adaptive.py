@@ -40,14 +40,16 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
         refine_seconds(tolerance, limits),
         0.1,
     )
-    coarse = error = None
+    coarse: Today | None = None
+    error: float | None = None
     if plan.grid is None:
         rough = Pass(book, curves, round(nodes / FINER), NEGLIGIBLE * lightest)
         coarse = rough.run(problem.reviews.times[:-1], lambda _frame: None, part_of(progress, 0, done))
     while True:
         writer, until = FrameWriter(manifest.step), done + 0.8 * (1 - done)
         fine = Pass(book, curves, nodes, NEGLIGIBLE * lightest).run(times, writer.add, part_of(progress, done, until))
-        error = coarse and _difference(fine, coarse) / problem.worst_shortfall
+        # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
+        error = coarse and max(_difference(fine, coarse) / problem.worst_shortfall, (error or 0.0) / FINER**2)
         seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
         if error is None or error <= tolerance or finer.seconds > seconds or finer.memory > limits.max_solve_bytes:
             break
@@ -59,8 +61,8 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
 
 
 def _difference(fine: Today, coarse: Today) -> float:
-    """The largest in V, over the nodes of the finer table. It is more than that table's error, which
-    falls with the square of the cells or faster.
+    """The largest in V, over the nodes of the finer table. Where V is smooth that is more than the table's error,
+    which falls with the square of the cells. Beside a jump it falls more slowly.
     """
     wealth, shares = fine.values.wealth, fine.values.shares
     rough = values_at(wealth, shares, coarse.broker, coarse.rules, coarse.holding, coarse.curve)

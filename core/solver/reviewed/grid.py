@@ -5,6 +5,7 @@ like cash, rise by each payment, and get a knot of the axis for as long as V is 
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
@@ -16,7 +17,7 @@ from goalfolio.core.choice.rules import Rules
 from goalfolio.core.choice.schedule import RuleBook
 from goalfolio.core.choice.surface import Surface, loss_of_holding
 from goalfolio.core.model.broker import Broker
-from goalfolio.core.model.fees import smallest_sale
+from goalfolio.core.model.fees import BUY, SELL, fee, smallest_sale
 from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.sizing.reviewed import columns_for
 from goalfolio.core.solution.format2.axis import JUST_UNDER, LEVEL, spell_out
@@ -26,6 +27,8 @@ BEYOND_GOALS = 5.0
 """With a `min_share` no wealth is safe, so the axis goes on to this many times the goals."""
 HEAVY = 0.02
 """The cells are fine enough for any of the next few due dates that has this share of the loss that is left."""
+SMALL_FEE = 1e-3
+"""As a share of the wealth, or of the loss. A fee below it needs no nodes of its own."""
 
 Marks: TypeAlias = dict[float, float]
 """For each level, about the error in V that smoothing over it would make."""
@@ -38,23 +41,30 @@ class Axis(NamedTuple):
 
 
 class GridMaker:
-    def __init__(self, book: RuleBook, nodes: int, day_losses: Floats, negligible: float) -> None:
+    def __init__(self, book: RuleBook, nodes: int, curves: Sequence[LossCurve], negligible: float) -> None:
+        day_losses = np.array([curve.loss[0] for curve in curves])
+        steepest = max((curve.tranches["loss"] / curve.tranches["amount"]).max() for curve in curves)
+        least_fee = max(fee(book.manifest.broker_at(0.0).fees, side, 1e-9) for side in (BUY, SELL))
+        self._fees_matter = bool(steepest * least_fee > SMALL_FEE * day_losses.sum())
         self._book, self._cell, self._columns, self._negligible = book, 2 / nodes, columns_for(nodes), negligible
         self._is_heavy = (day_losses > HEAVY * np.cumsum(day_losses[::-1])[::-1]).tolist()
 
-    def axis(self, t: float, next_day: int, rules: Rules, marks: Marks, due: float = 0.0) -> Axis:
-        """For the time after the day's payments, or before them if they are `due`."""
-        book, manifest = self._book, self._book.manifest
+    def axis(self, t: float, next_day: int, rules: Rules, marks: Marks, curve: LossCurve | None = None) -> Axis:
+        """For H, which comes after the day's payments; or for V, which comes before those of its `curve`."""
+        book, manifest, due = self._book, self._book.manifest, float(curve.paid[-1]) if curve else 0.0
         to_come = book.goals_to_come(t, next_day)
         goals, safe = due + (to_come[-1] if len(to_come) else 0.0), due + rules.safe_cash
-        fee = smallest_sale(manifest.broker_at(t).fees, safe, 1.0) - safe
-        top = max(1.03 * safe + 2 * fee, 1e-3 * goals) if rules.stays_safe else BEYOND_GOALS * goals + 2 * fee
+        cost = smallest_sale(manifest.broker_at(t).fees, safe, 1.0) - safe
+        top = max(1.03 * safe + 2 * cost, 1e-3 * goals) if rules.stays_safe else BEYOND_GOALS * goals + 2 * cost
         sharpest = sorted((level for level in marks if level < top), key=marks.__getitem__, reverse=True)
         halvings = {0.0: 0, top: 0}
-        for level in (*sharpest[:MOST_MARKS], *([] if rules.stays_safe else [goals])):
-            if min(abs(level - other) for other in halvings) > 2000 * JUST_UNDER * top:
-                halvings[level] = self._halvings(marks.get(level, 0.0))
-        offset, levels = self._offset(t, next_day, goals, to_come, due), sorted(halvings)
+        offset = self._offset(t, next_day, goals, to_come, due)
+        wanted = {level: marks[level] for level in sharpest[:MOST_MARKS]}
+        wanted |= self._after_a_sale(wanted, t, offset) if curve else {}
+        for level in (*wanted, *([] if rules.stays_safe else [goals])):
+            if level < top and min(abs(level - other) for other in halvings) > 2000 * JUST_UNDER * top:
+                halvings[level] = self._halvings(wanted.get(level, 0.0))
+        levels = sorted(halvings)
         cells = [
             max(math.ceil(math.log((high + offset) / (low + offset)) / self._cell / (2 if low >= goals else 1)), 2)
             for low, high in pairwise(levels)
@@ -62,14 +72,16 @@ class GridMaker:
         knots = np.array([levels, [0, *cells], [halvings[level] for level in levels]], float).T.copy()
         return Axis(knots, offset, spell_out(knots, offset))
 
-    def shares(self, broker: Broker, rules: Rules) -> Floats:
+    def shares(self, broker: Broker, rules: Rules, of_values: bool = False) -> Floats:
         """All that a client can hold after a review.
 
         They are dense at both ends. A client who is at a bound trades once in a few percent, to spread the fee.
+        One who is too poor to pay the fee stays outside the bounds.
         """
         most = max(broker.share, 0.01)
         least = 0.0 if len(rules.protected_cash) else max(min(rules.min_share - rules.drift, most - 0.01), 0.0)
-        return _shares(least, most, min(broker.cap, 1.0), self._columns)
+        shares = _shares(least, most, min(broker.cap, 1.0), self._columns, self._fees_matter and not of_values)
+        return _with_forced_orders(shares) if of_values else shares
 
     def still_sharp(self, values: Surface, axis: Axis) -> Marks:
         """The knots of V that earlier tables need, measured along its column of all cash."""
@@ -88,6 +100,13 @@ class GridMaker:
         by_rules += [rules.safe_cash + total] if rules.stays_safe else []
         return before | {level: max(jump, before.get(level, 0.0)) for level in by_rules}
 
+    def _after_a_sale(self, marks: Marks, t: float, offset: float) -> Marks:
+        """A client with stock reaches a level only with the fee on top. Halved cells resolve that for a small fee."""
+        broker = self._book.manifest.broker_at(t)
+        costs = {level: fee(broker.fees, SELL, broker.share * level) for level in list(marks)[: MOST_MARKS // 2]}
+        dear = {level: cost for level, cost in costs.items() if cost > SMALL_FEE * (level + offset)}
+        return {level + cost: min(marks[level], 10 * self._negligible) for level, cost in dear.items()}
+
     def _halvings(self, sharpness: float) -> int:
         if sharpness <= self._negligible:
             return 0
@@ -105,16 +124,18 @@ class GridMaker:
         return float(max(min(offsets), 1e-3 * goals))
 
 
-def with_forced_orders(shares: Floats) -> Floats:
+def _with_forced_orders(shares: Floats) -> Floats:
     """The columns of V. Just outside those of H an order is forced, so V jumps by its fee."""
     below = [0.0, shares[0] - 1e-6] if shares[0] > 1e-5 else []
     return np.concatenate([below, shares, [shares[-1] + 1e-6, 1.0] if shares[-1] < 1 - 1e-5 else []])
 
 
 @lru_cache(64)
-def _shares(least: float, most: float, cap: float, cells: int) -> Floats:
+def _shares(least: float, most: float, cap: float, cells: int, outside: bool) -> Floats:
     steps = (1 - np.cos(np.linspace(0.0, np.pi, (cells if most - least > 0.011 else 1) + 1))) / 2
-    return np.append(least + (most - least) * steps, [cap] if cap > most + 1e-4 else [])
+    shares = np.append(least + (most - least) * steps, [cap] if cap > most + 1e-4 else [])
+    below, above = [0.0] if outside and least > 1e-4 else [], [1.0] if outside and shares[-1] < 1 - 1e-4 else []
+    return np.concatenate([below, shares, above])
 
 
 @kernel

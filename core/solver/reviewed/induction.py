@@ -17,7 +17,7 @@ from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.goals import LossCurve, loss_curve
 from goalfolio.core.model.market import LognormalMarket
 from goalfolio.core.solution.format2.frames import Frame
-from goalfolio.core.solver.reviewed.grid import GridMaker, Marks, with_forced_orders
+from goalfolio.core.solver.reviewed.grid import GridMaker, Marks
 from goalfolio.core.solver.reviewed.holding import Moments, fill_holding, moments_of
 
 
@@ -34,7 +34,7 @@ class Today(NamedTuple):
 class Pass:
     def __init__(self, book: RuleBook, curves: Sequence[LossCurve], nodes: int, negligible: float) -> None:
         self._book, self._manifest, self._curves = book, book.manifest, curves
-        self._grid = GridMaker(book, nodes, np.array([curve.loss[0] for curve in curves]), negligible)
+        self._grid = GridMaker(book, nodes, curves, negligible)
 
     def run(self, times: Floats, keep: Callable[[Frame], None], progress: Progress) -> Today:
         """Hands `keep` a frame for each of `times`, latest first. They include every review but the last."""
@@ -74,8 +74,8 @@ class Pass:
     ) -> tuple[Today, Marks]:
         """V at a review, and its marks."""
         grid, next_day = self._grid, bisect_right(self._manifest.due_times, t)
-        axis = grid.axis(t, next_day, rules, grid.before_paying(marks, rules, curve), float(curve.paid[-1]))
-        shares = with_forced_orders(grid.shares(broker, rules))
+        axis = grid.axis(t, next_day, rules, grid.before_paying(marks, rules, curve), curve)
+        shares = grid.shares(broker, rules, of_values=True)
         nodes = nodes_of(axis.wealth, shares, values_at(axis.wealth, shares, broker, rules, holding, curve), False)
         values = Surface(axis.wealth, shares, nodes, 1.0, float(ROUNDING * axis.wealth[-1]))
         return Today(values, broker, rules, holding, curve), grid.still_sharp(values, axis)

@@ -1,0 +1,59 @@
+"""The product agrees with the plain solver of `reference.py` on random small plans."""
+
+import numpy as np
+import pytest
+
+from goalfolio.core import solve
+from tests.reviewed.reference import LOSSES, reference_values
+
+
+def small_plan(seed):
+    random = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    review, step = pick(("year", 1), ("quarter", 0.25))
+    goals = []
+    for k, reviews in enumerate([3, pick(1, 1.5, 2), pick(2, 3)][: pick(2, 3)]):
+        amount = pick(300, 500, 800)
+        goal = {"t": reviews * step, "amount": amount, "minimum": amount * pick(0, 0, 2, 4) // 5}
+        goal |= {"weight": pick(0.4, 1, 2) + k / 10, "loss": list(LOSSES)[(seed + k) % 3]}
+        goals.append(goal | {"essential": pick(False, False, False, True), "protect": pick(False, False, True)})
+    later_limit = {"t": 2 * step, "share": 0.4, "min_share": pick(0, 0.2)}
+    limit = {"share": pick(0.7, 1), "min_share": pick(0, 0.4), "drift": 0.1, "schedule": pick([], [later_limit])}
+    return {
+        "review": review,
+        "market": {"mu": pick(0.08, 0.15), "sigma": pick(0.2, 0.3), "r": pick(0, 0.03), "worst_fall": pick(0.3, 0.6)},
+        "fees": {"fixed": pick(1, 6), "rate": pick(0, 0.01)},
+        "stock_limit": limit,
+        "surplus_share": 0,
+        "min_order": pick(0, 150),
+        "deposits": [{"t": reviews * step, "amount": 80} for reviews in pick([], [0.5, 2])],
+        "goals": goals,
+    }
+
+
+def served_values(plan, nodes, cash, stock):
+    solution = solve(plan | {"grid": {"nodes": nodes}})
+    return np.array(
+        [solution.action(t=0, cash=c, stock=s).weighted_shortfall for c, s in zip(cash, stock, strict=True)]
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_two_solvers_agree(seed):
+    """Both are of first order at worst, so the error of each is about what halving its steps changes. Twice the sum
+    of those is allowed: on average, and at the worst of the holdings.
+    """
+    plan, random = small_plan(seed), np.random.default_rng(seed)
+    wealth = np.linspace(0.1, 1.1, 21) * sum(goal["amount"] for goal in plan["goals"]) + random.uniform(0, 20, 21)
+    stock = wealth * random.uniform(-0.3, 1, 21).clip(0)
+    cash, worst = wealth - stock, sum(goal["weight"] * (goal["amount"] + 9 * goal["minimum"]) for goal in plan["goals"])
+    rough_served, served = (served_values(plan, nodes, cash, stock) / worst for nodes in (90, 180))
+    rough, fine = (reference_values(plan, fineness)(cash, stock) / worst for fineness in (1, 2))
+    own_errors, differences = abs(fine - rough) + abs(served - rough_served), abs(served - fine)
+    print(seed, own_errors.mean(), differences.mean(), own_errors.max(), differences.max())
+    assert own_errors.mean() < 2e-3, "the solvers are too rough to judge by"
+    assert differences.mean() < 2 * own_errors.mean()
+    assert differences.max() < 2 * own_errors.max()
