@@ -11,6 +11,7 @@ from goalfolio.api import problems
 from goalfolio.api.batch.schema import Batch
 from goalfolio.api.body import CSV, JSON
 from goalfolio.api.parameters import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
+from goalfolio.api.schema import Question
 from goalfolio.core.examples import EXAMPLES
 
 Spec: TypeAlias = dict[str, Any]
@@ -41,6 +42,15 @@ _QUERY_EXAMPLES = [
 ]
 PLAN_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Plan"}, "examples": _PLAN_EXAMPLES}}
 SCENARIO_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}}
+QUESTION_BODY: Spec = {
+    "required": True,
+    "content": {
+        JSON: {
+            "schema": {"$ref": f"{_SCHEMAS}Question"},
+            "example": {"t": 0.9, "cash": 5, "holdings": [{"fund": "stock", "value": 2}]},
+        }
+    },
+}
 BATCH_BODY: Spec = {
     JSON: {"schema": {"$ref": f"{_SCHEMAS}Batch"}, "example": {"queries": _QUERY_EXAMPLES}},
     CSV: {
@@ -88,7 +98,7 @@ def errors(*statuses: int) -> dict[int | str, Spec]:
 def add_components(app: FastAPI) -> None:
     """Add what no route's signature mentions to the document, which FastAPI builds once and keeps."""
     components = app.openapi()["components"]
-    for model in (problems.ProblemDetails, Batch):
+    for model in (problems.ProblemDetails, Batch, Question):
         schema = model.model_json_schema(ref_template=_SCHEMAS + "{model}")
         components["schemas"] |= schema.pop("$defs") | {model.__name__: schema}
     components["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}

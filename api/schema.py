@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from goalfolio.core.advice.results import Action
-from goalfolio.core.advice.schema import GridQuery
+from goalfolio.core.advice.schema import GridQuery, HoldingsQuery
 from goalfolio.core.base.arguments import Priority
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.plan import Plan
@@ -49,6 +49,12 @@ class ListOptions(BaseModel):
         return label
 
 
+class Question(HoldingsQuery):
+    """A portfolio at a moment, as `stock` or as `holdings`."""
+
+    model_config = ConfigDict(strict=True)
+
+
 class GridOptions(GridQuery):
     format: GridFormat | None = Field(None, description="Overrules the Accept header. JSON if neither says.")
 
@@ -87,7 +93,7 @@ class Verdict:
 
 @dataclass(kw_only=True)
 class PlanAction(Action):
-    """What to do now: at most one order, then the payments."""
+    """What to do now: the orders, sales first, and then the payments."""
 
     plan_id: str
 

@@ -104,8 +104,11 @@ class Client:
         self._plans.delete(plan_id)
 
     def action(self, plan_id: str, **query: Unpack[arguments.ActionArguments]) -> Action:
-        """What to do at `t` or on `date`, with this `cash` and `stock`."""
-        return parse(Action, self._connection.send("GET", f"{self._plans.path(plan_id)}/action", query))
+        """What to do at `t` or on `date`, with this `cash`, and `stock` or `holdings`."""
+        path = f"{self._plans.path(plan_id)}/action"
+        if query.get("holdings") is None:
+            return parse(Action, self._connection.send("GET", path, query))
+        return parse(Action, self._connection.send("POST", path, body=query))
 
     def actions(
         self,

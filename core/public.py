@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.results import Action, ValueGrid
-from goalfolio.core.advice.schema import GridQuery, Query
+from goalfolio.core.advice.schema import GridQuery, HoldingsQuery
 from goalfolio.core.base import arguments
 from goalfolio.core.base.files import replace_file
 from goalfolio.core.base.notice import Notice
@@ -66,8 +66,8 @@ class Solution:
         return list(self._solved.warnings)
 
     def action(self, **query: Unpack[arguments.ActionArguments]) -> Action:
-        """What to do at `t` or on `date`, with this `cash` and `stock`."""
-        return self._advisor.action(validated(Query, query, parameters=True))
+        """What to do at `t` or on `date`, with this `cash`, and `stock` or `holdings`."""
+        return self._advisor.action(validated(HoldingsQuery, query, parameters=True))
 
     def grid(self, **query: Unpack[arguments.GridArguments]) -> ValueGrid:
         """The value, the order and the payment over a square of holdings."""

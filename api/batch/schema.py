@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from goalfolio.api.problems import ErrorMembers
 from goalfolio.api.schema import PlanAction
-from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.schema import HoldingsQuery
 from goalfolio.core.plan.values import Day
 from goalfolio.service.sheets import HoldingsLayout
 
@@ -32,7 +32,7 @@ class BatchOptions(HoldingsLayout, ForAllRows):
     )
 
 
-class BatchQuery(Query):
+class BatchQuery(HoldingsQuery):
     """A portfolio at a moment of a plan."""
 
     model_config = ConfigDict(strict=True)
@@ -51,7 +51,7 @@ class Batch(BaseModel):
 
 @dataclass(kw_only=True)
 class RowAction(PlanAction):
-    """What to do now: at most one order, then the payments."""
+    """What to do now: the orders, sales first, and then the payments."""
 
     id: RowId
 

@@ -7,14 +7,17 @@ from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 
 from goalfolio.api import openapi
-from goalfolio.api.body import JSON
+from goalfolio.api.body import JSON, read_json_body
 from goalfolio.api.dependencies import plan_of, state_of
 from goalfolio.api.grid import EXPORTS
 from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
 from goalfolio.api.responses import to_json
-from goalfolio.api.schema import GridAnswer, GridOptions, PlanAction
+from goalfolio.api.schema import GridAnswer, GridOptions, PlanAction, Question
 from goalfolio.core.advice.schema import Query
+from goalfolio.core.base.documents import parse_json
+from goalfolio.core.base.validation import validated
+from goalfolio.service.store.jobs import JobRef
 
 
 class DirectRoute(APIRoute):
@@ -41,7 +44,23 @@ router = APIRouter(
 async def get_action(request: Request) -> Response:
     """What to do now with these holdings: hold, buy or sell, and what to pay to the goals due today."""
     plan = await plan_of(request)
-    query = read_query(request, Query)
+    return await _answer(request, plan, read_query(request, Query))
+
+
+@router.post(
+    "/action",
+    response_model=PlanAction,
+    responses=openapi.errors(408, 413, 415, 429),
+    openapi_extra=openapi.operation(openapi.ID, body=openapi.QUESTION_BODY),
+)
+async def post_action(request: Request) -> Response:
+    """The same, for a question in the body, which can list the `holdings` of several funds. Nothing is stored."""
+    plan, settings = await plan_of(request), state_of(request).settings
+    document = parse_json(await read_json_body(request), settings.max_json_depth)
+    return await _answer(request, plan, validated(Question, document))
+
+
+async def _answer(request: Request, plan: JobRef, query: Query) -> Response:
     action = await state_of(request).solutions.ask(plan, query, lambda advisor: advisor.action(query))
     return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), to_json(action)[1:]), media_type=JSON)
 

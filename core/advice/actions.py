@@ -1,62 +1,116 @@
 """Spells out the decisions of one moment as actions."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
 from goalfolio.core.advice.cautions import caution
 from goalfolio.core.advice.explanations import explain
-from goalfolio.core.advice.results import Action, Asked, Funding, Holdings, HoldRange
+from goalfolio.core.advice.holdings import Held, holding_row
+from goalfolio.core.advice.results import Action, Asked, BrokerOrder, FundAfter, Funding, Holdings, HoldRange
+from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
 from goalfolio.core.advice.schema import Query
-from goalfolio.core.advice.shares import overstated, shares_traded
+from goalfolio.core.advice.shares import shares_after, shares_traded
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.advice.timing import time_of_review
 from goalfolio.core.model.accounts import ACCOUNT, Decision
+from goalfolio.core.model.baskets import HOLDING
 from goalfolio.core.model.goals import fill_unpaid
+from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import SAME_TIME
+from goalfolio.core.solution.manifest import Manifest
 
 
-def actions_at(snapshot: PolicySnapshot, queries: Sequence[Query]) -> list[Action]:
-    """For queries that were checked, and found to be of the snapshot's moment."""
-    accounts = np.array([_account(snapshot, query) for query in queries], ACCOUNT)
-    decisions = snapshot.decide(accounts, with_range=True).tolist()
-    return list(map(partial(_action, snapshot), queries, map(Decision._make, decisions)))
+def actions_at(snapshot: PolicySnapshot, queries: Sequence[Query], funds: Sequence[list[Held]]) -> list[Action]:
+    """For queries that were checked and found to be of the snapshot's moment, and the funds that each holds."""
+    accounts = np.array(list(map(partial(_account, snapshot), queries, funds)), ACCOUNT)
+    orders: Iterable[list[tuple[Any, ...]] | None] = repeat(None)
+    if isinstance(snapshot, FundsSnapshot):
+        holdings = np.array([[holding_row(snapshot.manifest, each) for each in held] for held in funds], HOLDING)
+        decisions, by_fund = snapshot.decide_funds(accounts, holdings, with_range=True)
+        orders = by_fund.tolist()
+    else:
+        decisions = snapshot.decide(accounts, with_range=True)
+    return list(map(partial(_action, snapshot), queries, funds, map(Decision._make, decisions.tolist()), orders))
 
 
-def _action(snapshot: PolicySnapshot, query: Query, decision: Decision) -> Action:
-    manifest, timing, price, held = snapshot.manifest, snapshot.timing, query.price, query.shares_held
-    terms = price, (query.lot or 1.0) if price else None, held, query.withdraw, query.price_buffer
+def _action(
+    snapshot: PolicySnapshot, query: Query, held: list[Held], decision: Decision, by_fund: list[tuple[Any, ...]] | None
+) -> Action:
+    manifest, timing, menu = snapshot.manifest, snapshot.timing, snapshot.manifest.menu
     funding = _funding(snapshot, decision.paid) if snapshot.bill else []
+    if menu and by_fund:
+        orders, after = _by_fund(manifest, menu.funds, held, by_fund)
+        portfolio = menu.portfolios[decision.portfolio] if decision.portfolio >= 0 else None
+    else:
+        own = decision.order, decision.fee, 0.0, decision.stock, None, decision.sells_all
+        orders, after = _by_fund(manifest, [manifest.fund], held, [own])
+        portfolio = manifest.portfolio if after else None
+    terms = query.price, (query.lot or 1.0) if query.price else None, query.shares_held
+    stock = held[0].value if len(held) == 1 else math.fsum(each.value for each in held)
     return Action(  # by position, since keywords would double the time that this call takes
         manifest.policy_version,
-        Asked(timing.t, query.date, query.cash, query.stock, timing.funded, *terms),
-        "buy" if decision.order > 0 else "sell" if decision.order < 0 else "hold",
+        Asked(
+            timing.t,
+            query.date,
+            query.cash,
+            stock,
+            timing.funded,
+            *terms,
+            query.withdraw,
+            query.price_buffer,
+            query.basis,
+        ),
+        "hold" if not orders else "sell" if decision.order < 0 else "buy",
         abs(decision.order),
         decision.fee,
-        shares_traded(manifest, query, decision) if price or held else None,
+        (orders[0].shares if orders else 0.0 if held[0].price else None) if len(held) == 1 else None,
         funding,
-        Holdings(decision.cash, decision.stock),
+        Holdings(decision.cash, decision.stock, after),
         decision.value,
         HoldRange(decision.min_stock, decision.max_stock),
         snapshot.next_goal,
         explain(snapshot, query, decision, funding),
-        caution(snapshot, query, decision, funding),
+        caution(snapshot, query, held, decision, funding),
         decision.sells_all,
         decision.withdrawn,
         snapshot.next_review,
         [*snapshot.protected_goals[: decision.protected]],
+        orders,
+        portfolio,
+        decision.tax,
     )
 
 
-def _account(snapshot: PolicySnapshot, query: Query) -> tuple[float, ...]:
-    """The fields of an `Account`."""
-    lot = query.price * (query.lot or 1.0) if query.price else 0.0
-    missing = 0.0 if query.shares_held is None else overstated(snapshot.manifest, query)
+def _account(snapshot: PolicySnapshot, query: Query, held: list[Held]) -> tuple[float, ...]:
+    """The fields of an `Account`. With a menu, its stock is in the holdings."""
+    stock, _, lot, _, missing = holding_row(snapshot.manifest, held[0])
     is_between = False
     if query.last_review is not None and snapshot.next_review and not (snapshot.bill or query.withdraw):
         is_between = time_of_review(snapshot.manifest, query.last_review) + SAME_TIME >= snapshot.latest_review
-    return query.cash, query.stock, lot, missing, query.withdraw or 0.0, query.price_buffer or 0.0, is_between
+    return query.cash, stock, lot, missing, query.withdraw or 0.0, query.price_buffer or 0.0, is_between
+
+
+def _by_fund(
+    manifest: Manifest, names: list[str], funds: list[Held], rows: list[tuple[Any, ...]]
+) -> tuple[list[BrokerOrder], list[FundAfter]]:
+    """The orders, sales first, and the funds that are held afterwards. Each row is a `FundOrder`."""
+    sales, buys, after = [], [], []
+    for name, held, (order, fee, tax, value, basis, sells_all) in zip(names, funds, rows, strict=True):
+        shares = shares_traded(manifest, held, order, sells_all) if order else None
+        if order > 0:
+            buys.append(BrokerOrder(name, "buy", order, fee, tax, shares, False))
+        elif order < 0:
+            sales.append(BrokerOrder(name, "sell", -order, fee, tax, shares, sells_all))
+        if value and not sells_all:
+            is_known = basis is not None and (held.basis is not None or not held.value)
+            basis = (rounded(basis, manifest.decimals) if order else basis) if is_known else None
+            after.append(FundAfter(name, value, shares_after(held, order, shares), basis))
+    return sales + buys, after
 
 
 def _funding(snapshot: PolicySnapshot, paid: float) -> list[Funding]:

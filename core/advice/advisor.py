@@ -7,12 +7,13 @@ from operator import attrgetter
 from goalfolio.core.advice.actions import actions_at
 from goalfolio.core.advice.continuous.snapshot import ContinuousSnapshot
 from goalfolio.core.advice.grid import tabulate
+from goalfolio.core.advice.holdings import Held, held_funds
 from goalfolio.core.advice.results import Action, ValueGrid
-from goalfolio.core.advice.reviewed.snapshot import ReviewedSnapshot
+from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot, ReviewedSnapshot
 from goalfolio.core.advice.schema import GridQuery, Moment, Query
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.advice.timing import check_payments, locate
-from goalfolio.core.base.errors import DamagedSolution, Fault, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
+from goalfolio.core.base.errors import DamagedSolution, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
 from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.format1.sample import sample_solution
 from goalfolio.core.solution.format2.sample import sample_reviewed
@@ -26,7 +27,9 @@ _TIMING_INPUTS = attrgetter("t", "date", "funded", "last_review")
 
 
 def snapshot_of(solution: StoredSolution, timing: Timing) -> PolicySnapshot:
-    return (ReviewedSnapshot if solution.manifest.review else ContinuousSnapshot)(solution, timing)
+    manifest = solution.manifest
+    kind = FundsSnapshot if manifest.menu else ReviewedSnapshot if manifest.review else ContinuousSnapshot
+    return kind(solution, timing)
 
 
 class Advisor:
@@ -48,27 +51,34 @@ class Advisor:
 
     def action(self, query: Query) -> Action:
         timing = _checked_timing(self.manifest, query)
-        _check_lot(query)
-        return actions_at(self._remembered(timing), (query,))[0]
+        held = held_funds(self.manifest, query)
+        return actions_at(self._remembered(timing), (query,), (held,))[0]
 
     def actions(self, queries: Sequence[Query]) -> list[Action | GoalfolioError]:
         """For each query, what `action` would return or refuse it with. Those of one moment are decided together."""
         manifest = self.manifest
         answers: dict[int, Action | GoalfolioError] = {}
         moments: dict[Timing, list[int]] = defaultdict(list)
+        funds: dict[int, list[Held]] = {}
         timings: dict[object, Timing] = {}
         for number, query in enumerate(queries):
             try:
                 if (inputs := _TIMING_INPUTS(query)) not in timings:
                     timings[inputs] = _checked_timing(manifest, query)
-                _check_lot(query)
+                funds[number] = held_funds(manifest, query)
                 moments[timings[inputs]].append(number)
             except (InvalidInput, GoalOverdue) as error:
                 answers[number] = error.with_traceback(None)
         for timing, numbers in moments.items():
             try:
                 answers.update(
-                    zip(numbers, actions_at(self._remembered(timing), [queries[n] for n in numbers]), strict=True)
+                    zip(
+                        numbers,
+                        actions_at(
+                            self._remembered(timing), [queries[n] for n in numbers], [funds[n] for n in numbers]
+                        ),
+                        strict=True,
+                    )
                 )
             except (DamagedSolution, NewerFormat) as error:
                 answers.update(dict.fromkeys(numbers, error.with_traceback(None)))
@@ -108,13 +118,8 @@ def _checked_timing(manifest: Manifest, query: Query) -> Timing:
     return timing
 
 
-def _check_lot(query: Query) -> None:
-    if query.price is None and query.lot is not None:
-        raise InvalidInput(Fault("is required with lot, to turn an amount into shares", parameter="price"))
-
-
 def warm_up_advice() -> None:
     """Compile the kernels that answer questions, or load them if this machine has done so before."""
-    for advisor in (Advisor(sample_solution()), Advisor(sample_reviewed())):
+    for advisor in map(Advisor, (sample_solution(), sample_reviewed(with_menu=False), sample_reviewed(with_menu=True))):
         for t in (0.0, 1.0):
             advisor.action(Query(t=t, cash=0.1, stock=0.1))

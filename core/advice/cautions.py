@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from goalfolio.core.advice.explanations import cut_in_words
+from goalfolio.core.advice.holdings import Held
 from goalfolio.core.advice.results import Funding
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.snapshot import PolicySnapshot
@@ -15,7 +16,9 @@ MISMATCH = 0.01
 """The share by which `stock` may differ from its shares times their price, as a rounded or stale price makes it."""
 
 
-def caution(snapshot: PolicySnapshot, query: Query, decision: Decision, funding: list[Funding]) -> list[Notice]:
+def caution(
+    snapshot: PolicySnapshot, query: Query, held: list[Held], decision: Decision, funding: list[Funding]
+) -> list[Notice]:
     manifest = snapshot.manifest
     warnings = list(_of_payments(snapshot, decision, funding)) if funding else []
     if decision.cash < 0:
@@ -27,8 +30,12 @@ def caution(snapshot: PolicySnapshot, query: Query, decision: Decision, funding:
     if not decision.buffered:
         detail = "The holdings leave no room for the price buffer: if the sale fills lower, pay that much less."
         warnings.append(Notice("price_buffer_short", detail))
-    if query.shares_held is not None and query.price:
-        warnings += _mismatch(manifest, query.stock, query.shares_held * query.price)
+    for each in held:
+        if each.shares is not None and each.price:
+            warnings += _mismatch(manifest, each.value, each.shares * each.price)
+    if decision.orders and not snapshot.is_open:
+        detail = "The market is closed on this day, so the orders will fill later and at other prices."
+        warnings.append(Notice("market_closed", detail))
     if decision.reason != reasons.BETWEEN_REVIEWS:
         warnings += _of_holdings(snapshot, decision)
     return warnings
@@ -72,7 +79,7 @@ def _mismatch(manifest: Manifest, stock: float, worth: float) -> list[Notice]:
     if abs(stock - worth) <= MISMATCH * stock + (0 if manifest.decimals is None else 1 / manifest.units):
         return []
     detail = (
-        f"The shares held are worth {manifest.money(worth)} at their price, but stock is {manifest.money(stock)}. "
-        "The advice counts on the smaller sum."
+        f"The shares held are worth {manifest.money(worth)} at their price, but their value is given as "
+        f"{manifest.money(stock)}. The advice counts on the smaller sum."
     )
     return [Notice("holding_mismatch", detail)]

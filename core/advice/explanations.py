@@ -61,34 +61,46 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
     order = f"{'Invests' if decision.order > 0 else 'Sells'} {manifest.money(abs(decision.order))}"
     wealth = max(decision.cash - manifest.cash_reserve, 0) + decision.stock
     share = "0%" if decision.sells_all else f"{decision.stock / wealth:.0%}"
+    if menu := manifest.menu:
+        portfolio = menu.portfolios[decision.portfolio]
+        share += f" in {portfolio}" if len(menu.portfolios) > 1 and decision.portfolio >= 0 else " in stock"
+    else:
+        share += " in stock"
     match decision.reason:
+        case reasons.SWITCH:
+            suits = (
+                f"it suits {listed(snapshot.later_goals)} best" if snapshot.later_goals else "it is still on the menu"
+            )
+            return Notice("switch_portfolio", f"Changes the portfolio, to hold {share}: {suits}.")
+        case reasons.REBALANCE:
+            return Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")
         case reasons.INVEST:
             at_stake = f"growth is needed for {listed(snapshot.later_goals)}" if manifest.review else None
-            return Notice("invest", f"{order}, to hold {share} in stock: {at_stake or 'the goals need the growth'}.")
+            return Notice("invest", f"{order}, to hold {share}: {at_stake or 'the goals need the growth'}.")
         case reasons.SECURE if snapshot.next_goal:
             cash = manifest.money(decision.cash)
             return Notice("secure_goals", f"{order}, so that {cash} in cash secures every remaining goal.")
         case reasons.RAISE_CASH:
             uses = _uses_of_cash(manifest, query, decision)
-            return Notice("raise_cash", f"{order} to raise cash for {uses}, leaving {share} in stock.")
+            return Notice("raise_cash", f"{order} to raise cash for {uses}, leaving {share}.")
         case reasons.STOCK_LIMIT:
             most = f"the limit is {snapshot.broker.share * 100:g}%"
             if decision.stock < (snapshot.broker.share - BEYOND_BOUND) * wealth and snapshot.next_goal:
                 most += f", and less suits {listed(snapshot.later_goals)}"
-            return Notice("stock_limit", f"{order}, to hold {share} in stock: {most}.")
+            return Notice("stock_limit", f"{order}, to hold {share}: {most}.")
         case reasons.MIN_SHARE:
             least = f"the plan asks for at least {snapshot.min_share * 100:g}%"
             if decision.stock > (snapshot.min_share + BEYOND_BOUND) * wealth and snapshot.next_goal:
                 least += f", and more suits {listed(snapshot.later_goals)}"
-            return Notice("stock_limit", f"{order}, to hold {share} in stock: {least}.")
+            return Notice("stock_limit", f"{order}, to hold {share}: {least}.")
         case reasons.PROTECT:
             goals = listed(snapshot.protected_goals[: max(decision.protected, 1)])
-            return Notice("protect_goals", f"{order}, to hold {share} in stock: a fall must not endanger {goals}.")
+            return Notice("protect_goals", f"{order}, to hold {share}: a fall must not endanger {goals}.")
         case reasons.SURPLUS | reasons.SECURE:
             why = "every goal is secure, and this is the plan's mix for the money beyond them"
-            return Notice("invest_surplus", f"{order}, to hold {share} in stock: {why}.")
+            return Notice("invest_surplus", f"{order}, to hold {share}: {why}.")
     at_stake = listed(snapshot.later_goals) if manifest.review else "the goals"
-    return Notice("lower_risk", f"{order}, to hold {share} in stock: more would put {at_stake} at needless risk.")
+    return Notice("lower_risk", f"{order}, to hold {share}: more would put {at_stake} at needless risk.")
 
 
 def _uses_of_cash(manifest: Manifest, query: Query, decision: Decision) -> str:

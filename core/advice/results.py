@@ -25,6 +25,7 @@ class Asked:
     shares_held: float | None = None
     withdraw: float | None = None
     price_buffer: float | None = None
+    basis: float | None = None
 
 
 @dataclass
@@ -38,11 +39,35 @@ class Funding:
 
 
 @dataclass
+class FundAfter:
+    """What is held of one fund. `shares` and `basis` are null unless the question gave them."""
+
+    fund: str
+    value: float
+    shares: float | None
+    basis: float | None
+
+
+@dataclass
 class Holdings:
-    """Cash and stock."""
+    """Cash and stock, which is the sum of the `holdings`."""
 
     cash: float
     stock: float
+    holdings: list[FundAfter] = field(default_factory=list)
+
+
+@dataclass
+class BrokerOrder:
+    """An order for one fund. `fee` and `tax` come on top of a buy, and off the proceeds of a sale."""
+
+    fund: str
+    action: Literal["buy", "sell"]
+    amount: float
+    fee: float
+    tax: float
+    shares: float | None
+    sell_all: bool
 
 
 @dataclass
@@ -73,7 +98,7 @@ class NextReview:
 
 @dataclass
 class Action:
-    """What to do now: at most one order, then the payments."""
+    """What to do now: the orders, sales first, and then the payments."""
 
     policy_version: str
     query: Asked
@@ -92,6 +117,9 @@ class Action:
     withdrawn: float = 0.0
     next_review: NextReview | None = None
     protected: list[str] = field(default_factory=list)
+    orders: list[BrokerOrder] = field(default_factory=list)
+    portfolio: str | None = None
+    tax: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,12 @@
 """The questions to a solved plan."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import InitErrorDetails
 
+from goalfolio.core.plan.market_schema import MAX_FUNDS
+from goalfolio.core.plan.strict import at_most
 from goalfolio.core.plan.values import Day
 
 MAX_HOLDING = 1e13
@@ -21,6 +24,43 @@ class Moment(BaseModel):
         description="On a due date, whether the day's goals are paid already. Ignored on other days. "
         "An action for a plan with a `currency` requires it there, so that a retry cannot pay twice.",
     )
+
+
+class FundHolding(BaseModel):
+    """What an account holds of one fund. Give its `value`, or its `shares` and their `price`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+    fund: str = Field(max_length=200, description="The fund's name in the plan.")
+    value: float | None = Field(None, ge=0, le=MAX_HOLDING, description="Its market value.")
+    shares: float | None = Field(None, ge=0, le=1e22, description="The shares held. No sale is of more than these.")
+    price: float | None = Field(None, ge=1e-9, le=MAX_HOLDING, description="Asks for its order in `shares`.")
+    lot: float | None = Field(
+        None, ge=1e-9, le=MAX_HOLDING, description="It is traded in multiples of this; 1 by default."
+    )
+    basis: float | None = Field(
+        None, ge=0, le=MAX_HOLDING, description="What the holding cost. A tax on gains needs it."
+    )
+
+
+HoldingsList = Annotated[list[FundHolding], Field(max_length=MAX_FUNDS), at_most(MAX_FUNDS)]
+HOLDINGS_HELP = "Each fund that is held, in place of `stock`. A fund that is left out is not held."
+
+
+def with_stock(sent: Any) -> Any:
+    """`holdings` stand in for `stock`, which is required otherwise. Whoever reads them works out their sum."""
+    if not isinstance(sent, dict) or sent.get("holdings") is None:
+        return sent
+    if sent.get("stock") is not None or sent.get("x1") is not None:
+        fault = InitErrorDetails(
+            type="value_error", loc=("holdings",), input=None, ctx={"error": "cannot go with stock"}
+        )
+        raise ValidationError.from_exception_data("holdings", [fault])
+    return {name: value for name, value in sent.items() if name != "x1"} | {"stock": 0.0}
+
+
+def stock_or_holdings(schema: dict[str, Any]) -> None:
+    schema["required"] = [name for name in schema["required"] if name != "stock"]
 
 
 class Query(Moment):
@@ -61,6 +101,17 @@ class Query(Moment):
         description="A fraction, such as 0.01. A sale still covers the day's payments if it fills this much lower, "
         "and the cash still covers a buy if it fills this much higher.",
     )
+    basis: float | None = Field(None, ge=0, le=MAX_HOLDING, description="What the stock cost. A tax on gains needs it.")
+
+
+class HoldingsQuery(Query):
+    """A portfolio at a moment, as `stock` or as `holdings`."""
+
+    model_config = ConfigDict(json_schema_extra=stock_or_holdings)
+
+    holdings: HoldingsList | None = Field(None, description=HOLDINGS_HELP)
+
+    _with_stock = model_validator(mode="before")(with_stock)
 
 
 class GridQuery(Moment):

@@ -3,33 +3,30 @@
 import math
 from decimal import ROUND_FLOOR, Context, Decimal
 
-from goalfolio.core.advice.schema import Query
-from goalfolio.core.model.accounts import Decision
+from goalfolio.core.advice.holdings import Held
 from goalfolio.core.solution.manifest import Manifest
 
 _TWELVE_DIGITS_DOWN = Context(12, ROUND_FLOOR)
 
 
-def overstated(manifest: Manifest, query: Query) -> float:
-    """The part of `stock` that `shares_held` would not fetch at `price`, beyond rounding."""
-    if query.shares_held is None or (query.price is None and query.shares_held > 0):
-        return 0.0
-    missing = query.stock - query.shares_held * (query.price or 0.0)
-    rounding = 1e-12 * query.stock if manifest.decimals is None else 0.51 / manifest.units
-    return missing if missing > rounding else 0.0
-
-
-def shares_traded(manifest: Manifest, query: Query, decision: Decision) -> float | None:
+def shares_traded(manifest: Manifest, held: Held, order: float, sells_all: bool) -> float | None:
     """None if they cannot be known, for want of a price."""
-    if decision.sells_all and query.shares_held is not None:
-        return query.shares_held
-    if query.price is None:
+    if sells_all and held.shares is not None:
+        return held.shares
+    if held.price is None or held.lot is None:
         return None
-    lot = query.lot or 1.0
-    if decision.sells_all:
-        return _least_holding(manifest, query.stock, query.price, lot)
-    shares = _in_shares(round(abs(decision.order) / (query.price * lot)), lot)
-    return min(shares, query.shares_held) if decision.order < 0 and query.shares_held is not None else shares
+    if sells_all:
+        return _least_holding(manifest, held.value, held.price, held.lot)
+    shares = _in_shares(round(abs(order) / (held.price * held.lot)), held.lot)
+    return min(shares, held.shares) if order < 0 and held.shares is not None else shares
+
+
+def shares_after(held: Held, order: float, traded: float | None) -> float | None:
+    if not order:
+        return held.shares
+    if held.shares is None:
+        return None if held.value else traded
+    return None if traded is None else float(Decimal(repr(held.shares)) + Decimal(repr(math.copysign(traded, order))))
 
 
 def _least_holding(manifest: Manifest, stock: float, price: float, lot: float) -> float:
@@ -45,4 +42,4 @@ def _least_holding(manifest: Manifest, stock: float, price: float, lot: float) -
 
 
 def _in_shares(lots: int, lot: float) -> float:
-    return float(lots * Decimal(repr(lot)))  # three lots of 0.1 are 0.3
+    return float(lots) if lot == 1 else float(lots * Decimal(repr(lot)))  # three lots of 0.1 are 0.3

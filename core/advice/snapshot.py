@@ -38,6 +38,10 @@ class PolicySnapshot(ABC):
         return (self.safe_level if self.safe_level > 0 else last_goal.due) + self.manifest.cash_reserve
 
     @cached_property
+    def is_open(self) -> bool:
+        return self.manifest.is_open(self.timing.t)
+
+    @cached_property
     def later_goals(self) -> list[str]:
         return self.manifest.goals_after(self.timing.next_day)
 

@@ -1,7 +1,8 @@
 """The arguments that a `Solution`, a `Client` and the command share. It loads quickly; the forms check them."""
 
 import datetime as dt
-from typing import Literal, Required, TypedDict
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Required, TypedDict
 
 Review = Literal["day", "week", "month", "quarter", "year"]
 PlanPlot = Literal["regions", "allocation", "funding", "value"]
@@ -23,7 +24,7 @@ class MomentArguments(TypedDict, total=False):
 
 class PortfolioArguments(MomentArguments, total=False):
     cash: Required[float]
-    stock: Required[float]
+    stock: float
 
 
 class ActionArguments(PortfolioArguments, total=False):
@@ -33,6 +34,8 @@ class ActionArguments(PortfolioArguments, total=False):
     shares_held: float | None
     withdraw: float | None
     price_buffer: float | None
+    basis: float | None
+    holdings: Sequence[Mapping[str, Any]] | None
 
 
 class ProjectionArguments(PortfolioArguments, total=False):
@@ -41,6 +44,8 @@ class ProjectionArguments(PortfolioArguments, total=False):
     review: Review
     target_probability: float | None
     tolerance: float
+    basis: float | None
+    holdings: Sequence[Mapping[str, Any]] | None
 
 
 class GridArguments(MomentArguments, total=False):

@@ -47,10 +47,7 @@ def choose(broker: Broker, rules: Rules, surface: Surface, curve: LossCurve, cas
         trade = best_order(broker, rules, surface, row, 0.0, cash, stock)
         return Choice(0.0, trade, trade.loss)
     liquid = max(cash + liquidation_value(broker, stock), 0.0)
-    allowed = total if liquid >= total - rounding_noise(broker, total) else liquid
-    forced = min(curve.paid[curve.forced], allowed)
-    protected = protected_level(broker, rules, liquid - forced)
-    most = _leaving(broker, protected, liquid, forced, allowed)
+    allowed, forced, protected, most = payment_bounds(broker, rules, curve, liquid)
     # Money beyond what secures every later goal has no other use.
     secure = rules.safe_cash / max(1 - rules.min_share, 1e-100)
     least = _leaving(broker, secure, liquid, forced, most)
@@ -61,6 +58,17 @@ def choose(broker: Broker, rules: Rules, surface: Surface, curve: LossCurve, cas
             best = _try_tranche(broker, rules, surface, curve, options, k, liquid, best)
     best = _try(broker, rules, surface, curve, options, least, best)
     return Choice(best.paid, best.trade, loss_of_paying(curve, best.paid) + best.trade.loss)
+
+
+@inline_kernel
+def payment_bounds(broker: Broker, rules: Rules, curve: LossCurve, liquid: float) -> tuple[float, float, float, float]:
+    """What the holdings allow, what must be paid, the protected cash, and the most that protection lets be paid."""
+    total = curve.paid[-1]
+    allowed = total if liquid >= total - rounding_noise(broker, total) else liquid
+    forced = min(curve.paid[curve.forced], allowed)
+    protected = protected_level(broker, rules, liquid - forced)
+    most = _leaving(broker, protected, liquid, forced, allowed)
+    return allowed, forced, protected, most
 
 
 @inline_kernel

@@ -1,6 +1,8 @@
 """Works out the rules that bind at any moment of a plan, from its manifest."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from goalfolio.core.choice.rebalancing import fill_least_losses
 from goalfolio.core.choice.rules import Rules
 from goalfolio.core.choice.surface import ROUNDING, Surface, nodes_of
 from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.funds import Asset
 from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.solution.format2.contents import ReviewedManifest
 
@@ -44,7 +47,7 @@ class RuleBook:
             min_order=manifest.min_order * manifest.units,
             safe_cash=float(self._needs(self._total, t, next_day).max(initial=0.0)),
             protected_cash=protected_cash,
-            after_fall=1 - manifest.worst_fall,
+            after_fall=1 - manifest.assets[0].worst_fall,
             discount=min(market.interest(t - manifest.reviews_around(t)[1]), 1.0) if len(last_days) else 1.0,
             least_gain=NOISE_STEPS * manifest.step,
             stays_safe=not any(each.min_share and each.t < manifest.due_times[-1] for each in corridors),
@@ -85,6 +88,28 @@ def surface_of(
     return surface
 
 
-def nothing_at_stake(broker: Broker, rules: Rules) -> Surface:
-    """H after the last goal."""
-    return surface_of(np.array([0.0, 1.0]), np.array([0.0, 1.0]), np.zeros((2, 2)), broker, rules)
+class Stance(NamedTuple):
+    """All that `choose` needs, for a client who holds one portfolio."""
+
+    broker: Broker
+    rules: Rules
+    holding: Surface
+
+
+NOTHING_AT_STAKE = np.array([0.0, 1.0]), np.array([0.0, 1.0])
+"""The axes of H after the last goal, where it is 0."""
+
+
+def stances_of(
+    assets: Sequence[Asset],
+    frame: tuple[Floats, Floats, Floats] | None,
+    broker: Broker,
+    rules: Rules,
+    scale: float = 1.0,
+) -> list[Stance]:
+    """One for each portfolio, from a frame's wealth axis, shares and losses. After the last goal there is no frame."""
+    wealth, shares, losses = frame or (*NOTHING_AT_STAKE, np.zeros((len(assets), 2, 2)))
+    terms = [(broker._replace(fees=each.fees), rules._replace(after_fall=1 - each.worst_fall)) for each in assets]
+    return [
+        Stance(*own, surface_of(wealth, shares, layer, *own, scale)) for own, layer in zip(terms, losses, strict=True)
+    ]

@@ -32,6 +32,11 @@ class Decision(NamedTuple):
     order: float
     """Positive for a buy."""
     fee: float
+    tax: float
+    orders: int
+    """Their number. With several funds, `order` is the net purchase, and `fee` and `tax` are totals."""
+    portfolio: int
+    """The one that is held afterwards."""
     paid: float
     withdrawn: float
     cash: float
@@ -115,7 +120,7 @@ def record(decision: Any, account: Account, position: Position, paid: float, ord
     decision.cash = account.cash if untouched else (cash + position.set_aside) / units
     decision.stock = account.stock if holds else (order.stock + position.broker.unsellable) / units
     decision.sells_all = order.side == SELL and order.stock == 0
-    decision.buffered = True
+    decision.tax, decision.orders, decision.portfolio, decision.buffered = 0.0, 0 if holds else 1, 0, True
     if order.side == SELL and position.broker.buffer > 0 and position.cash < paid:
         debt = debt_at_worst_fill(position.broker, SELL, order.size, position.cash - paid)
         decision.buffered = debt <= rounding_noise(position.broker, order.size)

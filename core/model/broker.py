@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from goalfolio.core.base.compiled import lean_kernel
+from goalfolio.core.base.compiled import inline_kernel, lean_kernel
 from goalfolio.core.model.fees import Fees
 
 
@@ -38,3 +38,14 @@ def with_share(broker: Broker, share: float) -> Broker:
         broker.buffer,
         broker.unsellable,
     )
+
+
+@inline_kernel
+def with_lot(broker: Broker, lot: float) -> Broker:
+    return Broker(broker.fees, broker.rounds, broker.units, broker.share, broker.cap, broker.reserve, lot, 0.0, 0.0)
+
+
+@inline_kernel
+def with_fees(broker: Broker, fees: Fees) -> Broker:
+    """For any amount, at its price."""
+    return Broker(fees, broker.rounds, broker.units, broker.share, broker.cap, broker.reserve, 0.0, 0.0, 0.0)

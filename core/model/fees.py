@@ -9,9 +9,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from goalfolio.core.base.compiled import Floats, lean_kernel
 
@@ -70,13 +71,15 @@ def _pieces(terms: Sequence[Term]) -> Iterable[list[float]]:
     return pieces
 
 
-def rescaled(fees: Fees, factor: float) -> Fees:
-    """The same fees in a unit in which all money is `factor` times as much.
+def in_minor_units(money: NDArray[Any], units: float | Floats) -> Floats:
+    """2499.99 * 100 falls just short of 249999 in floating point, which would put that order in the next tier."""
+    scaled: Floats = money * units
+    return np.asarray(np.where(abs(scaled - scaled.round()) <= 4e-16 * abs(scaled), scaled.round(), scaled), float)
 
-    2499.99 * 100 falls just short of 249999 in floating point, which would put that order in the next tier.
-    """
-    scaled = fees * (1, factor, factor, factor, 1)
-    scaled = np.where(abs(scaled - scaled.round()) <= 4e-16 * abs(scaled), scaled.round(), scaled)
+
+def rescaled(fees: Fees, factor: float) -> Fees:
+    """The same fees in a unit in which all money is `factor` times as much."""
+    scaled = in_minor_units(fees, np.array([1, factor, factor, factor, 1]))
     scaled[fees[:, UP_TO] == UNBOUNDED, UP_TO] = UNBOUNDED
     return scaled
 

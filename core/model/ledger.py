@@ -21,15 +21,27 @@ class Ledger(NamedTuple):
     """To the goals of the latest review."""
     trades: Floats
     fees: Floats
+    taxes: Floats
+    advisory_fees: Floats
     loss: Floats
     unpaid: Floats
     """(goals, paths): the share of each goal that went unpaid, in the money of the plan's start."""
     minimum_missed: NDArray[np.bool_]
     """(goals, paths)"""
+    holdings: Records
+    """(paths, funds) of `Holding`, whose values sum to `stock`. Without a menu there are no funds."""
 
-    def grow(self, interest: float, deposit: float, returns: Floats) -> None:
+    def grow(self, interest: float, deposit: float, returns: Floats, advisory_fee: float) -> None:
+        """`returns` has a column for each fund, if there are any. They are net of the share `advisory_fee`."""
         np.multiply(self.cash, interest, out=self.cash)
-        np.multiply(self.stock, returns, out=self.stock)
+        if self.holdings.size:
+            self.holdings["value"] *= returns
+            self.holdings["price"] *= returns
+            self.holdings["value"].sum(axis=1, out=self.stock)
+        else:
+            np.multiply(self.stock, returns, out=self.stock)
+        if advisory_fee:
+            np.add(self.advisory_fees, advisory_fee * (self.cash + self.stock).clip(0), out=self.advisory_fees)
         if deposit:
             np.add(self.cash, deposit, out=self.cash)
 
@@ -38,17 +50,10 @@ class Ledger(NamedTuple):
         return (self.unpaid <= tolerance * (1 + 1e-9)).astype(float)
 
 
-def open_ledger(cash: float, stock: float, goals: int, paths: int) -> Ledger:
-    paid, trades, fees, loss = np.zeros((4, paths))
-    return Ledger(
-        np.full(paths, cash, float),
-        np.full(paths, stock, float),
-        paid,
-        trades,
-        fees,
-        loss,
-        np.zeros((goals, paths)),
-        np.zeros((goals, paths), bool),
+def open_ledger(cash: float, stock: float, holdings: Records, goals: int, paths: int) -> Ledger:
+    money = np.full(paths, cash, float), np.full(paths, stock, float), *np.zeros((6, paths))
+    return Ledger._make(
+        (*money, np.zeros((goals, paths)), np.zeros((goals, paths), bool), np.tile(holdings, (paths, 1)))
     )
 
 
@@ -57,9 +62,24 @@ def book(ledger: Ledger, path: int, decision: Decision) -> None:
     """A real holding is worth whole cents, so selling it all leaves no fraction of one."""
     ledger.cash[path], ledger.paid[path] = decision.cash, decision.paid
     ledger.stock[path] = 0.0 if decision.sells_all else decision.stock
-    if decision.order != 0:
-        ledger.trades[path] += 1
+    if decision.orders:
+        ledger.trades[path] += decision.orders
+        ledger.taxes[path] += decision.tax
         ledger.fees[path] += decision.fee
+
+
+@inline_kernel
+def book_funds(ledger: Ledger, path: int, decision: Decision, orders: Records) -> None:
+    book(ledger, path, decision)
+    for f in range(len(orders)):
+        held, order = ledger.holdings[path, f], orders[f]
+        held.value, held.basis = (0.0, 0.0) if order.sells_all else (order.value, order.basis)
+
+
+@lean_kernel
+def book_all_funds(ledger: Ledger, decisions: Records, orders: Records) -> None:
+    for path in range(len(decisions)):
+        book_funds(ledger, path, decisions[path], orders[path])
 
 
 @lean_kernel

@@ -34,13 +34,13 @@ def affordable(broker: Broker, wanted: float, cash: float, stock: float) -> floa
 
 
 @lean_kernel
-def _lots_up(broker: Broker, size: float) -> float:
+def lots_up(broker: Broker, size: float) -> float:
     size = round_up(broker, size)
     return round_off(broker, np.ceil(size / broker.lot * (1 - 1e-15)) * broker.lot) if broker.lot > 0 else size
 
 
 @lean_kernel
-def _lots_down(broker: Broker, size: float) -> float:
+def lots_down(broker: Broker, size: float) -> float:
     size = round_down(broker, size)
     return round_off(broker, np.floor(size / broker.lot * (1 + 1e-15)) * broker.lot) if broker.lot > 0 else size
 
@@ -89,7 +89,7 @@ def buy(broker: Broker, desired_order: float, keep: float, cash: float, stock: f
         if buffered < broker.buffer * stock + broker.lot:
             return no_order(cash, stock)  # the cash is no more than the buffer of an earlier buy leaves
         most = min(most, buffered)
-    size = _lots_down(broker, min(desired_order, most) + (0.5 if broker.rounds else 0.0))
+    size = lots_down(broker, min(desired_order, most) + (0.5 if broker.rounds else 0.0))
     for _ in range(NUDGES):
         cost = charge(broker, BUY, size)
         excess = size - min(spare - cost, room - broker.share * cost if broker.share < 1 else spare)
@@ -97,7 +97,7 @@ def buy(broker: Broker, desired_order: float, keep: float, cash: float, stock: f
             excess = max(excess, debt_at_worst_fill(broker, BUY, size, cash))
         if size <= 0 or excess <= rounding_noise(broker, size):
             return _order(broker, BUY, size, cash, stock, keep)
-        size = _lots_down(broker, size - max(excess, 1.0 if broker.rounds else 0.0))
+        size = lots_down(broker, size - max(excess, 1.0 if broker.rounds else 0.0))
     return no_order(cash, stock)
 
 
@@ -112,7 +112,7 @@ def sell(broker: Broker, desired_order: float, keep: float, cash: float, stock: 
     buffered = broker.buffer > 0 and cash < 0
     if buffered:
         least = max(least, smallest_sale(broker.fees, -cash, 1.0) / (1 - broker.buffer))
-    size = _lots_up(broker, max(desired_order - broker.lot / 2, least) - (0.5 if broker.rounds else 0.0))
+    size = lots_up(broker, max(desired_order - broker.lot / 2, least) - (0.5 if broker.rounds else 0.0))
     for _ in range(NUDGES):
         cost = charge(broker, SELL, size)
         lack = max(need + cost, surplus + broker.share * cost) - size
@@ -122,7 +122,7 @@ def sell(broker: Broker, desired_order: float, keep: float, cash: float, stock: 
             break
         if lack <= rounding_noise(broker, size):
             return _order(broker, SELL, size, cash, stock, keep)
-        size = _lots_up(broker, size + max(lack, 1.0 if broker.rounds else 0.0))
+        size = lots_up(broker, size + max(lack, 1.0 if broker.rounds else 0.0))
     order, blur = _order(broker, SELL, stock, cash, stock, keep), rounding_noise(broker, abs(cash) + stock)
     if order.cash < -blur or order.cash < keep <= cash + liquidation_value(broker, stock):
         order = _order(broker, SELL, _best_sale(broker, stock), cash, stock, keep)
@@ -133,7 +133,7 @@ def sell(broker: Broker, desired_order: float, keep: float, cash: float, stock: 
 def _best_sale(broker: Broker, stock: float) -> float:
     size = richest_sale(broker.fees, stock)
     if size < stock:
-        size = _lots_down(broker, size)
+        size = lots_down(broker, size)
         if size - charge(broker, SELL, size) < stock - charge(broker, SELL, stock):
             size = stock
     return size if size > charge(broker, SELL, size) else 0.0

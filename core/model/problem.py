@@ -15,10 +15,12 @@ from typing import NamedTuple
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.model.fees import Fees
+from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.market import LognormalMarket
 
 DAYS_PER_YEAR = 365.25
+PLAIN_FUND = "stock"
 SAME_TIME = 1e-6
 """Two times, in years, that differ by no more than this are one."""
 
@@ -64,8 +66,6 @@ class Reviews:
     interval: Review
     times: Floats
     """From 0 to the horizon, with the due dates."""
-    weekmask: str | None
-    """With a calendar, the days of the week on which there is trading, from Monday: "1111100"."""
     corridors: tuple[Corridor, ...]
     """In order, the first from t = 0."""
     worst_fall: float
@@ -93,6 +93,14 @@ class Problem:
     """Kept apart. The solvers see only the cash above it."""
     reviews: Reviews | None = None
     """None in the paper's model, whose client watches all the time."""
+    menu: Menu | None = None
+    """With a menu, `market` and `fees` are those of its most volatile portfolio."""
+    names: tuple[str, str] = (PLAIN_FUND, PLAIN_FUND)
+    """Without a menu, the names of the one fund and of the portfolio that holds it."""
+    trading_days: tuple[str, tuple[int, ...]] | None = None
+    """With a calendar, the days of the week on which there is trading, as "1111100"; and the holidays as ordinals."""
+    advisory_rate: float = 0.0
+    """The continuous rate of the advisory fee. Every return here is net of it."""
 
     @property
     def horizon(self) -> float:

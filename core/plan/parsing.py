@@ -8,13 +8,13 @@ from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.validation import MAX_FAULTS, validated
-from goalfolio.core.model.fees import Fees, tabulate
-from goalfolio.core.model.market import LognormalMarket
 from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import Problem, StockLimit
 from goalfolio.core.plan import rules
+from goalfolio.core.plan.menu import advisory_rate, cash_rate, is_plain, menu_of
+from goalfolio.core.plan.menu_rules import lasting_faults
 from goalfolio.core.plan.review_rules import review_faults
-from goalfolio.core.plan.schedule import schedule_deposits, schedule_goals, schedule_reviews
+from goalfolio.core.plan.schedule import closed_days, schedule_deposits, schedule_goals, schedule_reviews
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.plan.series import Series, spell_out
 from goalfolio.core.plan.values import MINOR_UNITS
@@ -33,14 +33,14 @@ class ParsedPlan:
 def read_plan(document: object, limits: Limits = DEFAULT_LIMITS) -> ParsedPlan:
     """Read parsed JSON, or a `Plan`. Raises `InvalidInput`, with a pointer to each wrong field."""
     plan = _parse(document, limits)
-    fees = tabulate([form.term for form in plan.fee_terms])
-    faults = [*rules.plan_faults(plan, fees, limits), *review_faults(plan, limits)]
+    faults = [*rules.plan_faults(plan, limits), *review_faults(plan, limits)]
     if blocking := list(rules.blocking_faults(plan, limits)):
         _refuse(blocking + faults)
     goals = [spell_out(goal, plan) for goal in plan.goals]
     deposits = [spell_out(deposit, plan) for deposit in plan.deposits]
     _refuse([*faults, *rules.series_faults(plan, goals, deposits, limits)])
-    problem = _problem(plan, fees, goals, deposits)
+    problem = _problem(plan, goals, deposits)
+    _refuse(lasting_faults(plan, problem.horizon))
     return ParsedPlan(plan, problem, tuple(warnings_for(plan, problem, deposits)))
 
 
@@ -56,13 +56,14 @@ def _refuse(faults: Iterable[Fault]) -> None:
         raise InvalidInput(*islice(by_field.values(), MAX_FAULTS))
 
 
-def _problem(plan: Plan, fees: Fees, goals: Sequence[Series], deposits: Sequence[Series]) -> Problem:
+def _problem(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series]) -> Problem:
     decimals = MINOR_UNITS[plan.currency] if plan.currency else None
     due_dates = schedule_goals(plan, goals, decimals)
-    limit = plan.stock_limit
+    limit, menu = plan.stock_limit, menu_of(plan)
+    riskiest = max(menu.assets(cash_rate(plan)), key=lambda asset: asset.market.sigma)
     return Problem(
-        market=LognormalMarket(plan.market.expected_growth, plan.market.sigma, plan.market.cash_rate),
-        fees=fees,
+        market=riskiest.market,
+        fees=riskiest.fees,
         due_dates=due_dates,
         deposits=schedule_deposits(deposits, due_dates, decimals),
         stock_limit=StockLimit(limit.share, limit.drift) if limit else StockLimit(),
@@ -70,5 +71,9 @@ def _problem(plan: Plan, fees: Fees, goals: Sequence[Series], deposits: Sequence
         currency=plan.currency,
         decimals=decimals,
         cash_reserve=rounded(plan.cash_reserve, decimals),
-        reviews=schedule_reviews(plan, due_dates),
+        reviews=schedule_reviews(plan, due_dates, riskiest.worst_fall),
+        menu=None if is_plain(menu) else menu,
+        names=(menu.funds[0], menu.portfolios[0]),
+        trading_days=closed_days(plan, due_dates[-1].t),
+        advisory_rate=advisory_rate(plan),
     )

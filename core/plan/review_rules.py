@@ -6,6 +6,7 @@ from itertools import pairwise
 from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.model.problem import SAME_TIME
+from goalfolio.core.plan.market_schema import listed_terms
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.plan.series import time_of
 from goalfolio.core.plan.strict import Form
@@ -30,8 +31,9 @@ def review_faults(plan: Plan, limits: Limits) -> Iterator[Fault]:
 def _reviewed_fields(plan: Plan) -> Iterator[str]:
     """Those that the plan sets to something other than their default."""
     places: list[tuple[str, Form | None, tuple[str, ...]]] = [
-        ("", plan, ("surplus_share", "min_order")),
-        ("/market", plan.market, ("worst_fall",)),
+        ("", plan, ("surplus_share", "min_order", "portfolios", "portfolio_drift", "tax")),
+        ("/market", plan.market, ("worst_fall", "funds")),
+        *((pointer, term, ("per_share",)) for pointer, term in listed_terms(plan.fees, "/fees").items()),
         ("/stock_limit", plan.stock_limit, ("min_share", "schedule")),
         *((f"/goals/{index}", goal, ("minimum", "loss", "protect")) for index, goal in enumerate(plan.goals)),
     ]

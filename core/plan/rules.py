@@ -5,16 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.limits import Limits
-from goalfolio.core.model.fees import ABOVE, RATE, SIDE, UP_TO, Fees
 from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.plan.menu import cash_rate
+from goalfolio.core.plan.menu_rules import menu_faults
 from goalfolio.core.plan.schema import CashFlow, Goal, Plan
 from goalfolio.core.plan.series import Series, length_of
 from goalfolio.core.plan.values import MIN_GOAL
 
 Faults = Iterator[Fault]
 
-_WHOLE_ORDER = 1 - 1e-12
-"""Rates that sum to 1 on paper can fall just short of it in binary."""
 
 _MIN_INTEREST_EXPONENT = -200
 """Present values grow as exp(-r t). Beyond this, their squares come close to overflow."""
@@ -42,14 +41,13 @@ def blocking_faults(plan: Plan, limits: Limits) -> Faults:
     yield from _count_faults(plan, plan.deposits, "/deposits", limits.max_deposits, "max_deposits")
 
 
-def plan_faults(plan: Plan, fees: Fees, limits: Limits) -> Faults:
+def plan_faults(plan: Plan, limits: Limits) -> Faults:
     """What is wrong with the plan as it is written."""
     if not plan.goals:
         yield Fault("must have at least one goal", "/goals")
     yield from _name_faults(plan)
     yield from _currency_faults(plan)
-    yield from _fee_amount_faults(plan, limits)
-    yield from _fee_rate_faults(plan, fees)
+    yield from menu_faults(plan, limits)
     yield from _accuracy_faults(plan)
 
 
@@ -103,25 +101,6 @@ def _currency_faults(plan: Plan) -> Faults:
                 "false to let a payment be cut in favour of later ones",
                 f"/goals/{index}/essential",
             )
-
-
-def _fee_amount_faults(plan: Plan, limits: Limits) -> Faults:
-    for index, term in enumerate(plan.fee_terms):
-        for field in ("fixed", "min", "max", "above", "up_to"):
-            if (getattr(term, field) or 0) > limits.max_amount:
-                yield Fault(f"must be at most {_max_amount(limits)}", f"{plan.fee_pointer(index)}/{field}")
-
-
-def _fee_rate_faults(plan: Plan, fees: Fees) -> Faults:
-    """At a rate of 1, to sell more would raise no more cash."""
-    for piece in fees[fees[:, RATE] >= _WHOLE_ORDER]:
-        size = float(piece[ABOVE] + piece[UP_TO]) / 2
-        terms = [form.term for form in plan.fee_terms]
-        rates = [term.line(size)[1] if piece[SIDE] in term.sides else 0.0 for term in terms]
-        yield Fault(
-            "must leave the sum of the rates on every order below 1; rates are fractions, so 0.01 for 1%",
-            f"{plan.fee_pointer(rates.index(max(rates)))}/rate",
-        )
 
 
 def _accuracy_faults(plan: Plan) -> Faults:
@@ -189,7 +168,7 @@ def _goal_amount_fault(goal: Goal, series: Series, pointer: str, inflation: floa
 
 
 def _interest_fault(series: Series, plan: Plan) -> Fault | None:
-    if plan.market.cash_rate * series.t[-1] >= _MIN_INTEREST_EXPONENT:
+    if cash_rate(plan) * series.t[-1] >= _MIN_INTEREST_EXPONENT:
         return None
     field = "cash_yield" if plan.market.states("cash_yield") else "r"
     return Fault("must leave some cash by the last goal; rates are fractions, so -0.01 for -1%", f"/market/{field}")

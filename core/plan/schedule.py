@@ -51,7 +51,7 @@ def schedule_deposits(
     return tuple(Deposit(t, rounded(math.fsum(amounts), decimals)) for t, amounts in days.items())
 
 
-def schedule_reviews(plan: Plan, due_dates: Sequence[DueDate]) -> Reviews | None:
+def schedule_reviews(plan: Plan, due_dates: Sequence[DueDate], worst_fall: float) -> Reviews | None:
     if plan.review is None:
         return None
     horizon, limit = due_dates[-1].t, plan.stock_limit or StockLimit(share=1)
@@ -61,8 +61,16 @@ def schedule_reviews(plan: Plan, due_dates: Sequence[DueDate]) -> Reviews | None
     times = merged(np.array([day.t for day in due_dates]), np.append(0.0, regular[regular < horizon]))
     changes = [Corridor(max(time_of(each, plan), 0.0), each.share, each.min_share) for each in limit.schedule]
     corridors = (Corridor(0.0, limit.share, limit.min_share), *changes)
-    fall, weekmask = plan.market.worst_fall or min(2 * plan.market.sigma, 1.0), days.weekmask if days else None
-    return Reviews(plan.review, times, weekmask, corridors, fall, plan.surplus_share, plan.min_order)
+    return Reviews(plan.review, times, corridors, worst_fall, plan.surplus_share, plan.min_order)
+
+
+def closed_days(plan: Plan, horizon: float) -> tuple[str, tuple[int, ...]] | None:
+    """The calendar's week, and its holidays until a year after the last goal."""
+    if plan.calendar is None or plan.start is None:
+        return None
+    days, first = trading_days(plan.calendar.exchange, plan.calendar.holidays), plan.start.toordinal()
+    holidays = (day.toordinal() for day in days.calendar.holidays.tolist())
+    return days.weekmask, tuple(day for day in holidays if first <= day <= first + (horizon + 1) * DAYS_PER_YEAR)
 
 
 def _payments(plan: Plan, goals: Sequence[Series], decimals: int | None) -> Iterator[Payment]:

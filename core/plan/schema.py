@@ -1,17 +1,24 @@
 """The fields of a plan, and the rules that hold within each of its objects."""
 
 import datetime as dt
-import math
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, StrictBool, Tag
+from pydantic import Field, StrictBool
 
-from goalfolio.core.model.fees import BUY, SELL, Term
 from goalfolio.core.model.goals import Loss
 from goalfolio.core.plan import values
+from goalfolio.core.plan.market_schema import (
+    MAX_PORTFOLIOS,
+    FeeTerm,
+    FeeTerms,
+    Fund,
+    Market,
+    Portfolio,
+    Tax,
+    listed_terms,
+)
 from goalfolio.core.plan.strict import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most
 
-_SIDES = {"both": (BUY, SELL), "buy": (BUY,), "sell": (SELL,)}
 _MAX_HOLIDAYS = 5_000
 _MAX_METADATA = 32
 _MAX_CHANGES = 1_200
@@ -22,74 +29,6 @@ _Holidays = Annotated[
 _Metadata = Annotated[
     dict[values.MetadataKey, values.MetadataValue], Field(max_length=_MAX_METADATA), at_most(_MAX_METADATA)
 ]
-
-
-class Market(Form):
-    """The fund and the cash account. Give one of `mu`, `expected_return` and `compound_return`."""
-
-    sigma: values.Volatility = Field(description="The fund's volatility a year.")
-    mu: values.Rate | None = Field(None, description="The fund's drift, continuously compounded.")
-    expected_return: values.YearlyChange | None = Field(
-        None, description="The fund's mean return in a year, e: mu = ln(1 + e)."
-    )
-    compound_return: values.YearlyChange | None = Field(
-        None, description="The fund's long-run growth a year, g: mu = ln(1 + g) + sigma² / 2."
-    )
-    r: values.Rate = Field(0.0, description="Interest on cash, continuously compounded.")
-    cash_yield: values.YearlyChange | None = Field(
-        None, description="Interest on cash in a year, y, in place of `r`: r = ln(1 + y)."
-    )
-    worst_fall: values.Fall | None = Field(
-        None,
-        description="The fall between two reviews that protection must survive. By default twice `sigma`, "
-        "and at most 1. Needs `review`.",
-    )
-
-    @property
-    def expected_growth(self) -> float:
-        """The model's mu, however it was given."""
-        if self.mu is not None:
-            return self.mu
-        if self.expected_return is not None:
-            return math.log1p(self.expected_return)
-        assert self.compound_return is not None
-        return math.log1p(self.compound_return) + self.sigma**2 / 2
-
-    @property
-    def cash_rate(self) -> float:
-        """The model's r, however it was given."""
-        return self.r if self.cash_yield is None else math.log1p(self.cash_yield)
-
-    def _clashes(self) -> Clashes:
-        returns = [field for field in ("mu", "expected_return", "compound_return") if self.states(field)]
-        if not returns:
-            yield "mu", "is required, or else expected_return or compound_return"
-        for field in returns[1:]:
-            yield field, f"cannot go with {returns[0]}; give the fund's return in one way only"
-        if self.states("r") and self.states("cash_yield"):
-            yield "cash_yield", "cannot go with r; give the interest on cash in one way only"
-
-
-class FeeTerm(Form):
-    """Charges `fixed + clip(rate * size, min, max)` on an order with `above < size <= up_to`."""
-
-    side: Literal["both", "buy", "sell"] = Field("both", description="The orders that are charged.")
-    fixed: values.Money = Field(0.0, description="A flat sum for each order.")
-    rate: values.Share = Field(0.0, description="A fraction of the whole order: 0.0025 for 0.25%.")
-    min: values.Money = Field(0.0, description="The least that `rate * size` comes to.")
-    max: values.Money | None = Field(None, description="The most that `rate * size` comes to.")
-    above: values.Money = Field(0.0, description="Only orders larger than this are charged.")
-    up_to: values.Money | None = Field(None, description="Only orders of at most this size are charged.")
-
-    @property
-    def term(self) -> Term:
-        return Term(_SIDES[self.side], **self.model_dump(exclude={"side"}, exclude_none=True))
-
-    def _clashes(self) -> Clashes:
-        if self.max is not None and self.min > self.max:
-            yield "max", f"must be at least min, which is {self.min:,.15g}"
-        if self.up_to is not None and self.above >= self.up_to:
-            yield "up_to", f"must be greater than above, which is {self.above:,.15g}"
 
 
 def _time_clashes(t: float | None, date: dt.date | None) -> Clashes:
@@ -219,22 +158,6 @@ class Grid(Form):
     )
 
 
-def _shape_of_fees(fees: object) -> str | None:
-    if isinstance(fees, list | tuple):
-        return "list"
-    return "one" if isinstance(fees, dict | FeeTerm) else None
-
-
-FeeTerms = Annotated[
-    Annotated[FeeTerm, Tag("one")] | Annotated[tuple[FeeTerm, ...], Tag("list")],
-    Discriminator(
-        _shape_of_fees,
-        custom_error_type="fees_type",
-        custom_error_message='must be a term such as {"fixed": 5}, or a list of terms; [] for no fees',
-    ),
-]
-
-
 class Plan(Form):
     """A client's goals, savings, fees and market. Rates are fractions a year; null is the same as absent."""
 
@@ -272,6 +195,16 @@ class Plan(Form):
     cash_reserve: values.Money = Field(
         0.0, description="Cash that is kept apart from the goals and never invested. A sale refills it."
     )
+    portfolios: Annotated[tuple[Portfolio, ...], Field(max_length=MAX_PORTFOLIOS), at_most(MAX_PORTFOLIOS)] = Field(
+        (), description="The menu to choose from. By default each fund is a portfolio. Needs `review`."
+    )
+    portfolio_drift: values.Share = Field(
+        0.05, description="How far a fund's weight may be from its portfolio's before it is put back. Needs `review`."
+    )
+    advisory_fee: Annotated[values.Share, Field(lt=1)] = Field(
+        0.0, description="A share of all wealth a year. It lowers every return."
+    )
+    tax: Tax | None = Field(None, description="Tax on gains and on interest. Needs `review`.")
     accuracy: Literal["fast", "standard", "fine"] = Field(
         "standard", description="An error at t = 0 of at most 2e-3, 5e-4 or 2e-4 of the worst shortfall."
     )
@@ -282,8 +215,21 @@ class Plan(Form):
     metadata: _Metadata = Field(default_factory=dict, description="The caller's own texts, to filter lists by.")
 
     @property
-    def fee_terms(self) -> tuple[FeeTerm, ...]:
-        return (self.fees,) if isinstance(self.fees, FeeTerm) else self.fees
+    def funds(self) -> dict[str, Fund | Market]:
+        """Each fund, by where it stands in the plan."""
+        listed = self.market.funds
+        return {f"/market/funds/{k}": fund for k, fund in enumerate(listed)} if listed else {"/market": self.market}
+
+    @property
+    def price_lists(self) -> list[dict[str, FeeTerm]]:
+        """For each fund its terms, by where they stand in the plan."""
+        own = {pointer: fund.fees for pointer, fund in self.funds.items() if isinstance(fund, Fund)}
+        return [
+            listed_terms(self.fees, "/fees")
+            if (fees := own.get(pointer)) is None
+            else listed_terms(fees, f"{pointer}/fees")
+            for pointer in self.funds
+        ]
 
     @property
     def goal_names(self) -> list[str]:
@@ -291,7 +237,3 @@ class Plan(Form):
 
     def inflation_of(self, goal: Goal) -> float:
         return self.inflation if goal.inflation is None else goal.inflation
-
-    def fee_pointer(self, index: int) -> str:
-        """Where the term `fee_terms[index]` stands in the plan as it was sent."""
-        return "/fees" if isinstance(self.fees, FeeTerm) else f"/fees/{index}"

@@ -73,6 +73,7 @@ def _currency(code: object) -> str:
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Money = Annotated[Number, Field(ge=0)]
+Price = Annotated[Number, Field(ge=1e-9, le=1e13)]
 Weight = Annotated[Number, Field(ge=1e-9, le=1e9)]
 Years = Annotated[Number, Field(ge=-10_000, le=10_000)]
 

@@ -33,7 +33,7 @@ def warnings_for(plan: Plan, problem: Problem, deposits: Sequence[Series]) -> It
 
 
 def _weak_stock(problem: Problem) -> Iterator[Notice]:
-    if problem.market.mu <= problem.market.r:
+    if problem.menu is None and problem.market.mu <= problem.market.r:
         yield Notice(
             "stock_earns_less_than_cash",
             f"Stock is expected to earn no more than cash (mu = {problem.market.mu:.4g}, r = {problem.market.r:.4g}), "
@@ -43,7 +43,7 @@ def _weak_stock(problem: Problem) -> Iterator[Notice]:
 
 def _odd_rates(plan: Plan) -> Iterator[Notice]:
     """Fractions and percentages that were mixed up, yet lie within the bounds."""
-    if (sigma := plan.market.sigma) < _LOW_VOLATILITY:
+    if (sigma := max(fund.sigma or 0.0 for fund in plan.funds.values())) < _LOW_VOLATILITY:
         detail = f"The volatility is {100 * sigma:g}% a year, where a stock fund has about 15%. Check its unit."
         yield Notice("low_volatility", detail)
     own_rates = {f"The inflation of /goals/{index}": goal.inflation or 0.0 for index, goal in enumerate(plan.goals)}
@@ -95,11 +95,11 @@ def _ignored_deposits(deposits: Sequence[Series], horizon: float) -> Iterator[No
 
 
 def _high_fee_rates(plan: Plan) -> Iterator[Notice]:
-    for index, term in enumerate(plan.fee_terms):
+    for pointer, term in (each for terms in plan.price_lists for each in terms.items()):
         if term.rate > _HIGH_FEE_RATE:
             yield Notice(
                 "high_fee_rate",
-                f"{plan.fee_pointer(index)}/rate charges {100 * term.rate:g}% of an order. "
+                f"{pointer}/rate charges {100 * term.rate:g}% of an order. "
                 f"If {term.rate:g}% was meant, write {term.rate / 100:g}.",
             )
             return
@@ -107,8 +107,12 @@ def _high_fee_rates(plan: Plan) -> Iterator[Notice]:
 
 def _cheaper_in_parts(plan: Plan, problem: Problem) -> Iterator[Notice]:
     all_goals = sum(payment.due for day in problem.due_dates for payment in day.payments)
-    for side, verb in ((BUY, "buy"), (SELL, "sell")):
-        terms = [term for form in plan.fee_terms if side in (term := form.term).sides]
+    lines = zip(plan.price_lists, plan.funds.values(), strict=True)
+    price_lists = dict.fromkeys(
+        tuple(form.line.as_term(fund.price or 0.0) for form in forms.values()) for forms, fund in lines
+    )
+    for price_list, (side, verb) in product(price_lists, ((BUY, "buy"), (SELL, "sell"))):
+        terms = [term for term in price_list if side in term.sides]
         for size, part in _splits(terms, all_goals):
             parts, rest = divmod(size, part)
             if parts * _fee(terms, part) + _fee(terms, rest) < _MUCH_CHEAPER * _fee(terms, size):

@@ -10,10 +10,12 @@ import numpy as np
 
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.model.accounts import DECISION
-from goalfolio.core.projection.rule_orders import Habits, trade_and_pay
+from goalfolio.core.model.funds import terms_of
+from goalfolio.core.projection.rule_orders import Habits, trade_and_pay, trade_funds_and_pay
 from goalfolio.core.projection.schema import Scenario
 from goalfolio.core.projection.simulation import Strategy
 from goalfolio.core.projection.timeline import ReviewDate, Timeline, each_month
+from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.manifest import Manifest
 
 DEAREST_ORDER = 0.05
@@ -28,6 +30,8 @@ class RuleOfThumb(Strategy):
     def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
         super().__init__(scenario, timeline)
         self._dearest, self._desired_orders = _dearest_orders(timeline), np.zeros(scenario.paths)
+        self._terms = timeline.manifest.menu and terms_of(timeline.manifest.menu, timeline.manifest.units)
+        self._portfolios = [-1] * len(timeline)
 
     def act(self, review: ReviewDate) -> None:
         if review.number < len(self._timeline) - 1:
@@ -37,8 +41,11 @@ class RuleOfThumb(Strategy):
         manifest, t = self._timeline.manifest, review.timing.t
         min_share, min_order = manifest.min_share_at(t), manifest.min_order * manifest.units
         habits = Habits(float(self._dearest[review.number]), min_order, min_share, min_share - manifest.drift)
-        scratch = np.empty(1, DECISION)
-        trade_and_pay(self.ledger, manifest.broker_at(t), review.curve.paid[-1], habits, self._desired_orders, scratch)
+        broker, due, desired = manifest.broker_at(t), review.curve.paid[-1], self._desired_orders
+        if self._terms:
+            trade_funds_and_pay(self.ledger, broker, self._terms, self._portfolios[review.number], due, habits, desired)
+        else:
+            trade_and_pay(self.ledger, broker, due, habits, desired, np.empty(1, DECISION))
 
     @abstractmethod
     def _update_desired_orders(self, review: ReviewDate) -> None:
@@ -64,6 +71,8 @@ class Rebalancing(RuleOfThumb):
 
     def __init__(self, scenario: Scenario, timeline: Timeline, shares: Floats | float) -> None:
         super().__init__(scenario, timeline)
+        if isinstance(timeline.manifest, ReviewedManifest) and timeline.manifest.menu:
+            self._portfolios, shares = _of_equal_risk(timeline.manifest, timeline.times, shares)
         self._shares = np.clip(shares, *np.array([_corridor(timeline.manifest, t) for t in timeline.times.tolist()]).T)
 
     def _update_desired_orders(self, review: ReviewDate) -> None:
@@ -84,6 +93,21 @@ def rules_of_thumb(scenario: Scenario, timeline: Timeline) -> dict[str, RuleOfTh
         "rebalance_60_40": Rebalancing(scenario, timeline, 0.6),
         "glide_path": Rebalancing(scenario, timeline, _glide_path(timeline)),
     }
+
+
+def _of_equal_risk(manifest: ReviewedManifest, times: Floats, shares: Floats | float) -> tuple[list[int], Floats]:
+    """With a menu, a share of stock stands for that share of the most volatile portfolio's risk.
+
+    For each review: the calmest portfolio that has as much, and the share of the wealth in it that gives just that.
+    """
+    sigmas = np.array([asset.market.sigma for asset in manifest.assets])
+    portfolios, own_shares = [], []
+    for t, risk in zip(times.tolist(), np.broadcast_to(shares * sigmas.max(), len(times)).tolist(), strict=True):
+        allowed = np.flatnonzero(manifest.allowed_at(t))
+        enough = allowed[sigmas[allowed] >= min(risk, sigmas[allowed].max())]
+        portfolios.append(int(enough[sigmas[enough].argmin()]))
+        own_shares.append(min(risk / max(sigmas[portfolios[-1]], 1e-12), 1.0))
+    return portfolios, np.array(own_shares)
 
 
 def _corridor(manifest: Manifest, t: float) -> tuple[float, float]:

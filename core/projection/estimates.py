@@ -18,7 +18,14 @@ def performance(ledger: Ledger, timeline: Timeline) -> Performance:
     goals = list(
         map(_odds, timeline.goal_sizes, ledger.unpaid, ledger.reached(0.0), ledger.reached(0.01), ledger.minimum_missed)
     )
-    return Performance(*_mean(ledger.loss), *_mean(ledger.trades), *_mean(ledger.fees), goals)
+    return Performance(
+        *_mean(ledger.loss),
+        *_mean(ledger.trades),
+        *_mean(ledger.fees),
+        goals,
+        taxes=float(ledger.taxes.mean()),
+        advisory_fees=float(ledger.advisory_fees.mean()),
+    )
 
 
 def comparison(strategy: str, theirs: Ledger, advised: Ledger, timeline: Timeline) -> Comparison:

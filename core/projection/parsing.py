@@ -1,8 +1,10 @@
 """Checks the JSON of a projection against its plan and the limits, before any work."""
 
+import math
 from collections.abc import Iterator
 
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.holdings import Held, held_funds
+from goalfolio.core.advice.schema import HoldingsQuery, Moment
 from goalfolio.core.advice.timing import locate
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import Limits
@@ -20,11 +22,21 @@ def read_scenario(document: object, manifest: Manifest, limits: Limits) -> tuple
     timeline = Timeline(manifest, _start(scenario, manifest), review)
     if fault := next(_faults(scenario, timeline, limits), None):
         raise InvalidInput(fault)
-    return scenario, timeline
+    stock = math.fsum(each.value for each in starting_funds(scenario, manifest))
+    return scenario.model_copy(update={"stock": stock}), timeline
+
+
+def starting_funds(scenario: Scenario, manifest: Manifest) -> list[Held]:
+    """They are traded in any fraction of a share."""
+    query = HoldingsQuery.model_construct(
+        cash=0.0, stock=scenario.stock, basis=scenario.basis, holdings=scenario.holdings
+    )
+    return [each._replace(lot=None) for each in held_funds(manifest, query, trades=False)]
 
 
 def _start(scenario: Scenario, manifest: Manifest) -> Timing:
     try:
+        starting_funds(scenario, manifest)
         return locate(manifest, Moment(t=scenario.t, date=scenario.date, funded=scenario.funded))
     except InvalidInput as error:
         raise InvalidInput(*(Fault(fault.detail, f"/{fault.parameter}") for fault in error.faults)) from None
@@ -38,8 +50,11 @@ def _faults(scenario: Scenario, timeline: Timeline, limits: Limits) -> Iterator[
         yield Fault("is past the last goal, so no goal is left to project", "/date" if scenario.date else "/t")
     if paths > limits.max_paths:
         yield Fault(f"must be at most {limits.max_paths:,} (the limit max_paths)", "/paths")
-    if paths > (most := limits.max_path_reviews // reviews):
-        detail = f"must be at most {most:,} for {reviews:,} reviews (the limit max_path_reviews), or review less often"
-        yield Fault(detail, "/paths")
+    menu = timeline.manifest.menu
+    choices = len(menu.portfolios) + len(menu.funds) if menu else 1
+    if paths > (most := limits.max_path_reviews // (reviews * choices)):
+        of_menu = f" of {choices} portfolios and funds" if menu else ""
+        detail = f"must be at most {most:,} for {reviews:,} reviews{of_menu} (the limit max_path_reviews)"
+        yield Fault(f"{detail}, or review less often", "/paths")
     if paths > (most := limits.max_path_goals // goals):
         yield Fault(f"must be at most {most:,} for {goals:,} goals (the limit max_path_goals)", "/paths")

@@ -1,7 +1,7 @@
 """What a projection finds."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from goalfolio.core.base.notice import Notice
 
@@ -49,7 +49,7 @@ class GoalOdds:
 
 @dataclass(frozen=True)
 class Performance:
-    """How a way of investing fares, as means over the paths."""
+    """How a way of investing fares, as means over the paths. `fees` are those of the orders."""
 
     weighted_shortfall: float
     standard_error: float
@@ -58,6 +58,8 @@ class Performance:
     fees: float
     fees_standard_error: float
     goals: list[GoalOdds]
+    taxes: float = field(default=0.0, kw_only=True)
+    advisory_fees: float = field(default=0.0, kw_only=True)
 
 
 @dataclass(frozen=True)

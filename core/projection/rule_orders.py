@@ -2,11 +2,24 @@
 
 from typing import NamedTuple
 
-from goalfolio.core.base.compiled import Floats, Records, lean_kernel
-from goalfolio.core.model.accounts import Account, cash_after, position_of, record
+import numpy as np
+
+from goalfolio.core.base.compiled import Floats, Records, kernel, lean_kernel
+from goalfolio.core.model.accounts import DECISION, Account, cash_after, position_of, record
+from goalfolio.core.model.baskets import (
+    FUND_ORDER,
+    LINE,
+    Demands,
+    close_account,
+    nearest_portfolio,
+    open_account,
+    size_orders,
+    spread,
+)
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.fees import HOLD
-from goalfolio.core.model.ledger import Ledger, book
+from goalfolio.core.model.funds import FundTerms, fund_fee
+from goalfolio.core.model.ledger import Ledger, book, book_funds
 from goalfolio.core.model.orders import Order, affordable, beyond_cap, buy, no_order, sell
 
 
@@ -62,3 +75,41 @@ def _order(broker: Broker, desired: float, habits: Habits, cash: float, stock: f
     order = buy(broker, desired, 0.0, cash, stock) if desired > 0 else sell(broker, -desired, 0.0, cash, stock)
     is_large = order.size >= habits.min_order or order.stock == 0
     return order if is_large and order.fee < habits.dearest * order.size else no_order(cash, stock)
+
+
+@kernel
+def trade_funds_and_pay(
+    ledger: Ledger, broker: Broker, terms: FundTerms, portfolio: int, due: float, habits: Habits, desired_orders: Floats
+) -> None:
+    """The same for a menu. With a `portfolio` of -1, each account keeps to the one that is nearest to its holdings."""
+    funds, any_portfolio = ledger.holdings.shape[1], np.ones(len(terms.weights), np.bool_)
+    lines, orders, decision = np.empty(funds, LINE), np.empty(funds, FUND_ORDER), np.empty(1, DECISION)[0]
+    for k in range(len(ledger.cash)):
+        account = Account(ledger.cash[k], 0.0, 0.0, 0.0, 0.0, 0.0, False)
+        position, raised = open_account(broker, terms, account, ledger.holdings[k], lines)
+        paid, value = min(due, max(position.cash + raised, 0.0)), ledger.stock[k] * broker.units
+        left, own = cash_after(broker, position.cash, paid), portfolio
+        if portfolio < 0:
+            own = nearest_portfolio(terms, lines, any_portfolio, value)[0]
+        lacks_stock = value < (habits.least_share - 1e-9) * (left + value)
+        is_forced = left < 0 or lacks_stock or beyond_cap(broker, left, value)
+        total = value + (desired_orders[k] * broker.units if is_forced or habits.dearest > 0 else 0.0)
+        total = max(total, habits.min_share * (left + value) if lacks_stock else 0.0)
+        is_free = portfolio < 0 or not (is_forced or habits.dearest > 0)
+        spread(lines, terms.weights[own], total, 1.0 if is_free else terms.tolerances[own])
+        for f in range(0 if is_forced else funds):
+            order = lines[f].target - lines[f].value
+            if fund_fee(terms, f, order, lines[f].price) >= habits.dearest * abs(order):
+                lines[f].target = lines[f].value
+        demands = Demands(0.0, 0.0, 1.0, 0.0 if lacks_stock else max(habits.min_order, 1e-6 * value), 0.0)
+        left = size_orders(broker, terms, lines, terms.weights[own], left, demands)[0]
+        close_account(decision, orders, account, ledger.holdings[k], position, lines, paid, left, own)
+        book_funds(ledger, k, decision, orders)
+        desired_orders[k] = 0.0 if decision.orders else desired_orders[k]
+
+
+@kernel
+def raised_by(broker: Broker, terms: FundTerms, holdings: Records) -> float:
+    """What selling these holdings would raise, in minor units."""
+    account = Account(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
+    return open_account(broker, terms, account, holdings, np.empty(len(holdings), LINE))[1]

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from pydantic import AliasChoices, BeforeValidator, Field, StrictBool
+from pydantic import AliasChoices, BeforeValidator, ConfigDict, Field, StrictBool, model_validator
 
-from goalfolio.core.advice.schema import MAX_HOLDING
+from goalfolio.core.advice.schema import HOLDINGS_HELP, MAX_HOLDING, HoldingsList, stock_or_holdings, with_stock
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.plan import values
 from goalfolio.core.plan.strict import Clashes, Form
@@ -20,6 +20,8 @@ _Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1), BeforeValidator(v
 class Scenario(Form):
     """A portfolio at a moment, and how to simulate its future. Null is the same as absent."""
 
+    model_config = ConfigDict(json_schema_extra=stock_or_holdings)
+
     t: _Time | None = Field(None, description="Years since the plan's start. Give this or `date`.")
     date: values.Day | None = Field(None, description="The day, for a plan with a `start`.")
     funded: StrictBool = Field(False, description="On a due date, whether the day's goals are paid already.")
@@ -29,6 +31,8 @@ class Scenario(Form):
     stock: _Holding = Field(
         validation_alias=AliasChoices("stock", "x1"), description="The market value of the fund held. Also `x1`."
     )
+    basis: _Holding | None = Field(None, description="What the stock cost. A tax on gains needs it.")
+    holdings: HoldingsList | None = Field(None, description=HOLDINGS_HELP)
     paths: _Paths = Field(10_000, description="The number of simulated markets.")
     seed: _Seed = Field(0, description="The same seed gives the same markets.")
     review: Review = Field(
@@ -41,6 +45,8 @@ class Scenario(Form):
     tolerance: values.Share = Field(
         0.0, description="For the target, a goal counts as reached if at most this share of it is unpaid."
     )
+
+    _with_stock = model_validator(mode="before")(with_stock)
 
     def _clashes(self) -> Clashes:
         if self.tolerance and self.target_probability is None:

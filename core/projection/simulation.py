@@ -1,13 +1,18 @@
 """Takes strategies through the same simulated markets, from review to review."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from goalfolio.core.advice.advisor import snapshot_of
+from goalfolio.core.advice.holdings import holding_row
+from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
 from goalfolio.core.model.accounts import plain_accounts
-from goalfolio.core.model.ledger import book_all, credit_goals, open_ledger
+from goalfolio.core.model.baskets import HOLDING
+from goalfolio.core.model.ledger import book_all, book_all_funds, credit_goals, open_ledger
+from goalfolio.core.projection.parsing import starting_funds
 from goalfolio.core.projection.schema import Scenario
 from goalfolio.core.projection.timeline import ReviewDate, Timeline
 from goalfolio.core.solution.stored import StoredSolution
@@ -18,12 +23,17 @@ REVIEWS_PER_SORT = 8
 
 class Strategy(ABC):
     def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
-        self.ledger = open_ledger(scenario.cash, scenario.stock, len(timeline.goal_sizes), scenario.paths)
+        manifest, holdings = timeline.manifest, np.zeros(0, HOLDING)
+        if manifest.menu:
+            holdings = np.array([holding_row(manifest, each) for each in starting_funds(scenario, manifest)], HOLDING)
+            holdings["price"] = np.where(holdings["price"] > 0, holdings["price"], manifest.menu.prices)
+            holdings["value"], holdings["overstated"] = holdings["value"] - holdings["overstated"], 0.0
+        self.ledger = open_ledger(scenario.cash, scenario.stock, holdings, len(timeline.goal_sizes), scenario.paths)
         self._timeline = timeline
 
     @abstractmethod
     def act(self, review: ReviewDate) -> None:
-        """Book at most one order on each path, and the sum paid to the day's goals."""
+        """Book the orders on each path, and the sum paid to the day's goals."""
 
 
 class Advised(Strategy):
@@ -34,10 +44,14 @@ class Advised(Strategy):
         self._solution, self._by_wealth = solution, np.arange(scenario.paths)
 
     def act(self, review: ReviewDate) -> None:
+        snapshot, ledger = snapshot_of(self._solution, review.timing), self.ledger
+        if isinstance(snapshot, FundsSnapshot):
+            book_all_funds(ledger, *snapshot.decide_funds(plain_accounts(ledger.cash, ledger.stock), ledger.holdings))
+            return
         if review.number % REVIEWS_PER_SORT == 0:
             self._by_wealth = np.argsort(self.ledger.cash + self.ledger.stock)
         accounts = plain_accounts(self.ledger.cash[self._by_wealth], self.ledger.stock[self._by_wealth])
-        book_all(self.ledger, self._by_wealth, snapshot_of(self._solution, review.timing).decide(accounts))
+        book_all(self.ledger, self._by_wealth, snapshot.decide(accounts))
 
 
 def simulate(strategies: Sequence[Strategy], scenario: Scenario, timeline: Timeline) -> Iterator[ReviewDate]:
@@ -45,9 +59,10 @@ def simulate(strategies: Sequence[Strategy], scenario: Scenario, timeline: Timel
     market, random = timeline.manifest.market, np.random.Generator(np.random.SFC64(scenario.seed))
     for review in timeline:
         if review.years:
-            returns = market.returns(review.years, random, scenario.paths)
+            returns = (timeline.manifest.menu or market).returns(review.years, random, scenario.paths)
+            advisory_fee = math.expm1(timeline.manifest.advisory_rate * review.years)
             for strategy in strategies:
-                strategy.ledger.grow(market.interest(review.years), review.deposit, returns)
+                strategy.ledger.grow(market.interest(review.years), review.deposit, returns, advisory_fee)
         yield review
         goals, shares = timeline.goals_of(review.bill)
         for strategy in strategies:

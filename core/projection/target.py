@@ -7,13 +7,19 @@ from decimal import ROUND_CEILING, Context, Decimal
 import numpy as np
 from scipy.optimize import brentq
 
+from goalfolio.core.advice.holdings import holding_row
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.progress import Progress
+from goalfolio.core.model.baskets import HOLDING
+from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.money import whole_units
 from goalfolio.core.model.orders import liquidation_value
+from goalfolio.core.projection.parsing import starting_funds
+from goalfolio.core.projection.rule_orders import raised_by
 from goalfolio.core.projection.schema import Scenario
 from goalfolio.core.projection.simulation import Advised, simulate
 from goalfolio.core.projection.timeline import Timeline
+from goalfolio.core.solution.manifest import Manifest
 from goalfolio.core.solution.stored import StoredSolution
 
 MARGIN = 3.0
@@ -42,8 +48,7 @@ class Search:
     def gaps(self) -> Floats:
         """For each review, the present value that the goals up to it would lack, if all stock were sold today."""
         scenario, timeline, manifest = self.scenario, self.timeline, self.timeline.manifest
-        broker = manifest.broker_at(timeline.start.t)
-        proceeds = liquidation_value(broker, whole_units(broker, scenario.stock * manifest.units)[0]) / manifest.units
+        proceeds = sale_proceeds(manifest, timeline.start.t, scenario)
         needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
         return needs + manifest.cash_reserve - scenario.cash - proceeds
 
@@ -80,3 +85,12 @@ def least_probability(solution: StoredSolution, scenario: Scenario, timeline: Ti
     for review in simulate([advised], scenario, timeline):
         progress(review.number / len(timeline))
     return float(advised.ledger.reached(scenario.tolerance).mean(axis=1).min())
+
+
+def sale_proceeds(manifest: Manifest, t: float, scenario: Scenario) -> float:
+    """What selling every fund would raise."""
+    broker = manifest.broker_at(t)
+    if manifest.menu is None:
+        return liquidation_value(broker, whole_units(broker, scenario.stock * manifest.units)[0]) / manifest.units
+    holdings = np.array([holding_row(manifest, each) for each in starting_funds(scenario, manifest)], HOLDING)
+    return raised_by(broker, terms_of(manifest.menu, manifest.units), holdings) / manifest.units

@@ -62,7 +62,7 @@ def _before_weighty_days(problem: Problem) -> Iterator[Floats]:
 def reviewed_work(problem: Problem, nodes: int) -> Work:
     """Of one pass."""
     assert problem.reviews
-    frames, columns, at_knots = len(frame_times(problem)), columns_for(nodes) + 4, _rows_at_knots(problem)
+    frames, columns, at_knots = len(frame_times(problem)), _columns(problem, nodes), _rows_at_knots(problem)
     no_safe_level = any(corridor.min_share for corridor in problem.reviews.corridors)
     size = (nodes * (1.0 if no_safe_level else 0.6) + at_knots) * columns
     deviation = problem.market.sigma * math.sqrt(years_apart(problem.reviews.interval))
@@ -72,7 +72,16 @@ def reviewed_work(problem: Problem, nodes: int) -> Work:
     )
     tries = len(problem.reviews.times) + sum(len(day.payments) for day in problem.due_dates) + SLICES * squared
     seconds = frames * (FRAME + size * cells * NODE_CELL) + tries * size * NODE_CHOICE * (1 + len(problem.fees) / 20)
-    return Work(seconds, PROCESS + (2 * nodes + at_knots) * columns * (100 + 3 * frames))
+    portfolios = len(problem.menu.portfolios) if problem.menu else 1
+    return Work(portfolios * seconds, PROCESS + portfolios * (2 * nodes + at_knots) * columns * (100 + 3 * frames))
+
+
+def _columns(problem: Problem, nodes: int) -> int:
+    assert problem.reviews
+    is_narrow = all(
+        each.share - each.min_share + problem.stock_limit.drift < 0.011 for each in problem.reviews.corridors
+    )
+    return (1 if is_narrow else columns_for(nodes)) + 4
 
 
 def _rows_at_knots(problem: Problem) -> float:

@@ -17,6 +17,7 @@ from goalfolio.core.base.text import listed, money
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.dates import date_at
 from goalfolio.core.model.fees import rescaled
+from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.market import LognormalMarket
 from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Problem, Timing
@@ -42,8 +43,14 @@ def describe(problem: Problem) -> tuple[Arrays, dict[str, Any]]:
         "decimals": problem.decimals,
         "worst_shortfall": problem.worst_shortfall,
         "goals": list(goals),
-        **({"cash_reserve": problem.cash_reserve} if problem.cash_reserve else {}),
     }
+    for name in (
+        "cash_reserve",
+        "advisory_rate",
+        "names",
+        "trading_days",
+    ):  # format 1 has these only where a plan sets them
+        metadata |= {name: value} if (value := getattr(problem, name)) != getattr(Problem, name) else {}
     arrays: Arrays = {
         "fees": problem.fees,
         "deposit.t": np.array([deposit.t for deposit in problem.deposits]),
@@ -74,6 +81,7 @@ class Manifest(ABC):
     review: Review | None = None
     """How often the plan's client trades, in the model with reviews."""
     min_order = 0.0
+    menu: Menu | None = None
 
     def __init__(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
         self.market = LognormalMarket(metadata["mu"], metadata["sigma"], metadata["r"])
@@ -88,6 +96,10 @@ class Manifest(ABC):
         self.units: float = 10.0 ** (self.decimals or 0)
         """Minor units in one of the currency, or 1."""
         fees, rounds = rescaled(arrays["fees"], self.units), self.decimals is not None
+        self.advisory_rate: float = metadata.get("advisory_rate", 0.0)
+        self.fund, self.portfolio = metadata.get("names", Problem.names)
+        """The names of a plan with no menu."""
+        self._weekmask, self._holidays = metadata.get("trading_days", (None, ()))
         self.cash_reserve: float = metadata.get("cash_reserve", 0.0)
         cap, reserve = self.share + self.drift, self.in_units(self.cash_reserve)
         self._broker = Broker(fees, rounds, self.units, self.share, cap, reserve, 0.0, 0.0, 0.0)
@@ -126,6 +138,12 @@ class Manifest(ABC):
 
     def nearest_date(self, t: float) -> dt.date | None:
         return self.date_of(round(t * DAYS_PER_YEAR) / DAYS_PER_YEAR)
+
+    def is_open(self, t: float) -> bool:
+        """Whether the market is. Without a calendar it always is."""
+        if self._weekmask is None or (date := self.nearest_date(t)) is None:
+            return True
+        return self._weekmask[date.weekday()] == "1" and date.toordinal() not in self._holidays
 
     def date_of(self, t: float) -> dt.date | None:
         """The date of a time, if it falls on a whole day that a date can name."""

@@ -47,8 +47,8 @@ def decide_at_review(
             row.allowed = affordable(broker, curve.paid[-1], cash, stock) / broker.units
             row.protected = _runs_protected(broker, rules, order, position.set_aside - broker.reserve, rests)
             wealth = max(order.cash, 0.0) + order.stock
-            least = 0.0 if rests else _edge(broker, rules, holding, order, 0.0)
-            most = wealth if rests else _edge(broker, rules, holding, order, wealth)
+            least = 0.0 if rests else hold_edge(broker, rules, holding, order, 0.0)
+            most = wealth if rests else hold_edge(broker, rules, holding, order, wealth)
             row.min_stock, row.max_stock = min(least / broker.units, row.stock), max(most / broker.units, row.stock)
 
 
@@ -101,6 +101,11 @@ def _runs_protected(broker: Broker, rules: Rules, order: Order, odd_cash: float,
     """Between reviews a part of the worst fall may have happened, so it is enough that a sale would secure the run."""
     cash = order.cash + odd_cash
     sure = cash + liquidation_value(broker, order.stock) if rests else cover(broker, rules, cash, order.stock)
+    return runs_reached(broker, rules, sure)
+
+
+@lean_kernel
+def runs_reached(broker: Broker, rules: Rules, sure: float) -> int:
     runs = 0
     for level in rules.protected_cash:
         runs += max(sure, 0.0) >= level - max(rounding_noise(broker, level), 0.5 if broker.rounds else 0.0)
@@ -108,7 +113,7 @@ def _runs_protected(broker: Broker, rules: Rules, order: Order, odd_cash: float,
 
 
 @lean_kernel
-def _edge(broker: Broker, rules: Rules, holding: Surface, order: Order, end: float) -> float:
+def hold_edge(broker: Broker, rules: Rules, holding: Surface, order: Order, end: float) -> float:
     """How far the stock can move towards `end`, at the same wealth, before an order is needed."""
     wealth, inside, outside = order.cash + order.stock, order.stock, end
     stride, found = round_up(broker, wealth / 50), order.cash < 0

@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import unstructured_to_structured
 from numpy.typing import NDArray
 
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.compiled import Floats, Ints
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.dates import review_times, years_apart
+from goalfolio.core.model.fees import UNBOUNDED, rescaled
+from goalfolio.core.model.funds import FUND_FEE, Asset, FundFee, Menu
 from goalfolio.core.model.goals import Loss, Payment, loss_curve
+from goalfolio.core.model.market import LognormalMarket
 from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import SAME_TIME, Corridor, Problem, Timing
 from goalfolio.core.solution.container import Arrays
@@ -20,6 +24,8 @@ from goalfolio.core.solution.manifest import Manifest, describe
 
 _LOSSES: tuple[Loss, ...] = ("linear", "squared", "all_or_nothing")
 """By their stored numbers."""
+_MENU_METADATA = ("funds", "portfolios", "drift", "gains_tax")
+_MENU_ARRAYS = ("mu", "sigma", "worst_falls", "prices", "correlations", "weights", "until")
 
 
 def describe_reviewed(problem: Problem, step: float) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
@@ -32,8 +38,18 @@ def describe_reviewed(problem: Problem, step: float) -> tuple[dict[str, NDArray[
     }
     units = 10.0 ** (problem.decimals or 0)
     curves = [loss_curve(day.payments, lambda due: rounded(due * units, problem.decimals and 0)) for day in days]
-    metadata |= {"step": step, "protected": list(last_days), "review": reviews.interval, "weekmask": reviews.weekmask}
+    metadata |= {"step": step, "protected": list(last_days), "review": reviews.interval}
     metadata |= {name: getattr(reviews, name) for name in ("worst_fall", "surplus_share", "min_order")}
+    if menu := problem.menu:
+        metadata["menu"] = {name: getattr(menu, name) for name in _MENU_METADATA}
+        assets = menu.assets(problem.market.r)
+        arrays = {
+            **arrays,
+            **{f"menu.{name}": getattr(menu, name) for name in _MENU_ARRAYS},
+            "menu.fees": np.array(menu.fees.tolist(), float).reshape(*menu.fees.shape, len(FundFee._fields)),
+            "assets": np.array([(each.market.mu, each.market.sigma, each.worst_fall) for each in assets]),
+            **{f"assets.{k}.fees": each.fees for k, each in enumerate(assets)},
+        }
     return {
         **arrays,
         "review.t": reviews.times,
@@ -56,7 +72,10 @@ class ReviewedManifest(Manifest):
         super().__init__(arrays, metadata)
         self.review, self.min_order, self.policy_version = metadata["review"], metadata["min_order"], "2"
         self.step: float = metadata["step"]
-        self.worst_fall: float = metadata["worst_fall"]
+        self.assets = [Asset(self.market, self._broker.fees, metadata["worst_fall"], UNBOUNDED)]
+        """With fees in minor units."""
+        if "menu" in metadata:
+            self._read_menu(arrays, metadata["menu"])
         self.surplus_share: float | None = metadata["surplus_share"]
         self.review_times: Floats = arrays["review.t"]
         self.corridors = [Corridor(*row) for row in arrays["corridors"].tolist()]
@@ -66,8 +85,24 @@ class ReviewedManifest(Manifest):
         self.protected_goals: list[str] = metadata["protected"]
         self.last_protected_days: Ints = arrays["protected.last_day"]
         """The protected goals by their first due dates, and the last due date of each."""
-        self._weekmask: str | None = metadata["weekmask"]
         self._frame_times, self._frame_places = arrays["frame.t"].data, arrays["frame.place"]
+
+    def _read_menu(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
+        fees = unstructured_to_structured(arrays["menu.fees"], FUND_FEE, align=True)
+        self.menu = menu = Menu(fees=fees, **metadata | {name: arrays[f"menu.{name}"] for name in _MENU_ARRAYS})
+        self.assets = [
+            Asset(
+                LognormalMarket(mu, sigma, self.market.r), rescaled(arrays[f"assets.{k}.fees"], self.units), fall, until
+            )
+            for k, ((mu, sigma, fall), until) in enumerate(
+                zip(arrays["assets"].tolist(), menu.until.tolist(), strict=True)
+            )
+        ]
+
+    def allowed_at(self, t: float) -> NDArray[np.bool_]:
+        """For each portfolio, whether it may be held until the next review."""
+        until = self.due_times[-1] if abs(t - self.due_times[-1]) <= SAME_TIME else self.reviews_around(t)[1]
+        return np.array([asset.until >= until - SAME_TIME for asset in self.assets])
 
     def pages_for(self, timing: Timing) -> set[str]:
         return {found[1]} if (found := self.frame_at(timing)) else set()

@@ -1,7 +1,8 @@
 """Frames as bytes, and pages of frames.
 
 A frame's losses are whole multiples of the manifest's `step`. Each is stored as its difference from what the nodes
-before it predict, in as few bytes as it needs: seven bits a byte, the lowest first, with the sign in the lowest bit.
+before it predict, and for every portfolio but the first as a difference from the one before. That goes in as
+few bytes as it needs: seven bits a byte, the lowest first, with the sign in the lowest bit.
 """
 
 from typing import Any, NamedTuple
@@ -26,7 +27,7 @@ class Frame(NamedTuple):
     """What `axis.spell_out` makes the wealth axis from."""
     shares: Floats
     losses: Floats
-    """(rows, columns)"""
+    """(portfolios, rows, columns)"""
 
 
 class FrameWriter:
@@ -40,7 +41,7 @@ class FrameWriter:
 
     def add(self, frame: Frame) -> None:
         slot, losses = len(self._arrays) // 2, _encode(frame.losses, self._step)
-        axes = np.concatenate([[frame.offset, len(frame.shares)], frame.shares, frame.knots.ravel()])
+        axes = np.concatenate([[frame.offset, len(frame.losses), len(frame.shares)], frame.shares, frame.knots.ravel()])
         self._arrays |= {f"{slot}.axes": axes, f"{slot}.losses": losses}
         self._places.append((len(self.blobs), slot))
         self._bytes += len(losses)
@@ -87,29 +88,36 @@ def _straight_on(counts: Ints, i: int, j: int) -> int:
 
 @kernel
 def _encode(losses: Floats, step: float) -> NDArray[np.uint8]:
-    counts, content, size = np.empty(losses.shape, np.int64), np.empty(10 * losses.size, np.uint8), 0
-    for i in range(losses.shape[0]):
-        for j in range(losses.shape[1]):
-            counts[i, j] = int(losses[i, j] / step + 0.5)
-            off = counts[i, j] - _predicted(counts, i, j)
-            bits = 2 * off if off >= 0 else -2 * off - 1
-            while bits >= 128:
-                content[size], size, bits = bits & 127 | 128, size + 1, bits >> 7
-            content[size], size = bits, size + 1
+    _, rows, columns = losses.shape
+    counts, before = np.empty((rows, columns), np.int64), np.zeros((rows, columns), np.int64)
+    content, size = np.empty(10 * losses.size, np.uint8), 0
+    for layer in losses:
+        for i in range(rows):
+            for j in range(columns):
+                counts[i, j] = int(layer[i, j] / step + 0.5) - before[i, j]
+                before[i, j] += counts[i, j]
+                off = counts[i, j] - _predicted(counts, i, j)
+                bits = 2 * off if off >= 0 else -2 * off - 1
+                while bits >= 128:
+                    content[size], size, bits = bits & 127 | 128, size + 1, bits >> 7
+                content[size], size = bits, size + 1
     return content[:size]
 
 
 @kernel
 def _decode(axes: Floats, content: NDArray[np.uint8], step: float) -> tuple[Floats, Floats, Floats]:
-    columns = int(axes[1])
-    wealth = spell_out(axes[2 + columns :].copy().reshape(-1, 3), axes[0])
-    counts, losses, read = np.empty((len(wealth), columns), np.int64), np.empty((len(wealth), columns)), 0
-    for i in range(len(wealth)):
-        for j in range(columns):
-            bits = shift = np.int64(0)
-            while content[read] >= 128:
-                bits, shift, read = bits | (np.int64(content[read]) & 127) << shift, shift + 7, read + 1
-            bits, read = bits | np.int64(content[read]) << shift, read + 1
-            counts[i, j] = _predicted(counts, i, j) + (-(bits + 1) // 2 if bits & 1 else bits // 2)
-            losses[i, j] = counts[i, j] * step
-    return wealth, axes[2 : 2 + columns].copy(), losses
+    layers, columns = int(axes[1]), int(axes[2])
+    wealth = spell_out(axes[3 + columns :].copy().reshape(-1, 3), axes[0])
+    counts, before = np.empty((len(wealth), columns), np.int64), np.zeros((len(wealth), columns), np.int64)
+    losses, read = np.empty((layers, len(wealth), columns)), 0
+    for layer in losses:
+        for i in range(len(wealth)):
+            for j in range(columns):
+                bits = shift = np.int64(0)
+                while content[read] >= 128:
+                    bits, shift, read = bits | (np.int64(content[read]) & 127) << shift, shift + 7, read + 1
+                bits, read = bits | np.int64(content[read]) << shift, read + 1
+                counts[i, j] = _predicted(counts, i, j) + (-(bits + 1) // 2 if bits & 1 else bits // 2)
+                before[i, j] += counts[i, j]
+                layer[i, j] = before[i, j] * step
+    return wealth, axes[3 : 3 + columns].copy(), losses

@@ -22,7 +22,7 @@ from goalfolio.core.solution.format2.frames import FORMAT, FrameWriter
 from goalfolio.core.solution.manifest import MANIFEST
 from goalfolio.core.solution.summary import SolvedGrid
 from goalfolio.core.solver.output import Solved
-from goalfolio.core.solver.reviewed.induction import Pass, Today, values_at
+from goalfolio.core.solver.reviewed.induction import Pass, ReviewValues
 
 FINER = 1.5
 NEGLIGIBLE = 1e-3
@@ -40,16 +40,17 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
         refine_seconds(tolerance, limits),
         0.1,
     )
-    coarse: Today | None = None
+    coarse: ReviewValues | None = None
     error: float | None = None
     if plan.grid is None:
         rough = Pass(book, curves, round(nodes / FINER), NEGLIGIBLE * lightest)
         coarse = rough.run(problem.reviews.times[:-1], lambda _frame: None, part_of(progress, 0, done))
     while True:
         writer, until = FrameWriter(manifest.step), done + 0.8 * (1 - done)
-        fine = Pass(book, curves, nodes, NEGLIGIBLE * lightest).run(times, writer.add, part_of(progress, done, until))
+        solver = Pass(book, curves, nodes, NEGLIGIBLE * lightest)
+        fine = solver.run(times, writer.add, part_of(progress, done, until))
         # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
-        error = coarse and max(_difference(fine, coarse) / problem.worst_shortfall, (error or 0.0) / FINER**2)
+        error = coarse and max(_difference(solver, fine, coarse) / problem.worst_shortfall, (error or 0.0) / FINER**2)
         seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
         if error is None or error <= tolerance or finer.seconds > seconds or finer.memory > limits.max_solve_bytes:
             break
@@ -60,13 +61,12 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     return Solved({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs}, grid, error)
 
 
-def _difference(fine: Today, coarse: Today) -> float:
+def _difference(solver: Pass, fine: ReviewValues, coarse: ReviewValues) -> float:
     """The largest in V, over the nodes of the finer table. Where V is smooth that is more than the table's error,
     which falls with the square of the cells. Beside a jump it falls more slowly.
     """
-    wealth, shares = fine.values.wealth, fine.values.shares
-    rough = values_at(wealth, shares, coarse.broker, coarse.rules, coarse.holding, coarse.curve)
-    return float(np.abs(fine.values.nodes[:, :-1, LOSS] - rough).max())
+    rough = solver.tables(fine.values[0].wealth, fine.values[0].shares, coarse)
+    return float(np.abs([each.nodes[:, :-1, LOSS] for each in fine.values] - rough).max())
 
 
 def _lightest_loss(problem: Problem) -> float:

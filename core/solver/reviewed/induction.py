@@ -6,82 +6,94 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from goalfolio.core.base.compiled import Floats, kernel
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.choice.payments import choose
 from goalfolio.core.choice.rules import Rules
-from goalfolio.core.choice.schedule import RuleBook, nothing_at_stake, surface_of
+from goalfolio.core.choice.schedule import RuleBook, Stance, stances_of
 from goalfolio.core.choice.surface import ROUNDING, Surface, nodes_of
 from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.goals import LossCurve, loss_curve
 from goalfolio.core.model.market import LognormalMarket
 from goalfolio.core.solution.format2.frames import Frame
 from goalfolio.core.solver.reviewed.grid import GridMaker, Marks
 from goalfolio.core.solver.reviewed.holding import Moments, fill_holding, moments_of
+from goalfolio.core.solver.reviewed.switching import with_switches
 
 
-class Today(NamedTuple):
-    """What a pass ends with: V at t = 0, and what gives V for any other holdings."""
+class ReviewValues(NamedTuple):
+    """V at a review for each portfolio held, and what gives it for any other holdings."""
 
-    values: Surface
-    broker: Broker
-    rules: Rules
-    holding: Surface
+    values: list[Surface]
+    stances: list[Stance]
     curve: LossCurve
+    allowed: NDArray[np.bool_]
 
 
 class Pass:
     def __init__(self, book: RuleBook, curves: Sequence[LossCurve], nodes: int, negligible: float) -> None:
         self._book, self._manifest, self._curves = book, book.manifest, curves
         self._grid = GridMaker(book, nodes, curves, negligible)
+        self._terms = (
+            terms_of(book.manifest.menu, book.manifest.units)
+            if len(book.manifest.assets) > 1 and book.manifest.menu
+            else None
+        )
 
-    def run(self, times: Floats, keep: Callable[[Frame], None], progress: Progress) -> Today:
+    def run(self, times: Floats, keep: Callable[[Frame], None], progress: Progress) -> ReviewValues:
         """Hands `keep` a frame for each of `times`, latest first. They include every review but the last."""
         manifest, no_payment = self._manifest, loss_curve([], float)
         reviews, later_t = set(manifest.review_times.tolist()), manifest.due_times[-1]
-        broker, rules = self._terms(later_t, len(self._curves))
-        later, marks = self._review(later_t, broker, rules, nothing_at_stake(broker, rules), {}, self._curves[-1])
+        stances = stances_of(manifest.assets, None, *self._rules(later_t, len(self._curves)))
+        later, marks = self._review(later_t, stances, {}, self._curves[-1])
         for done, t in enumerate(reversed(times.tolist()), 1):
             next_day = bisect_right(manifest.due_times, t)
-            broker, rules = self._terms(t, next_day)
+            broker, rules = self._rules(t, next_day)
             frame, wealth, own_marks = self._hold(t, next_day, broker, rules, later_t, later.values, marks)
             keep(frame)
             if t in reviews:
                 curve = self._curves[next_day - 1] if manifest.due_times[next_day - 1] == t else no_payment
-                holding = surface_of(wealth, frame.shares, frame.losses, broker, rules)
-                (later, marks), later_t = self._review(t, broker, rules, holding, own_marks, curve), t
+                stances = stances_of(manifest.assets, (wealth, frame.shares, frame.losses), broker, rules)
+                (later, marks), later_t = self._review(t, stances, own_marks, curve), t
             progress(done / len(times))
         return later
 
-    def _terms(self, t: float, next_day: int) -> tuple[Broker, Rules]:
+    def tables(self, wealth: Floats, shares: Floats, review: ReviewValues) -> Floats:
+        """V as (portfolios, rows, columns)."""
+        values = np.array([values_at(wealth, shares, *stance, review.curve) for stance in review.stances])
+        return with_switches(values, wealth, shares, self._terms, review.allowed) if self._terms else values
+
+    def _rules(self, t: float, next_day: int) -> tuple[Broker, Rules]:
         return self._manifest.broker_at(t)._replace(rounds=False), self._book.rules_at(t, next_day)
 
     def _hold(
-        self, t: float, next_day: int, broker: Broker, rules: Rules, later_t: float, later: Surface, marks: Marks
+        self, t: float, next_day: int, broker: Broker, rules: Rules, later_t: float, later: list[Surface], marks: Marks
     ) -> tuple[Frame, Floats, Marks]:
         """H at `t`, its wealth axis and its marks, from V and its marks at the next review."""
-        market, deposits = self._manifest.market, self._book.deposits_between(t, later_t)
-        interest = market.interest(later_t - t)
+        deposits, interest = self._book.deposits_between(t, later_t), self._manifest.market.interest(later_t - t)
         moved = {level / interest - deposits: error for level, error in marks.items() if level / interest > deposits}
         axis, shares = self._grid.axis(t, next_day, rules, moved), self._grid.shares(broker, rules)
-        losses, moments = np.empty((len(axis.wealth), len(shares))), _moments(market, round(later_t - t, 12))
-        fill_holding(losses, axis.wealth, shares, later, moments, interest, deposits * interest)
+        losses = np.empty((len(later), len(axis.wealth), len(shares)))
+        for layer, values, asset in zip(losses, later, self._manifest.assets, strict=True):
+            moments = _moments(asset.market, round(later_t - t, 12))
+            fill_holding(layer, axis.wealth, shares, values, moments, interest, deposits * interest)
         return Frame(axis.knots, axis.offset, shares, losses), axis.wealth, moved
 
-    def _review(
-        self, t: float, broker: Broker, rules: Rules, holding: Surface, marks: Marks, curve: LossCurve
-    ) -> tuple[Today, Marks]:
+    def _review(self, t: float, stances: list[Stance], marks: Marks, curve: LossCurve) -> tuple[ReviewValues, Marks]:
         """V at a review, and its marks."""
-        grid, next_day = self._grid, bisect_right(self._manifest.due_times, t)
+        (broker, rules, _), grid, next_day = stances[0], self._grid, bisect_right(self._manifest.due_times, t)
         axis = grid.axis(t, next_day, rules, grid.before_paying(marks, rules, curve), curve)
-        shares = grid.shares(broker, rules, of_values=True)
-        nodes = nodes_of(axis.wealth, shares, values_at(axis.wealth, shares, broker, rules, holding, curve), False)
-        values = Surface(axis.wealth, shares, nodes, 1.0, float(ROUNDING * axis.wealth[-1]))
-        return Today(values, broker, rules, holding, curve), grid.still_sharp(values, axis)
+        shares, slack = grid.shares(broker, rules, of_values=True), float(ROUNDING * axis.wealth[-1])
+        review = ReviewValues([], stances, curve, self._manifest.allowed_at(t) if self._terms else np.ones(1, bool))
+        for table in self.tables(axis.wealth, shares, review):
+            review.values.append(Surface(axis.wealth, shares, nodes_of(axis.wealth, shares, table, False), 1.0, slack))
+        return review, grid.still_sharp(review.values[0], axis)
 
 
-@lru_cache(64)
+@lru_cache(512)
 def _moments(market: LognormalMarket, years: float) -> Moments:
     return moments_of(*market.log_return(years))
 
