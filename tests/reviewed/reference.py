@@ -24,41 +24,42 @@ NOISE = 1e-3
 
 def reference_values(plan, fineness):
     """V at t = 0, as a function of cash and stock. Every step is in proportion to 1 / fineness."""
-    mu, sigma, r = (plan["market"][name] for name in ("mu", "sigma", "r"))
     due_dates = {goal["t"] for goal in plan["goals"]}
     reviews = sorted({*np.arange(0, max(due_dates), YEARS[plan["review"]]), *due_dates})
-    edges = np.linspace(-4.5, 4.5, 16 * fineness + 1)
-    value = review(plan, reviews[-1], reviews[-1], lambda cash, stock: 0 * cash, fineness)
+    value = review(plan, reviews[-1], reviews[-1], lambda cash, _stock: 0 * cash, fineness)
     for later, t in pairwise(reversed(reviews)):
-        chances, interest = np.diff(norm.cdf(edges)), np.exp(r * (later - t))
-        returns = np.exp(mu * (later - t)) * np.diff(norm.cdf(edges - sigma * np.sqrt(later - t))) / chances
-        saved = sum(
-            each["amount"] * np.exp(r * (later - each["t"])) for each in plan["deposits"] if t < each["t"] <= later
-        )
-        then = tabulated(plan, later, fineness, value, paying=True)
-
-        def mean(cash, stock, then=then, chances=chances, returns=returns, interest=interest, saved=saved):
-            return chances @ [then(cash * interest + saved, stock * growth) for growth in returns]
-
-        value = review(plan, t, later, tabulated(plan, t, fineness, mean, paying=False), fineness)
+        holding = hold(plan, t, later, tabulated(plan, later, value, fineness), fineness)
+        value = review(plan, t, later, tabulated(plan, t, holding, fineness), fineness)
     return value
 
 
-def tabulated(plan, t, fineness, loss, paying):
+def hold(plan, t, later, value, fineness):
+    """H, from V at the next review. Each slice of the normal distribution counts with its mean return."""
+    mu, sigma, r = (plan["market"][name] for name in ("mu", "sigma", "r"))
+    edges, dt = np.linspace(-4.5, 4.5, 16 * fineness + 1), later - t
+    chances = np.diff(norm.cdf(edges))
+    returns = np.exp(mu * dt) * np.diff(norm.cdf(edges - sigma * np.sqrt(dt))) / chances
+    saved = sum(each["amount"] * np.exp(r * (later - each["t"])) for each in plan["deposits"] if t < each["t"] <= later)
+    return lambda cash, stock: chances @ [value(cash * np.exp(r * dt) + saved, stock * each) for each in returns]
+
+
+def tabulated(plan, t, loss, fineness):
     """`loss`, read along straight lines between nodes. It may jump where cash secures something, so nodes lie there."""
-    goals = [goal for goal in plan["goals"] if goal["t"] > t or (paying and goal["t"] == t)]
-    choices = product(*([(goal["t"], part) for part in (0, goal["minimum"], goal["amount"])] for goal in goals))
-    levels, top = np.array([safe_cash(plan, t, sums) for sums in choices]), sum(goal["amount"] for goal in goals)
-    evenly = np.append(np.linspace(0, 1.2 * top, 80 * fineness), np.geomspace(1.25 * top, 4 * top, 8 * fineness))
-    axes = (
-        np.unique(np.concatenate([evenly, levels - NOISE / 2, levels - 2 * NOISE]).clip(0)),
-        np.linspace(0, 1, 10 * fineness + 1),
-    )
-    wealth, share = (each.ravel() for each in np.meshgrid(*axes, indexing="ij"))
-    read = RegularGridInterpolator(axes, loss(wealth * (1 - share), wealth * share).reshape(len(axes[0]), -1))
-    return lambda cash, stock: read(
-        ((cash + stock).clip(0, axes[0][-1]), (stock / (cash + stock).clip(NOISE)).clip(0, 1))
-    )
+    levels = safe_levels(plan, t, t)
+    top = 1.2 * sum(goal["amount"] for goal in plan["goals"])
+    evenly = np.append(np.linspace(0, top, 80 * fineness), np.geomspace(1.05 * top, 4 * top, 8 * fineness))
+    rows = np.unique(np.concatenate([evenly, levels - NOISE / 2, levels - 2 * NOISE]).clip(0))
+    columns = np.linspace(0, 1, 10 * fineness + 1)
+    table = loss(np.outer(rows, 1 - columns).ravel(), np.outer(rows, columns).ravel()).reshape(len(rows), -1)
+    read = RegularGridInterpolator((rows, columns), table)
+    return lambda c, s: read(((c + s).clip(0, rows[-1]), (s / (c + s).clip(NOISE)).clip(0, 1)))
+
+
+def safe_levels(plan, t, first):
+    """The cash at `t` for each way of paying nothing, the minimum or all of each goal from `first` on."""
+    goals = [goal for goal in plan["goals"] if goal["t"] >= first]
+    ways = product(*([(goal["t"], part) for part in (0, goal["minimum"], goal["amount"])] for goal in goals))
+    return np.unique([safe_cash(plan, t, sums) for sums in ways])
 
 
 def safe_cash(plan, t, sums):
@@ -75,19 +76,16 @@ def must_pay(goal):
 def day_losses(goals):
     """For each whole sum paid, the loss: minimums first, then what else must be paid, then the best split."""
     goals, losses = sorted(goals, key=lambda goal: (not goal["essential"], -goal["weight"])), np.zeros(1)
-    forced = [
-        10 * goal["weight"] * np.arange(goal["minimum"], -1, -1)
-        for goal in sorted(goals, key=lambda goal: -goal["weight"])
-    ]
+    by_weight = sorted(goals, key=lambda goal: -goal["weight"])
+    forced = [10 * goal["weight"] * np.arange(goal["minimum"], -1, -1) for goal in by_weight]
     for goal in (goal for goal in goals if goal["amount"] > goal["minimum"]):
         rest = goal["amount"] - goal["minimum"]
         own = goal["weight"] * LOSSES[goal["loss"]](np.arange(rest, -1, -1), rest)
         if must_pay(goal) == goal["amount"]:
             forced.append(own)
         else:
-            losses = np.min(
-                [np.pad(losses + own[k], (k, rest - k), constant_values=np.inf) for k in range(rest + 1)], 0
-            )
+            splits = [np.pad(losses + own[k], (k, rest - k), constant_values=np.inf) for k in range(rest + 1)]
+            losses = np.min(splits, 0)
     for own in reversed(forced):
         losses = np.append(own[:-1] + losses[0], losses)
     return losses
@@ -98,9 +96,8 @@ def review(plan, t, later, holding, fineness):
     limit = [plan["stock_limit"], *(each for each in plan["stock_limit"]["schedule"] if each["t"] <= t)][-1]
     min_share, drift = limit["min_share"] * (later > t), plan["stock_limit"]["drift"]
     today, ahead = ([goal for goal in plan["goals"] if is_in(goal["t"], t)] for is_in in (np.equal, np.greater))
-    owed = [
-        [(each["t"], must_pay(each)) for each in ahead if each["t"] <= goal["t"]] for goal in ahead if goal["protect"]
-    ]
+    last_days = [goal["t"] for goal in ahead if goal["protect"]]
+    owed = [[(goal["t"], must_pay(goal)) for goal in ahead if goal["t"] <= day] for day in last_days]
     runs, losses = np.array([0, *(safe_cash(plan, t, sums) for sums in owed)]), day_losses(today)
     left, discount = 1 - plan["market"]["worst_fall"], np.exp(plan["market"]["r"] * (t - later))
 
@@ -108,7 +105,7 @@ def review(plan, t, later, holding, fineness):
         return plan["fees"]["fixed"] + plan["fees"]["rate"] * abs(order)
 
     def bounds(wealth, protected, share):
-        """The least and the most stock. The second term is the protection, solved for the stock."""
+        """The least and the most stock. `cushion` is the inequality of protection, solved for the stock."""
         at_risk = 1 - discount * left * (1 - plan["fees"]["rate"])
         cushion = np.maximum(wealth - protected, (wealth - protected - discount * fee(0)) / at_risk)
         most = np.minimum(share * wealth, np.where(protected > 0, cushion, np.inf)).clip(0)
@@ -122,9 +119,8 @@ def review(plan, t, later, holding, fineness):
             orders = least + parts * (most - least) - stock
         orders = np.vstack([orders, np.outer([-1, 1], np.full_like(cash, plan["min_order"]))])
         least, most = bounds(wealth - fee(orders), protected, limit["share"])
-        allowed = (abs(stock + orders - (least + most) / 2) <= (most - least) / 2 + NOISE) & (
-            wealth - fee(orders) >= protected - NOISE
-        )
+        allowed = (least - NOISE <= stock + orders) & (stock + orders <= most + NOISE)
+        allowed &= wealth - fee(orders) >= protected - NOISE
         traded = np.where(allowed, holding(cash - orders - fee(orders), stock + orders), np.inf)
         large = np.where((abs(orders) >= plan["min_order"]) | (stock + orders < NOISE), traded, np.inf).min(0)
         least, most = bounds(wealth, protected, min(limit["share"] + drift, 1))
@@ -139,19 +135,11 @@ def review(plan, t, later, holding, fineness):
         forced = np.minimum(sum(map(must_pay, today)), liquid)
         protected = np.where(runs[:, None] <= liquid - forced + NOISE, runs[:, None], 0).max(0)
         most = np.minimum(liquid - protected + NOISE / 2, total)
-        whole_goals = {sum(sums) for sums in product(*((must_pay(goal), goal["amount"]) for goal in today))}
-        kept = {
-            safe_cash(plan, t, sums)
-            for sums in product(*([(each["t"], each[part]) for part in ("minimum", "amount")] for each in ahead))
-        }
-        parts = [*np.linspace(min(whole_goals), total, 6 * fineness)[1:-1], cash, *(liquid - level for level in kept)]
-        payments = [np.clip(paid, forced, most) for paid in (*whole_goals, *(parts if len(whole_goals) > 1 else []))]
-        return np.min(
-            [
-                np.interp(paid, range(total + 1), losses) + after_best_order(cash - paid, stock, protected)
-                for paid in payments
-            ],
-            0,
-        )
+        ends = {sum(sums) for sums in product(*((must_pay(goal), goal["amount"]) for goal in today))}
+        keeping = (liquid - level for level in safe_levels(plan, t, later))
+        parts = [*np.linspace(min(ends), total, 6 * fineness), cash, *keeping] if len(ends) > 1 else []
+        payments = np.array([np.clip(paid, forced, most) for paid in (*ends, *parts)])
+        afterwards = [after_best_order(cash - paid, stock, protected) for paid in payments]
+        return (np.interp(payments, range(total + 1), losses) + afterwards).min(0)
 
     return value

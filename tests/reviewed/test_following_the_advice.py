@@ -23,7 +23,6 @@ def check_gives_v(plan, solution, cash, stock, paths):
     seen = follow(plan, all_at_once(solution), cash, stock, paths)
     mean, error = mean_and_error(seen.losses, seen.luck)
     noise = 3 * error + solution.summary.error_estimate * solution.summary.worst_shortfall
-    print(mean, error, solution.action(t=0, cash=cash, stock=stock).weighted_shortfall)
     assert mean == pytest.approx(solution.action(t=0, cash=cash, stock=stock).weighted_shortfall, abs=noise)
     return seen
 
@@ -59,7 +58,6 @@ def test_single_actions_lead_to_the_same_ends():
 
 def test_the_couple_often_gets_the_whole_house_and_always_its_minimum():
     paid = couple_from(55_000, 20_000).paid
-    print((paid["house"] == 1).mean())
     assert (paid["house"] == 1).mean() >= 0.42
     assert paid["house"].min() > 0.8 - 1e-7
     assert paid["wedding"].min() == 1
@@ -72,7 +70,6 @@ def test_the_couples_odds_rise_with_wealth():
         (couple_from(cash, 2000).paid["house"] == 1).mean()
         for cash in (48_000, 52_000, 55_000, 58_000, 61_000, safe - 1000, safe + 1)
     ]
-    print(safe, odds)
     assert (np.diff(odds) > 0).all()
     assert odds[-1] == 1
 
@@ -90,6 +87,5 @@ def test_no_rule_of_thumb_loses_less(below_safe, share):
 def test_a_min_order_keeps_the_couple_to_24_orders():
     plan = COUPLE | {"min_order": 2000}
     seen = check_gives_v(plan, solve(plan), 55_000, 0, 4000)
-    print(seen.orders.mean())
     assert seen.orders.mean() <= 24
     assert seen.paid["house"].min() > 0.8 - 1e-7

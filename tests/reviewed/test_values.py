@@ -54,12 +54,5 @@ def test_the_value_between_reviews_is_what_a_projection_finds(name, date, cash, 
     solution, question = solved(name), {"date": date, "cash": cash, "stock": stock}
     projection = solution.project(**question, paths=4000)
     noise = 3 * projection.standard_error + TOLERANCES["standard"] * solution.summary.worst_shortfall
-    print(
-        name,
-        date,
-        projection.weighted_shortfall,
-        projection.standard_error,
-        solution.action(**question).weighted_shortfall,
-    )
     assert projection.weighted_shortfall > 0
     assert solution.action(**question).weighted_shortfall == pytest.approx(projection.weighted_shortfall, abs=noise)

@@ -27,6 +27,9 @@ from goalfolio.core.solver.reviewed.induction import Pass, Today, values_at
 FINER = 1.5
 NEGLIGIBLE = 1e-3
 """Of the lightest loss that matters. A jump or a kink that is less sharp gets no knot."""
+TRACE = 0.02
+"""Shares in stock between 0 and this are left out of the estimate. Within a fee of a level, V jumps as soon as there is
+any stock to sell, and no two grids would ever agree there."""
 
 
 def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progress) -> Solved:
@@ -65,8 +68,9 @@ def _difference(fine: Today, coarse: Today) -> float:
     which falls with the square of the cells. Beside a jump it falls more slowly.
     """
     wealth, shares = fine.values.wealth, fine.values.shares
+    compared = (shares == 0) | (shares > TRACE)
     rough = values_at(wealth, shares, coarse.broker, coarse.rules, coarse.holding, coarse.curve)
-    return float(np.abs(fine.values.nodes[:, :-1, LOSS] - rough).max())
+    return float(np.abs(fine.values.nodes[:, :-1, LOSS] - rough)[:, compared].max())
 
 
 def _lightest_loss(problem: Problem) -> float:

@@ -20,7 +20,7 @@ from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.fees import BUY, SELL, fee, smallest_sale
 from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.sizing.reviewed import columns_for
-from goalfolio.core.solution.format2.axis import JUST_UNDER, LEVEL, spell_out
+from goalfolio.core.solution.format2.axis import JUST_UNDER, spell_out
 
 MOST_MARKS, MOST_HALVINGS = 8, 7
 BEYOND_GOALS = 5.0
@@ -38,6 +38,8 @@ class Axis(NamedTuple):
     knots: Floats
     offset: float
     wealth: Floats
+    lasting: Floats
+    """The knots that may become marks of earlier tables. The others are made afresh for each."""
 
 
 class GridMaker:
@@ -60,17 +62,21 @@ class GridMaker:
         halvings = {0.0: 0, top: 0}
         offset = self._offset(t, next_day, goals, to_come, due)
         wanted = {level: marks[level] for level in sharpest[:MOST_MARKS]}
-        wanted |= self._after_a_sale(wanted, t, offset) if curve else {}
-        for level in (*wanted, *([] if rules.stays_safe else [goals])):
+        # A kink that is smoothed over once stays wrong in all earlier tables, so the safe level is never left out.
+        wanted.setdefault(*((safe, 2 * self._negligible) if rules.stays_safe else (goals, 0.0)))
+        of_fees = self._fee_marks(wanted, t, offset, curve is not None)
+        for level, sharpness in (*wanted.items(), *of_fees.items()):
             if level < top and min(abs(level - other) for other in halvings) > 2000 * JUST_UNDER * top:
-                halvings[level] = self._halvings(wanted.get(level, 0.0))
+                halvings[level] = self._halvings(sharpness)
         levels = sorted(halvings)
         cells = [
             max(math.ceil(math.log((high + offset) / (low + offset)) / self._cell / (2 if low >= goals else 1)), 2)
             for low, high in pairwise(levels)
         ]
         knots = np.array([levels, [0, *cells], [halvings[level] for level in levels]], float).T.copy()
-        return Axis(knots, offset, spell_out(knots, offset))
+        return Axis(
+            knots, offset, spell_out(knots, offset), np.array([each for each in levels[1:-1] if each in wanted])
+        )
 
     def shares(self, broker: Broker, rules: Rules, of_values: bool = False) -> Floats:
         """All that a client can hold after a review.
@@ -85,7 +91,7 @@ class GridMaker:
 
     def still_sharp(self, values: Surface, axis: Axis) -> Marks:
         """The knots of V that earlier tables need, measured along its column of all cash."""
-        levels = axis.knots[1:-1, LEVEL].copy()
+        levels = axis.lasting
         measured = zip(levels.tolist(), _sharpness(values, levels, axis.offset, self._cell).tolist(), strict=True)
         return {level: sharpness for level, sharpness in measured if sharpness > self._negligible}
 
@@ -100,12 +106,15 @@ class GridMaker:
         by_rules += [rules.safe_cash + total] if rules.stays_safe else []
         return before | {level: max(jump, before.get(level, 0.0)) for level in by_rules}
 
-    def _after_a_sale(self, marks: Marks, t: float, offset: float) -> Marks:
-        """A client with stock reaches a level only with the fee on top. Halved cells resolve that for a small fee."""
+    def _fee_marks(self, marks: Marks, t: float, offset: float, of_values: bool) -> Marks:
+        """A client with stock reaches a level of V, even 0, only with the fee on top. A small fee needs no knot."""
         broker = self._book.manifest.broker_at(t)
-        costs = {level: fee(broker.fees, SELL, broker.share * level) for level in list(marks)[: MOST_MARKS // 2]}
-        dear = {level: cost for level, cost in costs.items() if cost > SMALL_FEE * (level + offset)}
-        return {level + cost: min(marks[level], 10 * self._negligible) for level, cost in dear.items()}
+        levels = list(marks)[: MOST_MARKS // 2] if of_values else []
+        costs = {level: fee(broker.fees, SELL, broker.share * level) for level in levels}
+        dear = [level + cost for level, cost in costs.items() if cost > SMALL_FEE * (level + offset)]
+        return dict.fromkeys(
+            [*dear, *([fee(broker.fees, SELL, 1e-9)] if self._fees_matter else [])], 10 * self._negligible
+        )
 
     def _halvings(self, sharpness: float) -> int:
         if sharpness <= self._negligible:
