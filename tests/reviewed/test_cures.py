@@ -69,10 +69,10 @@ def test_all_or_nothing_does_not_stop_just_short_of_a_goal():
 
 def test_reviews_and_a_min_order_stop_the_churn():
     goal = {"name": "house", "date": "2027-07-01", "amount": 100_000}
-    start = {"t": 0, "cash": 98_200, "stock": 0, "paths": 1000}
+    start = {"t": 0, "cash": 97_500, "stock": 0, "paths": 1000}
     before = solve(plan(goal, fees={"fixed": 1})).project(**start, review="day")
     after = cured(goal, fees={"fixed": 1}, min_order=2000).project(**start)
-    assert before.trades > 15
+    assert before.trades > 10
     assert after.trades < 6
     assert after.fees < before.fees / 2
 

@@ -52,7 +52,7 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
         writer, until = FrameWriter(manifest.step), done + 0.8 * (1 - done)
         fine = Pass(book, curves, nodes, NEGLIGIBLE * lightest).run(times, writer.add, part_of(progress, done, until))
         # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
-        error = coarse and max(_difference(fine, coarse) / problem.worst_shortfall, (error or 0.0) / FINER**2)
+        error = coarse and max(_error(fine, coarse, nodes) / problem.worst_shortfall, (error or 0.0) / FINER**2)
         seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
         if error is None or error <= tolerance or finer.seconds > seconds or finer.memory > limits.max_solve_bytes:
             break
@@ -61,6 +61,11 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     progress(1.0)
     grid = SolvedGrid(nodes, round(1 / years_apart(problem.reviews.interval)), False)
     return Solved({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs}, grid, error)
+
+
+def _error(fine: Today, coarse: Today, nodes: int) -> float:
+    """On a rough grid the error falls only in proportion to the cells, and is then more than the difference."""
+    return _difference(fine, coarse) / (FINER - 1 if nodes < FIRST_NODES["standard"] else 1)
 
 
 def _difference(fine: Today, coarse: Today) -> float:
