@@ -11,7 +11,7 @@ from tests.reviewed.varied_plans import varied_plan
 PLANS = {
     "couple": CASES["reviewed-couple"].plan,
     "student": PAPER_CASES["student"].plan | {"review": "month"},
-    **{f"varied {seed}": varied_plan(seed) for seed in (0, 9, 14, 19)},
+    **{f"varied {seed}": varied_plan(seed) for seed in (14, 19, 21, 23)},
 }
 
 
