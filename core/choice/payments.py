@@ -111,7 +111,7 @@ def _try(
     own = loss_of_paying(curve, paid) + (rules.least_gain if paid < options.most else 0.0)
     if best.loss < UNBOUNDED:
         bound = own + least_loss(surface, options.row, options.cash + options.stock - paid)
-        if paid == best.paid or (bound >= best.loss and options.protected <= 0):
+        if paid == best.paid or (bound >= best.loss and len(rules.protected_cash) == 0):
             return best
     left = cash_after(broker, options.cash, paid)
     trade = best_order(broker, rules, surface, options.row, options.protected, left, options.stock)

@@ -56,7 +56,7 @@ def best_order(
     least = min(rules.min_share * wealth, most)
     forced = _forcing_reason(broker, rules, protected, least, cash, stock)
     best = Trade(no_order(cash, stock), loss_near(surface, row, wealth, stock), reasons.HOLD)
-    if forced == reasons.HOLD and protected <= 0:
+    if forced == reasons.HOLD and len(rules.protected_cash) == 0:  # else the bound may be for another protected run
         smallest = min(max(rules.min_order, SMALLEST_ORDER * wealth), stock) if stock > 0 else 0.0
         if least_loss(surface, row, wealth - _cheapest_fee(broker, smallest)) >= best.loss - rules.least_gain:
             return best

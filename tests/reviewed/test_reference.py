@@ -56,3 +56,8 @@ def test_the_two_solvers_agree(seed):
     assert own_errors.mean() < 3e-3, "the solvers are too rough to judge by"
     assert differences.mean() < 2 * own_errors.mean()
     assert differences.max() < 2 * own_errors.max()
+
+
+def test_a_client_who_is_a_fee_short_of_protection_is_not_advised_as_a_protected_one():
+    action = solve(small_plan(9) | {"grid": {"nodes": 200}}).action(t=0, cash=714.60, stock=41.19)
+    assert action.action == "buy"
