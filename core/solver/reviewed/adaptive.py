@@ -27,6 +27,9 @@ from goalfolio.core.solver.reviewed.induction import Pass, ReviewValues
 FINER = 1.5
 NEGLIGIBLE = 1e-3
 """Of the lightest loss that matters. A jump or a kink that is less sharp gets no knot."""
+TRACE = 0.02
+"""Shares in stock between 0 and this are left out of the estimate. Within a fee of a level, V jumps as soon as there is
+any stock to sell, and no two grids would ever agree there."""
 
 
 def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progress) -> Solved:
@@ -50,7 +53,7 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
         solver = Pass(book, curves, nodes, NEGLIGIBLE * lightest)
         fine = solver.run(times, writer.add, part_of(progress, done, until))
         # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
-        error = coarse and max(_difference(solver, fine, coarse) / problem.worst_shortfall, (error or 0.0) / FINER**2)
+        error = coarse and max(_error(solver, fine, coarse, nodes) / problem.worst_shortfall, (error or 0.0) / FINER**2)
         seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
         if error is None or error <= tolerance or finer.seconds > seconds or finer.memory > limits.max_solve_bytes:
             break
@@ -61,12 +64,19 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     return Solved({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs}, grid, error)
 
 
+def _error(solver: Pass, fine: ReviewValues, coarse: ReviewValues, nodes: int) -> float:
+    """On a rough grid the error falls only in proportion to the cells, and is then more than the difference."""
+    return _difference(solver, fine, coarse) / (FINER - 1 if nodes < FIRST_NODES["standard"] else 1)
+
+
 def _difference(solver: Pass, fine: ReviewValues, coarse: ReviewValues) -> float:
     """The largest in V, over the nodes of the finer table. Where V is smooth that is more than the table's error,
     which falls with the square of the cells. Beside a jump it falls more slowly.
     """
-    rough = solver.tables(fine.values[0].wealth, fine.values[0].shares, coarse)
-    return float(np.abs([each.nodes[:, :-1, LOSS] for each in fine.values] - rough).max())
+    wealth, shares = fine.values[0].wealth, fine.values[0].shares
+    compared = (shares == 0) | (shares > TRACE)
+    rough = solver.tables(wealth, shares, coarse)
+    return float(np.abs([each.nodes[:, :-1, LOSS] for each in fine.values] - rough)[:, :, compared].max())
 
 
 def _lightest_loss(problem: Problem) -> float:
