@@ -22,7 +22,8 @@ _OUTCOME = (
     *("query.t", "query.date", "query.cash", "query.stock", "query.funded", "query.price", "query.lot"),
 )
 _TERMS = ("sell_all", "withdrawn", "query.shares_held", "query.withdraw", "query.price_buffer")
-_AFTER_ERROR = (*_TERMS, "next_review.t", "next_review.date", "protected")
+_FUNDS = ("query.basis", "portfolio", "tax")
+_AFTER_ERROR = (*_TERMS, "next_review.t", "next_review.date", "protected", *_FUNDS, "orders", "after.holdings")
 """New columns go last, since a caller may read them by position."""
 _NEXT_GOAL = tuple(f"next_goal.{field.name}" for field in fields(NextGoal))
 _ACTION = (*_ORDER, "funding", "warnings", *_OUTCOME, *_NEXT_GOAL)
@@ -32,7 +33,7 @@ _HEADER = ",".join(("id", "plan_id", *_ACTION, *(f"error.{member}" for member in
 )
 
 _order, _outcome, _next_goal = attrgetter(*_ORDER), attrgetter(*_OUTCOME), attrgetter(*_NEXT_GOAL)
-_terms = attrgetter(*_TERMS)
+_terms, _funds = attrgetter(*_TERMS), attrgetter(*_FUNDS)
 _NO_ACTION, _NO_GOAL, _NO_ERROR, _NO_MORE = (
     (None,) * len(columns) for columns in (_ACTION, _NEXT_GOAL, _ERROR, _AFTER_ERROR)
 )
@@ -101,6 +102,9 @@ def _cells(row: Row, outcome: RowOutcome) -> tuple[Any, ...]:
         *_terms(outcome),
         *((outcome.next_review.t, outcome.next_review.date) if outcome.next_review else (None, None)),
         json_cell(outcome.protected) if outcome.protected else "[]",
+        *_funds(outcome),
+        json_cell(outcome.orders) if outcome.orders else "[]",
+        json_cell(outcome.after.holdings) if outcome.after.holdings else "[]",
     )
 
 

@@ -96,7 +96,10 @@ def kernel(function: Function) -> Function:
 
 
 def lean_kernel(function: Function) -> Function:
-    """As `kernel`, for hot code that allocates nothing, and so can go without reference counting."""
+    """As `kernel`, for hot code that allocates nothing, and so can go without reference counting.
+
+    One that returns an array, even inside a tuple, must be called only by lean kernels, as others would free it.
+    """
     return _compile(function, _nrt=False)
 
 

@@ -81,7 +81,7 @@ class Menu:
 
     def assets(self, r: float) -> list[Asset]:
         """With a tax on gains the solver's money is after tax, so its stock gains and loses only what tax leaves."""
-        kept, assets = 1 - TAX_SHARING * self.gains_tax, []
+        kept, assets = 1 - self.gains_tax, []
         for weights, until in zip(self.weights, self.until.tolist(), strict=True):
             variance = float(weights * self.sigma @ self.correlations @ (weights * self.sigma))
             market = LognormalMarket(kept * float(weights @ self.mu), kept * math.sqrt(max(variance, 0.0)), r)
@@ -109,11 +109,6 @@ class Menu:
         values, vectors = np.linalg.eigh(self.correlations)
         root: Floats = vectors * np.sqrt(values.clip(0)) @ vectors.T
         return root
-
-
-import os
-
-TAX_SHARING = float(os.environ.get("TS", 1))
 
 
 class FundTerms(NamedTuple):

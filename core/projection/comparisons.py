@@ -11,7 +11,7 @@ import numpy as np
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.model.accounts import DECISION
 from goalfolio.core.model.funds import terms_of
-from goalfolio.core.projection.rule_orders import Habits, trade_and_pay, trade_funds_and_pay
+from goalfolio.core.projection.rule_orders import Habits, scratch_for, trade_and_pay, trade_funds_and_pay
 from goalfolio.core.projection.schema import Scenario
 from goalfolio.core.projection.simulation import Strategy
 from goalfolio.core.projection.timeline import ReviewDate, Timeline, each_month
@@ -43,7 +43,8 @@ class RuleOfThumb(Strategy):
         habits = Habits(float(self._dearest[review.number]), min_order, min_share, min_share - manifest.drift)
         broker, due, desired = manifest.broker_at(t), review.curve.paid[-1], self._desired_orders
         if self._terms:
-            trade_funds_and_pay(self.ledger, broker, self._terms, self._portfolios[review.number], due, habits, desired)
+            portfolio, scratch = self._portfolios[review.number], scratch_for(self._terms)
+            trade_funds_and_pay(self.ledger, broker, self._terms, portfolio, due, habits, desired, scratch)
         else:
             trade_and_pay(self.ledger, broker, due, habits, desired, np.empty(1, DECISION))
 

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats, Records, kernel, lean_kernel
+from goalfolio.core.base.compiled import Floats, Records, lean_kernel
 from goalfolio.core.model.accounts import DECISION, Account, cash_after, position_of, record
 from goalfolio.core.model.baskets import (
     FUND_ORDER,
@@ -77,13 +78,33 @@ def _order(broker: Broker, desired: float, habits: Habits, cash: float, stock: f
     return order if is_large and order.fee < habits.dearest * order.size else no_order(cash, stock)
 
 
-@kernel
+class Scratch(NamedTuple):
+    """Room for the work on one account."""
+
+    lines: Records
+    orders: Records
+    decisions: Records
+    any_portfolio: NDArray[np.bool_]
+
+
+def scratch_for(terms: FundTerms) -> Scratch:
+    portfolios, funds = terms.weights.shape
+    return Scratch(np.empty(funds, LINE), np.empty(funds, FUND_ORDER), np.empty(1, DECISION), np.ones(portfolios, bool))
+
+
+@lean_kernel
 def trade_funds_and_pay(
-    ledger: Ledger, broker: Broker, terms: FundTerms, portfolio: int, due: float, habits: Habits, desired_orders: Floats
+    ledger: Ledger,
+    broker: Broker,
+    terms: FundTerms,
+    portfolio: int,
+    due: float,
+    habits: Habits,
+    desired_orders: Floats,
+    scratch: Scratch,
 ) -> None:
     """The same for a menu. With a `portfolio` of -1, each account keeps to the one that is nearest to its holdings."""
-    funds, any_portfolio = ledger.holdings.shape[1], np.ones(len(terms.weights), np.bool_)
-    lines, orders, decision = np.empty(funds, LINE), np.empty(funds, FUND_ORDER), np.empty(1, DECISION)[0]
+    lines, orders, decision, any_portfolio = scratch.lines, scratch.orders, scratch.decisions[0], scratch.any_portfolio
     for k in range(len(ledger.cash)):
         account = Account(ledger.cash[k], 0.0, 0.0, 0.0, 0.0, 0.0, False)
         position, raised = open_account(broker, terms, account, ledger.holdings[k], lines)
@@ -97,7 +118,7 @@ def trade_funds_and_pay(
         total = max(total, habits.min_share * (left + value) if lacks_stock else 0.0)
         is_free = portfolio < 0 or not (is_forced or habits.dearest > 0)
         spread(lines, terms.weights[own], total, 1.0 if is_free else terms.tolerances[own])
-        for f in range(0 if is_forced else funds):
+        for f in range(0 if is_forced else len(lines)):
             order = lines[f].target - lines[f].value
             if fund_fee(terms, f, order, lines[f].price) >= habits.dearest * abs(order):
                 lines[f].target = lines[f].value
@@ -108,8 +129,8 @@ def trade_funds_and_pay(
         desired_orders[k] = 0.0 if decision.orders else desired_orders[k]
 
 
-@kernel
-def raised_by(broker: Broker, terms: FundTerms, holdings: Records) -> float:
+@lean_kernel
+def raised_by(broker: Broker, terms: FundTerms, holdings: Records, lines: Records) -> float:
     """What selling these holdings would raise, in minor units."""
     account = Account(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
-    return open_account(broker, terms, account, holdings, np.empty(len(holdings), LINE))[1]
+    return open_account(broker, terms, account, holdings, lines)[1]

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from goalfolio.core.advice.holdings import holding_row
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.progress import Progress
-from goalfolio.core.model.baskets import HOLDING
+from goalfolio.core.model.baskets import HOLDING, LINE
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.money import whole_units
 from goalfolio.core.model.orders import liquidation_value
@@ -93,4 +93,7 @@ def sale_proceeds(manifest: Manifest, t: float, scenario: Scenario) -> float:
     if manifest.menu is None:
         return liquidation_value(broker, whole_units(broker, scenario.stock * manifest.units)[0]) / manifest.units
     holdings = np.array([holding_row(manifest, each) for each in starting_funds(scenario, manifest)], HOLDING)
-    return raised_by(broker, terms_of(manifest.menu, manifest.units), holdings) / manifest.units
+    return (
+        raised_by(broker, terms_of(manifest.menu, manifest.units), holdings, np.empty(len(holdings), LINE))
+        / manifest.units
+    )

@@ -93,4 +93,4 @@ def _step(problem: Problem, lightest: float) -> float:
     """The step in which H is stored. It is well below the loss that a fee causes, or rounding would cause orders."""
     weight = min(payment.weight for day in problem.due_dates for payment in day.payments)
     cheapest = min(fee(problem.fees, side, lightest / weight / 100) for side in (BUY, SELL))
-    return min(max(0.15 * weight * cheapest, 1.5e-6 * lightest), 2e-5 * lightest)
+    return min(max(0.2 * weight * cheapest, 1.5e-6 * lightest), 2e-5 * lightest)
