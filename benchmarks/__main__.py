@@ -10,6 +10,7 @@ BENCHMARKS = (
     "solver",
     "accuracy",
     "reviews",
+    "funds",
     "service",
     "batches",
     "projections",

@@ -28,13 +28,13 @@ def measure() -> Iterator[Figure]:
     yield from _actions()
     case = CASES["reviewed-retiree"]
     retiree, (cash, stock, _) = solve(case.plan), case.values[0]
-    [seconds] = _in_turn(lambda: retiree.project(t=0, cash=cash, stock=stock))
+    [seconds] = in_turn(lambda: retiree.project(t=0, cash=cash, stock=stock))
     yield Figure("reviewed-retiree: 10,000 paths with comparisons", seconds, "s", at_most=3)
     with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
         yield Figure("peak memory of any reviewed plan", max(pool.map(_peak_megabytes, CASES)), "MB", at_most=300)
 
 
-def _in_turn(*works: Callable[[], object]) -> list[float]:
+def in_turn(*works: Callable[[], object]) -> list[float]:
     """The median seconds of each. They take turns, so that a slow spell of the machine hits all."""
 
     def seconds(work: Callable[[], object]) -> float:
@@ -48,7 +48,7 @@ def _in_turn(*works: Callable[[], object]) -> list[float]:
 def _solves() -> Iterator[Figure]:
     for name, (most_seconds, most_kilobytes) in LIMITS.items():
         case = CASES[name]
-        [seconds], solution = _in_turn(lambda case=case: solve(case.plan)), solve(case.plan)
+        [seconds], solution = in_turn(lambda case=case: solve(case.plan)), solve(case.plan)
         off = (solution.action(t=0, cash=x, stock=y).weighted_shortfall - known for x, y, known in case.values)
         error = max(map(abs, off)) / case.worst_shortfall
         yield Figure(f"{name}: solved", seconds, "s", at_most=most_seconds)
@@ -75,7 +75,7 @@ def _growth() -> Iterator[Figure]:
         ("monthly saving for 4 years to 40", _saver(4), _saver(40)),
         ("40 quarterly deposits to 520 weekly ones", _saver(10, "quarter", 4), _saver(10, "week", 52)),
     ]:
-        short, long = _in_turn(lambda plan=small: solve(plan), lambda plan=large: solve(plan))
+        short, long = in_turn(lambda plan=small: solve(plan), lambda plan=large: solve(plan))
         yield Figure(f"with reviews, solve time from {name}", long / short, "times", at_most=11)
 
 
@@ -83,7 +83,7 @@ def _actions() -> Iterator[Figure]:
     draw = random.Random(0).uniform
     questions = [{"t": 1.01, "cash": round(draw(0, 40e3), 2), "stock": round(draw(0, 40e3), 2)} for _ in range(5000)]
     couples = solve(PAPER_CASES["couple"].plan), solve(CASES["reviewed-couple"].plan)
-    paper, reviewed = _in_turn(*(lambda each=each: [each.action(**asked) for asked in questions] for each in couples))
+    paper, reviewed = in_turn(*(lambda each=each: [each.action(**asked) for asked in questions] for each in couples))
     yield Figure("an action of the couple in Python, with reviews", 1e6 * reviewed / len(questions), "µs")
     yield Figure("the same against the paper's model", reviewed / paper, "times", at_most=1)
 

@@ -52,9 +52,30 @@ _BY_DATE = _questions(
     ["date=2027-01-01", "date=2028-03-14&price=81.37", "date=2028-06-01&funded=false", "date=2029-06-01&funded=false"],
     [(12000, 0), (150.25, 14000), (5000, 9000.5), (0, 30000)],
 )
+REVIEWED = HOUSEHOLD | {
+    "review": "quarter",
+    "grid": {"nodes": 20},
+    "stock_limit": {"share": 0.8, "min_share": 0.1, "schedule": [{"date": "2028-06-01", "share": 0.5}]},
+    "min_order": 200,
+    "cash_reserve": 100,
+    "goals": [
+        {"name": "wedding", "date": "2029-06-01", "amount": 15000, "minimum": 6000, "loss": "all_or_nothing"},
+        HOUSEHOLD["goals"][1] | {"essential": False, "minimum": 2000, "protect": True, "loss": "squared"},
+    ],
+}
+_FUNDS = [{"name": "A", "mu": 0.08, "sigma": 0.18, "price": 50}, {"name": "B", "mu": 0.04, "sigma": 0.05, "fees": []}]
+MENU = REVIEWED | {
+    "market": {"cash_yield": 0.02, "funds": _FUNDS, "correlations": [[1, 0.2], [0.2, 1]]},
+    "portfolios": [{"name": "calm", "weights": {"A": 0.3, "B": 0.7}}, {"name": "bold", "weights": {"A": 1}}],
+    "advisory_fee": 0.003,
+    "tax": {"gains": 0.25},
+}
+_IN_CASH = _questions(["date=2027-01-01", "date=2028-06-01&funded=false"], [(9000, 0), (14000, 0), (30000, 0)])
 PLANS = [
     (PAPER | {"grid": {"nodes": 40, "steps_per_year": 20}}, [*_IN_YEARS, "/grid?t=1&points=3"]),
     (PAPER | {"scheme": "penalty", "grid": {"nodes": 20, "steps_per_year": 10}}, _IN_YEARS[:8]),
+    (REVIEWED, [*_BY_DATE, "/grid?date=2028-03-14&points=3"]),
+    (MENU, [*_IN_CASH, "/grid?date=2028-03-14&points=3"]),
     (HOUSEHOLD, [*_BY_DATE, "/grid?date=2028-03-14&points=3"]),
 ]
 
@@ -111,6 +132,7 @@ def pin_database(name):
         target.mkdir(parents=True)
         with closing(sqlite3.connect(Path(folder) / "goalfolio.db")) as connection:
             connection.execute("VACUUM INTO ?", [str(target / "database.sqlite")])
+    goalfolio.core.solve(REVIEWED).save(target / "solution.zip")
     lines = ",\n".join(f"{json.dumps(url)}: {json.dumps(answer)}" for url, answer in answers.items())
     (target / "answers.json").write_text(f'{{"key": "{client.key}", "answers": {{\n{lines}\n}}}}\n')
 

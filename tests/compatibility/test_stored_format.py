@@ -5,8 +5,9 @@ import shutil
 
 import pytest
 
+from goalfolio.core import Solution
 from goalfolio.core.solution.container import FORMAT_VERSION
-from tests.compatibility.pin import STORED
+from tests.compatibility.pin import REVIEWED, STORED
 from tests.deployments import solve
 from tests.services import Server
 
@@ -49,6 +50,15 @@ def test_an_earlier_database_gives_the_same_answers_and_takes_new_plans(folder, 
         for url, recorded in pinned["answers"].items():
             assert as_promised(client.get(url).json(), recorded) == corrected(recorded), url
         solve(client)
+
+
+@pytest.mark.parametrize("file", sorted(STORED.glob("*/solution.zip")), ids=lambda file: file.parent.name)
+def test_a_solution_that_an_earlier_version_saved_answers_as_its_service_did(file):
+    answers = json.loads(file.with_name("answers.json").read_text())["answers"]
+    [path] = [url for url, answer in answers.items() if answer.get("request") == REVIEWED]
+    action = Solution.load(file).action(date="2027-01-01", cash=12000, stock=0)
+    recorded = answers[f"{path}/action?date=2027-01-01&cash=12000&stock=0"]
+    assert (action.action, action.amount) == (recorded["action"], recorded["amount"])
 
 
 @pytest.mark.parametrize(

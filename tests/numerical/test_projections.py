@@ -185,7 +185,7 @@ def stock_shares(plan, name, **fields):
     strategy = rules_of_thumb(scenario, timeline)[name]
     held = strategy.ledger
     for stop in simulate([], scenario, timeline):
-        held.grow(1.0, stop.deposit, np.random.default_rng(stop.number).lognormal(0, 0.1 * stop.years**0.5, 200))
+        held.grow(1.0, stop.deposit, np.random.default_rng(stop.number).lognormal(0, 0.1 * stop.years**0.5, 200), 0.0)
         strategy.act(stop)
         assert min(held.cash.min(), held.stock.min()) >= 0
         yield stop.timing.t, held.stock / np.maximum(held.cash + held.stock, 1e-300)

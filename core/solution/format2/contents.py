@@ -89,7 +89,8 @@ class ReviewedManifest(Manifest):
 
     def _read_menu(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
         fees = unstructured_to_structured(arrays["menu.fees"], FUND_FEE, align=True)
-        self.menu = menu = Menu(fees=fees, **metadata | {name: arrays[f"menu.{name}"] for name in _MENU_ARRAYS})
+        columns: dict[str, Any] = {name: arrays[f"menu.{name}"] for name in _MENU_ARRAYS}
+        self.menu = menu = Menu(fees=fees, **columns, **metadata)
         self.assets = [
             Asset(
                 LognormalMarket(mu, sigma, self.market.r), rescaled(arrays[f"assets.{k}.fees"], self.units), fall, until
