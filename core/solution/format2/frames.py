@@ -40,8 +40,10 @@ class FrameWriter:
         self._arrays: dict[str, NDArray[Any]] = {}
 
     def add(self, frame: Frame) -> None:
-        slot, losses = len(self._arrays) // 2, _encode(frame.losses, self._step)
-        axes = np.concatenate([[frame.offset, len(frame.losses), len(frame.shares)], frame.shares, frame.knots.ravel()])
+        codings = [_encode(frame.losses, self._step, slope) for slope in (0, 1)]
+        slot, slope = len(self._arrays) // 2, int(codings[1].sum() < codings[0].sum())
+        heading, losses = [frame.offset, len(frame.losses), len(frame.shares), slope], codings[slope]
+        axes = np.concatenate([heading, frame.shares, frame.knots.ravel()])
         self._arrays |= {f"{slot}.axes": axes, f"{slot}.losses": losses}
         self._places.append((len(self.blobs), slot))
         self._bytes += len(losses)
@@ -70,24 +72,24 @@ def read_frame(page: Arrays, slot: int, step: float) -> tuple[Floats, Floats, Fl
 
 
 @inline_kernel
-def _predicted(counts: Ints, i: int, j: int) -> int:
-    """A column goes on straight from its last two rows, and what that missed in the columns before goes on too."""
+def _predicted(counts: Ints, i: int, j: int, slope: int) -> int:
+    """A column goes on from its last rows, and what that missed in the two columns before goes on straight."""
     if j == 0:
-        return _straight_on(counts, i, 0)
+        return _going_on(counts, i, 0, slope)
     last, before = j - 1, max(j - 2, 0)
-    missed = 2 * (counts[i, last] - _straight_on(counts, i, last)) - (
-        counts[i, before] - _straight_on(counts, i, before)
-    )
-    return int(_straight_on(counts, i, j) + missed)
+    missed_last = counts[i, last] - _going_on(counts, i, last, slope)
+    missed_before = counts[i, before] - _going_on(counts, i, before, slope)
+    return int(_going_on(counts, i, j, slope) + 2 * missed_last - missed_before)
 
 
 @inline_kernel
-def _straight_on(counts: Ints, i: int, j: int) -> int:
-    return int(2 * counts[i - 1, j] - counts[max(i - 2, 0), j]) if i else 0
+def _going_on(counts: Ints, i: int, j: int, slope: int) -> int:
+    """Straight on with a `slope` of 1. Level with 0, which is better where the steps are mostly rounding."""
+    return int(counts[i - 1, j] + slope * (counts[i - 1, j] - counts[max(i - 2, 0), j])) if i else 0
 
 
 @kernel
-def _encode(losses: Floats, step: float) -> NDArray[np.uint8]:
+def _encode(losses: Floats, step: float, slope: int) -> NDArray[np.uint8]:
     _, rows, columns = losses.shape
     counts, before = np.empty((rows, columns), np.int64), np.zeros((rows, columns), np.int64)
     content, size = np.empty(10 * losses.size, np.uint8), 0
@@ -96,7 +98,7 @@ def _encode(losses: Floats, step: float) -> NDArray[np.uint8]:
             for j in range(columns):
                 counts[i, j] = int(layer[i, j] / step + 0.5) - before[i, j]
                 before[i, j] += counts[i, j]
-                off = counts[i, j] - _predicted(counts, i, j)
+                off = counts[i, j] - _predicted(counts, i, j, slope)
                 bits = 2 * off if off >= 0 else -2 * off - 1
                 while bits >= 128:
                     content[size], size, bits = bits & 127 | 128, size + 1, bits >> 7
@@ -106,8 +108,8 @@ def _encode(losses: Floats, step: float) -> NDArray[np.uint8]:
 
 @kernel
 def _decode(axes: Floats, content: NDArray[np.uint8], step: float) -> tuple[Floats, Floats, Floats]:
-    layers, columns = int(axes[1]), int(axes[2])
-    wealth = spell_out(axes[3 + columns :].copy().reshape(-1, 3), axes[0])
+    layers, columns, slope = int(axes[1]), int(axes[2]), int(axes[3])
+    wealth = spell_out(axes[4 + columns :].copy().reshape(-1, 3), axes[0])
     counts, before = np.empty((len(wealth), columns), np.int64), np.zeros((len(wealth), columns), np.int64)
     losses, read = np.empty((layers, len(wealth), columns)), 0
     for layer in losses:
@@ -117,7 +119,7 @@ def _decode(axes: Floats, content: NDArray[np.uint8], step: float) -> tuple[Floa
                 while content[read] >= 128:
                     bits, shift, read = bits | (np.int64(content[read]) & 127) << shift, shift + 7, read + 1
                 bits, read = bits | np.int64(content[read]) << shift, read + 1
-                counts[i, j] = _predicted(counts, i, j) + (-(bits + 1) // 2 if bits & 1 else bits // 2)
+                counts[i, j] = _predicted(counts, i, j, slope) + (-(bits + 1) // 2 if bits & 1 else bits // 2)
                 before[i, j] += counts[i, j]
                 layer[i, j] = before[i, j] * step
-    return wealth, axes[3 : 3 + columns].copy(), losses
+    return wealth, axes[4 : 4 + columns].copy(), losses

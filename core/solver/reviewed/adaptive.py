@@ -18,7 +18,7 @@ from goalfolio.core.sizing.reviewed import FIRST_NODES, frame_times, reviewed_wo
 from goalfolio.core.sizing.work import refine_seconds
 from goalfolio.core.solution.container import pack
 from goalfolio.core.solution.format2.contents import ReviewedManifest, describe_reviewed
-from goalfolio.core.solution.format2.frames import FORMAT, FrameWriter
+from goalfolio.core.solution.format2.frames import FORMAT, Frame, FrameWriter
 from goalfolio.core.solution.manifest import MANIFEST
 from goalfolio.core.solution.summary import SolvedGrid
 from goalfolio.core.solver.output import Solved
@@ -30,6 +30,8 @@ NEGLIGIBLE = 1e-3
 TRACE = 0.02
 """Shares in stock between 0 and this are left out of the estimate. Within a fee of a level, V jumps as soon as there is
 any stock to sell, and no two grids would ever agree there."""
+FRAMES_PER_REVIEW = 6
+"""V needs only the frames at reviews. With more frames than this for each, the others wait until the grid is settled."""
 
 
 def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progress) -> Solved:
@@ -45,23 +47,33 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     )
     coarse: ReviewValues | None = None
     error: float | None = None
+    reviews = problem.reviews.times[:-1]
+    frames_wait = len(times) > FRAMES_PER_REVIEW * len(reviews)
     if plan.grid is None:
         rough = Pass(book, curves, round(nodes / FINER), NEGLIGIBLE * lightest)
-        coarse = rough.run(problem.reviews.times[:-1], lambda _frame: None, part_of(progress, 0, done))
+        coarse = rough.run(reviews, _discard, part_of(progress, 0, done))
     while True:
-        writer, until = FrameWriter(manifest.step), done + 0.8 * (1 - done)
+        writer, until = FrameWriter(manifest.step), done + (0.2 if frames_wait else 0.8) * (1 - done)
         solver = Pass(book, curves, nodes, NEGLIGIBLE * lightest)
-        fine = solver.run(times, writer.add, part_of(progress, done, until))
+        fine = solver.run(
+            *((reviews, _discard) if frames_wait else (times, writer.add)), part_of(progress, done, until)
+        )
         # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
         error = coarse and max(_error(solver, fine, coarse, nodes) / problem.worst_shortfall, (error or 0.0) / FINER**2)
         seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
         if error is None or error <= tolerance or finer.seconds > seconds or finer.memory > limits.max_solve_bytes:
             break
         coarse, nodes, done = fine, round(FINER * nodes), until
+    if frames_wait:
+        solver.run(times, writer.add, part_of(progress, until, 1.0))
     arrays |= {"frame.t": times, "frame.place": writer.finish()}
     progress(1.0)
     grid = SolvedGrid(nodes, round(1 / years_apart(problem.reviews.interval)), False)
     return Solved({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs}, grid, error)
+
+
+def _discard(_frame: Frame) -> None:
+    """For a pass that is made for its V alone."""
 
 
 def _error(solver: Pass, fine: ReviewValues, coarse: ReviewValues, nodes: int) -> float:
