@@ -7,7 +7,7 @@ from ipaddress import ip_address
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 
-from goalfolio.api.body import CSV, JSON, media_type
+from goalfolio.api.body import CSV, JSON, XLSX, media_type
 from goalfolio.api.ttl_lookup import TTLLookup
 from goalfolio.core.base.errors import ForeignOrigin, Unauthorized, UnsupportedMediaType
 from goalfolio.service.store import keys
@@ -59,7 +59,7 @@ def _keep_web_pages_out(request: Request) -> None:
         return
     if request.headers.get("origin") not in (None, f"http://{host}"):
         raise ForeignOrigin("Without an API key, a page of another site cannot use the service.")
-    if request.method == "POST" and media_type(request) not in ("", JSON, CSV):
+    if request.method == "POST" and media_type(request) not in ("", JSON, CSV, XLSX):
         raise UnsupportedMediaType(f"Send the header Content-Type: {JSON}.")
 
 

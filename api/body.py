@@ -14,6 +14,7 @@ from goalfolio.service.settings import Settings
 
 JSON = "application/json"
 CSV = "text/csv"
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 def media_type(request: Request) -> str:

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from goalfolio.api import problems
 from goalfolio.api.batch.schema import Batch
-from goalfolio.api.body import CSV, JSON
+from goalfolio.api.body import CSV, JSON, XLSX
 from goalfolio.api.parameters import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
 from goalfolio.api.schema import Question
 from goalfolio.core.examples import EXAMPLES
@@ -57,6 +57,7 @@ BATCH_BODY: Spec = {
         "schema": {"type": "string"},
         "example": "id,plan_id,t,cash,stock,funded\nA-1,PLAN_ID,0.9,7,0,\nA-2,PLAN_ID,1,2,4.5,false\n",
     },
+    XLSX: {"schema": {"type": "string", "format": "binary"}},
 }
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import sys
 from collections import Counter
 from contextlib import closing
@@ -15,6 +16,7 @@ from goalfolio.cli.exits import ROWS_FAILED
 from goalfolio.client.connection import Connection
 from goalfolio.client.rows import results_in
 from goalfolio.core.base.errors import Fault, InvalidInput, Unauthorized, Unreachable
+from goalfolio.core.base.text import listed
 
 MOST_ROWS_SHOWN = 500
 TIMEOUT_SECONDS = 300
@@ -31,10 +33,17 @@ def advise(
     with closing(Connection(url, api_key, timeout=TIMEOUT_SECONDS, retries=RETRIES)) as connection:
         answer = _ask(connection, holdings, parameters | {"format": "csv" if as_csv else "json"})
     results = _csv_rows(answer.text) if as_csv else results_in(answer)
+    by_fund = "fund_column" in parameters or (not as_csv and any(map(_has_menu, results)))
+    if by_fund and not as_csv:
+        results = [row for number, result in enumerate(results, 1) for row in _by_order(number, result)]
     if as_csv or as_json:
         files.write(output or files.STANDARD, answer.content + (b"\n" if as_json else b""))
     else:
-        _show(results)
+        _show(results, by_fund=by_fund)
+    if "fund_column" in parameters:
+        _name_left_out(
+            json.loads(results[0]["left_out_lines"]) if as_csv else [each["line"] for each in answer.json()["left_out"]]
+        )
     counts = Counter(result.get("action") for result in results)
     failed = len(results) - (counts["buy"] + counts["sell"] + counts["hold"])
     tally = f"{counts['buy']:,} to buy, {counts['sell']:,} to sell, {counts['hold']:,} to hold, {failed:,} failed."
@@ -60,13 +69,30 @@ def _csv_rows(text: str) -> list[dict[str, Any]]:
     return list(csv.DictReader(io.StringIO(text, newline="")))
 
 
-def _show(results: list[dict[str, Any]]) -> None:
+def _has_menu(result: dict[str, Any]) -> bool:
+    return any(order["fund"] != "stock" for order in result.get("orders", ()))
+
+
+def _by_order(number: int, result: dict[str, Any]) -> list[dict[str, Any]]:
+    """A row for each order, as in the CSV answer. The first has the account's payments and reason."""
+    first, *others = result.get("orders") or [{}]
+    name = {"id": _account(number, result)}
+    return [result | name | first, *(name | order | {"funding": []} for order in others)]
+
+
+def _name_left_out(lines: list[int]) -> None:
+    if lines:
+        terminal.remark(f"Left out, as no holding: line{'s' * (len(lines) > 1)} {listed([*map(str, lines)], 20)}.")
+
+
+def _show(results: list[dict[str, Any]], *, by_fund: bool) -> None:
     """Prints the orders and payments. A long list is cut to the first rows on which there is something to do."""
     rows = list(enumerate(results, 1))
     if len(rows) > MOST_ROWS_SHOWN:
         rows = [(n, each) for n, each in rows if each.get("action") != "hold" or each["funding"]][:MOST_ROWS_SHOWN]
-    headings = ("Account", "Action", "Amount", "Shares", "Fee", "Reason")
-    terminal.table(headings, (_cells(number, result) for number, result in rows), numbers=range(2, 5))
+    headings = ("Account", *["Fund"] * by_fund, "Action", "Amount", "Shares", "Fee", "Reason")
+    orders = ((_account(n, each), *[each.get("fund", "")] * by_fund, *_cells(each)) for n, each in rows)
+    terminal.table(headings, orders, numbers=range(len(headings) - 4, len(headings) - 1))
     if payments := [cells for number, result in rows for cells in _payments(number, result)]:
         terminal.say()
         terminal.table(("Account", "Goal", "Due", "Pay"), payments, numbers=range(2, 4))
@@ -74,16 +100,15 @@ def _show(results: list[dict[str, Any]]) -> None:
         terminal.remark(f"{len(rows):,} of {len(results):,} rows are shown. --output orders.csv writes them all.")
 
 
-def _cells(number: int, result: dict[str, Any]) -> tuple[str, ...]:
-    name = _account(number, result)
+def _cells(result: dict[str, Any]) -> tuple[str, ...]:
     if error := result.get("error"):
-        return name, "error", "", "", "", f"Line {error['line']}: {error['detail']}"
+        return "error", "", "", "", f"Line {error['line']}: {error['detail']}"
     order = ("", "", "")
     if result["action"] != "hold":
         shares = f"{result['shares']:,.10g}" if result["shares"] else ""
         order = _amount(result["amount"]), shares, _amount(result["fee"])
-    reason = " ".join(notice["detail"] for notice in (result["reason"], *result["warnings"]))
-    return name, result["action"], *order, reason
+    notices = (result["reason"], *result["warnings"]) if "reason" in result else ()
+    return result["action"], *order, " ".join(notice["detail"] for notice in notices)
 
 
 def _payments(number: int, result: dict[str, Any]) -> list[tuple[str, ...]]:

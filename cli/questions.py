@@ -94,7 +94,7 @@ def solve(
 @app.command()
 def advise(
     context: Context,
-    holdings: Annotated[Path, Argument(help="A CSV file with a row for each account, or - for standard input.")],
+    holdings: Annotated[Path, Argument(help="A CSV or xlsx file of holdings, or - for standard input.")],
     url: Annotated[str, Option(envvar="GOALFOLIO_URL", help="The running service.")] = DEFAULT_URL,
     api_key: Annotated[str | None, Option(envvar="GOALFOLIO_API_KEY", metavar="KEY", help="Its API key.")] = None,
     output: Annotated[
@@ -108,7 +108,10 @@ def advise(
     decimal: Annotated[DecimalMark | None, Option(help="The file's decimal mark.")] = None,
     date_order: Annotated[DateOrder | None, Option(help="The order in its dates.")] = None,
     encoding: Annotated[str | None, Option(help="Its encoding, if not Unicode or Windows-1252.")] = None,
-    other_columns: Annotated[OtherColumns, Option(help="What to do with unknown columns.")] = "refuse",
+    other_columns: Annotated[
+        OtherColumns | None,
+        Option(help="What to do with unknown columns: by default refuse, or with --fund-column ignore."),
+    ] = None,
     id_column: Annotated[str | None, _column("id")] = None,
     plan_id_column: Annotated[str | None, _column("plan_id")] = None,
     t_column: Annotated[str | None, _column("t")] = None,
@@ -123,6 +126,17 @@ def advise(
     withdraw_column: Annotated[str | None, _column("withdraw")] = None,
     price_buffer_column: Annotated[str | None, _column("price_buffer")] = None,
     currency_column: Annotated[str | None, _column("currency")] = None,
+    basis_column: Annotated[str | None, _column("basis")] = None,
+    fund_column: Annotated[
+        str | None,
+        Option(metavar="HEADING", help="The column of the funds' names, in a file with a row for each holding."),
+    ] = None,
+    value_column: Annotated[str | None, _column("value")] = None,
+    shares_column: Annotated[str | None, _column("shares")] = None,
+    cash_funds: Annotated[
+        str | None, Option(metavar="NAMES", help="The names that count as cash, with commas between.")
+    ] = None,
+    cash: Annotated[float | None, Option(metavar="AMOUNT", help="The cash, if a file of positions has none.")] = None,
 ) -> None:
     """Turn a broker's export into orders, through a running service."""
     from goalfolio.cli.advise import advise

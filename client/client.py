@@ -128,7 +128,7 @@ class Client:
         return results
 
     def actions_csv(self, holdings: bytes, **parameters: object) -> bytes:
-        """The orders as CSV, for the bytes of a CSV file. `parameters` are those of `POST /v1/actions`."""
+        """The orders as CSV, for the bytes of a CSV or xlsx file. `parameters` are those of `POST /v1/actions`."""
         return self._connection.send("POST", "/v1/actions", parameters, body=bytes(holdings)).content
 
     def grid(self, plan_id: str, **query: Unpack[arguments.GridArguments]) -> ValueGrid:

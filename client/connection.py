@@ -26,6 +26,7 @@ LONGEST_PAUSE_SECONDS = 30.0
 CONNECT_SECONDS = 10.0
 
 _TRANSIENT_STATUSES = {408, 429, 502, 503, 504}
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _adapter = cache(TypeAdapter)
 
 
@@ -49,9 +50,9 @@ class Connection:
         headers: Mapping[str, str] | None = None,
         body: object = None,
     ) -> httpx.Response:
-        """A body of bytes goes as CSV, and any other as JSON. Parameters that are None are left out."""
+        """A body of bytes goes as CSV or xlsx, and any other as JSON. Parameters that are None are left out."""
         given = {name: value for name, value in (parameters or {}).items() if value is not None}
-        content, media_type = (body, "text/csv") if isinstance(body, bytes) else (_json(body), "application/json")
+        content, media_type = _content(body)
         headers = {**(headers or {}), "Content-Type": media_type}
         request = self._http.build_request(method, path, params=given, headers=headers, content=content)
         response, repeated = self._send_with_retries(request)
@@ -129,6 +130,12 @@ def _is_bad_certificate(error: BaseException | None) -> bool:
     while error and not isinstance(error, ssl.SSLCertVerificationError):
         error = error.__cause__ or error.__context__
     return error is not None
+
+
+def _content(body: object) -> tuple[bytes | None, str]:
+    if not isinstance(body, bytes):
+        return _json(body), "application/json"
+    return body, _XLSX if body.startswith(b"PK\x03\x04") else "text/csv"
 
 
 def _json(body: object) -> bytes | None:

@@ -46,6 +46,7 @@ class Settings(BaseSettings, Limits):
     max_body_bytes: PositiveInt = 1024**2
     max_json_depth: int = Field(MAX_DEPTH, ge=4, le=200)
     max_batch_bytes: PositiveInt = 32 * 1024**2
+    max_workbook_bytes: PositiveInt = 64 * 1024**2
     max_batch_rows: PositiveInt = 100_000
     max_batch_plans: PositiveInt = 10_000
     max_batch_answer_bytes: PositiveInt = 256 * 1024**2

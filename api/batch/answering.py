@@ -4,6 +4,8 @@ import datetime as dt
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cache
 from typing import TypeAlias
 
 from goalfolio.api.batch.rows import to_query
@@ -19,12 +21,14 @@ from goalfolio.core.base.errors import (
     NotFound,
     NotSolved,
 )
-from goalfolio.service.sheets import Row, could_mean, is_hundredth
+from goalfolio.service.sheets import FundsOf, Row, could_mean, is_hundredth
 
 RowOutcome: TypeAlias = Action | GoalfolioError
 
 CHUNK = 200
 """How many rows are answered at once. So few stay in the processor's cache, and leave the garbage collector idle."""
+
+_PLAN_ERRORS = (NotFound, NotSolved, DamagedSolution, NewerFormat)
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +52,26 @@ def answer(
             log.error("%s: %s", damage.code, damage)
 
 
+def fund_lookup(solutions: SolutionCache, tenant: str, max_plans: int) -> FundsOf:
+    """A plan that cannot be read has no funds here. Its rows get its error when they are answered."""
+
+    @cache
+    def funds_of(plan_id: str | None) -> list[str]:
+        if funds_of.cache_info().currsize > max_plans:
+            raise _too_many_plans(max_plans)
+        for _, ask in solutions.for_batch(tenant, {plan_id: None}) if plan_id else ():
+            with suppress(*_PLAN_ERRORS):
+                manifest = ask(lambda advisor: advisor.manifest)
+                return list(manifest.menu.funds) if manifest.menu else [manifest.fund]
+        return []
+
+    return funds_of
+
+
+def _too_many_plans(limit: int) -> InvalidInput:
+    return InvalidInput(Fault(f"the batch names more plans than the limit max_batch_plans ({limit:,})", pointer=""))
+
+
 def _by_plan(rows: Sequence[Row], max_plans: int) -> dict[str, list[int]]:
     """Rows that name no plan are listed under the empty id."""
     numbers = defaultdict(list)
@@ -55,8 +79,7 @@ def _by_plan(rows: Sequence[Row], max_plans: int) -> dict[str, list[int]]:
         plan_id = row.values.get("plan_id")
         numbers[plan_id if type(plan_id) is str else ""].append(number)
     if len(numbers.keys() - {""}) > max_plans:
-        detail = f"the batch names more plans than the limit max_batch_plans ({max_plans:,})"
-        raise InvalidInput(Fault(detail, pointer=""))
+        raise _too_many_plans(max_plans)
     return numbers
 
 
@@ -84,7 +107,7 @@ def _outcomes(rows: list[Row], ask: Ask) -> list[RowOutcome]:
 def _ask(ask: Ask, queries: Sequence[Query]) -> tuple[str | None, list[RowOutcome]]:
     try:
         return ask(lambda advisor: (advisor.manifest.currency, advisor.actions(queries)))
-    except (NotFound, NotSolved, DamagedSolution, NewerFormat) as error:
+    except _PLAN_ERRORS as error:
         return None, [error.with_traceback(None)] * len(queries)
 
 

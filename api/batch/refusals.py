@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import AliasChoices, ValidationError
 
 from goalfolio.api.batch.schema import BatchQuery
+from goalfolio.core.advice.schema import FundHolding
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import printable
 from goalfolio.core.base.validation import faults_of
@@ -17,6 +18,7 @@ _ALIASES = [info.validation_alias for info in BatchQuery.model_fields.values()]
 NAMES = frozenset(BatchQuery.model_fields).union(
     *(map(str, alias.choices) for alias in _ALIASES if isinstance(alias, AliasChoices))
 )
+HOLDING_NAMES = frozenset(FundHolding.model_fields)
 _MOST_EXPLAINED = 100
 _LONGEST_EXPLAINED = 50
 
@@ -35,9 +37,9 @@ class UnknownNames:
     def __init__(self) -> None:
         self._explained = set[str]()
 
-    def faults(self, query: dict[str, Any]) -> tuple[Fault, ...]:
+    def faults(self, query: dict[str, Any], known: frozenset[str] = NAMES) -> tuple[Fault, ...]:
         """A bare fault for each unknown name, or none if validation may report them with its suggestions."""
-        unknown = list(islice((name for name in query if name not in NAMES), MAX_ROW_FAULTS + 1))
+        unknown = list(islice((name for name in query if name not in known), MAX_ROW_FAULTS + 1))
         if len(self._explained) < _MOST_EXPLAINED:
             self._explained.update(name for name in unknown if len(name) <= _LONGEST_EXPLAINED)
         if len(unknown) <= MAX_ROW_FAULTS and self._explained.issuperset(unknown):
@@ -45,11 +47,28 @@ class UnknownNames:
         return tuple(Fault("is unknown", parameter=printable(name)) for name in unknown[:MAX_ROW_FAULTS])
 
 
-def refusal(error: ValidationError) -> InvalidInput:
-    by_field = groupby(error.errors(include_url=False), key=lambda line: line["loc"][:1])
-    groups = (list(lines) for _, lines in islice(by_field, MAX_ROW_FAULTS))
-    keys = (_FieldErrors(tuple((line["loc"], line["msg"]) for line in lines), lines) for lines in groups)
-    return InvalidInput(*map(_fault, keys))
+def refusal(error: ValidationError, query: dict[str, Any]) -> InvalidInput:
+    by_field = groupby(error.errors(include_url=False), key=lambda line: _place(line["loc"]))
+    faults = []
+    for place, group in islice(by_field, MAX_ROW_FAULTS):
+        lines = list(group)
+        fault = _fault(_FieldErrors(tuple((line["loc"], line["msg"]) for line in lines), lines))
+        if len(place) > 1:
+            _, index, *name = place
+            fault = holding_fault(query["holdings"][index], index, "".join(name), fault.detail)
+        faults.append(fault)
+    return InvalidInput(*faults)
+
+
+def holding_fault(holding: object, index: int, name: str, detail: str) -> Fault:
+    """Names the holding by its fund, or else by its place in the list. `name` is the field at fault, if any."""
+    fund = holding.get("fund") if isinstance(holding, dict) else None
+    which = f'"{printable(fund)}"' if isinstance(fund, str) else f"entry {index + 1}"
+    return Fault(f"{printable(name)} of {which} {detail}" if name else f"{which} {detail}", parameter="holdings")
+
+
+def _place(loc: tuple[Any, ...]) -> tuple[Any, ...]:
+    return loc[:3] if loc[:1] == ("holdings",) else loc[:1]
 
 
 @lru_cache(maxsize=1024)

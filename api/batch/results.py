@@ -1,7 +1,8 @@
 """Writes the outcomes of a batch as JSON or CSV, in the order of its rows."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
+from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from goalfolio.api.problems import describe
 from goalfolio.api.responses import to_json
 from goalfolio.core.advice.results import Action, NextGoal
 from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput
-from goalfolio.service.sheets import Row, json_cell, write_lines
+from goalfolio.service.sheets import LeftOut, Row, json_cell, write_lines
 
 _ORDER = ("action", "amount", "fee", "shares")
 _OUTCOME = (
@@ -106,6 +107,38 @@ def _cells(row: Row, outcome: RowOutcome) -> tuple[Any, ...]:
         json_cell(outcome.orders) if outcome.orders else "[]",
         json_cell(outcome.after.holdings) if outcome.after.holdings else "[]",
     )
+
+
+def _order_results(rows: list[Row], outcomes: list[RowOutcome], *, first: Row, left_out: str) -> list[bytes]:
+    by_account = [
+        [
+            (*_cells(row, part), fund, left_out if row is first and number == 0 else None)
+            for number, (fund, part) in enumerate(_by_order(outcome))
+        ]
+        for row, outcome in zip(rows, outcomes, strict=True)
+    ]
+    lines = iter(write_lines(cells for account in by_account for cells in account))
+    return ["".join(f"{next(lines)}\r\n" for _ in account).encode() for account in by_account]
+
+
+def _by_order(outcome: RowOutcome) -> list[tuple[str | None, RowOutcome]]:
+    """Each order's fund, and the action with that order alone. Only the first has the account's payments."""
+    if not isinstance(outcome, Action) or not outcome.orders:
+        return [(None, outcome)]
+    parts: list[tuple[str | None, RowOutcome]] = []
+    for order in outcome.orders:
+        own = {name: value for name, value in vars(order).items() if name != "fund"}
+        parts.append((order.fund, replace(outcome, orders=[order], **own)))
+        outcome = replace(outcome, funding=[], withdrawn=0.0)
+    return parts
+
+
+def for_positions(writer: Writer, first: Row, left_out: list[LeftOut]) -> Writer:
+    """The writer for a positions file, whose `first` account also names the lines left out if the answer is CSV."""
+    if writer.media_type == JSON:
+        return writer._replace(closing=b'],"left_out":' + to_json(left_out) + b"}")
+    results = partial(_order_results, first=first, left_out=json_cell([each.line for each in left_out]))
+    return writer._replace(opening=f"{_HEADER},fund,left_out_lines\r\n".encode(), results=results)
 
 
 WRITERS: dict[BatchFormat, Writer] = {

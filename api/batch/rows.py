@@ -8,37 +8,54 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from goalfolio.api.batch.refusals import NAMES, UnknownNames, refusal
+from goalfolio.api.batch.refusals import HOLDING_NAMES, NAMES, UnknownNames, holding_fault, refusal
 from goalfolio.api.batch.schema import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
 from goalfolio.core.base.documents import json_faults, load_json, repeats_a_key
 from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.pauses import with_pauses
 from goalfolio.core.base.text import is_storable
 from goalfolio.core.base.validation import MAX_FAULTS, validated
+from goalfolio.core.plan.market_schema import MAX_FUNDS
 from goalfolio.core.plan.values import Day
 from goalfolio.service.settings import Settings
-from goalfolio.service.sheets import HoldingsLayout, Row, read_holdings, refuse_repeats
+from goalfolio.service.sheets import (
+    FundsOf,
+    HoldingsLayout,
+    Row,
+    Sheet,
+    read_holdings,
+    read_positions,
+    refuse_repeats,
+    to_accounts,
+)
 
 NO_LINE = 0
 """The line number of a JSON row, which has none: its position in the list identifies it."""
 
 _MARKS_PER_ROW = 32
-"""The most commas and opening brackets that a row may average: over twice what a query with every field has."""
+"""The most commas and opening brackets that a row may average: over twice what a query with every field has.
+
+Those of holdings come on top.
+"""
 _NO_OBJECT = (Fault("the query must be an object"),)
 _DAY = TypeAdapter[dt.date](Day)
 _VALIDATE = BatchQuery.__pydantic_validator__.validate_python
 
 
-def csv_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row]:
-    sheet = read_holdings(body, options, settings.max_batch_rows)
+def sheet_rows(body: bytes, options: BatchOptions, settings: Settings, funds_of: FundsOf) -> Sheet:
+    limits = settings.max_batch_rows, settings.max_workbook_bytes
+    if options.fund_column:
+        positions = read_positions(body, options, *limits)
+        sheet = to_accounts(positions, options, lambda plan_id: funds_of(plan_id or options.plan_id))
+    else:
+        sheet = read_holdings(body, options, *limits)
     given = {*sheet.columns, *_for_all_rows(options)}
     for name, others in (("plan_id", ()), ("date", ("t",))):
         if given.isdisjoint((name, *others)):
             detail = f"is required, as the file has no column {' or '.join((name, *others))}; or send "
             raise InvalidInput(fault_mentioning(detail, Mention(f"{name}_column"), parameter=name))
-    rows = _with_shared_fields(sheet.rows, options)
-    refuse_repeats(rows)
-    return rows
+    refuse_repeats(_with_shared_fields(sheet.rows, options))
+    return sheet
 
 
 def json_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row]:
@@ -60,19 +77,27 @@ def to_query(row: Row) -> BatchQuery | InvalidInput:
     try:
         query: BatchQuery = _VALIDATE(row.values)
     except ValidationError as error:
-        return refusal(error)
+        return refusal(error, row.values)
     return query
 
 
 def _queries(body: bytes, settings: Settings) -> list[object]:
     limit = settings.max_batch_rows
     too_many = Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries")
-    if sum(map(body.count, b",[{")) > _MARKS_PER_ROW * limit + 1000:  # before parsing, which would take gigabytes
+    if _has_too_many_marks(body, limit):  # before parsing, which would take gigabytes
         raise InvalidInput(too_many)
     queries = _unwrapped(load_json(body, settings.max_json_depth))
     if len(queries) > limit:
         raise InvalidInput(too_many)
     return queries
+
+
+def _has_too_many_marks(body: bytes, max_rows: int) -> bool:
+    """A holding has a mark for each of its fields, and its bracket."""
+    if (surplus := sum(map(body.count, b",[{")) - _MARKS_PER_ROW * max_rows - 1000) <= 0:
+        return False
+    of_holdings = sum(body.count(f'"{name}"'.encode()) for name in ("fund", *HOLDING_NAMES))
+    return surplus > min(of_holdings, (len(HOLDING_NAMES) + 1) * MAX_FUNDS * max_rows)
 
 
 def _unwrapped(document: Any) -> list[object]:
@@ -96,10 +121,25 @@ def _json_row(query: object, unknown: UnknownNames) -> Row:
         return Row(NO_LINE, query, (Fault(fault.detail, parameter=(fault.pointer or "").split("/")[1]),))
     if not NAMES.issuperset(query) and (faults := unknown.faults(query)):
         return Row(NO_LINE, {name: query[name] for name in NAMES if name in query}, faults)
+    if "holdings" in query and (faults := _key_faults(query["holdings"], unknown)):
+        return Row(NO_LINE, query, faults)
     for field in ("date", "last_review"):
         if type(text := query.get(field)) is str and len(text) == len("YYYY-MM-DD"):
             query[field] = _day(text)
     return Row(NO_LINE, query)
+
+
+def _key_faults(holdings: object, unknown: UnknownNames) -> tuple[Fault, ...]:
+    """The faults of the first holding whose keys validation would overlook, or would take long to report."""
+    for index, holding in enumerate(holdings[:MAX_FUNDS] if isinstance(holdings, list) else ()):
+        if repeats_a_key(holding):
+            repeat = next(json_faults(holding, 1))
+            return (holding_fault(holding, index, (repeat.pointer or "")[1:], repeat.detail),)
+        if isinstance(holding, dict) and not HOLDING_NAMES.issuperset(holding):
+            faults = unknown.faults(holding, HOLDING_NAMES)
+            if faults:
+                return tuple(holding_fault(holding, index, each.parameter or "", each.detail) for each in faults)
+    return ()
 
 
 @lru_cache(maxsize=4096)

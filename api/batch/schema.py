@@ -1,6 +1,6 @@
 """The parameters, the body and the answer of a batch, as OpenAPI shows them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -9,7 +9,7 @@ from goalfolio.api.problems import ErrorMembers
 from goalfolio.api.schema import PlanAction
 from goalfolio.core.advice.schema import HoldingsQuery
 from goalfolio.core.plan.values import Day
-from goalfolio.service.sheets import HoldingsLayout
+from goalfolio.service.sheets import HoldingsLayout, LeftOut
 
 BatchFormat = Literal["json", "csv"]
 RowId = str | int | None
@@ -72,6 +72,7 @@ class RowError:
 
 @dataclass
 class BatchResults:
-    """A result for each query, in the same order."""
+    """A result for each query, in the same order. Only the answer to a positions file has `left_out`."""
 
     results: list[RowAction | RowError]
+    left_out: list[LeftOut] = field(default_factory=list)

@@ -5,16 +5,17 @@ from email.message import Message
 from fastapi import APIRouter, Request, Response
 
 from goalfolio.api import openapi
-from goalfolio.api.batch.answering import answer
-from goalfolio.api.batch.results import WRITERS, write
-from goalfolio.api.batch.rows import csv_rows, json_rows
+from goalfolio.api.batch.answering import answer, fund_lookup
+from goalfolio.api.batch.results import WRITERS, for_positions, write
+from goalfolio.api.batch.rows import json_rows, sheet_rows
 from goalfolio.api.batch.schema import BatchOptions, BatchResults
-from goalfolio.api.body import CSV, JSON, media_type, read_body
+from goalfolio.api.body import CSV, JSON, XLSX, media_type, read_body
 from goalfolio.api.dependencies import Tenant, state_of
 from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
 from goalfolio.core.base.errors import UnsupportedMediaType
 from goalfolio.core.base.pauses import with_pauses
+from goalfolio.service.sheets import is_workbook
 
 router = APIRouter(prefix="/v1/actions", tags=["advice"])
 
@@ -22,7 +23,6 @@ SMALL_BYTES = 1024**2
 SMALL_ROWS = 6000
 """A batch within both takes little memory, and so does not wait for large ones to end."""
 
-_READERS = {JSON: json_rows, CSV: csv_rows}
 _WRITERS = {writer.media_type: writer for writer in WRITERS.values()}
 
 
@@ -38,18 +38,25 @@ _WRITERS = {writer.media_type: writer for writer in WRITERS.values()}
 )
 async def get_actions(request: Request, tenant: Tenant) -> Response:
     """The action for each of many portfolios, of any of your plans. One bad row never fails the others."""
-    state, sent_as = state_of(request), media_type(request)
-    if sent_as not in _READERS:
-        raise UnsupportedMediaType(f"Send the body with the header Content-Type: {JSON} or {CSV}.")
+    state, sent_as = state_of(request), CSV if media_type(request) == XLSX else media_type(request)
+    if sent_as not in _WRITERS:
+        raise UnsupportedMediaType(
+            f"Send the body with the header Content-Type: {JSON} or {CSV}, or for a workbook {XLSX}."
+        )
     settings, options = state.settings, _options(request)
     offered = {sent_as: _WRITERS[sent_as]} | _WRITERS  # the body's own type first, since the first wins a tie
     writer = WRITERS[options.format] if options.format else negotiate(request, offered)
     body = await read_body(request, "max_batch_bytes")
 
     def respond() -> bytes:
-        rows = _READERS[sent_as](body, options, settings)
+        if sent_as == JSON:
+            rows, left_out = json_rows(body, options, settings), None
+        else:
+            sheet = sheet_rows(body, options, settings, fund_lookup(state.solutions, tenant, settings.max_batch_plans))
+            rows, left_out = sheet.rows, sheet.left_out
+        fitting = writer if left_out is None else for_positions(writer, rows[0], left_out)
         outcomes = answer(rows, state.solutions, tenant, settings.max_batch_plans)
-        return write(writer, rows, with_pauses(outcomes), settings.max_batch_answer_bytes)
+        return write(fitting, rows, with_pauses(outcomes), settings.max_batch_answer_bytes)
 
     lane = state.lanes.small_batches if _is_small(body, sent_as) else state.lanes.large_batches
     content = await lane.run(tenant, respond, request.receive)
@@ -57,12 +64,12 @@ async def get_actions(request: Request, tenant: Tenant) -> Response:
 
 
 def _is_small(body: bytes, sent_as: str) -> bool:
-    """Judged without parsing. An item of a JSON list that is no object counts as a tenth of a row."""
-    if len(body) > SMALL_BYTES:
+    """Judged without parsing. In JSON, a holding is no row, and ten commas count as one. A workbook may inflate."""
+    if len(body) > SMALL_BYTES or is_workbook(body):
         return False
     if sent_as == CSV:
         return max(body.count(b"\n"), body.count(b"\r")) <= SMALL_ROWS
-    return max(body.count(b"{"), body.count(b",") // 10) <= SMALL_ROWS
+    return max(body.count(b"{") - body.count(b'"fund"'), body.count(b",") // 10) <= SMALL_ROWS
 
 
 def _options(request: Request) -> BatchOptions:

@@ -1,11 +1,15 @@
 """The columns of a file of holdings, each row a question to a plan."""
 
+import csv
 from dataclasses import replace
+from functools import cached_property
 
 from pydantic import Field
 
+from goalfolio.core.base.errors import InvalidInput, Mention, fault_mentioning
 from goalfolio.service.sheets.reading import read_sheet
 from goalfolio.service.sheets.schema import CellType, Column, Dialect, Sheet
+from goalfolio.service.sheets.workbooks import MAX_WORKBOOK_BYTES
 
 COLUMNS = (
     Column("id", CellType.TEXT),
@@ -21,6 +25,7 @@ COLUMNS = (
     Column("shares_held", CellType.NUMBER),
     Column("withdraw", CellType.MONEY),
     Column("price_buffer", CellType.FRACTION),
+    Column("basis", CellType.MONEY),
     Column("currency", CellType.CURRENCY),
 )
 
@@ -46,8 +51,32 @@ class HoldingsLayout(Dialect):
     withdraw_column: str | None = _heading("withdraw")
     price_buffer_column: str | None = _heading("price_buffer")
     currency_column: str | None = _heading("currency")
+    basis_column: str | None = _heading("basis")
+    fund_column: str | None = Field(
+        None, min_length=1, description="CSV: the column of the funds' names. The file then has a row for each holding."
+    )
+    value_column: str | None = _heading("value")
+    shares_column: str | None = _heading("shares")
+    cash_funds: str | None = Field(
+        None, max_length=10_000, description="With `fund_column`: the names that count as cash, separated by commas."
+    )
+    cash: float | None = Field(
+        None, allow_inf_nan=False, description="With `fund_column`: the cash of each account, if the file has none."
+    )
+
+    @cached_property
+    def cash_names(self) -> set[str]:
+        """In lower case. A name that has a comma is written in quotes."""
+        rows = csv.reader((self.cash_funds or "").splitlines(), skipinitialspace=True)
+        return {name.strip().casefold() for row in rows for name in row} - {""}
 
 
-def read_holdings(data: bytes, layout: HoldingsLayout, max_rows: int) -> Sheet:
+def read_holdings(
+    data: bytes, layout: HoldingsLayout, max_rows: int, max_workbook_bytes: int = MAX_WORKBOOK_BYTES
+) -> Sheet:
+    for name in ("value_column", "shares_column", "cash_funds", "cash"):
+        if getattr(layout, name) is not None:
+            detail = "is for a file with a row for each holding; send "
+            raise InvalidInput(fault_mentioning(detail, Mention("fund_column"), " too", parameter=name))
     columns = [replace(column, heading=getattr(layout, column.parameter)) for column in COLUMNS]
-    return read_sheet(data, columns, layout, max_rows)
+    return read_sheet(data, columns, layout, max_rows, max_workbook_bytes)

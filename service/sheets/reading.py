@@ -15,6 +15,7 @@ from goalfolio.service.sheets.records import Table, split
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row, Sheet
 from goalfolio.service.sheets.style import Style
 from goalfolio.service.sheets.totals import refuse_totals
+from goalfolio.service.sheets.workbooks import is_workbook, workbook_text
 
 _NUMERIC = (CellType.MONEY, CellType.NUMBER, CellType.FRACTION, CellType.YEARS)
 _EMPTY: Readings = {}
@@ -26,16 +27,26 @@ _NO = "false f no n 0 0.0 off falsch nein faux non falso onwaar nee"
 _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 
 
-def read_sheet(data: bytes, columns: Sequence[Column], dialect: Dialect, max_rows: int) -> Sheet:
+def read_sheet(
+    data: bytes, columns: Sequence[Column], dialect: Dialect, max_rows: int, max_workbook_bytes: int
+) -> Sheet:
     """Raises InvalidInput if the file as a whole cannot be read. A bad cell is a fault of its row alone."""
-    text = decode(data, dialect.encoding)
+    text = text_of(data, columns, dialect, max_workbook_bytes)
     table = split(text, columns, max_rows, ignore_others=dialect.other_columns == "ignore")
-    _fill_columns(table, dialect)
-    _fill_currencies(table)
+    fill_values(table, dialect)
     place = table.header.label_place
     names = [""] * len(table.rows) if place is None else _unwrapped(table.cells[place])
     refuse_totals(table.rows, names, table.notes)
     return Sheet([column.name for column in table.header.places], table.rows)
+
+
+def text_of(data: bytes, columns: Sequence[Column], dialect: Dialect, max_workbook_bytes: int) -> str:
+    return workbook_text(data, columns, max_workbook_bytes) if is_workbook(data) else decode(data, dialect.encoding)
+
+
+def fill_values(table: Table, dialect: Dialect) -> None:
+    _fill_columns(table, dialect)
+    _fill_currencies(table)
 
 
 def _fill_columns(table: Table, dialect: Dialect) -> None:

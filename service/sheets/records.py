@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
+from typing import TypeAlias
 
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.service.sheets.currencies import is_currency
@@ -15,6 +16,9 @@ from goalfolio.service.sheets.header import Header, find_header
 from goalfolio.service.sheets.lines import first_lines, rows_below
 from goalfolio.service.sheets.schema import Column, Row
 from goalfolio.service.sheets.sections import Sections
+
+Lines: TypeAlias = Iterator[tuple[int, bool, list[str]]]
+"""Rows that are not empty: the line of each, whether an empty row precedes it, and its cells."""
 
 MAX_TITLE_LINES = 100
 
@@ -37,15 +41,28 @@ class Table:
 
 
 def split(text: str, columns: Sequence[Column], max_rows: int, *, ignore_others: bool) -> Table:
+    header, lines = header_and_lines(text, columns, ignore_others=ignore_others)
+    return tabulate(header, _rows(lines, header, max_rows), ignore_others=ignore_others)
+
+
+def header_and_lines(text: str, columns: Sequence[Column], *, ignore_others: bool) -> tuple[Header, Lines]:
     text = text if text.endswith("\n") else text + "\n"
     top = first_lines(text, MAX_TITLE_LINES + 1)
     header = find_header(top, columns, ignore_others=ignore_others)
+    return header, rows_below(top[: header.last_line], text, header.separator)
+
+
+def tabulate(header: Header, rows: Iterator[tuple[Row, list[str]]], *, ignore_others: bool) -> Table:
     builder = _TableBuilder(header, ignore_others)
-    builder.add(_rows(rows_below(top[: header.last_line], text, header.separator), header, max_rows))
+    builder.add(rows)
     return builder.table()
 
 
-def _rows(lines: Iterator[tuple[int, bool, list[str]]], header: Header, limit: int) -> Iterator[tuple[Row, list[str]]]:
+def too_many_rows(limit: int) -> InvalidInput:
+    return InvalidInput(Fault(f"the file has more rows than the limit max_batch_rows ({limit:,})", pointer=""))
+
+
+def _rows(lines: Lines, header: Header, limit: int) -> Iterator[tuple[Row, list[str]]]:
     """Leaves out the header where joined files repeat it. The rows of another table are strays."""
     sections, width, id_place = Sections(header), header.width, header.place_of("id") or 0
     amount = min(places[0] for column, places in header.places.items() if column.required)
@@ -65,7 +82,7 @@ def _rows(lines: Iterator[tuple[int, bool, list[str]]], header: Header, limit: i
             after_title, rows = in_doubt and (len(cells) < width or not cells[amount]), rows + 1
             yield Row(line, {}, (elsewhere,), stray=True) if elsewhere else Row(line, {}), cells
         if rows > limit or headers > limit:
-            raise InvalidInput(Fault(f"the file has more rows than the limit max_batch_rows ({limit:,})", pointer=""))
+            raise too_many_rows(limit)
 
 
 class _TableBuilder:

@@ -55,7 +55,9 @@ class Dialect(BaseModel):
     encoding: str | None = Field(
         None, description="CSV: needed only if the file is not in Unicode or Windows-1252, such as `windows-1250`."
     )
-    other_columns: OtherColumns = Field("refuse", description="CSV: what to do with unknown columns.")
+    other_columns: OtherColumns = Field(
+        "refuse", description="CSV: what to do with unknown columns. With `fund_column` the default is `ignore`."
+    )
 
 
 @dataclass(slots=True)
@@ -72,7 +74,18 @@ class Row:
 
 
 @dataclass(frozen=True)
+class LeftOut:
+    """A line of a positions file that is no holding. Its `reason` is `title`, `total`, `remark` or `other_table`."""
+
+    line: int
+    reason: str
+    text: str
+
+
+@dataclass(frozen=True)
 class Sheet:
     columns: list[str]
     """Those of the wanted columns that the file has."""
     rows: list[Row]
+    left_out: list[LeftOut] | None = None
+    """Only a positions file has this list. Its `rows` are accounts."""

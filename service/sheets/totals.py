@@ -36,6 +36,8 @@ _HINT = re.compile(r"tot|sum|som|gesamt|ergebnis|cumul|ensemble|all|combined|con
 _IS_TOTAL = re.compile(_TOTAL).fullmatch
 _IS_SUSPECT = re.compile(f"{_TOTAL}|{_PERHAPS_TOTAL}|{_ACCOUNTS}").fullmatch
 _IS_GENERIC = re.compile(f"{_TOTAL}|{_PERHAPS_TOTAL}|{_ACCOUNTS}|{_QUALIFIER}").fullmatch
+_WORTH = re.compile(r"depotwert|depotbestand|(?:account|portfolio|net asset) value")
+_POSITIONS_HINT = re.compile(f"tot|sum|gesamt|ergebnis|{_WORTH.pattern}")
 _COUNT = re.compile(rf"\d+ (?={_ACCOUNTS})")
 _FILLERS = "-*_.\u2013\u2014 "
 _WORD = re.compile(r"[^\W_]+")
@@ -90,6 +92,17 @@ def _suspects(rows: list[Row], names: list[str], notes: dict[int, str]) -> Itera
             rest = [word for word in own if not _IS_GENERIC(word)]
             names_row_above = not rest or rest == _words(names[number - 1])
             yield number, _Suspect(_says_total(own), 1 if names_row_above else 2)
+
+
+def says_total(text: str) -> bool:
+    """Whether a cell of a positions file says nothing but "total", or "the value of the account"."""
+    if not _POSITIONS_HINT.search(text := text[:_NAME_LENGTH].lower()):
+        return False
+    return _says_total([word for word in _words(_WORTH.sub("total", text)) if word not in ("value", "market")])
+
+
+def may_be_total(text: str) -> bool:
+    return any(map(_IS_SUSPECT, _words(text[:_NAME_LENGTH])))
 
 
 def _words(text: str) -> list[str]:

@@ -1,0 +1,107 @@
+"""A program that turns the xlsx workbook on its standard input into CSV. It answers in JSON.
+
+It runs as a process of its own, with little memory: calamine ends its process when an allocation fails, and a file of a
+few bytes can ask for gigabytes. It imports nothing of Goalfolio, so that it starts quickly.
+"""
+
+import csv
+import io
+import json
+import math
+import re
+import sys
+import zipfile
+from contextlib import suppress
+from decimal import Decimal
+
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+MAX_CELLS = 10_000_000
+"""In a sheet, from A1 to its last row and column, empty or not."""
+
+_DECLARED_RANGE = re.compile(rb"""<(?:\w{1,20}:)?dimension\s+ref=["'][A-Z0-9]{2,20}:([A-Z]{1,7})([0-9]{1,20})["']""")
+
+
+class Refused(Exception):
+    """Its arguments are a cause, for which `workbooks.py` has the words, and what those words quote."""
+
+
+def main(max_bytes: int) -> None:
+    _limit_memory(512 * 1024**2 + 8 * max_bytes)
+    answer: dict[str, object]
+    try:
+        answer = {"sheets": _sheets(_unpacked(sys.stdin.buffer.read(), max_bytes), max_bytes)}
+    except Refused as refusal:
+        answer = {"cause": refusal.args[0], "quoted": refusal.args[1]}
+    except MemoryError:
+        answer = {"cause": "memory", "quoted": ""}
+    except Exception as error:  # the readers of zip, deflate and XML each have errors of their own
+        answer = {"cause": "damaged", "quoted": str(error)}
+    sys.stdout.write(json.dumps(answer))
+
+
+def _limit_memory(most: int) -> None:
+    with suppress(ImportError, ValueError, OSError):  # not every system has these limits
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_AS, (most, most))
+
+
+def _unpacked(data: bytes, max_bytes: int) -> io.BytesIO:
+    """The archive without compression. No part is inflated beyond the size that it declares."""
+    plain = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(plain, "w") as copy:
+        if sum(part.file_size for part in archive.infolist()) > max_bytes:
+            raise Refused("size", "")
+        for part in archive.infolist():
+            with archive.open(part) as stream:
+                content = stream.read(part.file_size + 1)
+            if declared := _DECLARED_RANGE.search(content, 0, 10_000):
+                letters = enumerate(reversed(declared[1]))
+                _check_range(int(declared[2]), sum((letter - ord("A") + 1) * 26**place for place, letter in letters))
+            copy.writestr(part.filename, content)
+    plain.seek(0)
+    return plain
+
+
+def _check_range(rows: int, columns: int) -> None:
+    if rows * columns > MAX_CELLS:
+        raise Refused("range", f"{rows:,} rows by {columns:,} columns, over {MAX_CELLS:,} cells")
+
+
+def _sheets(archive: io.BytesIO, room: int) -> dict[str, str]:
+    workbook, texts = CalamineWorkbook.from_filelike(archive), {}
+    for sheet in workbook.sheets_metadata:
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
+            texts[sheet.name] = _csv(workbook.get_sheet_by_name(sheet.name), room)
+            room -= len(texts[sheet.name])
+    return texts
+
+
+def _csv(sheet: CalamineSheet, room: int) -> str:
+    """A line for each row from the first, so that a line's number is that of its row."""
+    if sheet.end is None:
+        return ""
+    _check_range(sheet.end[0] + 1, sheet.end[1] + 1)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=";", lineterminator="\n")
+    for row in sheet.to_python(skip_empty_area=False):
+        writer.writerow(() if row.count("") == len(row) else map(_cell, row))
+        if text.tell() > room:
+            raise Refused("size", "")
+    return text.getvalue()
+
+
+def _cell(value: object) -> str:
+    """A number gets no decimal mark: 1.125 is 1125E-3. It then reads the same however the text cells write theirs."""
+    if isinstance(value, float) and math.isfinite(value):
+        if value.is_integer():
+            return str(int(value))
+        sign, digits, exponent = Decimal(repr(value)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}E{exponent}"
+    return str(value).replace("\r", " ").replace("\n", " ").replace("\x00", "")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

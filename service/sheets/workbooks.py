@@ -1,0 +1,75 @@
+"""From an xlsx workbook to the text of the one sheet that has the wanted columns."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from goalfolio.core.base.errors import BodyTooLarge, Fault, InvalidInput
+from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.text import listed, printable
+from goalfolio.service.sheets.records import header_and_lines
+from goalfolio.service.sheets.schema import Column
+
+MAX_WORKBOOK_BYTES = 64 * 1024**2
+"""For a caller that has no setting `max_workbook_bytes`."""
+MAX_SHEETS = 50
+MAX_SECONDS = 60
+
+_PROGRAM = Path(__file__).with_name("workbook_process.py")
+_CAUSES = {
+    "damaged": "the workbook is damaged, or the archive is no xlsx ({}); save it again, or save it as CSV",
+    "range": "a sheet of the workbook has a range of {}; delete the unused rows and columns",
+    "memory": "the workbook declares a range of cells, or an amount of text, too large to read; save it as CSV",
+    "time": f"the workbook could not be read in {MAX_SECONDS} seconds; save it as CSV",
+    "sheets": f"the workbook has more than {MAX_SHEETS} sheets; send only the one with the holdings",
+    "several": "the sheets {} all have the columns; put the holdings on one, and hide or delete the others",
+}
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def workbook_text(data: bytes, columns: Sequence[Column], max_bytes: int) -> str:
+    """If no sheet has the columns, the first that is not empty, so that the error names what that one lacks."""
+    sheets = {name: text for name, text in _sheets(data, max_bytes).items() if text}
+    if len(sheets) > MAX_SHEETS:
+        raise _refusal("sheets")
+    fitting = [name for name, text in with_pauses(sheets.items()) if _has_header(text, columns)]
+    if len(fitting) > 1:
+        raise _refusal("several", listed([f'"{printable(name)}"' for name in fitting]))
+    return sheets[fitting[0]] if fitting else next(iter(sheets.values()), "")
+
+
+def _sheets(data: bytes, max_bytes: int) -> dict[str, str]:
+    command = [sys.executable, "-P", str(_PROGRAM), str(max_bytes)]
+    try:
+        run = subprocess.run(command, input=data, capture_output=True, timeout=MAX_SECONDS, check=False)
+    except subprocess.TimeoutExpired:
+        raise _refusal("time") from None
+    if b"memory allocation" in run.stderr or b"capacity overflow" in run.stderr:
+        raise _refusal("memory")
+    if b"panicked" in run.stderr:
+        raise _refusal("damaged", "its cells cannot be read")
+    if run.returncode:
+        raise RuntimeError(f"The reader of workbooks ended with {run.returncode}: {run.stderr[-500:]!r}")
+    answer = json.loads(run.stdout)
+    if answer.get("cause") == "size":
+        raise BodyTooLarge(f"Unpacked, the workbook is larger than the limit max_workbook_bytes ({max_bytes:,}).")
+    if "cause" in answer:
+        raise _refusal(answer["cause"], printable(answer["quoted"]))
+    return dict(answer["sheets"])
+
+
+def _has_header(text: str, columns: Sequence[Column]) -> bool:
+    try:
+        header_and_lines(text, columns, ignore_others=True)
+    except InvalidInput:
+        return False
+    return True
+
+
+def _refusal(cause: str, quoted: str = "") -> InvalidInput:
+    return InvalidInput(Fault(_CAUSES[cause].format(quoted), pointer=""))
