@@ -51,7 +51,7 @@ def _action(
         orders, after = _by_fund(manifest, [manifest.fund], held, [own])
         portfolio = manifest.portfolio if after else None
     terms = query.price, (query.lot or 1.0) if query.price else None, query.shares_held
-    stock = held[0].value if len(held) == 1 else math.fsum(each.value for each in held)
+    stock = held[0].value if len(held) == 1 else math.fsum([each.value for each in held])
     return Action(  # by position, since keywords would double the time that this call takes
         manifest.policy_version,
         Asked(
@@ -101,6 +101,8 @@ def _by_fund(
     """The orders, sales first, and the funds that are held afterwards. Each row is a `FundOrder`."""
     sales, buys, after = [], [], []
     for name, held, (order, fee, tax, value, basis, sells_all) in zip(names, funds, rows, strict=True):
+        if not (order or value):
+            continue
         shares = shares_traded(manifest, held, order, sells_all) if order else None
         if order > 0:
             buys.append(BrokerOrder(name, "buy", order, fee, tax, shares, False))

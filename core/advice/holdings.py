@@ -1,6 +1,7 @@
 """Checks what a question says that an account holds, against the funds of its plan."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from goalfolio.core.advice.schema import MAX_HOLDING, FundHolding, Query
@@ -23,6 +24,7 @@ class Held(NamedTuple):
 
 
 NOT_HELD = Held(0.0, None, None, None, None)
+_FIELDS = attrgetter("fund", *Held._fields)
 
 
 def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list[Held]:
@@ -44,7 +46,7 @@ def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list
             if getattr(query, name) is not None:
                 raise _refusal(name, "cannot go with holdings; give it for each of them")
         held = _by_fund(holdings, menu.funds if menu else [manifest.fund])
-    if menu:
+    if menu and (menu.gains_tax or any(menu.charges_per_share)):
         _check_enough(menu, held, holdings is not None, trades)
     return held
 
@@ -52,18 +54,18 @@ def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list
 def _by_fund(holdings: Sequence[FundHolding], funds: list[str]) -> list[Held]:
     held = [NOT_HELD] * len(funds)
     for each in holdings:
-        name, value, price = f'"{printable(each.fund)}"', each.value, each.price
-        if each.fund not in funds:
-            raise _refusal("holdings", no_such_fund(each.fund, funds))
-        if held[number := funds.index(each.fund)] is not NOT_HELD:
-            raise _refusal("holdings", f"{name} is given twice; give each fund once, with its sum")
-        if price is None and (each.lot is not None or (value is None and each.shares)):
-            raise _refusal("holdings", f"{name} needs its price, to turn shares into an amount")
-        if value is None and each.shares is None:
-            raise _refusal("holdings", f"{name} needs its value, or its shares and their price")
-        if value is None and (value := (each.shares or 0.0) * (price or 0.0)) > MAX_HOLDING:
-            raise _refusal("holdings", f"the shares of {name} must be worth at most {MAX_HOLDING:g}")
-        held[number] = Held(value or 0.0, each.shares, price, (each.lot or 1.0) if price else None, each.basis)
+        fund, value, shares, price, lot, basis = _FIELDS(each)
+        if fund not in funds:
+            raise _refusal("holdings", no_such_fund(fund, funds))
+        if held[number := funds.index(fund)] is not NOT_HELD:
+            raise _refusal_of(fund, "is given twice; give each fund once, with its sum")
+        if price is None and (lot is not None or (value is None and shares)):
+            raise _refusal_of(fund, "needs its price, to turn shares into an amount")
+        if value is None and shares is None:
+            raise _refusal_of(fund, "needs its value, or its shares and their price")
+        if value is None and (value := shares * (price or 0.0)) > MAX_HOLDING:
+            raise _refusal("holdings", f'the shares of "{printable(fund)}" must be worth at most {MAX_HOLDING:g}')
+        held[number] = Held(value or 0.0, shares, price, (lot or 1.0) if price else None, basis)
     return held
 
 
@@ -76,7 +78,7 @@ def _check_enough(menu: Menu, held: list[Held], is_list: bool, trades: bool) -> 
         else:
             continue
         if is_list:
-            raise _refusal("holdings", f'"{printable(name)}" needs its {field}, as {cause}')
+            raise _refusal_of(name, f"needs its {field}, as {cause}")
         raise _refusal(field, f"is required, as {cause.replace('its', 'a')}")
 
 
@@ -92,6 +94,10 @@ def overstated(manifest: Manifest, value: float, shares: float, price: float | N
     missing = value - shares * price if price else value if shares == 0 else 0.0
     rounding = 1e-12 * value if manifest.decimals is None else 0.51 / manifest.units
     return missing if missing > rounding else 0.0
+
+
+def _refusal_of(fund: str, detail: str) -> InvalidInput:
+    return _refusal("holdings", f'"{printable(fund)}" {detail}')
 
 
 def _refusal(parameter: str, detail: str) -> InvalidInput:

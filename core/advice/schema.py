@@ -56,7 +56,9 @@ def with_stock(sent: Any) -> Any:
             type="value_error", loc=("holdings",), input=None, ctx={"error": "cannot go with stock"}
         )
         raise ValidationError.from_exception_data("holdings", [fault])
-    return {name: value for name, value in sent.items() if name != "x1"} | {"stock": 0.0}
+    fields = sent | {"stock": 0.0}
+    fields.pop("x1", None)
+    return fields
 
 
 def stock_or_holdings(schema: dict[str, Any]) -> None:
