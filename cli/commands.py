@@ -67,7 +67,7 @@ def warm_up() -> None:
     from goalfolio.core.advice.advisor import warm_up_advice
     from goalfolio.core.warm_up import warm_up
 
-    print("Loading the kernels. The first time on a machine, this takes a minute or two.", file=sys.stderr)
+    print("Loading the kernels. The first time on a machine, this takes a few minutes.", file=sys.stderr)
     warm_up()
     warm_up_advice()
 

@@ -55,7 +55,7 @@ def _run_jobs(settings: Settings) -> None:
     from goalfolio.worker import consumer, embedded  # only the child process needs the solver
 
     log_to_stderr(settings)
-    log.info("loading the solver; the first time on a machine, it takes about a minute to compile")
+    log.info("loading the solver; the first time on a machine, it takes a few minutes to compile")
     if settings.broker_url:
         consumer.work(settings, settings.broker_url)
     else:
