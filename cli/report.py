@@ -23,16 +23,21 @@ def show(manifest: Manifest, warnings: Sequence[Notice], action: Action, project
 
 
 def _order(manifest: Manifest, action: Action) -> None:
-    money, asked, when = manifest.money, action.query, manifest.when(action.query.t)
-    shares = f" ({action.shares:,.10g} shares)" if action.shares else ""
-    shares += ", the whole holding," if action.sell_all else ""
-    order = f"{action.action.capitalize()} {money(action.amount)}{shares} {when}, for a fee of {money(action.fee)}."
-    say(f"Hold {when}." if action.action == "hold" else order, "bold")
+    money, asked = manifest.money, action.query
+    say(_headline(manifest, action), "bold")
     say(action.reason.detail)
     say()
+    if _has_funds(manifest) and action.orders:
+        _orders(manifest, action)
+        say()
     rows = [("Now", asked.cash, asked.stock), ("After", action.after.cash, action.after.stock)]
-    table(("", "Cash", "Stock"), [(name, money(cash), money(stock)) for name, cash, stock in rows], numbers=range(1, 3))
+    headings = "", "Cash", "Funds" if _has_funds(manifest) else "Stock"
+    table(headings, [(name, money(cash), money(stock)) for name, cash, stock in rows], numbers=range(1, 3))
     say()
+    if _has_funds(manifest) and action.after.stock:
+        mix = ", ".join(f"{each.fund} {percent(each.value / action.after.stock)}" for each in action.after.holdings)
+        say(f"Portfolio: {action.portfolio} ({mix})." if action.portfolio else f"Funds: {mix}.")
+        say()
     if action.funding:
         payments = [(each.goal, money(each.due), money(each.pay)) for each in action.funding]
         table(("Goal", "Due today", "Pay"), payments, numbers=range(1, 3))
@@ -40,11 +45,43 @@ def _order(manifest: Manifest, action: Action) -> None:
     _outlook(manifest, action)
 
 
+def _has_funds(manifest: Manifest) -> bool:
+    return manifest.menu is not None and len(manifest.menu.funds) > 1
+
+
+def _headline(manifest: Manifest, action: Action) -> str:
+    money, when, count = manifest.money, manifest.when(action.query.t), len(action.orders)
+    tax = f" and {money(action.tax)} of tax" if action.tax else ""
+    if action.action == "hold":
+        return f"Hold {when}."
+    if _has_funds(manifest):
+        return f"Place {count} order{'s' * (count > 1)} {when}, for {money(action.fee)} of fees{tax}."
+    shares = f" ({action.shares:,.10g} shares)" if action.shares else ""
+    shares += ", the whole holding," if action.sell_all else ""
+    return f"{action.action.capitalize()} {money(action.amount)}{shares} {when}, for a fee of {money(action.fee)}{tax}."
+
+
+def _orders(manifest: Manifest, action: Action) -> None:
+    orders, money = action.orders, manifest.money
+    columns = {
+        "Order": ["Sell all" if each.sell_all else each.action.capitalize() for each in orders],
+        "Fund": [each.fund for each in orders],
+        "Amount": [money(each.amount) for each in orders],
+        "Shares": [f"{each.shares:,.10g}" if each.shares else "" for each in orders],
+        "Fee": [money(each.fee) for each in orders],
+        "Tax": [money(each.tax) if each.tax else "" for each in orders],
+    }
+    shown = {heading: cells for heading, cells in columns.items() if any(cells)}
+    table(list(shown), zip(*shown.values(), strict=True), numbers=range(2, len(shown)))
+
+
 def _outlook(manifest: Manifest, action: Action) -> None:
     money = manifest.money
-    if action.next_goal or (action.next_review and action.hold_range.max_stock):
+    has_range = action.next_goal or (action.next_review and action.hold_range.max_stock)
+    if has_range and (action.portfolio or not _has_funds(manifest)):
         least, most = money(action.hold_range.min_stock), money(action.hold_range.max_stock)
-        say(f"At this wealth, stock from {least} to {most} needs no order.")
+        held = f"{least} to {most} in this portfolio" if _has_funds(manifest) else f"stock from {least} to {most}"
+        say(f"At this wealth, {held} needs no order.")
     if action.protected:
         say(f"Protected: {listed(action.protected)}.")
     if action.next_review:
@@ -84,9 +121,15 @@ def _remedies(manifest: Manifest, projection: Projection) -> None:
 def _comparisons(manifest: Manifest, projection: Projection) -> None:
     strategies: dict[str, Performance] = {"The advice": projection}
     strategies |= {STRATEGY_NAMES[each.strategy]: each for each in projection.comparisons}
+    costs = {
+        "Fees": [its.fees for its in strategies.values()],
+        "Advisory fees": [its.advisory_fees for its in strategies.values()],
+        "Tax on gains": [its.taxes for its in strategies.values()],
+    }
+    shown = {heading: sums for heading, sums in costs.items() if heading == "Fees" or any(sums)}
     rows = [
-        (name, manifest.money(its.weighted_shortfall), f"{its.trades:,.1f}", manifest.money(its.fees))
-        for name, its in strategies.items()
+        (name, manifest.money(its.weighted_shortfall), f"{its.trades:,.1f}", *map(manifest.money, sums))
+        for (name, its), *sums in zip(strategies.items(), *shown.values(), strict=True)
     ]
     say()
-    table(("Strategy", "Weighted shortfall", "Orders", "Fees"), rows, numbers=range(1, 4))
+    table(("Strategy", "Weighted shortfall", "Orders", *shown), rows, numbers=range(1, len(shown) + 3))

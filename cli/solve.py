@@ -1,6 +1,7 @@
 """`goalfolio solve`."""
 
 import datetime as dt
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
@@ -10,7 +11,7 @@ import orjson
 from goalfolio.cli import files, report, terminal
 from goalfolio.cli.plan_file import read_plan_file
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Moment, Query
+from goalfolio.core.advice.schema import HoldingsQuery, Moment
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.progress import Progress
@@ -26,8 +27,16 @@ _IMAGE_FORMATS: dict[str, ImageFormat] = {".png": "png", ".svg": "svg"}
 
 def solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: Path | None, *, as_json: bool) -> None:
     """`asked` is the query, and `odds` what a scenario adds to it."""
+    try:
+        _solve(path, asked, odds, plot, as_json=as_json)
+    except InvalidInput as error:  # each of the holdings is a flag --holding
+        faults = (replace(each, parameter="holding") if each.parameter == "holdings" else each for each in error.faults)
+        raise InvalidInput(*faults) from None
+
+
+def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: Path | None, *, as_json: bool) -> None:
     plan, timed = read_plan_file(path), bool(asked.keys() & {"t", "date"})
-    query = validated(Query, asked if timed else asked | {"t": 0}, parameters=True)
+    query = validated(HoldingsQuery, asked if timed else asked | {"t": 0}, parameters=True)
     scenario = None if odds is None else _scenario(query, odds)
     _check_plot(plot)
     with terminal.progress_bar() as start:
@@ -48,8 +57,9 @@ def solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: 
         terminal.remark(f"This is for the plan's start, {first_day}. For today's advice, add --date today.")
 
 
-def _scenario(query: Query, odds: dict[str, Any]) -> Scenario:
-    portfolio = query.model_dump(include=set(Scenario.model_fields), exclude_none=True)
+def _scenario(query: HoldingsQuery, odds: dict[str, Any]) -> Scenario:
+    fields = set(Scenario.model_fields) - ({"stock"} if query.holdings else set())
+    portfolio = query.model_dump(include=fields, exclude_none=True)
     portfolio["cash"] -= query.withdraw or 0.0
     return validated(Scenario, portfolio | odds, parameters=True)
 

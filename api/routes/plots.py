@@ -44,7 +44,10 @@ router = APIRouter(
     ),
 )
 async def plot_plan(request: Request, plan: PlanRef) -> Response:
-    """The trading `regions`, the `allocation` or the `value` at a moment; or `funding` on the next due date."""
+    """The trading `regions`, the `allocation` or the `value` at a moment; or `funding` on the next due date.
+
+    `portfolios` shows where cash is invested, by time and wealth, from the moment to the last goal.
+    """
     name, image_format = _file_name(request, PlanPlot)
     query = read_query(request, PlotQuery)
 

@@ -36,8 +36,8 @@ def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list
         ]
         if menu is None:
             return held
-        if len(menu.funds) > 1 and (query.stock or query.price):
-            raise _refusal("holdings", "is required in place of stock and price, as the plan has several funds")
+        if len(menu.funds) > 1 and any(held[0]):
+            raise _refusal("holdings", "is required, as the plan has several funds; stock stands for only one")
         held += [NOT_HELD] * (len(menu.funds) - 1)
     else:
         for name in ("price", "lot", "shares_held", "basis"):

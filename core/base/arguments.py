@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Required, TypedDict
 
 Review = Literal["day", "week", "month", "quarter", "year"]
-PlanPlot = Literal["regions", "allocation", "funding", "value"]
+PlanPlot = Literal["regions", "allocation", "funding", "value", "portfolios"]
 ProjectionPlot = Literal["wealth", "goals"]
 ImageFormat = Literal["png", "svg"]
 Priority = Literal["normal", "low"]

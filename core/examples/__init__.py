@@ -36,5 +36,6 @@ EXAMPLES = {
         Example("couple", "With reviews: a couple protects a wedding and a home", cash=32_000, stock=10_000),
         Example("saver", "With reviews: a saver follows a glide path for 20 years", cash=25_000, stock=10_000),
         Example("pensioner", "With reviews: a retiree's income has a minimum", cash=450_000, stock=300_000),
+        Example("funds", "With reviews: four model portfolios in a taxed account", cash=60_000, stock=0),
     )
 }

@@ -68,13 +68,13 @@ def _correlation_faults(plan: Plan, names: Sequence[str]) -> Iterator[Fault]:
         yield Fault(f"must have {count} rows of {count} numbers, one for each fund", pointer)
         return
     matrix = np.array(rows)
-    for i in np.flatnonzero(abs(matrix.diagonal() - 1) > _ROUNDING).tolist():
+    for i in (wrong_diagonal := np.flatnonzero(abs(matrix.diagonal() - 1) > _ROUNDING).tolist()):
         yield Fault("must be 1, as it is a fund's correlation with itself", f"{pointer}/{i}/{i}")
     for i, j in np.argwhere(np.tril(abs(matrix - matrix.T) > _ROUNDING)).tolist():
         yield Fault(
             f"must equal {pointer}/{j}/{i}, which is {matrix[j, i]:g}: the matrix is symmetric", f"{pointer}/{i}/{j}"
         )
-    if np.allclose(matrix, matrix.T, 0, _ROUNDING) and not _is_possible(matrix):
+    if not wrong_diagonal and np.allclose(matrix, matrix.T, 0, _ROUNDING) and not _is_possible(matrix):
         clashing = list(range(count))
         for fund in range(count):  # leave out each fund that the contradiction does not need
             fewer = [other for other in clashing if other != fund]
@@ -82,7 +82,7 @@ def _correlation_faults(plan: Plan, names: Sequence[str]) -> Iterator[Fault]:
         entries = [f"{pointer}/{i}/{j}" for i in clashing for j in clashing if i < j]
         funds = listed([printable(names[fund]) for fund in clashing])
         detail = f"is not positive semi-definite: no market has these correlations among {funds}"
-        yield Fault(f"{detail} ({listed(entries or [pointer], 6)})", pointer)
+        yield Fault(f"{detail} ({listed(entries, 6)})", pointer)
 
 
 def _is_possible(matrix: Floats) -> bool:

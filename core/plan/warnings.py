@@ -33,10 +33,12 @@ def warnings_for(plan: Plan, problem: Problem, deposits: Sequence[Series]) -> It
 
 
 def _weak_stock(problem: Problem) -> Iterator[Notice]:
-    if problem.menu is None and problem.market.mu <= problem.market.r:
+    """Of several funds the best counts, since a weak one may be there to calm a portfolio."""
+    mu = float(problem.menu.mu.max()) if problem.menu else problem.market.mu
+    if mu <= problem.market.r:
         yield Notice(
             "stock_earns_less_than_cash",
-            f"Stock is expected to earn no more than cash (mu = {problem.market.mu:.4g}, r = {problem.market.r:.4g}), "
+            f"Stock is expected to earn no more than cash (mu = {mu:.4g}, r = {problem.market.r:.4g}), "
             "so it would be bought only as a gamble on goals that cash cannot reach.",
         )
 
@@ -95,12 +97,12 @@ def _ignored_deposits(deposits: Sequence[Series], horizon: float) -> Iterator[No
 
 
 def _high_fee_rates(plan: Plan) -> Iterator[Notice]:
-    for pointer, term in (each for terms in plan.price_lists for each in terms.items()):
-        if term.rate > _HIGH_FEE_RATE:
+    rates = [(f"{at}/rate", term.rate, "an order") for terms in plan.price_lists for at, term in terms.items()]
+    for pointer, rate, base in (*rates, ("/advisory_fee", plan.advisory_fee, "all wealth a year")):
+        if rate > _HIGH_FEE_RATE:
             yield Notice(
                 "high_fee_rate",
-                f"{pointer}/rate charges {100 * term.rate:g}% of an order. "
-                f"If {term.rate:g}% was meant, write {term.rate / 100:g}.",
+                f"{pointer} charges {100 * rate:g}% of {base}. If {rate:g}% was meant, write {rate / 100:g}.",
             )
             return
 

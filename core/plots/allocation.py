@@ -30,6 +30,6 @@ def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
         entries.append((axes.plot(samples.x, least * left, ":", color=style.INK, linewidth=1.2)[0], "Least share"))
     axes.set(xlim=(0, span), ylim=(-0.02, 1.02))
     style.money_axis(axes.xaxis, "Wealth", snapshot.manifest)
-    style.percent_axis(axes.yaxis, "Share in stock")
-    style.title(panel, f"How much to keep in stock {style.moment(snapshot)}")
+    style.percent_axis(axes.yaxis, f"Share in {style.stock(snapshot.manifest)}")
+    style.title(panel, f"How much to keep in {style.stock(snapshot.manifest)} {style.moment(snapshot)}")
     style.legend(panel, entries)

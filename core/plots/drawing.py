@@ -14,11 +14,12 @@ from matplotlib.image import imsave
 
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.advice.timing import locate
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import NotFound
 from goalfolio.core.base.pauses import pause
-from goalfolio.core.plots import allocation, funding, goals, regions, value, wealth
+from goalfolio.core.plots import allocation, funding, goals, portfolios, regions, value, wealth
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.plots.style import PIXELS_PER_INCH, Panel
 from goalfolio.core.projection.results import Projection
@@ -26,7 +27,13 @@ from goalfolio.core.solution.manifest import Manifest
 
 Draw = TypeVar("Draw", bound=Callable[..., None])
 
-_OF_A_PLAN = {"regions": regions.draw, "allocation": allocation.draw, "funding": funding.draw, "value": value.draw}
+_OF_A_PLAN: dict[str, Callable[[Panel, Advisor, Moment], None]] = {
+    "regions": lambda panel, advisor, moment: regions.draw(panel, advisor.snapshot(moment)),
+    "allocation": lambda panel, advisor, moment: allocation.draw(panel, advisor.snapshot(moment)),
+    "funding": lambda panel, advisor, moment: funding.draw(panel, _next_payday(advisor, moment)),
+    "value": lambda panel, advisor, moment: value.draw(panel, advisor.snapshot(moment)),
+    "portfolios": portfolios.draw,
+}
 _OF_A_PROJECTION = {"wealth": wealth.draw, "goals": goals.draw}
 _PAINTING = threading.Lock()
 """Matplotlib's settings and its cache of fonts belong to the whole process."""
@@ -46,9 +53,11 @@ def plot_projection(name: ProjectionPlot, manifest: Manifest, projection: Projec
 
 def plot_overview(advisor: Advisor, moment: Moment, projection: Projection | None) -> Figure:
     """Every picture on one sheet."""
-    rows = 3 if projection else 2
+    rows = 4 if projection else 3
     figure = new_figure(1280, 500 * rows)
-    panels = figure.subfigures(rows, 2, squeeze=False, wspace=0.05, hspace=0.05).flat
+    places = figure.add_gridspec(rows, 2, wspace=0.05, hspace=0.05)
+    halves = [places[row, column] for row in range(rows) if row != 2 for column in range(2)]
+    panels = map(figure.add_subfigure, [*halves[:4], places[2, :], *halves[4:]])  # time takes a whole row
     for name in get_args(PlanPlot):
         draw_plan(next(panels), name, advisor, moment)
     if projection:
@@ -62,8 +71,7 @@ def new_figure(width: int, height: int) -> Figure:
 
 
 def draw_plan(panel: Panel, name: PlanPlot, advisor: Advisor, moment: Moment) -> None:
-    draw = _named(name, _OF_A_PLAN)
-    draw(panel, advisor.snapshot(_next_payday(advisor.manifest, moment) if name == "funding" else moment))
+    _named(name, _OF_A_PLAN)(panel, advisor, moment)
 
 
 def draw_projection(panel: Panel, name: ProjectionPlot, manifest: Manifest, projection: Projection) -> None:
@@ -101,7 +109,7 @@ def _named(name: str, pictures: Mapping[str, Draw]) -> Draw:
     return pictures[name]
 
 
-def _next_payday(manifest: Manifest, moment: Moment) -> Moment:
+def _next_payday(advisor: Advisor, moment: Moment) -> PolicySnapshot:
     """The first due date whose goals are not yet paid, or else the last."""
-    timing = locate(manifest, moment)
-    return Moment(t=manifest.due_times[min(timing.next_day - timing.paying, len(manifest.due_times) - 1)], funded=False)
+    timing, due_times = locate(advisor.manifest, moment), advisor.manifest.due_times
+    return advisor.snapshot(Moment(t=due_times[min(timing.next_day - timing.paying, len(due_times) - 1)], funded=False))

@@ -32,7 +32,9 @@ def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
         if minimum:
             level = axes.axhline(minimum / due, color=colour, linestyle=(0, (1, 3)), linewidth=1.2)
             entries.append((level, f"Its minimum: {snapshot.manifest.money(minimum)}"))
-    entries.append((Patch(facecolor=style.GREY, alpha=0.25), "Range over the share in stock"))
+    entries.append(
+        (Patch(facecolor=style.GREY, alpha=0.25), f"Range over the share in {style.stock(snapshot.manifest)}")
+    )
     axes.set(xlim=(0, span), ylim=(-0.02, 1.02))
     style.money_axis(axes.xaxis, "Wealth", snapshot.manifest)
     style.percent_axis(axes.yaxis, "Share of the goal that is paid")

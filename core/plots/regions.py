@@ -39,7 +39,7 @@ def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
         _mark_safe_level(axes, snapshot)
     axes.set(xlim=(0, span), ylim=(0, span))
     style.money_axis(axes.xaxis, "Cash", snapshot.manifest)
-    style.money_axis(axes.yaxis, "Stock", snapshot.manifest)
+    style.stock_axis(axes.yaxis, snapshot.manifest)
     style.title(panel, f"What to do {style.moment(snapshot)}")
     style.legend(panel, entries)
 

@@ -39,6 +39,21 @@ def moment(snapshot: PolicySnapshot) -> str:
     return snapshot.manifest.when(timing.t) + payments
 
 
+def has_choice(manifest: Manifest) -> bool:
+    """Whether the plan has several portfolios."""
+    return manifest.menu is not None and len(manifest.menu.portfolios) > 1
+
+
+def stock(manifest: Manifest) -> str:
+    """The word for what is not cash. Several funds may well include bonds."""
+    return "funds" if manifest.menu and len(manifest.menu.funds) > 1 else "stock"
+
+
+def stock_axis(axis: Axis, manifest: Manifest) -> None:
+    after_tax = " after tax" if manifest.menu and manifest.menu.gains_tax else ""
+    money_axis(axis, stock(manifest).capitalize() + after_tax, manifest)
+
+
 def width(panel: Panel) -> float:
     """In CSS pixels."""
     return float(panel.bbox.width / panel.dpi * PIXELS_PER_INCH)

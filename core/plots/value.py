@@ -9,6 +9,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.plots import style
+from goalfolio.core.plots.samples import slices
 
 POINTS = 151
 
@@ -16,7 +17,7 @@ POINTS = 151
 def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
     axis = np.linspace(0.0, snapshot.span, POINTS)
     cash, stock = np.meshgrid(axis, axis)
-    values = snapshot.values(cash.ravel(), stock.ravel()).reshape(cash.shape)
+    values = np.concatenate([snapshot.values(*part) for part in slices(snapshot, cash, stock)]).reshape(cash.shape)
     levels = _levels(values.max() or snapshot.manifest.worst_shortfall, rising=bool(snapshot.manifest.review))
     axes = style.tidy(panel.subplots(), grid=False)
     surface = axes.contourf(
@@ -29,7 +30,7 @@ def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
     scale.ax.yaxis.set_major_locator(FixedLocator(levels[::2]))
     axes.set_aspect("equal")
     style.money_axis(axes.xaxis, "Cash", snapshot.manifest)
-    style.money_axis(axes.yaxis, "Stock", snapshot.manifest)
+    style.stock_axis(axes.yaxis, snapshot.manifest)
     style.title(panel, f"The shortfall to expect {style.moment(snapshot)}")
 
 

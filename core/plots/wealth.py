@@ -1,16 +1,14 @@
 """The fan of wealth over time, above a line for each goal."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 
-from goalfolio.core.base.compiled import Floats
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.plots import style
+from goalfolio.core.plots.times import positions, time_axis
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.solution.manifest import Manifest
 
@@ -27,17 +25,17 @@ class _Row(NamedTuple):
 def draw(panel: style.Panel, manifest: Manifest, projection: Projection) -> None:
     rows, wealth = _rows(manifest, projection), projection.wealth
     fan, goals = panel.subplots(2, sharex=True, height_ratios=[1, 0.03 + 0.13 * len(rows)])
-    x = _positions(manifest, (point.t for point in wealth))
+    x = positions(manifest, (point.t for point in wealth))
     p5, p25, p50, p75, p95 = np.array([(each.p5, each.p25, each.p50, each.p75, each.p95) for each in wealth]).T
     outer = fan.fill_between(x, p5, p95, color=style.SKY, alpha=0.3, linewidth=0)
     inner = fan.fill_between(x, p25, p75, color=style.BLUE, alpha=0.4, linewidth=0)
     [median] = fan.plot(x, p50, color=style.INK, linewidth=1.6, marker="o" if len(x) == 1 else "")
     for row in rows:
-        for position in _positions(manifest, {row.times[0], row.times[-1]}):
+        for position in positions(manifest, {row.times[0], row.times[-1]}):
             fan.axvline(position, color=style.RED, linestyle=":", linewidth=1)
     style.tidy(fan).set_ylim(bottom=0)
     style.money_axis(fan.yaxis, "Wealth", manifest)
-    _time_axis(goals, manifest, x)
+    time_axis(goals, manifest, x)
     _mark_goals(goals, manifest, rows)
     style.title(panel, "Wealth, if the advice is followed")
     style.legend(panel, [(median, "Median"), (inner, "Middle 50%"), (outer, "Middle 90%")])
@@ -64,7 +62,7 @@ def _rows(manifest: Manifest, projection: Projection) -> list[_Row]:
 def _mark_goals(axes: Axes, manifest: Manifest, rows: list[_Row]) -> None:
     (left, right), pixels = axes.get_xlim(), style.width(axes.figure) - 80
     for number, row in enumerate(rows):
-        x = _positions(manifest, row.times)
+        x = positions(manifest, row.times)
         axes.plot(x, np.full(len(x), number), "D", color=style.RED, markersize=5 if len(x) <= 30 else 2)
         text = f"{row.name}: {style.short(float(f'{row.total:.3g}'))}"
         if len(x) > 1 and pixels > 500:
@@ -76,24 +74,3 @@ def _mark_goals(axes: Axes, manifest: Manifest, rows: list[_Row]) -> None:
         )
     style.tidy(axes, grid=False).set(ylim=(len(rows) - 0.6, -0.8), yticks=[])
     axes.spines["left"].set_visible(False)
-
-
-def _positions(manifest: Manifest, times: Iterable[float]) -> Floats:
-    years = np.fromiter(times, float)
-    return years * DAYS_PER_YEAR + float(dates.date2num(manifest.start)) if _has_dates(manifest) else years
-
-
-def _has_dates(manifest: Manifest) -> bool:
-    """Matplotlib's ticks would run off the ends of the calendar."""
-    return manifest.start is not None and 1000 < manifest.start.year < 9000
-
-
-def _time_axis(axes: Axes, manifest: Manifest, x: Floats) -> None:
-    margin = max(0.02 * (x[-1] - x[0]), 2 if _has_dates(manifest) else 0.005)
-    axes.set_xlim(x[0] - margin, x[-1] + margin)
-    if not _has_dates(manifest):
-        axes.set_xlabel("Years from the start")
-        return
-    locator = dates.AutoDateLocator(minticks=3, maxticks=max(6, int(style.width(axes.figure) / 80)))
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))

@@ -1,0 +1,69 @@
+"""The flags by which `goalfolio solve` is told what an account holds."""
+
+import re
+from typing import Annotated, Any
+
+from typer import BadParameter, Option
+
+from goalfolio.core.base.errors import InvalidInput
+
+_FORM = "FUND=VALUE, with any of ,shares=N ,price=P ,lot=N and ,basis=B after it"
+_LAST_DETAIL = re.compile(r"(.*),\s*(shares|price|lot|basis)\s*=([^=]*)", re.DOTALL)
+
+Stock = Annotated[
+    float | None, Option("--stock", "--x1", metavar="AMOUNT", help="The market value of the fund held. Or --holding.")
+]
+Basis = Annotated[float | None, Option(metavar="AMOUNT", help="What the stock cost. A tax on gains needs it.")]
+Holdings = Annotated[
+    list[str] | None,
+    Option(
+        "--holding",
+        metavar="FUND=VALUE",
+        help="One fund that is held, in place of --stock; repeat it for each. "
+        "Details follow after commas: US=9000,shares=75,price=120,basis=7000.",
+    ),
+]
+
+
+def holdings_of(stock: float | None, flags: list[str] | None) -> dict[str, Any]:
+    """The part of a question that the flags --holding make."""
+    if stock is None and not flags:
+        raise BadParameter("is required, or else --holding for each fund; 0 if nothing is held", param_hint="--stock")
+    if stock is not None and flags:
+        raise BadParameter("cannot go with --stock", param_hint="--holding")
+    return {"holdings": [_checked(flag) for flag in flags]} if flags else {}
+
+
+def _checked(flag: str) -> object:
+    from goalfolio.core.advice.schema import FundHolding  # the other commands start faster without it
+    from goalfolio.core.base.validation import validated
+
+    try:
+        return validated(FundHolding, _holding(flag), parameters=True)
+    except InvalidInput as error:
+        raise _refusal(flag, f"has a wrong {error.faults[0]}") from None
+
+
+def _holding(flag: str) -> dict[str, str | float]:
+    """It is read from the end, so that a fund's name may hold commas and equals signs."""
+    numbers, rest = {}, flag
+    while detail := _LAST_DETAIL.fullmatch(rest):
+        rest, name, text = detail.groups()
+        if name in numbers:
+            raise _refusal(flag, f"gives {name} twice")
+        numbers[name] = _number(flag, text)
+    fund, equals, value = rest.rpartition("=")
+    if re.search(r"=[\d. ]+,", fund) or not (fund if equals else "shares" in numbers):
+        raise _refusal(flag, f"must be {_FORM}")
+    return {"fund": fund.strip(), "value": _number(flag, value), **numbers} if equals else {"fund": rest, **numbers}
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise _refusal(flag, f"has {text!r} for a number; write it like 12000.50") from None
+
+
+def _refusal(flag: str, detail: str) -> BadParameter:
+    return BadParameter(f"{flag!r} {detail}", param_hint="--holding")
