@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Context, Option, Typer
 
+from goalfolio.cli import holding_flags
 from goalfolio.core.base.arguments import DEFAULT_URL, DateOrder, DecimalMark, OtherColumns, Review
 from goalfolio.core.examples import EXAMPLES
 
@@ -42,7 +43,9 @@ def solve(
     context: Context,
     plan: Annotated[Path, Argument(help="A file of JSON or YAML, or - for standard input.")],
     cash: Annotated[float, Option("--cash", "--x0", metavar="AMOUNT", help="The cash held.")],
-    stock: Annotated[float, Option("--stock", "--x1", metavar="AMOUNT", help="The market value of the fund held.")],
+    stock: holding_flags.Stock = None,
+    holding: holding_flags.Holdings = None,
+    basis: holding_flags.Basis = None,
     t: Time = None,
     date: Date = None,
     funded: Funded = None,
@@ -87,6 +90,7 @@ def solve(
     query = _given(
         context, "t", "date", "funded", "cash", "stock", "price", "lot", "shares_held", "withdraw", "price_buffer"
     )
+    query |= _given(context, "basis") | holding_flags.holdings_of(stock, holding)
     scenario = _given(context, "paths", "seed", "review", "target_probability", "tolerance") if odds else None
     solve(plan, query, scenario, plot, as_json=as_json)
 
