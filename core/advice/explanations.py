@@ -71,6 +71,8 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
             suits = (
                 f"it suits {listed(snapshot.later_goals)} best" if snapshot.later_goals else "it is still on the menu"
             )
+            if snapshot.later_goals and snapshot.menu_has_shrunk:
+                suits = f"some portfolios have left the menu, and of the rest {suits}"
             return Notice("switch_portfolio", f"Changes the portfolio, to hold {share}: {suits}.")
         case reasons.REBALANCE:
             return Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")

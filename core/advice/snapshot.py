@@ -24,6 +24,8 @@ class PolicySnapshot(ABC):
     next_review: NextReview | None = None
     protected_goals: Sequence[str] = ()
     """Those that are still open, in the order in which they become protected."""
+    menu_has_shrunk = False
+    """Whether a portfolio has passed its `until`."""
 
     def __init__(self, solution: StoredSolution, timing: Timing) -> None:
         self.manifest, self.timing = solution.manifest, timing

@@ -1,16 +1,13 @@
 """The decisions of one moment over a mesh of portfolios, by the code that serves actions."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from goalfolio.core.advice.grid import PORTFOLIOS_AT_ONCE
+from goalfolio.core.advice.grid import decide_in_slices
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.base.compiled import Floats
-from goalfolio.core.base.pauses import with_pauses
-from goalfolio.core.model.accounts import plain_accounts
 
 
 @dataclass(frozen=True)
@@ -39,20 +36,10 @@ class Samples:
     @classmethod
     def _decide(cls, snapshot: PolicySnapshot, x: Floats, cash: Floats, stock: Floats) -> Self:
         rounded = snapshot.manifest.rounded
-        decisions = np.concatenate(
-            [snapshot.decide(plain_accounts(*part)) for part in slices(snapshot, rounded(cash), rounded(stock))]
-        )
+        decisions = decide_in_slices(snapshot, rounded(cash), rounded(stock))
         order, paid = (decisions[column].reshape(cash.shape) for column in ("order", "paid"))
         trades = decisions[(decisions["order"] != 0) & ((cash + stock).ravel() <= snapshot.span)]
         return cls(x, order, paid, trades["cash"] + trades["paid"], trades["stock"])
-
-
-def slices(snapshot: PolicySnapshot, cash: Floats, stock: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """The holdings in parts, with a pause before each. A point costs as much again for each portfolio on a menu."""
-    menu = snapshot.manifest.menu
-    size = PORTFOLIOS_AT_ONCE // (len(menu.portfolios) if menu else 1)
-    for start in with_pauses(range(0, cash.size, size)):
-        yield cash.ravel()[start : start + size], stock.ravel()[start : start + size]
 
 
 def distinct(x: Floats, y: Floats, width: float, height: float) -> tuple[Floats, Floats]:

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
+from goalfolio.core.advice.grid import values_in_slices
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.plots import style
-from goalfolio.core.plots.samples import slices
 
 POINTS = 151
 
@@ -17,7 +17,7 @@ POINTS = 151
 def draw(panel: style.Panel, snapshot: PolicySnapshot) -> None:
     axis = np.linspace(0.0, snapshot.span, POINTS)
     cash, stock = np.meshgrid(axis, axis)
-    values = np.concatenate([snapshot.values(*part) for part in slices(snapshot, cash, stock)]).reshape(cash.shape)
+    values = values_in_slices(snapshot, cash, stock).reshape(cash.shape)
     levels = _levels(values.max() or snapshot.manifest.worst_shortfall, rising=bool(snapshot.manifest.review))
     axes = style.tidy(panel.subplots(), grid=False)
     surface = axes.contourf(

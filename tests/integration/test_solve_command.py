@@ -28,7 +28,7 @@ def test_programs_get_json_alone_and_no_file_is_left(solve, tmp_path):
     run = solve(*HOLDINGS, *QUICK, "--t", "0.9", "--json")
     answer = json.loads(run.stdout)
     assert (run.returncode, run.stderr) == (0, "")
-    assert answer["action"]["after"] == pytest.approx({"cash": 3, "stock": 3.98})
+    assert [answer["action"]["after"][part] for part in ("cash", "stock")] == pytest.approx([3, 3.98])
     assert (answer["summary"]["worst_shortfall"], answer["projection"]["paths"]) == (4.2, 200)
     assert [path.name for path in tmp_path.iterdir()] == ["plan.json"]
 
@@ -51,10 +51,12 @@ def test_a_name_is_neither_markup_nor_an_escape_and_an_old_start_is_pointed_out(
 
 def test_plots_go_on_one_sheet_or_into_a_folder(solve, tmp_path):
     assert solve(*HOLDINGS, "--no-odds", "--plot", "sheet.PNG").returncode == 0
-    assert Image.open(tmp_path / "sheet.PNG").size == (2560, 2000)
+    assert Image.open(tmp_path / "sheet.PNG").size == (2560, 3000)
     assert solve(*HOLDINGS, *QUICK, "--plot", "plots").returncode == 0
     names = {path.name for path in (tmp_path / "plots").iterdir()}
-    assert names == {f"{name}.png" for name in ("regions", "allocation", "funding", "value", "wealth", "goals")}
+    assert names == {
+        f"{name}.png" for name in ("regions", "allocation", "funding", "value", "portfolios", "wealth", "goals")
+    }
 
 
 def test_a_terminal_sees_progress_while_the_output_stays_clean(tmp_path):

@@ -71,6 +71,7 @@ class FundsSnapshot(ReviewedSnapshot):
         manifest, rules = self.manifest, self._stances[0].rules
         assert manifest.menu
         allowed, years_left = manifest.allowed_at(timing.t), max(manifest.due_times[-1] - timing.t, 0.0)
+        self.menu_has_shrunk = not allowed.all()
         if not allowed.any():  # which can only be after the last goal
             self.broker, rules = self.broker._replace(share=0.0, cap=0.0), rules._replace(min_share=0.0)
             allowed[0] = True
