@@ -31,7 +31,7 @@ TRACE = 0.02
 """Shares in stock between 0 and this are left out of the estimate. Within a fee of a level, V jumps as soon as there is
 any stock to sell, and no two grids would ever agree there."""
 FRAMES_PER_REVIEW = 6
-"""V needs only the frames at reviews. With more frames than this for each, the others wait until the grid is settled."""
+"""V needs only the frames at reviews. With more than this for each, the others wait until the grid is settled."""
 
 
 def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progress) -> Solved:
