@@ -33,23 +33,32 @@ class Account:
 
 def to_row(account: Account, layout: HoldingsLayout, funds_of: Callable[[str | None], Collection[str]]) -> Row:
     rows, faults, by_fund = [*account.holdings, *account.cash], account.faults, defaultdict(list)
+    values = _agreed(rows, _OF_THE_ACCOUNT, faults)
+    funds = funds_of(values.get("plan_id"))
     for row in account.holdings:
         faults += (_on_line(row, fault) for fault in row.faults)
         if "fund" in row.values:
-            by_fund[row.values["fund"]].append(row)
+            by_fund[plan_name(row.values["fund"], funds) or row.values["fund"]].append(row)
         elif not row.faults:
             faults.append(Fault(f"line {row.line} has an amount, but names no fund"))
-    values = _agreed(rows, _OF_THE_ACCOUNT, faults)
     cash = _cash(account, values.get("cash"), layout)
-    if (cash is None or len(by_fund) > MAX_FUNDS) and (funds := list(funds_of(values.get("plan_id")))):
+    if (cash is None or len(by_fund) > MAX_FUNDS) and funds:
         unknown = [name for name in by_fund if name not in funds][:MAX_ROW_FAULTS]
-        faults += (Fault(no_such_fund(name, funds), parameter="holdings") for name in unknown)
+        faults += (Fault(no_such_fund(name, list(funds)), parameter="holdings") for name in unknown)
     if cash is None:
         ways = "name its rows in ", Mention("cash_funds"), ", or give the amount in ", Mention("cash")
         faults.append(fault_mentioning("is not in the file; ", *ways, parameter="cash"))
     values |= {"id": account.id, "cash": cash, "holdings": [_holding(*each, faults) for each in by_fund.items()]}
     currencies = tuple(dict.fromkeys(sign for row in rows for sign in row.currencies))
     return Row(account.line, values, tuple(faults[:MAX_ROW_FAULTS]), currencies)
+
+
+def plan_name(name: str, funds: Collection[str]) -> str | None:
+    """The plan's fund of this name, or the only one that differs from it just in letter case."""
+    if name in funds:
+        return name
+    alike = [fund for fund in funds if fund.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else None
 
 
 def _cash(account: Account, in_column: float | None, layout: HoldingsLayout) -> float | None:

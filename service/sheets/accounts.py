@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.pauses import with_pauses
-from goalfolio.service.sheets.account_query import Account, to_row
+from goalfolio.service.sheets.account_query import Account, plan_name, to_row
 from goalfolio.service.sheets.currencies import is_currency
 from goalfolio.service.sheets.holdings import HoldingsLayout
 from goalfolio.service.sheets.positions import Line, Positions, is_figure
@@ -98,11 +98,12 @@ class _Sorter:
         account = self.accounts.get(self._id(line)) or self._last
         plan_id = line.row.values.get("plan_id") or (account.plan_id if account else None)
         names = line.cells if line.row.stray else [line.row.values.get("fund")]
-        return None if any(name in self._funds_of(plan_id) for name in names if name) else reason
+        return None if any(plan_name(name, self._funds_of(plan_id)) for name in names if name) else reason
 
     def _is_total(self, line: Line) -> bool:
         values = line.row.values
-        if says_total(line.cells[0]) or says_total(fund := values.get("fund", "")):
+        fund = values.get("fund", "")
+        if any(map(says_total, (fund, *(line.cells[:1] if "value" in values else line.cells)))):
             return True
         if fund:
             labels = [fund]

@@ -67,7 +67,7 @@ class HoldingsLayout(Dialect):
     @cached_property
     def cash_names(self) -> set[str]:
         """In lower case. A name that has a comma is written in quotes."""
-        rows = csv.reader((self.cash_funds or "").splitlines(), skipinitialspace=True)
+        rows = csv.reader((self.cash_funds or "").replace("\u00a0", " ").splitlines(), skipinitialspace=True)
         return {name.strip().casefold() for row in rows for name in row} - {""}
 
 

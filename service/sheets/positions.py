@@ -58,7 +58,7 @@ def read_positions(data: bytes, layout: HoldingsLayout, max_rows: int, max_workb
     """Brokers' files have many more columns, so unknown ones are ignored unless the caller says otherwise."""
     columns = _columns(layout)
     ignore_others = layout.other_columns == "ignore" or "other_columns" not in layout.model_fields_set
-    text = text_of(data, columns, layout, max_workbook_bytes)
+    text = text_of(data, columns, layout, max_workbook_bytes).replace("\u00a0", " ")
     header, below = header_and_lines(text, columns, ignore_others=ignore_others)
     titles = (line.strip(f' \t\r\n"{header.separator}') for line in first_lines(text, header.line - 1))
     left_out = [LeftOut(number, "title", printable(title)) for number, title in enumerate(titles, 1) if title]

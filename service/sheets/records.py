@@ -147,7 +147,7 @@ class _TableBuilder:
         header, widths = self._header, Counter(width for _, width, _ in self._long_rows)
         if not widths:
             return []
-        widths[self._width] = sum(not row.stray for row in self._rows) - len(self._long_rows)
+        widths[self._width] = sum(not row.stray for row in self._rows) - len(self._long_rows) - self._padded_rows()
         usual = min(widths, key=lambda width: (-widths[width], width))
         ends_in_a_value = any(column.required and self._width - 1 in at for column, at in header.places.items())
         harmless = header.separator != "," or ends_in_a_value
@@ -157,6 +157,15 @@ class _TableBuilder:
             for number, width, has_value in self._long_rows
             if (width > usual if has_value else width > widest and not harmless)
         ]
+
+    def _padded_rows(self) -> int:
+        """The totals and remarks of a positions file that have the header's width. They say nothing of its holdings."""
+        if self._header.place_of("fund") is None:
+            return 0
+        needed = [self._places.index(at[0]) for column, at in self._header.places.items() if column.required]
+        long = {number for number, _, _ in self._long_rows}
+        exact = (kept for number, kept in enumerate(self._kept) if number not in long and not self._rows[number].stray)
+        return sum(not all(kept[index].strip() for index in needed) for kept in exact)
 
     def _has_unnamed_value(self, cells: list[str]) -> bool:
         signs = self._header.currency_places

@@ -36,7 +36,7 @@ def main(max_bytes: int) -> None:
     except MemoryError:
         answer = {"cause": "memory", "quoted": ""}
     except Exception as error:  # the readers of zip, deflate and XML each have errors of their own
-        answer = {"cause": "damaged", "quoted": str(error)}
+        answer = {"cause": "memory" if "Cell limit" in str(error) else "damaged", "quoted": str(error)}
     sys.stdout.write(json.dumps(answer))
 
 
@@ -100,7 +100,7 @@ def _cell(value: object) -> str:
             return str(int(value))
         sign, digits, exponent = Decimal(repr(value)).as_tuple()
         return f"{'-' * sign}{''.join(map(str, digits))}E{exponent}"
-    return str(value).replace("\r", " ").replace("\n", " ").replace("\x00", "")
+    return str(value).replace("\r", " ").replace("\n", " ").replace("\x00", "").replace("\ufeff", "")
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ PLAN = {
     "start": "2027-01-01",
     "currency": "EUR",
     "review": "year",
+    "stock_limit": {"share": 1},
     "market": {
         "cash_yield": 0.01,
         "funds": [

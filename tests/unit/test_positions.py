@@ -32,13 +32,14 @@ def held(row):
         ("A,Smith total,,,30\n", ["total"]),
         ("\nDepotwert,EUR,30\n", ["total"]),
         ("\nDepotwert,EUR,30,,\n", ["total"]),
+        ("\n30,EUR,Depotwert,,\n", ["total"]),
         ("Not advice.,,,,\nPrices of March 1, 2027\n", ["remark"] * 2),
         ("\nid,day,fund\nA,2027-01-05,US\n", ["other_table"] * 2),
         ("\nTrades\nWho,What,How many,At,Sum\nA,US,1,10,10\n", ["remark", "other_table", "other_table"]),
     ],
 )
 def test_what_is_no_holding_is_left_out_and_named(footer, reasons):
-    sheet = read(f"My positions\n\n{HEADER}A,US,1,10,10\nA,sweep,--,n/a,20\n{footer}")
+    sheet = read(f"My positions\n\n{HEADER}A,us,1,10,10\nA,sweep,--,n/a,20\n{footer}")
     assert list(map(held, sheet.rows)) == [(20, {"US": 10})]
     assert [each.reason for each in sheet.left_out] == ["title", *reasons]
     assert sheet.left_out[-1].line == 5 + footer.count("\n")
@@ -66,6 +67,11 @@ def test_a_holding_that_cannot_be_read_fails_its_account_alone(line, words):
 def test_a_fund_of_the_plan_is_never_a_total_or_a_remark():
     [row] = read("fund,value\nUS,5\nSweep,5\nTotal Market,10\n\nBOND,\nNot advice,\n").rows
     assert held(row) == (5, {"US": 5, "Total Market": 10, "BOND": None})
+
+
+def test_padded_remarks_do_not_make_a_trailing_separator_look_like_a_slip():
+    [row] = read("fund,value,kind\nTotal\u00a0Market,$5,x,\nSweep,$6,x,\n\nNot advice,,\nNo offer,,\n").rows
+    assert held(row) == (6, {"Total Market": 5})
 
 
 def test_cash_comes_from_its_rows_a_column_or_the_parameter():
