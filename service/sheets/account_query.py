@@ -79,7 +79,7 @@ def _cash(account: Account, in_column: float | None, layout: HoldingsLayout) -> 
 def _holding(fund: str, rows: list[Row], faults: list[Fault]) -> dict[str, Any]:
     """Several rows of one fund, such as its tax lots, add up. A sum is unknown if one of its parts is."""
     if len(rows) == 1:
-        return {name: rows[0].values.get(name) for name in ("fund", "value", *_NOT_OF_CASH)}
+        return {"fund": fund} | {name: rows[0].values.get(name) for name in ("value", *_NOT_OF_CASH)}
     sums = {name: _sum(row.values.get(name) for row in rows) for name in ("shares", "basis")}
     return {"fund": fund, "value": _sum(map(_value, rows)), **sums, **_agreed(rows, ("price", "lot"), faults)}
 
