@@ -15,13 +15,13 @@ from goalfolio.core.choice.payments import Choice, choose, payment_bounds
 from goalfolio.core.choice.rebalancing import Trade
 from goalfolio.core.choice.rules import SMALLEST_ORDER, Rules, margin, protected_level, reaches
 from goalfolio.core.choice.schedule import Stance
-from goalfolio.core.choice.surface import Surface
+from goalfolio.core.choice.surface import Surface, least_loss, on_axis, row_of
 from goalfolio.core.choice.surplus import DEAREST_ORDER
 from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import cash_after
 from goalfolio.core.model.baskets import Demands, nearest_portfolio, size_orders, spread, value_and_proceeds
 from goalfolio.core.model.broker import Broker, with_fees
-from goalfolio.core.model.fees import BUY, HOLD, UNBOUNDED, smallest_sale
+from goalfolio.core.model.fees import BUY, HOLD, SELL, UNBOUNDED, smallest_sale
 from goalfolio.core.model.funds import FundTerms, fund_fee, gains_tax
 from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.model.money import round_up
@@ -99,38 +99,100 @@ def choose_basket(
     liquid = max(cash + raised, 0.0)
     _, forced, protected, most = payment_bounds(broker, rules, curve, liquid)
     held, off = nearest_portfolio(terms, lines, layers.allowed, value)
+    choice, best, stock, moves = _best_portfolio(
+        broker, rules, terms, layers, curve, lines, cash, value, raised, held, off
+    )
+    order, reason, paid = choice.trade.order, choice.trade.reason, min(max(choice.paid, forced), most)
+    left = cash_after(broker, cash, paid)
+    if order.side == BUY and 0 <= left < 2 * broker.buffer * value:  # the buffer of an earlier switch leaves as much
+        order, reason = no_order(left, stock), reasons.HOLD
+    total = value + order.size if order.side == BUY else value if order.side == HOLD else value * order.stock / stock
+    tolerance = terms.tolerances[best] * (RESTORING if moves else KEEPING)
+    total = min(total, broker.share * max(left + value, 0.0)) if moves else total  # its buys must end within the share
+    spread(lines, terms.weights[best], total, tolerance if moves or order.side != HOLD else 1.0)
+    secures = order.side != HOLD and rules.safe_cash > 0 and reaches(broker, order.cash, rules.safe_cash)
+    keep = min(round_up(broker, rules.safe_cash) + margin(broker), order.cash, liquid - paid) if secures else 0.0
+    # A sale that a guarantee calls for is below min_order where a larger one would break min_share.
+    min_order = 0.0 if order.side == SELL and order.stock > 0 and order.size < rules.min_order else rules.min_order
+    is_needed = reason == reasons.MIN_SHARE or (value > 0 and not layers.allowed[held])
+    smallest = 0.0 if is_needed else max(min_order, SMALLEST_ORDER / 2 * (left + value))
+    demands = Demands(keep, protected, rules.discount, smallest, min_order)
+    left, broken = _size_on_weights(broker, terms, lines, terms.weights[best], left, demands, total, tolerance)
+    if moves and is_optional(reason) and (total > 0 or order.side == HOLD):
+        reason = reasons.SWITCH if best != held else reasons.REBALANCE
+    elif order.side == HOLD and broken != reasons.HOLD:
+        reason = broken
+    return Basket(paid, left, best, reason, choice.loss, demands)
+
+
+@inline_kernel
+def _best_portfolio(
+    broker: Broker,
+    rules: Rules,
+    terms: FundTerms,
+    layers: Layers,
+    curve: LossCurve,
+    lines: Records,
+    cash: float,
+    value: float,
+    raised: float,
+    held: int,
+    off: float,
+) -> tuple[Choice, int, float, bool]:
+    """The best choice, its portfolio, the stock that it was made for, and whether the funds must move there.
+
+    The one that is `held` is tried first, as its loss most often rules out the others.
+    """
+    liquid = max(cash + raised, 0.0)
+    allowed, forced, protected, _ = payment_bounds(broker, rules, curve, liquid)
+    staying = min(max(liquid - allowed, 0.0) / raised, 1.0) if raised > 0 else 0.0  # what is paid out need not move
     best, best_loss, stock, moves = held, UNBOUNDED, 0.0, False
     choice = Choice(0.0, Trade(no_order(cash, value), 0.0, reasons.HOLD), 0.0)
-    for k in range(len(layers.allowed)):
-        if not layers.allowed[k]:
+    has_bound = curve.paid[-1] == 0 and len(rules.protected_cash) == 0
+    wealth = max(cash + value, 0.0)
+    row = row_of(layers.first, on_axis(layers.first, wealth))
+    for turn in range(-1, len(layers.allowed)):
+        k = held if turn < 0 else turn
+        if turn == held or not layers.allowed[k]:
+            continue
+        own, own_rules, surface = stance_in(broker, rules, layers, k)
+        if k != held and (least_loss(surface, row, wealth) if has_bound else 0.0) + rules.least_gain >= best_loss:
             continue
         must_move, cost = value > 0 and (k != held or off > terms.drift + 1e-9), 0.0
         if must_move:
             fees, tax, traded = _cost_of_moving(terms, lines, k, value)
             must_move = k != held or fees <= DEAREST_ORDER * traded
-            cost = fees + layers.deferral * tax if must_move else 0.0
+            cost = staying * min(fees + layers.deferral * tax, raised) if must_move else 0.0
         if k != held and layers.allowed[held] and protected_level(broker, rules, liquid - forced - cost) < protected:
             continue
-        own, own_rules, surface = stance_in(broker, rules, layers, k)
         own_stock = as_one_asset(own, raised - cost)
         tried = choose(own, own_rules, surface, curve, cash, own_stock)
         loss = tried.loss + (rules.least_gain if k != held else 0.0)
         if loss < best_loss:
             best, best_loss, choice, stock, moves = k, loss, tried, own_stock, must_move
-    order, reason, paid = choice.trade.order, choice.trade.reason, min(max(choice.paid, forced), most)
-    total = value + order.size if order.side == BUY else value if order.side == HOLD else value * order.stock / stock
-    tolerance = terms.tolerances[best] * (RESTORING if moves else KEEPING)
-    spread(lines, terms.weights[best], total, tolerance if moves or order.side != HOLD else 1.0)
-    secures = order.side != HOLD and rules.safe_cash > 0 and reaches(broker, order.cash, rules.safe_cash)
-    keep = min(round_up(broker, rules.safe_cash) + margin(broker), order.cash, liquid - paid) if secures else 0.0
-    smallest = 0.0 if reason == reasons.MIN_SHARE else max(rules.min_order, SMALLEST_ORDER / 2 * (cash + value))
-    demands = Demands(keep, protected, rules.discount, smallest, rules.min_order)
-    left, broken = size_orders(broker, terms, lines, terms.weights[best], cash_after(broker, cash, paid), demands)
-    if moves and is_optional(reason) and total > 0:
-        reason = reasons.SWITCH if best != held else reasons.REBALANCE
-    elif order.side == HOLD and broken != reasons.HOLD:
-        reason = broken
-    return Basket(paid, left, best, reason, choice.loss, demands)
+    return choice, best, stock, moves
+
+
+@inline_kernel
+def _size_on_weights(
+    broker: Broker,
+    terms: FundTerms,
+    lines: Records,
+    weights: Floats,
+    cash: float,
+    demands: Demands,
+    total: float,
+    tolerance: float,
+) -> tuple[float, int]:
+    """As `size_orders`. Where tax or a guarantee takes much of the `total`, all funds share that, and not just one."""
+    left, broken = size_orders(broker, terms, lines, weights, cash, demands)
+    kept = 0.0
+    for f in range(len(lines)):
+        kept += lines[f].value + lines[f].order + lines[f].lot * (weights[f] > 0)
+    if broken != reasons.HOLD and total - kept > tolerance / 4 * kept > 0:
+        spread(lines, weights, kept, tolerance)
+        left = size_orders(broker, terms, lines, weights, cash, demands)[0]
+    return left, broken
 
 
 @inline_kernel

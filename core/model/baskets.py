@@ -113,7 +113,9 @@ def close_account(
 ) -> None:
     """Write out the `FundOrder`s, and their sums in the `Decision`. A holding with no order stays as it was."""
     broker, net, fees, taxes, left = position.broker, 0.0, 0.0, 0.0, 0.0
-    record(decision, account, position, paid, Order(HOLD if cash == position.cash else BUY, 0.0, 0.0, cash, 0.0), 0)
+    whole = Position(broker, position.cash, 0.0, position.withdrawn, 0.0)  # a withdrawal may draw on the reserve
+    side = HOLD if cash == position.cash else BUY
+    record(decision, account, whole, paid, Order(side, 0.0, 0.0, cash + position.set_aside, 0.0), 0)
     decision.stock, decision.orders = 0.0, 0
     for f in range(len(lines)):
         line, out, units = lines[f], orders[f], broker.units
@@ -123,6 +125,7 @@ def close_account(
         out.sells_all = line.order == -line.value != 0
         net, fees, taxes, left = net + line.order, fees + line.fee, taxes + line.tax, left + line.value + line.order
         decision.stock, decision.orders = decision.stock + out.value, decision.orders + (line.order != 0)
+    net = 0.0 if decision.orders > 1 and abs(net) <= rounding_noise(broker, left) else net
     decision.order, decision.fee, decision.tax = net / broker.units, fees / broker.units, taxes / broker.units
     decision.sells_all, decision.portfolio = left == 0 and decision.orders > 0, portfolio if left > 0 else -1
 
@@ -177,7 +180,22 @@ def nearest_portfolio(terms: FundTerms, lines: Records, allowed: NDArray[np.bool
             off = max(off, abs(lines[f].value / value - terms.weights[k, f]))
         if off < least - 1e-12 or (off <= least + 1e-12 and allowed[k] and not allowed[nearest]):
             nearest, least = k, off
+    for k in range(0 if allowed[nearest] or value <= 0 else len(allowed)):
+        if allowed[k] and _is_as_near_as_can_be(terms, lines, terms.weights[k], value):
+            return k, 0.0
     return nearest, least
+
+
+@inline_kernel
+def _is_as_near_as_can_be(terms: FundTerms, lines: Records, weights: Floats, value: float) -> bool:
+    """Whether no other fund is held, and only whole lots and fees keep the holdings from these weights."""
+    off = slack = 0.0
+    for f in range(len(lines)):
+        line, gap = lines[f], weights[f] * value - lines[f].value
+        if weights[f] == 0 and line.value > 0:
+            return False
+        off, slack = max(off, abs(gap)), slack + (gap > 0) * (line.lot + 2 * fund_fee(terms, f, gap, line.price))
+    return off <= slack
 
 
 @lean_kernel
@@ -227,7 +245,9 @@ def set_order(broker: Broker, terms: FundTerms, lines: Records, fund: int, order
     """About this order, in whole lots: a buy is rounded down, and a sale up to at most the whole holding."""
     line = lines[fund]
     in_lots = with_lot(broker, line.lot)
-    order = lots_down(in_lots, order) if order >= 0 else -min(lots_up(in_lots, -order), line.value) + 0.0
+    order = lots_down(in_lots, order) if order >= 0 else -lots_up(in_lots, -order) + 0.0
+    if order < 0 and line.value + order <= rounding_noise(broker, line.value):
+        order = 0.0 - line.value
     set_exactly(broker, terms, lines, fund, order)
 
 
@@ -260,7 +280,7 @@ def size_orders(
         left, lack, broken = _lack(broker, terms, lines, cash, demands, was_beyond)
         fund = _most_overweight(broker, terms, lines, weights) if broken != reasons.HOLD else -1
         if fund < 0:
-            break
+            return left, reason
         line, reason = lines[fund], broken if reason == reasons.HOLD else reason
         if broken == reasons.PROTECT:
             lack = min(
@@ -284,17 +304,19 @@ def _lack(
     broker: Broker, terms: FundTerms, lines: Records, cash: float, demands: Demands, was_beyond: bool
 ) -> tuple[float, float, int]:
     """The cash after the orders, and by how much they break which guarantee first."""
-    left, stock, unsellable, buys, size = cash, 0.0, 0.0, False, abs(cash)
+    left, stock, unsellable, buys, trades, size = cash, 0.0, 0.0, False, False, abs(cash)
     for f in range(len(lines)):
         line = lines[f]
         left, stock = left - line.order - line.fee - line.tax, stock + line.value + line.order
         unsellable, buys, size = unsellable + line.unsellable, buys or line.order > 0, size + line.value
+        trades |= line.order != 0
     noise = rounding_noise(broker, size)
     left = 0.0 if abs(left) <= noise else left
     short = max(demands.cash - left, debt_at_worst_fills(broker, terms, lines, cash))
     if short > noise:
         return left, short, reasons.RAISE_CASH if left < 0 or demands.cash == 0 else reasons.SECURE
-    if demands.protected > 0 and left < demands.protected - max(noise, 0.999 * broker.rounds):
+    # Cash that lacks a fraction of a cent calls for no order, but orders that are placed anyway leave a margin.
+    if demands.protected > 0 and (trades or left < demands.protected - max(noise, 0.999 * broker.rounds)):
         short = (
             demands.protected
             + ROUNDED_AWAY / 2 * broker.rounds

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats, Records, lean_kernel
+from goalfolio.core.base.compiled import Floats, Records, inline_kernel, lean_kernel
 from goalfolio.core.model.accounts import DECISION, Account, cash_after, position_of, record
 from goalfolio.core.model.baskets import (
     FUND_ORDER,
@@ -44,12 +44,10 @@ def trade_and_pay(
     A desired order is positive to buy. It is placed if a sale is needed anyway, or if the `habits`
     allow it. Any order clears it. `scratch` has room for one decision.
     """
-    cash, stock, in_money, decision = ledger.cash, ledger.stock, due / terms.units, scratch[0]
-    reserve = terms.reserve / terms.units
+    cash, stock, decision = ledger.cash, ledger.stock, scratch[0]
+    in_money, reserve = due / terms.units, terms.reserve / terms.units
     for k in range(len(cash)):
-        spare = cash[k] - in_money - reserve
-        in_corridor = stock[k] >= habits.least_share * (spare + stock[k]) and not beyond_cap(terms, spare, stock[k])
-        if habits.dearest == 0 and spare >= 0 and in_corridor:
+        if habits.dearest == 0 and _needs_no_order(terms, habits, cash[k] - in_money - reserve, stock[k]):
             cash[k], ledger.paid[k] = cash[k] - in_money, in_money
             continue
         account = Account(cash[k], stock[k], 0.0, 0.0, 0.0, 0.0, False)
@@ -61,6 +59,11 @@ def trade_and_pay(
         book(ledger, k, decision)
         if order.side != HOLD:
             desired_orders[k] = 0.0
+
+
+@inline_kernel
+def _needs_no_order(broker: Broker, habits: Habits, spare: float, stock: float) -> bool:
+    return spare >= 0 and stock >= habits.least_share * (spare + stock) and not beyond_cap(broker, spare, stock)
 
 
 @lean_kernel
@@ -105,7 +108,12 @@ def trade_funds_and_pay(
 ) -> None:
     """The same for a menu. With a `portfolio` of -1, each account keeps to the one that is nearest to its holdings."""
     lines, orders, decision, any_portfolio = scratch.lines, scratch.orders, scratch.decisions[0], scratch.any_portfolio
+    in_money, reserve = due / broker.units, broker.reserve / broker.units
     for k in range(len(ledger.cash)):
+        rests = habits.dearest == 0 or ledger.stock[k] == desired_orders[k] == 0
+        if rests and _needs_no_order(broker, habits, ledger.cash[k] - in_money - reserve, ledger.stock[k]):
+            ledger.cash[k], ledger.paid[k] = ledger.cash[k] - in_money, in_money
+            continue
         account = Account(ledger.cash[k], 0.0, 0.0, 0.0, 0.0, 0.0, False)
         position, raised = open_account(broker, terms, account, ledger.holdings[k], lines)
         paid, value = min(due, max(position.cash + raised, 0.0)), ledger.stock[k] * broker.units

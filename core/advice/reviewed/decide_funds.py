@@ -9,6 +9,7 @@ from goalfolio.core.choice.rules import Rules
 from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import cash_after
 from goalfolio.core.model.baskets import (
+    Demands,
     basis_after,
     close_account,
     debt_at_worst_fills,
@@ -53,8 +54,8 @@ def decide_by_fund(
         if rests:
             left, reason = cash, reasons.BETWEEN_REVIEWS
             _cancel(broker, terms, lines)
-        elif _trades(lines):
-            left, portfolio, row.settled = _settled(
+        elif paid > 0 or _trades(lines):
+            left, portfolio, reason, row.settled = _settled(
                 broker, rules, terms, layers, no_payment, lines, again, basket, cash
             )
         if not _trades(lines):
@@ -65,7 +66,7 @@ def decide_by_fund(
         if with_range:
             row.allowed = min(curve.paid[-1], max(cash + raised, 0.0)) / broker.units
             debt = debt_at_worst_fills(broker, terms, lines, cash - paid)
-            row.buffered = debt <= rounding_noise(broker, cash + raised) or left < 0
+            row.buffered = debt <= rounding_noise(broker, cash + raised) or not _trades(lines)
             sure = left + (raised if rests else sure_value(broker, terms, lines, rules.discount))
             row.protected = runs_reached(broker, rules, sure + position.set_aside - broker.reserve)
             _fill_range(row, broker, rules, terms, layers, lines, again, left, max(portfolio, 0), rests)
@@ -104,33 +105,42 @@ def _settled(
     again: Records,
     first: Basket,
     cash: float,
-) -> tuple[float, int, bool]:
+) -> tuple[float, int, int, bool]:
     """Merge what would be ordered next into the orders, until the advice after them is to hold.
 
-    Returns the cash that they leave, their portfolio, and whether that ended. If not, optional orders are dropped.
+    Returns the cash that they leave, their portfolio and reason, and whether that ended. If not, optional orders are
+    dropped.
     """
     cash, left, portfolio = cash_after(broker, cash, first.paid), first.cash, first.portfolio
+    demands, reason = first.demands, first.reason if _trades(lines) else reasons.HOLD
     for f in range(len(lines)):
         lines[f].first_order = lines[f].order
     for _ in range(MERGES):
         _after_orders(again, lines)
         second = choose_basket(broker, rules, terms, layers, no_payment, again, left)
         if not _trades(again):
-            return left, portfolio, True
+            return left, portfolio, reason, True
         for f in range(len(lines)):
             lines[f].target = again[f].value + again[f].order
-        portfolio = second.portfolio
-        left = size_orders(broker, terms, lines, terms.weights[portfolio], cash, first.demands)[0]
+        portfolio, smallest = second.portfolio, min(demands.smallest, second.demands.smallest)
+        if reason == reasons.HOLD or (_is_voluntary(reason) and smallest < demands.smallest / 2):
+            reason = second.reason
+        demands = Demands(demands.cash, demands.protected, demands.discount, smallest, demands.min_order)
+        left = size_orders(broker, terms, lines, terms.weights[portfolio], cash, demands)[0]
     for f in range(len(lines)):
         lines[f].target = lines[f].value
     unforced = size_orders(broker, terms, lines, terms.weights[portfolio], cash, first.demands)[0]
     held = nearest_portfolio(terms, lines, layers.allowed, value_and_proceeds(broker, terms, lines)[0])[0]
-    is_voluntary = is_optional(first.reason) or first.reason in (reasons.SWITCH, reasons.REBALANCE)
-    if is_voluntary and layers.allowed[held] and not _trades(lines):
-        return unforced, portfolio, True
+    if _is_voluntary(first.reason) and layers.allowed[held] and not _trades(lines):
+        return unforced, portfolio, first.reason, True
     for f in range(len(lines)):
         set_exactly(broker, terms, lines, f, lines[f].first_order)
-    return first.cash, first.portfolio, False
+    return first.cash, first.portfolio, first.reason, False
+
+
+@inline_kernel
+def _is_voluntary(reason: int) -> bool:
+    return is_optional(reason) or reason in (reasons.SWITCH, reasons.REBALANCE)
 
 
 @lean_kernel
