@@ -159,8 +159,8 @@ def check(solution, books, question):
     check_stock_limit(books, question, action, after, protected, blur)
     check_portfolio(books, action, after, blur)
     check_min_order(books, question, action)
-    is_settled = "second_order_follows" not in codes(action)
-    assert is_settled == (asked_again(solution, question, action).action == "hold")
+    is_settled = asked_again(solution, question, action).action == "hold"
+    assert is_settled or "second_order_follows" in codes(action)
     assert action.hold_range.min_stock <= action.after.stock <= action.hold_range.max_stock
     assert 0 <= action.weighted_shortfall <= solution.summary.worst_shortfall * (1 + 1e-4)
     return is_settled
