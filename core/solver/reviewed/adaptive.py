@@ -55,9 +55,8 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     while True:
         writer, until = FrameWriter(manifest.step), done + (0.2 if frames_wait else 0.8) * (1 - done)
         solver = Pass(book, curves, nodes, NEGLIGIBLE * lightest)
-        fine = solver.run(
-            *((reviews, _discard) if frames_wait else (times, writer.add)), part_of(progress, done, until)
-        )
+        made, keep = (reviews, _discard) if frames_wait else (times, writer.add)
+        fine = solver.run(made, keep, part_of(progress, done, until))
         # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
         error = coarse and max(_error(solver, fine, coarse, nodes) / problem.worst_shortfall, (error or 0.0) / FINER**2)
         seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
