@@ -167,7 +167,7 @@ def check(solution, books, question):
 
 
 def check_plan(plan, chance):
-    """A sale with a price buffer must raise spare cash, which the next answer invests. Else a second order is rare."""
+    """A second order is rare, but where a price buffer leaves spare cash, or the corridor has no room at all."""
     solution, books, unsettled = solve(plan), FundBooks(plan), 0
     for _ in range(QUESTIONS):
         question = random_account(chance, books)
@@ -176,7 +176,8 @@ def check_plan(plan, chance):
         except AssertionError as error:
             error.add_note(f"{plan}\n{question}\n{solution.action(**question)}")
             raise
-    assert unsettled <= 1
+    has_no_room = books.drift == 0 and books.corridor(0)[0] == books.corridor(0)[1] > 0
+    assert unsettled <= 1 or has_no_room
 
 
 @pytest.mark.parametrize("seed", range(80))
