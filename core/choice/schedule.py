@@ -75,7 +75,12 @@ class RuleBook:
         if next_day == len(self._saved_by_day):
             return np.zeros(0)
         needs: Floats = (sums[next_day + 1 :] - sums[next_day]) - (self._saved_by_day[next_day:] - self._saved_by(t))
-        return needs * self.manifest.market.interest(t)
+        manifest = self.manifest
+        needs *= manifest.market.interest(t)
+        if manifest.cash_reserve and manifest.market.r < 0:  # the reserve shrinks, and is refilled before any payment
+            years = np.asarray(manifest.due_times[next_day:]) - t
+            needs += manifest.cash_reserve * manifest.units * np.expm1(-manifest.market.r * years)
+        return needs
 
 
 def surface_of(

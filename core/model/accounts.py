@@ -116,7 +116,8 @@ def record(decision: Any, account: Account, position: Position, paid: float, ord
     decision.paid, decision.withdrawn, decision.reason = paid / units, position.withdrawn / units, reason
     untouched = holds and paid == position.withdrawn == 0 and account.cash >= 0
     # Only what the account can afford is paid out, so a debt after that is the noise of floating point.
-    cash = max(order.cash, 0.0) if paid + position.withdrawn > 0 else order.cash
+    least = -position.set_aside if position.withdrawn > 0 else 0.0  # a withdrawal may draw on the reserve
+    cash = max(order.cash, least) if paid + position.withdrawn > 0 else order.cash
     decision.cash = account.cash if untouched else (cash + position.set_aside) / units
     decision.stock = account.stock if holds else (order.stock + position.broker.unsellable) / units
     decision.sells_all = order.side == SELL and order.stock == 0

@@ -113,9 +113,8 @@ def close_account(
 ) -> None:
     """Write out the `FundOrder`s, and their sums in the `Decision`. A holding with no order stays as it was."""
     broker, net, fees, taxes, left = position.broker, 0.0, 0.0, 0.0, 0.0
-    whole = Position(broker, position.cash, 0.0, position.withdrawn, 0.0)  # a withdrawal may draw on the reserve
     side = HOLD if cash == position.cash else BUY
-    record(decision, account, whole, paid, Order(side, 0.0, 0.0, cash + position.set_aside, 0.0), 0)
+    record(decision, account, position, paid, Order(side, 0.0, 0.0, cash, 0.0), 0)
     decision.stock, decision.orders = 0.0, 0
     for f in range(len(lines)):
         line, out, units = lines[f], orders[f], broker.units

@@ -201,8 +201,10 @@ def test_a_price_buffer_holds_back_only_its_own_share_of_a_buy(cash, buffer):
     assert buffered.portfolio == plain.portfolio
 
 
-def test_a_withdrawal_may_draw_on_the_reserve():
-    action = solve(CASES["taxed"].plan | {"cash_reserve": 5000}).action(t=0, cash=6000, stock=0, withdraw=4000)
+@pytest.mark.parametrize("without", [(), ("tax",), ("tax", "review")])
+def test_a_withdrawal_may_draw_on_the_reserve(without):
+    plan = {name: value for name, value in CASES["taxed"].plan.items() if name not in without}
+    action = solve(plan | {"cash_reserve": 5000}).action(t=0, cash=6000, stock=0, withdraw=4000)
     assert (action.withdrawn, action.after.cash, codes(action)) == (4000, 2000, ["reserve_short"])
 
 
@@ -219,8 +221,6 @@ def test_the_worst_fall_of_each_fund_at_every_review_still_pays_each_protected_s
     chance = random.Random(seed)
     plan = with_menu(random_plan(chance) | {"currency": "EUR"}, chance)
     plan["goals"][0]["protect"] = True
-    if FundBooks(plan).r < 0:  # protection does not allow for a reserve that shrinks
-        plan["cash_reserve"] = 0
     solution, books, promises = solve(plan), FundBooks(plan), 0
     for _ in range(15):
         date, promised = START + dt.timedelta(chance.randint(0, round(min(books.bills) * 365.25) - 1)), set()

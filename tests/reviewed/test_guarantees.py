@@ -67,7 +67,8 @@ class ReviewedBooks(Books):
             last, need, most = max(days[name][-1] for name in first[:count]), 0.0, 0.0
             for when in sorted(s for s in {*self.bills, *self.deposits} if t < s <= last):
                 need += (self.forced(when) - self.deposits.get(when, 0)) * math.exp(-self.r * (when - t))
-                most = max(most, need)
+                shrinkage = self.reserve * max(math.expm1(-self.r * (when - t)), 0) if when in self.bills else 0
+                most = max(most, need + shrinkage)
             runs.append((first[:count], most))
         return runs
 
