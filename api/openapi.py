@@ -42,15 +42,8 @@ _QUERY_EXAMPLES = [
 ]
 PLAN_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Plan"}, "examples": _PLAN_EXAMPLES}}
 SCENARIO_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}}
-QUESTION_BODY: Spec = {
-    "required": True,
-    "content": {
-        JSON: {
-            "schema": {"$ref": f"{_SCHEMAS}Question"},
-            "example": {"t": 0.9, "cash": 5, "holdings": [{"fund": "stock", "value": 2}]},
-        }
-    },
-}
+_QUESTION_EXAMPLE = {"t": 0.9, "cash": 5, "holdings": [{"fund": "stock", "value": 2}]}
+QUESTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Question"}, "example": _QUESTION_EXAMPLE}}
 BATCH_BODY: Spec = {
     JSON: {"schema": {"$ref": f"{_SCHEMAS}Batch"}, "example": {"queries": _QUERY_EXAMPLES}},
     CSV: {

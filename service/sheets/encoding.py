@@ -11,13 +11,15 @@ _MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+ARCHIVE, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7"}
 """Python's codecs that read escapes, and so can take quadratic time or give lone surrogates."""
 
 
 def decode(data: bytes, encoding: str | None) -> str:
     """A byte-order mark overrules `encoding`."""
+    if data.startswith(ARCHIVE):
+        raise InvalidInput(Fault("the file is a workbook or an archive", pointer=""))
     if data.startswith(_OLD_WORKBOOK):
         detail = "the file is an xls workbook, or has a password; save it as CSV, or as xlsx without one"
         raise InvalidInput(Fault(detail, pointer=""))

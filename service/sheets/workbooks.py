@@ -9,6 +9,7 @@ from pathlib import Path
 from goalfolio.core.base.errors import BodyTooLarge, Fault, InvalidInput
 from goalfolio.core.base.pauses import with_pauses
 from goalfolio.core.base.text import listed, printable
+from goalfolio.service.sheets.encoding import ARCHIVE
 from goalfolio.service.sheets.records import header_and_lines
 from goalfolio.service.sheets.schema import Column
 
@@ -29,7 +30,7 @@ _CAUSES = {
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+    return data.startswith(ARCHIVE)
 
 
 def workbook_text(data: bytes, columns: Sequence[Column], max_bytes: int) -> str:

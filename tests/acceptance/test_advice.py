@@ -32,7 +32,7 @@ def test_shortly_before_the_first_goal_its_amount_is_kept_in_cash(client, paper)
     action = client.get(f"{paper}/action?t=0.9&x0=7&x1=0").json()
     assert paper == f"/v1/plans/{action['plan_id']}"
     assert (action["action"], action["fee"], action["funding"]) == ("buy", 0.02, [])
-    assert action["after"] == pytest.approx({"cash": 3, "stock": 3.98}, abs=0.03)
+    assert (action["after"]["cash"], action["after"]["stock"]) == pytest.approx((3, 3.98), abs=0.03)
     assert action["next_goal"] == {"name": "goal 1", "t": 1, "date": None, "amount": 3}
     assert client.get(f"{paper}/action?t=0.9&cash=7&stock=0").json() == action
 
@@ -40,7 +40,7 @@ def test_shortly_before_the_first_goal_its_amount_is_kept_in_cash(client, paper)
 def test_a_household_asks_by_date_and_is_told_what_to_pay(client, student):
     action = client.get(f"{student}/action?date=2029-01-01&cash=1200&stock=0&funded=false").json()
     assert action["funding"] == [{"goal": "laptop", "date": "2029-01-01", "due": 1000, "pay": 1000}]
-    assert action["after"] == {"cash": 200, "stock": 0}
+    assert action["after"] == {"cash": 200, "stock": 0, "holdings": []}
 
 
 def test_a_due_date_since_the_last_review_must_be_asked_for_first(client, paper):

@@ -128,7 +128,7 @@ def test_a_projection_is_no_plan_and_no_other_tenants(embedded, tenant, student)
         ({"path": 10}, "/path", 'did you mean "paths"'),
         ({"seed": -1}, "/seed", "at least 0"),
         ({"seed": 1e30}, "/seed", "at most"),
-        ({"review": "year"}, "/review", "'week'"),
+        ({"review": "fortnight"}, "/review", "'week'"),
         ({"target_probability": 90}, "/target_probability", "percentage"),
         ({"target_probability": 0}, "/target_probability", "above 0"),
     ],
