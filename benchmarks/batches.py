@@ -149,7 +149,11 @@ def _seconds(send: Send, rows: int) -> float:
     """From the first byte sent to the last received."""
     response = send().raise_for_status()
     is_csv = response.headers["Content-Type"].startswith("text/csv")
-    if response.content.count(b",,,,\r\n" if is_csv else b'"policy_version"') != rows:
+    if is_csv:
+        actions = sum(bool(row["action"]) for row in csv.DictReader(io.StringIO(response.text)))
+    else:
+        actions = response.content.count(b'"policy_version"')
+    if actions != rows:
         raise RuntimeError(f"not every row has an action: {response.text[:1000]}")
     return response.elapsed.total_seconds()
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from goalfolio.core.model.goals import fill_unpaid
 from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.solution.manifest import Manifest
+
+_SIDE = attrgetter("action")
 
 
 def actions_at(snapshot: PolicySnapshot, queries: Sequence[Query], funds: Sequence[list[Held]]) -> list[Action]:
@@ -47,10 +50,11 @@ def _action(
         orders, after = _by_fund(manifest, menu.funds, held, by_fund)
         portfolio = menu.portfolios[decision.portfolio] if decision.portfolio >= 0 else None
     else:
-        own = decision.order, decision.fee, 0.0, decision.stock, None, decision.sells_all
-        orders, after = _by_fund(manifest, [manifest.fund], held, [own])
+        orders, after, order, left = [], [], decision.order, decision.stock
+        _add_fund(
+            orders, after, manifest, manifest.fund, held[0], order, decision.fee, 0.0, left, None, decision.sells_all
+        )
         portfolio = manifest.portfolio if after else None
-    terms = query.price, (query.lot or 1.0) if query.price else None, query.shares_held
     stock = held[0].value if len(held) == 1 else math.fsum([each.value for each in held])
     return Action(  # by position, since keywords would double the time that this call takes
         manifest.policy_version,
@@ -60,7 +64,9 @@ def _action(
             query.cash,
             stock,
             timing.funded,
-            *terms,
+            query.price,
+            (query.lot or 1.0) if query.price else None,
+            query.shares_held,
             query.withdraw,
             query.price_buffer,
             query.basis,
@@ -99,20 +105,37 @@ def _by_fund(
     manifest: Manifest, names: list[str], funds: list[Held], rows: list[tuple[Any, ...]]
 ) -> tuple[list[BrokerOrder], list[FundAfter]]:
     """The orders, sales first, and the funds that are held afterwards. Each row is a `FundOrder`."""
-    sales, buys, after = [], [], []
-    for name, held, (order, fee, tax, value, basis, sells_all) in zip(names, funds, rows, strict=True):
-        if not (order or value):
-            continue
-        shares = shares_traded(manifest, held, order, sells_all) if order else None
-        if order > 0:
-            buys.append(BrokerOrder(name, "buy", order, fee, tax, shares, False))
-        elif order < 0:
-            sales.append(BrokerOrder(name, "sell", -order, fee, tax, shares, sells_all))
-        if value and not sells_all:
-            is_known = basis is not None and (held.basis is not None or not held.value)
-            basis = (rounded(basis, manifest.decimals) if order else basis) if is_known else None
-            after.append(FundAfter(name, value, shares_after(held, order, shares), basis))
-    return sales + buys, after
+    orders: list[BrokerOrder] = []
+    after: list[FundAfter] = []
+    for number, row in enumerate(rows):
+        if row[0] or row[3]:
+            _add_fund(orders, after, manifest, names[number], funds[number], *row)
+    if len(orders) > 1:
+        orders.sort(key=_SIDE, reverse=True)
+    return orders, after
+
+
+def _add_fund(
+    orders: list[BrokerOrder],
+    after: list[FundAfter],
+    manifest: Manifest,
+    name: str,
+    held: Held,
+    order: float,
+    fee: float,
+    tax: float,
+    value: float,
+    basis: float | None,
+    sells_all: bool,
+) -> None:
+    shares = None
+    if order:
+        shares = shares_traded(manifest, held, order, sells_all) if held.price or sells_all else None
+        orders.append(BrokerOrder(name, "buy" if order > 0 else "sell", abs(order), fee, tax, shares, sells_all))
+    if value and not sells_all:
+        is_known = held.basis is not None or not held.value
+        basis = (rounded(basis, manifest.decimals) if order else basis) if basis is not None and is_known else None
+        after.append(FundAfter(name, value, shares_after(held, order, shares), basis))
 
 
 def _funding(snapshot: PolicySnapshot, paid: float) -> list[Funding]:

@@ -39,7 +39,7 @@ def _plain(values: Sequence[Any]) -> list[str]:
 def _cell(value: object) -> str:
     if not isinstance(value, str):
         return _plain([value])[0]
-    if value[:1].isalnum() and value.isprintable() and ";" not in value and '"' not in value:
-        return f'"{value}"' if "," in value else value
+    if (value[:1].isalnum() or value[:1] == "[") and value.isprintable() and ";" not in value:  # so it has no formula
+        return '"' + value.replace('"', '""') + '"' if "," in value or '"' in value else value
     value = _FORMULA.sub("'", value)
     return '"' + value.replace('"', '""') + '"' if _SPECIAL.search(value) else value
