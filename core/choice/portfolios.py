@@ -19,13 +19,15 @@ from goalfolio.core.choice.surface import Surface, least_loss, on_axis, row_of
 from goalfolio.core.choice.surplus import DEAREST_ORDER
 from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import cash_after
-from goalfolio.core.model.baskets import Demands, nearest_portfolio, size_orders, spread, value_and_proceeds
+from goalfolio.core.model.basket_orders import Demands, size_orders
+from goalfolio.core.model.baskets import value_and_proceeds
 from goalfolio.core.model.broker import Broker, with_fees
 from goalfolio.core.model.fees import BUY, HOLD, SELL, UNBOUNDED, smallest_sale
 from goalfolio.core.model.funds import FundTerms, fund_fee, gains_tax
 from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.model.money import round_up
 from goalfolio.core.model.orders import no_order
+from goalfolio.core.model.weights import nearest_portfolio, spread
 
 KEEPING, RESTORING = 0.9, 0.5
 """The shares of a portfolio's tolerance within which an order leaves the weights, and a move puts them."""

@@ -7,21 +7,14 @@ from numpy.typing import NDArray
 
 from goalfolio.core.base.compiled import Floats, Records, inline_kernel, lean_kernel
 from goalfolio.core.model.accounts import DECISION, Account, cash_after, position_of, record
-from goalfolio.core.model.baskets import (
-    FUND_ORDER,
-    LINE,
-    Demands,
-    close_account,
-    nearest_portfolio,
-    open_account,
-    size_orders,
-    spread,
-)
+from goalfolio.core.model.basket_orders import Demands, size_orders
+from goalfolio.core.model.baskets import FUND_ORDER, LINE, close_account, open_account
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.fees import HOLD
 from goalfolio.core.model.funds import FundTerms, fund_fee
 from goalfolio.core.model.ledger import Ledger, book, book_funds
 from goalfolio.core.model.orders import Order, affordable, beyond_cap, buy, no_order, sell
+from goalfolio.core.model.weights import nearest_portfolio, spread
 
 
 class Habits(NamedTuple):

@@ -8,23 +8,14 @@ from goalfolio.core.choice.portfolios import Basket, Layers, as_one_asset, choos
 from goalfolio.core.choice.rules import Rules
 from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import cash_after
-from goalfolio.core.model.baskets import (
-    Demands,
-    basis_after,
-    close_account,
-    debt_at_worst_fills,
-    nearest_portfolio,
-    open_account,
-    set_exactly,
-    size_orders,
-    sure_value,
-    value_and_proceeds,
-)
+from goalfolio.core.model.basket_orders import Demands, debt_at_worst_fills, set_exactly, size_orders
+from goalfolio.core.model.baskets import basis_after, close_account, open_account, sure_value, value_and_proceeds
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.funds import FundTerms
 from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.model.money import round_down, round_up, rounding_noise
 from goalfolio.core.model.orders import no_order
+from goalfolio.core.model.weights import nearest_portfolio
 
 
 @lean_kernel
