@@ -65,6 +65,7 @@ def test_a_fee_beyond_the_precision_of_the_goal_leaves_stock_worthless():
     assert ask(solution, 0, 0, 100).weighted_shortfall == pytest.approx(1e-3, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(6))
 def test_extreme_plans(batch):
     for seed in range(25 * batch, 25 * (batch + 1)):
