@@ -110,8 +110,7 @@ def _by_fund(
     for number, row in enumerate(rows):
         if row[0] or row[3]:
             _add_fund(orders, after, manifest, names[number], funds[number], *row)
-    if len(orders) > 1:
-        orders.sort(key=_SIDE, reverse=True)
+    orders.sort(key=_SIDE, reverse=True)
     return orders, after
 
 
@@ -130,7 +129,7 @@ def _add_fund(
 ) -> None:
     shares = None
     if order:
-        shares = shares_traded(manifest, held, order, sells_all) if held.price or sells_all else None
+        shares = shares_traded(manifest, held, order, sells_all)
         orders.append(BrokerOrder(name, "buy" if order > 0 else "sell", abs(order), fee, tax, shares, sells_all))
     if value and not sells_all:
         is_known = held.basis is not None or not held.value

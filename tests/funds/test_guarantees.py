@@ -10,6 +10,7 @@ from goalfolio.core import solve
 from tests.funds.books import FundBooks
 from tests.funds.cases import CASES, solved
 from tests.funds.random_menus import random_account, random_holdings, with_menu
+from tests.numerical.books import explained
 from tests.numerical.random_plans import EDGES, START, edge_plan, random_plan
 from tests.reviewed.test_guarantees import check_payments
 
@@ -171,11 +172,8 @@ def check_plan(plan, chance):
     solution, books, unsettled = solve(plan), FundBooks(plan), 0
     for _ in range(QUESTIONS):
         question = random_account(chance, books)
-        try:
+        with explained(plan, solution, question):
             unsettled += not check(solution, books, question) and "price_buffer" not in question
-        except AssertionError as error:
-            error.add_note(f"{plan}\n{question}\n{solution.action(**question)}")
-            raise
     has_no_room = books.drift == 0 and books.corridor(0)[0] == books.corridor(0)[1] > 0
     assert unsettled <= 1 or has_no_room
 

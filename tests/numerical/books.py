@@ -4,6 +4,7 @@ import calendar
 import datetime as dt
 import math
 from collections import defaultdict
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,3 +79,13 @@ class Books:
                 need += flow * math.exp(-self.r * (when - t))
                 most = max(most, need)
         return most
+
+
+@contextmanager
+def explained(plan, solution, question):
+    """Adds to a failed assertion what it takes to repeat it."""
+    try:
+        yield
+    except AssertionError as error:
+        error.add_note(f"{plan}\n{question}\n{solution.action(**question)}")
+        raise

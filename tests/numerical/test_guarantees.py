@@ -7,7 +7,7 @@ import random
 import numpy as np
 import pytest
 
-from tests.numerical.books import Books
+from tests.numerical.books import Books, explained
 from tests.numerical.random_plans import EDGES, START, edge_plan, random_plan
 from tests.solved import solve_within
 
@@ -89,11 +89,8 @@ def check_plan(plan, seed, questions=QUESTIONS):
     solution, books, chance = solve_within(plan, max_refine_seconds=3), Books(plan), random.Random(seed)
     for _ in range(questions):
         question = random_question(chance, books)
-        try:
+        with explained(plan, solution, question):
             check(solution, books, question)
-        except AssertionError as error:
-            error.add_note(f"{plan}\n{question}\n{solution.action(**question)}")
-            raise
 
 
 @pytest.mark.slow

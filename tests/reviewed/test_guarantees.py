@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from goalfolio.core import solve
-from tests.numerical.books import Books
+from tests.numerical.books import Books, explained
 from tests.numerical.random_plans import EDGES, START, day, edge_plan, random_plan
 
 QUESTIONS = 300
@@ -179,11 +179,8 @@ def check_plan(plan, chance, questions=QUESTIONS):
     solution, books = solve(plan), ReviewedBooks(plan)
     for _ in range(questions):
         question = random_question(chance, books)
-        try:
+        with explained(plan, solution, question):
             check(solution, books, question)
-        except AssertionError as error:
-            error.add_note(f"{plan}\n{question}\n{solution.action(**question)}")
-            raise
 
 
 @pytest.mark.parametrize("seed", range(60))

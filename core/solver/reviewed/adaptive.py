@@ -40,11 +40,8 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     arrays, metadata = describe_reviewed(problem, _step(problem, lightest))
     book = RuleBook(manifest := ReviewedManifest(arrays, metadata))
     curves = [loss_curve(day.payments, manifest.in_units) for day in problem.due_dates]
-    nodes, seconds, done = (
-        plan.grid.nodes if plan.grid else FIRST_NODES[plan.accuracy],
-        refine_seconds(tolerance, limits),
-        0.1,
-    )
+    nodes = plan.grid.nodes if plan.grid else FIRST_NODES[plan.accuracy]
+    seconds, done = refine_seconds(tolerance, limits), 0.1
     coarse: ReviewValues | None = None
     error: float | None = None
     reviews = problem.reviews.times[:-1]
