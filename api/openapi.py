@@ -41,7 +41,7 @@ _QUERY_EXAMPLES = [
     {"id": "A-2", "plan_id": "PLAN_ID", "t": 1, "cash": 2, "stock": 4.5, "funded": False},
 ]
 PLAN_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Plan"}, "examples": _PLAN_EXAMPLES}}
-SCENARIO_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}}
+PROJECTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}}
 _QUESTION_EXAMPLE = {"t": 0.9, "cash": 5, "holdings": [{"fund": "stock", "value": 2}]}
 QUESTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Question"}, "example": _QUESTION_EXAMPLE}}
 BATCH_BODY: Spec = {

@@ -12,7 +12,7 @@ from goalfolio.core.base.arguments import Priority
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.plan import Plan
 from goalfolio.core.projection.results import Projection
-from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.solution.summary import Summary
 from goalfolio.service.job import Job, Rank, Status
 
@@ -65,6 +65,11 @@ class PlanEnvelope(Job[Summary]):
 
     request: Plan  # type: ignore[assignment]
     result: Summary | None
+
+
+# OpenAPI names a schema after its class, and generated clients know the request by this name.
+class Scenario(ProjectionRequest):
+    """A portfolio at a moment, and how to simulate its future. Null is the same as absent."""
 
 
 @dataclass(frozen=True)

@@ -91,8 +91,8 @@ def solve(
         context, "t", "date", "funded", "cash", "stock", "price", "lot", "shares_held", "withdraw", "price_buffer"
     )
     query |= _given(context, "basis") | holding_flags.holdings_of(stock, holding)
-    scenario = _given(context, "paths", "seed", "review", "target_probability", "tolerance") if odds else None
-    solve(plan, query, scenario, plot, as_json=as_json)
+    request = _given(context, "paths", "seed", "review", "target_probability", "tolerance") if odds else None
+    solve(plan, query, request, plot, as_json=as_json)
 
 
 @app.command()

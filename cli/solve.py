@@ -19,14 +19,14 @@ from goalfolio.core.base.validation import validated
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.projection.projecting import project
 from goalfolio.core.projection.results import Projection
-from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.solver.solve import solve_plan
 
 _IMAGE_FORMATS: dict[str, ImageFormat] = {".png": "png", ".svg": "svg"}
 
 
 def solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: Path | None, *, as_json: bool) -> None:
-    """`asked` is the query, and `odds` what a scenario adds to it."""
+    """`asked` is the query, and `odds` what a projection adds to it."""
     try:
         _solve(path, asked, odds, plot, as_json=as_json)
     except InvalidInput as error:  # each of the holdings is a flag --holding
@@ -37,14 +37,14 @@ def solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: 
 def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: Path | None, *, as_json: bool) -> None:
     plan, timed = read_plan_file(path), bool(asked.keys() & {"t", "date"})
     query = validated(HoldingsQuery, asked if timed else asked | {"t": 0}, parameters=True)
-    scenario = None if odds is None else _scenario(query, odds)
+    request = None if odds is None else _request(query, odds)
     _check_plot(plot)
     with terminal.progress_bar() as start:
         solved = solve_plan(plan, progress=start("Solving (a machine's first run compiles for a minute)"))
         advisor = Advisor(solved.open())
         action = advisor.action(query)
         goals_remain = action.next_goal or action.funding
-        projection = _project(plan, advisor, scenario, start("Simulating")) if scenario and goals_remain else None
+        projection = _project(plan, advisor, request, start("Simulating")) if request and goals_remain else None
         if plot:
             start("Drawing")
             _draw(plot, advisor, Moment(t=query.t, date=query.date, funded=query.funded), projection)
@@ -57,17 +57,17 @@ def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot:
         terminal.remark(f"This is for the plan's start, {first_day}. For today's advice, add --date today.")
 
 
-def _scenario(query: HoldingsQuery, odds: dict[str, Any]) -> Scenario:
-    fields = set(Scenario.model_fields) - ({"stock"} if query.holdings else set())
+def _request(query: HoldingsQuery, odds: dict[str, Any]) -> ProjectionRequest:
+    fields = set(ProjectionRequest.model_fields) - ({"stock"} if query.holdings else set())
     portfolio = query.model_dump(include=fields, exclude_none=True)
     portfolio["cash"] -= query.withdraw or 0.0
-    return validated(Scenario, portfolio | odds, parameters=True)
+    return validated(ProjectionRequest, portfolio | odds, parameters=True)
 
 
-def _project(plan: dict[str, Any], advisor: Advisor, scenario: Scenario, progress: Progress) -> Projection:
+def _project(plan: dict[str, Any], advisor: Advisor, request: ProjectionRequest, progress: Progress) -> Projection:
     try:
-        return project(plan, advisor.solution, scenario, solve_plan, progress=progress)
-    except InvalidInput as error:  # here the fields of a scenario are flags
+        return project(plan, advisor.solution, request, solve_plan, progress=progress)
+    except InvalidInput as error:  # here the fields of a projection are flags
         raise InvalidInput(*(Fault(each.detail, parameter=(each.pointer or "")[1:]) for each in error.faults)) from None
 
 

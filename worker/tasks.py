@@ -10,7 +10,7 @@ from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.plan import Plan
 from goalfolio.core.projection.projecting import project
-from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.core.warm_up import warm_up
@@ -40,7 +40,7 @@ def _project(database: Database, limits: Limits, attempt: Attempt, progress: Pro
     assert attempt.plan_id
     plan = jobs.plan_request(database, attempt.plan_id)
     _check_known(Plan, plan)
-    _check_known(Scenario, attempt.request)
+    _check_known(ProjectionRequest, attempt.request)
     solution = StoredSolution(partial(blobs.get, database, attempt.plan_id))
     return JobOutput(project(plan, solution, attempt.request, solve_plan, limits=limits, progress=progress))
 

@@ -9,13 +9,13 @@ from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
 from goalfolio.api.dependencies import PlanRef, ProjectionRef, state_of
 from goalfolio.api.jobs import show_job, start_job
-from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, SCENARIO_BODY
+from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, PROJECTION_BODY
 from goalfolio.api.parameters import idempotency_key, read_query
 from goalfolio.api.responses import json_response
 from goalfolio.api.schema import JobOptions, ProjectionEnvelope
 from goalfolio.core.advice.schema import Moment
 from goalfolio.core.base.documents import parse_json
-from goalfolio.core.projection.parsing import read_scenario
+from goalfolio.core.projection.parsing import read_request
 from goalfolio.core.solution.manifest import Manifest
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
@@ -33,7 +33,7 @@ router = APIRouter(prefix="/v1", tags=["projections"], responses=openapi.errors(
         201: {"model": ProjectionEnvelope, "description": "The job has ended; `status` says how."},
         **openapi.errors(408, 409, 413, 415, 422, 429),
     },
-    openapi_extra=openapi.operation(ID, *openapi.query(JobOptions), PREFER, IDEMPOTENCY_KEY, body=SCENARIO_BODY),
+    openapi_extra=openapi.operation(ID, *openapi.query(JobOptions), PREFER, IDEMPOTENCY_KEY, body=PROJECTION_BODY),
 )
 async def create_projection(request: Request, plan: PlanRef) -> Response:
     """Queue a simulation of a solved plan: the odds of each goal, and what it takes to raise them."""
@@ -73,5 +73,5 @@ def delete_projection(request: Request, projection: ProjectionRef) -> None:
 
 def _validate(body: bytes, manifest: Manifest, settings: Settings) -> dict[str, Any]:
     document: dict[str, Any] = parse_json(body, settings.max_json_depth)
-    read_scenario(document, manifest, settings.limits)
+    read_request(document, manifest, settings.limits)
     return document

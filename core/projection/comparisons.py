@@ -12,7 +12,7 @@ from goalfolio.core.base.compiled import Floats
 from goalfolio.core.model.accounts import DECISION
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.projection.rule_orders import Habits, scratch_for, trade_and_pay, trade_funds_and_pay
-from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.projection.simulation import Strategy
 from goalfolio.core.projection.timeline import ReviewDate, Timeline, each_month
 from goalfolio.core.solution.format2.contents import ReviewedManifest
@@ -27,9 +27,9 @@ GLIDE_YEARS, GLIDE_SHARES = (0, 10), (0.2, 1.0)
 
 
 class RuleOfThumb(Strategy):
-    def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
-        super().__init__(scenario, timeline)
-        self._dearest, self._desired_orders = _dearest_orders(timeline), np.zeros(scenario.paths)
+    def __init__(self, request: ProjectionRequest, timeline: Timeline) -> None:
+        super().__init__(request, timeline)
+        self._dearest, self._desired_orders = _dearest_orders(timeline), np.zeros(request.paths)
         self._terms = timeline.manifest.menu and terms_of(timeline.manifest.menu, timeline.manifest.units)
         self._portfolios = [-1] * len(timeline)
 
@@ -56,10 +56,10 @@ class RuleOfThumb(Strategy):
 class Holding(RuleOfThumb):
     """Never rebalances, and invests deposits in the proportions that it started with."""
 
-    def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
-        super().__init__(scenario, timeline)
-        self._share = scenario.stock and min(
-            scenario.stock / (max(scenario.cash, 0) + scenario.stock), timeline.manifest.share
+    def __init__(self, request: ProjectionRequest, timeline: Timeline) -> None:
+        super().__init__(request, timeline)
+        self._share = request.stock and min(
+            request.stock / (max(request.cash, 0) + request.stock), timeline.manifest.share
         )
 
     def _update_desired_orders(self, review: ReviewDate) -> None:
@@ -70,8 +70,8 @@ class Holding(RuleOfThumb):
 class Rebalancing(RuleOfThumb):
     """Aims for a share of stock, given for each review, in what is left after the day's payments."""
 
-    def __init__(self, scenario: Scenario, timeline: Timeline, shares: Floats | float) -> None:
-        super().__init__(scenario, timeline)
+    def __init__(self, request: ProjectionRequest, timeline: Timeline, shares: Floats | float) -> None:
+        super().__init__(request, timeline)
         if isinstance(timeline.manifest, ReviewedManifest) and timeline.manifest.menu:
             self._portfolios, shares = _of_equal_risk(timeline.manifest, timeline.times, shares)
         self._shares = np.clip(shares, *np.array([_corridor(timeline.manifest, t) for t in timeline.times.tolist()]).T)
@@ -87,12 +87,12 @@ class Rebalancing(RuleOfThumb):
         np.subtract(self._shares[review.number] * left, held.stock, out=self._desired_orders)
 
 
-def rules_of_thumb(scenario: Scenario, timeline: Timeline) -> dict[str, RuleOfThumb]:
+def rules_of_thumb(request: ProjectionRequest, timeline: Timeline) -> dict[str, RuleOfThumb]:
     return {
-        "hold": Holding(scenario, timeline),
-        "cash": Rebalancing(scenario, timeline, 0.0),
-        "rebalance_60_40": Rebalancing(scenario, timeline, 0.6),
-        "glide_path": Rebalancing(scenario, timeline, _glide_path(timeline)),
+        "hold": Holding(request, timeline),
+        "cash": Rebalancing(request, timeline, 0.0),
+        "rebalance_60_40": Rebalancing(request, timeline, 0.6),
+        "glide_path": Rebalancing(request, timeline, _glide_path(timeline)),
     }
 
 

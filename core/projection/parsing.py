@@ -10,44 +10,42 @@ from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.validation import validated
 from goalfolio.core.model.problem import Timing
-from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.solution.manifest import Manifest
 
 
-def read_scenario(document: object, manifest: Manifest, limits: Limits) -> tuple[Scenario, Timeline]:
-    """Read parsed JSON, or a `Scenario`. Raises `InvalidInput`, with a pointer to each wrong field."""
-    scenario = validated(Scenario, document)
-    review = scenario.review if scenario.states("review") else manifest.review or scenario.review
-    timeline = Timeline(manifest, _start(scenario, manifest), review)
-    if fault := next(_faults(scenario, timeline, limits), None):
+def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[ProjectionRequest, Timeline]:
+    """Read parsed JSON, or a `ProjectionRequest`. Raises `InvalidInput`, with a pointer to each wrong field."""
+    request = validated(ProjectionRequest, document)
+    review = request.review if request.states("review") else manifest.review or request.review
+    timeline = Timeline(manifest, _start(request, manifest), review)
+    if fault := next(_faults(request, timeline, limits), None):
         raise InvalidInput(fault)
-    stock = math.fsum(each.value for each in starting_funds(scenario, manifest))
-    return scenario.model_copy(update={"stock": stock}), timeline
+    stock = math.fsum(each.value for each in starting_funds(request, manifest))
+    return request.model_copy(update={"stock": stock}), timeline
 
 
-def starting_funds(scenario: Scenario, manifest: Manifest) -> list[Held]:
+def starting_funds(request: ProjectionRequest, manifest: Manifest) -> list[Held]:
     """They are traded in any fraction of a share."""
-    query = HoldingsQuery.model_construct(
-        cash=0.0, stock=scenario.stock, basis=scenario.basis, holdings=scenario.holdings
-    )
+    query = HoldingsQuery.model_construct(cash=0.0, stock=request.stock, basis=request.basis, holdings=request.holdings)
     return [each._replace(lot=None) for each in held_funds(manifest, query, trades=False)]
 
 
-def _start(scenario: Scenario, manifest: Manifest) -> Timing:
+def _start(request: ProjectionRequest, manifest: Manifest) -> Timing:
     try:
-        starting_funds(scenario, manifest)
-        return locate(manifest, Moment(t=scenario.t, date=scenario.date, funded=scenario.funded))
+        starting_funds(request, manifest)
+        return locate(manifest, Moment(t=request.t, date=request.date, funded=request.funded))
     except InvalidInput as error:
         raise InvalidInput(*(Fault(fault.detail, f"/{fault.parameter}") for fault in error.faults)) from None
 
 
-def _faults(scenario: Scenario, timeline: Timeline, limits: Limits) -> Iterator[Fault]:
-    paths, reviews, goals = scenario.paths, len(timeline), len(timeline.goal_sizes)
+def _faults(request: ProjectionRequest, timeline: Timeline, limits: Limits) -> Iterator[Fault]:
+    paths, reviews, goals = request.paths, len(timeline), len(timeline.goal_sizes)
     if not goals and timeline.start.on_due_date:
         yield Fault("must be false on the last due date, or no goal is left to project", "/funded")
     elif not goals:
-        yield Fault("is past the last goal, so no goal is left to project", "/date" if scenario.date else "/t")
+        yield Fault("is past the last goal, so no goal is left to project", "/date" if request.date else "/t")
     if paths > limits.max_paths:
         yield Fault(f"must be at most {limits.max_paths:,} (the limit max_paths)", "/paths")
     menu = timeline.manifest.menu

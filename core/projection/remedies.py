@@ -59,14 +59,14 @@ _CERTAINTY = Notice(
 
 def _top_up(search: Search, solution: StoredSolution, progress: Progress) -> float:
     """The stored policy serves any holdings, so it serves these too."""
-    scenario = search.scenario
+    request = search.request
 
     def trial(amount: float, progress: Progress) -> float:
-        richer = scenario.model_copy(update={"cash": scenario.cash + amount})
+        richer = request.model_copy(update={"cash": request.cash + amount})
         return least_probability(solution, richer, search.timeline, progress)
 
     top_up = search.least(trial, search.gaps().max(), progress)
-    if top_up is None or scenario.cash + top_up > MAX_HOLDING:
+    if top_up is None or request.cash + top_up > MAX_HOLDING:
         raise _OutOfReach(f"No top-up that keeps the cash within {MAX_HOLDING:g} was found to reach the target.")
     return top_up
 
@@ -114,7 +114,7 @@ class _Savings:
 
     def _trial(self, amount: float, progress: Progress) -> float:
         plan = self._plan | {"deposits": [*(self._plan.get("deposits") or ()), self.deposit(amount)]}
-        scenario, limits = self._search.scenario, self._limits
+        request, limits = self._search.request, self._limits
         try:
             share = replace(limits, max_solve_seconds=limits.max_solve_seconds / TRIALS)
             check_solvable(read_plan(plan, limits), share)
@@ -125,4 +125,4 @@ class _Savings:
             ) from None
         solution = self._solve(plan, limits=limits, progress=part_of(progress, 0, 0.5)).open()
         timeline = Timeline(solution.manifest, self._search.timeline.start, self._search.timeline.review)
-        return least_probability(solution, scenario, timeline, part_of(progress, 0.5, 1))
+        return least_probability(solution, request, timeline, part_of(progress, 0.5, 1))

@@ -17,7 +17,7 @@ _Paths = Annotated[int, Field(strict=True, ge=2), BeforeValidator(values.whole)]
 _Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1), BeforeValidator(values.whole)]
 
 
-class Scenario(Form):
+class ProjectionRequest(Form):
     """A portfolio at a moment, and how to simulate its future. Null is the same as absent."""
 
     model_config = ConfigDict(json_schema_extra=stock_or_holdings)

@@ -13,7 +13,7 @@ from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.model.baskets import HOLDING
 from goalfolio.core.model.ledger import book_all, book_all_funds, credit_goals, open_ledger
 from goalfolio.core.projection.parsing import starting_funds
-from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.projection.timeline import ReviewDate, Timeline
 from goalfolio.core.solution.stored import StoredSolution
 
@@ -22,13 +22,13 @@ REVIEWS_PER_SORT = 8
 
 
 class Strategy(ABC):
-    def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
+    def __init__(self, request: ProjectionRequest, timeline: Timeline) -> None:
         manifest, holdings = timeline.manifest, np.zeros(0, HOLDING)
         if manifest.menu:
-            holdings = np.array([holding_row(manifest, each) for each in starting_funds(scenario, manifest)], HOLDING)
+            holdings = np.array([holding_row(manifest, each) for each in starting_funds(request, manifest)], HOLDING)
             holdings["price"] = np.where(holdings["price"] > 0, holdings["price"], manifest.menu.prices)
             holdings["value"], holdings["overstated"] = holdings["value"] - holdings["overstated"], 0.0
-        self.ledger = open_ledger(scenario.cash, scenario.stock, holdings, len(timeline.goal_sizes), scenario.paths)
+        self.ledger = open_ledger(request.cash, request.stock, holdings, len(timeline.goal_sizes), request.paths)
         self._timeline = timeline
 
     @abstractmethod
@@ -39,9 +39,9 @@ class Strategy(ABC):
 class Advised(Strategy):
     """Does what the service would answer."""
 
-    def __init__(self, solution: StoredSolution, scenario: Scenario, timeline: Timeline) -> None:
-        super().__init__(scenario, timeline)
-        self._solution, self._by_wealth = solution, np.arange(scenario.paths)
+    def __init__(self, solution: StoredSolution, request: ProjectionRequest, timeline: Timeline) -> None:
+        super().__init__(request, timeline)
+        self._solution, self._by_wealth = solution, np.arange(request.paths)
 
     def act(self, review: ReviewDate) -> None:
         snapshot, ledger = snapshot_of(self._solution, review.timing), self.ledger
@@ -54,12 +54,12 @@ class Advised(Strategy):
         book_all(self.ledger, self._by_wealth, snapshot.decide(accounts))
 
 
-def simulate(strategies: Sequence[Strategy], scenario: Scenario, timeline: Timeline) -> Iterator[ReviewDate]:
+def simulate(strategies: Sequence[Strategy], request: ProjectionRequest, timeline: Timeline) -> Iterator[ReviewDate]:
     """Yields each review when the accounts have arrived there, before the strategies act."""
-    market, random = timeline.manifest.market, np.random.Generator(np.random.SFC64(scenario.seed))
+    market, random = timeline.manifest.market, np.random.Generator(np.random.SFC64(request.seed))
     for review in timeline:
         if review.years:
-            returns = (timeline.manifest.menu or market).returns(review.years, random, scenario.paths)
+            returns = (timeline.manifest.menu or market).returns(review.years, random, request.paths)
             advisory_fee = math.expm1(timeline.manifest.advisory_rate * review.years)
             for strategy in strategies:
                 strategy.ledger.grow(market.interest(review.years), review.deposit, returns, advisory_fee)

@@ -16,7 +16,7 @@ from goalfolio.core.model.money import whole_units
 from goalfolio.core.model.orders import liquidation_value
 from goalfolio.core.projection.parsing import starting_funds
 from goalfolio.core.projection.rule_orders import raised_by
-from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.projection.simulation import Advised, simulate
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.solution.manifest import Manifest
@@ -34,10 +34,10 @@ Trial = Callable[[float, Progress], float]
 
 
 class Search:
-    def __init__(self, scenario: Scenario, timeline: Timeline, target: float, reached: float) -> None:
+    def __init__(self, request: ProjectionRequest, timeline: Timeline, target: float, reached: float) -> None:
         """`reached` is the probability of the least likely goal as things stand."""
-        self.scenario, self.timeline, self._reached = scenario, timeline, reached
-        self._required = target + MARGIN * math.sqrt(2 * target * (1 - target) / scenario.paths)
+        self.request, self.timeline, self._reached = request, timeline, reached
+        self._required = target + MARGIN * math.sqrt(2 * target * (1 - target) / request.paths)
         self.needs_certainty = self._required >= 1
         """No sample of this size can show that the target is met, so only securing every goal will do."""
 
@@ -47,10 +47,10 @@ class Search:
 
     def gaps(self) -> Floats:
         """For each review, the present value that the goals up to it would lack, if all stock were sold today."""
-        scenario, timeline, manifest = self.scenario, self.timeline, self.timeline.manifest
-        proceeds = sale_proceeds(manifest, timeline.start.t, scenario)
+        request, timeline, manifest = self.request, self.timeline, self.timeline.manifest
+        proceeds = sale_proceeds(manifest, timeline.start.t, request)
         needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
-        return needs + manifest.cash_reserve - scenario.cash - proceeds
+        return needs + manifest.cash_reserve - request.cash - proceeds
 
     def least(self, trial: Trial, ample: float, progress: Progress) -> float | None:
         """The least amount found to pass, or None if even `ample` fails. All are tried on the same paths."""
@@ -79,20 +79,22 @@ class Search:
         return float(rounded)
 
 
-def least_probability(solution: StoredSolution, scenario: Scenario, timeline: Timeline, progress: Progress) -> float:
+def least_probability(
+    solution: StoredSolution, request: ProjectionRequest, timeline: Timeline, progress: Progress
+) -> float:
     """The chance of the goal that is least likely to be paid, within the tolerance."""
-    advised = Advised(solution, scenario, timeline)
-    for review in simulate([advised], scenario, timeline):
+    advised = Advised(solution, request, timeline)
+    for review in simulate([advised], request, timeline):
         progress(review.number / len(timeline))
-    return float(advised.ledger.reached(scenario.tolerance).mean(axis=1).min())
+    return float(advised.ledger.reached(request.tolerance).mean(axis=1).min())
 
 
-def sale_proceeds(manifest: Manifest, t: float, scenario: Scenario) -> float:
+def sale_proceeds(manifest: Manifest, t: float, request: ProjectionRequest) -> float:
     """What selling every fund would raise."""
     broker = manifest.broker_at(t)
     if manifest.menu is None:
-        return liquidation_value(broker, whole_units(broker, scenario.stock * manifest.units)[0]) / manifest.units
-    holdings = np.array([holding_row(manifest, each) for each in starting_funds(scenario, manifest)], HOLDING)
+        return liquidation_value(broker, whole_units(broker, request.stock * manifest.units)[0]) / manifest.units
+    holdings = np.array([holding_row(manifest, each) for each in starting_funds(request, manifest)], HOLDING)
     return (
         raised_by(broker, terms_of(manifest.menu, manifest.units), holdings, np.empty(len(holdings), LINE))
         / manifest.units

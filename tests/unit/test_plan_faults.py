@@ -16,7 +16,7 @@ from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.base.validation import faults_of, validated
 from goalfolio.core.plan import read_plan
-from goalfolio.core.projection.schema import Scenario
+from goalfolio.core.projection.schema import ProjectionRequest
 from tests.cases import CASES, paper
 
 START = {"start": "2027-01-01"}
@@ -241,7 +241,7 @@ def test_known_fields_are_found_behind_any_number_of_unknown_ones():
     unknown = {f"k{number}": 0 for number in range(1000)}
     assert list(faults(unknown | paper())) == [f"/k{number}" for number in range(50)]
     with pytest.raises(InvalidInput) as caught:
-        validated(Scenario, unknown | {"t": 0, "x0": 1, "x1": -1})
+        validated(ProjectionRequest, unknown | {"t": 0, "x0": 1, "x1": -1})
     assert [fault.pointer for fault in caught.value.faults[:2]] == ["/x1", "/k0"]
 
 
