@@ -31,8 +31,12 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
 
 
+def label(path: Path) -> str:
+    return "standard input" if path == STANDARD else printable(path, 300)
+
+
 def refusal(path: Path, detail: str) -> InvalidInput:
-    return InvalidInput(Fault(f"{'standard input' if path == STANDARD else printable(path, 300)} {detail}"))
+    return InvalidInput(Fault(f"{label(path)} {detail}"))
 
 
 @contextmanager

@@ -8,8 +8,6 @@ from typing import Any
 
 from goalfolio.core.base.errors import Fault, Mention, fault_mentioning
 from goalfolio.core.base.text import printable
-from goalfolio.core.plan.market_schema import MAX_FUNDS
-from goalfolio.core.plan.menu_rules import no_such_fund
 from goalfolio.service.sheets.holdings import HoldingsLayout
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, Row
 
@@ -32,6 +30,10 @@ class Account:
 
 
 def to_row(account: Account, layout: HoldingsLayout, funds_of: Callable[[str | None], Collection[str]]) -> Row:
+    # These load Numba, which would double the start of a command that only reads a sheet.
+    from goalfolio.core.plan.market_schema import MAX_FUNDS
+    from goalfolio.core.plan.menu_rules import no_such_fund
+
     rows, faults, by_fund = [*account.holdings, *account.cash], account.faults, defaultdict(list)
     values = _agreed(rows, _OF_THE_ACCOUNT, faults)
     funds = funds_of(values.get("plan_id"))

@@ -1,0 +1,129 @@
+"""From the bytes of a price file to one price a day, oldest first."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.text import listed, printable
+from goalfolio.service.prices.columns import PriceLayout, Rows, find_columns
+from goalfolio.service.sheets.dates import read_date
+from goalfolio.service.sheets.header import Header
+from goalfolio.service.sheets.reading import fill_values
+from goalfolio.service.sheets.records import tabulate
+from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, Row
+from goalfolio.service.sheets.sections import Sections
+
+_NO_PRICE = re.compile(r"\.|[-\u2013\u2014]+|null|none|nan|nd|#?n[./]?a\.?", re.IGNORECASE)
+_SERIAL_DAY = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
+_WORD = re.compile(r"[^\W\d]{4}")
+_LEAST_PRICE, _GREATEST_PRICE = 1e-6, 1e9
+"""Within these, no return rounds to a total loss."""
+
+
+class Price(NamedTuple):
+    date: dt.date
+    value: float
+    line: int
+
+
+@dataclass(frozen=True)
+class PriceFile:
+    label: str
+    """What messages call the file."""
+    heading: str
+    """Of the column that the prices come from."""
+    prices: list[Price]
+    left_out: list[int]
+    """The lines below the header that are remarks or totals."""
+
+    @property
+    def warnings(self) -> list[str]:
+        lines = f"line{'s' * (len(self.left_out) > 1)} {listed([*map(str, self.left_out)])}" if self.left_out else ""
+        return [f"{self.label}: left out, as no day's price: {lines}."] if lines else []
+
+
+def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) -> PriceFile:
+    """Every fault of the InvalidInput that it raises begins with `label`."""
+    try:
+        header, lines = find_columns(data, layout)
+        date_place, price_place = (places[0] for places in header.places.values())
+        rows, left_out = _without_remarks(lines, header, date_place)
+        table = tabulate(header, rows, ignore_others=True)
+        table.cells[price_place] = ["" if _NO_PRICE.fullmatch(cell) else cell for cell in table.cells[price_place]]
+        if table.rows and all(map(_SERIAL_DAY.fullmatch, table.cells[date_place])):
+            raise InvalidInput(Fault("the dates are a spreadsheet's day numbers; format the column as dates"))
+        fill_values(table, layout)
+        if faults := [fault for row in table.rows for fault in _faults(row)]:
+            raise InvalidInput(*faults[:MAX_ROW_FAULTS])
+        prices = [
+            Price(_in_the_past(row.values["date"], text, today), row.values["price"], row.line)
+            for row, text in zip(table.rows, table.cells[date_place], strict=True)
+            if "price" in row.values
+        ]
+        if not prices:
+            raise InvalidInput(Fault(f'the file has no prices under "{printable(header.headings[price_place])}"'))
+        return PriceFile(label, header.headings[price_place], _one_a_day(prices), left_out)
+    except InvalidInput as error:
+        raise InvalidInput(*(_prefixed(f"{label}: ", fault) for fault in error.faults)) from None
+
+
+def _without_remarks(lines: Rows, header: Header, place: int) -> tuple[Iterator[tuple[Row, list[str]]], list[int]]:
+    """The rows of the table, and the lines left out.
+
+    Between the first date and the last, only a lone cell can be a remark. Anything else may be a day whose date is
+    damaged, or the header of another fund's prices.
+    """
+    sections = Sections(header)
+    rows = [(line, cells) for line, cells in lines if not sections.repeats_header(cells)]
+    dated = {line for line, cells in rows if place < len(cells) and _may_be_date(cells[place].strip())}
+    first, last = min(dated, default=0), max(dated, default=0)
+    kept, left_out = [], []
+    for line, cells in rows:
+        is_lone = not "".join(cells[1:]).strip()
+        if line in dated or (first < line < last and not is_lone) or any(map(read_date, cells)):
+            kept.append((Row(line, {}), cells + [""] * (header.width - len(cells)) if is_lone else cells))
+        else:
+            left_out.append(line)
+    return iter(kept), left_out
+
+
+def _may_be_date(text: str) -> bool:
+    return bool(read_date(text)) if _WORD.search(text) else any(map(str.isdigit, text))
+
+
+def _faults(row: Row) -> Iterator[Fault]:
+    where = f"line {row.line}: "
+    for fault in row.faults:
+        column = f"the {fault.parameter} " if fault.parameter in ("date", "price") else ""
+        yield _prefixed(where + column, replace(fault, parameter=None))
+    if not row.faults and "date" not in row.values:
+        yield Fault(f"{where}the date is missing")
+    if not _LEAST_PRICE < (price := row.values.get("price", 1)) < _GREATEST_PRICE:
+        cause = (
+            "must be above 0; the column must hold prices, not returns or rates" if price <= 0 else "is out of range"
+        )
+        yield Fault(f"{where}the price {price:g} {cause}")
+
+
+def _in_the_past(date: dt.date, text: str, today: dt.date) -> dt.date:
+    """In a file of prices, the year 99 is 1999."""
+    return date.replace(year=date.year - 100) if date > today and str(date.year) not in text else date
+
+
+def _one_a_day(prices: list[Price]) -> list[Price]:
+    by_date: dict[dt.date, Price] = {}
+    for price in prices:
+        if (first := by_date.setdefault(price.date, price)).value != price.value:
+            both = f"{first.value:.15g} on line {first.line} and {price.value:.15g} on line {price.line}"
+            raise InvalidInput(
+                Fault(f"{price.date} has two prices, {both}; a file holds one fund, with one price a day")
+            )
+    return sorted(by_date.values())
+
+
+def _prefixed(prefix: str, fault: Fault) -> Fault:
+    mentions = tuple(replace(mention, start=mention.start + len(prefix)) for mention in fault.mentions)
+    return replace(fault, detail=prefix + fault.detail, mentions=mentions)
