@@ -11,10 +11,12 @@ from goalfolio.core.base.text import listed, printable
 from goalfolio.service.prices.columns import PriceLayout, Rows, find_columns
 from goalfolio.service.sheets.dates import read_date
 from goalfolio.service.sheets.header import Header
+from goalfolio.service.sheets.numbers import read_number
 from goalfolio.service.sheets.reading import fill_values
 from goalfolio.service.sheets.records import tabulate
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, Row
 from goalfolio.service.sheets.sections import Sections
+from goalfolio.service.sheets.totals import may_be_total
 
 _NO_PRICE = re.compile(r"\.|[-\u2013\u2014]+|null|none|nan|nd|#?n[./]?a\.?", re.IGNORECASE)
 _SERIAL_DAY = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
@@ -50,7 +52,7 @@ def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) ->
     try:
         header, lines = find_columns(data, layout)
         date_place, price_place = (places[0] for places in header.places.values())
-        rows, left_out = _without_remarks(lines, header, date_place)
+        rows, left_out = _without_remarks(lines, header)
         table = tabulate(header, rows, ignore_others=True)
         table.cells[price_place] = ["" if _NO_PRICE.fullmatch(cell) else cell for cell in table.cells[price_place]]
         if table.rows and all(map(_SERIAL_DAY.fullmatch, table.cells[date_place])):
@@ -70,15 +72,15 @@ def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) ->
         raise InvalidInput(*(_prefixed(f"{label}: ", fault) for fault in error.faults)) from None
 
 
-def _without_remarks(lines: Rows, header: Header, place: int) -> tuple[Iterator[tuple[Row, list[str]]], list[int]]:
+def _without_remarks(lines: Rows, header: Header) -> tuple[Iterator[tuple[Row, list[str]]], list[int]]:
     """The rows of the table, and the lines left out.
 
     Between the first date and the last, only a lone cell can be a remark. Anything else may be a day whose date is
     damaged, or the header of another fund's prices.
     """
-    sections = Sections(header)
+    sections, ([date_place], [price_place]) = Sections(header), header.places.values()
     rows = [(line, cells) for line, cells in lines if not sections.repeats_header(cells)]
-    dated = {line for line, cells in rows if place < len(cells) and _may_be_date(cells[place].strip())}
+    dated = {line for line, cells in rows if _is_a_day(cells, date_place, price_place)}
     first, last = min(dated, default=0), max(dated, default=0)
     kept, left_out = [], []
     for line, cells in rows:
@@ -90,8 +92,12 @@ def _without_remarks(lines: Rows, header: Header, place: int) -> tuple[Iterator[
     return iter(kept), left_out
 
 
-def _may_be_date(text: str) -> bool:
-    return bool(read_date(text)) if _WORD.search(text) else any(map(str.isdigit, text))
+def _is_a_day(cells: list[str], date_place: int, price_place: int) -> bool:
+    """Whether the row is meant as one, even if its date cannot be read."""
+    date, price = (cells[place].strip() if place < len(cells) else "" for place in (date_place, price_place))
+    if any(map(str.isdigit, date)) and (not _WORD.search(date) or read_date(date)):
+        return True
+    return bool(date and read_number(price)) and not may_be_total(date)
 
 
 def _faults(row: Row) -> Iterator[Fault]:

@@ -18,8 +18,9 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
     thousands = rf"[1-9][0-9]{{0,2}}(?P<group>[{group} '])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
     lakhs = rf"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
     fraction = rf"[{mark}](?:[0-9]*|--?)"  # 3.000,- is a round sum
-    number = rf"(?:{thousands}|{lakhs}|[0-9]+)(?:{fraction})?|[{mark}][0-9]+"
-    return re.compile(rf"[+-]?(?:{number})(?:(?<=[0-9])[eE][+-]?[0-9]+)?")
+    grouped, plain = rf"(?:{thousands}|{lakhs})(?:{fraction})?", rf"[0-9]+(?:{fraction})?|[{mark}][0-9]+"
+    exponent = r"(?<=[0-9])[eE][+-]?[0-9]+"  # never after thousands, so 6.518E+02 has a decimal point
+    return re.compile(rf"[+-]?(?:{grouped}|(?:{plain})(?:{exponent})?)")
 
 
 _POINT, _COMMA = _grammar(".", ","), _grammar(",", ".")

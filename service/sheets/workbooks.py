@@ -24,8 +24,8 @@ _CAUSES = {
     "range": "a sheet of the workbook has a range of {}; delete the unused rows and columns",
     "memory": "the workbook declares a range of cells, or an amount of text, too large to read; save it as CSV",
     "time": f"the workbook could not be read in {MAX_SECONDS} seconds; save it as CSV",
-    "sheets": f"the workbook has more than {MAX_SHEETS} sheets; send only the one with the holdings",
-    "several": "the sheets {} all have the columns; put the holdings on one, and hide or delete the others",
+    "sheets": f"the workbook has more than {MAX_SHEETS} sheets; send only the one to read",
+    "several": "the sheets {} all have the columns; put all rows on one, and hide or delete the others",
 }
 
 

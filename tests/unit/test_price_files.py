@@ -8,6 +8,7 @@ from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.history.returns import month_name, month_number
 from goalfolio.service.prices import PriceLayout, joined_by_month, jump_warnings, read_prices
 from tests.price_files import SITES, fred, investing, random_prices, stooq, weekdays, yahoo
+from tests.workbooks import workbook
 
 TODAY = dt.date(2026, 6, 15)
 PRICES = random_prices(weekdays("2019-12-10", "2022-12-31"))
@@ -52,8 +53,11 @@ def test_each_site_is_read_as_downloaded(site):
         "Prices of a fund\n\nDatum;Kurs\n30.01.2020;1,50\n31.01.2020;1.200,00".encode("utf-16"),
         "Date,Close,Open\n2020-01-30 00:00:00-05:00,1.5,9\n2020-01-31 00:00:00-05:00,1200,9",
         "DATE,Remarks,X\n2020-01-29\n2020-01-30,checked,1.5\n2020-01-31,,1200\n2020-02-03,,#N/A",
+        "Date,X\n2020-01-30,1.500E+00\n2020-01-31,1.200E+03",
+        workbook([["Notes"]], [["Date", "X"], [dt.date(2020, 1, 30), 1.5], [dt.date(2020, 1, 31), 1200]]),
         "Date,X\n2020-01-30,1.5\n2020-01-31,1200\nDate,X\n2020-01-30,1.50",
     ],
+    ids=lambda text: "bytes" if isinstance(text, bytes) else text[:24],
 )
 def test_other_forms(text):
     assert prices_in(text) == {dt.date(2020, 1, 30): 1.5, dt.date(2020, 1, 31): 1200}
@@ -81,6 +85,7 @@ def test_remarks_are_left_out_and_named():
         ("DATE,A,B\n2020-01-30,1,\n2020-01-31,1,2", 'any of "A" and "B" could hold the prices'),
         ("Date,Close\n2020-01-30,1\n2020-02-30,2", 'line 3: the date "2020-02-30" must be a day that exists'),
         ("Date,Close\n2020-01-29,1\n,2\n2020-01-31,3", "line 3: the date is missing"),
+        ("Date,Close\ntoday,1\n2020-01-30,2", 'line 2: the date "today" must be a day'),
         ("Date,Close\n43860,1\n43861,2", "a spreadsheet's day numbers"),
         ("Date,Close\n2020-01-30,1O", 'line 2: the price "1O" must be an amount'),
         ("Date,Close\n2020-01-30,0", "line 2: the price 0 must be above 0"),
