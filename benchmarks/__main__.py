@@ -11,6 +11,7 @@ BENCHMARKS = (
     "accuracy",
     "reviews",
     "funds",
+    "odds",
     "service",
     "batches",
     "projections",

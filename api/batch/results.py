@@ -24,7 +24,7 @@ _OUTCOME = (
 )
 _TERMS = ("sell_all", "withdrawn", "query.shares_held", "query.withdraw", "query.price_buffer")
 _FUNDS = ("query.basis", "portfolio", "tax")
-_AFTER_ERROR = (*_TERMS, "next_review.t", "next_review.date", "protected", *_FUNDS, "orders", "after.holdings")
+_AFTER_ERROR = (*_TERMS, "next_review.t", "next_review.date", "protected", *_FUNDS, "orders", "after.holdings", "odds")
 """New columns go last, since a caller may read them by position."""
 _NEXT_GOAL = tuple(f"next_goal.{field.name}" for field in fields(NextGoal))
 _ACTION = (*_ORDER, "funding", "warnings", *_OUTCOME, *_NEXT_GOAL)
@@ -106,6 +106,7 @@ def _cells(row: Row, outcome: RowOutcome) -> tuple[Any, ...]:
         *_funds(outcome),
         json_cell(outcome.orders) if outcome.orders else "[]",
         json_cell(outcome.after.holdings) if outcome.after.holdings else "[]",
+        None if outcome.odds is None else json_cell(outcome.odds),
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from goalfolio.core.advice.cautions import caution
 from goalfolio.core.advice.explanations import explain
 from goalfolio.core.advice.holdings import Held, holding_row
-from goalfolio.core.advice.results import Action, Asked, BrokerOrder, FundAfter, Funding, Holdings, HoldRange
+from goalfolio.core.advice.results import Action, Asked, BrokerOrder, FundAfter, Funding, Holdings, HoldRange, Odds
 from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.shares import shares_after, shares_traded
@@ -35,14 +35,21 @@ def actions_at(snapshot: PolicySnapshot, queries: Sequence[Query], funds: Sequen
     if isinstance(snapshot, FundsSnapshot):
         holdings = np.array([[holding_row(snapshot.manifest, each) for each in held] for held in funds], HOLDING)
         decisions, by_fund = snapshot.decide_funds(accounts, holdings, with_range=True)
-        orders = by_fund.tolist()
+        orders, odds = by_fund.tolist(), snapshot.odds_of_funds(decisions, by_fund, holdings)
     else:
         decisions = snapshot.decide(accounts, with_range=True)
-    return list(map(partial(_action, snapshot), queries, funds, map(Decision._make, decisions.tolist()), orders))
+        odds = snapshot.odds_of(decisions, accounts)
+    rows = map(Decision._make, decisions.tolist())
+    return list(map(partial(_action, snapshot), queries, funds, rows, orders, odds or repeat(None)))
 
 
 def _action(
-    snapshot: PolicySnapshot, query: Query, held: list[Held], decision: Decision, by_fund: list[tuple[Any, ...]] | None
+    snapshot: PolicySnapshot,
+    query: Query,
+    held: list[Held],
+    decision: Decision,
+    by_fund: list[tuple[Any, ...]] | None,
+    odds: list[Odds] | None,
 ) -> Action:
     manifest, timing, menu = snapshot.manifest, snapshot.timing, snapshot.manifest.menu
     funding = _funding(snapshot, decision.paid) if snapshot.bill else []
@@ -89,6 +96,7 @@ def _action(
         orders,
         portfolio,
         decision.tax,
+        odds,
     )
 
 

@@ -8,7 +8,7 @@ from goalfolio.core.advice.actions import actions_at
 from goalfolio.core.advice.continuous.snapshot import ContinuousSnapshot
 from goalfolio.core.advice.grid import tabulate
 from goalfolio.core.advice.holdings import Held, held_funds
-from goalfolio.core.advice.results import Action, ValueGrid
+from goalfolio.core.advice.results import Action, Odds, ValueGrid
 from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot, ReviewedSnapshot
 from goalfolio.core.advice.schema import GridQuery, Moment, Query
 from goalfolio.core.advice.snapshot import PolicySnapshot
@@ -84,6 +84,10 @@ class Advisor:
                 answers.update(dict.fromkeys(numbers, error.with_traceback(None)))
         return [answers[number] for number in range(len(queries))]
 
+    def odds(self, query: Query) -> dict[str, Odds]:
+        """The odds of the action, by goal. Empty if the solution has none."""
+        return {each.goal: each for each in self.action(query).odds or ()}
+
     def grid(self, query: GridQuery) -> ValueGrid:
         return tabulate(self.snapshot(query), query)
 
@@ -107,7 +111,9 @@ class Advisor:
             self._moments, self._moment_bytes = {}, 0
         for name in self.solution.lacking(timing):
             self.solution.page(name)
-        snapshot = self._moments[timing] = snapshot_of(self.solution, timing)
+        snapshot = snapshot_of(self.solution, timing)
+        snapshot.read_odds(self.solution)
+        self._moments[timing] = snapshot
         self._moment_bytes += snapshot.nbytes
         return snapshot
 

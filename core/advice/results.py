@@ -97,6 +97,15 @@ class NextReview:
 
 
 @dataclass
+class Odds:
+    """The chance that every open payment of a goal is made in full, and that every open minimum is."""
+
+    goal: str
+    probability: float
+    minimum_probability: float
+
+
+@dataclass
 class Action:
     """What to do now: the orders, sales first, and then the payments."""
 
@@ -120,6 +129,7 @@ class Action:
     orders: list[BrokerOrder] = field(default_factory=list)
     portfolio: str | None = None
     tax: float = 0.0
+    odds: list[Odds] | None = None
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
-from goalfolio.core.advice.results import NextGoal, NextReview
+from goalfolio.core.advice.results import NextGoal, NextReview, Odds
 from goalfolio.core.base.compiled import Floats, Records
 from goalfolio.core.model.goals import loss_curve
 from goalfolio.core.model.problem import Timing
@@ -58,6 +58,13 @@ class PolicySnapshot(ABC):
     @abstractmethod
     def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
         """A `Decision` for each `Account`."""
+
+    def read_odds(self, solution: StoredSolution) -> None:  # noqa: B027
+        """Only actions have odds, so a grid or a projection never reads them."""
+
+    def odds_of(self, decisions: Records, accounts: Records) -> list[list[Odds]] | None:
+        """For each account, once its decision is carried out. None unless odds were read."""
+        return None
 
     def values(self, cash: Floats, stock: Floats) -> Floats:
         """V for each portfolio."""

@@ -17,13 +17,21 @@ from goalfolio.core.solver.reviewed.adaptive import solve_reviewed
 SOLVER_VERSION = "1"
 
 
-def solve_plan(document: object, *, limits: Limits = DEFAULT_LIMITS, progress: Progress = unwatched) -> SolvedPlan:
-    """Solve a plan, given as parsed JSON or a `Plan`. Raises InvalidInput if it is wrong or too large."""
+def solve_plan(
+    document: object, *, limits: Limits = DEFAULT_LIMITS, progress: Progress = unwatched, with_odds: bool = True
+) -> SolvedPlan:
+    """Solve a plan, given as parsed JSON or a `Plan`. Raises InvalidInput if it is wrong or too large.
+
+    Without odds it is quicker, and its actions are the same but for `odds`, which is None.
+    """
     started = time.perf_counter()
     parsed = read_plan(document, limits)
     check_solvable(parsed, limits)
     plan, problem = parsed.plan, parsed.problem
-    output = (solve_reviewed if problem.reviews else solve_continuous)(plan, problem, limits, progress)
+    if problem.reviews:
+        output = solve_reviewed(plan, problem, limits, progress, with_odds)
+    else:
+        output = solve_continuous(plan, problem, limits, progress)
     summary = Summary(
         horizon=problem.horizon,
         worst_shortfall=float(f"{problem.worst_shortfall:.15g}"),

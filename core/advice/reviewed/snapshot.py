@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from goalfolio.core.advice.results import NextReview
+from goalfolio.core.advice.results import NextReview, Odds
 from goalfolio.core.advice.reviewed.decide import decide_at_review, fill_values
 from goalfolio.core.advice.reviewed.decide_funds import decide_by_fund
+from goalfolio.core.advice.reviewed.odds import OddsReader, fill_net_stock
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.base.compiled import Floats, Records
 from goalfolio.core.choice.portfolios import layers_of
@@ -25,6 +26,7 @@ _NO_PAYMENT = loss_curve([], float)
 
 class ReviewedSnapshot(PolicySnapshot):
     manifest: ReviewedManifest
+    _odds: OddsReader | None = None
 
     def __init__(self, solution: StoredSolution, timing: Timing) -> None:
         super().__init__(solution, timing)
@@ -48,6 +50,16 @@ class ReviewedSnapshot(PolicySnapshot):
 
     def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
         return self._decide_in(self._stances[0], accounts, with_range)
+
+    def read_odds(self, solution: StoredSolution) -> None:
+        if self.manifest.odds_goals is not None:
+            self._odds = OddsReader(solution, self.manifest, self.timing, self.bill, self.curve)
+            self.nbytes += self._odds.nbytes
+
+    def odds_of(self, decisions: Records, accounts: Records) -> list[list[Odds]] | None:
+        if self._odds is None:
+            return None
+        return self._odds.after(decisions, (decisions["stock"] - accounts["overstated"]) * self.manifest.units)
 
     def _values(self, cash: Floats, stock: Floats) -> Floats:
         return self._values_in(self._stances[0], cash, stock)
@@ -89,6 +101,16 @@ class FundsSnapshot(ReviewedSnapshot):
             decisions, orders, accounts, holdings, *terms, np.empty((2, holdings.shape[1]), LINE), with_range
         )
         return decisions, orders
+
+    def odds_of_funds(self, decisions: Records, orders: Records, holdings: Records) -> list[list[Odds]] | None:
+        """As `odds_of`, for what `decide_funds` gave."""
+        if self._odds is None:
+            return None
+        stock = np.empty(len(decisions))
+        fill_net_stock(
+            stock, decisions, orders, holdings, self._terms, self._layers.fees, self._layers.pieces, self.broker
+        )
+        return self._odds.after(decisions, stock)
 
     def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
         each = np.array([self._decide_in(self._stances[k], accounts, with_range) for k in self._allowed])

@@ -19,7 +19,7 @@ from goalfolio.core.model.market import LognormalMarket
 from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import SAME_TIME, Corridor, Problem, Timing
 from goalfolio.core.solution.container import Arrays
-from goalfolio.core.solution.format2.frames import page_of
+from goalfolio.core.solution.format2.frames import ODDS, page_of
 from goalfolio.core.solution.manifest import Manifest, describe
 
 _LOSSES: tuple[Loss, ...] = ("linear", "squared", "all_or_nothing")
@@ -85,6 +85,9 @@ class ReviewedManifest(Manifest):
         self.protected_goals: list[str] = metadata["protected"]
         self.last_protected_days: Ints = arrays["protected.last_day"]
         """The protected goals by their first due dates, and the last due date of each."""
+        self.odds_goals: list[tuple[str, bool, int]] | None = metadata.get("odds")
+        """What each of the stored odds is of: the goal, whether only its minimums, and its last due date."""
+        self._odds_places = arrays.get("odds.place")
         self._frame_times, self._frame_places = arrays["frame.t"].data, arrays["frame.place"]
 
     def _read_menu(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
@@ -106,7 +109,7 @@ class ReviewedManifest(Manifest):
         return np.array([asset.until >= until - SAME_TIME for asset in self.assets])
 
     def pages_for(self, timing: Timing) -> set[str]:
-        return {found[1]} if (found := self.frame_at(timing)) else set()
+        return {found[1] for found in (self.frame_at(timing), self.odds_after(timing)) if found}
 
     def frame_at(self, timing: Timing) -> tuple[float, str, int] | None:
         """The time, the page and the slot of the latest frame. After the last goal there is none."""
@@ -115,6 +118,14 @@ class ReviewedManifest(Manifest):
         number = bisect_right(self._frame_times, timing.t + SAME_TIME) - 1
         page, slot = self._frame_places[number].tolist()
         return self._frame_times[number], page_of(page), slot
+
+    def odds_after(self, timing: Timing) -> tuple[float, str, int] | None:
+        """The time, the page and the slot of the odds at the next review, if there are any."""
+        if self._odds_places is None or timing.next_day == len(self.due_times):
+            return None
+        number = bisect_right(self.review_times.data, timing.t + SAME_TIME)
+        page, slot = self._odds_places[number - 1].tolist()
+        return float(self.review_times[number]), page_of(page, ODDS), slot
 
     def corridor_number(self, t: float) -> int:
         return bisect_right(self.corridors, (t + SAME_TIME,)) - 1

@@ -15,6 +15,8 @@ from goalfolio.core.solution.container import Arrays, pack
 from goalfolio.core.solution.format2.axis import spell_out
 
 FORMAT = 2
+FRAMES, ODDS = "frames", "odds"
+"""The two kinds of page."""
 PAGE_BYTES = 24 * 1024
 """Before compression. A question reads one page, so they are small."""
 
@@ -30,40 +32,49 @@ class Frame(NamedTuple):
     """(portfolios, rows, columns)"""
 
 
-class FrameWriter:
-    """Takes frames latest first."""
+class PageWriter:
+    """Fills the pages of one kind. Each slot holds the arrays of one time, and the latest comes first."""
 
-    def __init__(self, step: float) -> None:
+    def __init__(self, kind: str) -> None:
         self.blobs: dict[str, bytes] = {}
-        self._step, self._bytes = step, 0
+        self._kind, self._slot, self._bytes = kind, 0, 0
         self._places: list[tuple[int, int]] = []
         self._arrays: dict[str, NDArray[Any]] = {}
 
-    def add(self, frame: Frame) -> None:
-        codings = [_encode(frame.losses, self._step, slope) for slope in (0, 1)]
-        slot, slope = len(self._arrays) // 2, int(codings[1].sum() < codings[0].sum())
-        heading, losses = [frame.offset, len(frame.losses), len(frame.shares), slope], codings[slope]
-        axes = np.concatenate([heading, frame.shares, frame.knots.ravel()])
-        self._arrays |= {f"{slot}.axes": axes, f"{slot}.losses": losses}
-        self._places.append((len(self.blobs), slot))
-        self._bytes += len(losses)
+    def fill_slot(self, arrays: Arrays, size: int) -> None:
+        self._arrays |= {f"{self._slot}.{name}": array for name, array in arrays.items()}
+        self._places.append((len(self.blobs), self._slot))
+        self._slot, self._bytes = self._slot + 1, self._bytes + size
         if self._bytes >= PAGE_BYTES:
             self._close_page()
 
     def finish(self) -> Ints:
-        """The page and the slot of each frame, in order of time."""
+        """The page and the slot of each time, in order."""
         self._close_page()
         return np.array(self._places[::-1], np.int32).reshape(-1, 2)
 
     def _close_page(self) -> None:
         if self._arrays:
-            name = page_of(len(self.blobs))
+            name = page_of(len(self.blobs), self._kind)
             self.blobs[name] = pack(name, FORMAT, self._arrays)
-        self._arrays, self._bytes = {}, 0
+        self._arrays, self._slot, self._bytes = {}, 0, 0
 
 
-def page_of(number: int) -> str:
-    return f"frames/{number}"
+class FrameWriter(PageWriter):
+    def __init__(self, step: float) -> None:
+        super().__init__(FRAMES)
+        self._step = step
+
+    def add(self, frame: Frame) -> None:
+        codings = [_encode(frame.losses, self._step, slope) for slope in (0, 1)]
+        slope = int(codings[1].sum() < codings[0].sum())
+        heading, losses = [frame.offset, len(frame.losses), len(frame.shares), slope], codings[slope]
+        axes = np.concatenate([heading, frame.shares, frame.knots.ravel()])
+        self.fill_slot({"axes": axes, "losses": losses}, len(losses))
+
+
+def page_of(number: int, kind: str = FRAMES) -> str:
+    return f"{kind}/{number}"
 
 
 def read_frame(page: Arrays, slot: int, step: float) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,7 @@ from goalfolio.core.model.problem import PLAIN_FUND, Corridor, DueDate, Problem,
 from goalfolio.core.solution.container import pack
 from goalfolio.core.solution.format2.contents import describe_reviewed
 from goalfolio.core.solution.format2.frames import FORMAT, Frame, FrameWriter
+from goalfolio.core.solution.format2.odds import PARTS, OddsWriter
 from goalfolio.core.solution.manifest import MANIFEST
 from goalfolio.core.solution.stored import StoredSolution
 
@@ -27,6 +28,12 @@ def sample_reviewed(*, with_menu: bool) -> StoredSolution:
         1.0,
     )
     writer = FrameWriter(1.0)
-    writer.add(Frame(np.array([[0.0, 0, 0], [1, 1, 0]]), 1.0, np.array([0.0, 1.0]), np.zeros((1, 2, 2))))
+    knots, shares = np.array([[0.0, 0, 0], [1, 1, 0]]), np.array([0.0, 1.0])
+    writer.add(Frame(knots, 1.0, shares, np.zeros((1, 2, 2))))
     arrays |= {"frame.t": np.zeros(1), "frame.place": writer.finish()}
-    return StoredSolution({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs}.__getitem__)
+    odds = OddsWriter()
+    odds.add(knots, 1.0, np.arange(2) * PARTS, shares, np.zeros((1, 2, 2, 1), np.float32))
+    arrays["odds.place"], metadata["odds"] = odds.finish(), [("goal", False, 0)]
+    return StoredSolution(
+        {MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs, **odds.blobs}.__getitem__
+    )

@@ -19,10 +19,12 @@ from goalfolio.core.sizing.work import refine_seconds
 from goalfolio.core.solution.container import pack
 from goalfolio.core.solution.format2.contents import ReviewedManifest, describe_reviewed
 from goalfolio.core.solution.format2.frames import FORMAT, Frame, FrameWriter
+from goalfolio.core.solution.format2.odds import heaviest_goals
 from goalfolio.core.solution.manifest import MANIFEST
 from goalfolio.core.solution.summary import SolvedGrid
 from goalfolio.core.solver.output import Solved
 from goalfolio.core.solver.reviewed.induction import Pass, ReviewValues
+from goalfolio.core.solver.reviewed.odds import OddsCarrier
 
 FINER = 1.5
 NEGLIGIBLE = 1e-3
@@ -34,7 +36,7 @@ FRAMES_PER_REVIEW = 6
 """V needs only the frames at reviews. With more than this for each, the others wait until the grid is settled."""
 
 
-def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progress) -> Solved:
+def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progress, with_odds: bool) -> Solved:
     assert problem.reviews
     lightest, times, tolerance = _lightest_loss(problem), frame_times(problem), TOLERANCES[plan.accuracy]
     arrays, metadata = describe_reviewed(problem, _step(problem, lightest))
@@ -49,11 +51,13 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     if plan.grid is None:
         rough = Pass(book, curves, round(nodes / FINER), NEGLIGIBLE * lightest)
         coarse = rough.run(reviews, _discard, part_of(progress, 0, done))
+    goals = heaviest_goals(problem)
     while True:
+        odds = OddsCarrier(book, goals) if with_odds else None
         writer, until = FrameWriter(manifest.step), done + (0.2 if frames_wait else 0.8) * (1 - done)
         solver = Pass(book, curves, nodes, NEGLIGIBLE * lightest)
         made, keep = (reviews, _discard) if frames_wait else (times, writer.add)
-        fine = solver.run(made, keep, part_of(progress, done, until))
+        fine = solver.run(made, keep, part_of(progress, done, until), None if frames_wait else odds)
         # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
         error = coarse and max(_error(solver, fine, coarse, nodes) / problem.worst_shortfall, (error or 0.0) / FINER**2)
         seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
@@ -61,11 +65,15 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
             break
         coarse, nodes, done = fine, round(FINER * nodes), until
     if frames_wait:
-        solver.run(times, writer.add, part_of(progress, until, 1.0))
+        solver.run(times, writer.add, part_of(progress, until, 1.0), odds)
     arrays |= {"frame.t": times, "frame.place": writer.finish()}
+    blobs = writer.blobs
+    if odds:
+        arrays["odds.place"], metadata["odds"] = odds.writer.finish(), goals
+        blobs |= odds.writer.blobs
     progress(1.0)
     grid = SolvedGrid(nodes, round(1 / years_apart(problem.reviews.interval)), False)
-    return Solved({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs}, grid, error)
+    return Solved({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **blobs}, grid, error)
 
 
 def _discard(_frame: Frame) -> None:

@@ -2,25 +2,25 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats, kernel
+from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.progress import Progress
-from goalfolio.core.choice.payments import choose
+from goalfolio.core.choice.moments import moments_over
 from goalfolio.core.choice.rules import Rules
 from goalfolio.core.choice.schedule import RuleBook, Stance, stances_of
 from goalfolio.core.choice.surface import ROUNDING, Surface, nodes_of
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.goals import LossCurve, loss_curve
-from goalfolio.core.model.market import LognormalMarket
 from goalfolio.core.solution.format2.frames import Frame
+from goalfolio.core.solver.reviewed.choices import VALUE, choices_at
 from goalfolio.core.solver.reviewed.grid import GridMaker, Marks
-from goalfolio.core.solver.reviewed.holding import Moments, fill_holding, moments_of
+from goalfolio.core.solver.reviewed.holding import fill_holding
+from goalfolio.core.solver.reviewed.odds import OddsCarrier
 from goalfolio.core.solver.reviewed.switching import with_switches
 
 
@@ -43,12 +43,14 @@ class Pass:
             else None
         )
 
-    def run(self, times: Floats, keep: Callable[[Frame], None], progress: Progress) -> ReviewValues:
+    def run(
+        self, times: Floats, keep: Callable[[Frame], None], progress: Progress, odds: OddsCarrier | None = None
+    ) -> ReviewValues:
         """Hands `keep` a frame for each of `times`, latest first. They include every review but the last."""
         manifest, no_payment = self._manifest, loss_curve([], float)
         reviews, later_t = set(manifest.review_times.tolist()), manifest.due_times[-1]
         stances = stances_of(manifest.assets, None, *self._rules(later_t, len(self._curves)))
-        later, marks = self._review(later_t, stances, {}, self._curves[-1])
+        later, marks = self._review(later_t, stances, {}, self._curves[-1], odds)
         for done, t in enumerate(reversed(times.tolist()), 1):
             next_day = bisect_right(manifest.due_times, t)
             broker, rules = self._rules(t, next_day)
@@ -57,14 +59,17 @@ class Pass:
             if t in reviews:
                 curve = self._curves[next_day - 1] if manifest.due_times[next_day - 1] == t else no_payment
                 stances = stances_of(manifest.assets, (wealth, frame.shares, frame.losses), broker, rules)
-                (later, marks), later_t = self._review(t, stances, own_marks, curve), t
+                (later, marks), later_t = self._review(t, stances, own_marks, curve, odds), t
             progress(done / len(times))
         return later
 
     def tables(self, wealth: Floats, shares: Floats, review: ReviewValues) -> Floats:
         """V as (portfolios, rows, columns)."""
-        values = np.array([values_at(wealth, shares, *stance, review.curve) for stance in review.stances])
-        return with_switches(values, wealth, shares, self._terms, review.allowed) if self._terms else values
+        return self._values(choices_at(wealth, shares, review.stances, review.curve), wealth, shares, review)
+
+    def _values(self, choices: Floats, wealth: Floats, shares: Floats, review: ReviewValues) -> Floats:
+        values = choices[..., VALUE].copy()
+        return with_switches(values, wealth, shares, self._terms, review.allowed)[0] if self._terms else values
 
     def _rules(self, t: float, next_day: int) -> tuple[Broker, Rules]:
         return self._manifest.broker_at(t)._replace(rounds=False), self._book.rules_at(t, next_day)
@@ -78,34 +83,21 @@ class Pass:
         axis, shares = self._grid.axis(t, next_day, rules, moved), self._grid.shares(broker, rules)
         losses = np.empty((len(later), len(axis.wealth), len(shares)))
         for layer, values, asset in zip(losses, later, self._manifest.assets, strict=True):
-            moments = _moments(asset.market, round(later_t - t, 12))
+            moments = moments_over(asset.market, round(later_t - t, 12))
             fill_holding(layer, axis.wealth, shares, values, moments, interest, deposits * interest)
         return Frame(axis.knots, axis.offset, shares, losses), axis.wealth, moved
 
-    def _review(self, t: float, stances: list[Stance], marks: Marks, curve: LossCurve) -> tuple[ReviewValues, Marks]:
+    def _review(
+        self, t: float, stances: list[Stance], marks: Marks, curve: LossCurve, odds: OddsCarrier | None
+    ) -> tuple[ReviewValues, Marks]:
         """V at a review, and its marks."""
         (broker, rules, _), grid, next_day = stances[0], self._grid, bisect_right(self._manifest.due_times, t)
         axis = grid.axis(t, next_day, rules, grid.before_paying(marks, rules, curve), curve)
         shares, slack = grid.shares(broker, rules, of_values=True), float(ROUNDING * axis.wealth[-1])
         review = ReviewValues([], stances, curve, self._manifest.allowed_at(t) if self._terms else np.ones(1, bool))
-        for table in self.tables(axis.wealth, shares, review):
+        choices = choices_at(axis.wealth, shares, stances, curve)
+        if odds and t > 0:
+            odds.carry(t, axis, shares, choices, stances, curve)
+        for table in self._values(choices, axis.wealth, shares, review):
             review.values.append(Surface(axis.wealth, shares, nodes_of(axis.wealth, shares, table, False), 1.0, slack))
         return review, grid.still_sharp(review.values[0], axis)
-
-
-@lru_cache(512)
-def _moments(market: LognormalMarket, years: float) -> Moments:
-    return moments_of(*market.log_return(years))
-
-
-@kernel
-def values_at(
-    wealth: Floats, shares: Floats, broker: Broker, rules: Rules, holding: Surface, curve: LossCurve
-) -> Floats:
-    """V as (rows, columns)."""
-    values = np.empty((len(wealth), len(shares)))
-    for i in range(len(wealth)):
-        for j in range(len(shares)):
-            stock = wealth[i] * shares[j]
-            values[i, j] = choose(broker, rules, holding, curve, wealth[i] - stock, stock).loss
-    return values

@@ -14,9 +14,10 @@ from goalfolio.core.model.funds import FundTerms, fund_fee
 @kernel
 def with_switches(
     staying: Floats, wealth: Floats, shares: Floats, terms: FundTerms, allowed: NDArray[np.bool_]
-) -> Floats:
-    """V from U. Both are (portfolios, rows, columns)."""
+) -> tuple[Floats, Ints, Floats]:
+    """V from U, the portfolio to move to, and what that costs. All are (portfolios, rows, columns)."""
     values, count = np.empty_like(staying), len(allowed)
+    moves, costs = np.empty(staying.shape, np.int64), np.empty_like(staying)
     ranking, losses = np.arange(count), np.empty(count)
     for i in range(len(wealth)):
         for j in range(len(shares)):
@@ -24,14 +25,16 @@ def with_switches(
                 losses[k] = staying[k, i, j] if allowed[k] else UNBOUNDED
             _rank(ranking, losses)
             for k in range(count):
-                least = losses[k]
+                least, moves[k, i, j], costs[k, i, j] = losses[k], k, 0.0
                 for other in ranking:
                     if losses[other] >= least:  # and a cost can only add to that
                         break
                     cost = _cost(terms, k, int(other), wealth[i] * shares[j])
-                    least = min(least, _after_cost(staying[other, :, j], wealth, i, cost))
+                    loss = _after_cost(staying[other, :, j], wealth, i, cost)
+                    if loss < least:
+                        least, moves[k, i, j], costs[k, i, j] = loss, other, cost
                 values[k, i, j] = least
-    return values
+    return values, moves, costs
 
 
 @lean_kernel

@@ -1,0 +1,100 @@
+"""The odds in the actions of one moment."""
+
+from typing import Any
+
+import numpy as np
+
+from goalfolio.core.advice.results import Odds
+from goalfolio.core.base.compiled import Floats, Ints, Records, kernel, lean_kernel
+from goalfolio.core.choice.odds import Outlook, events_at_stake, failed_events, fill_odds, last_outlook, outlook_of
+from goalfolio.core.model.baskets import proceeds
+from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.fees import smallest_sale
+from goalfolio.core.model.funds import FundTerms
+from goalfolio.core.model.goals import LossCurve, Payment
+from goalfolio.core.model.problem import Timing
+from goalfolio.core.solution.format2.contents import ReviewedManifest
+from goalfolio.core.solution.format2.odds import read_odds
+from goalfolio.core.solution.stored import StoredSolution
+
+
+class OddsReader:
+    def __init__(
+        self,
+        solution: StoredSolution,
+        manifest: ReviewedManifest,
+        timing: Timing,
+        bill: list[Payment],
+        curve: LossCurve,
+    ) -> None:
+        first_day, broker = timing.next_day - timing.paying, manifest.broker_at(timing.t)
+        events = [event for event in manifest.odds_goals or () if event[2] >= first_day]
+        numbers = {(goal, of_minimum): number for number, (goal, of_minimum, _) in enumerate(events)}
+        # A goal with no minimum reads the column after those of the events, which is 1.
+        self._goals = [
+            (goal, numbers[goal, False], numbers.get((goal, True), len(events)))
+            for goal in manifest.goals_after(first_day)
+            if (goal, False) in numbers
+        ]
+        outlook = last_outlook()
+        if found := manifest.odds_after(timing):
+            later, page, slot = found
+            wealth, shares, chances = read_odds(solution.page(page), slot)
+            table, slack = (wealth, shares, chances, np.zeros_like(chances)), max(1e-12 * wealth[-1], broker.rounds)
+            outlook = outlook_of(manifest, timing.t, later, table, slack)
+        # Numba takes plain arguments in several times as fast as named tuples.
+        money = broker.units, broker.reserve, broker.rounds
+        at_stake = events_at_stake(events, bill, curve)
+        self._terms: tuple[Any, ...] = len(events) + 1, *money, at_stake, tuple(curve), tuple(outlook)
+        self.nbytes = 1000 + 2 * outlook.chances.nbytes + outlook.moments.nbytes
+
+    def after(self, decisions: Records, stock: Floats) -> list[list[Odds]]:
+        """`stock` is what each decision leaves, as the solver counts it."""
+        rows, goals = _odds_after(decisions, stock, *self._terms).tolist(), self._goals
+        return [[Odds(goal, row[in_full], row[minimum]) for goal, in_full, minimum in goals] for row in rows]
+
+
+@kernel
+def _odds_after(
+    decisions: Records,
+    stock: Floats,
+    columns: int,
+    units: float,
+    reserve: float,
+    rounds: bool,
+    at_stake: Ints,
+    curve: LossCurve,
+    outlook: Outlook,
+) -> Floats:
+    """(decisions, columns), to three decimals."""
+    curve, outlook = LossCurve(*curve), Outlook(*outlook)
+    rows, odds, unpaid = np.empty((len(stock), columns)), np.empty(columns, np.float32), np.empty(len(at_stake))
+    for k in range(len(stock)):
+        decision = decisions[k]
+        failed = failed_events(curve, at_stake, unpaid, np.rint(decision.paid * units) if rounds else decision.paid)
+        fill_odds(odds, outlook, max(decision.portfolio, 0), failed, decision.cash * units - reserve, stock[k])
+        for column in range(columns):
+            rows[k, column] = np.rint(1000 * np.float64(odds[column])) / 1000
+    return rows
+
+
+@lean_kernel
+def fill_net_stock(
+    stock: Floats,
+    decisions: Records,
+    orders: Records,
+    holdings: Records,
+    terms: FundTerms,
+    fees: Floats,
+    pieces: Ints,
+    broker: Broker,
+) -> None:
+    """The stock in each decision's portfolio that would raise as much, after fees and tax, as the funds it leaves."""
+    for k in range(len(stock)):
+        raised, portfolio = 0.0, max(decisions[k].portfolio, 0)
+        for f in range(orders.shape[1]):
+            held, after = holdings[k, f], orders[k, f]
+            value, price = (after.value - held.overstated) * broker.units, held.price * broker.units
+            if value > 0 and not after.sells_all:
+                raised += proceeds(broker, terms, f, value, price or terms.prices[f], after.basis * broker.units)
+        stock[k] = smallest_sale(fees[portfolio][: pieces[portfolio]], raised, 1.0) if raised > 0 else 0.0

@@ -1,0 +1,72 @@
+"""The odds at each review but the first, before its payments and orders, in pages of their own.
+
+A table holds a byte for each portfolio, row, column and event. An event is that every open payment of a goal is made in
+full, or that every open minimum of it is. The rows lie on or between the nodes of a wealth axis.
+"""
+
+from collections import Counter
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.model.problem import Problem
+from goalfolio.core.solution.container import Arrays
+from goalfolio.core.solution.format2.axis import spell_out
+from goalfolio.core.solution.format2.frames import ODDS, PageWriter
+
+MOST_GOALS = 8
+CERTAIN = 200
+"""The stored number for a probability of 1."""
+PARTS = 64
+"""A row's place is counted in so many parts of a cell of the axis."""
+
+Chances: TypeAlias = NDArray[np.float32]
+"""(portfolios, rows, columns, events)"""
+Event: TypeAlias = tuple[str, bool, int]
+"""The goal, whether only its minimums count, and the number of its last due date."""
+
+
+def heaviest_goals(problem: Problem) -> list[Event]:
+    """The events of the goals that can lose most. Those that stay open longest come first."""
+    losses, last_days = Counter[str](), dict[tuple[str, bool], int]()
+    for number, day in enumerate(problem.due_dates):
+        for payment in day.payments:
+            losses[payment.goal] += payment.max_loss  # type: ignore[assignment]
+            last_days[payment.goal, False] = last_days[payment.goal, payment.minimum > 0] = number
+    heaviest = dict(losses.most_common(MOST_GOALS))
+    events = [(goal, of_minimum, last) for (goal, of_minimum), last in last_days.items() if goal in heaviest]
+    return sorted(events, key=lambda event: -event[2])
+
+
+def wealth_at(nodes: Floats, places: Ints) -> Floats:
+    return np.interp(places, np.arange(0, PARTS * len(nodes), PARTS), nodes)
+
+
+class OddsWriter(PageWriter):
+    """Each number is stored as its difference from the row before, and that from the column before."""
+
+    def __init__(self) -> None:
+        super().__init__(ODDS)
+
+    def add(self, knots: Floats, offset: float, places: Ints, shares: Floats, chances: Chances) -> None:
+        counts = (chances * CERTAIN + 0.5).astype(np.uint8).transpose(0, 3, 1, 2).copy()
+        counts[:, :, 1:] -= counts[:, :, :-1].copy()
+        counts[..., 1:] -= counts[..., :-1].copy()
+        axes, gaps = np.concatenate([[offset], shares, knots.ravel()]), (places[1:] - places[:-1]).astype(np.uint8)
+        self.fill_slot({"axes": axes, "gaps": gaps, "counts": counts}, counts.size // 2)
+
+
+def read_odds(page: Arrays, slot: int) -> tuple[Floats, Floats, Chances]:
+    """The wealth of each row, the share of each column, and the table."""
+    axes, counts = page[f"{slot}.axes"], page[f"{slot}.counts"]
+    columns, places = counts.shape[3], np.zeros(counts.shape[2], np.int64)
+    page[f"{slot}.gaps"].cumsum(out=places[1:])
+    nodes = spell_out(axes[1 + columns :].reshape(-1, 3).copy(), axes[0])
+    counts = counts.cumsum(2, np.uint8).cumsum(3, np.uint8).transpose(0, 2, 3, 1)
+    return (
+        wealth_at(nodes, places),
+        axes[1 : 1 + columns].copy(),
+        np.divide(counts, CERTAIN, dtype=np.float32, order="C"),
+    )
