@@ -4,7 +4,7 @@ PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.1
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 
-.PHONY: run test test-fast bench gains soak figures lint lock
+.PHONY: run test test-fast bench evidence gaps soak figures lint lock
 
 run: .venv/installed
 	$(BIN)/goalfolio warm-up
@@ -21,8 +21,11 @@ test-fast: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
-gains: .venv/installed-dev
-	$(BIN)/python -m benchmarks.gains
+evidence: .venv/installed-dev
+	$(BIN)/python -m benchmarks.evidence
+
+gaps: .venv/installed-dev
+	$(BIN)/python -m benchmarks.gaps
 
 soak: .venv/installed-dev
 	$(BIN)/python -m benchmarks.soak $(ARGS)

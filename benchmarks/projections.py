@@ -1,4 +1,4 @@
-"""The largest reference projection, as a client meets it: over HTTP, with one worker."""
+"""The largest reference projection, and every window of history, as a client meets them: over HTTP, with one worker."""
 
 import statistics
 import tempfile
@@ -9,22 +9,30 @@ import httpx
 import psutil
 
 from benchmarks.figure import Figure
+from goalfolio.core.examples import EXAMPLES
 from tests.cases import CASES
 from tests.deployments import Deployment, solve
 
 REPEATS = 3
 PATHS = 10_000
+HISTORY_SECONDS = {"couple": 1, "pensioner": 2, "retiree": 2}
 
 
 def measure() -> Iterator[Figure]:
     case = CASES["retiree"]
     cash, stock, _ = case.values[0]
-    scenario = {"t": 0, "cash": cash, "stock": stock, "paths": PATHS, "review": "week"}
+    request = {"t": 0, "cash": cash, "stock": stock, "paths": PATHS, "review": "week"}
     with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
         client = deployment.new_tenant()
         plan = solve(client, case.plan)
         (worker,) = deployment.server.spawned()
-        runs = [_project(client, plan, scenario, worker) for _ in range(REPEATS)]
+        runs = [_project(client, plan, request, worker) for _ in range(REPEATS)]
+        for name, seconds in HISTORY_SECONDS.items():
+            example = EXAMPLES[name]
+            request = {"t": 0, "cash": example.cash, "stock": example.stock, "scenario": {"history": {}}}
+            plan = solve(client, example.plan)
+            median = statistics.median(_project(client, plan, request, worker)[0] for _ in range(REPEATS))
+            yield Figure(f"example {name}: every window of history, sent, run and read", median, "s", at_most=seconds)
     seconds, processor_seconds, memory = zip(*runs, strict=True)
     name = f"retiree: {PATHS:,} weekly paths with comparisons"
     yield Figure(f"{name}, sent, run and read", statistics.median(seconds), "s", at_most=5)
@@ -32,10 +40,10 @@ def measure() -> Iterator[Figure]:
     yield Figure(f"{name}, the worker's peak memory", max(memory) / 1e6, "MB", at_most=500)
 
 
-def _project(client: httpx.Client, plan: str, scenario: dict, worker: psutil.Process) -> tuple[float, float, int]:
+def _project(client: httpx.Client, plan: str, request: dict, worker: psutil.Process) -> tuple[float, float, int]:
     """Seconds by the clock and of the worker's processor, and the most memory that the whole worker was seen with."""
     started, busy, memory = time.perf_counter(), sum(worker.cpu_times()[:2]), 0
-    response = client.post(f"{plan}/projections", json=scenario).raise_for_status()
+    response = client.post(f"{plan}/projections", json=request).raise_for_status()
     path = response.headers["Location"]
     while (status := response.json()["status"]) in ("queued", "running"):
         memory = max(memory, worker.memory_info().rss)

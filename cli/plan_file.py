@@ -1,4 +1,4 @@
-"""Reads a plan from JSON or YAML, as editors save them."""
+"""Reads a plan or a scenario from JSON or YAML, as editors save them."""
 
 import json
 import re
@@ -29,6 +29,10 @@ _Constructor.add_constructor("tag:yaml.org,2002:timestamp", SafeConstructor.cons
 
 
 def read_plan_file(path: Path) -> Any:
+    return read_object(path, "holds no plan. `goalfolio example household` prints one.")
+
+
+def read_object(path: Path, if_no_object: str) -> Any:
     text = _text(path)
     is_yaml = path.suffix.lower() in (".yaml", ".yml") or not text.lstrip().startswith(("{", "[", "/"))
     try:
@@ -37,7 +41,7 @@ def read_plan_file(path: Path) -> Any:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else printable(error, 300)
         raise files.refusal(path, f"is not {'YAML' if is_yaml else 'JSON'}: {cause}{_hint(text)}") from None
     if not isinstance(document, dict):
-        raise files.refusal(path, "holds no plan. `goalfolio example household` prints one.")
+        raise files.refusal(path, if_no_object)
     return checked(document, MAX_DEPTH)
 
 

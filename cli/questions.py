@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Context, Option, Typer
 
-from goalfolio.cli import holding_flags
+from goalfolio.cli import holding_flags, scenario_flags
 from goalfolio.core.base.arguments import DEFAULT_URL, DateOrder, DecimalMark, OtherColumns, Review
 from goalfolio.core.examples import EXAMPLES
 
@@ -73,6 +73,11 @@ def solve(
         float | None,
         Option(metavar="FRACTION", help="A goal counts as reached if at most this share of it is unpaid."),
     ] = None,
+    scenario: scenario_flags.Scenario = None,
+    history: scenario_flags.History = False,
+    returns: scenario_flags.Returns = None,
+    series: scenario_flags.Series = None,
+    trace: scenario_flags.Trace = None,
     plot: Annotated[
         Path | None, Option(help="Draw every picture: on one sheet in a .png or .svg file, or apart in a folder.")
     ] = None,
@@ -84,15 +89,16 @@ def solve(
     """
     from goalfolio.cli.solve import solve
 
-    for flag, value in (("--target-probability", target_probability), ("--tolerance", tolerance)):
-        if value is not None and not odds:
-            raise BadParameter("needs the odds; leave out --no-odds", param_hint=flag)
+    for name in ("target_probability", "tolerance", "scenario", "history", "returns", "series", "trace"):
+        if context.params[name] and not odds:
+            raise BadParameter("needs the odds; leave out --no-odds", param_hint=f"--{name.replace('_', '-')}")
     query = _given(
         context, "t", "date", "funded", "cash", "stock", "price", "lot", "shares_held", "withdraw", "price_buffer"
     )
     query |= _given(context, "basis") | holding_flags.holdings_of(stock, holding)
-    request = _given(context, "paths", "seed", "review", "target_probability", "tolerance") if odds else None
-    solve(plan, query, request, plot, as_json=as_json)
+    request = _given(context, "paths", "seed", "review", "target_probability", "tolerance")
+    request["scenario"] = scenario_flags.scenario_of(scenario, history, returns, series, trace)
+    solve(plan, query, request if odds else None, plot, as_json=as_json)
 
 
 @app.command()

@@ -2,21 +2,26 @@
 
 from collections.abc import Sequence
 
+from goalfolio.cli import odds_report
 from goalfolio.cli.terminal import say, table
 from goalfolio.core.advice.results import Action
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.text import listed, percent
-from goalfolio.core.projection.minimums import goals_with_minimum
-from goalfolio.core.projection.results import STRATEGY_NAMES, Performance, Projection
+from goalfolio.core.projection.results import Projection
+from goalfolio.core.projection.scenario import StressScenario
 from goalfolio.core.solution.manifest import Manifest
 
 
-def show(manifest: Manifest, warnings: Sequence[Notice], action: Action, projection: Projection | None) -> None:
+def show(
+    manifest: Manifest,
+    warnings: Sequence[Notice],
+    action: Action,
+    projection: Projection | None,
+    scenario: StressScenario | None,
+) -> None:
     _order(manifest, action)
     if projection:
-        _odds(manifest, projection)
-        _remedies(manifest, projection)
-        _comparisons(manifest, projection)
+        odds_report.show(manifest, projection, scenario)
     for warning in (*warnings, *action.warnings):
         say()
         say(f"Warning: {warning.detail}", "yellow")
@@ -88,48 +93,3 @@ def _outlook(manifest: Manifest, action: Action) -> None:
         say(f"Next review {manifest.when(action.next_review.t)}.")
     if goal := action.next_goal:
         say(f"Next due: {money(goal.amount)} for {goal.name} {manifest.when(goal.t)}.")
-
-
-def _odds(manifest: Manifest, projection: Projection) -> None:
-    with_minimum = goals_with_minimum(manifest)
-    say()
-    say(f"The odds over {projection.paths:,} markets, with a review each {projection.review}:", "bold")
-    columns: dict[str, list[float | None]] = {
-        "Minimum paid": [goal.minimum_probability if goal.name in with_minimum else None for goal in projection.goals],
-        "At least 99% paid": [goal.probability_99 for goal in projection.goals],
-        "Paid in full": [goal.probability for goal in projection.goals],
-        "Paid on average": [goal.mean_funded for goal in projection.goals],
-    }
-    shown = {heading: shares for heading, shares in columns.items() if set(shares) != {None}}
-    rows = [
-        (goal.name, *("" if share is None else percent(share) for share in shares))
-        for goal, *shares in zip(projection.goals, *shown.values(), strict=True)
-    ]
-    table(("Goal", *shown), rows, numbers=range(1, len(shown) + 1))
-
-
-def _remedies(manifest: Manifest, projection: Projection) -> None:
-    amounts = {"today": projection.top_up, "each month": projection.monthly_saving}
-    ways = " or ".join(f"{manifest.money(amount)} {when}" for when, amount in amounts.items() if amount)
-    if ways or projection.top_up == 0:
-        say()
-        say(f"To reach the target, add {ways}." if ways else "Every goal reaches the target already.")
-    for note in projection.notes:
-        say(note.detail)
-
-
-def _comparisons(manifest: Manifest, projection: Projection) -> None:
-    strategies: dict[str, Performance] = {"The advice": projection}
-    strategies |= {STRATEGY_NAMES[each.strategy]: each for each in projection.comparisons}
-    costs = {
-        "Fees": [its.fees for its in strategies.values()],
-        "Advisory fees": [its.advisory_fees for its in strategies.values()],
-        "Tax on gains": [its.taxes for its in strategies.values()],
-    }
-    shown = {heading: sums for heading, sums in costs.items() if heading == "Fees" or any(sums)}
-    rows = [
-        (name, manifest.money(its.weighted_shortfall), f"{its.trades:,.1f}", *map(manifest.money, sums))
-        for (name, its), *sums in zip(strategies.items(), *shown.values(), strict=True)
-    ]
-    say()
-    table(("Strategy", "Weighted shortfall", "Orders", *shown), rows, numbers=range(1, len(shown) + 3))

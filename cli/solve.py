@@ -1,6 +1,8 @@
 """`goalfolio solve`."""
 
 import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,6 +24,7 @@ from goalfolio.core.projection.results import Projection
 from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.solver.solve import solve_plan
 
+_HISTORY_FLAGS = {"/scenario/history/trace", "/scenario/history/series"}
 _IMAGE_FORMATS: dict[str, ImageFormat] = {".png": "png", ".svg": "svg"}
 
 
@@ -52,7 +55,7 @@ def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot:
         answer = {"summary": solved.summary, "warnings": solved.warnings, "action": action, "projection": projection}
         files.write(files.STANDARD, orjson.dumps(answer, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE))
     else:
-        report.show(advisor.manifest, solved.warnings, action, projection)
+        report.show(advisor.manifest, solved.warnings, action, projection, request.scenario if request else None)
     if not timed and (first_day := advisor.manifest.start) and first_day < dt.datetime.now().astimezone().date():
         terminal.remark(f"This is for the plan's start, {first_day}. For today's advice, add --date today.")
 
@@ -61,14 +64,30 @@ def _request(query: HoldingsQuery, odds: dict[str, Any]) -> ProjectionRequest:
     fields = set(ProjectionRequest.model_fields) - ({"stock"} if query.holdings else set())
     portfolio = query.model_dump(include=fields, exclude_none=True)
     portfolio["cash"] -= query.withdraw or 0.0
-    return validated(ProjectionRequest, portfolio | odds, parameters=True)
+    with _as_flags():
+        return validated(ProjectionRequest, portfolio | odds)
 
 
 def _project(plan: dict[str, Any], advisor: Advisor, request: ProjectionRequest, progress: Progress) -> Projection:
-    try:
+    with _as_flags():
         return project(plan, advisor.solution, request, solve_plan, progress=progress)
-    except InvalidInput as error:  # here the fields of a projection are flags
-        raise InvalidInput(*(Fault(each.detail, parameter=(each.pointer or "")[1:]) for each in error.faults)) from None
+
+
+@contextmanager
+def _as_flags() -> Iterator[None]:
+    """Here the fields of a projection are flags."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise InvalidInput(*map(_as_flag, error.faults)) from None
+
+
+def _as_flag(fault: Fault) -> Fault:
+    """What lies deeper in a scenario keeps its pointer, unless it has a flag of its own."""
+    pointer = fault.pointer or ""
+    if pointer.count("/") == 1 or pointer in _HISTORY_FLAGS:
+        return Fault(fault.detail, parameter=pointer.rpartition("/")[2])
+    return fault
 
 
 def _check_plot(path: Path | None) -> None:

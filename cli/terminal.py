@@ -30,7 +30,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]], *, numbers: ra
     """The columns in `numbers` are set to the right."""
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for place, heading in enumerate(headings):
-        drawn.add_column(heading, justify="right" if place in numbers else "left", overflow="fold")
+        drawn.add_column(_text(heading), justify="right" if place in numbers else "left", overflow="fold")
     for row in rows:
         drawn.add_row(*map(_text, row))
     with (console := _console()).capture() as captured:

@@ -4,7 +4,7 @@ import { Problem, json, send, succeeded } from "./api.js";
 import { count, element, figure, money, percent, tableRow } from "./text.js";
 
 const SETTLE_MILLISECONDS = 500;
-const STRATEGY_NAMES = { hold: "Hold", cash: "All cash", rebalance_60_40: "60/40", glide_path: "Glide path" };
+const STRATEGY_NAMES = { hold: "Hold", cash: "All cash", rebalance_60_40: "60/40", glide_path: "Glide path", annuity_60_40: "60/40 annuity" };
 
 const [status, progress, error, result, fan] = ["odds-status", "simulating", "odds-error", "odds-result", "fan"].map(
   (id) => document.getElementById(id),

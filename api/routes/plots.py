@@ -66,7 +66,7 @@ async def plot_plan(request: Request, plan: PlanRef) -> Response:
     ),
 )
 async def plot_projection(request: Request, projection: ProjectionRef) -> Response:
-    """The fan of `wealth` with the goals marked, or the odds of the `goals`."""
+    """`wealth` or `stock_share` over time, or the strategies' `goals`, `drawdown`, `turnover` or `taxes`."""
     name, image_format = _file_name(request, ProjectionPlot)
     size, state = read_query(request, Size), state_of(request)
     job = await state.lanes.quick.run(projection.tenant, partial(jobs.get, state.database, projection))

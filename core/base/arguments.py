@@ -6,7 +6,7 @@ from typing import Any, Literal, Required, TypedDict
 
 Review = Literal["day", "week", "month", "quarter", "year"]
 PlanPlot = Literal["regions", "allocation", "funding", "value", "portfolios"]
-ProjectionPlot = Literal["wealth", "goals"]
+ProjectionPlot = Literal["wealth", "goals", "stock_share", "drawdown", "turnover", "taxes"]
 ImageFormat = Literal["png", "svg"]
 Priority = Literal["normal", "low"]
 DecimalMark = Literal["point", "comma"]
@@ -46,6 +46,7 @@ class ProjectionArguments(PortfolioArguments, total=False):
     tolerance: float
     basis: float | None
     holdings: Sequence[Mapping[str, Any]] | None
+    scenario: Mapping[str, Any] | None
 
 
 class GridArguments(MomentArguments, total=False):

@@ -1,5 +1,6 @@
 """The books of a simulation: one account on each path, for any strategy, in the plan's money."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,17 @@ from goalfolio.core.model.accounts import Decision
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.goals import LossCurve, fill_unpaid, tranche_loss
 from goalfolio.core.model.money import round_off
+
+
+class Growth(NamedTuple):
+    """What befalls each path from one review to the next, net of the advisory fee."""
+
+    interest: Floats
+    """The factor by which cash grows."""
+    deposit: Floats
+    """What arrives meanwhile, with its interest."""
+    returns: Floats
+    """(paths, funds): the factor by which each fund grows. Without a menu there is one column."""
 
 
 class Ledger(NamedTuple):
@@ -24,6 +36,14 @@ class Ledger(NamedTuple):
     taxes: Floats
     advisory_fees: Floats
     loss: Floats
+    traded: Floats
+    """The sum of all purchases and sales."""
+    wealth_years: Floats
+    """Wealth, integrated over time."""
+    below_peak: Floats
+    """The share by which the markets alone have left the account below its highest value."""
+    drawdown: Floats
+    """The most that this has been."""
     unpaid: Floats
     """(goals, paths): the share of each goal that went unpaid, in the money of the plan's start."""
     minimum_missed: NDArray[np.bool_]
@@ -31,30 +51,34 @@ class Ledger(NamedTuple):
     holdings: Records
     """(paths, funds) of `Holding`, whose values sum to `stock`. Without a menu there are no funds."""
 
-    def grow(self, interest: float, deposit: float, returns: Floats, advisory_fee: float) -> None:
-        """`returns` has a column for each fund, if there are any. They are net of the share `advisory_fee`."""
-        np.multiply(self.cash, interest, out=self.cash)
-        if self.holdings.size:
-            self.holdings["value"] *= returns
-            self.holdings["price"] *= returns
-            self.holdings["value"].sum(axis=1, out=self.stock)
-        else:
-            np.multiply(self.stock, returns, out=self.stock)
-        if advisory_fee:
-            np.add(self.advisory_fees, advisory_fee * (self.cash + self.stock).clip(0), out=self.advisory_fees)
-        if deposit:
-            np.add(self.cash, deposit, out=self.cash)
-
     def reached(self, tolerance: float) -> Floats:
         """(goals, paths): 1 where at most this share of the goal went unpaid, and 0 elsewhere."""
         return (self.unpaid <= tolerance * (1 + 1e-9)).astype(float)
 
 
 def open_ledger(cash: float, stock: float, holdings: Records, goals: int, paths: int) -> Ledger:
-    money = np.full(paths, cash, float), np.full(paths, stock, float), *np.zeros((6, paths))
+    money = np.full(paths, cash, float), np.full(paths, stock, float), *np.zeros((10, paths))
     return Ledger._make(
         (*money, np.zeros((goals, paths)), np.zeros((goals, paths), bool), np.tile(holdings, (paths, 1)))
     )
+
+
+@lean_kernel
+def grow(ledger: Ledger, growth: Growth, years: float, advisory_rate: float) -> None:
+    advisory_fee = math.expm1(advisory_rate * years)
+    for path in range(len(ledger.cash)):
+        before, cash = ledger.cash[path] + ledger.stock[path], ledger.cash[path] * growth.interest[path]
+        stock = 0.0 if ledger.holdings.shape[1] else ledger.stock[path] * growth.returns[path, 0]
+        for f in range(ledger.holdings.shape[1]):
+            held = ledger.holdings[path, f]
+            held.value, held.price = held.value * growth.returns[path, f], held.price * growth.returns[path, f]
+            stock += held.value
+        ledger.cash[path], ledger.stock[path], after = cash + growth.deposit[path], stock, max(cash + stock, 0.0)
+        ledger.advisory_fees[path] += advisory_fee * after
+        ledger.wealth_years[path] += years * (max(before, 0.0) + after + growth.deposit[path]) / 2
+        if before > 0:
+            ledger.below_peak[path] = max(1 - (1 - ledger.below_peak[path]) * after / before, 0.0)
+            ledger.drawdown[path] = max(ledger.drawdown[path], ledger.below_peak[path])
 
 
 @inline_kernel
@@ -66,14 +90,17 @@ def book(ledger: Ledger, path: int, decision: Decision) -> None:
         ledger.trades[path] += decision.orders
         ledger.taxes[path] += decision.tax
         ledger.fees[path] += decision.fee
+        ledger.traded[path] += abs(decision.order)
 
 
 @inline_kernel
 def book_funds(ledger: Ledger, path: int, decision: Decision, orders: Records) -> None:
     book(ledger, path, decision)
+    ledger.traded[path] -= abs(decision.order)  # which is only the net purchase
     for f in range(len(orders)):
         held, order = ledger.holdings[path, f], orders[f]
         held.value, held.basis = (0.0, 0.0) if order.sells_all else (order.value, order.basis)
+        ledger.traded[path] += abs(order.order)
 
 
 @lean_kernel

@@ -18,9 +18,8 @@ def advisory_rate(plan: Plan) -> float:
     return -math.log1p(-plan.advisory_fee)
 
 
-def cash_rate(plan: Plan) -> float:
-    """After the tax on interest and the advisory fee."""
-    r = plan.market.cash_rate
+def net_cash_rate(plan: Plan, r: float) -> float:
+    """What the plan's tax on interest and its advisory fee leave of the rate `r`."""
     if plan.tax and plan.tax.interest and r > 0:
         r = math.log1p(math.expm1(r) * (1 - plan.tax.interest))
     return r - advisory_rate(plan)

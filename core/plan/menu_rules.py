@@ -59,11 +59,16 @@ def _repeated(names: Sequence[str], pointer: str) -> Iterator[Fault]:
 
 
 def _correlation_faults(plan: Plan, names: Sequence[str]) -> Iterator[Fault]:
-    rows, pointer, count = plan.market.correlations, "/market/correlations", len(names)
-    if rows is None:
-        if any(sum(weight > 0 for weight in each.weights.values()) > 1 for each in plan.portfolios):
-            yield Fault("is required, as a portfolio mixes funds: a matrix in the order of the funds", pointer)
-        return
+    pointer = "/market/correlations"
+    if plan.market.correlations is not None:
+        yield from matrix_faults(plan.market.correlations, names, pointer)
+    elif any(sum(weight > 0 for weight in each.weights.values()) > 1 for each in plan.portfolios):
+        yield Fault("is required, as a portfolio mixes funds: a matrix in the order of the funds", pointer)
+
+
+def matrix_faults(rows: Sequence[Sequence[float]], names: Sequence[str], pointer: str) -> Iterator[Fault]:
+    """Of the correlations among the funds of these names."""
+    count = len(names)
     if len(rows) != count or any(len(row) != count for row in rows):
         yield Fault(f"must have {count} rows of {count} numbers, one for each fund", pointer)
         return

@@ -11,7 +11,7 @@ from goalfolio.core.base.validation import MAX_FAULTS, validated
 from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import Problem, StockLimit
 from goalfolio.core.plan import rules
-from goalfolio.core.plan.menu import advisory_rate, cash_rate, is_plain, menu_of
+from goalfolio.core.plan.menu import advisory_rate, is_plain, menu_of, net_cash_rate
 from goalfolio.core.plan.menu_rules import lasting_faults
 from goalfolio.core.plan.review_rules import review_faults
 from goalfolio.core.plan.schedule import closed_days, schedule_deposits, schedule_goals, schedule_reviews
@@ -60,7 +60,7 @@ def _problem(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series]) ->
     decimals = MINOR_UNITS[plan.currency] if plan.currency else None
     due_dates = schedule_goals(plan, goals, decimals)
     limit, menu = plan.stock_limit, menu_of(plan)
-    riskiest = max(menu.assets(cash_rate(plan)), key=lambda asset: asset.market.sigma)
+    riskiest = max(menu.assets(net_cash_rate(plan, plan.market.cash_rate)), key=lambda asset: asset.market.sigma)
     return Problem(
         market=riskiest.market,
         fees=riskiest.fees,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
-from goalfolio.core.plan.menu import cash_rate
+from goalfolio.core.plan.menu import net_cash_rate
 from goalfolio.core.plan.menu_rules import menu_faults
 from goalfolio.core.plan.schema import CashFlow, Goal, Plan
 from goalfolio.core.plan.series import Series, length_of
@@ -168,7 +168,7 @@ def _goal_amount_fault(goal: Goal, series: Series, pointer: str, inflation: floa
 
 
 def _interest_fault(series: Series, plan: Plan) -> Fault | None:
-    if cash_rate(plan) * series.t[-1] >= _MIN_INTEREST_EXPONENT:
+    if net_cash_rate(plan, plan.market.cash_rate) * series.t[-1] >= _MIN_INTEREST_EXPONENT:
         return None
     field = "cash_yield" if plan.market.states("cash_yield") else "r"
     return Fault("must leave some cash by the last goal; rates are fractions, so -0.01 for -1%", f"/market/{field}")

@@ -31,7 +31,7 @@ _Metadata = Annotated[
 ]
 
 
-def _time_clashes(t: float | None, date: dt.date | None) -> Clashes:
+def time_clashes(t: float | None, date: dt.date | None) -> Clashes:
     if t is None and date is None:
         yield "t", "is required, in years from the start, or else a date"
     if t is not None and date is not None:
@@ -55,7 +55,7 @@ class CashFlow(Form):
     )
 
     def _clashes(self) -> Clashes:
-        yield from _time_clashes(self.t, self.date)
+        yield from time_clashes(self.t, self.date)
         if self.every and not (self.count or self.until):
             yield "count", "is required with every: the number of payments in the series, or else until"
         if self.count and self.until:
@@ -124,7 +124,7 @@ class LimitChange(_Shares):
 
     def _clashes(self) -> Clashes:
         yield from super()._clashes()
-        yield from _time_clashes(self.t, self.date)
+        yield from time_clashes(self.t, self.date)
 
 
 class StockLimit(_Shares):

@@ -19,7 +19,7 @@ from goalfolio.core.advice.timing import locate
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import NotFound
 from goalfolio.core.base.pauses import pause
-from goalfolio.core.plots import allocation, funding, goals, portfolios, regions, value, wealth
+from goalfolio.core.plots import allocation, funding, goals, portfolios, regions, spreads, stock_share, value, wealth
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.plots.style import PIXELS_PER_INCH, Panel
 from goalfolio.core.projection.results import Projection
@@ -34,7 +34,14 @@ _OF_A_PLAN: dict[str, Callable[[Panel, Advisor, Moment], None]] = {
     "value": lambda panel, advisor, moment: value.draw(panel, advisor.snapshot(moment)),
     "portfolios": portfolios.draw,
 }
-_OF_A_PROJECTION = {"wealth": wealth.draw, "goals": goals.draw}
+_OF_A_PROJECTION = {
+    "wealth": wealth.draw,
+    "goals": goals.draw,
+    "stock_share": stock_share.draw,
+    "drawdown": spreads.draw_drawdown,
+    "turnover": spreads.draw_turnover,
+    "taxes": spreads.draw_taxes,
+}
 _PAINTING = threading.Lock()
 """Matplotlib's settings and its cache of fonts belong to the whole process."""
 
@@ -53,7 +60,7 @@ def plot_projection(name: ProjectionPlot, manifest: Manifest, projection: Projec
 
 def plot_overview(advisor: Advisor, moment: Moment, projection: Projection | None) -> Figure:
     """Every picture on one sheet."""
-    rows = 4 if projection else 3
+    rows = 6 if projection else 3
     figure = new_figure(1280, 500 * rows)
     places = figure.add_gridspec(rows, 2, wspace=0.05, hspace=0.05)
     halves = [places[row, column] for row in range(rows) if row != 2 for column in range(2)]

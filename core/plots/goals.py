@@ -9,7 +9,13 @@ from goalfolio.core.projection.minimums import goals_with_minimum
 from goalfolio.core.projection.results import STRATEGY_NAMES, GoalOdds, Projection
 from goalfolio.core.solution.manifest import Manifest
 
-_MARKS = (("o", style.INK, 0.22), ("s", style.GREEN, 0.29), ("^", style.RED, 0.36), ("D", style.ORANGE, 0.43))
+_MARKS = (
+    ("o", style.INK, 0.22),
+    ("s", style.GREEN, 0.29),
+    ("^", style.RED, 0.36),
+    ("D", style.ORANGE, 0.43),
+    ("v", style.PINK, 0.5),
+)
 """Each a little further below the bar, so that equal odds do not hide each other."""
 _ROW_PIXELS = 65
 
@@ -33,7 +39,7 @@ def draw(panel: style.Panel, manifest: Manifest, projection: Projection) -> None
     for row, goal in enumerate(goals):
         caption = _caption(goal, goal.name in with_minimum, style.width(panel))
         axes.text(0.005, row - 0.19, caption, fontsize=9.5, in_layout=False)
-    axes.set(xlim=(0, 1), ylim=(len(goals) - 0.45, -0.45), yticks=[])
+    axes.set(xlim=(0, 1), ylim=(len(goals) - 0.4, -0.45), yticks=[])
     style.percent_axis(axes.xaxis, "Chance of being paid in full" if in_full else "Chance that at least 99% is paid")
     of_all = f": the {room} least likely of {len(projection.goals):,}" if len(projection.goals) > room else ""
     style.title(panel, f"The odds of each goal{of_all}")

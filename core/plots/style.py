@@ -78,6 +78,11 @@ def tidy(axes: Axes, *, grid: bool = True) -> Axes:
     return axes
 
 
+def blank(axes: Axes, why: str) -> None:
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, why, ha="center", color=GREY, transform=axes.transAxes)
+
+
 def money_axis(axis: Axis, name: str, manifest: Manifest) -> None:
     axis.set_label_text(f"{name} ({manifest.currency})" if manifest.currency else name)
     axis.set_major_locator(AutoLocator())

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from goalfolio.core.model.problem import SAME_TIME
-from goalfolio.core.plots import style
+from goalfolio.core.plots import fans, style
 from goalfolio.core.plots.times import positions, time_axis
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.solution.manifest import Manifest
@@ -26,10 +26,10 @@ def draw(panel: style.Panel, manifest: Manifest, projection: Projection) -> None
     rows, wealth = _rows(manifest, projection), projection.wealth
     fan, goals = panel.subplots(2, sharex=True, height_ratios=[1, 0.03 + 0.13 * len(rows)])
     x = positions(manifest, (point.t for point in wealth))
-    p5, p25, p50, p75, p95 = np.array([(each.p5, each.p25, each.p50, each.p75, each.p95) for each in wealth]).T
-    outer = fan.fill_between(x, p5, p95, color=style.SKY, alpha=0.3, linewidth=0)
-    inner = fan.fill_between(x, p25, p75, color=style.BLUE, alpha=0.4, linewidth=0)
-    [median] = fan.plot(x, p50, color=style.INK, linewidth=1.6, marker="o" if len(x) == 1 else "")
+    entries = fans.draw(fan, x, wealth)
+    if trace := projection.trace:
+        days, traced = positions(manifest, (each.t for each in trace)), [each.cash + each.stock for each in trace]
+        entries.append((fan.plot(days, traced, color=style.ORANGE, linewidth=1.8)[0], f"From {trace[0].month}"))
     for row in rows:
         for position in positions(manifest, {row.times[0], row.times[-1]}):
             fan.axvline(position, color=style.RED, linestyle=":", linewidth=1)
@@ -38,7 +38,7 @@ def draw(panel: style.Panel, manifest: Manifest, projection: Projection) -> None
     time_axis(goals, manifest, x)
     _mark_goals(goals, manifest, rows)
     style.title(panel, "Wealth, if the advice is followed")
-    style.legend(panel, [(median, "Median"), (inner, "Middle 50%"), (outer, "Middle 90%")])
+    style.legend(panel, entries)
 
 
 def _rows(manifest: Manifest, projection: Projection) -> list[_Row]:

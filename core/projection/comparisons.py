@@ -1,10 +1,11 @@
 """The rules of thumb that the policy is compared with.
 
 Each takes up its mix at the start and reconsiders once a quarter. At every review it keeps to the stock limit, and
-pays what is due as far as its cash and stock allow.
+all but the annuity pay what is due as far as their cash and stock allow.
 """
 
 from abc import abstractmethod
+from collections import Counter
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from goalfolio.core.projection.timeline import ReviewDate, Timeline, each_month
 from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.manifest import Manifest
 
+BALANCED = 0.6
 DEAREST_ORDER = 0.05
 """A quarterly order waits while its fee would be this share of it, or more."""
 LAST_WEEKS = 1 / 8
@@ -31,9 +33,10 @@ class RuleOfThumb(Strategy):
         super().__init__(request, timeline)
         self._dearest, self._desired_orders = _dearest_orders(timeline), np.zeros(request.paths)
         self._terms = timeline.manifest.menu and terms_of(timeline.manifest.menu, timeline.manifest.units)
-        self._portfolios = [-1] * len(timeline)
+        self._portfolios, self._dues = [-1] * len(timeline), np.zeros(request.paths)
 
     def act(self, review: ReviewDate) -> None:
+        self._update_dues(review)
         if review.number < len(self._timeline) - 1:
             self._update_desired_orders(review)
         else:
@@ -41,12 +44,16 @@ class RuleOfThumb(Strategy):
         manifest, t = self._timeline.manifest, review.timing.t
         min_share, min_order = manifest.min_share_at(t), manifest.min_order * manifest.units
         habits = Habits(float(self._dearest[review.number]), min_order, min_share, min_share - manifest.drift)
-        broker, due, desired = manifest.broker_at(t), review.curve.paid[-1], self._desired_orders
+        broker, dues, desired = manifest.broker_at(t), self._dues, self._desired_orders
         if self._terms:
             portfolio, scratch = self._portfolios[review.number], scratch_for(self._terms)
-            trade_funds_and_pay(self.ledger, broker, self._terms, portfolio, due, habits, desired, scratch)
+            trade_funds_and_pay(self.ledger, broker, self._terms, portfolio, dues, habits, desired, scratch)
         else:
-            trade_and_pay(self.ledger, broker, due, habits, desired, np.empty(1, DECISION))
+            trade_and_pay(self.ledger, broker, dues, habits, desired, np.empty(1, DECISION))
+
+    def _update_dues(self, review: ReviewDate) -> None:
+        """Set what it would pay on each path, in minor units."""
+        self._dues.fill(review.curve.paid[-1])
 
     @abstractmethod
     def _update_desired_orders(self, review: ReviewDate) -> None:
@@ -80,20 +87,52 @@ class Rebalancing(RuleOfThumb):
         if not (review.bill or self._dearest[review.number]):
             self._desired_orders.fill(0.0)
             return
-        held = self.ledger
-        left = np.maximum(
-            held.cash + held.stock - (self._timeline.due[review.number] + self._timeline.manifest.cash_reserve), 0.0
-        )
+        held, manifest = self.ledger, self._timeline.manifest
+        left = np.maximum(held.cash + held.stock - (self._dues / manifest.units + manifest.cash_reserve), 0.0)
         np.subtract(self._shares[review.number] * left, held.stock, out=self._desired_orders)
 
 
+class Annuity(Rebalancing):
+    """60/40 that pays an income's minimum, and above it what an annuity of its wealth allows.
+
+    The annuity runs as long as the income, and counts on the mix's compound return in the plan's market.
+    """
+
+    def __init__(self, request: ProjectionRequest, timeline: Timeline, incomes: set[str]) -> None:
+        super().__init__(request, timeline, BALANCED)
+        manifest, market = timeline.manifest, timeline.manifest.market
+        share = np.clip(BALANCED, *_corridor(manifest, timeline.start.t))
+        rate = market.r + share * (market.mu - market.r) - (share * market.sigma) ** 2 / 2
+        discounts = np.exp(-rate * (timeline.times - timeline.start.t))
+        bills = (timeline.bills.get(t, ()) for t in timeline.times.tolist())
+        self._income: Floats = np.array([sum(each.due for each in bill if each.goal in incomes) for bill in bills])
+        deposits = timeline.arrivals(manifest.deposit_times, manifest.deposit_amounts)
+        self._cost = np.cumsum((discounts * self._income)[::-1])[::-1] / discounts
+        self._to_come = np.cumsum((discounts * deposits)[::-1])[::-1] / discounts - deposits
+
+    def _update_dues(self, review: ReviewDate) -> None:
+        super()._update_dues(review)
+        timeline, manifest, curve, k = self._timeline, self._timeline.manifest, review.curve, review.number
+        if income := self._income[k]:
+            set_aside = timeline.due[k] - income + manifest.cash_reserve
+            means = self.ledger.cash + self.ledger.stock + self._to_come[k] - set_aside
+            cuts = income * manifest.units * np.clip(1 - means / self._cost[k], 0.0, 1.0)
+            cuts = cuts if manifest.decimals is None else cuts.round()
+            np.maximum(self._dues - cuts, curve.paid[curve.forced], out=self._dues)
+
+
 def rules_of_thumb(request: ProjectionRequest, timeline: Timeline) -> dict[str, RuleOfThumb]:
-    return {
+    """The annuity joins them if there is an income: a goal with several payments to come."""
+    rules = {
         "hold": Holding(request, timeline),
         "cash": Rebalancing(request, timeline, 0.0),
-        "rebalance_60_40": Rebalancing(request, timeline, 0.6),
+        "rebalance_60_40": Rebalancing(request, timeline, BALANCED),
         "glide_path": Rebalancing(request, timeline, _glide_path(timeline)),
     }
+    payments = Counter(payment.goal for bill in timeline.bills.values() for payment in bill)
+    if incomes := {goal for goal, count in payments.items() if count > 1}:
+        rules["annuity_60_40"] = Annuity(request, timeline, incomes)
+    return rules
 
 
 def _of_equal_risk(manifest: ReviewedManifest, times: Floats, shares: Floats | float) -> tuple[list[int], Floats]:

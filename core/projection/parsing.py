@@ -11,19 +11,30 @@ from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.validation import validated
 from goalfolio.core.model.problem import Timing
 from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.projection.stress import Stress, read_stress
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.solution.manifest import Manifest
 
 
-def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[ProjectionRequest, Timeline]:
+def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[ProjectionRequest, Stress]:
     """Read parsed JSON, or a `ProjectionRequest`. Raises `InvalidInput`, with a pointer to each wrong field."""
     request = validated(ProjectionRequest, document)
     review = request.review if request.states("review") else manifest.review or request.review
     timeline = Timeline(manifest, _start(request, manifest), review)
-    if fault := next(_faults(request, timeline, limits), None):
-        raise InvalidInput(fault)
+    if not timeline.goal_sizes and timeline.start.on_due_date:
+        raise InvalidInput(Fault("must be false on the last due date, or no goal is left to project", "/funded"))
+    if not timeline.goal_sizes:
+        pointer = "/date" if request.date else "/t"
+        raise InvalidInput(Fault("is past the last goal, so no goal is left to project", pointer))
+    stress = read_stress(request.scenario, timeline)
+    paths = stress.windows or request.paths
+    if excess := next(_excesses(paths, stress, limits), None):
+        if stress.windows:
+            detail = f"has {paths:,} windows, but the paths {excess}; narrow it with from and to"
+            raise InvalidInput(Fault(detail, "/scenario/history"))
+        raise InvalidInput(Fault(excess, "/paths"))
     stock = math.fsum(each.value for each in starting_funds(request, manifest))
-    return request.model_copy(update={"stock": stock}), timeline
+    return request.model_copy(update={"stock": stock, "paths": paths}), stress
 
 
 def starting_funds(request: ProjectionRequest, manifest: Manifest) -> list[Held]:
@@ -40,19 +51,17 @@ def _start(request: ProjectionRequest, manifest: Manifest) -> Timing:
         raise InvalidInput(*(Fault(fault.detail, f"/{fault.parameter}") for fault in error.faults)) from None
 
 
-def _faults(request: ProjectionRequest, timeline: Timeline, limits: Limits) -> Iterator[Fault]:
-    paths, reviews, goals = request.paths, len(timeline), len(timeline.goal_sizes)
-    if not goals and timeline.start.on_due_date:
-        yield Fault("must be false on the last due date, or no goal is left to project", "/funded")
-    elif not goals:
-        yield Fault("is past the last goal, so no goal is left to project", "/date" if request.date else "/t")
+def _excesses(paths: int, stress: Stress, limits: Limits) -> Iterator[str]:
+    """Each limit that so many paths would break."""
+    reviews, goals, menu = len(stress.timeline), len(stress.timeline.goal_sizes), stress.timeline.manifest.menu
     if paths > limits.max_paths:
-        yield Fault(f"must be at most {limits.max_paths:,} (the limit max_paths)", "/paths")
-    menu = timeline.manifest.menu
+        yield f"must be at most {limits.max_paths:,} (the limit max_paths)"
     choices = len(menu.portfolios) + len(menu.funds) if menu else 1
+    of_menu = f" of {choices} portfolios and funds" if menu else ""
     if paths > (most := limits.max_path_reviews // (reviews * choices)):
-        of_menu = f" of {choices} portfolios and funds" if menu else ""
         detail = f"must be at most {most:,} for {reviews:,} reviews{of_menu} (the limit max_path_reviews)"
-        yield Fault(f"{detail}, or review less often", "/paths")
+        yield f"{detail}, or review less often"
+    if stress.past and paths > (most := limits.max_path_reviews // (stress.past.months * choices)):
+        yield f"must be at most {most:,} for {stress.past.months:,} months{of_menu} (the limit max_path_reviews)"
     if paths > (most := limits.max_path_goals // goals):
-        yield Fault(f"must be at most {most:,} for {goals:,} goals (the limit max_path_goals)", "/paths")
+        yield f"must be at most {most:,} for {goals:,} goals (the limit max_path_goals)"

@@ -2,10 +2,18 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from typing import Literal
 
+from goalfolio.core.advice.results import BrokerOrder, FundAfter, Funding, Holdings
 from goalfolio.core.base.notice import Notice
 
-STRATEGY_NAMES = {"hold": "Hold", "cash": "All cash", "rebalance_60_40": "60/40", "glide_path": "Glide path"}
+STRATEGY_NAMES = {
+    "hold": "Hold",
+    "cash": "All cash",
+    "rebalance_60_40": "60/40",
+    "glide_path": "Glide path",
+    "annuity_60_40": "60/40 annuity",
+}
 """Each `strategy`, in words."""
 
 
@@ -25,6 +33,14 @@ class Wealth(Percentiles):
     t: float
     date: dt.date | None
     standard_errors: Percentiles
+
+
+@dataclass(frozen=True)
+class StockShare(Percentiles):
+    """The share of wealth that is in funds, after the day's order and payments."""
+
+    t: float
+    date: dt.date | None
 
 
 @dataclass(frozen=True)
@@ -49,7 +65,11 @@ class GoalOdds:
 
 @dataclass(frozen=True)
 class Performance:
-    """How a way of investing fares, as means over the paths. `fees` are those of the orders."""
+    """How a way of investing fares, as means over the paths. `fees` are those of the orders.
+
+    `drawdown` is the deepest fall from a peak, net of deposits and payments. `turnover` is the purchases and sales of a
+    year, as a share of the mean wealth. Projections that an earlier version stored lack these and `tax_percentiles`.
+    """
 
     weighted_shortfall: float
     standard_error: float
@@ -60,18 +80,78 @@ class Performance:
     goals: list[GoalOdds]
     taxes: float = field(default=0.0, kw_only=True)
     advisory_fees: float = field(default=0.0, kw_only=True)
+    drawdown: Percentiles | None = field(default=None, kw_only=True)
+    turnover: Percentiles | None = field(default=None, kw_only=True)
+    tax_percentiles: Percentiles | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Comparison(Performance):
     """A rule of thumb on the same paths. `policy_gain` is its weighted shortfall less the policy's.
 
-    `strategy` is `hold`, `cash`, `rebalance_60_40` or `glide_path`. More may follow.
+    `strategy` is `hold`, `cash`, `rebalance_60_40`, `glide_path` or, for an income, `annuity_60_40`. More may follow.
     """
 
     strategy: str
     policy_gain: float
     policy_gain_standard_error: float
+
+
+@dataclass(frozen=True)
+class GoalOutcome:
+    """The share of a goal that was paid, and whether each of its minimums was."""
+
+    name: str
+    funded: float
+    minimum_paid: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a way of investing fared on one path."""
+
+    weighted_shortfall: float
+    drawdown: float
+    goals: list[GoalOutcome]
+
+
+@dataclass(frozen=True)
+class RuleOutcome(Outcome):
+    """How a rule of thumb fared in the same window."""
+
+    strategy: str
+
+
+@dataclass(frozen=True)
+class Window(Outcome):
+    """How the advice fared in the months of history from `start` on."""
+
+    start: str
+    comparisons: list[RuleOutcome]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TracedReview:
+    """One review of a window: the holdings that it finds, and the action for them.
+
+    `month` is the month of history that is under way. `deposit` has arrived since the review before, and is in `cash`.
+    """
+
+    t: float
+    date: dt.date | None
+    month: str
+    deposit: float
+    cash: float
+    stock: float
+    holdings: list[FundAfter]
+    action: Literal["hold", "buy", "sell"]
+    amount: float
+    fee: float
+    tax: float
+    orders: list[BrokerOrder]
+    funding: list[Funding]
+    after: Holdings
+    reason: Notice
 
 
 @dataclass(frozen=True)
@@ -97,3 +177,12 @@ class Projection(Remedies, Performance):
     review: str
     comparisons: list[Comparison]
     wealth: list[Wealth]
+    stock_share: list[StockShare] = field(default_factory=list)
+    worst_windows: list[Window] = field(default_factory=list)
+    trace: list[TracedReview] = field(default_factory=list)
+
+
+def strategies(projection: Projection) -> dict[str, Performance]:
+    """The advice and each rule of thumb, by their names in words."""
+    rules = {STRATEGY_NAMES.get(each.strategy, each.strategy): each for each in projection.comparisons}
+    return {"The advice": projection, **rules}

@@ -30,16 +30,17 @@ class Habits(NamedTuple):
 
 @lean_kernel
 def trade_and_pay(
-    ledger: Ledger, terms: Broker, due: float, habits: Habits, desired_orders: Floats, scratch: Records
+    ledger: Ledger, terms: Broker, dues: Floats, habits: Habits, desired_orders: Floats, scratch: Records
 ) -> None:
-    """Pay as much of `due`, in minor units, as each account allows.
+    """Pay as much of each path's due, in minor units, as its account allows.
 
     A desired order is positive to buy. It is placed if a sale is needed anyway, or if the `habits`
     allow it. Any order clears it. `scratch` has room for one decision.
     """
     cash, stock, decision = ledger.cash, ledger.stock, scratch[0]
-    in_money, reserve = due / terms.units, terms.reserve / terms.units
+    reserve = terms.reserve / terms.units
     for k in range(len(cash)):
+        due, in_money = dues[k], dues[k] / terms.units
         if habits.dearest == 0 and _needs_no_order(terms, habits, cash[k] - in_money - reserve, stock[k]):
             cash[k], ledger.paid[k] = cash[k] - in_money, in_money
             continue
@@ -94,15 +95,16 @@ def trade_funds_and_pay(
     broker: Broker,
     terms: FundTerms,
     portfolio: int,
-    due: float,
+    dues: Floats,
     habits: Habits,
     desired_orders: Floats,
     scratch: Scratch,
 ) -> None:
     """The same for a menu. With a `portfolio` of -1, each account keeps to the one that is nearest to its holdings."""
     lines, orders, decision, any_portfolio = scratch.lines, scratch.orders, scratch.decisions[0], scratch.any_portfolio
-    in_money, reserve = due / broker.units, broker.reserve / broker.units
+    reserve = broker.reserve / broker.units
     for k in range(len(ledger.cash)):
+        due, in_money = dues[k], dues[k] / broker.units
         rests = habits.dearest == 0 or ledger.stock[k] == desired_orders[k] == 0
         if rests and _needs_no_order(broker, habits, ledger.cash[k] - in_money - reserve, ledger.stock[k]):
             ledger.cash[k], ledger.paid[k] = ledger.cash[k] - in_money, in_money

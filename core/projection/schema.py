@@ -8,6 +8,7 @@ from goalfolio.core.advice.schema import HOLDINGS_HELP, MAX_HOLDING, HoldingsLis
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.plan import values
 from goalfolio.core.plan.strict import Clashes, Form
+from goalfolio.core.projection.scenario import StressScenario
 
 _Holding = Annotated[values.Number, Field(ge=0, le=MAX_HOLDING)]
 _Balance = Annotated[values.Number, Field(ge=-MAX_HOLDING, le=MAX_HOLDING)]
@@ -45,9 +46,12 @@ class ProjectionRequest(Form):
     tolerance: values.Share = Field(
         0.0, description="For the target, a goal counts as reached if at most this share of it is unpaid."
     )
+    scenario: StressScenario | None = Field(None, description="A world other than the plan's market.")
 
     _with_stock = model_validator(mode="before")(with_stock)
 
     def _clashes(self) -> Clashes:
         if self.tolerance and self.target_probability is None:
             yield "tolerance", "applies only to a target; add target_probability, or leave it out"
+        if self.scenario and self.target_probability is not None:
+            yield "target_probability", "cannot go with scenario; what a target takes is found in the plan's own market"

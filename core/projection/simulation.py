@@ -1,6 +1,5 @@
 """Takes strategies through the same simulated markets, from review to review."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
@@ -11,10 +10,11 @@ from goalfolio.core.advice.holdings import holding_row
 from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
 from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.model.baskets import HOLDING
-from goalfolio.core.model.ledger import book_all, book_all_funds, credit_goals, open_ledger
+from goalfolio.core.model.ledger import book_all, book_all_funds, credit_goals, grow, open_ledger
 from goalfolio.core.projection.parsing import starting_funds
 from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.projection.timeline import ReviewDate, Timeline
+from goalfolio.core.projection.worlds import World, own_market
 from goalfolio.core.solution.stored import StoredSolution
 
 REVIEWS_PER_SORT = 8
@@ -54,15 +54,19 @@ class Advised(Strategy):
         book_all(self.ledger, self._by_wealth, snapshot.decide(accounts))
 
 
-def simulate(strategies: Sequence[Strategy], request: ProjectionRequest, timeline: Timeline) -> Iterator[ReviewDate]:
-    """Yields each review when the accounts have arrived there, before the strategies act."""
-    market, random = timeline.manifest.market, np.random.Generator(np.random.SFC64(request.seed))
+def simulate(
+    strategies: Sequence[Strategy], request: ProjectionRequest, timeline: Timeline, world: World | None = None
+) -> Iterator[ReviewDate]:
+    """Yields each review when the accounts have arrived there, before the strategies act.
+
+    The world is by default the plan's own market.
+    """
+    world = world or own_market(timeline, request.paths, request.seed)
     for review in timeline:
-        if review.years:
-            returns = (timeline.manifest.menu or market).returns(review.years, random, request.paths)
-            advisory_fee = math.expm1(timeline.manifest.advisory_rate * review.years)
+        if review.number:
+            growth = next(world)
             for strategy in strategies:
-                strategy.ledger.grow(market.interest(review.years), review.deposit, returns, advisory_fee)
+                grow(strategy.ledger, growth, review.years, timeline.manifest.advisory_rate)
         yield review
         goals, shares = timeline.goals_of(review.bill)
         for strategy in strategies:

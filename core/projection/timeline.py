@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from goalfolio.core.model.goals import LossCurve, Payment, loss_curve
 from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Timing
 from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.manifest import Manifest
+
+_NONE = slice(0)
 
 
 class ReviewDate(NamedTuple):
@@ -27,14 +30,17 @@ class ReviewDate(NamedTuple):
 
 
 class Timeline:
-    """The reviews from `start` to the last goal."""
+    """The reviews from `start` to the last goal. Of the deposits to come, those in `missed` never arrive."""
 
-    def __init__(self, manifest: Manifest, start: Timing, review: Review) -> None:
+    def __init__(self, manifest: Manifest, start: Timing, review: Review, missed: slice = _NONE) -> None:
         self.manifest, self.start, self.review = manifest, start, review
         days = range(start.next_day - start.paying, len(manifest.due_times))
         self.bills = {manifest.due_times[day]: manifest.bill(day) for day in days}
         self.times: Floats = merged(np.array([start.t, *self.bills]), _reviews(manifest, start.t, review))
-        self.deposits = self.arrivals(manifest.deposit_times, manifest.deposit_amounts)
+        self.funds = manifest.menu.funds if manifest.menu else [manifest.fund]
+        arriving = np.delete(np.flatnonzero(manifest.deposit_times > start.t + SAME_TIME), missed)
+        self.deposit_times, self.deposit_amounts = manifest.deposit_times[arriving], manifest.deposit_amounts[arriving]
+        self.deposits = self.arrivals(self.deposit_times, self.deposit_amounts)
         self.due: Floats = np.array([sum(p.due for p in self.bills.get(t, ())) for t in self.times.tolist()], float)
         self.goal_sizes: dict[str, float] = {}
         """The sum of each open goal's payments in the money of the plan's start, times its weight."""
@@ -55,6 +61,13 @@ class Timeline:
             timing = Timing(t, next_day, on_due_date=bool(bill), paying=bool(bill))
             yield ReviewDate(number, timing, t - times[number - 1], deposits[number], bill, loss_curve(bill, in_units))
 
+    @cached_property
+    def month_edges(self) -> Floats:
+        """The start, and the end of each month from there to that of the last goal."""
+        edges = _steps(self.manifest, self.start.t, "month")
+        edges[0] = self.start.t
+        return edges[: max(int(np.searchsorted(edges, self.times[-1] - SAME_TIME)), 1) + 1]
+
     def goals_of(self, bill: list[Payment]) -> tuple[Ints, Floats]:
         """The number of each payment's goal, and the share of that goal that one minor unit of it is."""
         shares = [payment.weight / self.goal_sizes[payment.goal] / self.manifest.units for payment in bill]
@@ -64,12 +77,12 @@ class Timeline:
         """The number of the first review at or after each of `times`."""
         return np.searchsorted(self.times[:-1], times - SAME_TIME)
 
-    def arrivals(self, times: Floats, amounts: Floats) -> Floats:
+    def arrivals(self, times: Floats, amounts: Floats, r: float | None = None) -> Floats:
         """Deposits after the start, summed by the first review that sees them, with the interest until then."""
         to_come = times > self.start.t + SAME_TIME
         times, amounts = times[to_come], amounts[to_come]
         reviews = self.first_reviews(times)
-        grown = amounts * np.exp(self.manifest.market.r * (self.times[reviews] - times))
+        grown = amounts * np.exp((self.manifest.market.r if r is None else r) * (self.times[reviews] - times))
         return np.bincount(reviews, grown, len(self)).astype(float)
 
     def present_values(self, sums: Floats) -> Floats:
@@ -82,14 +95,18 @@ def each_month(manifest: Manifest, first: float) -> Floats:
 
 
 def _each(manifest: Manifest, first: float, every: str) -> Floats:
-    """From `first` to the last goal. In a plan with dates, months are those of the calendar."""
+    """From `first` to the last goal."""
+    times = _steps(manifest, first, every)
+    return times[times <= manifest.due_times[-1] + SAME_TIME]
+
+
+def _steps(manifest: Manifest, first: float, every: str) -> Floats:
+    """From `first` to beyond the last goal. In a plan with dates, months are those of the calendar."""
     horizon, date = manifest.due_times[-1], manifest.nearest_date(first)
-    steps = np.arange(math.ceil((horizon - first) / years_apart(every)) + 2)
+    steps = np.arange(max(math.ceil((horizon - first) / years_apart(every)), 0) + 2)
     if manifest.start and date and every in MONTHS_APART:
-        times = days_from(manifest.start, date, every, steps) / DAYS_PER_YEAR
-    else:
-        times = times_from(first, every, steps)
-    return times[times <= horizon + SAME_TIME]
+        return days_from(manifest.start, date, every, steps) / DAYS_PER_YEAR
+    return times_from(first, every, steps)
 
 
 def _reviews(manifest: Manifest, start: float, review: Review) -> Floats:

@@ -28,7 +28,10 @@ def paths(client):
     "path",
     [
         *(f"{{plan}}/plots/{name}" for name in ("regions", "allocation", "funding", "value")),
-        *(f"{{projection}}/plots/{name}" for name in ("wealth", "goals")),
+        *(
+            f"{{projection}}/plots/{name}"
+            for name in ("wealth", "goals", "stock_share", "drawdown", "turnover", "taxes")
+        ),
     ],
 )
 def test_each_plot_comes_as_png_and_as_svg(client, paths, path):

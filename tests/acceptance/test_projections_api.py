@@ -171,3 +171,13 @@ def test_results_at_the_edges_have_the_documented_form(tenant, student, change):
     assert envelope["result"]["top_up"] >= 0
     schema = {"$ref": "#/components/schemas/ProjectionEnvelope", "components": document["components"]}
     jsonschema.Draft202012Validator(schema).validate(envelope)
+
+
+def test_a_scenario_is_checked_at_once_and_run_by_a_worker(tenant, student):
+    history = {"from": "2000-01", "trace": "2007-10"}
+    request = {"t": 0, "cash": 300, "stock": 0, "review": "month", "scenario": {"history": history}}
+    envelope = finished(tenant, start(tenant, student, request))
+    result = envelope["result"]
+    assert (envelope["request"], result["trace"][0]["month"], len(result["worst_windows"])) == (request, "2007-10", 5)
+    too_short = tenant.post(f"{student}/projections", json=request | {"scenario": {"history": {"from": "2023-01"}}})
+    assert "is shorter than the plan" in problem(too_short, 422, "invalid_input")["errors"][0]["detail"]

@@ -55,7 +55,20 @@ def test_plots_go_on_one_sheet_or_into_a_folder(solve, tmp_path):
     assert solve(*HOLDINGS, *QUICK, "--plot", "plots").returncode == 0
     names = {path.name for path in (tmp_path / "plots").iterdir()}
     assert names == {
-        f"{name}.png" for name in ("regions", "allocation", "funding", "value", "portfolios", "wealth", "goals")
+        f"{name}.png"
+        for name in (
+            "regions",
+            "allocation",
+            "funding",
+            "value",
+            "portfolios",
+            "wealth",
+            "goals",
+            "stock_share",
+            "drawdown",
+            "turnover",
+            "taxes",
+        )
     }
 
 
@@ -95,3 +108,15 @@ def test_bad_input_is_named_and_exits_with_2(solve, arguments, plan, words):
     assert (run.returncode, run.stdout) == (2, "")
     assert words in run.stderr
     assert "Traceback" not in run.stderr
+
+
+def test_flags_and_files_make_a_scenario(solve, tmp_path):
+    (tmp_path / "crash.yaml").write_text("shock: {t: 0.5, fall: 0.3}")
+    (tmp_path / "own.json").write_text(json.dumps({"start": "2001-01", "funds": {"SPY": [0.01] * 30}}))
+    run = solve(
+        *HOLDINGS, "--scenario", "crash.yaml", "--returns", "own.json", "--series", "stock=SPY", "--trace", "2001-03"
+    )
+    assert "The odds over 7 windows of history, after a shock" in run.stdout
+    assert "Had the markets been those from 2001-03" in run.stdout
+    wrong = solve(*HOLDINGS, "--trace", "1929")
+    assert (wrong.returncode, wrong.stderr) == (2, "Error: --trace: must be a month, such as 1926-01\n")

@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 from goalfolio.core import solve
 from goalfolio.core.base.limits import Limits
+from goalfolio.core.model.ledger import Growth, grow
 from goalfolio.core.projection.comparisons import rules_of_thumb
 from goalfolio.core.projection.parsing import read_request
 from goalfolio.core.projection.simulation import Advised, simulate
@@ -106,7 +107,8 @@ def test_standard_errors_are_the_spread_between_seeds():
 def test_every_step_is_the_action_that_the_service_gives():
     solution, opened = solved("couple"), stored("couple").open()
     document = {"date": "2028-03-14", "cash": 20000, "stock": 45000, "paths": 3, "review": "month"}
-    scenario, timeline = read_request(document, opened.manifest, Limits())
+    scenario, stress = read_request(document, opened.manifest, Limits())
+    timeline = stress.timeline
     advised, expected, fees = Advised(opened, scenario, timeline), [], 0.0
     held = advised.ledger
     for stop in simulate([advised], scenario, timeline):
@@ -181,11 +183,13 @@ def test_monthly_reviews_keep_to_the_calendar():
 def stock_shares(plan, name, **fields):
     """For each stop: its time, and the share of stock on each path after the rule has acted."""
     document = {"t": 0, "paths": 200, "review": "month"} | fields
-    scenario, timeline = read_request(document, solve_plan(plan).open().manifest, Limits())
+    scenario, stress = read_request(document, solve_plan(plan).open().manifest, Limits())
+    timeline = stress.timeline
     strategy = rules_of_thumb(scenario, timeline)[name]
     held = strategy.ledger
     for stop in simulate([], scenario, timeline):
-        held.grow(1.0, stop.deposit, np.random.default_rng(stop.number).lognormal(0, 0.1 * stop.years**0.5, 200), 0.0)
+        returns = np.random.default_rng(stop.number).lognormal(0, 0.1 * stop.years**0.5, (200, 1))
+        grow(held, Growth(np.ones(200), np.full(200, stop.deposit), returns), stop.years, 0.0)
         strategy.act(stop)
         assert min(held.cash.min(), held.stock.min()) >= 0
         yield stop.timing.t, held.stock / np.maximum(held.cash + held.stock, 1e-300)

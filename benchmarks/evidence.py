@@ -1,0 +1,165 @@
+"""Writes docs/evidence.md: each example household beside the rules of thumb, in its own market and in three others."""
+
+import copy
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from goalfolio.core import Projection, solve
+from goalfolio.core.examples import EXAMPLES, Example
+from goalfolio.core.projection.results import STRATEGY_NAMES, Comparison, Outcome, Performance, strategies
+
+PAGE = Path(__file__).parent.parent / "docs" / "evidence.md"
+WORLDS = ("Own market", "Returns 3 points lower", "Cash 2 points lower", "History")
+
+HEAD = """# Evidence
+
+How the advice fares for each example household beside the [rules of thumb](projections.md#the-comparisons), when its
+assumptions hold and when they do not. `make evidence` writes this page. The policy is always the one solved for the
+household's own market; only the [world](scenarios.md) changes.
+
+| world | is |
+| --- | --- |
+| Own market | 10,000 paths of the plan's market |
+| Returns 3 points lower | the same paths, with every fund's compound return 3 points a year lower |
+| Cash 2 points lower | the same paths, with cash yielding 2 points a year less |
+| History | every window of [US history](history.md) as long as the plan, in real terms. A fund named `BONDS` is `us_bonds`, and any other `us_stocks` |
+
+The history flatters stock: its prices are monthly averages, and the United States had an unusually good century. Its
+windows overlap, so a long plan rests on only a few separate runs.
+
+The policy takes cash to be safe, and moves into it once the goals are within reach. So its weak spot is a world in
+which cash earns less than the plan assumes, as in the 1940s: there even a protected minimum can be missed. Give a plan a
+cautious `cash_yield`, and send a new one when rates or inflation change.
+"""  # noqa: E501
+
+SUMMARY = """
+## Where it wins and loses
+
+The advice's weighted shortfall, as a share of that of the best rule of thumb in each world. Below 100% it wins.
+**Bold** marks a loss. The best rule is picked afterwards, which no client could do.
+"""
+
+DETAIL = """
+## The households
+
+Money is in the household's currency. *Odds* is the chance that at least 99% of a goal is paid, *minimum* that its
+minimum is, and *bad case* the share of it paid at the 5th percentile. *Fall* is the deepest fall in value at the 95th.
+All four are in percent, goal by goal. **Bold** marks where a rule of thumb does better than the advice.
+"""
+
+
+def scenarios(plan: dict) -> dict[str, dict | None]:
+    lower, cheaper = copy.deepcopy(plan["market"]), copy.deepcopy(plan["market"])
+    for fund in lower.get("funds") or [lower]:
+        fund["compound_return"] -= 0.03
+    cheaper["cash_yield"] = cheaper.get("cash_yield", 0) - 0.02
+    names = [fund["name"] for fund in lower.get("funds", ())]
+    history = {"series": {name: "us_bonds" if name == "BONDS" else "us_stocks" for name in names}}
+    return dict(zip(WORLDS, (None, {"market": lower}, {"market": cheaper}, {"history": history}), strict=True))
+
+
+def study(example: Example, paths: int = 10_000) -> dict[str, Projection]:
+    solution, holdings = solve(example.plan), {"t": 0, "cash": example.cash, "stock": example.stock, "paths": paths}
+    return {world: solution.project(**holdings, scenario=each) for world, each in scenarios(example.plan).items()}
+
+
+def page(studies: dict[Example, dict[str, Projection]]) -> str:
+    summary = (
+        (
+            f"[{example.name}](#{example.name})",
+            "reviews" if "review" in example.plan else "paper's",
+            *map(_verdict, runs.values()),
+        )
+        for example, runs in studies.items()
+    )
+    lines = [HEAD + SUMMARY, *table(("household", "model", *WORLDS), summary), "", _tally(studies), DETAIL]
+    for example, runs in studies.items():
+        lines += _household(example, runs)
+    return "\n".join(lines)
+
+
+def table(header: Sequence[str], body: Iterable[Sequence[str]]) -> Iterator[str]:
+    return (f"| {' | '.join(row)} |" for row in (header, ("---",) * len(header), *body))
+
+
+def _best_rule(projection: Projection) -> Comparison:
+    return min(projection.comparisons, key=lambda rule: rule.weighted_shortfall)
+
+
+def _loses(projection: Projection) -> bool:
+    return _best_rule(projection).policy_gain < 0
+
+
+def _verdict(projection: Projection) -> str:
+    rule = _best_rule(projection)
+    share = projection.weighted_shortfall / rule.weighted_shortfall if rule.weighted_shortfall else math.inf
+    text = f"{share:.0%} of {STRATEGY_NAMES[rule.strategy]}"
+    return f"**{text}**" if _loses(projection) else text
+
+
+def _tally(studies: dict[Example, dict[str, Projection]]) -> str:
+    """And how often it loses to a rule that was picked beforehand."""
+    runs = [run for each in studies.values() for run in each.values()]
+    rules = [rule for run in runs for rule in run.comparisons]
+    each = [
+        f"{sum(rule.policy_gain < 0 for rule in own)} of {len(own)} to {name}"
+        for strategy, name in STRATEGY_NAMES.items()
+        if (own := [rule for rule in rules if rule.strategy == strategy])
+    ]
+    return f"It loses {sum(map(_loses, runs))} of these {len(runs)}. Rule by rule, it loses\n{', '.join(each)}."
+
+
+def _household(example: Example, runs: dict[str, Projection]) -> Iterator[str]:
+    plan, history = example.plan, runs["History"]
+    goals, has_minimum = (
+        ", ".join(goal.name for goal in history.goals),
+        any("minimum" in goal for goal in plan["goals"]),
+    )
+    yield f"### {example.name}\n"
+    yield f"{example.summary}, from {plan['currency']} {example.cash:,} in cash and {example.stock:,} invested."
+    yield f"The goals are: {goals}. The history has {history.paths:,} windows.\n"
+    header = "world", "strategy", "weighted shortfall", "odds", *["minimum"] * has_minimum, "bad case", "fall", "orders"
+    rows = [
+        (world if its is run else "", name, *_figures(its, run, has_minimum))
+        for world, run in runs.items()
+        for name, its in strategies(run).items()
+    ]
+    yield from table(header, rows)
+    yield "\nIts worst windows, as weighted shortfall and the percent paid of each goal:\n"
+    rules = [STRATEGY_NAMES[rule.strategy] for rule in history.comparisons]
+    windows = (
+        (window.start, *(_outcome(each, window) for each in (window, *window.comparisons)))
+        for window in history.worst_windows
+    )
+    yield from table(("from", "The advice", *rules), windows)
+    yield ""
+
+
+def _figures(own: Performance, advice: Performance, has_minimum: bool) -> Iterator[str]:
+    def by_goal(read) -> str:
+        return ", ".join(_marked(100 * read(a), 100 * read(b)) for a, b in zip(own.goals, advice.goals, strict=True))
+
+    yield _marked(own.weighted_shortfall, advice.weighted_shortfall, better=-1)
+    yield by_goal(lambda goal: goal.probability_99)
+    if has_minimum:
+        yield by_goal(lambda goal: goal.minimum_probability)
+    yield by_goal(lambda goal: goal.percentiles.p5)
+    yield _marked(100 * own.drawdown.p95, 100 * advice.drawdown.p95, better=-1)
+    yield _marked(own.trades, advice.trades, better=-1)
+
+
+def _outcome(own: Outcome, advice: Outcome) -> str:
+    paid = ", ".join(f"{100 * goal.funded:.0f}" for goal in own.goals)
+    return f"{_marked(own.weighted_shortfall, advice.weighted_shortfall, better=-1)} ({paid})"
+
+
+def _marked(own: float, advised: float, better: int = 1) -> str:
+    """In bold where the advice does worse."""
+    return f"**{own:,.0f}**" if better * (round(own) - round(advised)) > 0 else f"{own:,.0f}"
+
+
+if __name__ == "__main__":
+    households = [example for example in EXAMPLES.values() if "currency" in example.plan]
+    households.sort(key=lambda example: "review" not in example.plan)
+    PAGE.write_text(page({example: study(example) for example in households}), encoding="utf-8")
