@@ -21,7 +21,7 @@ from goalfolio.api.lanes import Lanes
 from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
 from goalfolio.api.middleware import RequestMiddleware
-from goalfolio.api.routes import advice, batches, health, page, plans, plots, projections
+from goalfolio.api.routes import advice, batches, health, page, plans, plots, projections, proposals
 from goalfolio.api.solution_cache import SolutionCache
 from goalfolio.api.uploads import Uploads
 from goalfolio.core.advice.advisor import warm_up_advice
@@ -59,11 +59,11 @@ def _with_routes(state: AppState) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=openapi.operation_id,
         redirect_slashes=False,
-        openapi_tags=[{"name": name} for name in ("plans", "advice", "projections", "plots", "health")],
+        openapi_tags=[{"name": name} for name in ("plans", "advice", "projections", "proposals", "plots", "health")],
         telemetry={"tracing": False, "logs": False, "metrics": False},  # traces could carry clients' holdings
     )
     app.state.shared = state
-    for module in (health, plans, projections, batches, plots, page):
+    for module in (health, plans, projections, proposals, batches, plots, page):
         app.include_router(module.router)
     app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
     problems.handle_errors(app)

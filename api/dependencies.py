@@ -58,6 +58,11 @@ async def projection_of(request: Request) -> JobRef:
     return JobRef(await tenant_of(request), Kind.PROJECTION, request.path_params["id"])
 
 
+async def proposal_of(request: Request) -> JobRef:
+    return JobRef(await tenant_of(request), Kind.PROPOSAL, request.path_params["id"])
+
+
 Tenant = Annotated[str, Depends(tenant_of)]
 PlanRef = Annotated[JobRef, Depends(plan_of)]
 ProjectionRef = Annotated[JobRef, Depends(projection_of)]
+ProposalRef = Annotated[JobRef, Depends(proposal_of)]

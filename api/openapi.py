@@ -42,6 +42,19 @@ _QUERY_EXAMPLES = [
 ]
 PLAN_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Plan"}, "examples": _PLAN_EXAMPLES}}
 PROJECTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}}
+_PROPOSAL_EXAMPLE = {
+    "plan": {
+        "review": "quarter",
+        "market": {"compound_return": 0.067, "sigma": 0.165, "cash_yield": 0.03},
+        "fees": {"fixed": 5},
+        "goals": [{"name": "car", "t": 2, "amount": 20000}],
+    },
+    "t": 0,
+    "cash": 18000,
+    "stock": 0,
+    "targets": [{"goal": "car", "probability": 0.6}],
+}
+PROPOSAL_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}ProposalRequest"}, "example": _PROPOSAL_EXAMPLE}}
 _QUESTION_EXAMPLE = {"t": 0.9, "cash": 5, "holdings": [{"fund": "stock", "value": 2}]}
 QUESTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Question"}, "example": _QUESTION_EXAMPLE}}
 BATCH_BODY: Spec = {

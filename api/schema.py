@@ -13,6 +13,8 @@ from goalfolio.core.base.notice import Notice
 from goalfolio.core.plan import Plan
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.proposal.results import Proposal
+from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.summary import Summary
 from goalfolio.service.job import Job, Rank, Status
 
@@ -78,6 +80,14 @@ class ProjectionEnvelope(Job[Projection]):
 
     request: Scenario  # type: ignore[assignment]
     result: Projection | None
+
+
+@dataclass(frozen=True)
+class ProposalEnvelope(Job[Proposal]):
+    """A proposal, as it was asked for, and its job."""
+
+    request: ProposalRequest  # type: ignore[assignment]
+    result: Proposal | None
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ BENCHMARKS = (
     "service",
     "batches",
     "projections",
+    "proposals",
     "scaling",
     "bodies",
     "sheets",

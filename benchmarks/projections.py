@@ -2,13 +2,10 @@
 
 import statistics
 import tempfile
-import time
 from collections.abc import Iterator
 
-import httpx
-import psutil
-
 from benchmarks.figure import Figure
+from benchmarks.jobs import timed_job
 from goalfolio.core.examples import EXAMPLES
 from tests.cases import CASES
 from tests.deployments import Deployment, solve
@@ -26,28 +23,17 @@ def measure() -> Iterator[Figure]:
         client = deployment.new_tenant()
         plan = solve(client, case.plan)
         (worker,) = deployment.server.spawned()
-        runs = [_project(client, plan, request, worker) for _ in range(REPEATS)]
+        runs = [timed_job(client, f"{plan}/projections", request, worker) for _ in range(REPEATS)]
         for name, seconds in HISTORY_SECONDS.items():
             example = EXAMPLES[name]
             request = {"t": 0, "cash": example.cash, "stock": example.stock, "scenario": {"history": {}}}
             plan = solve(client, example.plan)
-            median = statistics.median(_project(client, plan, request, worker)[0] for _ in range(REPEATS))
+            median = statistics.median(
+                timed_job(client, f"{plan}/projections", request, worker)[0] for _ in range(REPEATS)
+            )
             yield Figure(f"example {name}: every window of history, sent, run and read", median, "s", at_most=seconds)
     seconds, processor_seconds, memory = zip(*runs, strict=True)
     name = f"retiree: {PATHS:,} weekly paths with comparisons"
     yield Figure(f"{name}, sent, run and read", statistics.median(seconds), "s", at_most=5)
     yield Figure(f"{name}, the worker's processor time", statistics.median(processor_seconds), "s")
     yield Figure(f"{name}, the worker's peak memory", max(memory) / 1e6, "MB", at_most=500)
-
-
-def _project(client: httpx.Client, plan: str, request: dict, worker: psutil.Process) -> tuple[float, float, int]:
-    """Seconds by the clock and of the worker's processor, and the most memory that the whole worker was seen with."""
-    started, busy, memory = time.perf_counter(), sum(worker.cpu_times()[:2]), 0
-    response = client.post(f"{plan}/projections", json=request).raise_for_status()
-    path = response.headers["Location"]
-    while (status := response.json()["status"]) in ("queued", "running"):
-        memory = max(memory, worker.memory_info().rss)
-        response = client.get(path, headers={"Prefer": "wait=0.2"}).raise_for_status()
-    if status != "succeeded":
-        raise RuntimeError(f"the projection ended with {response.json()['error']}")
-    return time.perf_counter() - started, sum(worker.cpu_times()[:2]) - busy, memory

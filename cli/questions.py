@@ -102,6 +102,38 @@ def solve(
 
 
 @app.command()
+def propose(
+    context: Context,
+    plan: Annotated[Path, Argument(help="A file of JSON or YAML, or - for standard input. It needs a review.")],
+    target: Annotated[
+        list[str], Option(metavar="GOAL=CHANCE", help="Such as home=0.8. Repeat it, the most important goal first.")
+    ],
+    cash: Annotated[float, Option("--cash", "--x0", metavar="AMOUNT", help="The cash held.")],
+    stock: holding_flags.Stock = None,
+    holding: holding_flags.Holdings = None,
+    basis: holding_flags.Basis = None,
+    t: Time = None,
+    date: Date = None,
+    funded: Funded = None,
+    paths: Annotated[int, Option(help="The number of simulated markets.")] = 10_000,
+    seed: Annotated[int, Option(help="The same seed gives the same markets.")] = 0,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FOLDER", help="Write the proposed plan there, and that of each remedy."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the weights that give each goal its odds, or what it would take. It needs no server.
+
+    Without --t or --date, the answer is for the plan's start.
+    """
+    from goalfolio.cli.propose import propose
+
+    request = _given(context, "t", "date", "cash", "stock", "basis", "paths", "seed") | {"funded": funded == "true"}
+    propose(plan, target, request | holding_flags.holdings_of(stock, holding), output, as_json=as_json)
+
+
+@app.command()
 def advise(
     context: Context,
     holdings: Annotated[Path, Argument(help="A CSV or xlsx file of holdings, or - for standard input.")],

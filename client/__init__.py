@@ -29,6 +29,7 @@ from goalfolio.core.base.errors import (
 )
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.projection.results import Projection
+from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.summary import Summary
 from goalfolio.service.job import Job, Status
 
@@ -51,6 +52,7 @@ __all__ = [
     "NotSolved",
     "Notice",
     "Projection",
+    "Proposal",
     "RowResult",
     "ServiceError",
     "Status",

@@ -15,6 +15,8 @@ from goalfolio.core.base import arguments
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.projection.results import Projection
+from goalfolio.core.proposal.arguments import ProposalArguments
+from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.summary import Summary
 from goalfolio.service.job import Job, Kind
 
@@ -46,6 +48,7 @@ class Client:
         self._connection = Connection(url, api_key, timeout=timeout, retries=retries)
         self._plans = Jobs(self._connection, Kind.PLAN, Job[Summary])
         self._projections = Jobs(self._connection, Kind.PROJECTION, Job[Projection])
+        self._proposals = Jobs(self._connection, Kind.PROPOSAL, Job[Proposal])
 
     def __enter__(self) -> Self:
         return self
@@ -196,3 +199,38 @@ class Client:
     ) -> bytes:
         path = f"{self._projections.path(projection_id)}/plots/{name}.{format}"
         return self._connection.send("GET", path, size).content
+
+    def propose(
+        self,
+        plan: Mapping[str, Any],
+        *,
+        priority: arguments.Priority = "normal",
+        idempotency_key: str | None = None,
+        timeout: float | None = 600.0,
+        **request: Unpack[ProposalArguments],
+    ) -> Job[Proposal]:
+        """Submit a proposal, and wait until it has its `result`: a plan with the odds in `targets`, or remedies."""
+        job = self.submit_proposal(plan, priority=priority, idempotency_key=idempotency_key, **request)
+        return self.wait_for_proposal(job.id, timeout=timeout)
+
+    def submit_proposal(
+        self,
+        plan: Mapping[str, Any],
+        *,
+        priority: arguments.Priority = "normal",
+        idempotency_key: str | None = None,
+        **request: Unpack[ProposalArguments],
+    ) -> Job[Proposal]:
+        return self._proposals.start("/v1/proposals", {"plan": plan, **request}, priority, idempotency_key)
+
+    def wait_for_proposal(self, proposal_id: str, *, timeout: float | None = 600.0) -> Job[Proposal]:
+        return self._proposals.wait(proposal_id, timeout)
+
+    def get_proposal(self, proposal_id: str) -> Job[Proposal]:
+        return self._proposals.get(proposal_id)
+
+    def cancel_proposal(self, proposal_id: str) -> Job[Proposal]:
+        return self._proposals.cancel(proposal_id)
+
+    def delete_proposal(self, proposal_id: str) -> None:
+        self._proposals.delete(proposal_id)

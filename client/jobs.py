@@ -1,4 +1,4 @@
-"""What the client does alike for plans and projections: start one, wait for it, cancel and delete it."""
+"""What the client does alike for every kind of job: start one, wait for it, cancel and delete it."""
 
 import math
 import time

@@ -12,10 +12,11 @@ from goalfolio.core.advice.results import Action, ValueGrid
 from goalfolio.core.base.errors import Fault, GoalfolioError, GoalOverdue, InvalidInput, NotFound
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.projection.results import Projection
+from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.summary import Summary
 
 if TYPE_CHECKING:
-    from goalfolio.core.public import Solution, solve
+    from goalfolio.core.public import Solution, propose, solve
 else:
 
     def __getattr__(name: str) -> object:
@@ -36,8 +37,10 @@ __all__ = [
     "NotFound",
     "Notice",
     "Projection",
+    "Proposal",
     "Solution",
     "Summary",
     "ValueGrid",
+    "propose",
     "solve",
 ]

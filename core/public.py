@@ -17,6 +17,9 @@ from goalfolio.core.base.validation import validated
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.projection.projecting import project
 from goalfolio.core.projection.results import Projection
+from goalfolio.core.proposal.arguments import ProposalArguments
+from goalfolio.core.proposal.proposing import propose_plan
+from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.archive import read_archive, write_archive
 from goalfolio.core.solution.stored import SolvedPlan
 from goalfolio.core.solution.summary import Summary
@@ -30,6 +33,14 @@ def solve(plan: Mapping[str, Any], *, progress: Progress = unwatched) -> "Soluti
     """Solve a plan, which has the fields of its JSON. Raises InvalidInput if it is wrong or too large."""
     document = deepcopy(dict(plan)) if isinstance(plan, Mapping) else plan
     return Solution(document, solve_plan(document, progress=progress))
+
+
+def propose(
+    plan: Mapping[str, Any], *, progress: Progress = unwatched, **request: Unpack[ProposalArguments]
+) -> Proposal:
+    """Find the weights that give a plan's goals the odds in `targets`, or else what it would take."""
+    document = {"plan": dict(plan) if isinstance(plan, Mapping) else plan, **request}
+    return propose_plan(document, solve_plan, progress=progress)
 
 
 def _from_archive(archive: bytes) -> "Solution":

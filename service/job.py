@@ -23,6 +23,7 @@ class Kind(StrEnum):
 
     PLAN = "plan"
     PROJECTION = "projection"
+    PROPOSAL = "proposal"
 
 
 class Status(StrEnum):

@@ -11,6 +11,8 @@ from goalfolio.core.base.progress import Progress
 from goalfolio.core.plan import Plan
 from goalfolio.core.projection.projecting import project
 from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.proposal.proposing import propose_plan
+from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.core.warm_up import warm_up
@@ -27,7 +29,11 @@ _UNKNOWN = {"extra_forbidden", "literal_error", "enum", "union_tag_invalid"}
 def load_tasks(database: Database, limits: Limits) -> Mapping[Kind, Task]:
     """The tasks, with their kernels compiled, so that no job waits for that."""
     warm_up()
-    return {Kind.PLAN: partial(_solve, limits), Kind.PROJECTION: partial(_project, database, limits)}
+    return {
+        Kind.PLAN: partial(_solve, limits),
+        Kind.PROJECTION: partial(_project, database, limits),
+        Kind.PROPOSAL: partial(_propose, limits),
+    }
 
 
 def _solve(limits: Limits, attempt: Attempt, progress: Progress) -> JobOutput:
@@ -43,6 +49,12 @@ def _project(database: Database, limits: Limits, attempt: Attempt, progress: Pro
     _check_known(ProjectionRequest, attempt.request)
     solution = StoredSolution(partial(blobs.get, database, attempt.plan_id))
     return JobOutput(project(plan, solution, attempt.request, solve_plan, limits=limits, progress=progress))
+
+
+def _propose(limits: Limits, attempt: Attempt, progress: Progress) -> JobOutput:
+    _check_known(ProposalRequest, attempt.request)
+    proposal = propose_plan(attempt.request, solve_plan, limits=limits, progress=progress)
+    return JobOutput(proposal, proposal.warnings)
 
 
 def _check_known(form: type[BaseModel], request: object) -> None:

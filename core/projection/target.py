@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Callable
-from decimal import ROUND_CEILING, Context, Decimal
+from itertools import count
 
 import numpy as np
-from scipy.optimize import brentq
 
 from goalfolio.core.advice.holdings import holding_row
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.model.baskets import HOLDING, LINE
 from goalfolio.core.model.funds import terms_of
+from goalfolio.core.model.ledger import Ledger
 from goalfolio.core.model.money import whole_units
 from goalfolio.core.model.orders import liquidation_value
+from goalfolio.core.projection.least import Amounts, Effort, least_amount
 from goalfolio.core.projection.parsing import starting_funds
 from goalfolio.core.projection.rule_orders import raised_by
 from goalfolio.core.projection.schema import ProjectionRequest
@@ -27,7 +28,6 @@ MARGIN = 3.0
 TRIALS = 12
 """The most amounts that one search tries."""
 TOLERANCE = 0.01
-DIGITS = 3
 
 Trial = Callable[[float, Progress], float]
 """Gives the probability of the least likely goal, with an amount of extra money."""
@@ -46,47 +46,43 @@ class Search:
         return self.gaps().max() <= 0 or (self._reached >= self._required and not self.needs_certainty)
 
     def gaps(self) -> Floats:
-        """For each review, the present value that the goals up to it would lack, if all stock were sold today."""
-        request, timeline, manifest = self.request, self.timeline, self.timeline.manifest
-        proceeds = sale_proceeds(manifest, timeline.start.t, request)
-        needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
-        return needs + manifest.cash_reserve - request.cash - proceeds
+        return gaps(self.request, self.timeline)
 
     def least(self, trial: Trial, ample: float, progress: Progress) -> float | None:
         """The least amount found to pass, or None if even `ample` fails. All are tried on the same paths."""
-        found: dict[float, float] = {0.0: self._reached}
+        trials, required, decimals = count(), min(self._required, 1.0), self.timeline.manifest.decimals
 
         def surplus(amount: float) -> float:
-            if (amount := self._rounded_up(amount)) not in found:
-                done = len(found) - 1
-                found[amount] = trial(amount, lambda share: progress((done + share) / TRIALS))
-            return found[amount] - min(self._required, 1.0)
+            done = next(trials)
+            return trial(amount, lambda share: progress((done + share) / TRIALS)) - required
 
-        ample = self._rounded_up(ample * (1 + 1e-9))
-        if surplus(ample) < 0:
-            return None
+        ample = Amounts(math.inf, decimals).rounded_up(ample * (1 + 1e-9))
         if self.needs_certainty:
-            return ample
-        brentq(surplus, 0, ample, xtol=1e-4 * ample, rtol=TOLERANCE, maxiter=TRIALS - 1, disp=False)
-        return min(amount for amount in found if surplus(amount) >= 0)
+            return ample if surplus(ample) >= 0 else None
+        without = self._reached - required
+        return least_amount(surplus, without, Amounts(ample, decimals), ample, Effort(TRIALS, TOLERANCE))
 
-    def _rounded_up(self, amount: float) -> float:
-        """To as many digits as sampling can tell, and to money that can be paid."""
-        rounded = Context(DIGITS, ROUND_CEILING).create_decimal(repr(float(amount)))
-        decimals = self.timeline.manifest.decimals
-        if decimals is not None and rounded < 10**DIGITS:
-            rounded = rounded.quantize(Decimal(10) ** -decimals, ROUND_CEILING)
-        return float(rounded)
+
+def gaps(request: ProjectionRequest, timeline: Timeline) -> Floats:
+    """For each review, the present value that the goals up to it would lack, if all stock were sold today."""
+    proceeds = sale_proceeds(timeline.manifest, timeline.start.t, request)
+    needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
+    return needs + timeline.manifest.cash_reserve - request.cash - proceeds
+
+
+def followed(solution: StoredSolution, request: ProjectionRequest, timeline: Timeline, progress: Progress) -> Ledger:
+    """The books of a client who has followed the advice to the last goal."""
+    advised = Advised(solution, request, timeline)
+    for review in simulate([advised], request, timeline):
+        progress(review.number / len(timeline))
+    return advised.ledger
 
 
 def least_probability(
     solution: StoredSolution, request: ProjectionRequest, timeline: Timeline, progress: Progress
 ) -> float:
     """The chance of the goal that is least likely to be paid, within the tolerance."""
-    advised = Advised(solution, request, timeline)
-    for review in simulate([advised], request, timeline):
-        progress(review.number / len(timeline))
-    return float(advised.ledger.reached(request.tolerance).mean(axis=1).min())
+    return float(followed(solution, request, timeline, progress).reached(request.tolerance).mean(axis=1).min())
 
 
 def sale_proceeds(manifest: Manifest, t: float, request: ProjectionRequest) -> float:

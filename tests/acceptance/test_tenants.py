@@ -77,7 +77,7 @@ def test_an_idempotency_key_tells_nothing_of_another_tenant(deployment, client, 
 def test_each_deletion_leaves_no_row_and_no_route_to_it(deployment, client, document):
     for deletion in (call for call in calls(document) if call.method == "DELETE"):
         ids = create_one_of_each(client, document)
-        gone = ids.keys() if deletion.collections == {"plans"} else deletion.collections  # all belongs to a plan
+        gone = {"plans", "projections"} if deletion.collections == {"plans"} else deletion.collections
         questions = [call.about(ids) for call in calls(document) if call.collections & gone]
         for question in (question for question in questions if question.method != "DELETE"):
             question.send(client).raise_for_status()

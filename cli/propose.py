@@ -1,0 +1,105 @@
+"""`goalfolio propose`."""
+
+from pathlib import Path
+from typing import Any
+
+import orjson
+from typer import BadParameter
+
+from goalfolio.cli import files, terminal
+from goalfolio.cli.plan_file import read_plan_file
+from goalfolio.cli.terminal import say, table
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.text import percent
+from goalfolio.core.proposal.proposing import propose_plan
+from goalfolio.core.proposal.results import Proposal, ProposedPlan, Remedy
+from goalfolio.core.solver.solve import solve_plan
+
+
+def propose(path: Path, targets: list[str], request: dict[str, Any], folder: Path | None, *, as_json: bool) -> None:
+    """`request` has the portfolio and the sample."""
+    moment = {} if request.keys() & {"t", "date"} else {"t": 0}
+    document = request | moment | {"targets": [_target(flag) for flag in targets], "plan": read_plan_file(path)}
+    if folder and (folder == files.STANDARD or folder.is_file()):
+        raise InvalidInput(Fault("must be a folder; --json prints the plans", parameter="output"))
+    with terminal.progress_bar() as start:
+        progress = start("Searching (a machine's first run compiles for a minute)")
+        try:
+            proposal = propose_plan(document, solve_plan, progress=progress)
+        except InvalidInput as error:
+            raise InvalidInput(*(_in_flags(fault, targets) for fault in error.faults)) from None
+    if as_json:
+        files.write(files.STANDARD, orjson.dumps(proposal, option=orjson.OPT_APPEND_NEWLINE))
+    else:
+        _show(proposal)
+    if folder:
+        _save(proposal, folder)
+    elif not as_json:
+        terminal.remark("To keep the plans, add --output FOLDER.")
+
+
+def _target(flag: str) -> dict[str, str | float]:
+    """It is read from the end, so that a goal's name may hold an equals sign."""
+    goal, equals, chance = flag.rpartition("=")
+    try:
+        return {"goal": goal, "probability": float(chance if equals else "")}
+    except ValueError:
+        raise BadParameter(f"{flag!r} must be GOAL=CHANCE, such as home=0.8", param_hint="--target") from None
+
+
+def _in_flags(fault: Fault, targets: list[str]) -> Fault:
+    """A fault in the plan points into its file, and any other names its flag."""
+    field, _, rest = (fault.pointer or "/")[1:].partition("/")
+    if field == "plan":
+        return Fault(fault.detail, f"/{rest}")
+    if field == "targets" and rest:
+        return Fault(f"{targets[int(rest.partition('/')[0])]!r}: {fault.detail}", parameter="target")
+    return Fault(fault.detail, parameter={"targets": "target", "holdings": "holding"}.get(field, field))
+
+
+def _remedies(proposal: Proposal) -> dict[str, Remedy]:
+    members = vars(proposal.remedies) if proposal.remedies else {}
+    return {name: each for name, each in members.items() if isinstance(each, Remedy)}
+
+
+def _show(proposal: Proposal) -> None:
+    remedies = proposal.remedies
+    say(f"The target for {remedies.goal} is missed." if remedies else "Every target is met.", "bold")
+    say()
+    _odds(proposal)
+    if found := _remedies(proposal):
+        say()
+        say("Each of these is enough alone:" if len(found) > 1 else "This is enough:", "bold")
+        for remedy in found.values():
+            say(f"- {remedy.detail}")
+    if remedies and remedies.notes:
+        say()
+        say("What does not help enough:", "bold")
+        for note in remedies.notes:
+            say(f"- {note.detail}")
+    for warning in proposal.warnings:
+        say()
+        say(f"Warning: {warning.detail}", "yellow")
+
+
+def _odds(proposed: ProposedPlan) -> None:
+    weights = {goal.get("name") or f"goal {n}": goal["weight"] for n, goal in enumerate(proposed.plan["goals"], 1)}
+    goals, blanks = [*proposed.goals, *proposed.other_goals], [""] * len(proposed.other_goals)
+    columns = {
+        "Goal": [goal.name for goal in goals],
+        "Target": [percent(goal.target) for goal in proposed.goals] + blanks,
+        "Paid in full": [percent(goal.probability) for goal in goals],
+        "Minimum paid": ["" if (chance := goal.minimum_probability) is None else percent(chance) for goal in goals],
+        "Weight": [f"{weights[goal.name]:g}" for goal in goals],
+        "Met": ["yes" if goal.met else "no" for goal in proposed.goals] + blanks,
+    }
+    shown = {heading: cells for heading, cells in columns.items() if any(cells)}
+    table(list(shown), zip(*shown.values(), strict=True), numbers=range(1, len(shown)))
+
+
+def _save(proposal: Proposal, folder: Path) -> None:
+    plans = {"plan.json": proposal.plan} | {f"{name}.json": each.plan for name, each in _remedies(proposal).items()}
+    files.make_folder(folder)
+    for name, plan in plans.items():
+        files.write(folder / name, orjson.dumps(plan, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))
+    terminal.remark(f"Wrote {', '.join(plans)} to {folder}.")

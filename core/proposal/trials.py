@@ -1,0 +1,87 @@
+"""Tries a plan with some weights: solves it, and follows its advice through the request's markets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.timing import locate
+from goalfolio.core.base.compiled import Floats
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.projection.minimums import goals_with_minimum
+from goalfolio.core.projection.remedies import Solve
+from goalfolio.core.projection.target import followed
+from goalfolio.core.projection.timeline import Timeline
+from goalfolio.core.proposal.parsing import ParsedProposal
+from goalfolio.core.proposal.results import GoalChance, ProposedPlan, TargetChance
+from goalfolio.core.solution.stored import SolvedPlan
+
+ROUGH_NODES, ROUGH_PATHS = 48, 2_000
+"""A rough trial takes about a sixth of the time of an exact one, and its odds are right to about 0.02."""
+
+
+class Case(NamedTuple):
+    """A plan, and the cash that its client starts with."""
+
+    plan: dict[str, Any]
+    cash: float
+
+
+@dataclass(frozen=True)
+class Trial:
+    levers: Floats
+    """Those that gave the plan its weights."""
+    odds: Floats
+    """Of each target's goal."""
+    outcome: ProposedPlan
+    warnings: tuple[Notice, ...]
+
+
+class Trials:
+    """All rough trials meet the same markets, as do all exact ones. `tick` is called often, and may end the work."""
+
+    def __init__(self, asked: ParsedProposal, solve: Solve, tick: Callable[[], None]) -> None:
+        self._asked, self._solve, self._tick = asked, solve, tick
+        self._latest: tuple[str, SolvedPlan] | None = None
+
+    def run(self, case: Case, levers: Floats, *, rough: bool) -> Trial:
+        """An exact trial gives what a caller gets who sends the plan and projects it."""
+        asked = self._asked
+        solved = self._solved(_coarsened(case.plan) if rough else case.plan)
+        solution, paths = solved.open(), min(asked.request.paths, ROUGH_PATHS) if rough else asked.request.paths
+        request = asked.request.model_copy(update={"cash": case.cash, "paths": paths})
+        moment = Moment(t=request.t, date=request.date, funded=request.funded)
+        timeline = Timeline(solution.manifest, locate(solution.manifest, moment), asked.timeline.review)
+        ledger = followed(solution, request, timeline, lambda _: self._tick())
+        with_minimum = goals_with_minimum(solution.manifest)
+        odds = zip(
+            ledger.reached(0.0).mean(axis=1).tolist(), (~ledger.minimum_missed).mean(axis=1).tolist(), strict=True
+        )
+        chances = {
+            goal: GoalChance(goal, in_full, minimum if goal in with_minimum else None)
+            for goal, (in_full, minimum) in zip(timeline.goal_sizes, odds, strict=True)
+        }
+        goals = [_beside(chances.pop(target.goal), target.probability) for target in asked.targets]
+        reached = np.array([goal.probability for goal in goals])
+        outcome = ProposedPlan(case.plan, goals, list(chances.values()))
+        return Trial(levers, reached, outcome, solved.warnings)
+
+    def _solved(self, plan: dict[str, Any]) -> SolvedPlan:
+        """A policy serves any cash, so the trials of a top-up often share one."""
+        key = repr(plan)
+        if self._latest is None or self._latest[0] != key:
+            self._latest = (
+                key,
+                self._solve(plan, limits=self._asked.limits, progress=lambda _: self._tick(), with_odds=False),
+            )
+        return self._latest[1]
+
+
+def _beside(chance: GoalChance, target: float) -> TargetChance:
+    return TargetChance(**vars(chance), target=target, met=chance.probability >= target)
+
+
+def _coarsened(plan: dict[str, Any]) -> dict[str, Any]:
+    return plan | {"accuracy": None, "grid": {"nodes": ROUGH_NODES}}
