@@ -125,3 +125,13 @@ def test_an_action_reads_one_page_of_odds_and_a_projection_none(plan):
     read.clear()
     Advisor(StoredSolution(reading)).action(Query(t=0.3, cash=110, stock=0))
     assert sorted(read) == ["frames", "index", "odds"]
+
+
+@pytest.mark.parametrize("first", [0, 5e-7])
+def test_a_goal_at_the_start_leaves_the_later_odds_in_place(first):
+    now, boat = {"name": "now", "t": first, "amount": 10, "essential": True}, PLAN["goals"][1]
+    assert solve(PLAN | {"goals": [now]}).action(t=0, cash=9, stock=0).odds == [Odds("now", 0, 1)]
+    both, alone = solve(PLAN | {"goals": [now, boat]}), solve(PLAN | {"goals": [boat]})
+    for t in (0.1, 1.9):
+        odds = [each.action(t=t, cash=85, stock=0).odds[0].probability for each in (both, alone)]
+        assert odds[0] == pytest.approx(odds[1], abs=0.005)
