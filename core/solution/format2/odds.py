@@ -4,7 +4,7 @@ A table holds a byte for each portfolio, row, column and event. An event is that
 full, or that every open minimum of it is. The rows lie on or between the nodes of a wealth axis.
 """
 
-from collections import Counter
+from collections import defaultdict
 from typing import TypeAlias
 
 import numpy as np
@@ -28,14 +28,14 @@ Event: TypeAlias = tuple[str, bool, int]
 """The goal, whether only its minimums count, and the number of its last due date."""
 
 
-def heaviest_goals(problem: Problem) -> list[Event]:
+def events_of(problem: Problem) -> list[Event]:
     """The events of the goals that can lose most. Those that stay open longest come first."""
-    losses, last_days = Counter[str](), dict[tuple[str, bool], int]()
+    losses, last_days = defaultdict[str, float](float), dict[tuple[str, bool], int]()
     for number, day in enumerate(problem.due_dates):
         for payment in day.payments:
-            losses[payment.goal] += payment.max_loss  # type: ignore[assignment]
+            losses[payment.goal] += payment.max_loss
             last_days[payment.goal, False] = last_days[payment.goal, payment.minimum > 0] = number
-    heaviest = dict(losses.most_common(MOST_GOALS))
+    heaviest = sorted(losses, key=losses.__getitem__, reverse=True)[:MOST_GOALS]
     events = [(goal, of_minimum, last) for (goal, of_minimum), last in last_days.items() if goal in heaviest]
     return sorted(events, key=lambda event: -event[2])
 
@@ -55,7 +55,8 @@ class OddsWriter(PageWriter):
         counts[:, :, 1:] -= counts[:, :, :-1].copy()
         counts[..., 1:] -= counts[..., :-1].copy()
         axes, gaps = np.concatenate([[offset], shares, knots.ravel()]), (places[1:] - places[:-1]).astype(np.uint8)
-        self.fill_slot({"axes": axes, "gaps": gaps, "counts": counts}, counts.size // 2)
+        # Each counts double, for pages of a few tables: a question reads one, and unpacks them all.
+        self.fill_slot({"axes": axes, "gaps": gaps, "counts": counts}, 2 * counts.size)
 
 
 def read_odds(page: Arrays, slot: int) -> tuple[Floats, Floats, Chances]:

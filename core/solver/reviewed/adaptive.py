@@ -19,7 +19,7 @@ from goalfolio.core.sizing.work import refine_seconds
 from goalfolio.core.solution.container import pack
 from goalfolio.core.solution.format2.contents import ReviewedManifest, describe_reviewed
 from goalfolio.core.solution.format2.frames import FORMAT, Frame, FrameWriter
-from goalfolio.core.solution.format2.odds import heaviest_goals
+from goalfolio.core.solution.format2.odds import events_of
 from goalfolio.core.solution.manifest import MANIFEST
 from goalfolio.core.solution.summary import SolvedGrid
 from goalfolio.core.solver.output import Solved
@@ -51,9 +51,9 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     if plan.grid is None:
         rough = Pass(book, curves, round(nodes / FINER), NEGLIGIBLE * lightest)
         coarse = rough.run(reviews, _discard, part_of(progress, 0, done))
-    goals = heaviest_goals(problem)
+    events = events_of(problem)
     while True:
-        odds = OddsCarrier(book, goals) if with_odds else None
+        odds = OddsCarrier(book, events) if with_odds else None
         writer, until = FrameWriter(manifest.step), done + (0.2 if frames_wait else 0.8) * (1 - done)
         solver = Pass(book, curves, nodes, NEGLIGIBLE * lightest)
         made, keep = (reviews, _discard) if frames_wait else (times, writer.add)
@@ -69,7 +69,7 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     arrays |= {"frame.t": times, "frame.place": writer.finish()}
     blobs = writer.blobs
     if odds:
-        arrays["odds.place"], metadata["odds"] = odds.writer.finish(), goals
+        arrays["odds.place"], metadata["odds"] = odds.writer.finish(), events
         blobs |= odds.writer.blobs
     progress(1.0)
     grid = SolvedGrid(nodes, round(1 / years_apart(problem.reviews.interval)), False)

@@ -56,8 +56,11 @@ class OddsCarrier:
             places, chances = places[order], np.concatenate([chances, odds_at(choices, *terms)], 1).take(order, 1)
             wealth, values = wealth_at(axis.wealth, places), np.concatenate([values, choices[..., VALUE]], 1)[:, order]
         if self._terms:
-            _, moves, costs = with_switches(values.copy(), wealth, shares, self._terms, manifest.allowed_at(t))
-            chances = after_switches(chances, wealth, moves, costs)
+            allowed = manifest.allowed_at(t)
+            least, moves, costs = with_switches(values.copy(), wealth, shares, self._terms, allowed)
+            # V moves for any gain, but an action does not move for one that may be only rounding.
+            stays = (values - least <= stances[0].rules.least_gain) & allowed[:, None, None]
+            chances = np.where(stays[..., None], chances, after_switches(chances, wealth, moves, costs))
         self._later = t, (wealth, shares, chances, bends_of(chances, wealth))
         self.writer.add(axis.knots, axis.offset, places, shares, chances)
 
