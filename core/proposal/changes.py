@@ -55,6 +55,10 @@ class Change(ABC, Generic[Found]):
     def remedy(self, size: float, odds: str, **shared: Any) -> Found:
         """`odds` is the sentence on what it reaches."""
 
+    def fineness(self, size: float) -> float:
+        """The figure that the client reads, as a share of the size, if it is smaller. It must be as exact."""
+        return 1.0
+
     def _with_goal(self, **fields: object) -> Case:
         goals = list(self._base.plan["goals"])
         goals[self._index] = goals[self._index] | fields
@@ -169,6 +173,9 @@ class AskLess(Change[SmallerAmount]):
         self.first = goal.amount * lack / timeline.present_values(np.array(own, float)).sum()
         what = "Its minimum of" if goal.minimum else "An amount of"
         self.failure = f"{what} {manifest.money(least)} is still too much for {self._name} to reach the target."
+
+    def fineness(self, size: float) -> float:
+        return min(self._amount(size) / size, 1.0)
 
     def _amount(self, size: float) -> float:
         return max(rounded(float(f"{self._goal.amount - size:.12g}"), self._manifest.decimals), self._least)

@@ -82,7 +82,12 @@ class Remedying:
         if first is None and tried[change.amounts.ample][1] < -2 * ROUGH_ERROR:
             raise OutOfReach(change.failure)
         first = first or change.amounts.ample
-        size = least_amount(partial(surplus, rough=False), -self._missing, change.amounts, first, EXACT)
+        fineness = change.fineness(first)
+        exact_effort = Effort(EXACT.trials, EXACT.tolerance * fineness, EXACT.reach**fineness)
+        if fineness < 0.5:
+            effort = exact_effort._replace(trials=ROUGH.trials)
+            first = least_amount(partial(surplus, rough=True), -self._missing, change.amounts, first, effort) or first
+        size = least_amount(partial(surplus, rough=False), -self._missing, change.amounts, first, exact_effort)
         if size is None:
             raise OutOfReach(change.failure)
         self._tuner.calibrate(change.case(size), exact := tried[size][0])

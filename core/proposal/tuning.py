@@ -39,6 +39,9 @@ class Tuner:
             if _best(tried, aims).odds[goal] < aims[goal]:
                 self._serve(case, served := goal, tried, aims, rough=True)
                 aims[goal] = _kept(aims[goal], _best(tried, aims).odds[goal])
+        best = _best(tried, aims)
+        if (best.odds >= self._targets).all() and any(g.probability < aims.min() for g in best.outcome.other_goals):
+            self._serve(case, served := len(aims) - 1, tried, aims, rough=True)  # to pass on what is to spare
         # Trying again for a target that is far out of reach would only repeat that search, at six times the cost.
         far = aims < self._targets - GIVE - ROUGH_ERROR
         rough, aims = _best(tried, aims), np.where(far, np.maximum(aims - ROUGH_ERROR, 0), self._targets)
@@ -101,7 +104,7 @@ class Tuner:
     def _serve(self, case: Case, goal: int, tried: list[Trial], aims: Floats, *, rough: bool) -> None:
         """Adds to the trials, until the goal has its aim or can get no nearer to it."""
         trial = _best(tried, aims)
-        ceilings = np.where(np.arange(len(trial.levers)) > goal, trial.levers, np.inf)
+        later = len(trial.levers) - goal - 1
         for number, search in enumerate(self._searches[goal]):
             search.forget()
             for known in (each for each in tried if number < goal and each.odds[number] < aims[number]):
@@ -109,12 +112,12 @@ class Tuner:
                 search.note(at, known.odds[number] - aims[number] - ROOM / 2)
         for _ in range(ROUGH_TRIALS if rough else EXACT_TRIALS):
             margins = (trial.odds - aims)[: goal + 1]
-            spares_others = not (rough and self._weights.has_others) or margins[goal] <= 2 * ROOM
+            spares_others = not (rough and later == 1 and self._weights.has_others) or margins[goal] <= 2 * ROOM
             if margins.min() >= 0 and spares_others:
                 return
             off = np.where((margins < 0) | (margins > ROOM), margins - ROOM / 2, 0.0)
-            errors = np.concatenate([off[:goal], [0.0], np.full(len(ceilings) - goal - 1, -off[goal])])
-            levers = _bounded(np.minimum(self._moved(trial.levers, errors, goal), ceilings), goal)
+            errors = np.concatenate([off[:goal], [0.0], np.full(later, -off[goal])])
+            levers = self._moved(trial.levers, errors, goal)
             if np.ptp(levers - trial.levers) < 1e-3:
                 return
             tried.append(trial := self._run(case, levers, rough=rough))
@@ -137,10 +140,10 @@ def _kept(aim: float, reached: float) -> float:
 
 
 def _best(tried: list[Trial], aims: Floats) -> Trial:
-    """By the aims in their order, and then by the odds of the goals without a target."""
+    """By the aims in their order, and then by all the odds. Those of a goal without a target count double."""
 
     def merit(trial: Trial) -> list[float]:
         others = sum(goal.probability for goal in trial.outcome.other_goals)
-        return [*np.minimum(trial.odds, aims).tolist(), others, float(trial.odds.sum())]
+        return [*np.minimum(trial.odds, aims).tolist(), 2 * others + float(trial.odds.sum())]
 
     return max(tried, key=merit)

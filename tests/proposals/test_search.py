@@ -71,8 +71,9 @@ def test_easy_targets_leave_the_weights_and_a_stated_loss_alone():
     assert (shares, shares[-1]) == (sorted(shares), 1)
 
 
-def test_a_goal_without_a_target_gives_way_but_no_further_than_it_must():
-    request = short(CAR | {"weight": 0.1}, HOME, cash=31_000, car=0.7) | FEW
+@pytest.mark.parametrize("weight", [0.1, 10])
+def test_a_goal_without_a_target_gives_way_but_no_further_than_it_must(weight):
+    request = short(CAR | {"weight": weight}, HOME, cash=31_000, car=0.7) | FEW
     proposal = propose(**request)
     car_first = projected(request, request["plan"] | {"goals": [CAR | {"essential": True}, HOME]})
     assert 0.7 <= proposal.goals[0].probability < 0.8
@@ -86,6 +87,7 @@ def test_a_hopeless_target_spares_the_next_and_says_what_cannot_help():
     assert [(goal.probability, goal.met) for goal in proposal.goals] == [(0, False), (pytest.approx(1, abs=0.1), True)]
     assert [note.code for note in proposal.remedies.notes] == ["no_later_date"]
     assert 700_000 < proposal.remedies.top_up.amount < 900_000 / 1.03**3
+    assert 0.8 <= proposal.remedies.smaller_amount.goals[0].probability < 0.99
 
 
 def test_a_goal_due_today_needs_just_what_it_lacks():
