@@ -26,7 +26,9 @@ household's own market; only the [world](scenarios.md) changes.
 | History | every window of [US history](history.md) as long as the plan, in real terms. A fund named `BONDS` is `us_bonds`, and any other `us_stocks` |
 
 The history flatters stock: its prices are monthly averages, and the United States had an unusually good century. Its
-windows overlap, so a long plan rests on only a few separate runs.
+bonds before 1953 are far too smooth, as the source has only yearly rates until then: their volatility is 0.6%, against
+6.4% since. That flatters any strategy that holds `BONDS`. Before 1934 it has no return on cash, so cash earns the plan's
+rate, which flatters any strategy that holds cash. Its windows overlap, so a long plan rests on only a few separate runs.
 
 The policy takes cash to be safe, and moves into it once the goals are within reach. So its weak spot is a world in
 which cash earns less than the plan assumes, as in the 1940s: there even a protected minimum can be missed. Give a plan a
@@ -45,7 +47,8 @@ DETAIL = """
 
 Money is in the household's currency. *Odds* is the chance that at least 99% of a goal is paid, *minimum* that its
 minimum is, and *bad case* the share of it paid at the 5th percentile. *Fall* is the deepest fall in value at the 95th.
-All four are in percent, goal by goal. **Bold** marks where a rule of thumb does better than the advice.
+All four are in percent, and the first three go goal by goal. On history even cash can fall, in years when inflation
+outruns it. **Bold** marks where a rule of thumb does better than the advice.
 """
 
 

@@ -34,6 +34,7 @@ def _paths(projection: Projection, scenario: StressScenario | None) -> str:
     kind = "markets of the scenario"
     if scenario.history:
         kind = "windows of history" if scenario.history.method == "windows" else "samples of history"
+        kind = "window of history" if projection.paths == 1 else kind
     events = ", after a shock" * bool(scenario.shock) + ", with missed deposits" * bool(scenario.missed_deposits)
     return f"{projection.paths:,} {kind}{events}"
 

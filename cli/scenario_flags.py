@@ -35,11 +35,11 @@ def scenario_of(
     }
     given = {name: value for name, value in of_history.items() if value is not None}
     in_file = (scenario or {}).get("history") or {}
-    return (
-        (scenario or {}) | {"history": in_file | given}
-        if (history or given) and isinstance(in_file, dict)
-        else scenario
-    )
+    if not (history or given) or not isinstance(in_file, dict):
+        return scenario
+    if series and isinstance(in_file.get("series"), dict):
+        given["series"] = in_file["series"] | given["series"]
+    return (scenario or {}) | {"history": in_file | given}
 
 
 def _fund_and_series(flag: str) -> tuple[str, str]:

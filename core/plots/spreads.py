@@ -12,19 +12,21 @@ from goalfolio.core.solution.manifest import Manifest
 
 def draw_drawdown(panel: style.Panel, manifest: Manifest, projection: Projection) -> None:
     style.title(panel, "The deepest fall in value, net of deposits and payments")
-    if axes := _bars(panel, projection, lambda its: its.drawdown, "No strategy's value falls."):
+    if axes := _bars(panel, projection, lambda its: its.drawdown, "No strategy's value falls, on 19 paths in 20."):
         style.percent_axis(axes.xaxis, "Fall from the peak")
 
 
 def draw_turnover(panel: style.Panel, manifest: Manifest, projection: Projection) -> None:
     style.title(panel, "Turnover")
-    if axes := _bars(panel, projection, lambda its: its.turnover, "No strategy trades."):
+    if axes := _bars(panel, projection, lambda its: its.turnover, "No strategy has any turnover, on 19 paths in 20."):
         style.percent_axis(axes.xaxis, "Bought and sold in a year, of the mean wealth")
 
 
 def draw_taxes(panel: style.Panel, manifest: Manifest, projection: Projection) -> None:
     style.title(panel, "Tax on gains, until the last goal")
-    if axes := _bars(panel, projection, lambda its: its.tax_percentiles, "No strategy pays tax on gains."):
+    is_ever_paid = any(its.taxes for its in strategies(projection).values())
+    if_zero = "No strategy pays tax on gains" + (", on 19 paths in 20." if is_ever_paid else ".")
+    if axes := _bars(panel, projection, lambda its: its.tax_percentiles, if_zero):
         style.money_axis(axes.xaxis, "Tax", manifest)
 
 

@@ -31,6 +31,8 @@ class Past:
     returns: MonthlyReturns
     months: int
     """The length of a window."""
+    series: tuple[str, ...]
+    """The name of each fund's series."""
 
     @property
     def windows(self) -> int:
@@ -55,7 +57,7 @@ def read_past(history: History, funds: Sequence[str], months: int) -> Past:
     part = slice(first, max(month_number(history.to) + 1 - whole.first, 0) if history.to else None)
     cash, inflation = (None if series is None else series[part] for series in (whole.cash, whole.inflation))
     chosen = {fund: whole.funds[names[fund]][part] for fund in funds}
-    past = Past(history, MonthlyReturns(whole.first + first, chosen, cash, inflation), months)
+    past = Past(history, MonthlyReturns(whole.first + first, chosen, cash, inflation), months, tuple(names.values()))
     _refuse(_length_faults(past, whole))
     return past
 
@@ -118,11 +120,15 @@ def _length_faults(past: Past, whole: MonthlyReturns) -> Iterator[Fault]:
     history, count, window = past.settings, len(past.returns), past.traced_window
     if past.windows < 1:
         span = f"{month_name(whole.first)} to {month_name(whole.first + len(whole) - 1)}"
-        detail = f"is shorter than the plan: it has {count:,} months, and the last goal is {past.months:,} months away"
+        detail = f"is shorter than the plan: it has {_months(count)}, and the last goal is {_months(past.months)} away"
         if count == len(whole):
             yield _fault(f"{detail}. It runs from {span}", *(("returns",) if history.returns else ()))
         else:
             yield _fault(f"{detail}. Widen from and to, within {span}")
     elif window is not None and not 0 <= window < past.windows:
-        span = f"from {past.month(0)} to {past.month(past.windows - 1)}"
-        yield _fault(f"must be {span}, so that the window's {past.months:,} months lie within the history", "trace")
+        span = f"from {past.month(0)} to {past.month(past.windows - 1)}" if past.windows > 1 else past.month(0)
+        yield _fault(f"must be {span}, so that a window of {_months(past.months)} lies within the history", "trace")
+
+
+def _months(count: int) -> str:
+    return "1 month" if count == 1 else f"{count:,} months"

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
-from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.progress import Progress, part_of, unwatched
 from goalfolio.core.base.validation import validated
 from goalfolio.core.plan.schema import Plan
+from goalfolio.core.projection.caveats import caveats
 from goalfolio.core.projection.comparisons import rules_of_thumb
 from goalfolio.core.projection.estimates import Estimator
 from goalfolio.core.projection.parsing import read_request
@@ -97,24 +97,5 @@ def _as_things_stand(
         stock_share=advised.stock_share,
         worst_windows=worst_windows(stress, advised.ledger, ledgers),
         trace=trace(plan, solution, request, stress) if plan else [],
-        notes=_notes(stress),
+        notes=caveats(stress),
     )
-
-
-def _notes(stress: Stress) -> tuple[Notice, ...]:
-    past, notes = stress.past, []
-    if past and stress.windows:
-        count = len(past.returns)
-        detail = (
-            f"The windows of {past.months:,} months overlap: the history from {past.month(0)} to "
-            f"{past.month(count - 1)} has room for only {count // past.months:,} of them end to end. "
-            "They are no random sample, so they have no standard errors, and those fields are 0."
-        )
-        notes.append(Notice("overlapping_windows", detail))
-    if past and not past.settings.returns:
-        detail = (
-            "This is the history of the United States, which had an unusually good century. Its prices are monthly "
-            "averages, which hides a part of each fall."
-        )
-        notes.append(Notice("built_in_history", detail))
-    return tuple(notes)

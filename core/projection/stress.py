@@ -70,6 +70,9 @@ def read_stress(scenario: StressScenario | None, timeline: Timeline) -> Stress:
         detail = f"can list at most {MAX_TRACED_REVIEWS:,} reviews, but there are {len(timeline):,}; review less often"
         raise InvalidInput(Fault(detail, "/scenario/history/trace"))
     shock = (_time(scenario.shock, "shock", timeline), _falls(scenario.shock, funds)) if scenario.shock else None
+    if shock and len(timeline) == 1:
+        detail = "can change nothing, as the last goal is paid at the start; give the holdings after the fall instead"
+        raise InvalidInput(Fault(detail, "/scenario/shock"))
     if missed := scenario.missed_deposits:
         timeline = _without(missed, timeline)
     return Stress(timeline, scenario.market, past, shock)

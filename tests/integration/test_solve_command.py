@@ -118,5 +118,7 @@ def test_flags_and_files_make_a_scenario(solve, tmp_path):
     )
     assert "The odds over 7 windows of history, after a shock" in run.stdout
     assert "Had the markets been those from 2001-03" in run.stdout
+    (tmp_path / "once.yaml").write_text("history: {from: 1929-01, to: 1930-12}")
+    assert "The odds over 1 window of history," in solve(*HOLDINGS, "--scenario", "once.yaml").stdout
     wrong = solve(*HOLDINGS, "--trace", "1929")
     assert (wrong.returncode, wrong.stderr) == (2, "Error: --trace: must be a month, such as 1926-01\n")

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from dataclasses import replace
 from functools import cache
 from itertools import islice, pairwise
 
@@ -10,10 +11,13 @@ import pytest
 from scipy import stats
 
 from benchmarks import evidence
+from goalfolio.cli.scenario_flags import scenario_of
 from goalfolio.core import InvalidInput, solve
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.history.built_in import built_in_history
 from goalfolio.core.history.returns import month_number
+from goalfolio.core.plots.drawing import new_figure
+from goalfolio.core.plots.spreads import draw_taxes
 from goalfolio.core.projection.worlds import bootstrap
 
 pytestmark = pytest.mark.slow
@@ -269,11 +273,57 @@ def test_a_wrong_scenario_is_refused_with_its_cause(scenario, pointer, cause):
     assert cause in raised.value.faults[0].detail
 
 
+def test_a_shock_that_nothing_follows_is_refused():
+    with pytest.raises(InvalidInput, match="/scenario/shock: can change nothing"):
+        run({"shock": {"t": 2, "fall": 0.5}}, t=2)
+
+
+def test_the_words_fit_one_window_and_one_month():
+    two_years = {"from": "1929-01", "to": "1930-12"}
+    assert run({"history": two_years}).notes[0].detail.startswith("There is only one window")
+    assert run({"history": two_years}, t=1.95).notes[0].detail.startswith("Each window is one month")
+    with pytest.raises(InvalidInput, match="must be 1929-01, so that"):
+        run({"history": two_years | {"trace": "1929-02"}})
+    with pytest.raises(InvalidInput, match="it has 1 month, and"):
+        run(own([0.01]))
+
+
+@pytest.mark.parametrize(
+    ("first", "series", "years"),
+    [("1933-12", "us_bonds", {1934, 1953}), ("1934-01", "us_bonds", {1953}), ("1934-01", "us_stocks", set())],
+)
+def test_the_note_names_the_weak_years_that_are_used(first, series, years):
+    note = run({"history": {"from": first, "to": "1940-01", "series": {"stock": series}}}).notes[1]
+    assert {year for year in (1934, 1953) if str(year) in note.detail} == years
+
+
+def test_the_plot_of_taxes_does_not_deny_a_rare_tax():
+    def words(projection):
+        figure = new_figure(640, 480)
+        draw_taxes(figure, None, projection)
+        return [text.get_text() for text in figure.axes[0].texts]
+
+    assert words(run(None)) == ["No strategy pays tax on gains."]
+    assert words(replace(run(None), taxes=0.5)) == ["No strategy pays tax on gains, on 19 paths in 20."]
+
+
+def test_series_flags_add_to_those_of_the_file(tmp_path):
+    (file := tmp_path / "past.yaml").write_text("history: {series: {A: us_stocks, B: us_stocks}}")
+    scenario = scenario_of(file, False, None, ["B=us_bonds"], None)
+    assert scenario == {"history": {"series": {"A": "us_stocks", "B": "us_bonds"}}}
+
+
 def test_each_fund_of_a_menu_needs_a_series_and_a_market():
     with pytest.raises(InvalidInput, match='no series for the plan\'s fund "B"'):
         run({"history": {"series": {"A": "us_stocks"}}}, "menu", stock=0)
     with pytest.raises(InvalidInput, match="lacks B"):
         run({"market": {"funds": FUNDS[:1]}}, "menu", stock=0)
+
+
+def test_the_page_of_evidence_has_the_text_of_its_script():
+    page = evidence.PAGE.read_text()
+    assert page.startswith(evidence.HEAD + evidence.SUMMARY)
+    assert evidence.DETAIL in page
 
 
 def test_the_page_of_evidence_marks_where_the_advice_loses():
