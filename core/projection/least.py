@@ -62,7 +62,8 @@ def least_amount(
         if here > 0 and (reach == math.inf or move >= amount or len(found) > effort.trials):
             before = 0.0
             break
-        before, amount = amount, amounts.rounded_up(amount - math.copysign(move, here))
+        if (following := amounts.rounded_up(amount - math.copysign(move, here))) != amount:
+            before, amount = amount, following
         least_move, reach = 2 * least_move, min(reach**2, 4.0)
     if here and (left := effort.trials + 1 - len(found)) > 0:
         exact = max(1e-4 * amount, amounts.step / 2)

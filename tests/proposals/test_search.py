@@ -105,3 +105,7 @@ def test_a_goal_due_today_needs_just_what_it_lacks():
 def test_the_least_amount_is_found_from_any_guess(surplus, first):
     assert 417 <= least_amount(surplus, surplus(0), Amounts(5000, 0), first, Effort(20, 0.01, reach=2)) <= 422
     assert least_amount(surplus, surplus(0), Amounts(400, 0), first, Effort(20, 0.01, reach=2)) is None
+
+
+def test_a_move_that_rounding_undoes_is_made_longer():
+    assert least_amount(lambda x: x - 100_500, -100_500, Amounts(1e6, 2), 102_000, Effort(9, 1e-4, 1.001)) == 101_000
