@@ -86,7 +86,7 @@ def _name_left_out(lines: list[int]) -> None:
 
 
 def _show(results: list[dict[str, Any]], *, by_fund: bool) -> None:
-    """Prints the orders and payments. A long list is cut to the first rows on which there is something to do."""
+    """Prints orders, payments and odds. A long list is cut to the first rows on which there is something to do."""
     rows = list(enumerate(results, 1))
     if len(rows) > MOST_ROWS_SHOWN:
         rows = [(n, each) for n, each in rows if each.get("action") != "hold" or each["funding"]][:MOST_ROWS_SHOWN]
@@ -96,6 +96,9 @@ def _show(results: list[dict[str, Any]], *, by_fund: bool) -> None:
     if payments := [cells for number, result in rows for cells in _payments(number, result)]:
         terminal.say()
         terminal.table(("Account", "Goal", "Due", "Pay"), payments, numbers=range(2, 4))
+    if odds := [cells for number, result in rows for cells in _odds(number, result)]:
+        terminal.say()
+        terminal.table(("Account", "Goal", "Paid in full", "Minimum paid"), odds, numbers=range(2, 4))
     if len(rows) < len(results):
         terminal.remark(f"{len(rows):,} of {len(results):,} rows are shown. --output orders.csv writes them all.")
 
@@ -123,3 +126,10 @@ def _account(number: int, result: dict[str, Any]) -> str:
 def _amount(amount: float) -> str:
     """Some currencies have three or four decimals."""
     return f"{amount:,.2f}" if round(amount, 2) == amount else f"{amount:,.4f}"
+
+
+def _odds(number: int, result: dict[str, Any]) -> list[tuple[str, ...]]:
+    return [
+        (_account(number, result), each["goal"], f"{each['probability']:.1%}", f"{each['minimum_probability']:.1%}")
+        for each in result.get("odds") or ()
+    ]
