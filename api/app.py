@@ -22,10 +22,11 @@ from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
 from goalfolio.api.middleware import RequestMiddleware
 from goalfolio.api.routes import advice, batches, health, page, plans, plots, projections, proposals
-from goalfolio.api.solution_cache import SolutionCache
+from goalfolio.api.solutions import Solutions
 from goalfolio.api.uploads import Uploads
 from goalfolio.core.advice.advisor import warm_up_advice
 from goalfolio.service.settings import Settings
+from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.store.database import Database
 
 DESCRIPTION = """
@@ -42,7 +43,7 @@ log = logging.getLogger(__name__)
 def create_app(settings: Settings, broker: Waker | None, *, on_loopback: bool) -> ASGIApp:
     database, lanes = Database(settings), Lanes()
     authenticator = Authenticator(database, on_loopback=on_loopback)
-    solutions = SolutionCache(database, lanes.quick, settings.cache_bytes)
+    solutions = Solutions(SolutionCache(database, settings.cache_bytes), lanes.quick)
     poller, metrics, uploads = LongPoller(database), Metrics(database), Uploads(settings)
     state = AppState(settings, database, broker, authenticator, lanes, solutions, poller, metrics, uploads)
     return RequestMiddleware(_with_routes(state), metrics)  # outside FastAPI's own layers, so as to see its 500s too

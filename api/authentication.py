@@ -7,9 +7,10 @@ from ipaddress import ip_address
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 
-from goalfolio.api.body import CSV, JSON, XLSX, media_type
+from goalfolio.api.body import media_type
 from goalfolio.api.ttl_lookup import TTLLookup
 from goalfolio.core.base.errors import ForeignOrigin, Unauthorized, UnsupportedMediaType
+from goalfolio.service.media import CSV, JSON, XLSX
 from goalfolio.service.store import keys
 from goalfolio.service.store.database import Database
 

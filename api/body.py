@@ -10,11 +10,8 @@ from fastapi.concurrency import run_in_threadpool
 from goalfolio.api.compression import Inflater, is_gzipped
 from goalfolio.api.uploads import Uploads
 from goalfolio.core.base.errors import BodyTooLarge, RequestTimeout, UnsupportedMediaType
+from goalfolio.service.media import JSON
 from goalfolio.service.settings import Settings
-
-JSON = "application/json"
-CSV = "text/csv"
-XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 def media_type(request: Request) -> str:

@@ -9,7 +9,7 @@ from goalfolio.api.authentication import Authenticator
 from goalfolio.api.lanes import Lanes
 from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
-from goalfolio.api.solution_cache import SolutionCache
+from goalfolio.api.solutions import Solutions
 from goalfolio.api.uploads import Uploads
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
@@ -33,7 +33,7 @@ class AppState:
     broker: Waker | None
     authenticator: Authenticator
     lanes: Lanes
-    solutions: SolutionCache
+    solutions: Solutions
     long_poller: LongPoller
     metrics: Metrics
     uploads: Uploads

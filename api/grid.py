@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.api.body import CSV, JSON
-from goalfolio.api.responses import to_json
 from goalfolio.api.schema import GridFormat
 from goalfolio.core.advice.results import ValueGrid
 from goalfolio.core.base.pauses import with_pauses
+from goalfolio.service.media import CSV, JSON, to_json
 
 _AXES = ("cash", "stock")
 _SURFACES = ("value", "trade", "payment")

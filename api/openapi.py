@@ -8,11 +8,11 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from goalfolio.api import problems
-from goalfolio.api.batch.schema import Batch
-from goalfolio.api.body import CSV, JSON, XLSX
 from goalfolio.api.parameters import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
 from goalfolio.api.schema import Question
 from goalfolio.core.examples import EXAMPLES
+from goalfolio.service.batch.schema import Batch
+from goalfolio.service.media import CSV, JSON, XLSX
 
 Spec: TypeAlias = dict[str, Any]
 

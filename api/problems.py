@@ -1,6 +1,5 @@
 """The one place where an error becomes a response, in the form of RFC 9457."""
 
-import datetime as dt
 import logging
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -8,32 +7,16 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import iter_route_contexts
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from goalfolio.core.base import errors
 from goalfolio.core.base.text import printable
-from goalfolio.service.job import Status
+from goalfolio.service.problems import ErrorMembers, describe
 
 MEDIA_TYPE = "application/problem+json"
 
-_STATUSES: dict[type[errors.GoalfolioError], int] = {
-    errors.Unauthorized: 401,
-    errors.ForeignOrigin: 403,
-    errors.NotFound: 404,
-    errors.RequestTimeout: 408,
-    errors.NotSolved: 409,
-    errors.GoalOverdue: 409,
-    errors.BodyTooLarge: 413,
-    errors.UnsupportedMediaType: 415,
-    errors.UnsupportedEncoding: 415,
-    errors.InvalidInput: 422,
-    errors.TooManyJobs: 429,
-    errors.TooManyUploads: 429,
-    errors.DatabaseUnavailable: 503,
-    errors.NewerFormat: 503,
-}
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
     408: {"Connection": "close"},
@@ -44,30 +27,9 @@ _HEADERS = {
 log = logging.getLogger(__name__)
 
 
-class FieldError(BaseModel):
-    """One wrong field, and what would be right."""
-
-    pointer: str | None = Field(None, description="A JSON pointer into the body.")
-    parameter: str | None = Field(None, description="A query parameter or a header.")
-    detail: str
-    mentions: list[errors.Mention] | None = Field(None, description="The parameters that `detail` names, in order.")
-
-
 class _TypeAndTitle(BaseModel):
     type: str
     title: str
-
-
-class ErrorMembers(BaseModel):
-    """What an error says, whether of a whole request or of one row of a batch."""
-
-    status: int
-    code: str = Field(description="Stable, to branch on. New codes may appear.")
-    detail: str
-    errors: list[FieldError] | None = Field(None, description="With status 422: each wrong field.")
-    job_status: Status | None = Field(None, description="With `not_solved`: where the job stands.")
-    t: float | None = Field(None, description="With `goal_overdue`: the time to ask for first.")
-    date: dt.date | None = Field(None, description="With `goal_overdue`: the day to ask for first.")
 
 
 class ProblemDetails(ErrorMembers, _TypeAndTitle):
@@ -79,13 +41,6 @@ def handle_errors(app: FastAPI) -> None:
     app.exception_handler(HTTPException)(_routing_error)
     app.exception_handler(ClientDisconnect)(_disconnected)
     app.exception_handler(Exception)(_unexpected)
-
-
-def describe(error: errors.GoalfolioError) -> dict[str, Any]:
-    """The error as a dict with the fields of `ErrorMembers`. Those that do not apply are left out."""
-    status = next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
-    members = {name: value for name, value in _extra_members(error).items() if value is not None}
-    return {"status": status, "code": error.code, "detail": str(error), **members}
 
 
 async def _goalfolio_error(_request: Request, error: errors.GoalfolioError) -> Response:
@@ -117,17 +72,6 @@ async def _disconnected(_request: Request, _error: ClientDisconnect) -> Response
 
 async def _unexpected(_request: Request, _error: Exception) -> Response:
     return response(500, "internal_error", "The service met an error of its own, and has logged it.")
-
-
-def _extra_members(error: errors.GoalfolioError) -> dict[str, Any]:
-    match error:
-        case errors.InvalidInput():
-            return {"errors": [{k: v for k, v in vars(f).items() if v not in (None, ())} for f in error.faults]}
-        case errors.NotSolved():
-            return {"job_status": error.job_status}
-        case errors.GoalOverdue():
-            return {"t": error.t, "date": error.date}
-    return {}
 
 
 def response(status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **members: Any) -> Response:

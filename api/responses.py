@@ -2,14 +2,9 @@
 
 from collections.abc import Mapping
 
-import orjson
 from fastapi import Response
 
-from goalfolio.api.body import JSON
-
-
-def to_json(content: object) -> bytes:
-    return orjson.dumps(content, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+from goalfolio.service.media import JSON, to_json
 
 
 def json_response(content: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:

@@ -6,7 +6,6 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.schema import GridQuery, HoldingsQuery
 from goalfolio.core.base.arguments import Priority
 from goalfolio.core.base.notice import Notice
@@ -104,13 +103,6 @@ class Verdict:
 
     valid: Literal[True]
     warnings: tuple[Notice, ...]
-
-
-@dataclass(kw_only=True)
-class PlanAction(Action):
-    """What to do now: the orders, sales first, and then the payments."""
-
-    plan_id: str
 
 
 @dataclass(frozen=True)

@@ -23,10 +23,10 @@ import httpx
 import orjson
 from sqlalchemy import func, select
 
-from goalfolio.api.responses import to_json
 from goalfolio.core import Solution
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.job import UNFINISHED, Status
+from goalfolio.service.media import to_json
 from goalfolio.service.store import tables
 from tests.cases import paper
 from tests.deployments import Deployment

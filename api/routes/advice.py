@@ -7,16 +7,17 @@ from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 
 from goalfolio.api import openapi
-from goalfolio.api.body import JSON, read_json_body
+from goalfolio.api.body import read_json_body
 from goalfolio.api.dependencies import plan_of, state_of
 from goalfolio.api.grid import EXPORTS
 from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
-from goalfolio.api.responses import to_json
-from goalfolio.api.schema import GridAnswer, GridOptions, PlanAction, Question
+from goalfolio.api.schema import GridAnswer, GridOptions, Question
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.base.validation import validated
+from goalfolio.service.batch.schema import PlanAction
+from goalfolio.service.media import JSON, to_json
 from goalfolio.service.store.jobs import JobRef
 
 

@@ -5,16 +5,17 @@ from email.message import Message
 from fastapi import APIRouter, Request, Response
 
 from goalfolio.api import openapi
-from goalfolio.api.batch.answering import answer, fund_lookup
-from goalfolio.api.batch.results import WRITERS, for_positions, write
-from goalfolio.api.batch.rows import json_rows, sheet_rows
-from goalfolio.api.batch.schema import BatchOptions, BatchResults
-from goalfolio.api.body import CSV, JSON, XLSX, media_type, read_body
+from goalfolio.api.body import media_type, read_body
 from goalfolio.api.dependencies import Tenant, state_of
 from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
 from goalfolio.core.base.errors import UnsupportedMediaType
 from goalfolio.core.base.pauses import with_pauses
+from goalfolio.service.batch.answering import answer, fund_lookup
+from goalfolio.service.batch.results import WRITERS, for_positions, write
+from goalfolio.service.batch.rows import json_rows, sheet_rows
+from goalfolio.service.batch.schema import BatchOptions, BatchResults
+from goalfolio.service.media import CSV, JSON, XLSX
 from goalfolio.service.sheets import is_workbook
 
 router = APIRouter(prefix="/v1/actions", tags=["advice"])
@@ -52,10 +53,12 @@ async def get_actions(request: Request, tenant: Tenant) -> Response:
         if sent_as == JSON:
             rows, left_out = json_rows(body, options, settings), None
         else:
-            sheet = sheet_rows(body, options, settings, fund_lookup(state.solutions, tenant, settings.max_batch_plans))
+            sheet = sheet_rows(
+                body, options, settings, fund_lookup(state.solutions.cache, tenant, settings.max_batch_plans)
+            )
             rows, left_out = sheet.rows, sheet.left_out
         fitting = writer if left_out is None else for_positions(writer, rows[0], left_out)
-        outcomes = answer(rows, state.solutions, tenant, settings.max_batch_plans)
+        outcomes = answer(rows, state.solutions.cache, tenant, settings.max_batch_plans)
         return write(fitting, rows, with_pauses(outcomes), settings.max_batch_answer_bytes)
 
     lane = state.lanes.small_batches if _is_small(body, sent_as) else state.lanes.large_batches

@@ -6,10 +6,10 @@ import json
 
 import pytest
 
-from goalfolio.api.batch.rows import json_rows
-from goalfolio.api.batch.schema import BatchOptions
-from goalfolio.api.body import XLSX
 from goalfolio.client import Client
+from goalfolio.service.batch.rows import json_rows
+from goalfolio.service.batch.schema import BatchOptions
+from goalfolio.service.media import XLSX
 from goalfolio.service.settings import Settings
 from tests.deployments import problem, solve
 from tests.services import run_goalfolio

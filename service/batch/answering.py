@@ -8,8 +8,6 @@ from contextlib import suppress
 from functools import cache
 from typing import TypeAlias
 
-from goalfolio.api.batch.rows import to_query
-from goalfolio.api.solution_cache import Ask, SolutionCache
 from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.base.errors import (
@@ -21,7 +19,9 @@ from goalfolio.core.base.errors import (
     NotFound,
     NotSolved,
 )
+from goalfolio.service.batch.rows import to_query
 from goalfolio.service.sheets import FundsOf, Row, could_mean, is_hundredth
+from goalfolio.service.solution_cache import Ask, SolutionCache
 
 RowOutcome: TypeAlias = Action | GoalfolioError
 

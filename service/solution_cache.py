@@ -11,8 +11,6 @@ from typing import Protocol, TypeVar
 
 from cachetools import LRUCache
 
-from goalfolio.api.lanes import Lane
-from goalfolio.api.ttl_lookup import TTLLookup
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import Moment
 from goalfolio.core.base.errors import DamagedSolution, NewerFormat
@@ -34,26 +32,11 @@ class Ask(Protocol):
 
 
 class SolutionCache:
-    def __init__(self, database: Database, lane: Lane, cache_bytes: int) -> None:
+    def __init__(self, database: Database, cache_bytes: int) -> None:
         self._database = database
-        self._lane = lane
-        self._solved = TTLLookup[JobRef, None](lambda plan: lane.run(plan.tenant, partial(self._check_solved, plan)))
         self._cache = LRUCache[JobRef, tuple[Advisor, int]](cache_bytes, getsizeof=itemgetter(1))
         """For each plan, its advisor and that advisor's size in bytes. An advisor holds its plan's decoded blobs."""
         self._cache_lock = threading.Lock()
-
-    async def ask(self, plan: JobRef, moment: Moment, question: Callable[[Advisor], Answer]) -> Answer:
-        """For a question of microseconds. It runs on the event loop if all that its moment needs is cached."""
-        await self._solved.get(plan)
-        advisor = self._advisor(plan)
-        if advisor.lacking(moment):
-            return await self._lane.run(plan.tenant, partial(self._answer, plan, question))
-        return self._answer(plan, question, advisor)
-
-    async def prepare(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
-        """For a slow question. Checks that the plan is solved, and returns the work to be run in a `SlowLane`."""
-        await self._solved.get(plan)
-        return partial(self._answer, plan, question)
 
     def for_batch(self, tenant: str, moments: Mapping[str, Moment | None]) -> Iterator[tuple[str, Ask]]:
         """Yields each plan's id and a function that asks it. The blobs for its moment are read ahead. Blocks."""
@@ -65,21 +48,17 @@ class SolutionCache:
             for plan in group:
                 yield plan.id, partial(self._answer_if_solved, plan, statuses.get(plan.id))
 
-    def forget(self, plan: JobRef) -> None:
-        """Stop answering for a deleted plan now. Other processes follow when their `TTLLookup` expires."""
-        self._solved.forget(plan)
-
-    def _check_solved(self, plan: JobRef) -> None:
+    def check_solved(self, plan: JobRef) -> None:
         if (status := jobs.status(self._database, plan)) is not Status.SUCCEEDED:
             raise plan.not_solved(status)
 
     def _answer_if_solved(self, plan: JobRef, status: Status | None, question: Callable[[Advisor], Answer]) -> Answer:
         if status is not Status.SUCCEEDED:
             raise plan.not_solved(status) if status else plan.not_found()
-        return self._answer(plan, question)
+        return self.answer(plan, question)
 
-    def _answer(self, plan: JobRef, question: Callable[[Advisor], Answer], advisor: Advisor | None = None) -> Answer:
-        advisor = advisor or self._advisor(plan)
+    def answer(self, plan: JobRef, question: Callable[[Advisor], Answer], advisor: Advisor | None = None) -> Answer:
+        advisor = advisor or self.advisor(plan)
         size = advisor.nbytes
         try:
             return question(advisor)
@@ -87,7 +66,7 @@ class SolutionCache:
             if advisor.nbytes != size:
                 self._keep(plan, advisor)
 
-    def _advisor(self, plan: JobRef) -> Advisor:
+    def advisor(self, plan: JobRef) -> Advisor:
         with self._cache_lock:
             cached = self._cache.get(plan)
         return cached[0] if cached else Advisor(StoredSolution(partial(self._read, plan), most_pages=math.inf))
@@ -96,12 +75,12 @@ class SolutionCache:
         try:
             return blobs.get(self._database, plan.id, name)
         except DamagedSolution as error:
-            self._check_solved(plan)  # a plan that was deleted meanwhile is not damaged
+            self.check_solved(plan)  # a plan that was deleted meanwhile is not damaged
             raise DamagedSolution(f"Plan {plan.id}: {error}") from error
 
     def _read_ahead(self, moments: Mapping[JobRef, Moment]) -> None:
         """Two queries for all these plans, where their questions would make three or four each."""
-        advisors = {plan.id: self._advisor(plan) for plan in moments}
+        advisors = {plan.id: self.advisor(plan) for plan in moments}
         for _ in ("the manifests", "the pages"):
             lacking = [(plan.id, name) for plan in moments for name in advisors[plan.id].lacking(moments[plan])]
             for plan_id, name, blob in blobs.get_many(self._database, lacking):

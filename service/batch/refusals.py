@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import AliasChoices, ValidationError
 
-from goalfolio.api.batch.schema import BatchQuery
 from goalfolio.core.advice.schema import FundHolding
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import printable
 from goalfolio.core.base.validation import faults_of
+from goalfolio.service.batch.schema import BatchQuery
 from goalfolio.service.sheets import MAX_ROW_FAULTS
 
 _ALIASES = [info.validation_alias for info in BatchQuery.model_fields.values()]

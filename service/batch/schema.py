@@ -5,14 +5,21 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from goalfolio.api.problems import ErrorMembers
-from goalfolio.api.schema import PlanAction
+from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.schema import HoldingsQuery
 from goalfolio.core.plan.values import Day
+from goalfolio.service.problems import ErrorMembers
 from goalfolio.service.sheets import HoldingsLayout, LeftOut
 
 BatchFormat = Literal["json", "csv"]
 RowId = str | int | None
+
+
+@dataclass(kw_only=True)
+class PlanAction(Action):
+    """What to do now: the orders, sales first, and then the payments."""
+
+    plan_id: str
 
 
 class ForAllRows(BaseModel):

@@ -6,14 +6,13 @@ from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from goalfolio.api.batch.answering import RowOutcome
-from goalfolio.api.batch.rows import echo
-from goalfolio.api.batch.schema import BatchFormat
-from goalfolio.api.body import CSV, JSON
-from goalfolio.api.problems import describe
-from goalfolio.api.responses import to_json
 from goalfolio.core.advice.results import Action, NextGoal
 from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput
+from goalfolio.service.batch.answering import RowOutcome
+from goalfolio.service.batch.rows import echo
+from goalfolio.service.batch.schema import BatchFormat
+from goalfolio.service.media import CSV, JSON, to_json
+from goalfolio.service.problems import describe
 from goalfolio.service.sheets import LeftOut, Row, json_cell, write_lines
 
 _ORDER = ("action", "amount", "fee", "shares")

@@ -8,8 +8,6 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from goalfolio.api.batch.refusals import HOLDING_NAMES, NAMES, UnknownNames, holding_fault, refusal
-from goalfolio.api.batch.schema import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
 from goalfolio.core.base.documents import json_faults, load_json, repeats_a_key
 from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.pauses import with_pauses
@@ -17,6 +15,8 @@ from goalfolio.core.base.text import is_storable
 from goalfolio.core.base.validation import MAX_FAULTS, validated
 from goalfolio.core.plan.market_schema import MAX_FUNDS
 from goalfolio.core.plan.values import Day
+from goalfolio.service.batch.refusals import HOLDING_NAMES, NAMES, UnknownNames, holding_fault, refusal
+from goalfolio.service.batch.schema import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets import (
     FundsOf,
