@@ -82,7 +82,8 @@ class Tuner:
                 return trial, spare
             if (self._levers == trial.levers).all():
                 break
-        return trial, spare if rough else float(margins.min())
+        # The money is probably enough and only the weights are off, so a little more should do.
+        return trial, spare if rough else max(float(margins.min()), -ROOM / 4)
 
     def calibrate(self, case: Case, exact: Trial) -> None:
         """Learn from the trial with which a search has ended."""
