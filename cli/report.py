@@ -22,6 +22,9 @@ def show(
     _order(manifest, action)
     if projection:
         odds_report.show(manifest, projection, scenario)
+    if projection and scenario and action.protected:
+        say()
+        say("Protection counts on the plan's own interest, deposits and worst fall, so a scenario can break it.")
     for warning in (*warnings, *action.warnings):
         say()
         say(f"Warning: {warning.detail}", "yellow")
