@@ -5,6 +5,7 @@ import resource
 import socket
 import statistics
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -14,7 +15,7 @@ import pytest
 from benchmarks.figure import Figure
 from benchmarks.load import rate, receive, request_bytes
 from tests.cases import CASES
-from tests.deployments import PAPER, QUICK, WAIT, Deployment, finished, solve, submit
+from tests.deployments import ENDLESS, PAPER, QUICK, WAIT, Deployment, await_status, finished, solve, submit
 from tests.services import Postgres, Worker, frozen
 
 SOLVES = {"paper": 40, "retiree": 12}
@@ -38,8 +39,22 @@ def measure() -> Iterator[Figure]:
             return
         deployment.add_worker()
         yield from _long_polls(deployment)
+        yield _beside_a_long_solve(deployment)
         yield from _workers(deployment)
         yield from _memory(deployment)
+
+
+def _beside_a_long_solve(deployment: Deployment) -> Figure:
+    holder, client, seconds = deployment.new_tenant(), deployment.new_tenant(), []
+    await_status(holder, endless := submit(holder, ENDLESS), "running")
+    for _ in range(5):
+        started = time.perf_counter()
+        solve(client)
+        seconds.append(time.perf_counter() - started)
+    holder.delete(endless)
+    return Figure(
+        "a small plan while a long solve holds the only worker, the slowest of 5", max(seconds), "s", at_most=2
+    )
 
 
 def _workers(deployment: Deployment) -> Iterator[Figure]:

@@ -28,6 +28,10 @@ class Heartbeat(BackgroundThread):
         self._settings = settings
         self._deadline = time.monotonic() + settings.max_job_seconds
 
+    def excuse(self, seconds: float) -> None:
+        """The job has stood still for so long, which does not count against its time limit."""
+        self._deadline += seconds
+
     def _keep_beating(self) -> None:
         while not self.lost and not self._done.wait(BEAT_SECONDS):
             try:

@@ -18,8 +18,10 @@ from goalfolio.service.store import queue
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.queue import Attempt, JobOutput
 from goalfolio.worker.heartbeat import Heartbeat
+from goalfolio.worker.turns import GUEST_SECONDS, Turns
 
 Task: TypeAlias = Callable[[Attempt, Progress], JobOutput]
+Step: TypeAlias = Callable[[Heartbeat], None]
 
 OUTAGE_PAUSE_SECONDS = 0.5
 
@@ -27,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 class Interrupted(Exception):
-    """Unwinds a task whose job is no longer ours, or whose worker is shutting down."""
+    """Unwinds a task whose job is no longer ours, whose worker is shutting down, or that is too long for a guest."""
 
 
 class Runner:
@@ -46,16 +48,19 @@ class Runner:
         kinds, lease_seconds = self._tasks.keys(), self._settings.lease_seconds
         try:
             while not self.stopping and (attempt := queue.claim(self._database, kinds, lease_seconds)):
-                with bound_contextvars(job_id=attempt.job_id, kind=attempt.kind, attempt=attempt.number):
-                    self._run(attempt)
+                self._run(attempt, partial(self._give_way, attempt, Turns()))
         except DatabaseUnavailable as error:
             log.warning("no job can run: %s: %s", error.code, error.__cause__ or error)
             time.sleep(OUTAGE_PAUSE_SECONDS)
 
-    def _run(self, attempt: Attempt) -> None:
+    def _run(self, attempt: Attempt, at_each_step: Step) -> None:
+        with bound_contextvars(job_id=attempt.job_id, kind=attempt.kind, attempt=attempt.number):
+            self._see_to_an_end(attempt, at_each_step)
+
+    def _see_to_an_end(self, attempt: Attempt, at_each_step: Step) -> None:
         log.info("an attempt started")
         try:
-            self._record("succeeded", queue.succeed, attempt, self._perform(attempt))
+            self._record("succeeded", queue.succeed, attempt, self._perform(attempt, at_each_step))
         except Interrupted:
             self._record("handed_back", queue.hand_back, attempt)
         except DatabaseUnavailable:
@@ -70,14 +75,25 @@ class Runner:
             log.exception("the job raised an error")
             self._record("raised", queue.retry, attempt, _cause(error), self._settings.max_attempts)
 
-    def _perform(self, attempt: Attempt) -> JobOutput:
+    def _perform(self, attempt: Attempt, at_each_step: Step) -> JobOutput:
         with Heartbeat(self._database, attempt, self._settings) as heartbeat:
-            return self._tasks[attempt.kind](attempt, partial(self._report, heartbeat))
+            return self._tasks[attempt.kind](attempt, partial(self._report, heartbeat, at_each_step))
 
-    def _report(self, heartbeat: Heartbeat, share: float) -> None:
+    def _report(self, heartbeat: Heartbeat, at_each_step: Step, share: float) -> None:
         heartbeat.progress = float(share)
         if heartbeat.lost or self.stopping:
             raise Interrupted
+        at_each_step(heartbeat)
+
+    def _give_way(self, host: Attempt, turns: Turns, heartbeat: Heartbeat) -> None:
+        if not turns.is_time_to_look:
+            return
+        kinds, lease_seconds, started = self._tasks.keys(), self._settings.lease_seconds, time.monotonic()
+        with suppress(DatabaseUnavailable):  # the host goes on through an outage
+            if guest := queue.claim_guest(self._database, kinds, lease_seconds, host, turns.barred_tenants):
+                self._run(guest, partial(_check_stay, guest, time.thread_time() + GUEST_SECONDS, turns, heartbeat))
+        heartbeat.excuse(seconds := time.monotonic() - started)
+        turns.resume(seconds)
 
     def _record(self, outcome: str, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
         stored = self._through_outage(attempt, partial(ending, self._database, attempt, *details))
@@ -103,6 +119,13 @@ class Runner:
         except DiskFull:
             queue.hand_back(self._database, attempt)
             raise
+
+
+def _check_stay(guest: Attempt, deadline: float, turns: Turns, hosts: Heartbeat, _own: Heartbeat) -> None:
+    """A guest also leaves with its host, which has only a lease in which to stop."""
+    if time.thread_time() > deadline or hosts.lost:
+        turns.bar(guest.tenant)
+        raise Interrupted
 
 
 def _cause(error: Exception) -> Notice:

@@ -24,6 +24,8 @@ from goalfolio.service.store.version import VERSION
 WORKER_LOST = Notice("worker_lost", "The worker stopped answering. It may have run out of memory.")
 DAMAGED_REQUEST = Notice("damaged_job", "The stored request is damaged. Send it again.")
 
+_FOR_AN_IDLE_WORKER = dt.timedelta(seconds=0.2)
+"""A new job is left alone for so long by the workers that are busy."""
 _DECLINED_BY = func.coalesce(jobs.c.declined_by, "")
 _REQUEUED = {"status": Status.QUEUED, "progress": 0, "started_at": None, "lease_expires_at": None}
 
@@ -40,6 +42,7 @@ class Attempt:
     from_other_version: bool = False
     """Whether the request was accepted by another version of Goalfolio, which may allow more than this one."""
     claimed: float = field(default_factory=time.monotonic)
+    tenant: str = ""
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,24 @@ def waiting_tenants(database: Database, kinds: Collection[Kind]) -> Sequence[str
 def claim(database: Database, kinds: Collection[Kind], lease_seconds: float) -> Attempt | None:
     """Take the most urgent job of the tenant served least recently, if any job waits."""
     for tenant in waiting_tenants(database, kinds):
-        while attempt := _claim_for(database, tenant, kinds, lease_seconds):
-            if isinstance(attempt.request, dict):
+        while attempt := _claim(database, tenant, _next_job(tenant, kinds), lease_seconds):
+            if _is_whole(database, attempt):
                 return attempt
-            fail(database, attempt, DAMAGED_REQUEST)
+    return None
+
+
+def claim_guest(
+    database: Database, kinds: Collection[Kind], lease_seconds: float, host: Attempt, barred: Collection[str]
+) -> Attempt | None:
+    """Take a job that the running `host` should give way to: another tenant's, or a more urgent one of its own."""
+    hosts_priority = select(jobs.c.priority).where(jobs.c.id == host.job_id).correlate(None).scalar_subquery()
+    for tenant in (name for name in waiting_tenants(database, kinds) if name not in barred):
+        query = _next_job(tenant, kinds).where(*[jobs.c.priority < hosts_priority] * (tenant == host.tenant))
+        with database.read() as connection:  # most looks find nothing, and need no lock
+            job_id = connection.scalar(query.where(jobs.c.created_at < now(connection) - _FOR_AN_IDLE_WORKER))
+        attempt = job_id and _claim(database, tenant, query.where(jobs.c.id == job_id), lease_seconds)
+        if attempt and _is_whole(database, attempt):
+            return attempt
     return None
 
 
@@ -132,9 +149,16 @@ def _next_job(tenant: str | ColumnElement[str], kinds: Collection[Kind]) -> Sele
     return select(jobs.c.id).where(waits, suits).order_by(jobs.c.priority, jobs.c.created_at).limit(1)
 
 
-def _claim_for(database: Database, tenant: str, kinds: Collection[Kind], lease_seconds: float) -> Attempt | None:
+def _is_whole(database: Database, attempt: Attempt) -> bool:
+    """If not, the job is failed."""
+    if not (is_whole := isinstance(attempt.request, dict)):
+        fail(database, attempt, DAMAGED_REQUEST)
+    return is_whole
+
+
+def _claim(database: Database, tenant: str, wanted: Select[str], lease_seconds: float) -> Attempt | None:
     with database.write() as connection:
-        job_id = connection.scalar(_next_job(tenant, kinds).with_for_update(skip_locked=True))
+        job_id = connection.scalar(wanted.with_for_update(skip_locked=True))
         return _start(connection, tenant, job_id, lease_seconds) if job_id else None
 
 
@@ -150,7 +174,7 @@ def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: floa
     )
     row = connection.execute(started.returning(*jobs.c["attempt", "kind", "plan_id", "request", "accepted_by"])).one()
     from_other_version = row.accepted_by not in (None, VERSION)
-    return Attempt(job_id, row.attempt, Kind(row.kind), row.plan_id, row.request, from_other_version)
+    return Attempt(job_id, row.attempt, Kind(row.kind), row.plan_id, row.request, from_other_version, tenant=tenant)
 
 
 def _is_running(attempt: Attempt) -> ColumnElement[bool]:

@@ -36,6 +36,15 @@ def started_before(deployment, tenant, path):
         return connection.scalar(select(func.count()).where(jobs.c.tenant == tenant, jobs.c.started_at < moment))
 
 
+def test_a_small_plan_does_not_wait_for_another_tenants_long_solve(deployment, client):
+    endless, newcomer = submit(client, ENDLESS), deployment.new_tenant()
+    await_status(client, endless, "running")
+    started = client.get(endless).json()["started_at"]
+    assert finished(newcomer, submit(newcomer))["status"] == "succeeded"
+    assert [client.get(endless).json()[field] for field in ("status", "started_at")] == ["running", started]
+    client.delete(endless)
+
+
 @pytest.mark.parametrize(("priority", "same_tenant"), [("normal", False), ("low", False), ("low", True)])
 def test_a_new_client_is_next_although_a_book_waits(deployment, client, book, priority, same_tenant):
     occupying = book(priority)

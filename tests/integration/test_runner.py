@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy import select
 
 from goalfolio.core.base.errors import DatabaseUnavailable, Fault, InvalidInput, NewerFormat
-from goalfolio.service.job import Kind, Status
+from goalfolio.service.job import Kind, Rank, Status
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import jobs, queue, tables, workers
 from goalfolio.worker.runner import Runner
@@ -171,3 +171,46 @@ def test_a_task_that_cannot_be_interrupted_ends_its_process(database, database_u
     run = subprocess.run([sys.executable, "-c", STUCK_WORKER], env=settings, capture_output=True, timeout=60)
     assert b"does not stop" in run.stderr
     assert jobs.get(database, ref).error.code == "time_limit"
+
+
+def submit(database, settings, tenant, name, priority=Rank.NORMAL):
+    job = jobs.submit(database, jobs.Submission(tenant, Kind.PLAN, {"name": name}, priority=priority), settings)
+    return jobs.JobRef(tenant, Kind.PLAN, job.id)
+
+
+@pytest.mark.parametrize(("tenant", "hosts_priority"), [("other", Rank.NORMAL), ("acme", Rank.LOW)])
+def test_a_long_job_gives_way_to_a_short_one_and_loses_no_work(database, settings, tenant, hosts_priority):
+    host, ended = submit(database, settings, "acme", "long", hosts_priority), []
+
+    def task(attempt, progress):
+        if attempt.request["name"] == "long":
+            submit(database, settings, "acme", "its own next", hosts_priority)
+            submit(database, settings, tenant, "short")
+            eventually(lambda: progress(0.5) or ended)
+        ended.append(attempt.request["name"])
+        return queue.JobOutput({"attempt": attempt.number})
+
+    Runner(database, settings, {Kind.PLAN: task}).drain()
+    assert ended == ["short", "long", "its own next"]
+    assert jobs.get(database, host).result == {"attempt": 1}
+
+
+def test_a_guest_that_is_long_itself_waits_for_its_turn(database, settings, monkeypatch):
+    monkeypatch.setattr("goalfolio.worker.runner.GUEST_SECONDS", 0.0)
+    submit(database, settings, "acme", "host")
+    started, guests = [], []
+
+    def task(attempt, progress):
+        started.append(name := attempt.request["name"])
+        if name == "host":
+            guests.extend(submit(database, settings, "other", each) for each in ("long", "behind it"))
+            eventually(lambda: progress(0.5) or "long" in started)
+            submit(database, settings, "third", "short")
+            eventually(lambda: progress(0.5) or "short" in started)
+        elif name == "long":
+            progress(0.5)
+        return queue.JobOutput({"attempt": attempt.number})
+
+    Runner(database, settings, {Kind.PLAN: task}).drain()
+    assert started == ["host", "long", "short", "long", "behind it"]
+    assert jobs.get(database, guests[0]).result == {"attempt": 2}
