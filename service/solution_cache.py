@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 from operator import itemgetter
-from typing import Protocol, TypeVar
+from typing import NoReturn, Protocol, TypeVar
 
 from cachetools import LRUCache
 
@@ -22,7 +22,11 @@ from goalfolio.service.store.jobs import JobRef
 
 Answer = TypeVar("Answer")
 
-PLANS_READ_TOGETHER = 25
+PLANS_READ_TOGETHER = 200
+MAX_PLANS_KEPT = 50
+"""A batch with more plans adds none to the cache. A nightly run asks each once, and would evict all that is in use."""
+MAX_PASSING_BYTES = 4 * 1024**2
+"""Rows at many moments make an advisor grow. Beyond this size its plan goes to the cache after all, which bounds it."""
 
 
 class Ask(Protocol):
@@ -31,31 +35,42 @@ class Ask(Protocol):
     def __call__(self, question: Callable[[Advisor], Answer], /) -> Answer: ...
 
 
+def _refuse(plan: JobRef, status: Status | None, _question: object) -> NoReturn:
+    raise plan.not_solved(status) if status else plan.not_found()
+
+
 class SolutionCache:
     def __init__(self, database: Database, cache_bytes: int) -> None:
         self._database = database
         self._cache = LRUCache[JobRef, tuple[Advisor, int]](cache_bytes, getsizeof=itemgetter(1))
         """For each plan, its advisor and that advisor's size in bytes. An advisor holds its plan's decoded blobs."""
         self._cache_lock = threading.Lock()
+        self.bytes_read = 0
+        """The size of all the blobs that it has read from the database."""
 
     def for_batch(self, tenant: str, moments: Mapping[str, Moment | None]) -> Iterator[tuple[str, Ask]]:
         """Yields each plan's id and a function that asks it. The blobs for its moment are read ahead. Blocks."""
         statuses = jobs.statuses(self._database, tenant, Kind.PLAN, moments)
         plans = (JobRef(tenant, Kind.PLAN, plan_id) for plan_id in moments)
         while group := list(islice(plans, PLANS_READ_TOGETHER)):
-            solved = (plan for plan in group if statuses.get(plan.id) is Status.SUCCEEDED)
-            self._read_ahead({plan: moment for plan in solved if (moment := moments[plan.id])})
+            solved = [plan for plan in group if statuses.get(plan.id) is Status.SUCCEEDED]
+            advisors = {plan.id: self.advisor(plan) for plan in solved}
+            self._read_ahead(advisors, moments)
             for plan in group:
-                yield plan.id, partial(self._answer_if_solved, plan, statuses.get(plan.id))
+                if (advisor := advisors.pop(plan.id, None)) is None:
+                    yield plan.id, partial(_refuse, plan, statuses.get(plan.id))
+                elif len(moments) <= MAX_PLANS_KEPT or plan in self._cache:
+                    self._keep(plan, advisor)
+                    yield plan.id, partial(self.answer, plan)
+                else:
+                    yield plan.id, partial(self._answer_in_passing, plan, advisor)
 
     def check_solved(self, plan: JobRef) -> None:
         if (status := jobs.status(self._database, plan)) is not Status.SUCCEEDED:
             raise plan.not_solved(status)
 
-    def _answer_if_solved(self, plan: JobRef, status: Status | None, question: Callable[[Advisor], Answer]) -> Answer:
-        if status is not Status.SUCCEEDED:
-            raise plan.not_solved(status) if status else plan.not_found()
-        return self.answer(plan, question)
+    def _answer_in_passing(self, plan: JobRef, advisor: Advisor, question: Callable[[Advisor], Answer]) -> Answer:
+        return question(advisor) if advisor.nbytes <= MAX_PASSING_BYTES else self.answer(plan, question)
 
     def answer(self, plan: JobRef, question: Callable[[Advisor], Answer], advisor: Advisor | None = None) -> Answer:
         advisor = advisor or self.advisor(plan)
@@ -73,21 +88,34 @@ class SolutionCache:
 
     def _read(self, plan: JobRef, name: str) -> bytes:
         try:
-            return blobs.get(self._database, plan.id, name)
+            blob = blobs.get(self._database, plan.id, name)
         except DamagedSolution as error:
             self.check_solved(plan)  # a plan that was deleted meanwhile is not damaged
             raise DamagedSolution(f"Plan {plan.id}: {error}") from error
+        self._count(len(blob))
+        return blob
 
-    def _read_ahead(self, moments: Mapping[JobRef, Moment]) -> None:
+    def _read_ahead(self, advisors: Mapping[str, Advisor], moments: Mapping[str, Moment | None]) -> None:
         """Two queries for all these plans, where their questions would make three or four each."""
-        advisors = {plan.id: self.advisor(plan) for plan in moments}
-        for _ in ("the manifests", "the pages"):
-            lacking = [(plan.id, name) for plan in moments for name in advisors[plan.id].lacking(moments[plan])]
-            for plan_id, name, blob in blobs.get_many(self._database, lacking):
-                with suppress(DamagedSolution, NewerFormat):  # the question that needs the blob will report it
-                    advisors[plan_id].solution.add(name, blob)
-        for plan in moments:
-            self._keep(plan, advisors[plan.id])
+        asked = {plan_id: moment for plan_id in advisors if (moment := moments[plan_id])}
+        manifests = [(plan_id, name) for plan_id in asked for name in advisors[plan_id].solution.lacking(None)]
+        for plan_id in self._read_many(advisors, manifests):
+            with suppress(DamagedSolution, NewerFormat):  # the plan's questions will report it
+                _ = advisors[plan_id].manifest
+        pages = [(plan_id, name) for plan_id, moment in asked.items() for name in advisors[plan_id].lacking(moment)]
+        self._read_many(advisors, pages)
+
+    def _read_many(self, advisors: Mapping[str, Advisor], keys: list[tuple[str, str]]) -> list[str]:
+        """Hands each blob to its plan's advisor, and returns the plan of each."""
+        found = blobs.get_many(self._database, keys)
+        for plan_id, name, blob in found:
+            advisors[plan_id].solution.add(name, blob)
+        self._count(sum(len(blob) for _, _, blob in found))
+        return [plan_id for plan_id, _, _ in found]
+
+    def _count(self, size: int) -> None:
+        with self._cache_lock:
+            self.bytes_read += size
 
     def _keep(self, plan: JobRef, advisor: Advisor) -> None:
         with self._cache_lock:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -25,20 +26,22 @@ class RuleBook:
         r, due_times = manifest.market.r, np.asarray(manifest.due_times)
         deposits = manifest.deposit_amounts * manifest.units * np.exp(-r * manifest.deposit_times)
         # Sums of present values, each from 0: of the deposits, of all that is due, and of what must be paid.
-        self._saved = np.cumsum(np.append(0.0, deposits))
+        discounts = np.exp(-r * due_times)
+        self._saved = _running_sums(deposits)
         self._total, self._forced = (
-            np.cumsum(np.append(0.0, sums * np.exp(-r * due_times))) for sums in (manifest.total, manifest.forced)
+            _running_sums(manifest.total * discounts),
+            _running_sums(manifest.forced * discounts),
         )
-        self._saved_by_day = self._saved[np.searchsorted(manifest.deposit_times, due_times + SAME_TIME)]
+        self._saved_by_day = self._saved[manifest.deposit_times.searchsorted(due_times + SAME_TIME)]
 
     def rules_at(self, t: float, next_day: int) -> Rules:
         """They hold once the payments before the due date `next_day` are made."""
         manifest, market = self.manifest, self.manifest.market
-        last_days = manifest.last_protected_days[manifest.last_protected_days >= next_day]
+        last_days = [day - next_day for day in manifest.last_protected_days.tolist() if day >= next_day]
         protected_cash = np.zeros(0)
-        if len(last_days):
-            runs = np.maximum.accumulate(last_days) - next_day
-            protected_cash = np.maximum.accumulate(self._needs(self._forced, t, next_day)).clip(0.0)[runs]
+        if last_days:
+            most_needed = np.maximum.accumulate(self._needs(self._forced, t, next_day))
+            protected_cash = np.array([max(most_needed[day], 0.0) for day in accumulate(last_days, max)])
         corridors = manifest.corridors[manifest.corridor_number(t) :]
         return Rules(
             min_share=manifest.min_share_at(t),
@@ -48,7 +51,7 @@ class RuleBook:
             safe_cash=float(self._needs(self._total, t, next_day).max(initial=0.0)),
             protected_cash=protected_cash,
             after_fall=1 - manifest.assets[0].worst_fall,
-            discount=min(market.interest(t - manifest.reviews_around(t)[1]), 1.0) if len(last_days) else 1.0,
+            discount=min(market.interest(t - manifest.reviews_around(t)[1]), 1.0) if last_days else 1.0,
             least_gain=NOISE_STEPS * manifest.step,
             stays_safe=not any(each.min_share and each.t < manifest.due_times[-1] for each in corridors),
         )
@@ -83,6 +86,12 @@ class RuleBook:
         return needs
 
 
+def _running_sums(amounts: Floats) -> Floats:
+    sums = np.zeros(len(amounts) + 1)
+    np.add.accumulate(amounts, out=sums[1:])
+    return sums
+
+
 def surface_of(
     wealth: Floats, shares: Floats, losses: Floats, broker: Broker, rules: Rules, scale: float = 1.0
 ) -> Surface:
@@ -114,7 +123,8 @@ def stances_of(
 ) -> list[Stance]:
     """One for each portfolio, from a frame's wealth axis, shares and losses. After the last goal there is no frame."""
     wealth, shares, losses = frame or (*NOTHING_AT_STAKE, np.zeros((len(assets), 2, 2)))
-    terms = [(broker._replace(fees=each.fees), rules._replace(after_fall=1 - each.worst_fall)) for each in assets]
-    return [
-        Stance(*own, surface_of(wealth, shares, layer, *own, scale)) for own, layer in zip(terms, losses, strict=True)
-    ]
+    stances = []
+    for number, asset in enumerate(assets):
+        terms = broker._replace(fees=asset.fees), rules._replace(after_fall=1 - asset.worst_fall)
+        stances.append(Stance(*terms, surface_of(wealth, shares, losses[number], *terms, scale)))
+    return stances

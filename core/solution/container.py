@@ -8,8 +8,8 @@ the arrays, each starting on a multiple of 8 bytes. All is little-endian.
 Every later format must begin with the same ten bytes: the magic, its version, and a checksum of its content.
 """
 
-import math
 import struct
+import threading
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -30,6 +30,16 @@ _LENGTH = struct.Struct("<I")
 Arrays = Mapping[str, NDArray[Any]]
 
 
+class _Decompressor(threading.local):
+    """Making one takes longer than a small blob does, and two threads cannot share one."""
+
+    def __init__(self) -> None:
+        self.decompress = zstandard.ZstdDecompressor().decompress
+
+
+_DECOMPRESSOR = _Decompressor()
+
+
 def pack(name: str, version: int, arrays: Arrays, metadata: object = None) -> bytes:
     listed = [(key, array.dtype.str, array.shape) for key, array in arrays.items()]
     listing = orjson.dumps({"facts": metadata, "arrays": listed})
@@ -41,15 +51,15 @@ def pack(name: str, version: int, arrays: Arrays, metadata: object = None) -> by
 
 def unpack(name: str, blob: bytes) -> tuple[Arrays, Any]:
     """The read-only arrays and the metadata that `pack` was given."""
-    content = zstandard.decompress(checked_frame(name, blob))
+    content = _DECOMPRESSOR.decompress(checked_frame(name, blob))
     (length,) = _LENGTH.unpack_from(content)
     offset = _LENGTH.size + length
     listing = orjson.loads(content[_LENGTH.size : offset])
     arrays = {}
     for key, dtype, shape in listing["arrays"]:
         offset += -offset % 8
-        arrays[key] = np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape)
-        offset += arrays[key].nbytes
+        arrays[key] = array = np.ndarray(shape, dtype, content, offset)
+        offset += array.nbytes
     return arrays, listing["facts"]
 
 

@@ -7,6 +7,7 @@ reads plans.
 import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.text import listed, money
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.dates import date_at
-from goalfolio.core.model.fees import rescaled
+from goalfolio.core.model.fees import Fees, rescaled
 from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.market import LognormalMarket
@@ -75,6 +76,16 @@ def _date(ordinal: int) -> dt.date | None:
     return dt.date.fromordinal(ordinal) if ordinal else None
 
 
+def fees_in_units(fees: Fees, units: float) -> Fees:
+    """The plans of one broker have the same fees, so they are rescaled once for all of them."""
+    return _rescaled(fees.tobytes(), fees.shape, units).copy()
+
+
+@lru_cache(256)
+def _rescaled(fees: bytes, shape: tuple[int, ...], units: float) -> Fees:
+    return rescaled(np.frombuffer(fees).reshape(shape), units)
+
+
 class Manifest(ABC):
     """A decoded manifest. Each format adds its table of contents."""
 
@@ -95,7 +106,7 @@ class Manifest(ABC):
         """Raised when a corrected fault makes a stored solution give another order or payment."""
         self.units: float = 10.0 ** (self.decimals or 0)
         """Minor units in one of the currency, or 1."""
-        fees, rounds = rescaled(arrays["fees"], self.units), self.decimals is not None
+        fees, rounds = fees_in_units(arrays["fees"], self.units), self.decimals is not None
         self.advisory_rate: float = metadata.get("advisory_rate", 0.0)
         self.fund, self.portfolio = metadata.get("names", Problem.names)
         """The names of a plan with no menu."""
@@ -107,7 +118,7 @@ class Manifest(ABC):
         self.deposit_amounts: Floats = arrays["deposit.amount"]
         self.due_times: Sequence[float] = arrays["day.t"].data
         self._goals: list[str] = metadata["goals"]
-        self._columns = {name: array.data for name, array in arrays.items() if name.startswith(("day", "payment"))}
+        self._columns = arrays
 
     @abstractmethod
     def pages_for(self, timing: Timing) -> set[str]:
@@ -151,7 +162,7 @@ class Manifest(ABC):
         return None if is_too_late else date_at(t, self.start)
 
     def due_date(self, day: int) -> dt.date | None:
-        return _date(self._columns["day.date"][day])
+        return _date(self._columns["day.date"].item(day))
 
     def bill(self, day: int) -> list[Payment]:
         """A due date's payments, in paying order."""
@@ -165,14 +176,15 @@ class Manifest(ABC):
 
     def goals_after(self, day: int) -> list[str]:
         """The goals that have payments on this due date or later, in order."""
-        goals = self._columns["payment.goal"][self._columns["day.first_payment"][day] :]
+        goals = self._columns["payment.goal"][self._columns["day.first_payment"][day] :].tolist()
         return [self._goals[goal] for goal in dict.fromkeys(goals)]
 
     def first_payment(self, day: int) -> Payment:
-        return self._payment(self._columns["day.first_payment"][day])
+        return self._payment(self._columns["day.first_payment"].item(day))
 
     def _payment(self, number: int) -> Payment:
-        columns = self._columns
-        goal, date = self._goals[columns["payment.goal"][number]], _date(columns["payment.date"][number])
-        due, weight = columns["payment.due"][number], columns["payment.weight"][number]
-        return Payment(goal, date, due, weight, bool(columns["payment.essential"][number]))
+        goal, date, due, weight, essential = self._of_payment(number, "goal", "date", "due", "weight", "essential")
+        return Payment(self._goals[goal], _date(date), due, weight, essential)
+
+    def _of_payment(self, number: int, *names: str) -> list[Any]:
+        return [self._columns[f"payment.{name}"].item(number) for name in names]

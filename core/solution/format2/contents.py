@@ -12,7 +12,7 @@ from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.compiled import Floats, Ints
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.dates import review_times, years_apart
-from goalfolio.core.model.fees import UNBOUNDED, rescaled
+from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.funds import FUND_FEE, Asset, FundFee, Menu
 from goalfolio.core.model.goals import Loss, Payment, loss_curve
 from goalfolio.core.model.market import LognormalMarket
@@ -20,7 +20,7 @@ from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import SAME_TIME, Corridor, Problem, Timing
 from goalfolio.core.solution.container import Arrays
 from goalfolio.core.solution.format2.frames import ODDS, page_of
-from goalfolio.core.solution.manifest import Manifest, describe
+from goalfolio.core.solution.manifest import Manifest, describe, fees_in_units
 
 _LOSSES: tuple[Loss, ...] = ("linear", "squared", "all_or_nothing")
 """By their stored numbers."""
@@ -96,7 +96,10 @@ class ReviewedManifest(Manifest):
         self.menu = menu = Menu(fees=fees, **columns, **metadata)
         self.assets = [
             Asset(
-                LognormalMarket(mu, sigma, self.market.r), rescaled(arrays[f"assets.{k}.fees"], self.units), fall, until
+                LognormalMarket(mu, sigma, self.market.r),
+                fees_in_units(arrays[f"assets.{k}.fees"], self.units),
+                fall,
+                until,
             )
             for k, ((mu, sigma, fall), until) in enumerate(
                 zip(arrays["assets"].tolist(), menu.until.tolist(), strict=True)
@@ -151,9 +154,7 @@ class ReviewedManifest(Manifest):
         return times[number - 1], times[number]
 
     def _payment(self, number: int) -> Payment:
-        minimum, loss, protected = (
-            self._columns[f"payment.{name}"][number] for name in ("minimum", "loss", "protected")
-        )
+        minimum, loss, protected = self._of_payment(number, "minimum", "loss", "protected")
         plain = super()._payment(number)
         return Payment(
             plain.goal, plain.date, plain.due, plain.weight, plain.essential, minimum, _LOSSES[loss], bool(protected)

@@ -17,8 +17,8 @@ from goalfolio.core.solution.format2.axis import spell_out
 FORMAT = 2
 FRAMES, ODDS = "frames", "odds"
 """The two kinds of page."""
-PAGE_BYTES = 24 * 1024
-"""Before compression. A question reads one page, so they are small."""
+PAGE_BYTES = {FRAMES: 6 * 1024, ODDS: 12 * 1024}
+"""Before compression. A question reads one page of each kind, so they are small. Smaller ones would compress badly."""
 
 
 class Frame(NamedTuple):
@@ -45,7 +45,7 @@ class PageWriter:
         self._arrays |= {f"{self._slot}.{name}": array for name, array in arrays.items()}
         self._places.append((len(self.blobs), self._slot))
         self._slot, self._bytes = self._slot + 1, self._bytes + size
-        if self._bytes >= PAGE_BYTES:
+        if self._bytes >= PAGE_BYTES[self._kind]:
             self._close_page()
 
     def finish(self) -> Ints:

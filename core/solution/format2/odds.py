@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.base.compiled import Floats, Ints, kernel
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.solution.container import Arrays
 from goalfolio.core.solution.format2.axis import spell_out
@@ -19,6 +19,7 @@ from goalfolio.core.solution.format2.frames import ODDS, PageWriter
 MOST_GOALS = 8
 CERTAIN = 200
 """The stored number for a probability of 1."""
+_CHANCES = np.divide(np.arange(256), CERTAIN, dtype=np.float32)
 PARTS = 64
 """A row's place is counted in so many parts of a cell of the axis."""
 
@@ -55,19 +56,31 @@ class OddsWriter(PageWriter):
         counts[:, :, 1:] -= counts[:, :, :-1].copy()
         counts[..., 1:] -= counts[..., :-1].copy()
         axes, gaps = np.concatenate([[offset], shares, knots.ravel()]), (places[1:] - places[:-1]).astype(np.uint8)
-        # Each counts double, for pages of a few tables: a question reads one, and unpacks them all.
-        self.fill_slot({"axes": axes, "gaps": gaps, "counts": counts}, 2 * counts.size)
+        self.fill_slot({"axes": axes, "gaps": gaps, "counts": counts}, counts.size)
 
 
 def read_odds(page: Arrays, slot: int) -> tuple[Floats, Floats, Chances]:
     """The wealth of each row, the share of each column, and the table."""
-    axes, counts = page[f"{slot}.axes"], page[f"{slot}.counts"]
-    columns, places = counts.shape[3], np.zeros(counts.shape[2], np.int64)
-    page[f"{slot}.gaps"].cumsum(out=places[1:])
-    nodes = spell_out(axes[1 + columns :].reshape(-1, 3).copy(), axes[0])
-    counts = counts.cumsum(2, np.uint8).cumsum(3, np.uint8).transpose(0, 2, 3, 1)
-    return (
-        wealth_at(nodes, places),
-        axes[1 : 1 + columns].copy(),
-        np.divide(counts, CERTAIN, dtype=np.float32, order="C"),
-    )
+    return _decode(page[f"{slot}.axes"], page[f"{slot}.gaps"], page[f"{slot}.counts"])
+
+
+@kernel
+def _decode(axes: Floats, gaps: NDArray[np.uint8], counts: NDArray[np.uint8]) -> tuple[Floats, Floats, Chances]:
+    layers, events, rows, columns = counts.shape
+    nodes = spell_out(axes[1 + columns :].copy().reshape(-1, 3), axes[0])
+    wealth, place = np.empty(rows), 0
+    for i in range(rows):  # as `wealth_at`
+        place += gaps[i - 1] if i else 0
+        cell, part = place // PARTS, place % PARTS
+        wealth[i] = nodes[cell] + ((nodes[cell + 1] - nodes[cell]) / PARTS * part if part else 0.0)
+    chances, above = np.empty((layers, rows, columns, events), np.float32), np.empty(columns, np.uint8)
+    for layer in range(layers):
+        for event in range(events):
+            above[:] = 0
+            for i in range(rows):
+                step = np.uint8(0)
+                for j in range(columns):
+                    step = np.uint8(step + counts[layer, event, i, j])
+                    above[j] += step
+                    chances[layer, i, j, event] = _CHANCES[above[j]]
+    return wealth, axes[1 : 1 + columns].copy(), chances
