@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 def create_app(settings: Settings, broker: Waker | None, *, on_loopback: bool) -> ASGIApp:
     database, lanes = Database(settings), Lanes()
     authenticator = Authenticator(database, on_loopback=on_loopback)
-    solutions = Solutions(SolutionCache(database, settings.cache_bytes), lanes.quick)
+    solutions = Solutions(database, SolutionCache(database, settings.cache_bytes), lanes.quick)
     poller, metrics, uploads = LongPoller(database), Metrics(database), Uploads(settings)
     state = AppState(settings, database, broker, authenticator, lanes, solutions, poller, metrics, uploads)
     return RequestMiddleware(_with_routes(state), metrics)  # outside FastAPI's own layers, so as to see its 500s too

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -10,8 +11,9 @@ from goalfolio.api.dependencies import AppState, state_of
 from goalfolio.api.parameters import wait_seconds
 from goalfolio.api.responses import json_response
 from goalfolio.core.base.errors import DatabaseUnavailable
-from goalfolio.service.job import Job
-from goalfolio.service.store import jobs
+from goalfolio.service.job import Job, Kind
+from goalfolio.service.plan_job import PlanJob
+from goalfolio.service.store import jobs, replacements
 from goalfolio.service.store.idempotency import stored_spelling
 from goalfolio.service.store.jobs import JobRef, Submission
 
@@ -26,9 +28,14 @@ async def start_job(request: Request, submission: Submission) -> Response:
 
 
 async def show_job(request: Request, ref: JobRef) -> Response:
-    job = await run_in_threadpool(jobs.get, state_of(request).database, ref)
+    job = await run_in_threadpool(_get, state_of(request), ref)
     job, headers = await _wait_if_preferred(request, ref, job)
     return json_response(job, headers=headers)
+
+
+def _get(state: AppState, ref: JobRef) -> Job[Any]:
+    job = jobs.get(state.database, ref)
+    return replacements.with_links(state.database, [job])[0] if ref.kind is Kind.PLAN else job
 
 
 def _submit(state: AppState, submission: Submission) -> Job:
@@ -45,5 +52,7 @@ async def _wait_if_preferred(request: Request, ref: JobRef, job: Job) -> tuple[J
         if not job.ended:
             await state.long_poller.wait(job.id, seconds)
             with suppress(DatabaseUnavailable):  # the job is stored, and the caller must learn its id
-                job = await run_in_threadpool(jobs.get, state.database, ref)
+                job = await run_in_threadpool(_get, state, ref)
+    if isinstance(job, PlanJob) and job.supersedes:  # whoever sees the new plan solved finds the old one warning
+        state.solutions.forget(ref._replace(id=job.supersedes))
     return job, headers if job.ended else headers | {"Retry-After": "1"}

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from goalfolio.core.base.errors import DatabaseUnavailable
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import tallies, workers
+from goalfolio.service.store import events, tallies, workers
 from goalfolio.service.store.backlog import backlogs
 from goalfolio.service.store.database import Database, DatabaseFrozen
 from goalfolio.service.store.tallies import SECONDS_BOUNDS, Event, Tally
@@ -52,6 +52,7 @@ class _Jobs(Collector):
         try:
             totals = tallies.every(self._database)
             found = [*_queue(self._database), _job_seconds(totals), *_failures(totals), _disk(self._database)]
+            found += _events(self._database, totals)
         except DatabaseFrozen:
             raise
         except DatabaseUnavailable:
@@ -96,6 +97,19 @@ def _failures(totals: Sequence[Tally]) -> tuple[Metric, Metric]:
         for tally in _select(totals, kind, Event.ATTEMPT_FAILED):
             attempts.add_metric([kind, tally.label], tally.times)
     return jobs, attempts
+
+
+def _events(database: Database, totals: Sequence[Tally]) -> Iterator[Metric]:
+    waiting, oldest_seconds = events.backlog(database)
+    yield GaugeMetricFamily("goalfolio_events_waiting", "Events that wait for a webhook to take them.", waiting)
+    yield GaugeMetricFamily("goalfolio_event_age_seconds", "The age of the oldest event that waits.", oldest_seconds)
+    times = {tally.event: tally.times for tally in totals if tally.kind == tallies.WEBHOOK}
+    for name, outcome, meaning in (
+        ("goalfolio_events_delivered", events.Outcome.DELIVERED, "Events that a webhook took."),
+        ("goalfolio_events_given_up", events.Outcome.GIVEN_UP, "Events that were dropped after a day of attempts."),
+        ("goalfolio_event_attempts_failed", events.Outcome.FAILED, "Failed attempts to deliver an event."),
+    ):
+        yield CounterMetricFamily(name, meaning, times.get(outcome, 0))
 
 
 def _select(totals: Sequence[Tally], kind: Kind, event: Event) -> list[Tally]:

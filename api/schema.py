@@ -10,12 +10,14 @@ from goalfolio.core.advice.schema import GridQuery, HoldingsQuery
 from goalfolio.core.base.arguments import Priority
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.plan import Plan
+from goalfolio.core.plan.values import Day
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.summary import Summary
 from goalfolio.service.job import Job, Rank, Status
+from goalfolio.service.plan_job import PlanJob
 
 GridFormat = Literal["json", "csv", "npz"]
 
@@ -32,6 +34,8 @@ class JobOptions(BaseModel):
 
 class CreateOptions(JobOptions):
     validate_only: bool = Field(False, description="Check the plan, and store nothing.")
+    supersedes: str | None = Field(None, description="The id of the plan that this replaces.")
+    date: Day | None = Field(None, description="With `supersedes`: the day from which the new plan is followed.")
 
 
 class ListOptions(BaseModel):
@@ -61,7 +65,7 @@ class GridOptions(GridQuery):
 
 
 @dataclass(frozen=True)
-class PlanEnvelope(Job[Summary]):
+class PlanEnvelope(PlanJob):
     """A plan, as it was sent, and its job."""
 
     request: Plan  # type: ignore[assignment]

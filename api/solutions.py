@@ -1,24 +1,41 @@
 """Puts questions to the cache of solutions from the event loop, which must never wait for the database."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from goalfolio.api.lanes import Lane
 from goalfolio.api.ttl_lookup import TTLLookup
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.results import Action
+from goalfolio.core.advice.schema import Moment, Query
+from goalfolio.core.base.notice import Notice
+from goalfolio.service.job import Status
 from goalfolio.service.solution_cache import Answer, SolutionCache
+from goalfolio.service.store import replacements
+from goalfolio.service.store.database import Database
 from goalfolio.service.store.jobs import JobRef
 
 
 class Solutions:
-    def __init__(self, cache: SolutionCache, lane: Lane) -> None:
-        self.cache, self._lane = cache, lane
-        self._solved = TTLLookup[JobRef, None](lambda plan: lane.run(plan.tenant, partial(cache.check_solved, plan)))
+    def __init__(self, database: Database, cache: SolutionCache, lane: Lane) -> None:
+        self._database, self.cache, self._lane = database, cache, lane
+        self._solved = TTLLookup[JobRef, Notice | None](
+            lambda plan: lane.run(plan.tenant, partial(self._look_up, plan))
+        )
+
+    async def action(self, plan: JobRef, query: Query) -> Action:
+        """With a warning if another plan has replaced this one."""
+        superseded = await self._solved.get(plan)
+        action = await self._ask(plan, query, lambda advisor: advisor.action(query))
+        return replace(action, warnings=[*action.warnings, superseded]) if superseded else action
 
     async def ask(self, plan: JobRef, moment: Moment, question: Callable[[Advisor], Answer]) -> Answer:
         """For a question of microseconds. It runs on the event loop if all that its moment needs is cached."""
         await self._solved.get(plan)
+        return await self._ask(plan, moment, question)
+
+    async def _ask(self, plan: JobRef, moment: Moment, question: Callable[[Advisor], Answer]) -> Answer:
         advisor = self.cache.advisor(plan)
         if advisor.lacking(moment):
             return await self._lane.run(plan.tenant, partial(self.cache.answer, plan, question))
@@ -30,5 +47,14 @@ class Solutions:
         return partial(self.cache.answer, plan, question)
 
     def forget(self, plan: JobRef) -> None:
-        """Stop answering for a deleted plan now. Other processes follow when their `TTLLookup` expires."""
+        """Notice now that the plan was deleted or replaced. Other processes follow when their `TTLLookup` expires."""
         self._solved.forget(plan)
+
+    def _look_up(self, plan: JobRef) -> Notice | None:
+        """Raises unless the plan is solved. Returns the warning for its answers, if it has been replaced."""
+        if (state := replacements.state(self._database, plan.matches())) is None:
+            raise plan.not_found()
+        status, superseded = state
+        if status is not Status.SUCCEEDED:
+            raise plan.not_solved(status)
+        return superseded

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from goalfolio.cli import estimate, questions
+from goalfolio.cli import estimate, questions, webhooks
 from goalfolio.cli.exits import fail
 from goalfolio.core.base.errors import GoalfolioError
 
@@ -24,6 +24,7 @@ app.add_typer(questions.app)
 app.add_typer(estimate.app)
 keys_app = Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
 app.add_typer(keys_app, name="keys")
+app.add_typer(webhooks.app, name="webhooks")
 
 
 @app.command()

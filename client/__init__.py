@@ -32,6 +32,7 @@ from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.summary import Summary
 from goalfolio.service.job import Job, Status
+from goalfolio.service.plan_job import PlanJob
 
 __all__ = [
     "Action",
@@ -51,6 +52,7 @@ __all__ = [
     "NotFound",
     "NotSolved",
     "Notice",
+    "PlanJob",
     "Projection",
     "Proposal",
     "RowResult",

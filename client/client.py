@@ -17,8 +17,8 @@ from goalfolio.core.base.notice import Notice
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.arguments import ProposalArguments
 from goalfolio.core.proposal.results import Proposal
-from goalfolio.core.solution.summary import Summary
 from goalfolio.service.job import Job, Kind
+from goalfolio.service.plan_job import PlanJob
 
 ROWS_PER_REQUEST = 5000
 """Within the service's default limits, even if each row has a plan of its own."""
@@ -31,7 +31,7 @@ class _Verdict:
 
 @dataclass(frozen=True)
 class _Page:
-    items: list[Job[Summary]]
+    items: list[PlanJob]
     next_cursor: str | None
 
 
@@ -46,7 +46,7 @@ class Client:
         self, url: str = arguments.DEFAULT_URL, api_key: str | None = None, *, timeout: float = 120.0, retries: int = 5
     ) -> None:
         self._connection = Connection(url, api_key, timeout=timeout, retries=retries)
-        self._plans = Jobs(self._connection, Kind.PLAN, Job[Summary])
+        self._plans = Jobs(self._connection, Kind.PLAN, PlanJob)
         self._projections = Jobs(self._connection, Kind.PROJECTION, Job[Projection])
         self._proposals = Jobs(self._connection, Kind.PROPOSAL, Job[Proposal])
 
@@ -66,29 +66,45 @@ class Client:
         priority: arguments.Priority = "normal",
         idempotency_key: str | None = None,
         timeout: float | None = 600.0,
-    ) -> Job[Summary]:
+        supersedes: str | None = None,
+        date: dt.date | str | None = None,
+    ) -> PlanJob:
         """Submit a plan, and wait until it is solved."""
-        job = self.submit_plan(plan, priority=priority, idempotency_key=idempotency_key)
+        job = self.submit_plan(
+            plan, priority=priority, idempotency_key=idempotency_key, supersedes=supersedes, date=date
+        )
         return self.wait_for_plan(job.id, timeout=timeout)
 
-    def validate_plan(self, plan: Mapping[str, Any]) -> list[Notice]:
+    def validate_plan(
+        self, plan: Mapping[str, Any], *, supersedes: str | None = None, date: dt.date | str | None = None
+    ) -> list[Notice]:
         """The plan's warnings. Raises InvalidInput if it would be refused, and stores nothing."""
-        return parse(_Verdict, self._connection.send("POST", "/v1/plans", {"validate_only": True}, body=plan)).warnings
+        parameters = {"validate_only": True, "supersedes": supersedes, "date": date}
+        return parse(_Verdict, self._connection.send("POST", "/v1/plans", parameters, body=plan)).warnings
 
     def submit_plan(
-        self, plan: Mapping[str, Any], *, priority: arguments.Priority = "normal", idempotency_key: str | None = None
-    ) -> Job[Summary]:
-        """Queue a plan. A key of your own makes it safe to call this again, as after a crash."""
-        return self._plans.start("/v1/plans", plan, priority, idempotency_key)
+        self,
+        plan: Mapping[str, Any],
+        *,
+        priority: arguments.Priority = "normal",
+        idempotency_key: str | None = None,
+        supersedes: str | None = None,
+        date: dt.date | str | None = None,
+    ) -> PlanJob:
+        """Queue a plan. A key of your own makes it safe to call this again, as after a crash.
 
-    def wait_for_plan(self, plan_id: str, *, timeout: float | None = 600.0) -> Job[Summary]:
+        `supersedes` is the id of a plan that this one replaces from `date` on.
+        """
+        return self._plans.start("/v1/plans", plan, priority, idempotency_key, supersedes=supersedes, date=date)
+
+    def wait_for_plan(self, plan_id: str, *, timeout: float | None = 600.0) -> PlanJob:
         """The plan, solved. Raises JobFailed, or JobUnfinished after `timeout` seconds."""
         return self._plans.wait(plan_id, timeout)
 
-    def get_plan(self, plan_id: str) -> Job[Summary]:
+    def get_plan(self, plan_id: str) -> PlanJob:
         return self._plans.get(plan_id)
 
-    def list_plans(self, *, status: str | None = None, metadata: str | None = None) -> Iterator[Job[Summary]]:
+    def list_plans(self, *, status: str | None = None, metadata: str | None = None) -> Iterator[PlanJob]:
         """Your plans, newest first, fetched page by page. `metadata` has the form `key:value`."""
         if not isinstance(metadata, str | None):
             raise InvalidInput(Fault("must be text of the form key:value", parameter="metadata"))
@@ -100,7 +116,7 @@ class Client:
                 return
             parameters["cursor"] = page.next_cursor
 
-    def cancel_plan(self, plan_id: str) -> Job[Summary]:
+    def cancel_plan(self, plan_id: str) -> PlanJob:
         return self._plans.cancel(plan_id)
 
     def delete_plan(self, plan_id: str) -> None:

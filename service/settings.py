@@ -37,6 +37,7 @@ class Settings(BaseSettings, Limits):
     lease_seconds: float = Field(15, ge=1, le=3600)
     max_attempts: PositiveInt = 3
     max_job_seconds: PositiveFloat = 1200
+    webhook_timeout_seconds: float = Field(15, gt=0, le=300)
 
     keep_alive_seconds: int = Field(75, ge=1, le=86_400)
     max_silence_seconds: float = Field(30, gt=0, le=86_400)

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -14,9 +14,10 @@ from cachetools import LRUCache
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import Moment
 from goalfolio.core.base.errors import DamagedSolution, NewerFormat
+from goalfolio.core.base.notice import Notice
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import blobs, jobs
+from goalfolio.service.store import blobs, jobs, replacements
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.jobs import JobRef
 
@@ -64,6 +65,10 @@ class SolutionCache:
                     yield plan.id, partial(self.answer, plan)
                 else:
                     yield plan.id, partial(self._answer_in_passing, plan, advisor)
+
+    def superseded_among(self, plan_ids: Collection[str]) -> dict[str, Notice]:
+        """The warning that every answer of a replaced plan carries, for each such plan. Blocks."""
+        return replacements.superseded_among(self._database, plan_ids)
 
     def check_solved(self, plan: JobRef) -> None:
         if (status := jobs.status(self._database, plan)) is not Status.SUCCEEDED:

@@ -11,6 +11,7 @@ from celery import signals
 from goalfolio.service.settings import Settings
 from goalfolio.service.store.database import Database
 from goalfolio.worker.broker import WAKE_TASK, MessageBroker, celery_app
+from goalfolio.worker.dispatcher import Dispatcher
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
 from goalfolio.worker.tasks import load_tasks
@@ -32,7 +33,8 @@ def work(settings: Settings, broker_url: str) -> None:
     signals.worker_ready.connect(lambda **_: log.info("the worker is ready"), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # any receiver keeps Celery off our logs
     _silence_standard_output()
-    with closing(database), Sweeper(database, settings, broker.wake_worker, broker.is_reachable):
+    sweeper = Sweeper(database, settings, broker.wake_worker, broker.is_reachable)
+    with closing(database), sweeper, Dispatcher(database, settings):
         # The solo pool runs a job in this very process, which never forks and has a supervisor already.
         # Workers have nothing to tell each other, and a Redis 7 user may use no channel unless it is granted.
         app.Worker(

@@ -7,6 +7,7 @@ from contextlib import closing
 
 from goalfolio.service.settings import Settings
 from goalfolio.service.store.database import Database
+from goalfolio.worker.dispatcher import Dispatcher
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
 from goalfolio.worker.tasks import load_tasks
@@ -21,7 +22,7 @@ def work(settings: Settings) -> None:
     database = Database(settings)
     runner = Runner(database, settings, load_tasks(database, settings.limits))
     signal.signal(signal.SIGTERM, lambda *_: runner.stop())
-    with closing(database), Sweeper(database, settings):
+    with closing(database), Sweeper(database, settings), Dispatcher(database, settings):
         log.info("the solver is ready")
         while not runner.stopping:
             runner.drain()

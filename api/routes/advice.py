@@ -62,7 +62,7 @@ async def post_action(request: Request) -> Response:
 
 
 async def _answer(request: Request, plan: JobRef, query: Query) -> Response:
-    action = await state_of(request).solutions.ask(plan, query, lambda advisor: advisor.action(query))
+    action = await state_of(request).solutions.action(plan, query)
     return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), to_json(action)[1:]), media_type=JSON)
 
 

@@ -24,12 +24,17 @@ class Series:
 
 def spell_out(entry: CashFlow, plan: Plan) -> Series:
     """The payments of `entry` that are not before the start."""
-    t = _times(entry, plan, entry.every or "year", np.arange(length_of(entry, plan)))
+    t = all_times(entry, plan)
     amounts = np.full(len(t), float(entry.amount))
     if entry.growth and len(t):
         anniversaries = _times(entry, plan, "year", np.arange(1, int(t[-1] - t[0]) + 2))
         amounts = _compounded(amounts, entry.growth, np.searchsorted(anniversaries, t + SAME_TIME))
     return Series(t[t >= 0], amounts[t >= 0])
+
+
+def all_times(entry: CashFlow, plan: Plan) -> Floats:
+    """The times of its payments, also of those before the start."""
+    return _times(entry, plan, entry.every or "year", np.arange(length_of(entry, plan)))
 
 
 def length_of(entry: CashFlow, plan: Plan) -> int:

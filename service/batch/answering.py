@@ -5,6 +5,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from typing import TypeAlias
 
@@ -19,6 +20,7 @@ from goalfolio.core.base.errors import (
     NotFound,
     NotSolved,
 )
+from goalfolio.core.base.notice import Notice
 from goalfolio.service.batch.rows import to_query
 from goalfolio.service.sheets import FundsOf, Row, could_mean, is_hundredth
 from goalfolio.service.solution_cache import Ask, SolutionCache
@@ -40,12 +42,15 @@ def answer(
     numbers_by_plan = _by_plan(rows, max_plans)
     firsts = {plan_id: to_query(rows[numbers[0]]) for plan_id, numbers in numbers_by_plan.items()}
     moments = {plan_id: first if isinstance(first, Query) else None for plan_id, first in firsts.items()}
+    superseded = solutions.superseded_among(moments)
     for plan_id, ask in solutions.for_batch(tenant, moments):
         numbers = sorted(numbers_by_plan[plan_id], key=lambda number: _moment(rows[number]))
         damage = None
         for start in range(0, len(numbers), CHUNK):
             chunk = numbers[start : start + CHUNK]
             outcomes = _outcomes([rows[number] for number in chunk], ask)
+            if warning := superseded.get(plan_id):
+                outcomes = [_warned(outcome, warning) for outcome in outcomes]
             damage = damage or next((found for found in outcomes if type(found) is DamagedSolution), None)
             yield chunk, outcomes
         if damage:
@@ -66,6 +71,10 @@ def fund_lookup(solutions: SolutionCache, tenant: str, max_plans: int) -> FundsO
         return []
 
     return funds_of
+
+
+def _warned(outcome: RowOutcome, warning: Notice) -> RowOutcome:
+    return replace(outcome, warnings=[*outcome.warnings, warning]) if isinstance(outcome, Action) else outcome
 
 
 def _too_many_plans(limit: int) -> InvalidInput:

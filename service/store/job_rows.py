@@ -37,6 +37,12 @@ def read_job(row: RowMapping) -> Job:
     )
 
 
+def read_warnings(stored: object) -> list[Notice]:
+    if isinstance(stored, list) and all(map(_is_notice, stored)):
+        return [_notice(warning) for warning in stored]
+    return [_damage("warnings")]
+
+
 def _checks(status: Status) -> dict[str, Callable[[object], bool]]:
     """For each JSON column, whether a value is one that a job of this status can have."""
     return {

@@ -15,7 +15,7 @@ from goalfolio.core.base.errors import DamagedSolution, Fault, IdempotencyKeyReu
 from goalfolio.core.base.notice import Notice
 from goalfolio.service.job import UNFINISHED, Job, Kind, Rank, Status
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import tenants
+from goalfolio.service.store import replacements, tenants
 from goalfolio.service.store.database import Database, now
 from goalfolio.service.store.ending import end
 from goalfolio.service.store.job_rows import JOB_COLUMNS, read_job
@@ -62,6 +62,7 @@ class Submission:
     priority: Rank = Rank.NORMAL
     idempotency_key: str | None = None
     plan_id: str | None = None
+    replaces: replacements.Replacement | None = None
 
 
 class Position(NamedTuple):
@@ -95,13 +96,16 @@ def submit(database: Database, submission: Submission, settings: Settings) -> Jo
     with database.write() as connection:
         tenants.lock(connection, submission.tenant)
         if earlier := _submitted_before(connection, submission):
-            return earlier
+            replacements.check_retry(connection, earlier.id, submission.replaces)
+            return _with_links(connection, submission, earlier)
         _hold_plan(connection, submission)
         _check_job_limit(connection, submission, settings)
         job = _insert(connection, submission)
+        if submission.replaces:
+            replacements.link(connection, submission.tenant, job.id, submission.replaces)
         if digests := {_digest(f"{key}:{value}") for key, value in submission.metadata.items()}:
             connection.execute(labels.insert(), [{"digest": digest, "job_id": job.id} for digest in digests])
-        return job
+        return _with_links(connection, submission, job)
 
 
 def get(database: Database, ref: JobRef) -> Job:
@@ -197,6 +201,10 @@ def _submitted_before(connection: Connection, submission: Submission) -> Job | N
         detail = "was used for a different request; send that request again, or use a new key"
         raise IdempotencyKeyReused(Fault(detail, parameter="Idempotency-Key"))
     return read_job(row)
+
+
+def _with_links(connection: Connection, submission: Submission, job: Job) -> Job[Any]:
+    return replacements.read_links(connection, [job])[0] if submission.kind is Kind.PLAN else job
 
 
 def _hold_plan(connection: Connection, submission: Submission) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import func, select
 
-from goalfolio.core.base.errors import Fault, InvalidInput, NotFound
+from goalfolio.core.base.errors import NotFound
 from goalfolio.service.store import tenants
 from goalfolio.service.store.database import Database, now
 from goalfolio.service.store.tables import api_keys
@@ -26,8 +26,7 @@ class Key:
 
 def create(database: Database, tenant: str) -> str:
     """A new key, `gf_<id>_<secret>`, which cannot be shown again."""
-    if not re.fullmatch(r"\w[\w.@-]{0,63}", tenant):
-        raise InvalidInput(Fault("the tenant must be 1 to 64 letters, digits or any of _ . @ -"))
+    tenants.check_name(tenant)
     key_id = secrets.token_hex(6)
     key = f"gf_{key_id}_{secrets.token_hex(24)}"
     with database.write() as connection:

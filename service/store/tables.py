@@ -110,6 +110,43 @@ blobs = Table(
     Column("stamp", Text),  # ties the data to its job; null if written by a worker that predates the column
 )
 
+webhooks = Table(
+    "webhooks",
+    schema,
+    Column("tenant", Text, ForeignKey("tenants.name"), primary_key=True),
+    Column("url", Text, nullable=False),
+    Column("secret", Text, nullable=False),  # signing needs the secret itself, so a digest would not do
+    Column("failing_since", Timestamp),  # null unless every attempt since then has failed
+    Column("failure", Text),  # the cause of the latest of those
+)
+
+# What waits to be sent to a webhook. An event outlives its job, and is deleted once it is delivered or given up.
+events = Table(
+    "events",
+    schema,
+    Column("id", Text, primary_key=True),
+    Column("tenant", Text, ForeignKey("webhooks.tenant", ondelete="CASCADE"), nullable=False),
+    Column("job_id", Text, nullable=False),
+    Column("created_at", Timestamp, nullable=False),
+    Column("due_at", Timestamp, nullable=False),  # of the next attempt; during one, when its lease runs out
+    Column("attempt", Integer, nullable=False),
+    Column("body", Text, nullable=False),
+    Index("ix_events_due", "tenant", "due_at"),
+)
+
+# Plans that replace one another share a `chain`, and are numbered in order. Deleting one leaves the others linked.
+replacements = Table(
+    "replacements",
+    schema,
+    Column("plan_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("chain", Text, nullable=False),
+    Column("number", Integer, nullable=False),
+    Column("replaced_number", Integer),  # null for the first of a chain
+    Column("digest", Text),  # of `supersedes` and `date` as they were sent, to tell a retry from another request
+    Column("warnings", JSON, nullable=False),
+    UniqueConstraint("chain", "number"),
+)
+
 tallies = Table(
     "tallies",
     schema,

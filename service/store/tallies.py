@@ -1,4 +1,4 @@
-"""Running totals of how jobs ended. They outlive the jobs and the workers, so they only ever grow."""
+"""Running totals of how jobs and events ended. They outlive the jobs and the workers, so they only ever grow."""
 
 import math
 from bisect import bisect_left
@@ -11,6 +11,8 @@ from goalfolio.service.store.database import Database, upsert
 from goalfolio.service.store.tables import tallies
 
 SECONDS_BOUNDS = (0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0, 300.0, 1200.0, math.inf)
+WEBHOOK = "webhook"
+"""Stands in place of a kind of job in the totals of events."""
 
 
 class Event(StrEnum):
@@ -38,6 +40,11 @@ def add_failure(connection: Connection, kind: str, code: str, *, final: bool) ->
     _add(connection, Tally(kind, Event.ATTEMPT_FAILED, code, 1, 0))
     if final:
         _add(connection, Tally(kind, Event.FAILED, "", 1, 0))
+
+
+def add_events(connection: Connection, outcome: str, times: int) -> None:
+    if times:
+        _add(connection, Tally(WEBHOOK, outcome, "", times, 0))
 
 
 def every(database: Database) -> list[Tally]:

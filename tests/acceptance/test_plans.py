@@ -31,6 +31,8 @@ def test_a_new_plan_is_queued_and_says_where_and_when_to_look(waiting):
         "progress": 0,
         "started_at": None,
         "finished_at": None,
+        "supersedes": None,
+        "superseded_by": None,
         "error": None,
         "warnings": [],
         "request": PAPER,

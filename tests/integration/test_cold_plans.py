@@ -55,14 +55,14 @@ def outcomes(solutions, plan_ids, questions=(QUESTION,)):
     return [found[number] for number in range(len(rows))]
 
 
-def test_a_fleet_takes_three_queries_and_small_reads_and_leaves_the_cache_as_it_was(database, fleet):
+def test_a_fleet_takes_four_queries_and_small_reads_and_leaves_the_cache_as_it_was(database, fleet):
     (_, action, read), solutions, queries = couple(), SolutionCache(database, 1024**3), []
     size = sum(map(len, read.values()))
     assert size < 12_000
     event.listen(database._engine, "before_cursor_execute", lambda *sent: queries.append(sent[2]))
 
     assert outcomes(solutions, fleet) == [action] * len(fleet)
-    assert (len(queries), solutions.bytes_read) == (3, len(fleet) * size)
+    assert (len(queries), solutions.bytes_read) == (4, len(fleet) * size)
 
     for plans, plans_read in ((fleet[:2], 2), (fleet[:2], 0), (fleet, len(fleet) - 2)):
         before = solutions.bytes_read

@@ -1,4 +1,6 @@
 import datetime as dt
+import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import pairwise
@@ -8,15 +10,20 @@ from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import MetaData, select
+from sqlalchemy import MetaData, select, text
 
 from goalfolio import migrations
 from goalfolio.core.base.errors import DamagedSolution, Misconfigured
 from goalfolio.core.solution.container import pack
 from goalfolio.migrations import _config, check_up_to_date, migrate
+from goalfolio.service.settings import Settings
 from goalfolio.service.store import blobs, tables
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.tables import schema
+from tests.compatibility.pin import STORED
+from tests.compatibility.test_stored_format import as_promised, corrected
+from tests.deployments import api_in_process, metric, submit
+from tests.receivers import Receiver
 from tests.services import run_goalfolio
 
 SCRIPTS = ScriptDirectory.from_config(_config(None))
@@ -35,6 +42,11 @@ ROWS = {
     "labels": [{"digest": "3", "job_id": PLAN}],
     "blobs": [{"job_id": PLAN, "name": name, "data": pack(name, 1, {})} for name in ("index", "policy/0")],
     "tallies": [{"kind": "plan", "event": "failed", "label": "", "times": 1, "seconds": 0}],
+    "webhooks": [{"tenant": "acme", "url": "http://127.0.0.1", "secret": "4"}],
+    "events": [
+        {"id": "5", "tenant": "acme", "job_id": PLAN, "created_at": THEN, "due_at": THEN, "attempt": 0, "body": "{}"}
+    ],
+    "replacements": [{"plan_id": PLAN, "chain": "6", "number": 0, "warnings": []}],
     "workers": [{"name": "one", "expires_at": THEN}],
 }
 """For each table that no migration fills."""
@@ -149,6 +161,48 @@ def test_the_blobs_of_the_first_release_are_tied_to_their_plans(settings):
             connection.execute(tables.blobs.update().values(job_id=PROJECTION))
         with pytest.raises(DamagedSolution, match="another plan"):
             blobs.get(database, PROJECTION, "index")
+
+
+def copy_database(source, target):
+    """Into an empty database of either kind, at the source's revision."""
+    found, made = MetaData(), MetaData()
+    with source.read() as reading:
+        upgrade(target, MigrationContext.configure(reading).get_current_revision())
+        found.reflect(reading, only=lambda name, _: name != "alembic_version")
+        with target.write() as writing:
+            made.reflect(writing)
+            for table in found.sorted_tables:
+                for row in reading.execute(select(table).order_by(text("rowid"))).mappings():
+                    given = {name: in_utc(value) for name, value in row.items() if value is not None}
+                    writing.execute(made.tables[table.name].insert().values(given))
+
+
+def in_utc(value):
+    return value.replace(tzinfo=dt.UTC) if isinstance(value, dt.datetime) else value
+
+
+def test_a_database_of_the_first_release_migrates_whole_and_takes_the_new_features(settings, tmp_path):
+    shutil.copyfile(STORED / "format-1/database.sqlite", tmp_path / "release.db")
+    pinned = json.loads((STORED / "format-1/answers.json").read_text())
+    release = Settings(database_url=f"sqlite:///{tmp_path}/release.db")
+    with closing(Database(release)) as source, closing(Database(settings)) as database:
+        copy_database(source, database)
+        before = contents(database)
+        assert before["blobs.data"]
+        assert sorted(before["blobs.data"]) == sorted(contents(source)["blobs.data"])
+        migrate(database)
+        check_up_to_date(database)
+        assert before.items() <= contents(database).items()
+
+        with api_in_process(settings) as api, Receiver() as receiver:
+            api.headers["Authorization"] = f"Bearer {pinned['key']}"
+            for url, recorded in pinned["answers"].items():
+                assert as_promised(api.get(url).json(), recorded) == corrected(recorded), url
+            receiver.subscribe(database, before["api_keys.tenant"][0])
+            old = api.get("/v1/plans").json()["items"][0]
+            new = submit(api, old["request"], supersedes=old["id"], date="2027-06-01")
+            assert api.post(f"{new}/cancel").json()["supersedes"] == old["id"]
+            assert metric(api, "goalfolio_events_waiting") == 1
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(database):

@@ -1,0 +1,14 @@
+"""A plan as its tenant sees it."""
+
+from dataclasses import dataclass
+
+from goalfolio.core.solution.summary import Summary
+from goalfolio.service.job import Job
+
+
+@dataclass(frozen=True)
+class PlanJob(Job[Summary]):
+    """A plan's job, with the ids of the plan that it replaces and of the plan that replaces it."""
+
+    supersedes: str | None = None
+    superseded_by: str | None = None

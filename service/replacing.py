@@ -1,0 +1,32 @@
+"""Compares a new plan with the one that it replaces."""
+
+import datetime as dt
+
+from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.limits import Limits
+from goalfolio.core.base.notice import Notice
+from goalfolio.core.plan import ParsedPlan, read_plan
+from goalfolio.core.plan.moved_goals import moved_goals
+from goalfolio.service.store import replacements
+from goalfolio.service.store.database import Database
+
+
+def compare(
+    database: Database, tenant: str, old_id: str, new: ParsedPlan, date: dt.date | None, limits: Limits
+) -> list[Notice]:
+    """The warnings for the new plan. A missing old plan is no fault here, since a retry may follow its deletion."""
+    try:
+        old = read_plan(replacements.followed_request(database, tenant, old_id), limits)
+    except InvalidInput:
+        return [_not_compared("the old plan can no longer be read")]
+    if not (old.plan.start and new.plan.start):
+        has_dates = date or old.plan.start or new.plan.start
+        return [_not_compared("a plan without a start has no dates")] if has_dates else []
+    if date is None:
+        detail = "is required with supersedes: the day from which the new plan is followed, usually today"
+        raise InvalidInput(Fault(detail, parameter="date"))
+    return list(moved_goals(old, new, date))
+
+
+def _not_compared(cause: str) -> Notice:
+    return Notice("goals_not_compared", f"The goals were not compared with those of the old plan, as {cause}.")

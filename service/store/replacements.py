@@ -1,0 +1,155 @@
+"""Plans that replace one another form a chain. A plan that failed or was cancelled replaces nothing."""
+
+import datetime as dt
+import hashlib
+import uuid
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, FromClause, ScalarSelect, Select, bindparam, false, func, select
+
+from goalfolio.core.base.errors import Fault, IdempotencyKeyReused, InvalidInput, NotFound
+from goalfolio.core.base.notice import Notice
+from goalfolio.service.job import UNFINISHED, Job, Kind, Status
+from goalfolio.service.plan_job import PlanJob
+from goalfolio.service.store.database import Database
+from goalfolio.service.store.job_rows import read_warnings
+from goalfolio.service.store.tables import jobs, replacements
+
+MAX_IDS = 5000
+"""The most ids in one statement."""
+
+_STANDING = (*UNFINISHED, Status.SUCCEEDED)
+
+
+@dataclass(frozen=True)
+class Replacement:
+    """What a new plan says of the one that it replaces, and the warnings that follow from comparing the two."""
+
+    plan_id: str
+    date: dt.date | None
+    warnings: Sequence[Notice] = ()
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(f"{self.plan_id} {self.date}".encode()).hexdigest()
+
+
+def _neighbour(statuses: Collection[Status], *, later: bool, last: bool) -> ScalarSelect[str]:
+    """Of the earlier or the later plans in the chain that have one of these statuses, the first or the last."""
+    other, job = replacements.alias(), jobs.alias()
+    beyond = other.c.number > replacements.c.number if later else other.c.number < replacements.c.number
+    found = _in_chain(other, beyond).join(job, job.c.id == other.c.plan_id).where(job.c.status.in_(statuses))
+    return found.order_by(other.c.number.desc() if last else other.c.number).limit(1).scalar_subquery()
+
+
+def _in_chain(other: FromClause, condition: ColumnElement[bool]) -> Select[str]:
+    return select(other.c.plan_id).where(other.c.chain == replacements.c.chain, condition).correlate(replacements)
+
+
+_named = replacements.alias()
+_NAMED = _in_chain(_named, _named.c.number == replacements.c.replaced_number).scalar_subquery()
+_BEFORE = _neighbour(_STANDING, later=False, last=True)
+_AFTER = _neighbour(_STANDING, later=True, last=False)
+_IN_FORCE = _neighbour([Status.SUCCEEDED], later=True, last=True)
+_OF_PLANS = replacements.c.plan_id.in_(bindparam("ids", expanding=True))
+_LINKS = select(replacements.c.plan_id, replacements.c.warnings, func.coalesce(_NAMED, _BEFORE), _AFTER).where(
+    _OF_PLANS
+)
+_SUCCESSORS = select(replacements.c.plan_id, _IN_FORCE).where(_OF_PLANS)
+_STATE = select(jobs.c.status, _IN_FORCE).select_from(jobs.outerjoin(replacements))
+
+
+def link(connection: Connection, tenant: str, new_id: str, replacement: Replacement) -> None:
+    """Put a new plan at the end of the old one's chain. The caller holds the tenant's lock."""
+    _check(connection, tenant, replacement.plan_id)
+    old = connection.execute(select(*replacements.c["chain", "number"]).filter_by(plan_id=replacement.plan_id)).first()
+    chain, replaced = old or (uuid.uuid4().hex, 0)
+    if old is None:
+        connection.execute(
+            replacements.insert().values(plan_id=replacement.plan_id, chain=chain, number=0, warnings=[])
+        )
+    last = connection.execute(select(func.max(replacements.c.number)).filter_by(chain=chain)).scalar_one()
+    place = {"chain": chain, "number": last + 1, "replaced_number": replaced}
+    said = {"digest": replacement.digest, "warnings": replacement.warnings}
+    connection.execute(replacements.insert().values(plan_id=new_id, **place, **said))
+
+
+def check_replaceable(database: Database, tenant: str, plan_id: str) -> None:
+    with database.write() as connection:
+        _check(connection, tenant, plan_id)
+
+
+def check_retry(connection: Connection, plan_id: str, replacement: Replacement | None) -> None:
+    """A request with the idempotency key of this plan must replace what the first one did."""
+    digest = connection.scalar(select(replacements.c.digest).filter_by(plan_id=plan_id))
+    if digest != (replacement.digest if replacement else None):
+        detail = "was used with another supersedes or date; send that request again, or use a new key"
+        raise IdempotencyKeyReused(Fault(detail, parameter="Idempotency-Key"))
+
+
+def followed_request(database: Database, tenant: str, plan_id: str) -> Any:
+    """The plan as sent, or None. For one that failed or was cancelled, the plan that it left in force."""
+    query = select(jobs.c.status, _BEFORE).select_from(jobs.outerjoin(replacements)).where(*_plan(tenant, plan_id))
+    with database.read() as connection:
+        if (row := connection.execute(query).first()) is None:
+            return None
+        status, before = row
+        followed = before if before and status not in _STANDING else plan_id
+        return connection.scalar(select(jobs.c.request).where(jobs.c.id == followed))
+
+
+def with_links(database: Database, plans: Sequence[Job[Any]]) -> list[PlanJob]:
+    with database.read() as connection:
+        return read_links(connection, plans)
+
+
+def read_links(connection: Connection, plans: Sequence[Job[Any]]) -> list[PlanJob]:
+    links = {row[0]: row[1:] for row in connection.execute(_LINKS, {"ids": [plan.id for plan in plans]})}
+    return [_linked(plan, *links.get(plan.id, ([], None, None))) for plan in plans]
+
+
+def state(database: Database, which: ColumnElement[bool]) -> tuple[Status, Notice | None] | None:
+    """A plan's status and the warning for its answers, in one query. None if there is no such plan."""
+    with database.read() as connection:
+        row = connection.execute(_STATE.where(which)).first()
+    return None if row is None else (Status(row[0]), _superseded(row[1]) if row[1] else None)
+
+
+def superseded_among(database: Database, plan_ids: Collection[str]) -> dict[str, Notice]:
+    """The warning for the answers of each of these plans that a solved one has replaced."""
+    ids = list(filter(_is_id, plan_ids))
+    slices = (ids[start : start + MAX_IDS] for start in range(0, len(ids), MAX_IDS))
+    with database.read() as connection:
+        rows = [row for some in slices for row in connection.execute(_SUCCESSORS, {"ids": some})]
+    return {old: _superseded(new) for old, new in rows if new}
+
+
+def _superseded(successor: str) -> Notice:
+    return Notice("plan_superseded", f"The plan {successor} has replaced this one. Ask that plan for today's advice.")
+
+
+def _is_id(text: str) -> bool:
+    """Other text may hold what a database refuses, such as a NUL."""
+    return text.isascii() and text.isalnum()
+
+
+def _plan(tenant: str, plan_id: str) -> tuple[ColumnElement[bool], ...]:
+    return jobs.c.id == plan_id if _is_id(plan_id) else false(), jobs.c.tenant == tenant, jobs.c.kind == Kind.PLAN
+
+
+def _check(connection: Connection, tenant: str, plan_id: str) -> None:
+    """Also keeps the plan from being deleted before the transaction ends."""
+    held = select(jobs.c.id).where(*_plan(tenant, plan_id)).with_for_update(read=True, key_share=True)
+    if not connection.scalar(held):
+        raise NotFound("There is no plan with the id in supersedes.")
+    latest = select(_neighbour(_STANDING, later=True, last=True)).where(replacements.c.plan_id == plan_id)
+    if successor := connection.scalar(latest):
+        detail = f"names a plan that the plan {successor} replaces already; name that one, or delete it first"
+        raise InvalidInput(Fault(detail, parameter="supersedes"))
+
+
+def _linked(plan: Job[Any], warnings: object, supersedes: str | None, superseded_by: str | None) -> PlanJob:
+    fields: dict[str, Any] = vars(plan) | {"warnings": [*plan.warnings, *read_warnings(warnings)]}
+    return PlanJob(**fields, supersedes=supersedes, superseded_by=superseded_by)
