@@ -52,7 +52,7 @@ class Solutions:
 
     def _look_up(self, plan: JobRef) -> Notice | None:
         """Raises unless the plan is solved. Returns the warning for its answers, if it has been replaced."""
-        if (state := replacements.state(self._database, plan.matches())) is None:
+        if (state := replacements.state(self._database, plan.tenant, plan.id)) is None:
             raise plan.not_found()
         status, superseded = state
         if status is not Status.SUCCEEDED:

@@ -27,6 +27,7 @@ class _Handler(BaseHTTPRequestHandler):
         if len(body := self.rfile.read(length)) == length:
             headers = {name.lower(): value for name, value in self.headers.items()}
             self.server.received.append(Received(self.path, headers, body, time.monotonic()))
+            self.request_body = body
             self.server.answer(self)
 
     def do_GET(self):

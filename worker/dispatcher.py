@@ -7,7 +7,7 @@ import time
 
 import httpx
 
-from goalfolio.core.base.errors import DatabaseUnavailable
+from goalfolio.core.base.errors import DatabaseUnavailable, Misconfigured
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import events
 from goalfolio.service.store.database import Database
@@ -60,7 +60,9 @@ class Dispatcher(BackgroundThread):
             self._rest_after(error)
 
     def _rest_after(self, error: Exception) -> None:
-        if not isinstance(error, DatabaseUnavailable):  # which the sweeper reports
+        if isinstance(error, Misconfigured):
+            log.error("%s", error)
+        elif not isinstance(error, DatabaseUnavailable):  # which the sweeper reports
             log.error("events could not be delivered", exc_info=error)
         self._done.wait(REST_SECONDS)
 

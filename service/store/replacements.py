@@ -58,7 +58,8 @@ _LINKS = select(replacements.c.plan_id, replacements.c.warnings, func.coalesce(_
     _OF_PLANS
 )
 _SUCCESSORS = select(replacements.c.plan_id, _IN_FORCE).where(_OF_PLANS)
-_STATE = select(jobs.c.status, _IN_FORCE).select_from(jobs.outerjoin(replacements))
+_IS_PLAN = jobs.c.id == bindparam("id"), jobs.c.tenant == bindparam("tenant"), jobs.c.kind == Kind.PLAN
+_STATE = select(jobs.c.status, _IN_FORCE).select_from(jobs.outerjoin(replacements)).where(*_IS_PLAN)
 
 
 def link(connection: Connection, tenant: str, new_id: str, replacement: Replacement) -> None:
@@ -77,7 +78,7 @@ def link(connection: Connection, tenant: str, new_id: str, replacement: Replacem
 
 
 def check_replaceable(database: Database, tenant: str, plan_id: str) -> None:
-    with database.write() as connection:
+    with database.read() as connection:
         _check(connection, tenant, plan_id)
 
 
@@ -110,10 +111,10 @@ def read_links(connection: Connection, plans: Sequence[Job[Any]]) -> list[PlanJo
     return [_linked(plan, *links.get(plan.id, ([], None, None))) for plan in plans]
 
 
-def state(database: Database, which: ColumnElement[bool]) -> tuple[Status, Notice | None] | None:
+def state(database: Database, tenant: str, plan_id: str) -> tuple[Status, Notice | None] | None:
     """A plan's status and the warning for its answers, in one query. None if there is no such plan."""
     with database.read() as connection:
-        row = connection.execute(_STATE.where(which)).first()
+        row = connection.execute(_STATE, {"id": plan_id, "tenant": tenant}).first() if _is_id(plan_id) else None
     return None if row is None else (Status(row[0]), _superseded(row[1]) if row[1] else None)
 
 
