@@ -21,7 +21,7 @@ from goalfolio.api.lanes import Lanes
 from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
 from goalfolio.api.middleware import RequestMiddleware
-from goalfolio.api.routes import advice, batches, health, page, plans, plots, projections, proposals
+from goalfolio.api.routes import advice, batch_jobs, batches, health, page, plans, plots, projections, proposals
 from goalfolio.api.solutions import Solutions
 from goalfolio.api.uploads import Uploads
 from goalfolio.core.advice.advisor import warm_up_advice
@@ -45,7 +45,8 @@ def create_app(settings: Settings, broker: Waker | None, *, on_loopback: bool) -
     authenticator = Authenticator(database, on_loopback=on_loopback)
     solutions = Solutions(database, SolutionCache(database, settings.cache_bytes), lanes.quick)
     poller, metrics, uploads = LongPoller(database), Metrics(database), Uploads(settings)
-    state = AppState(settings, database, broker, authenticator, lanes, solutions, poller, metrics, uploads)
+    spools = Uploads(settings, on_disk=True)
+    state = AppState(settings, database, broker, authenticator, lanes, solutions, poller, metrics, uploads, spools)
     return RequestMiddleware(_with_routes(state), metrics)  # outside FastAPI's own layers, so as to see its 500s too
 
 
@@ -60,11 +61,13 @@ def _with_routes(state: AppState) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=openapi.operation_id,
         redirect_slashes=False,
-        openapi_tags=[{"name": name} for name in ("plans", "advice", "projections", "proposals", "plots", "health")],
+        openapi_tags=[
+            {"name": name} for name in ("plans", "advice", "batches", "projections", "proposals", "plots", "health")
+        ],
         telemetry={"tracing": False, "logs": False, "metrics": False},  # traces could carry clients' holdings
     )
     app.state.shared = state
-    for module in (health, plans, projections, proposals, batches, plots, page):
+    for module in (health, plans, projections, proposals, batches, batch_jobs, plots, page):
         app.include_router(module.router)
     app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
     problems.handle_errors(app)

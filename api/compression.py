@@ -1,6 +1,7 @@
 """Inflates a gzip body as it arrives."""
 
 import zlib
+from collections.abc import Iterator
 
 from fastapi import Request
 
@@ -8,6 +9,7 @@ from goalfolio.core.base.errors import Fault, InvalidInput, UnsupportedEncoding
 
 MAX_MEMBERS = 1000
 """A gzip file may be several compressed streams, its members, joined. Each costs time, however little it holds."""
+PIECE_BYTES = 1024**2
 
 _GZIP_FORMAT = 16 + zlib.MAX_WBITS
 _NO_CODING = ("", "identity", "utf-8", "utf8")  # some clients put the charset in this header
@@ -26,18 +28,19 @@ class Inflater:
         self._member = zlib.decompressobj(_GZIP_FORMAT)
         self._members = 1
 
-    def inflate(self, chunk: bytes, max_bytes: int) -> bytes:
-        """The inflated chunk. It stops at `max_bytes` + 1, by which the caller sees that the body is too large."""
-        parts = []
-        while chunk and max_bytes >= 0:
+    def inflate(self, chunk: bytes) -> Iterator[bytes]:
+        """The inflated chunk, in pieces, since it may be a thousand times as large."""
+        is_full = False
+        while chunk or is_full:
             if self._member.eof:
                 self._start_member()
             try:
-                parts.append(self._member.decompress(chunk, max_bytes + 1))
+                piece = self._member.decompress(chunk, PIECE_BYTES)
             except zlib.error:
                 raise _refusal("is damaged, or is not the gzip that Content-Encoding declares") from None
-            chunk, max_bytes = self._member.unused_data, max_bytes - len(parts[-1])
-        return b"".join(parts)
+            chunk = self._member.unused_data if self._member.eof else self._member.unconsumed_tail
+            is_full = len(piece) == PIECE_BYTES and not self._member.eof
+            yield piece
 
     def check_complete(self) -> None:
         if not self._member.eof:

@@ -37,6 +37,8 @@ class AppState:
     long_poller: LongPoller
     metrics: Metrics
     uploads: Uploads
+    spools: Uploads
+    """For the bodies that are kept on disk."""
 
 
 def state_of(request: Request) -> AppState:
@@ -62,7 +64,12 @@ async def proposal_of(request: Request) -> JobRef:
     return JobRef(await tenant_of(request), Kind.PROPOSAL, request.path_params["id"])
 
 
+async def batch_of(request: Request) -> JobRef:
+    return JobRef(await tenant_of(request), Kind.BATCH, request.path_params["id"])
+
+
 Tenant = Annotated[str, Depends(tenant_of)]
 PlanRef = Annotated[JobRef, Depends(plan_of)]
 ProjectionRef = Annotated[JobRef, Depends(projection_of)]
+BatchRef = Annotated[JobRef, Depends(batch_of)]
 ProposalRef = Annotated[JobRef, Depends(proposal_of)]

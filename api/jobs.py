@@ -19,12 +19,18 @@ from goalfolio.service.store.jobs import JobRef, Submission
 
 
 async def start_job(request: Request, submission: Submission) -> Response:
-    state = state_of(request)
-    job = await run_in_threadpool(_submit, state, submission)
-    if state.broker and not job.ended:
-        state.broker.wake_worker()
+    return await answer_started(request, submission, await run_in_threadpool(_submit, state_of(request), submission))
+
+
+async def answer_started(request: Request, submission: Submission, job: Job, workers: int = 1) -> Response:
+    """Wake as many workers as the stored job can keep busy, and answer with its envelope."""
+    if (broker := state_of(request).broker) and not job.ended:
+        for _ in range(workers):
+            broker.wake_worker()
     job, headers = await _wait_if_preferred(request, JobRef(submission.tenant, submission.kind, job.id), job)
-    return json_response(job, 201 if job.ended else 202, {"Location": f"/v1/{submission.kind}s/{job.id}"} | headers)
+    return json_response(
+        job, 201 if job.ended else 202, {"Location": f"{submission.kind.collection}/{job.id}"} | headers
+    )
 
 
 async def show_job(request: Request, ref: JobRef) -> Response:
@@ -38,10 +44,15 @@ def _get(state: AppState, ref: JobRef) -> Job[Any]:
     return replacements.with_links(state.database, [job])[0] if ref.kind is Kind.PLAN else job
 
 
-def _submit(state: AppState, submission: Submission) -> Job:
+def with_stored_key(state: AppState, submission: Submission) -> Submission:
+    """Blocks."""
     if key := submission.idempotency_key:
         key = stored_spelling(state.database, submission.tenant, submission.kind, key)
-    return jobs.submit(state.database, replace(submission, idempotency_key=key), state.settings)
+    return replace(submission, idempotency_key=key)
+
+
+def _submit(state: AppState, submission: Submission) -> Job:
+    return jobs.submit(state.database, with_stored_key(state, submission), state.settings)
 
 
 async def _wait_if_preferred(request: Request, ref: JobRef, job: Job) -> tuple[Job, dict[str, str]]:

@@ -75,6 +75,10 @@ class Lanes:
         self.small_batches = SlowLane(turns, places=12, for_each_tenant=2)
         self.large_batches = SlowLane(turns, places=2, for_each_tenant=1)
         """A large batch takes hundreds of megabytes."""
+        self.batch_jobs = SlowLane(turns, places=2, for_each_tenant=1)
+        """For reading an upload and cutting it into parts."""
+        self.results = Lane(places=3, for_each_tenant=1)
+        """For putting a section of a batch job's answers in order."""
 
 
 async def _on_disconnect(receive: Receive, *calls: Callable[[], None]) -> None:

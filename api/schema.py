@@ -16,6 +16,8 @@ from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.summary import Summary
+from goalfolio.service.batch.schema import BatchFormat, BatchOptions
+from goalfolio.service.batch_jobs.schema import BatchRequest, BatchSummary
 from goalfolio.service.job import Job, Rank, Status
 from goalfolio.service.plan_job import PlanJob
 
@@ -36,6 +38,21 @@ class CreateOptions(JobOptions):
     validate_only: bool = Field(False, description="Check the plan, and store nothing.")
     supersedes: str | None = Field(None, description="The id of the plan that this replaces.")
     date: Day | None = Field(None, description="With `supersedes`: the day from which the new plan is followed.")
+
+
+class BatchJobOptions(BatchOptions, JobOptions):
+    format: BatchFormat | None = Field(None, description="Of the results, where their own request does not say.")
+
+
+class ResultsOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    format: Literal["csv", "jsonl", "json"] | None = Field(
+        None, description="Overrules the Accept header. `json` means `jsonl`. That of the batch if neither says."
+    )
+    only: Literal["orders"] | None = Field(
+        None, description="`orders` leaves out the holds that have no payment and no withdrawal. Errors stay."
+    )
 
 
 class ListOptions(BaseModel):
@@ -91,6 +108,14 @@ class ProposalEnvelope(Job[Proposal]):
 
     request: ProposalRequest  # type: ignore[assignment]
     result: Proposal | None
+
+
+@dataclass(frozen=True)
+class BatchEnvelope(Job[BatchSummary]):
+    """A batch and its job."""
+
+    request: BatchRequest  # type: ignore[assignment]
+    result: BatchSummary | None
 
 
 @dataclass(frozen=True)

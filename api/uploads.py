@@ -1,4 +1,4 @@
-"""Bounds the bytes of all request bodies that one process holds."""
+"""Bounds the bytes of all request bodies that one process holds, in memory or on disk."""
 
 import asyncio
 from collections import Counter
@@ -23,9 +23,10 @@ class Reservation:
 class Uploads:
     """A tenant may hold as many bytes as it leaves free: one tenant half of all, a second a quarter, and so on."""
 
-    def __init__(self, settings: Settings) -> None:
-        largest_body = max(settings.max_body_bytes, settings.max_batch_bytes)
-        self._free = max(settings.max_bytes_in_flight, 4 * largest_body)
+    def __init__(self, settings: Settings, *, on_disk: bool = False) -> None:
+        self._limit_name = "max_spooled_bytes" if on_disk else "max_bytes_in_flight"
+        largest = settings.max_batch_job_bytes if on_disk else max(settings.max_body_bytes, settings.max_batch_bytes)
+        self._free: int = max(getattr(settings, self._limit_name), 4 * largest)
         self._wait_seconds = settings.max_silence_seconds
         self._held = Counter[str]()
         self._waiting = Counter[str]()
@@ -36,7 +37,7 @@ class Uploads:
         if not self._has_room(tenant, size) and self._waiting[tenant] < MAX_WAITING:
             await self._wait_for_room(tenant, size)
         if not self._has_room(tenant, size):
-            raise TooManyUploads("The limit max_bytes_in_flight leaves no room for this body now. Send fewer at once.")
+            raise TooManyUploads(f"The limit {self._limit_name} leaves no room for this body now. Send fewer at once.")
         self._held[tenant] += size
         self._free -= size
         return Reservation(tenant, size)

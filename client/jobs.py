@@ -26,7 +26,7 @@ class Jobs(Generic[Envelope]):
     def path(self, job_id: str) -> str:
         if not isinstance(job_id, str) or not job_id.strip("."):
             raise InvalidInput(Fault(f"must be the id of a {self._kind}", parameter=f"{self._kind}_id"))
-        return f"/v1/{self._kind}s/{quote(job_id, safe='', errors='replace')}"
+        return f"{self._kind.collection}/{quote(job_id, safe='', errors='replace')}"
 
     def start(
         self, path: str, request: object, priority: Priority, idempotency_key: str | None, **parameters: object

@@ -24,6 +24,14 @@ class Kind(StrEnum):
     PLAN = "plan"
     PROJECTION = "projection"
     PROPOSAL = "proposal"
+    BATCH = "batch"
+    PART = "part"
+    """Some rows of a batch. No tenant sees it."""
+
+    @property
+    def collection(self) -> str:
+        """The path under which the API has such jobs."""
+        return "/v1/batches" if self is Kind.BATCH else f"/v1/{self}s"
 
 
 class Status(StrEnum):

@@ -3,6 +3,7 @@
 import orjson
 
 JSON = "application/json"
+JSON_LINES = "application/x-ndjson"
 CSV = "text/csv"
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 

@@ -43,6 +43,7 @@ class Settings(BaseSettings, Limits):
     max_silence_seconds: float = Field(30, gt=0, le=86_400)
     max_upload_seconds: float = Field(300, gt=0, le=86_400)
     max_bytes_in_flight: PositiveInt = 256 * 1024**2
+    max_spooled_bytes: PositiveInt = 4 * 1024**3
 
     max_body_bytes: PositiveInt = 1024**2
     max_json_depth: int = Field(MAX_DEPTH, ge=4, le=200)
@@ -51,6 +52,9 @@ class Settings(BaseSettings, Limits):
     max_batch_rows: PositiveInt = 100_000
     max_batch_plans: PositiveInt = 10_000
     max_batch_answer_bytes: PositiveInt = 256 * 1024**2
+    max_batch_job_bytes: PositiveInt = 512 * 1024**2
+    max_batch_job_rows: PositiveInt = 2_000_000
+    max_unfinished_batches: PositiveInt = 100
     max_unfinished_jobs: PositiveInt = 10_000
     max_unfinished_low_priority_jobs: PositiveInt = 200_000
 

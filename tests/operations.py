@@ -38,6 +38,14 @@ class Call:
     def send(self, client, **options):
         return client.request(self.method, self.path, params=self.query, json=self.body, **options)
 
+    def answer(self, client):
+        """What the caller learns. A batch job says what it makes of its rows only in its results."""
+        response = self.send(client)
+        if self.template != "/v1/batches" or response.is_error:
+            return response
+        finished(client, response.headers["Location"])
+        return client.get(f"{response.headers['Location']}/results")
+
 
 def calls(document):
     return [

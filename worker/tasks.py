@@ -1,5 +1,6 @@
 """The work behind each kind of job."""
 
+import gc
 from collections.abc import Mapping
 from functools import partial
 
@@ -16,11 +17,16 @@ from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.core.warm_up import warm_up
+from goalfolio.service.batch_jobs.answering import answer_part
 from goalfolio.service.job import Kind
-from goalfolio.service.store import blobs, jobs
+from goalfolio.service.solution_cache import SolutionCache
+from goalfolio.service.store import batches, blobs, jobs
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.queue import Attempt, JobOutput
 from goalfolio.worker.runner import Task
+
+CACHE_BYTES = 32 * 1024**2
+"""For the solutions that batches ask. It can be small, since a plan's rows come together."""
 
 _UNKNOWN = {"extra_forbidden", "literal_error", "enum", "union_tag_invalid"}
 """Pydantic's words for a field or a choice that a form does not have."""
@@ -29,10 +35,14 @@ _UNKNOWN = {"extra_forbidden", "literal_error", "enum", "union_tag_invalid"}
 def load_tasks(database: Database, limits: Limits) -> Mapping[Kind, Task]:
     """The tasks, with their kernels compiled, so that no job waits for that."""
     warm_up()
+    # At its defaults the garbage collector takes a fifth of a part's time, mostly on objects of Numba.
+    gc.freeze()
+    gc.set_threshold(5000)
     return {
         Kind.PLAN: partial(_solve, limits),
         Kind.PROJECTION: partial(_project, database, limits),
         Kind.PROPOSAL: partial(_propose, limits),
+        Kind.PART: partial(_answer, database, SolutionCache(database, CACHE_BYTES)),
     }
 
 
@@ -55,6 +65,14 @@ def _propose(limits: Limits, attempt: Attempt, progress: Progress) -> JobOutput:
     _check_known(ProposalRequest, attempt.request)
     proposal = propose_plan(attempt.request, solve_plan, limits=limits, progress=progress)
     return JobOutput(proposal, proposal.warnings)
+
+
+def _answer(database: Database, solutions: SolutionCache, attempt: Attempt, progress: Progress) -> JobOutput:
+    assert attempt.plan_id
+    if attempt.request.keys() != {"number"}:
+        raise NewerFormat("The part of a batch needs a later Goalfolio.")
+    part = batches.part(database, attempt.plan_id, attempt.request["number"])
+    return JobOutput(answer_part(part, solutions, progress))
 
 
 def _check_known(form: type[BaseModel], request: object) -> None:

@@ -1,6 +1,7 @@
 """Questions to many plans in one request."""
 
 from email.message import Message
+from typing import TypeVar
 
 from fastapi import APIRouter, Request, Response
 
@@ -17,6 +18,8 @@ from goalfolio.service.batch.rows import json_rows, sheet_rows
 from goalfolio.service.batch.schema import BatchOptions, BatchResults
 from goalfolio.service.media import CSV, JSON, XLSX
 from goalfolio.service.sheets import is_workbook
+
+Options = TypeVar("Options", bound=BatchOptions)
 
 router = APIRouter(prefix="/v1/actions", tags=["advice"])
 
@@ -39,12 +42,8 @@ _WRITERS = {writer.media_type: writer for writer in WRITERS.values()}
 )
 async def get_actions(request: Request, tenant: Tenant) -> Response:
     """The action for each of many portfolios, of any of your plans. One bad row never fails the others."""
-    state, sent_as = state_of(request), CSV if media_type(request) == XLSX else media_type(request)
-    if sent_as not in _WRITERS:
-        raise UnsupportedMediaType(
-            f"Send the body with the header Content-Type: {JSON} or {CSV}, or for a workbook {XLSX}."
-        )
-    settings, options = state.settings, _options(request)
+    state, sent_as = state_of(request), JSON if batch_media_type(request) == JSON else CSV
+    settings, options = state.settings, batch_options(request, BatchOptions)
     offered = {sent_as: _WRITERS[sent_as]} | _WRITERS  # the body's own type first, since the first wins a tie
     writer = WRITERS[options.format] if options.format else negotiate(request, offered)
     body = await read_body(request, "max_batch_bytes")
@@ -75,8 +74,16 @@ def _is_small(body: bytes, sent_as: str) -> bool:
     return max(body.count(b"{") - body.count(b'"fund"'), body.count(b",") // 10) <= SMALL_ROWS
 
 
-def _options(request: Request) -> BatchOptions:
-    options = read_query(request, BatchOptions)
+def batch_media_type(request: Request) -> str:
+    if (sent_as := media_type(request)) not in (JSON, CSV, XLSX):
+        raise UnsupportedMediaType(
+            f"Send the body with the header Content-Type: {JSON} or {CSV}, or for a workbook {XLSX}."
+        )
+    return sent_as
+
+
+def batch_options(request: Request, model: type[Options]) -> Options:
+    options = read_query(request, model)
     header = Message()
     header["content-type"] = request.headers["content-type"]
     charset = header.get_content_charset() if media_type(request) == CSV else None

@@ -1,6 +1,7 @@
 """Reads a body into rows, and a row into a query. Only a fault of the body as a whole is raised."""
 
 import datetime as dt
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
@@ -49,20 +50,31 @@ def sheet_rows(body: bytes, options: BatchOptions, settings: Settings, funds_of:
         sheet = to_accounts(positions, options, lambda plan_id: funds_of(plan_id or options.plan_id))
     else:
         sheet = read_holdings(body, options, *limits)
-    given = {*sheet.columns, *_for_all_rows(options)}
+    require_plan_and_time(sheet.columns, options)
+    refuse_repeats(with_shared_fields(sheet.rows, options))
+    return sheet
+
+
+def require_plan_and_time(columns: Iterable[str], options: BatchOptions) -> None:
+    given = {*columns, *_for_all_rows(options)}
     for name, others in (("plan_id", ()), ("date", ("t",))):
         if given.isdisjoint((name, *others)):
             detail = f"is required, as the file has no column {' or '.join((name, *others))}; or send "
             raise InvalidInput(fault_mentioning(detail, Mention(f"{name}_column"), parameter=name))
-    refuse_repeats(_with_shared_fields(sheet.rows, options))
-    return sheet
 
 
 def json_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row]:
+    refuse_csv_options(options)
+    return rows_of_queries(_queries(body, settings), options, UnknownNames())
+
+
+def refuse_csv_options(options: BatchOptions) -> None:
     if for_csv := sorted(options.model_fields_set & HoldingsLayout.model_fields.keys()):
         raise InvalidInput(*(Fault("is for a CSV body, and this one is JSON", parameter=name) for name in for_csv))
-    unknown = UnknownNames()
-    return _with_shared_fields([_json_row(query, unknown) for query in with_pauses(_queries(body, settings))], options)
+
+
+def rows_of_queries(queries: list[object], options: BatchOptions, unknown: UnknownNames) -> list[Row]:
+    return with_shared_fields([_json_row(query, unknown) for query in with_pauses(queries)], options)
 
 
 def echo(row: Row, field: str) -> RowId:
@@ -86,7 +98,7 @@ def _queries(body: bytes, settings: Settings) -> list[object]:
     too_many = Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries")
     if _has_too_many_marks(body, limit):  # before parsing, which would take gigabytes
         raise InvalidInput(too_many)
-    queries = _unwrapped(load_json(body, settings.max_json_depth))
+    queries = queries_in(load_json(body, settings.max_json_depth))
     if len(queries) > limit:
         raise InvalidInput(too_many)
     return queries
@@ -100,7 +112,7 @@ def _has_too_many_marks(body: bytes, max_rows: int) -> bool:
     return surplus > min(of_holdings, (len(HOLDING_NAMES) + 1) * MAX_FUNDS * max_rows)
 
 
-def _unwrapped(document: Any) -> list[object]:
+def queries_in(document: Any) -> list[object]:
     """The list of queries. Only the object around it is validated here."""
     if repeats_a_key(document):
         raise InvalidInput(next(json_faults(document, 1)))
@@ -125,7 +137,7 @@ def _json_row(query: object, unknown: UnknownNames) -> Row:
         return Row(NO_LINE, query, faults)
     for field in ("date", "last_review"):
         if type(text := query.get(field)) is str and len(text) == len("YYYY-MM-DD"):
-            query[field] = _day(text)
+            query[field] = as_day(text)
     return Row(NO_LINE, query)
 
 
@@ -143,7 +155,7 @@ def _key_faults(holdings: object, unknown: UnknownNames) -> tuple[Fault, ...]:
 
 
 @lru_cache(maxsize=4096)
-def _day(text: str) -> dt.date | str:
+def as_day(text: str) -> dt.date | str:
     """Text that is no date stays as it is, for validation to refuse."""
     with suppress(ValidationError):
         return _DAY.validate_python(text)
@@ -154,7 +166,7 @@ def _for_all_rows(options: BatchOptions) -> dict[str, Any]:
     return options.model_dump(include=set(ForAllRows.model_fields), exclude_none=True)
 
 
-def _with_shared_fields(rows: list[Row], options: BatchOptions) -> list[Row]:
+def with_shared_fields(rows: list[Row], options: BatchOptions) -> list[Row]:
     for name, shared in _for_all_rows(options).items():
         for row in rows:
             if (own := row.values.get(name)) is None:

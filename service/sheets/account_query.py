@@ -23,11 +23,6 @@ class Account:
     holdings: list[Row] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
 
-    @property
-    def plan_id(self) -> str | None:
-        firsts = (row.values.get("plan_id") for row in (*self.holdings[:1], *self.cash[:1]))
-        return next(filter(None, firsts), None)
-
 
 def to_row(account: Account, layout: HoldingsLayout, funds_of: Callable[[str | None], Collection[str]]) -> Row:
     # These load Numba, which would double the start of a command that only reads a sheet.

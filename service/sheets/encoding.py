@@ -1,8 +1,10 @@
 """From the bytes of a file to its text."""
 
 import codecs
+from collections.abc import Callable, Iterable, Iterator
 
 from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.service.sheets.lines import MAX_LINE_LENGTH
 
 _MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
@@ -18,28 +20,58 @@ _NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode
 
 def decode(data: bytes, encoding: str | None) -> str:
     """A byte-order mark overrules `encoding`."""
-    if data.startswith(ARCHIVE):
+    return "".join(decode_chunks(lambda: [data], encoding))
+
+
+def decode_chunks(chunks: Callable[[], Iterable[bytes]], encoding: str | None) -> Iterator[str]:
+    """The text, piece by piece. Each call of `chunks` starts at the file's first 200 bytes or more."""
+    name, ends, padded = _name(chunks, encoding), 0, False
+    for piece in _pieces(chunks(), name):
+        # Marks of joined files are dropped anywhere. Padding and the end mark of DOS are dropped at the end.
+        whole = piece.replace("\ufeff", "")
+        if text := whole.rstrip("\x00\x1a"):
+            if padded or "\x00" in text:
+                raise _refusal(f"read as {name}, the file has a NUL character; send CSV, or name its encoding")
+            yield "\x1a" * min(ends, MAX_LINE_LENGTH) + text
+            ends = 0
+        ends, padded = ends + len(whole) - len(text), padded or "\x00" in whole[len(text) :]
+
+
+def _name(chunks: Callable[[], Iterable[bytes]], encoding: str | None) -> str:
+    head = next(iter(chunks()), b"")[:200]
+    if head.startswith(ARCHIVE):
         raise InvalidInput(Fault("the file is a workbook or an archive", pointer=""))
-    if data.startswith(_OLD_WORKBOOK):
+    if head.startswith(_OLD_WORKBOOK):
         detail = "the file is an xls workbook, or has a password; save it as CSV, or as xlsx without one"
         raise InvalidInput(Fault(detail, pointer=""))
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    name = marked or (_known(encoding) if encoding else _detect(data))
+    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
+        return marked
+    name = _known(encoding) if encoding else _detect(head.rstrip(b"\x00"), chunks())
+    return f"{name}-le" if name in ("utf-16", "utf-32") else name
+
+
+def _pieces(chunks: Iterable[bytes], name: str) -> Iterator[str]:
+    decoder, read = codecs.getincrementaldecoder(name)(), 0
     try:
-        text = data.decode(name)
+        for chunk in chunks:
+            read += len(chunk)
+            yield decoder.decode(chunk)
+        yield decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
-        raise _refusal(f"byte {error.start:,} of the file is not {name}; name the file's encoding") from None
-    text = text.replace("\ufeff", "").rstrip("\x00\x1a")  # marks of joined files; padding, and the end mark of DOS
-    if "\x00" in text:
-        raise _refusal(f"read as {name}, the file has a NUL character; send CSV, or name its encoding")
-    return text
+        place = read - len(error.object) + error.start
+        raise _refusal(f"byte {place:,} of the file is not {name}; name the file's encoding") from None
 
 
-def _detect(data: bytes) -> str:
-    if (head := data[:200].rstrip(b"\x00")).count(0) > len(head) / 4:
+def _detect(head: bytes, chunks: Iterable[bytes]) -> str:
+    if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    # Other encodings hardly ever form a valid multibyte character, so a file with one is UTF-8, even if damaged.
-    return "utf-8" if data.isascii() or not data.decode(errors="ignore").isascii() else "windows-1252"
+    decoder, is_ascii = codecs.getincrementaldecoder("utf-8")(errors="ignore"), True
+    for chunk in chunks:
+        is_ascii &= chunk.isascii()
+        # Other encodings hardly ever form a valid multibyte character, so a file with one is UTF-8, even if damaged.
+        if not is_ascii and not decoder.decode(chunk).isascii():
+            return "utf-8"
+    return "utf-8" if is_ascii else "windows-1252"
 
 
 def _known(encoding: str) -> str:

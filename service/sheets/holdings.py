@@ -74,9 +74,12 @@ class HoldingsLayout(Dialect):
 def read_holdings(
     data: bytes, layout: HoldingsLayout, max_rows: int, max_workbook_bytes: int = MAX_WORKBOOK_BYTES
 ) -> Sheet:
+    return read_sheet(data, holdings_columns(layout), layout, max_rows, max_workbook_bytes)
+
+
+def holdings_columns(layout: HoldingsLayout) -> list[Column]:
     for name in ("value_column", "shares_column", "cash_funds", "cash"):
         if getattr(layout, name) is not None:
             detail = "is for a file with a row for each holding; send "
             raise InvalidInput(fault_mentioning(detail, Mention("fund_column"), " too", parameter=name))
-    columns = [replace(column, heading=getattr(layout, column.parameter)) for column in COLUMNS]
-    return read_sheet(data, columns, layout, max_rows, max_workbook_bytes)
+    return [replace(column, heading=getattr(layout, column.parameter)) for column in COLUMNS]

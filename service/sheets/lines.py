@@ -22,17 +22,23 @@ def first_lines(text: str, most: int) -> list[str]:
     return lines
 
 
-def rows_below(top: list[str], text: str, separator: str) -> Iterator[tuple[int, bool, list[str]]]:
+def rows_below(top: list[str], pieces: Iterator[str], separator: str) -> Iterator[tuple[int, bool, list[str]]]:
     """Each row after the `top` lines that is not empty: its line, whether an empty row precedes it, and its cells.
 
-    The text must end with a line break.
+    The first piece of the text must hold the `top` lines, and the last must end with a line break.
     """
-    return chain.from_iterable(_runs(text, sum(map(len, top)), len(top) + 1, separator))
+    return chain.from_iterable(_runs(pieces, sum(map(len, top)), len(top) + 1, separator))
 
 
-def _runs(text: str, start: int, line: int, separator: str) -> Iterator[Iterator[tuple[int, bool, list[str]]]]:
-    match, after_gap = _grammar(separator).match, False
-    while start < len(text):
+def _runs(
+    pieces: Iterator[str], start: int, line: int, separator: str
+) -> Iterator[Iterator[tuple[int, bool, list[str]]]]:
+    match, after_gap, text = _grammar(separator).match, False, next(pieces)
+    while True:
+        while len(text) - start < MAX_LINE_LENGTH and (piece := next(pieces, None)) is not None:
+            text, start = text[start - 1 :] + piece, 1  # `_line_breaks` looks one character back
+        if start == len(text):
+            return
         if not (found := match(text, start, start + MAX_LINE_LENGTH)):
             raise _unreadable(text[start : start + MAX_LINE_LENGTH], line)
         if found.lastgroup != "empty":

@@ -1,7 +1,7 @@
 """Reads the lines of a positions file, which has a row for each holding of an account."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -14,8 +14,8 @@ from goalfolio.service.sheets.holdings import COLUMNS, HoldingsLayout
 from goalfolio.service.sheets.lines import first_lines
 from goalfolio.service.sheets.numbers import read_number
 from goalfolio.service.sheets.reading import fill_values, text_of
-from goalfolio.service.sheets.records import Lines, header_and_lines, tabulate, too_many_rows
-from goalfolio.service.sheets.schema import CellType, Column, LeftOut, Row
+from goalfolio.service.sheets.records import Lines, Table, header_and_lines, tabulate
+from goalfolio.service.sheets.schema import CellType, Column, LeftOut, Row, RowLimit
 from goalfolio.service.sheets.sections import Sections
 
 _NOT_FOR_POSITIONS = ("stock", "shares_held")
@@ -49,33 +49,49 @@ class Line:
 class Positions:
     columns: list[str]
     width: int
-    lines: list[Line]
+    lines: Iterable[Line]
+    """They are read more than once."""
     left_out: list[LeftOut]
     """The titles, and the rows of other tables."""
 
 
 def read_positions(data: bytes, layout: HoldingsLayout, max_rows: int, max_workbook_bytes: int) -> Positions:
-    """Brokers' files have many more columns, so unknown ones are ignored unless the caller says otherwise."""
-    columns = _columns(layout)
-    ignore_others = layout.other_columns == "ignore" or "other_columns" not in layout.model_fields_set
-    text = text_of(data, columns, layout, max_workbook_bytes).replace("\u00a0", " ")
+    columns, ignore_others = positions_columns(layout), ignores_others(layout)
+    text = plain_spaces(text_of(data, columns, layout, max_workbook_bytes))
     header, below = header_and_lines(text, columns, ignore_others=ignore_others)
-    titles = (line.strip(f' \t\r\n"{header.separator}') for line in first_lines(text, header.line - 1))
-    left_out = [LeftOut(number, "title", printable(title)) for number, title in enumerate(titles, 1) if title]
-    lines: list[Line] = []
-    table = tabulate(header, _own_rows(below, header, max_rows, lines, left_out), ignore_others=ignore_others)
-    for column, places in header.places.items():
+    lines, left_out = list[Line](), titles(text, header)
+    rows = own_rows(below, header, RowLimit(max_rows), lines.append, left_out.append)
+    fill_values(without_unknowns(tabulate(header, rows, ignore_others=ignore_others)), layout)
+    return Positions([column.name for column in header.places], header.width, lines, left_out)
+
+
+def ignores_others(layout: HoldingsLayout) -> bool:
+    """Brokers' files have many more columns, so unknown ones are ignored unless the caller says otherwise."""
+    return layout.other_columns == "ignore" or "other_columns" not in layout.model_fields_set
+
+
+def plain_spaces(text: str) -> str:
+    return text.replace("\u00a0", " ")
+
+
+def titles(text: str, header: Header) -> list[LeftOut]:
+    above = (line.strip(f' \t\r\n"{header.separator}') for line in first_lines(text, header.line - 1))
+    return [LeftOut(number, "title", printable(title)) for number, title in enumerate(above, 1) if title]
+
+
+def without_unknowns(table: Table) -> Table:
+    """Empties the cells that say that their value is not known."""
+    for column, places in table.header.places.items():
         for place in places if column.name in _MAY_BE_UNKNOWN else ():
             table.cells[place] = ["" if _UNKNOWN.fullmatch(cell) else cell for cell in table.cells[place]]
-    fill_values(table, layout)
-    return Positions([column.name for column in header.places], header.width, lines, left_out)
+    return table
 
 
 def is_figure(cell: str) -> bool:
     return bool(_DIGIT.search(cell) and read_number(without_currency(cell)[0]))
 
 
-def _columns(layout: HoldingsLayout) -> list[Column]:
+def positions_columns(layout: HoldingsLayout) -> list[Column]:
     for parameter in (f"{name}_column" for name in _NOT_FOR_POSITIONS):
         if getattr(layout, parameter):
             instead = "; use ", Mention("value_column"), " and ", Mention("shares_column")
@@ -90,29 +106,29 @@ def _columns(layout: HoldingsLayout) -> list[Column]:
     return [replace(column, heading=getattr(layout, column.parameter)) for column in columns]
 
 
-def _own_rows(
-    below: Lines, header: Header, limit: int, lines: list[Line], left_out: list[LeftOut]
+def own_rows(
+    below: Lines, header: Header, limit: RowLimit, keep: Callable[[Line], None], leave_out: Callable[[LeftOut], None]
 ) -> Iterator[tuple[Row, list[str]]]:
-    """Yields the rows of the header's own table, and adds them to `lines`. Other rows go to `left_out`."""
+    """Yields the rows of the header's own table, and hands their lines to `keep`. Other rows go to `leave_out`."""
     sections, headings = Sections(header), {folded(heading) for heading in header.headings} - {""}
     id_place, funds, elsewhere, after_title = header.place_of("id"), set[str](), False, False
     for count, (number, after_gap, cells) in enumerate(with_pauses(below), 1):
-        if count > limit:
-            raise too_many_rows(limit)
+        if count > limit.rows:
+            raise limit.exceeded()
         if sections.repeats_header(cells):
             elsewhere = after_title = False
             continue
         filled = list(islice(filter(None, map(str.strip, cells)), _MOST_CELLS_KEPT))
         line = Line(Row(number, {}), after_gap, _cell(cells, id_place), "\x00".join(filled))
         fund = _cell(cells, header.place_of("fund"))
-        if lines and not elsewhere:  # a header may have a second line
+        if funds and not elsewhere:  # a header may have a second line
             elsewhere = _is_header(filled, headings, may_be_new=(after_gap or after_title) and fund not in funds)
         after_title = len(filled) == 1
         if elsewhere:
-            left_out.append(line.left_out("other_table"))
+            leave_out(line.left_out("other_table"))
         else:
             funds.add(fund)
-            lines.append(line)
+            keep(line)
             yield line.row, cells
 
 

@@ -1,7 +1,7 @@
 """From a file to rows of values."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.pauses import with_pauses
@@ -14,7 +14,7 @@ from goalfolio.service.sheets.numbers import hundredths, plain_convention, read_
 from goalfolio.service.sheets.records import Table, split
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row, Sheet
 from goalfolio.service.sheets.style import Style
-from goalfolio.service.sheets.totals import refuse_totals
+from goalfolio.service.sheets.totals import Labels, refuse_totals
 from goalfolio.service.sheets.workbooks import is_workbook, workbook_text
 
 _NUMERIC = (CellType.MONEY, CellType.NUMBER, CellType.FRACTION, CellType.YEARS)
@@ -34,9 +34,7 @@ def read_sheet(
     text = text_of(data, columns, dialect, max_workbook_bytes)
     table = split(text, columns, max_rows, ignore_others=dialect.other_columns == "ignore")
     fill_values(table, dialect)
-    place = table.header.label_place
-    names = [""] * len(table.rows) if place is None else _unwrapped(table.cells[place])
-    refuse_totals(table.rows, names, table.notes)
+    refuse_totals(table.rows, labels_of(table))
     return Sheet([column.name for column in table.header.places], table.rows)
 
 
@@ -44,13 +42,32 @@ def text_of(data: bytes, columns: Sequence[Column], dialect: Dialect, max_workbo
     return workbook_text(data, columns, max_workbook_bytes) if is_workbook(data) else decode(data, dialect.encoding)
 
 
-def fill_values(table: Table, dialect: Dialect) -> None:
-    _fill_columns(table, dialect)
+def labels_of(table: Table) -> Labels:
+    place = table.header.label_place
+    return Labels([""] * len(table.rows) if place is None else _unwrapped(table.cells[place]), table.notes)
+
+
+def conventions_of(table: Table, dialect: Dialect) -> set[tuple[str, ...]]:
+    """For each cell, the conventions that can read it."""
+    found = set[tuple[str, ...]]()
+    for column, (place, *_) in with_pauses(table.header.places.items()):
+        if column.kind not in (CellType.TEXT, CellType.CURRENCY):
+            cells = list(set(_unwrapped(table.cells[place])))
+            if column.kind in _NUMERIC and (convention := _plain(cells, dialect)):
+                found.add((convention,))
+            else:
+                found.update(map(tuple, _read(column, cells, [Row(0, {}) for _ in cells], None)))
+    return found
+
+
+def fill_values(table: Table, dialect: Dialect, elsewhere: Iterable[tuple[str, ...]] = ()) -> None:
+    """`elsewhere` is `conventions_of` the rest of the file, if the table is only a part of it."""
+    _fill_columns(table, dialect, set(elsewhere))
     _fill_currencies(table)
 
 
-def _fill_columns(table: Table, dialect: Dialect) -> None:
-    rows, cell_conventions, doubtful = table.rows, set[tuple[str, ...]](), []
+def _fill_columns(table: Table, dialect: Dialect, cell_conventions: set[tuple[str, ...]]) -> None:
+    rows, doubtful = table.rows, []
     for column, (place, *_) in with_pauses(table.header.places.items()):
         cells = _unwrapped(table.cells[place])
         unit = currency_in(table.header.headings[place]) if column.kind is CellType.MONEY else None

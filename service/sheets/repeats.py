@@ -14,11 +14,19 @@ def refuse_repeats(rows: list[Row]) -> None:
     accounts = defaultdict(list)
     for row in rows:
         if "id" in row.values and not row.stray:
-            accounts[tuple(map(row.values.get, ("id", "plan_id", "date", "t")))].append(row)
-    for (name, *_), group in accounts.items():
+            accounts[account_of(row)].append(row)
+    for group in accounts.values():
         if len(group) > 1:
-            lines = f"lines {group[0].line} and {group[1].line}" + (f" and {len(group) - 2:,} more" * (len(group) > 2))
-            detail = f'"{printable(name)}" is on {lines} for one plan and day; add its holdings up in one row'
-            fault = Fault(detail, parameter="id")
+            fault = repeat_fault(group[0], group[0].line, group[1].line, len(group))
             for row in group:
                 row.faults += (fault,)
+
+
+def account_of(row: Row) -> tuple[object, ...]:
+    return tuple(map(row.values.get, ("id", "plan_id", "date", "t")))
+
+
+def repeat_fault(row: Row, first_line: int, second_line: int, times: int) -> Fault:
+    lines = f"lines {first_line} and {second_line}" + (f" and {times - 2:,} more" * (times > 2))
+    detail = f'"{printable(row.values["id"])}" is on {lines} for one plan and day; add its holdings up in one row'
+    return Fault(detail, parameter="id")

@@ -6,15 +6,18 @@ a sum of rows. Any other row is an account, whatever its amounts.
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise, repeat
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, chain, pairwise, repeat
 from typing import NamedTuple
 
 from goalfolio.core.base.errors import Fault
+from goalfolio.core.base.pauses import with_pauses
 from goalfolio.core.base.text import printable
 from goalfolio.service.sheets.currencies import is_currency
 from goalfolio.service.sheets.notation import without_accents
 from goalfolio.service.sheets.schema import Row
+from goalfolio.service.spool import Shelf
 
 _TOTAL = (
     r"(?:sub|sous|grand|eind|tussen)?tot(?:al|als|ale|ales|ali|aux|aal|alen)"
@@ -54,44 +57,106 @@ class _Sum(NamedTuple):
         return _Sum(self.rows + sign * other.rows, self.cash + sign * other.cash, self.stock + sign * other.stock)
 
 
-class _Suspect(NamedTuple):
+class Labels(NamedTuple):
+    """What a block of rows says of itself: a name for each row, and further text by line."""
+
+    names: Sequence[str]
+    notes: dict[int, str]
+
+
+class Suspect(NamedTuple):
     """A row that may be a total, to judge by its name."""
 
+    number: int
+    """Its place among the rows that are no strays."""
+    line: int
+    held: _Sum
     says_total: bool
     fewest_above: int
     """The fewest rows above that it must be the sum of. One is weak evidence: two accounts may hold the same."""
 
 
-def refuse_totals(rows: list[Row], names: Sequence[str], notes: dict[int, str]) -> None:
-    """`names` has a cell for each row, and `notes` is further text by line."""
-    text = "\n".join([*names, *notes.values()]).lower()
-    nameless = list(map(str.strip, names, repeat(_FILLERS))).count("")
-    if nameless in (0, len(names)) and not _HINT.search(text):
-        return
-    names = [name[:_NAME_LENGTH] for row, name in zip(rows, names, strict=True) if not row.stray]
-    rows = [row for row in rows if not row.stray]
-    if suspects := dict(_suspects(rows, names, notes)):
-        for number in _totals([_held(row) for row in rows], suspects):
-            label = f'"{printable(names[number])}" ' if names[number] else ""
+class _Running:
+    """The sums of the rows before each row. A cell that has no amount counts as 0, as it does in a spreadsheet."""
+
+    def __init__(self) -> None:
+        self._cash, self._stock = array("d", [0]), array("d", [0])
+
+    @property
+    def rows(self) -> int:
+        return len(self._cash) - 1
+
+    def add(self, rows: list[Row]) -> None:
+        for name, sums in (("cash", self._cash), ("stock", self._stock)):
+            sums.extend(accumulate((row.values.get(name, 0) for row in rows), initial=sums.pop()))
+
+    def before(self, number: int) -> _Sum:
+        return _Sum(number, self._cash[number], self._stock[number])
+
+
+def refuse_totals(rows: list[Row], labels: Labels) -> None:
+    mark_totals(rows, labels, find_totals([rows], [labels], []))
+
+
+def find_totals(
+    blocks: Iterable[list[Row]], labels: Iterable[Labels], suspects: Shelf[list[Suspect]] | list[list[Suspect]]
+) -> set[int]:
+    """The lines of the totals. `blocks` and `labels` are read more than once, and `suspects` is room to work in."""
+    if not _may_have_totals(labels):
+        return set()
+    sums, name_above = _Running(), ""
+    named = any(name.strip(_FILLERS) for _, names, _ in _accounts(blocks, labels) for name in names)
+    for rows, names, notes in _accounts(blocks, labels):
+        judged = _suspects(rows, [name_above, *names], notes, some_have_names=named)
+        suspects.append(
+            [Suspect(sums.rows + at, rows[at].line, _held(rows[at]), says, fewest) for at, says, fewest in judged]
+        )
+        sums.add(rows)
+        name_above = names[-1] if names else name_above
+    return set(_totals(sums, suspects))
+
+
+def mark_totals(rows: list[Row], labels: Labels, lines: set[int]) -> None:
+    for row, name in zip(rows, labels.names, strict=True) if lines else ():
+        if row.line in lines:
+            label = f'"{printable(name[:_NAME_LENGTH])}" ' if name else ""
             detail = f"the row {label}is a total of other rows; if it is an account, give it an id that says so"
-            rows[number].faults += (Fault(detail),)
-            rows[number].stray = True
+            row.faults += (Fault(detail),)
+            row.stray = True
 
 
-def _suspects(rows: list[Row], names: list[str], notes: dict[int, str]) -> Iterator[tuple[int, _Suspect]]:
-    nameless = [not name.strip(_FILLERS) for name in names]
-    some_have_names = not all(nameless)
-    for number, (row, name) in enumerate(zip(rows, names, strict=True)):
+def _may_have_totals(labels: Iterable[Labels]) -> bool:
+    rows = nameless = 0
+    for names, notes in with_pauses(labels):
+        rows, nameless = rows + len(names), nameless + list(map(str.strip, names, repeat(_FILLERS))).count("")
+        if 0 < nameless < rows or _HINT.search("\n".join([*names, *notes.values()]).lower()):
+            return True
+    return False
+
+
+def _accounts(
+    blocks: Iterable[list[Row]], labels: Iterable[Labels]
+) -> Iterator[tuple[list[Row], list[str], dict[int, str]]]:
+    """Each block without its strays."""
+    for rows, (names, notes) in with_pauses(zip(blocks, labels, strict=True)):
+        kept = [name[:_NAME_LENGTH] for row, name in zip(rows, names, strict=True) if not row.stray]
+        yield [row for row in rows if not row.stray], kept, notes
+
+
+def _suspects(
+    rows: list[Row], names: list[str], notes: dict[int, str], *, some_have_names: bool
+) -> Iterator[tuple[int, bool, int]]:
+    """The place, `says_total` and `fewest_above` of each. `names` starts with that of the row above the first."""
+    for place, (row, (above, name)) in enumerate(zip(rows, pairwise(names), strict=True)):
         note = notes.get(row.line, "")
         words = _words(f"{name} {note}") if _HINT.search(f"{name} {note}".lower()) else []
-        if nameless[number]:
+        if not name.strip(_FILLERS):
             if some_have_names or any(map(_IS_SUSPECT, words)):
-                yield number, _Suspect(_says_total([word for word in words if not word.isdigit()]), 1)
+                yield place, _says_total([word for word in words if not word.isdigit()]), 1
         elif any(map(_IS_SUSPECT, words)):
             own = _words(name)
             rest = [word for word in own if not _IS_GENERIC(word)]
-            names_row_above = not rest or rest == _words(names[number - 1])
-            yield number, _Suspect(_says_total(own), 1 if names_row_above else 2)
+            yield place, _says_total(own), 1 if not rest or rest == _words(above) else 2
 
 
 def says_total(text: str) -> bool:
@@ -114,31 +179,31 @@ def _says_total(words: list[str]) -> bool:
 
 
 def _held(row: Row) -> _Sum:
-    """A cell that has no amount counts as 0, as it does in a spreadsheet's sum."""
     return _Sum(1, row.values.get("cash", 0), row.values.get("stock", 0))
 
 
-def _totals(held: list[_Sum], suspects: dict[int, _Suspect]) -> Iterator[int]:
-    """The suspects that say "total", or equal the sum of a group of rows.
+def _totals(sums: _Running, blocks: Iterable[list[Suspect]]) -> Iterator[int]:
+    """The lines of the suspects that say "total", or equal the sum of a group of rows.
 
     The groups are: all rows above, those since the last subtotal, those since the last total of subtotals, those down
     to the next suspect, and all other rows.
     """
-    before = list(accumulate(held, _Sum.plus, initial=_Sum()))
-    unsuspected = before[-1]
-    for number in suspects:
-        unsuspected = unsuspected.plus(held[number], -1)
+    whole = unsuspected = sums.before(sums.rows)
+    for suspect in chain.from_iterable(blocks):
+        unsuspected = unsuspected.plus(suspect.held, -1)
     in_totals = group = outer_group = _Sum()
-    for number, following in pairwise([*suspects, len(held)]):
-        own, suspect, above = held[number], suspects[number], before[number].plus(in_totals, -1)
+    end = Suspect(sums.rows, 0, _Sum(), False, 0)
+    for suspect, following in with_pauses(pairwise(chain(chain.from_iterable(blocks), [end]))):
+        own, above = suspect.held, sums.before(suspect.number).plus(in_totals, -1)
         upwards = (above, above.plus(group, -1), above.plus(outer_group, -1))
-        others = (before[following].plus(before[number + 1], -1), unsuspected, before[-1].plus(own, -1))
+        below = sums.before(following.number).plus(sums.before(suspect.number + 1), -1)
+        others = (below, unsuspected, whole.plus(own, -1))
         if (
             suspect.says_total
             or any(found.rows >= suspect.fewest_above and _equal(own, found) for found in upwards)
             or any(found.rows > 1 and _equal(own, found) for found in others)
         ):
-            yield number
+            yield suspect.line
             outer_group = above if above.rows == group.rows else outer_group
             in_totals, group = in_totals.plus(own), above
 

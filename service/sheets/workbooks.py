@@ -44,6 +44,10 @@ def workbook_text(data: bytes, columns: Sequence[Column], max_bytes: int) -> str
     return sheets[fitting[0]] if fitting else next(iter(sheets.values()), "")
 
 
+def too_large(max_bytes: int) -> BodyTooLarge:
+    return BodyTooLarge(f"Unpacked, the workbook is larger than the limit max_workbook_bytes ({max_bytes:,}).")
+
+
 def _sheets(data: bytes, max_bytes: int) -> dict[str, str]:
     command = [sys.executable, "-P", str(_PROGRAM), str(max_bytes)]
     try:
@@ -58,7 +62,7 @@ def _sheets(data: bytes, max_bytes: int) -> dict[str, str]:
         raise RuntimeError(f"The reader of workbooks ended with {run.returncode}: {run.stderr[-500:]!r}")
     answer = json.loads(run.stdout)
     if answer.get("cause") == "size":
-        raise BodyTooLarge(f"Unpacked, the workbook is larger than the limit max_workbook_bytes ({max_bytes:,}).")
+        raise too_large(max_bytes)
     if "cause" in answer:
         raise _refusal(answer["cause"], printable(answer["quoted"]))
     return dict(answer["sheets"])

@@ -95,12 +95,12 @@ def submit(database: Database, submission: Submission, settings: Settings) -> Jo
     """Queue a job, or return the one that its idempotency key already names."""
     with database.write() as connection:
         tenants.lock(connection, submission.tenant)
-        if earlier := _submitted_before(connection, submission):
+        if earlier := submitted_before(connection, submission):
             replacements.check_retry(connection, earlier.id, submission.replaces)
             return _with_links(connection, submission, earlier)
         _hold_plan(connection, submission)
-        _check_job_limit(connection, submission, settings)
-        job = _insert(connection, submission)
+        check_job_limit(connection, submission, settings)
+        job = insert(connection, submission)
         if submission.replaces:
             replacements.link(connection, submission.tenant, job.id, submission.replaces)
         if digests := {_digest(f"{key}:{value}") for key, value in submission.metadata.items()}:
@@ -159,7 +159,8 @@ def page(database: Database, selection: Selection) -> Listing:
 def cancel(database: Database, ref: JobRef) -> Job:
     """End the job now, unless it has ended. Its worker finds out at the next heartbeat."""
     with database.write() as connection:
-        end(connection, ref.matches(), Status.CANCELLED)
+        if end(connection, ref.matches(), Status.CANCELLED) and ref.kind is Kind.BATCH:
+            delete_parts(connection, ref.id)
     return get(database, ref)
 
 
@@ -168,6 +169,11 @@ def delete(database: Database, ref: JobRef) -> None:
     with database.write() as connection:
         if not connection.execute(jobs.delete().where(ref.matches())).rowcount:
             raise ref.not_found()
+
+
+def delete_parts(connection: Connection, batch_id: str) -> None:
+    """Those of a batch that has ended without them."""
+    connection.execute(jobs.delete().where(jobs.c.plan_id == batch_id))
 
 
 def _row(database: Database, ref: JobRef, *columns: ColumnElement[Any]) -> RowMapping:
@@ -185,7 +191,7 @@ def _states(database: Database, ids: Sequence[str]) -> list[Row[str, str, str, s
         return [row for some in slices for row in connection.execute(query.where(jobs.c.id.in_(some)))]
 
 
-def _submitted_before(connection: Connection, submission: Submission) -> Job | None:
+def submitted_before(connection: Connection, submission: Submission) -> Job | None:
     if submission.idempotency_key is None:
         return None
     query = select(*JOB_COLUMNS, jobs.c.plan_id).filter_by(
@@ -216,7 +222,7 @@ def _hold_plan(connection: Connection, submission: Submission) -> None:
         raise plan.not_found()
 
 
-def _check_job_limit(connection: Connection, submission: Submission, settings: Settings) -> None:
+def check_job_limit(connection: Connection, submission: Submission, settings: Settings) -> None:
     is_low = submission.priority is Rank.LOW
     name = "max_unfinished_low_priority_jobs" if is_low else "max_unfinished_jobs"
     query = select(func.count()).where(
@@ -228,7 +234,7 @@ def _check_job_limit(connection: Connection, submission: Submission, settings: S
         raise TooManyJobs(f"The limit {name} ({limit:,}) is reached. Wait for jobs to end, or cancel some.")
 
 
-def _insert(connection: Connection, submission: Submission) -> Job:
+def insert(connection: Connection, submission: Submission) -> Job:
     statement = jobs.insert().values(
         id=uuid.uuid4().hex,
         tenant=submission.tenant,

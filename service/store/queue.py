@@ -15,7 +15,7 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, and_, func, selec
 
 from goalfolio.core.base.notice import Notice
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import blobs, tallies
+from goalfolio.service.store import batches, blobs, tallies
 from goalfolio.service.store.database import Database, now
 from goalfolio.service.store.ending import end
 from goalfolio.service.store.tables import jobs, tenants
@@ -47,7 +47,7 @@ class Attempt:
 
 @dataclass(frozen=True)
 class JobOutput:
-    """What a job produced. The `result` is stored as JSON."""
+    """What a job produced. The `result` is stored as JSON, unless it is an `AnsweredPart`."""
 
     result: object
     warnings: Sequence[Notice] = ()
@@ -93,10 +93,14 @@ def renew(database: Database, attempt: Attempt, progress: float, lease_seconds: 
 
 
 def succeed(database: Database, attempt: Attempt, output: JobOutput) -> bool:
-    """Store the status, the result and the blobs: all of them or none."""
+    """Store the status, the result and the blobs: all of them or none. A part's answers go to its batch."""
     produced = {"progress": 1, "result": output.result, "warnings": output.warnings}
     with database.write() as connection:
-        if stored := bool(end(connection, _is_running(attempt), Status.SUCCEEDED, **produced)):
+        if isinstance(output.result, batches.AnsweredPart):
+            stored = batches.store_answers(connection, _is_running(attempt), output.result)
+        else:
+            stored = bool(end(connection, _is_running(attempt), Status.SUCCEEDED, **produced))
+        if stored:
             blobs.insert(connection, attempt.job_id, output.blobs)
             tallies.add_success(connection, attempt.kind, time.monotonic() - attempt.claimed)
         return stored
@@ -105,13 +109,19 @@ def succeed(database: Database, attempt: Attempt, output: JobOutput) -> bool:
 def fail(database: Database, attempt: Attempt, cause: Notice) -> bool:
     """End the job as failed, for a cause that a retry would not cure."""
     with database.write() as connection:
-        return _tally(connection, end(connection, _is_running(attempt), Status.FAILED, error=cause), cause)
+        failed = _tally(connection, end(connection, _is_running(attempt), Status.FAILED, error=cause), cause)
+    if attempt.kind is Kind.PART:
+        batches.fail_incomplete(database)
+    return failed
 
 
 def retry(database: Database, attempt: Attempt, cause: Notice, max_attempts: int) -> bool:
     """Count the attempt as failed, and queue the job again unless that was its last."""
     with database.write() as connection:
-        return _count_failures(connection, _is_running(attempt), cause, max_attempts)
+        counted = _count_failures(connection, _is_running(attempt), cause, max_attempts)
+    if attempt.kind is Kind.PART:
+        batches.fail_incomplete(database)
+    return counted
 
 
 def hand_back(database: Database, attempt: Attempt) -> bool:
@@ -127,10 +137,14 @@ def decline(database: Database, attempt: Attempt) -> bool:
 
 
 def sweep(database: Database, max_attempts: int) -> list[str]:
-    """Treat each expired lease as a failed attempt, and return those jobs' ids.
+    """Treat each expired lease as a failed attempt, and return those jobs' ids."""
+    ids = _expire_leases(database, max_attempts)
+    batches.fail_incomplete(database)
+    return ids
 
-    No lease can be renewed on a full disk, so the attempt does not count if the disk was full since its last renewal.
-    """
+
+def _expire_leases(database: Database, max_attempts: int) -> list[str]:
+    """No lease can be renewed on a full disk, so an attempt does not count if that was full since its renewal."""
     with database.write() as connection:
         expired = and_(jobs.c.status == Status.RUNNING, jobs.c.lease_expires_at < now(connection))
         ids = list(connection.scalars(select(jobs.c.id).where(expired).with_for_update(skip_locked=True)))
@@ -173,6 +187,8 @@ def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: floa
         lease_expires_at=moment + dt.timedelta(seconds=lease_seconds),
     )
     row = connection.execute(started.returning(*jobs.c["attempt", "kind", "plan_id", "request", "accepted_by"])).one()
+    if row.kind == Kind.PART:
+        batches.mark_running(connection, row.plan_id)
     from_other_version = row.accepted_by not in (None, VERSION)
     return Attempt(job_id, row.attempt, Kind(row.kind), row.plan_id, row.request, from_other_version, tenant=tenant)
 

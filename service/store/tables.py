@@ -63,7 +63,7 @@ api_keys = Table(
 )
 
 # A plan never changes and is solved once, so the plan and its job are one row. A job about a plan, such as
-# a projection, names it in `plan_id` and is deleted with it.
+# a projection, names it in `plan_id` and is deleted with it. A part of a batch names its batch there.
 jobs = Table(
     "jobs",
     schema,
@@ -145,6 +145,35 @@ replacements = Table(
     Column("digest", Text),  # of `supersedes` and `date` as they were sent, to tell a retry from another request
     Column("warnings", JSON, nullable=False),
     UniqueConstraint("chain", "number"),
+)
+
+# What a batch job has besides its row of `jobs`. The counts grow as its parts are answered.
+batches = Table(
+    "batches",
+    schema,
+    Column("id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    *(Column(name, Integer, nullable=False) for name in ("rows", "errors", "hold", "buy", "sell")),
+    Column("left_out_count", Integer, nullable=False),
+    Column("csv_header", LargeBinary, nullable=False),  # a later version may write more columns
+    Column("left_out", JSON(none_as_null=True)),  # null unless it was a positions file
+)
+
+batch_questions = Table(
+    "batch_questions",
+    schema,
+    Column("batch_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("part", Integer, primary_key=True, autoincrement=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+batch_answers = Table(
+    "batch_answers",
+    schema,
+    Column("batch_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("section", Integer, primary_key=True, autoincrement=False),
+    Column("part", Integer, primary_key=True, autoincrement=False),
+    Column("csv", LargeBinary, nullable=False),
+    Column("jsonl", LargeBinary, nullable=False),
 )
 
 tallies = Table(

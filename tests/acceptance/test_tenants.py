@@ -53,13 +53,13 @@ def test_another_tenants_ids_are_answered_just_as_unknown_ones_are(deployment, c
 
     for call in calls(document):
         if call.method != "DELETE":  # the owner goes first, which fills every cache and proves the call right
-            answer = call.about(ids).send(client)
+            answer = call.about(ids).answer(client)
             assert answer.is_success, f"{call}: {answer.text}"
             assert "not_found" not in answer.text, call
-        response = call.about(ids).send(stranger)
+        response = call.about(ids).answer(stranger)
         if call.collections:
             assert "not_found" in response.text, call
-            assert seen(response, ids) == seen(call.about(unknown).send(stranger), unknown), call
+            assert seen(response, ids) == seen(call.about(unknown).answer(stranger), unknown), call
         else:
             assert response.is_success, call
             assert not any(each in response.text for each in ids.values()), call
@@ -87,4 +87,4 @@ def test_each_deletion_leaves_no_row_and_no_route_to_it(deployment, client, docu
         for collection, each in ids.items():
             assert bool(rows_mentioning(deployment.database, each)) == (collection not in gone), collection
         for question in questions:
-            eventually(lambda question=question: "not_found" in question.send(client).text)
+            eventually(lambda question=question: "not_found" in question.answer(client).text)

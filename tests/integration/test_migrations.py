@@ -28,7 +28,7 @@ from tests.services import run_goalfolio
 
 SCRIPTS = ScriptDirectory.from_config(_config(None))
 REVISIONS = [script.revision for script in SCRIPTS.walk_revisions()][::-1]
-PLAN, PROJECTION = "a" * 32, "b" * 32
+PLAN, PROJECTION, BATCH = "a" * 32, "b" * 32, "c" * 32
 THEN = dt.datetime(2027, 1, 1, tzinfo=dt.UTC)
 JOB = {"tenant": "acme", "priority": 0, "status": "succeeded", "progress": 1, "attempt": 1, "failed_attempts": 0}
 JOB |= {"created_at": THEN, "warnings": [], "request": {"name": "é"}, "result": {}}
@@ -38,6 +38,7 @@ ROWS = {
     "jobs": [
         JOB | {"id": PLAN, "kind": "plan", "plan_id": None},
         JOB | {"id": PROJECTION, "kind": "projection", "plan_id": PLAN},
+        JOB | {"id": BATCH, "kind": "batch", "plan_id": None},
     ],
     "labels": [{"digest": "3", "job_id": PLAN}],
     "blobs": [{"job_id": PLAN, "name": name, "data": pack(name, 1, {})} for name in ("index", "policy/0")],
@@ -47,6 +48,12 @@ ROWS = {
         {"id": "5", "tenant": "acme", "job_id": PLAN, "created_at": THEN, "due_at": THEN, "attempt": 0, "body": "{}"}
     ],
     "replacements": [{"plan_id": PLAN, "chain": "6", "number": 0, "warnings": []}],
+    "batches": [
+        {"id": BATCH, "csv_header": b"id"}
+        | dict.fromkeys(("rows", "errors", "hold", "buy", "sell", "left_out_count"), 0)
+    ],
+    "batch_questions": [{"batch_id": BATCH, "part": 0, "data": b"7"}],
+    "batch_answers": [{"batch_id": BATCH, "section": 0, "part": 0, "csv": b"8", "jsonl": b"9"}],
     "workers": [{"name": "one", "expires_at": THEN}],
 }
 """For each table that no migration fills."""
@@ -127,7 +134,7 @@ def test_a_batch_migration_of_the_jobs_keeps_all_that_belongs_to_them(
     assert contents(database) == before
     with database.write() as connection:
         connection.execute(tables.jobs.delete().filter_by(id=PLAN))
-    assert [contents(database)[column] for column in ("jobs.id", "blobs.name", "labels.digest")] == [[], [], []]
+    assert [contents(database)[column] for column in ("jobs.id", "blobs.name", "labels.digest")] == [[BATCH], [], []]
 
 
 @pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)

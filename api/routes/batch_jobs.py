@@ -1,0 +1,100 @@
+"""Create, read, cancel and delete batch jobs, and stream their results."""
+
+from dataclasses import asdict
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from goalfolio.api import openapi
+from goalfolio.api.batch_results import stream_results
+from goalfolio.api.body import spooled_body
+from goalfolio.api.dependencies import BatchRef, Tenant, state_of
+from goalfolio.api.jobs import answer_started, show_job, with_stored_key
+from goalfolio.api.openapi import BATCH_BODY, ID, IDEMPOTENCY_KEY, PREFER
+from goalfolio.api.parameters import idempotency_key, read_query
+from goalfolio.api.responses import json_response
+from goalfolio.api.routes.batches import batch_media_type, batch_options
+from goalfolio.api.schema import BatchEnvelope, BatchJobOptions, ResultsOptions
+from goalfolio.service import spool
+from goalfolio.service.batch_jobs.schema import BatchRequest
+from goalfolio.service.batch_jobs.submitting import submit
+from goalfolio.service.job import Job, Kind
+from goalfolio.service.media import CSV, JSON_LINES
+from goalfolio.service.sheets import is_workbook
+from goalfolio.service.store import jobs
+
+router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=openapi.errors(401, 403, 404, 503))
+
+SMALL_BYTES = 64 * 1024
+"""Such a body takes little time and memory, and so does not wait for large ones to be read."""
+BYTES_FOR_A_WORKER = 4096
+MOST_WORKERS_WOKEN = 32
+"""Any others are woken by the sweepers."""
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=BatchEnvelope,
+    response_description="Queued. `Location` names the batch, and `Retry-After` says when to look.",
+    responses={
+        201: {"model": BatchEnvelope, "description": "The job has ended; `status` says how."},
+        **openapi.errors(408, 413, 415, 422, 429),
+    },
+    openapi_extra=openapi.operation(*openapi.query(BatchJobOptions), PREFER, IDEMPOTENCY_KEY, body=BATCH_BODY),
+)
+async def create_batch(request: Request, tenant: Tenant) -> Response:
+    """Queue what `POST /v1/actions` takes, up to millions of rows. The workers answer it, and the answers are kept."""
+    state, sent_as = state_of(request), batch_media_type(request)
+    options, key = batch_options(request, BatchJobOptions), idempotency_key(request)
+    async with spooled_body(request, "max_batch_job_bytes") as (file, digest):
+        size = spool.size_of(file)
+        sent = asdict(BatchRequest(sent_as, size, digest, _parameters(options)))
+        submission = jobs.Submission(tenant, Kind.BATCH, sent, priority=options.rank, idempotency_key=key)
+
+        def store() -> Job:
+            return submit(state.database, state.settings, with_stored_key(state, submission), file, options)
+
+        is_small = size <= SMALL_BYTES and not is_workbook(spool.read_at(file, 0, 100))
+        lane = state.lanes.small_batches if is_small else state.lanes.batch_jobs
+        job = await lane.run(tenant, store, request.receive)
+    return await answer_started(request, submission, job, min(1 + size // BYTES_FOR_A_WORKER, MOST_WORKERS_WOKEN))
+
+
+@router.get("/{id}", response_model=BatchEnvelope, openapi_extra=openapi.operation(ID, PREFER))
+async def get_batch(request: Request, batch: BatchRef) -> Response:
+    """The batch and its job. `progress` is the share of its rows that is answered."""
+    return await show_job(request, batch)
+
+
+@router.get(
+    "/{id}/results",
+    response_class=Response,
+    response_description="A result for each row, in the order sent: as in `POST /v1/actions`, with one a line in JSON.",
+    responses={
+        200: {"content": {each: {"schema": {"type": "string"}} for each in (JSON_LINES, CSV)}},
+        **openapi.errors(409, 422),
+    },
+    openapi_extra=openapi.operation(ID, *openapi.query(ResultsOptions)),
+)
+async def get_batch_results(request: Request, batch: BatchRef) -> Response:
+    """The answers of a batch that has succeeded, as they were given. They are streamed."""
+    return await stream_results(request, batch, read_query(request, ResultsOptions))
+
+
+@router.post(
+    "/{id}/cancel", response_model=BatchEnvelope, responses=openapi.errors(415), openapi_extra=openapi.operation(ID)
+)
+def cancel_batch(request: Request, batch: BatchRef) -> Response:
+    """Stop answering. A job that has ended stays as it is, and `status` says so."""
+    return json_response(jobs.cancel(state_of(request).database, batch))
+
+
+@router.delete("/{id}", status_code=204, openapi_extra=openapi.operation(ID))
+def delete_batch(request: Request, batch: BatchRef) -> None:
+    """Remove the batch with its questions and answers, also while it runs."""
+    jobs.delete(state_of(request).database, batch)
+
+
+def _parameters(options: BatchJobOptions) -> dict[str, Any]:
+    return options.model_dump(mode="json", exclude_unset=True, exclude={"priority"})

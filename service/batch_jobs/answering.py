@@ -1,0 +1,35 @@
+"""Answers one part of a batch, as a worker does. Both forms are written, as either may be asked for years later."""
+
+from collections import Counter
+
+from goalfolio.core.advice.results import Action
+from goalfolio.core.base.progress import Progress
+from goalfolio.service.batch.answering import RowOutcome, answer
+from goalfolio.service.batch.results import WRITERS, for_positions
+from goalfolio.service.batch_jobs import questions
+from goalfolio.service.batch_jobs.answers import Answer, pieces_of
+from goalfolio.service.sheets import Row
+from goalfolio.service.solution_cache import SolutionCache
+from goalfolio.service.store.batches import AnsweredPart, Part
+
+
+def answer_part(part: Part, solutions: SolutionCache, progress: Progress) -> AnsweredPart:
+    numbers, rows = questions.decode(part.questions)
+    csv, json = WRITERS["csv"], WRITERS["json"]
+    if part.left_out is not None:
+        csv = for_positions(csv, rows[numbers.index(0)] if 0 in numbers else Row(0, {}), part.left_out)
+    answers, counts = list[Answer](), Counter[str]()
+    for places, outcomes in answer(rows, solutions, part.tenant, len(rows)):
+        own = [rows[place] for place in places]
+        written = zip(places, outcomes, csv.results(own, outcomes), json.results(own, outcomes), strict=True)
+        answers += [Answer(numbers[at], _is_plain_hold(each), line, text + b"\n") for at, each, line, text in written]
+        counts.update(each.action if isinstance(each, Action) else "errors" for each in outcomes)
+        progress(len(answers) / len(rows))
+    return AnsweredPart(part.batch_id, part.number, counts, pieces_of(answers))
+
+
+def _is_plain_hold(outcome: RowOutcome) -> bool:
+    """A goal that is due, or a withdrawal that was asked for, is news even if nothing can be paid."""
+    if not isinstance(outcome, Action) or outcome.action != "hold":
+        return False
+    return not (outcome.orders or outcome.funding or outcome.withdrawn or outcome.query.withdraw)

@@ -1,0 +1,174 @@
+"""Reads a sheet that is too large for memory, by the same rules as a small one.
+
+What the whole file decides, such as its decimal mark or its totals, takes a further pass over blocks of rows on disk.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import IO, Generic
+
+from goalfolio.core.base.pauses import with_pauses
+from goalfolio.service import spool
+from goalfolio.service.sheets import positions, workbooks
+from goalfolio.service.sheets.accounts import Entry, FundsOf, add_up, entries_of
+from goalfolio.service.sheets.encoding import decode_chunks
+from goalfolio.service.sheets.header import Header
+from goalfolio.service.sheets.holdings import HoldingsLayout, holdings_columns
+from goalfolio.service.sheets.large_repeats import Repeats
+from goalfolio.service.sheets.positions import Line, Positions
+from goalfolio.service.sheets.reading import conventions_of, fill_values, labels_of
+from goalfolio.service.sheets.records import (
+    OPENING_LENGTH,
+    Block,
+    Lines,
+    Table,
+    TableBuilder,
+    header_and_lines,
+    rows_of,
+)
+from goalfolio.service.sheets.schema import Column, LeftOut, Row, RowLimit
+from goalfolio.service.sheets.totals import Labels, find_totals, mark_totals
+from goalfolio.service.spool import Item, Shelf
+
+CHUNK_BYTES = 256 * 1024
+MAX_LEFT_OUT = 1000
+
+
+@dataclass
+class LeftOutLines:
+    """Counts the lines that are left out of a positions file, and keeps the first of them."""
+
+    count: int = 0
+    _kept: list[LeftOut] = field(default_factory=list)
+
+    def add(self, line: LeftOut) -> None:
+        self.count += 1
+        self._kept.append(line)
+        if len(self._kept) > 2 * MAX_LEFT_OUT:
+            self._kept = self.first
+
+    @property
+    def first(self) -> list[LeftOut]:
+        return sorted(self._kept, key=lambda each: each.line)[:MAX_LEFT_OUT]
+
+
+@dataclass(frozen=True)
+class LargeSheet:
+    """`room` is a temporary file to work in. `check` is given the file's columns before any row is read."""
+
+    file: IO[bytes]
+    room: IO[bytes]
+    layout: HoldingsLayout
+    limit: RowLimit
+    max_workbook_bytes: int
+    check: Callable[[list[str]], None]
+
+    def holdings(self, complete: Callable[[list[Row]], object]) -> Iterator[list[Row]]:
+        """The rows in blocks. `complete` fills in what holds for all rows, which counts in finding repeats."""
+        columns, ignore_others = holdings_columns(self.layout), self.layout.other_columns == "ignore"
+        _, header, lines = self._open(columns, ignore_others, str)
+        if self._may_be_too_long():
+            for _ in rows_of(lines, header, self.limit):
+                pass
+            _, header, lines = self._open(columns, ignore_others, str)
+        builder, blocks = TableBuilder(header, ignore_others), Shelf[Block](self.room)
+        for block in _blocks(builder, rows_of(lines, header, self.limit)):
+            blocks.append(block)
+        rows, labels, repeats = Shelf[list[Row]](self.room), Shelf[Labels](self.room), Repeats()
+        for table in self._filled(lambda: map(builder.table, blocks)):
+            complete(table.rows)
+            repeats.add(table.rows)
+            rows.append(table.rows)
+            labels.append(labels_of(table))
+        totals = find_totals(rows, labels, Shelf(self.room))
+        return repeats.refused(_Rereadable(lambda: _without_totals(rows, labels, totals)))
+
+    def accounts(self, lookup: Callable[[set[str]], FundsOf], left_out: LeftOutLines) -> Iterator[list[Row]]:
+        """The accounts of a positions file, in blocks. `lookup` is given all the plans that the file names."""
+        header, blocks, plan_ids = self._positions(left_out)
+        funds_of, lines = lookup(plan_ids), _Rereadable(lambda: (Line(*each) for block in blocks for each in block))
+        whole = Positions([column.name for column in header.places], header.width, lines, [])
+        groups = defaultdict[int, Shelf[list[Entry]]](lambda: Shelf(self.room))
+        entries = entries_of(whole, self.layout, funds_of, left_out.add)
+        while some := list(islice(entries, 4 * spool.BLOCK_ROWS)):
+            by_group = defaultdict(list)
+            for entry in some:
+                by_group[entry.account // spool.BLOCK_ROWS].append(entry)
+            for group, own in by_group.items():
+                groups[group].append(own)
+        for group in sorted(groups):
+            yield add_up(chain.from_iterable(groups[group]), self.layout, funds_of)
+
+    def _positions(self, left_out: LeftOutLines) -> tuple[Header, Iterable[list[tuple[Row, bool, str, str]]], set[str]]:
+        """The header, the fields of each `Line` in blocks, and the plans that the lines name."""
+        columns, ignore_others = positions.positions_columns(self.layout), positions.ignores_others(self.layout)
+        opening, header, below = self._open(columns, ignore_others, positions.plain_spaces)
+        for title in positions.titles(opening, header):
+            left_out.add(title)
+        builder, blocks, lines = TableBuilder(header, ignore_others), Shelf[Block](self.room), list[Line]()
+        texts = Shelf[list[tuple[bool, str, str]]](self.room)
+        for block in _blocks(builder, positions.own_rows(below, header, self.limit, lines.append, left_out.add)):
+            blocks.append(block)
+            texts.append([(line.after_gap, line.id_cell, line.text) for line in lines])
+            lines.clear()
+        filled, plan_ids = Shelf[list[tuple[Row, bool, str, str]]](self.room), set[str]()
+        tables = self._filled(lambda: (positions.without_unknowns(builder.table(block)) for block in blocks))
+        for table, own in zip(tables, texts, strict=True):
+            filled.append([(row, *text) for row, text in zip(table.rows, own, strict=True)])
+            plan_ids.update(row.values["plan_id"] for row in table.rows if "plan_id" in row.values)
+        return header, filled, plan_ids
+
+    def _open(
+        self, columns: Sequence[Column], ignore_others: bool, tidy: Callable[[str], str]
+    ) -> tuple[str, Header, Lines]:
+        pieces, opening = map(tidy, self._text(columns)), ""
+        while len(opening) < OPENING_LENGTH and (piece := next(pieces, None)) is not None:
+            opening += piece
+        header, lines = header_and_lines(opening, columns, ignore_others=ignore_others, more=pieces)
+        self.check([column.name for column in header.places])
+        return opening, header, lines
+
+    def _text(self, columns: Sequence[Column]) -> Iterable[str]:
+        if not self._is_workbook():
+            return decode_chunks(self._chunks, self.layout.encoding)
+        if (size := spool.size_of(self.file)) > self.max_workbook_bytes:
+            raise workbooks.too_large(self.max_workbook_bytes)
+        return [workbooks.workbook_text(spool.read_at(self.file, 0, size), columns, self.max_workbook_bytes)]
+
+    def _is_workbook(self) -> bool:
+        return workbooks.is_workbook(spool.read_at(self.file, 0, 100))
+
+    def _chunks(self) -> Iterator[bytes]:
+        return with_pauses(spool.chunks_of(self.file, CHUNK_BYTES))
+
+    def _may_be_too_long(self) -> bool:
+        """If so, the rows are counted first, which refuses them in a fraction of the time."""
+        breaks = sum(max(chunk.count(b"\n"), chunk.count(b"\r")) for chunk in self._chunks())
+        return breaks > self.limit.rows and not self._is_workbook()
+
+    def _filled(self, tables: Callable[[], Iterable[Table]]) -> Iterator[Table]:
+        conventions = {names for table in tables() for names in conventions_of(table, self.layout)}
+        for table in tables():
+            fill_values(table, self.layout, conventions)
+            yield table
+
+
+@dataclass(frozen=True)
+class _Rereadable(Generic[Item]):
+    read: Callable[[], Iterator[Item]]
+
+    def __iter__(self) -> Iterator[Item]:
+        return self.read()
+
+
+def _blocks(builder: TableBuilder, rows: Iterator[tuple[Row, list[str]]]) -> Iterator[Block]:
+    while (block := builder.block(islice(rows, spool.BLOCK_ROWS))).rows:
+        yield block
+
+
+def _without_totals(blocks: Iterable[list[Row]], labels: Iterable[Labels], totals: set[int]) -> Iterator[list[Row]]:
+    for rows, own in with_pauses(zip(blocks, labels, strict=True)):
+        mark_totals(rows, own, totals)
+        yield rows
