@@ -22,6 +22,7 @@ from sqlalchemy import literal, null, select
 from benchmarks.figure import Figure
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import Query
+from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.service.store import blobs, tables
 from goalfolio.service.store.database import Database
@@ -69,9 +70,13 @@ def _one_plan(client: httpx.Client, server: psutil.Process, plans: dict[str, str
     draw = random.Random(0)
     queries = [_query(draw, "couple", plans["couple"], number) for number in range(ROWS)]
     timed = [query | {"date": None, "t": draw.uniform(0, 2)} for query in queries]
+    reviewed_id = solve(client, EXAMPLES["couple"].plan).rpartition("/")[2]
+    reviewed = [query | {"plan_id": reviewed_id} for query in queries]
     for form, media_type, body, seconds in (
-        ("JSON", "application/json", orjson.dumps({"queries": queries}), 3),
-        ("CSV", "text/csv", _csv(queries, ",", str), 3),
+        ("JSON", "application/json", orjson.dumps({"queries": queries}), 1),
+        ("CSV", "text/csv", _csv(queries, ",", str), 1),
+        ("JSON, with reviews", "application/json", orjson.dumps({"queries": reviewed}), 1),
+        ("CSV, with reviews", "text/csv", _csv(reviewed, ",", str), 1),
         ("German CSV", "text/csv", _csv(queries, ";", _in_euros), None),
         ("JSON, each at another time", "application/json", orjson.dumps({"queries": timed}), None),
     ):

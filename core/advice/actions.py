@@ -26,6 +26,8 @@ from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.solution.manifest import Manifest
 
 _SIDE = attrgetter("action")
+_DECISION = partial(tuple.__new__, Decision)
+"""As `Decision._make`, with no call of Python code."""
 
 
 def actions_at(snapshot: PolicySnapshot, queries: Sequence[Query], funds: Sequence[list[Held]]) -> list[Action]:
@@ -39,7 +41,7 @@ def actions_at(snapshot: PolicySnapshot, queries: Sequence[Query], funds: Sequen
     else:
         decisions = snapshot.decide(accounts, with_range=True)
         odds = snapshot.odds_of(decisions, accounts)
-    rows = map(Decision._make, decisions.tolist())
+    rows = map(_DECISION, decisions.tolist())
     return list(map(partial(_action, snapshot), queries, funds, rows, orders, odds or repeat(None)))
 
 

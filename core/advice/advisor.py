@@ -58,28 +58,21 @@ class Advisor:
         """For each query, what `action` would return or refuse it with. Those of one moment are decided together."""
         manifest = self.manifest
         answers: dict[int, Action | GoalfolioError] = {}
-        moments: dict[Timing, list[int]] = defaultdict(list)
-        funds: dict[int, list[Held]] = {}
-        timings: dict[object, Timing] = {}
+        by_timing: dict[Timing, list[tuple[int, Query, list[Held]]]] = defaultdict(list)
+        by_inputs: dict[object, list[tuple[int, Query, list[Held]]]] = {}
         for number, query in enumerate(queries):
             try:
-                if (inputs := _TIMING_INPUTS(query)) not in timings:
-                    timings[inputs] = _checked_timing(manifest, query)
-                funds[number] = held_funds(manifest, query)
-                moments[timings[inputs]].append(number)
+                if (together := by_inputs.get(inputs := _TIMING_INPUTS(query))) is None:
+                    together = by_inputs[inputs] = by_timing[_checked_timing(manifest, query)]
+                together.append((number, query, held_funds(manifest, query)))
             except (InvalidInput, GoalOverdue) as error:
                 answers[number] = error.with_traceback(None)
-        for timing, numbers in moments.items():
+        for timing, together in by_timing.items():
+            if not together:
+                continue
+            numbers, asked, funds = zip(*together, strict=True)
             try:
-                answers.update(
-                    zip(
-                        numbers,
-                        actions_at(
-                            self._remembered(timing), [queries[n] for n in numbers], [funds[n] for n in numbers]
-                        ),
-                        strict=True,
-                    )
-                )
+                answers.update(zip(numbers, actions_at(self._remembered(timing), asked, funds), strict=True))
             except (DamagedSolution, NewerFormat) as error:
                 answers.update(dict.fromkeys(numbers, error.with_traceback(None)))
         return [answers[number] for number in range(len(queries))]

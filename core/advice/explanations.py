@@ -69,7 +69,7 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
     match decision.reason:
         case reasons.SWITCH:
             suits = (
-                f"it suits {listed(snapshot.later_goals)} best" if snapshot.later_goals else "it is still on the menu"
+                f"it suits {snapshot.later_goals_in_words} best" if snapshot.later_goals else "it is still on the menu"
             )
             if snapshot.later_goals and snapshot.menu_has_shrunk:
                 suits = f"some portfolios have left the menu, and of the rest {suits}"
@@ -77,7 +77,7 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
         case reasons.REBALANCE:
             return Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")
         case reasons.INVEST:
-            at_stake = f"growth is needed for {listed(snapshot.later_goals)}" if manifest.review else None
+            at_stake = f"growth is needed for {snapshot.later_goals_in_words}" if manifest.review else None
             return Notice("invest", f"{order}, to hold {share}: {at_stake or 'the goals need the growth'}.")
         case reasons.SECURE if snapshot.next_goal:
             cash = manifest.money(decision.cash)
@@ -88,12 +88,12 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
         case reasons.STOCK_LIMIT:
             most = f"the limit is {snapshot.broker.share * 100:g}%"
             if decision.stock < (snapshot.broker.share - BEYOND_BOUND) * wealth and snapshot.next_goal:
-                most += f", and less suits {listed(snapshot.later_goals)}"
+                most += f", and less suits {snapshot.later_goals_in_words}"
             return Notice("stock_limit", f"{order}, to hold {share}: {most}.")
         case reasons.MIN_SHARE:
             least = f"the plan asks for at least {snapshot.min_share * 100:g}%"
             if decision.stock > (snapshot.min_share + BEYOND_BOUND) * wealth and snapshot.next_goal:
-                least += f", and more suits {listed(snapshot.later_goals)}"
+                least += f", and more suits {snapshot.later_goals_in_words}"
             return Notice("stock_limit", f"{order}, to hold {share}: {least}.")
         case reasons.PROTECT:
             goals = listed(snapshot.protected_goals[: max(decision.protected, 1)])
@@ -101,7 +101,7 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
         case reasons.SURPLUS | reasons.SECURE:
             why = "every goal is secure, and this is the plan's mix for the money beyond them"
             return Notice("invest_surplus", f"{order}, to hold {share}: {why}.")
-    at_stake = listed(snapshot.later_goals) if manifest.review else "the goals"
+    at_stake = snapshot.later_goals_in_words if manifest.review else "the goals"
     return Notice("lower_risk", f"{order}, to hold {share}: more would put {at_stake} at needless risk.")
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from goalfolio.core.advice.results import NextGoal, NextReview, Odds
 from goalfolio.core.base.compiled import Floats, Records
+from goalfolio.core.base.text import listed
 from goalfolio.core.model.goals import loss_curve
 from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.stored import StoredSolution
@@ -46,6 +47,10 @@ class PolicySnapshot(ABC):
     @cached_property
     def later_goals(self) -> list[str]:
         return self.manifest.goals_after(self.timing.next_day)
+
+    @cached_property
+    def later_goals_in_words(self) -> str:
+        return listed(self.later_goals)
 
     @cached_property
     def next_goal(self) -> NextGoal | None:

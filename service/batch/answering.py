@@ -21,7 +21,8 @@ from goalfolio.core.base.errors import (
     NotSolved,
 )
 from goalfolio.core.base.notice import Notice
-from goalfolio.service.batch.rows import to_query
+from goalfolio.core.base.pauses import with_pauses
+from goalfolio.service.batch.columns import to_queries
 from goalfolio.service.sheets import FundsOf, Row, could_mean, is_hundredth
 from goalfolio.service.solution_cache import Ask, SolutionCache
 
@@ -39,19 +40,36 @@ def answer(
     rows: Sequence[Row], solutions: SolutionCache, tenant: str, max_plans: int
 ) -> Iterator[tuple[list[int], list[RowOutcome]]]:
     """Yields a chunk at a time: the positions of its rows in `rows`, and their outcomes. Blocks."""
+    numbers: list[int] = []
+    outcomes: list[RowOutcome] = []
+    for more_numbers, more_outcomes in _answer_by_plan(rows, solutions, tenant, max_plans):
+        numbers += more_numbers
+        outcomes += more_outcomes
+        if len(numbers) >= CHUNK:  # a writer works by columns, so it takes the rows of many small plans together
+            yield numbers, outcomes
+            numbers, outcomes = [], []
+    if numbers:
+        yield numbers, outcomes
+
+
+def _answer_by_plan(
+    rows: Sequence[Row], solutions: SolutionCache, tenant: str, max_plans: int
+) -> Iterator[tuple[list[int], list[RowOutcome]]]:
     numbers_by_plan = _by_plan(rows, max_plans)
-    firsts = {plan_id: to_query(rows[numbers[0]]) for plan_id, numbers in numbers_by_plan.items()}
-    moments = {plan_id: first if isinstance(first, Query) else None for plan_id, first in firsts.items()}
+    first_rows = [rows[numbers[0]] for numbers in numbers_by_plan.values()]
+    firsts = dict(zip(numbers_by_plan, to_queries(first_rows), strict=True))
+    moments = {plan_id: None if isinstance(first, InvalidInput) else first for plan_id, first in firsts.items()}
     superseded = solutions.superseded_among(moments)
-    for plan_id, ask in solutions.for_batch(tenant, moments):
-        numbers = sorted(numbers_by_plan[plan_id], key=lambda number: _moment(rows[number]))
-        damage = None
+    for plan_id, ask in with_pauses(solutions.for_batch(tenant, moments)):
+        numbers, damage = _by_moment(rows, numbers_by_plan[plan_id]), None
         for start in range(0, len(numbers), CHUNK):
             chunk = numbers[start : start + CHUNK]
-            outcomes = _outcomes([rows[number] for number in chunk], ask)
+            own = [rows[number] for number in chunk]
+            outcomes = _outcomes(own, to_queries(own) if len(numbers) > 1 else [firsts[plan_id]], ask)
             if warning := superseded.get(plan_id):
                 outcomes = [_warned(outcome, warning) for outcome in outcomes]
-            damage = damage or next((found for found in outcomes if type(found) is DamagedSolution), None)
+            if DamagedSolution in map(type, outcomes):
+                damage = damage or next(found for found in outcomes if type(found) is DamagedSolution)
             yield chunk, outcomes
         if damage:
             log.error("%s: %s", damage.code, damage)
@@ -92,19 +110,28 @@ def _by_plan(rows: Sequence[Row], max_plans: int) -> dict[str, list[int]]:
     return numbers
 
 
+def _by_moment(rows: Sequence[Row], numbers: list[int]) -> list[int]:
+    """The numbers, in an order that brings the rows of a moment together."""
+    first = rows[numbers[0]].values
+    date, t = first.get("date"), first.get("t")
+    if all((values := rows[number].values).get("date") == date and values.get("t") == t for number in numbers):
+        return numbers
+    return sorted(numbers, key=lambda number: _moment(rows[number]))
+
+
 def _moment(row: Row) -> tuple[int, float]:
-    """A sort key that brings the rows of a moment together. It takes rows that are not yet validated."""
+    """A sort key, for rows that are not yet validated."""
     date, t = row.values.get("date"), row.values.get("t")
     return date.toordinal() if isinstance(date, dt.date) else 0, t if isinstance(t, (float, int)) else 0
 
 
-def _outcomes(rows: list[Row], ask: Ask) -> list[RowOutcome]:
+def _outcomes(rows: list[Row], checked: Sequence[Query | InvalidInput], ask: Ask) -> list[RowOutcome]:
     """As on the single route, a bad query is refused before its plan is looked for."""
-    checked = list(map(to_query, rows))
     queries = [query for query in checked if not isinstance(query, InvalidInput)]
-    currency, answers = _ask(ask, queries) if queries else (None, [])
-    in_turn = iter(answers)
-    outcomes = [query if isinstance(query, InvalidInput) else next(in_turn) for query in checked]
+    currency, outcomes = _ask(ask, queries) if queries else (None, [])
+    if len(queries) < len(checked):
+        in_turn = iter(outcomes)
+        outcomes = [query if isinstance(query, InvalidInput) else next(in_turn) for query in checked]
     for number, row in enumerate(rows):
         if not row.currencies or row.faults:
             continue

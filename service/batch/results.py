@@ -1,5 +1,6 @@
 """Writes the outcomes of a batch as JSON or CSV, in the order of its rows."""
 
+import io
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields, replace
 from functools import partial
@@ -50,7 +51,9 @@ class Writer(NamedTuple):
 def write(
     writer: Writer, rows: Sequence[Row], chunks: Iterable[tuple[list[int], list[RowOutcome]]], max_bytes: int
 ) -> bytes:
-    results, size = [b""] * len(rows), 0
+    content, size, done = io.BytesIO(), 0, 0
+    content.write(writer.opening)
+    early: dict[int, bytes] = {}  # only these are kept apart, as the answer is tens of megabytes
     for numbers, outcomes in chunks:
         written = writer.results([rows[number] for number in numbers], outcomes)
         if (size := size + sum(map(len, written))) > max_bytes:
@@ -58,13 +61,13 @@ def write(
                 f"the answer would be larger than the limit max_batch_answer_bytes ({max_bytes:,}); split the batch"
             )
             raise InvalidInput(Fault(detail, pointer=""))
-        for number, result in zip(numbers, written, strict=True):
-            results[number] = result
-    # Joined only once, as the answer is tens of megabytes.
-    results = results or [b""]
-    results[0] = writer.opening + results[0]
-    results[-1] += writer.closing
-    return writer.separator.join(results)
+        early.update(zip(numbers, written, strict=True))
+        while done in early:
+            content.write(early.pop(done))
+            done += 1
+            content.write(writer.separator if done < len(rows) else b"")
+    content.write(writer.closing)
+    return content.getvalue()
 
 
 def _error(row: Row, error: GoalfolioError) -> dict[str, Any]:
