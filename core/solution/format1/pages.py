@@ -37,9 +37,10 @@ class SliceWriter:
             self._nodes = time_slice.grid.nodes
         page = len(self.blobs)
         self._entries.append((time_slice.t, time_slice.future_deposits, time_slice.period, page, self._slots))
-        self._arrays |= {f"{self._slots}.{name}": array for name, array in arrays.items()}
+        for name, array in arrays.items():
+            self._arrays[f"{self._slots}.{name}"] = array
+            self._bytes += array.nbytes
         self._slots += 1
-        self._bytes += sum(array.nbytes for array in arrays.values())
 
     def finish(self) -> Arrays:
         """Close the last page. Returns the table of contents in order of time, an array for each column."""

@@ -20,18 +20,20 @@ BEND = 1.5e-3
 
 
 class ValueWriter:
-    """Takes time slices, and keeps those at events and those where V has bent in time since the last one kept."""
+    """Takes time slices, and keeps those at events, on new nodes, or where V has bent in time since the last one."""
 
     def __init__(self, periods: Sequence[Period]) -> None:
         self.pages = SliceWriter(VALUES)
         self._worst = [*(period.worst for period in periods), 0.0]
         self._steps = 0
         self._tangent = np.empty((0, 0, 0))
+        self._nodes: Floats | None = None
 
     def add(self, time_slice: TimeSlice) -> None:
         self._steps += 1
         values, floor = time_slice.values, time_slice.grid.floor
-        if time_slice.at_event or _follow_tangent(self._tangent, values, floor, self._steps) > BEND:
+        is_new = time_slice.at_event or time_slice.grid.nodes is not self._nodes
+        if is_new or _follow_tangent(self._tangent, values, floor, self._steps) > BEND:
             self._keep(time_slice)
 
     def _keep(self, time_slice: TimeSlice) -> None:
@@ -40,7 +42,7 @@ class ValueWriter:
         unit = max(self._worst[time_slice.period] / most_units, 1e-300)
         frame = _encode(time_slice.values, floor, size, unit, most_units)
         self.pages.add(time_slice, {"frame": frame, "unit": np.array([unit])})
-        self._steps, self._tangent = 0, np.empty((size, 3, 2))
+        self._steps, self._tangent, self._nodes = 0, np.empty((size, 3, 2)), time_slice.grid.nodes
         _follow_tangent(self._tangent, time_slice.values, floor, 0)
 
 
