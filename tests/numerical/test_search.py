@@ -55,9 +55,10 @@ def test_the_shortlist_of_targets_is_as_good_as_all_of_them(name, share):
         if round(time_slice.t, 6) in (0.9, 0):
             nodes, work = time_slice.grid.nodes, Workspace(len(time_slice.grid.nodes), problem.fees)
             factorise(work.factors, nodes, 0, 0.14 / 50, 0.25**2 / 50, True)
-            values = time_slice.values[: len(nodes), : len(nodes)].copy()
+            values = work.values
+            values[:, : len(nodes)] = time_slice.values[: len(nodes), : len(nodes)]
             diffuse(values, None, 0.0, work.factors, len(nodes) - 1, 0)
-            rows, columns, best = every_target(values, nodes, Books(plan).fee, share)
+            rows, columns, best = every_target(values[:, : len(nodes)], nodes, Books(plan).fee, share)
             compelled = (columns < time_slice.grid.tolerated[rows]) & (best < np.inf)
             expected = np.where(compelled, best, np.minimum(best, values[rows, columns]))
             trade(values, None, work.orders, time_slice.grid, work.candidates, work.best_trades, problem.fees, 1.0)

@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, kernel
+from goalfolio.core.base.compiled import Floats
 from goalfolio.core.model.fees import FIXED
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.sizing.resolution import Focus, Resolution
-from goalfolio.core.solution.format1.layout import StateGrid, TimeSlice
+from goalfolio.core.solution.format1.layout import TimeSlice
 from goalfolio.core.solver.continuous.diffusion import convection_dominates
-from goalfolio.core.solver.continuous.grid import cell_above_floor, value_in_cell
+from goalfolio.core.solver.continuous.grid import sample
 
 SAFETY = 1.25
 """Keeps the true error within twice the estimate even where it falls at half the usual order."""
@@ -50,7 +50,9 @@ def coarser_grids(resolution: Resolution) -> tuple[Resolution, Resolution]:
 
 def errors(problem: Problem, resolution: Resolution, finest: TimeSlice, second: TimeSlice, third: TimeSlice) -> Errors:
     nodes, fee = finest.grid.nodes[finest.grid.floor :], problem.fees[0, FIXED]
-    values = (_sample(each.values, each.grid, nodes - nodes[0], fee) for each in (finest, second, third))
+    levels = nodes - nodes[0]
+    slivers = np.minimum(SLIVER * levels[-1], levels / 10 + 10 * fee)
+    values = (sample(each.values, each.grid, levels, slivers) for each in (finest, second, third))
     in_space, in_time = (SAFETY * np.abs(left - right) for left, right in pairwise(values))
     # Halving the step halves the error in time, so what remains is as much as the difference. In space a third
     # of it remains where V is smooth, and half at a kink. If convection dominates, all of it may remain.
@@ -96,17 +98,3 @@ def _focused(resolution: Resolution, found: Errors, aim: float) -> Resolution | 
         near = slice(max(node - 2 * FOCUS_CELLS, 0), node + 2 * FOCUS_CELLS + 1)
         by_node[near] = by_node[:, near] = 0
     return replace(resolution, foci=tuple(foci)) if by_node.max() <= max(aim, found.space / 2) else None
-
-
-@kernel
-def _sample(values: Floats, grid: StateGrid, levels: Floats, fee: float) -> Floats:
-    """V at each wealth and cash among `levels`, but for the sliver."""
-    size = len(levels)
-    sample, cells, parts = np.zeros((size, size)), np.empty(size, np.int64), np.empty(size)
-    for i, wealth in enumerate(levels):
-        sliver = min(SLIVER * levels[-1], wealth / 10 + 10 * fee)
-        cells[i], parts[i] = cell_above_floor(grid, wealth)
-        for j in range(i + 1):
-            if j == i or wealth - levels[j] > sliver:
-                sample[i, j] = value_in_cell(values, cells[i], parts[i], cells[j], parts[j])
-    return sample

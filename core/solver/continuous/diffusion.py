@@ -11,13 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, vector_kernel
+from goalfolio.core.base.compiled import Floats, lean_kernel, vector_kernel
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.solver.continuous.branchless import greater
+from goalfolio.core.solver.continuous.lanes import LANES, load, maximum, spread, store, times, times_plus
 
 
 class Factors(NamedTuple):
-    """Each (n, n). Elimination gives  y[i] = own V_later[i] + above y[i + 1],  then  V[i] = y[i] + below V[i - 1]."""
+    """Each (n, n). Elimination gives  y[i] = own V_later[i] + above y[i + 1],  then  V[i] = y[i] + below V[i - 1].
+
+    They change nothing on the diagonal and for LANES - 1 entries beyond it, so a sweep may run on into those.
+    """
 
     own: Floats
     above: Floats
@@ -45,11 +49,13 @@ def factorise(factors: Factors, nodes: Floats, floor: int, convection: float, va
     """For one step size: `convection` is (mu - r) dt and `variance` is sigma² dt."""
     own, above, below = factors
     top = len(nodes) - 1
-    for j in range(top + 1):
+    for j in range(top):
         below[top, j] = 0.0
+    for i in range(floor, top + 1):
+        for lane in range(LANES):
+            own[i, i + lane], above[i, i + lane], below[i, i + lane] = 1.0, 0.0, 0.0
     for i in range(top - 1, floor, -1):
         wealth, gap_down, gap_up = nodes[i], nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
-        below[i, i] = 0.0
         row, next_row = np.uintp(i), np.uintp(i + 1)
         for j in range(np.uintp(floor), row):
             down, up = jump_rates(wealth - nodes[j], gap_down, gap_up, convection, variance, monotone)
@@ -57,7 +63,7 @@ def factorise(factors: Factors, nodes: Floats, floor: int, convection: float, va
             own[row, j], above[row, j], below[row, j] = pivot, up * pivot, down * pivot
 
 
-@vector_kernel
+@lean_kernel
 def diffuse(values: Floats, gains: Floats | None, carry: float, factors: Factors, top: int, floor: int) -> None:
     """Take `values` one step back in time, in place. The diagonal holds no stock, and is the lower boundary.
 
@@ -65,23 +71,20 @@ def diffuse(values: Floats, gains: Floats | None, carry: float, factors: Factors
     V - carry * gains, then add that back. Trading then acts during the step rather than only at its end.
     """
     own, above, below = factors
-    first = np.uintp(floor)
     for i in range(top - 1, floor - 1, -1):
         row, next_row, own_row, above_row = values[i], values[i + 1], own[i], above[i]
-        if gains is not None:
-            gains_row = gains[i]
-            for j in range(first, np.uintp(i + 1)):
-                row[j] -= carry * gains_row[j]
-        for j in range(first, np.uintp(i)):
-            row[j] = own_row[j] * row[j] + above_row[j] * next_row[j]
-    for i in range(floor + 1, top + 1):
-        row, last_row, below_row = values[i], values[i - 1], below[i]
-        for j in range(first, np.uintp(i)):
-            row[j] += below_row[j] * last_row[j]
-        if gains is not None:
-            gains_row = gains[i - 1]
-            for j in range(first, np.uintp(i)):
-                last_row[j] = greater(last_row[j] + carry * gains_row[j], 0.0)
+        for j in range(floor, i + 1, LANES):
+            later = load(row, j)
+            if gains is not None:
+                later = times_plus(spread(-carry), load(gains[i], j), later)
+            store(row, j, times_plus(load(above_row, j), load(next_row, j), times(load(own_row, j), later)))
+    for i in range(floor, top):
+        row, next_row, below_row = values[i], values[i + 1], below[i + 1]
+        for j in range(floor, i + 1, LANES):
+            held = load(row, j)
+            store(next_row, j, times_plus(load(below_row, j), held, load(next_row, j)))
+            if gains is not None:
+                store(row, j, maximum(times_plus(spread(carry), load(gains[i], j), held), spread(0.0)))
 
 
 def convection_dominates(problem: Problem, nodes: int) -> bool:

@@ -47,6 +47,19 @@ def value_at(values: Floats, grid: StateGrid, cash: float, stock: float) -> floa
     return value_in_cell(values, i, up, j, right)
 
 
+@kernel
+def sample(values: Floats, grid: StateGrid, levels: Floats, slivers: Floats) -> Floats:
+    """V at each wealth and cash among `levels` above the floor, but 0 with some stock up to that row's sliver."""
+    size = len(levels)
+    found, cells, parts = np.zeros((size, size)), np.empty(size, np.int64), np.empty(size)
+    for i, wealth in enumerate(levels):
+        cells[i], parts[i] = cell_above_floor(grid, wealth)
+        for j in range(i + 1):
+            if j == i or wealth - levels[j] > slivers[i]:
+                found[i, j] = value_in_cell(values, cells[i], parts[i], cells[j], parts[j])
+    return found
+
+
 @lean_kernel
 def cell_above_floor(grid: StateGrid, amount: float) -> tuple[int, float]:
     below, part = cell_of(grid.nodes, grid.nodes[grid.floor] + amount)

@@ -14,6 +14,7 @@ from goalfolio.core.solution.format1.layout import Orders, StateGrid, TimeSlice,
 from goalfolio.core.solver.continuous.grid import state_grid
 from goalfolio.core.solver.continuous.nodes import placed_nodes, safe_level, uniform_nodes
 from goalfolio.core.solver.continuous.paying import PostPayment, PrePayment, pay
+from goalfolio.core.solver.continuous.stages import interpolate_onto
 from goalfolio.core.solver.continuous.workspace import Workspace
 
 
@@ -25,7 +26,7 @@ class Stepper(Protocol):
         """The decisions of the last step, if the scheme makes any."""
 
     def prepare(self, grid: StateGrid, dt: float) -> None:
-        """The next steps are `dt` long, on `grid`."""
+        """The next steps are `dt` long, on `grid`, which may have more nodes than the last."""
 
     def step(self, values: Floats, t: float) -> None:
         """Turn the values at `t + dt` into those at `t`, in place."""
@@ -43,17 +44,21 @@ def backward_induction(
     cell = max(safe_level(problem, period) for period in periods) / resolution.nodes if resolution.uniform else 0
     for index, period in reversed(list(enumerate(periods))):
         if resolution.uniform:
-            nodes = uniform_nodes(cell, safe_level(problem, period))
+            placed = uniform_nodes(cell, safe_level(problem, period))
         else:
-            nodes = placed_nodes(problem, period, resolution, time_slice)
-        if len(nodes) > workspace.size:
-            workspace = Workspace(_with_spare(len(nodes)), problem.fees)
-        time_slice = _before_paying(problem, index, period, nodes, time_slice, workspace)
-        yield time_slice
+            placed = placed_nodes(problem, period, resolution, time_slice)
+        if len(placed.every) > workspace.size:
+            workspace = Workspace(_with_spare(len(placed.every)), problem.fees)
+        nodes = placed.for_floor(0.0, problem.stock_limit.share)
         stepper = scheme(problem, period, workspace)
+        time_slice = _before_paying(problem, index, period, nodes, time_slice, workspace, stepper.orders is not None)
+        yield time_slice
         grid, values, last_deposits = time_slice.grid, time_slice.values, 0.0
         for start, end, steps, future_deposits in reversed(intervals(period, resolution)):
             if future_deposits != last_deposits:
+                nodes = placed.for_floor(future_deposits, problem.stock_limit.share, nodes)
+                if nodes is not grid.nodes:
+                    interpolate_onto(nodes, values, grid)
                 grid, last_deposits = state_grid(nodes, future_deposits, problem.stock_limit), future_deposits
             dt = (end - start) / steps
             stepper.prepare(grid, dt)
@@ -76,11 +81,11 @@ def _with_spare(nodes: int) -> int:
 
 
 def _before_paying(
-    problem: Problem, index: int, period: Period, nodes: Floats, later: TimeSlice, workspace: Workspace
+    problem: Problem, index: int, period: Period, nodes: Floats, later: TimeSlice, workspace: Workspace, decides: bool
 ) -> TimeSlice:
     discount = math.exp(-problem.market.r * period.end)
     after = PostPayment(later.values, later.grid, workspace.candidates, problem.fees, discount)
     workspace.values, workspace.spare_values = workspace.spare_values, workspace.values
-    pay(PrePayment(nodes, workspace.values, workspace.rules), after, period.curve, workspace.best_trades)
+    pay(PrePayment(nodes, workspace.values, workspace.rules, decides), after, period.curve, workspace.best_trades)
     grid = state_grid(nodes, 0.0, problem.stock_limit)
-    return TimeSlice(index, period.end, 0.0, grid, workspace.values, True, rules=workspace.rules)
+    return TimeSlice(index, period.end, 0.0, grid, workspace.values, True, rules=workspace.rules if decides else None)

@@ -11,6 +11,7 @@ from goalfolio.core.model.problem import Problem
 from goalfolio.core.sizing.resolution import Resolution
 from goalfolio.core.solution.format1.layout import JUST_SHORT, TimeSlice
 from goalfolio.core.solver.continuous.clusters import clusters_for, level_of, rank
+from goalfolio.core.solver.continuous.stages import MANY_DEPOSITS, PeriodNodes, spare_nodes
 
 MOST_KINKS, LEAST_KINK = 6, 1e-4
 """At most so many kinks of the next period get nodes, and only if missing one could put V off by so much."""
@@ -18,6 +19,7 @@ SMALL_PAYMENT = 0.2
 """Before a payment under this share of the safe cash, the nodes are the next period's, moved up by the payment.
 Interpolating at each of many payments would act like extra volatility."""
 SAME_LEVEL = 1e-10
+NO_SPARE = np.empty(0, np.int64)
 DEPOSIT_GAP, MOVED_GAP = 0.25, 0.65
 """The least distance, in cells, from other nodes to a node for the deposits to come, and to a moved node."""
 
@@ -42,12 +44,12 @@ def _dearest_sale(fees: Fees, cash: float) -> float:
     return dearest
 
 
-def uniform_nodes(cell: float, top: float) -> Floats:
+def uniform_nodes(cell: float, top: float) -> PeriodNodes:
     """Even cells up to `top`, or the first node above it."""
-    return cell * np.arange(max(2, math.ceil(top / cell - SAME_LEVEL)) + 1, dtype=np.float64)
+    return PeriodNodes(cell * np.arange(max(2, math.ceil(top / cell - SAME_LEVEL)) + 1, dtype=np.float64), NO_SPARE)
 
 
-def placed_nodes(problem: Problem, period: Period, resolution: Resolution, later: TimeSlice) -> Floats:
+def placed_nodes(problem: Problem, period: Period, resolution: Resolution, later: TimeSlice) -> PeriodNodes:
     """The nodes from 0 to the safe level. `later` is the solution just after the period's goals are paid."""
     top, due = safe_level(problem, period), period.due
     payable = period.curve.paid[period.curve.forced :][-MOST_KINKS:]
@@ -56,7 +58,11 @@ def placed_nodes(problem: Problem, period: Period, resolution: Resolution, later
     moved = later.grid.nodes[later.grid.floor :] + (due - later.future_deposits)
     if due >= SMALL_PAYMENT * period.safe_cash:
         moved = moved[:0]
-    return _place(clusters_for(problem, period, resolution, top), exact, np.array(period.future_deposits), moved, top)
+    deposits = np.array(period.future_deposits)
+    nodes, ranks = _place(clusters_for(problem, period, resolution, top), exact, deposits, moved, top)
+    if len(deposits) <= MANY_DEPOSITS:
+        return PeriodNodes(nodes, NO_SPARE)
+    return PeriodNodes(nodes, spare_nodes(ranks, np.isin(nodes, deposits) & ~np.isin(nodes, exact)))
 
 
 def _own_kinks(problem: Problem, period: Period) -> list[float]:
@@ -91,8 +97,13 @@ def _sharp_kinks(values: Floats, nodes: Floats, floor: int, payments: Floats) ->
 
 
 @kernel
-def _place(clusters: Floats, exact: Floats, future_deposits: Floats, moved: Floats, top: float) -> Floats:
-    """Put nodes on the given levels, in that order of priority, and then fill the gaps by the clusters."""
+def _place(
+    clusters: Floats, exact: Floats, future_deposits: Floats, moved: Floats, top: float
+) -> tuple[Floats, Floats]:
+    """Put nodes on the given levels, in that order of priority, and then fill the gaps by the clusters.
+
+    Returns the nodes and their ranks.
+    """
     count = int(rank(clusters, top) - rank(clusters, 0.0))
     nodes = np.empty(2 * count + 2 * (len(exact) + len(future_deposits) + len(moved)))
     ranks = np.empty_like(nodes)
@@ -100,18 +111,19 @@ def _place(clusters: Floats, exact: Floats, future_deposits: Floats, moved: Floa
     size = _insert(clusters, nodes, ranks, 2, exact, 0.0)
     size = _insert(clusters, nodes, ranks, size, future_deposits, DEPOSIT_GAP)
     size = _insert(clusters, nodes, ranks, size, moved, MOVED_GAP)
-    filled, total = np.zeros_like(nodes), 1
+    filled, places, total = np.empty_like(nodes), np.empty_like(nodes), 1
+    filled[0], places[0] = 0.0, ranks[0]
     for k in range(1, size):
         cells = max(1, round(ranks[k] - ranks[k - 1]))
         for cell in range(1, cells):
             place = ranks[k - 1] + (ranks[k] - ranks[k - 1]) * cell / cells
             level = level_of(clusters, place, filled[total - 1], nodes[k])
             if _apart(filled[total - 1], level, nodes[k]):
-                filled[total] = level
+                filled[total], places[total] = level, place
                 total += 1
-        filled[total] = nodes[k]
+        filled[total], places[total] = nodes[k], ranks[k]
         total += 1
-    return filled[:total]
+    return filled[:total], places[:total]
 
 
 @lean_kernel

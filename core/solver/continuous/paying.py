@@ -36,6 +36,8 @@ class PrePayment(NamedTuple):
     nodes: Floats
     values: Floats
     rules: PaymentRules
+    with_rules: bool
+    """If not, `rules` is only scratch space. Filling it in would take longer than the values do."""
 
 
 class PostPayment(NamedTuple):
@@ -90,8 +92,11 @@ def _pay_goals(before: PrePayment, after: PostPayment, curve: LossCurve, goals: 
                     best, sources, SELL, grid.floor, EVERYWHERE, after.values, grid, after.fees, after.discount
                 )
         if goals == len(curve.paid) - 1:
+            values, rules = before.values[i], before.rules[i]
             for j in range(i + 1):
-                before.values[i, j], before.rules[i, j] = best.values[j], complex(goals, PAY_GOALS)
+                values[j] = best.values[j]
+            for j in range(i + 1 if before.with_rules else 0):
+                rules[j] = complex(goals, PAY_GOALS)
         elif i >= covered:
             for j in range(i + 1):
                 _propose(before, i, j, curve.loss[goals] + best.values[j], float(goals), PAY_GOALS)

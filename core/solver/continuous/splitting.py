@@ -14,6 +14,7 @@ from goalfolio.core.model.periods import Period
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.solution.format1.layout import StateGrid
 from goalfolio.core.solver.continuous.diffusion import convection_dominates, diffuse, factorise
+from goalfolio.core.solver.continuous.stages import interpolate_onto
 from goalfolio.core.solver.continuous.trading import trade, trade_flat
 from goalfolio.core.solver.continuous.workspace import Workspace
 
@@ -22,6 +23,8 @@ TYPICAL_NODES = 200
 
 
 class Splitting:
+    _grid: StateGrid
+
     def __init__(self, problem: Problem, period: Period, workspace: Workspace, *, decides: bool) -> None:
         self.orders = workspace.orders if decides else None
         self._gains = None if decides else workspace.gains
@@ -30,6 +33,10 @@ class Splitting:
         self._dt, self._last_growth = 0.0, math.inf
 
     def prepare(self, grid: StateGrid, dt: float) -> None:
+        if self._dt > 0 and grid.nodes is not self._grid.nodes:
+            self._dt = 0.0  # the factors are for the last nodes
+            if self._gains is not None:
+                interpolate_onto(grid.nodes, self._gains, self._grid)
         self._grid = grid
         # Going back in time, the floor only rises, so the factors hold for as long as dt does.
         if not math.isclose(dt, self._dt):
@@ -40,7 +47,7 @@ class Splitting:
 
     def step(self, values: Floats, t: float) -> None:
         grid, gains, work, discount = self._grid, self._gains, self._workspace, math.exp(-self._problem.market.r * t)
-        diffuse(values, gains, self._carry(t), work.factors, len(grid.nodes) - 1, grid.floor)
+        diffuse(values, gains, 0.0 if gains is None else self._carry(t), work.factors, len(grid.nodes) - 1, grid.floor)
         if self._flat_fee is None:
             trade(values, gains, self.orders, grid, work.candidates, work.best_trades, self._problem.fees, discount)
         else:

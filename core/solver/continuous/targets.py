@@ -8,9 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Ints, lean_kernel, vector_kernel
+from goalfolio.core.base.compiled import Floats, Ints, inline_kernel, lean_kernel, vector_kernel
 from goalfolio.core.model.fees import BUY, RATE, SELL, SIDE, UNBOUNDED, Fees
 from goalfolio.core.solution.format1.layout import ALL_IN, ALL_OUT, StateGrid
+from goalfolio.core.solver.continuous.lanes import (
+    LANES,
+    absolute,
+    least_lane,
+    load,
+    minus,
+    spread,
+    sum_of_lanes,
+    times,
+    times_plus,
+)
 
 MINIMA_KEPT = 6
 TILT_ERROR = 0.25
@@ -74,20 +85,33 @@ def _add_tilted_minima(
     first = max(grid.allowed[i] - 1, grid.floor)
     j, most = first if side == BUY else i, count + MINIMA_KEPT
     height, lowest, falling = 0.0, UNBOUNDED, True
-    for _ in range(i - first):
-        left = j if side == BUY else j - 1
-        rise = side * _rise(nodes, row, poorer, tilt, left)
-        if falling and rise > 0 and height <= lowest:
-            count = add_distinct(targets, min(count, most - 1), ALL_IN if j == first else ALL_OUT if j == i else j)
-            lowest = height + (rise if j == first else 0.0)
-        # The tilt is only a tangent, so a minimum also counts if it misses by less than the tilt could be off.
-        lowest += TILT_ERROR * abs(rise - side * _rise(nodes, row, poorer, 0.0, left))
-        falling, height, j = rise <= 0, height + rise, j + side
+    for steps_left in range(i - first, 0, -LANES):
+        if steps_left >= LANES:
+            # Where the row only goes on falling, or rising, there is no minimum, and LANES steps are taken at once.
+            left = j if side == BUY else j - LANES
+            gaps = minus(load(nodes, left + 1), load(nodes, left))
+            tilts = times(times(spread(side * tilt), gaps), minus(load(poorer, left), load(row, left)))
+            rises = times_plus(spread(side), minus(load(row, left + 1), load(row, left)), tilts)
+            slowest = least_lane(times(spread(-1.0 if falling else 1.0), rises))
+            if slowest > 0 or (falling and slowest == 0):
+                lowest += TILT_ERROR * sum_of_lanes(absolute(tilts))
+                height, j = height + sum_of_lanes(rises), j + side * LANES
+                continue
+        for _ in range(min(steps_left, LANES)):
+            plain, tilted = _rise(nodes, row, poorer, tilt, j if side == BUY else j - 1)
+            rise = side * (plain + tilted)
+            if falling and rise > 0 and height <= lowest:
+                target = ALL_IN if j == first else ALL_OUT if j == i else j
+                count = add_distinct(targets, min(count, most - 1), target)
+                lowest = height + (rise if j == first else 0.0)
+            # The tilt is only a tangent, so a minimum also counts if it misses by less than the tilt could be off.
+            lowest += TILT_ERROR * abs(tilted)
+            falling, height, j = rise <= 0, height + rise, j + side
     return add_distinct(targets, count, ALL_IN if side == SELL else ALL_OUT) if falling else count
 
 
-@vector_kernel
-def _rise(nodes: Floats, row: Floats, poorer: Floats, tilt: float, j: int) -> float:
-    """The rise of the tilted row from column j to the next. `poorer` is the row below."""
+@inline_kernel
+def _rise(nodes: Floats, row: Floats, poorer: Floats, tilt: float, j: int) -> tuple[float, float]:
+    """The rise of the row from column j to the next, and what the tilt adds to it. `poorer` is the row below."""
     left, right = np.uintp(j), np.uintp(j + 1)
-    return float(row[right] - row[left] + tilt * (nodes[right] - nodes[left]) * (poorer[left] - row[left]))
+    return row[right] - row[left], tilt * (nodes[right] - nodes[left]) * (poorer[left] - row[left])

@@ -2,12 +2,24 @@
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Ints, inline_kernel, lean_kernel
+from goalfolio.core.base.compiled import Floats, inline_kernel, lean_kernel
 from goalfolio.core.model.fees import BUY, SELL, UNBOUNDED, Fees
 from goalfolio.core.solution.format1.layout import ALL_IN, ALL_OUT, NO_ORDER, Orders, StateGrid
 from goalfolio.core.solver.continuous.branchless import lesser
 from goalfolio.core.solver.continuous.grid import target_value
 from goalfolio.core.solver.continuous.intervention import ROUNDING, BestTrades, Sources, clear_best_trades, price_orders
+from goalfolio.core.solver.continuous.lanes import (
+    LANES,
+    join,
+    least_lane,
+    load,
+    mark,
+    minimum,
+    minus,
+    plus,
+    spread,
+    store,
+)
 from goalfolio.core.solver.continuous.targets import CandidateTargets, fill_candidates
 
 LEAST_GAIN = 1e-9
@@ -76,46 +88,37 @@ def trade_flat(
             target = best_targets[above if up > 0.5 else below]
         if orders is not None:
             orders.forced_sale[i] = target
-            _mark_orders(orders.chosen[i], values[i], grid.floor, i + 1, traded + LEAST_GAIN, target)
-        free = grid.tolerated[i] if traded < UNBOUNDED else grid.floor
-        _accept_flat(values, gains, i, grid.floor, free, traded, FORBIDDEN)
-        _accept_flat(values, gains, i, free, i + 1, traded, 0.0)
+        row, free = values[i], grid.tolerated[i] if traded < UNBOUNDED else grid.floor
+        for j in range(grid.floor, i + 1, LANES):
+            held = load(row, j)
+            value = minimum(spread(traded), join(free - j, plus(held, spread(FORBIDDEN)), held) if j < free else held)
+            store(row, j, value)
+            if gains is not None:
+                store(gains[i], j, minus(held, value))
+            if orders is not None:
+                mark(orders.chosen[i], j, held, traded + LEAST_GAIN, target, NO_ORDER)
 
 
 @inline_kernel
 def _least_in_row(values: Floats, grid: StateGrid, i: int) -> float:
-    row, least = values[i], target_value(values, grid, i, ALL_IN)
-    for j in range(np.uintp(grid.allowed[i]), np.uintp(i + 1)):
-        least = lesser(least, row[j])
-    return least
+    row, first = values[i], grid.allowed[i]
+    last = i - (i - first) % LANES
+    least = join(i + 1 - last, load(row, last), spread(UNBOUNDED))
+    for j in range(first, last, LANES):
+        least = minimum(least, load(row, j))
+    return lesser(least_lane(least), target_value(values, grid, i, ALL_IN))
 
 
 @inline_kernel
 def _target_with(values: Floats, grid: StateGrid, i: int, value: float) -> int:
-    row = values[i]
+    """The target with the least stock among those that have the row's least `value`."""
+    row, stop = values[i], i
     if row[i] <= value:
         return ALL_OUT
     if target_value(values, grid, i, ALL_IN) <= value:
         return ALL_IN
-    column = 0
-    for j in range(max(grid.allowed[i], 0), i):
-        column = max(column, j if row[j] <= value else 0)
-    return column
-
-
-@inline_kernel
-def _mark_orders(chosen: Ints, row: Floats, first: int, stop: int, threshold: float, target: int) -> None:
-    for j in range(np.uintp(first), np.uintp(stop)):
-        chosen[j] = target if row[j] > threshold else NO_ORDER
-
-
-@inline_kernel
-def _accept_flat(
-    values: Floats, gains: Floats | None, i: int, first: int, stop: int, traded: float, surcharge: float
-) -> None:
-    row = values[i]
-    for j in range(np.uintp(first), np.uintp(stop)):
-        held = row[j]
-        row[j] = lesser(traded, held + surcharge)
-        if gains is not None:
-            gains[np.uintp(i), j] = held - row[j]
+    while stop - LANES > grid.allowed[i] and least_lane(load(row, stop - LANES)) > value:
+        stop -= LANES
+    while stop - 1 > grid.allowed[i] and row[np.uintp(stop - 1)] > value:
+        stop -= 1
+    return stop - 1
