@@ -1,63 +1,78 @@
-"""Puts jobs through two APIs and two workers while each part is killed and restarted at random.
+"""Puts plans, proposals and batch jobs through two APIs and two workers while each part is killed at random.
 
 python -m benchmarks.soak [--jobs 1000] [--seed 0]
 
-It fails unless every job is there once, has succeeded, and answers exactly as an undisturbed solve does.
+It fails unless every job is there once, has succeeded, answers exactly as it does undisturbed, and was announced to
+its own tenant's webhook and to no other.
 """
 
 import argparse
+import os
 import random
 import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import cycle, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import httpx
-import orjson
 from sqlalchemy import func, select
+from standardwebhooks import Webhook
 
-from goalfolio.core import Solution
-from goalfolio.core.solver.solve import solve_plan
+from benchmarks.soak_jobs import BATCH_ROWS, Batches, Plans, Proposals
 from goalfolio.service.job import UNFINISHED, Status
-from goalfolio.service.media import to_json
-from goalfolio.service.store import tables
-from tests.cases import paper
+from goalfolio.service.store import events, tables, tallies
 from tests.deployments import Deployment
+from tests.receivers import Receiver, status
 from tests.services import Postgres, Process, Worker, eventually, frozen
 
-JOBS_PER_FAULT = 25
-DISTINCT_PLANS = 200
+PLANS_PER_FAULT = 25
 LEASE_SECONDS = 2
 PATIENCE_SECONDS = 90
 """How long a submission is tried again, and how long the last jobs may take before they count as stuck."""
-QUESTIONS = ({"t": 0, "cash": 6, "stock": 0}, {"t": 0.9, "cash": 0, "stock": 4.4}, {"t": 1, "cash": 2, "stock": 5})
-VERDICTS = ("equal", "different", "lost", "stuck", "failed", "duplicated")
+RECEIVER_SECONDS = 0.05
+"""How long a receiver takes, so that faults strike while events are under way."""
+VERDICTS = ("equal", "different", "lost", "stuck", "failed", "unannounced")
 
 Fault = Callable[[], None]
+Work = Plans | Proposals | Batches
 
 
-def plan(number: int) -> dict[str, Any]:
-    return paper(mu=0.1 + 0.001 * (number % DISTINCT_PLANS)) | {"grid": {"nodes": 150, "steps_per_year": 150}}
+class Tenant:
+    """A client of each API, and a receiver that refuses every fifth event at first."""
+
+    def __init__(self, soak: "Soak", key: str, name: str) -> None:
+        self.clients = [soak.enter_context(server.client(key)) for server in soak.servers]
+        self.taken = Counter[tuple[str, str, str]]()
+        self._seen = set[str]()
+        self.receiver = soak.enter_context(Receiver(self._answer)).subscribe(soak.deployment.database, name)
+
+    def _answer(self, handler: Any) -> None:
+        event = Webhook(self.receiver.secret).verify(handler.request_body, dict(handler.headers))
+        is_new = (job_id := event["data"]["id"]) not in self._seen
+        self._seen.add(job_id)
+        if is_new and len(self._seen) % 5 == 0:
+            status(500)(handler)
+            return
+        self.taken[event["type"], job_id, event["data"]["status"]] += 1
+        time.sleep(RECEIVER_SECONDS)
+        status(204)(handler)
 
 
-@dataclass(frozen=True)
-class Answers:
-    blobs: Mapping[str, bytes]
-    actions: list[dict[str, Any]]
+class Sent(NamedTuple):
+    tenant: Tenant
+    work: Work
+    number: int
+    id: str
 
-
-@cache
-def undisturbed(number: int) -> Answers:
-    solved = solve_plan(plan(number))
-    solution = Solution(plan(number), solved)
-    return Answers(solved.blobs, [orjson.loads(to_json(solution.action(**each))) for each in QUESTIONS])
+    @property
+    def event(self) -> tuple[str, str, str]:
+        return f"{self.work.kind}.finished", self.id, Status.SUCCEEDED
 
 
 class Soak(ExitStack):
@@ -66,58 +81,65 @@ class Soak(ExitStack):
         self._random = random.Random(seed)
 
     def start(self) -> None:
+        os.environ["no_proxy"] = "127.0.0.1"
         self.postgres = self.enter_context(Postgres(durable=True))
         folder, url = self.enter_context(tempfile.TemporaryDirectory()), self.postgres.new_database()
-        self.deployment = self.enter_context(Deployment(folder, url, broker=True, lease_seconds=LEASE_SECONDS))
+        times = {"lease_seconds": LEASE_SECONDS, "webhook_timeout_seconds": LEASE_SECONDS}
+        self.deployment = self.enter_context(Deployment(folder, url, broker=True, **times))
         self.servers = [self.deployment.server, self.enter_context(self.deployment.new_server())]
         self.workers = [self.deployment.add_worker() for _ in range(2)]
-        key = self.deployment.new_tenant().key
-        self.clients = [self.enter_context(server.client(key)) for server in self.servers]
+        # Tenants take turns. Sent by the tenant of the plans, a batch would run after them, when the fault is over.
+        planner, batcher = self.deployment.new_tenant(), self.deployment.new_tenant()
+        self.plans, self.proposals, self.batches = Plans(self.deployment), Proposals(), Batches(batcher)
+        self.planner, self.batcher = (Tenant(self, each.key, each.tenant) for each in (planner, batcher))
 
-    def run(self, jobs: int) -> list[str]:
-        """Each fault strikes while a burst of plans is being sent and solved. Returns the plans' ids."""
-        sent: list[Future[str]] = []
+    def run(self, plans: int) -> list[Sent]:
+        """Each fault strikes while a burst of jobs is being sent and worked on."""
+        sent: list[Future[Sent]] = []
         with ThreadPoolExecutor(4) as pool:
-            for first, (name, fault) in zip(range(0, jobs, JOBS_PER_FAULT), self._faults(), strict=False):
-                sent += [pool.submit(self._submit, number) for number in range(jobs)[first : first + JOBS_PER_FAULT]]
+            bursts = zip(range(0, plans, PLANS_PER_FAULT), self._faults(), strict=False)
+            for burst, (first, (name, fault)) in enumerate(bursts):
+                sent.append(pool.submit(_submit, self.batcher, self.batches, burst))
+                if burst % 2 == 0:
+                    sent.append(pool.submit(_submit, self.planner, self.proposals, burst // 2))
+                numbers = range(plans)[first : first + PLANS_PER_FAULT]
+                sent += [pool.submit(_submit, self.planner, self.plans, number) for number in numbers]
                 time.sleep(self._random.uniform(0.02, 0.4))
                 print(f"{len(sent):6} sent, {self.unfinished():4} unfinished: {name}", flush=True)
                 fault()
-        with suppress(AssertionError):  # those that are left are reported as stuck
-            eventually(lambda: not self.unfinished(), PATIENCE_SECONDS)
+        with suppress(AssertionError):  # those that are left are reported as stuck or unannounced
+            eventually(lambda: not (self.unfinished() or self.waiting_events()), PATIENCE_SECONDS)
         return [future.result() for future in sent]
 
     def unfinished(self) -> int:
-        return self.total(func.count().filter(tables.jobs.c.status.in_(UNFINISHED)))
+        return self.count(tables.jobs.c.status.in_(UNFINISHED))
 
-    def total(self, aggregate: Any) -> int:
+    def waiting_events(self) -> int:
+        return events.backlog(self.deployment.database)[0]
+
+    def count(self, condition: Any) -> int:
         with self.deployment.database.read() as connection:
-            return int(connection.scalar(select(aggregate).select_from(tables.jobs)))
+            return int(connection.execute(select(func.count()).where(condition)).scalar_one())
 
-    def verdict(self, number: int, job_id: str) -> str:
-        client, path = self.clients[number % 2], f"/v1/plans/{job_id}"
-        if (response := client.get(path)).status_code == 404:
-            return "lost"
-        if (status := response.raise_for_status().json()["status"]) != Status.SUCCEEDED:
-            return "stuck" if status in UNFINISHED else "failed"
-        actions = [client.get(f"{path}/action", params=each).json() for each in QUESTIONS]
-        for action in actions:
-            action.pop("plan_id", None)
-        same = Answers(self.deployment.blobs(job_id), actions) == undisturbed(number % DISTINCT_PLANS)
-        return "equal" if same else "different"
+    def leftovers(self, sent: list[Sent]) -> dict[str, int]:
+        """What should not be there. A part that outlives its batch counts as a job that nobody sent."""
+        known = [*self.batches.plan_ids, *(job.id for job in sent)]
+        strays = (
+            tenant.taken.keys() - {job.event for job in sent if job.tenant is tenant}
+            for tenant in (self.planner, self.batcher)
+        )
+        return {
+            "duplicated jobs": self.count(tables.jobs.c.id.not_in(known)),
+            "stray events": sum(map(len, strays)),
+            "events left waiting": self.waiting_events(),
+        }
 
-    def _submit(self, number: int) -> str:
-        """As a client should: with an idempotency key, and again at the other API until one accepts."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        for client in islice(cycle(self.clients), number % 2, None):
-            with suppress(httpx.TransportError):
-                response = client.post("/v1/plans", json=plan(number), headers={"Idempotency-Key": str(number)})
-                if response.status_code != 503:
-                    return str(response.raise_for_status().json()["id"])
-            if time.monotonic() > deadline:
-                break
-            time.sleep(0.1)
-        raise TimeoutError(f"no API accepted plan {number}")
+    def lost_attempts(self) -> Counter[str]:
+        """By kind of job."""
+        lost = Counter[str]()
+        for tally in tallies.every(self.deployment.database):
+            lost[tally.kind] += tally.times if tally.event == tallies.Event.ATTEMPT_FAILED else 0
+        return +lost
 
     def _faults(self) -> Iterator[tuple[str, Fault]]:
         """Every fault once, in a random order, and so again."""
@@ -157,20 +179,51 @@ def _freeze_solver(worker: Worker) -> None:
         time.sleep(2 * LEASE_SECONDS)
 
 
+def _submit(tenant: Tenant, work: Work, number: int) -> Sent:
+    """As a client should: with an idempotency key, and again at the other API until one accepts."""
+    deadline, headers = time.monotonic() + PATIENCE_SECONDS, {"Idempotency-Key": str(number)}
+    for client in islice(cycle(tenant.clients), number % 2, None):
+        with suppress(httpx.TransportError):
+            response = client.post(
+                work.path, content=work.body(number), headers=headers | {"Content-Type": work.media_type}
+            )
+            if response.status_code != 503:
+                return Sent(tenant, work, number, response.raise_for_status().json()["id"])
+        if time.monotonic() > deadline:
+            break
+        time.sleep(0.1)
+    raise TimeoutError(f"no API accepted {work.kind} {number}")
+
+
+def _verdict(job: Sent) -> str:
+    client = job.tenant.clients[job.number % 2]
+    if (response := client.get(f"{job.work.path}/{job.id}")).status_code == 404:
+        return "lost"
+    if (envelope := response.raise_for_status().json())["status"] != Status.SUCCEEDED:
+        return "stuck" if envelope["status"] in UNFINISHED else "failed"
+    if not job.work.is_equal(client, job.number, envelope):
+        return "different"
+    return "equal" if job.tenant.taken[job.event] else "unannounced"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--jobs", type=int, default=1000)
+    parser.add_argument("--jobs", type=int, default=1000, help="plans; every 50 bring two batch jobs and a proposal")
     parser.add_argument("--seed", type=int, default=0)
     options, started = parser.parse_args(), time.monotonic()
     with Soak(options.seed) as soak:
         soak.start()
-        ids = soak.run(options.jobs)
-        verdicts = Counter(soak.verdict(number, job_id) for number, job_id in enumerate(ids))
-        verdicts["duplicated"] = soak.total(func.count().filter(tables.jobs.c.id.not_in(ids)))
-        repeated = soak.total(func.count().filter(tables.jobs.c.attempt > 1))
-    print(f"{options.jobs} jobs in {time.monotonic() - started:.0f} s, of which {repeated} needed another attempt")
-    print(", ".join(f"{verdicts[name]} {name}" for name in VERDICTS))
-    sys.exit(verdicts["equal"] != options.jobs or verdicts["duplicated"] > 0)
+        sent = soak.run(options.jobs)
+        verdicts = Counter((job.work.kind, _verdict(job)) for job in sent)
+        leftovers, lost_attempts = soak.leftovers(sent), soak.lost_attempts()
+    print(f"{len(sent)} jobs in {time.monotonic() - started:.0f} s; attempts lost: {dict(lost_attempts)}")
+    for kind in ("plan", "proposal", "batch"):
+        print(f"{kind}:", ", ".join(f"{verdicts[kind, name]} {name}" for name in VERDICTS))
+    rows = ", ".join(f"{soak.batches.rows[name]} {name}" for name in ("equal", "changed", "lost", "doubled"))
+    print(f"rows, of {BATCH_ROWS} in each batch: {rows}")
+    repeated = sum(job.tenant.taken[job.event] > 1 for job in sent)
+    print(", ".join(f"{count} {name}" for name, count in leftovers.items()), f"({repeated} events came again)")
+    sys.exit(any(name != "equal" for _, name in verdicts) or any(leftovers.values()))
 
 
 if __name__ == "__main__":
