@@ -14,7 +14,7 @@ from goalfolio.core.base.notice import Notice
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.job import Kind
 from goalfolio.service.store import keys, queue, tables
-from tests.deployments import QUICK, api_in_process, faulty_fields, problem, rows_mentioning
+from tests.deployments import QUICK, api_in_process, faulty_fields, finished, problem, rows_mentioning, solve
 from tests.proposals.cases import short
 from tests.services import eventually
 
@@ -218,3 +218,13 @@ def test_the_client_replaces_a_plan(embedded):
         assert (new.supersedes, client.get_plan(old.id).superseded_by) == (old.id, new.id)
         assert new.warnings[-1].code == "goal_paid_twice"
         assert [warning.code for warning in client.action(old.id, **QUESTION).warnings] == ["plan_superseded"]
+
+
+def test_a_batch_job_warns_of_a_replaced_plan(embedded):
+    client = embedded.new_tenant()
+    old = solve(client, plan())[-32:]
+    new = finished(client, replace(client, old).headers["Location"])["id"]
+    sent = client.post("/v1/batches", json={"queries": [QUESTION | {"plan_id": old}, QUESTION | {"plan_id": new}]})
+    batch = finished(client, sent.headers["Location"])
+    lines = client.get(f"/v1/batches/{batch['id']}/results?format=jsonl").text.splitlines()
+    assert [codes(json.loads(line)) for line in lines] == [["plan_superseded"], []]

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from goalfolio.cli.commands import main
-from goalfolio.service.store import webhooks
+from goalfolio.service.store import events, webhooks
 from tests.deployments import ENDLESS, QUICK, finished, solve, submit
 from tests.receivers import Receiver, silence, status
 from tests.services import eventually, run_goalfolio
@@ -90,3 +90,17 @@ def test_a_worker_announces_jobs_while_it_solves_and_while_another_receiver_is_s
         endless[-32:]: ("plan.finished", endless[-32:], "cancelled", {}),
     }
     assert [secret for secret in ("hush", receiver.secret[6:]) if secret in deployment.solver.log] == []
+
+
+def test_a_batch_job_is_announced_once_and_its_parts_are_not(embedded):
+    client = embedded.new_tenant()
+    plan = solve(client)[-32:]
+    with Receiver() as receiver:
+        receiver.subscribe(embedded.database, client.tenant)
+        book = {"queries": [{"cash": 5, "stock": 0}] * 4001}
+        path = client.post("/v1/batches", params={"plan_id": plan, "t": 0}, json=book).headers["Location"]
+        batch = finished(client, path)
+        eventually(lambda: receiver.received and not events.backlog(embedded.database)[0])
+        webhooks.remove(embedded.database, client.tenant)
+    data = {"id": batch["id"], "status": "succeeded", "metadata": {}}
+    assert receiver.events() == [{"type": "batch.finished", "timestamp": batch["finished_at"], "data": data}]
