@@ -15,6 +15,8 @@ from goalfolio.service.webhooks.event import new_event
 from tests.receivers import Receiver, hang_up, silence, status, stream
 from tests.secured_redis import new_certificate
 
+pytestmark = pytest.mark.slow
+
 EVENT = new_event("plan.finished", dt.datetime(2027, 1, 1, tzinfo=dt.UTC), {"metadata": {"name": "Zoë"}})
 ENDLESS = b"HTTP/1.1 %d -\r\nTransfer-Encoding: chunked\r\n\r\n"
 TOO_SLOW = "no answer came within 0.3 s"
