@@ -14,6 +14,7 @@ BENCHMARKS = (
     "odds",
     "service",
     "batches",
+    "fleet",
     "projections",
     "proposals",
     "scaling",

@@ -1,7 +1,7 @@
 """Reads and writes the files that a command is given. `-` is standard input or output."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -17,10 +17,10 @@ def read(path: Path) -> bytes:
         return sys.stdin.buffer.read() if path == STANDARD else path.read_bytes()
 
 
-def write(path: Path, content: bytes) -> None:
+def write(path: Path, content: bytes | Iterable[bytes]) -> None:
     """A file is replaced in one step, so that nothing ever reads half of the orders."""
     if path == STANDARD:
-        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.writelines([content] if isinstance(content, bytes) else content)
         return
     with _trying("write", path):
         replace_file(path, content)

@@ -143,6 +143,9 @@ def advise(
         Path | None, Option("--output", "-o", help="Write the orders to this file as CSV; - for standard output.")
     ] = None,
     as_json: AsJson = False,
+    keep: Annotated[
+        bool, Option("--keep", help="Send even a small file as a batch job, whose answers the service keeps.")
+    ] = False,
     plan_id: Annotated[str | None, Option(metavar="ID", help="The plan of every row.")] = None,
     t: Time = None,
     date: Date = None,
@@ -183,8 +186,8 @@ def advise(
     """Turn a broker's export into orders, through a running service."""
     from goalfolio.cli.advise import advise
 
-    names = context.params.keys() - {"holdings", "url", "api_key", "output", "as_json"}
-    advise(holdings, _given(context, *names), url, api_key, output, as_json=as_json)
+    names = context.params.keys() - {"holdings", "url", "api_key", "output", "as_json", "keep"}
+    advise(holdings, _given(context, *names), url, api_key, output, as_json=as_json, keep=keep)
 
 
 def _given(context: Context, *names: str) -> dict[str, Any]:

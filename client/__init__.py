@@ -31,11 +31,13 @@ from goalfolio.core.base.notice import Notice
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.summary import Summary
+from goalfolio.service.batch_jobs.schema import BatchSummary
 from goalfolio.service.job import Job, Status
 from goalfolio.service.plan_job import PlanJob
 
 __all__ = [
     "Action",
+    "BatchSummary",
     "BodyTooLarge",
     "Client",
     "DamagedSolution",

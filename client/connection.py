@@ -1,16 +1,19 @@
 """Sends requests, again if need be. Every request of the API is safe to repeat, given an idempotency key."""
 
 import datetime as dt
+import io
 import json
 import random
 import re
 import ssl
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
 from decimal import Decimal
 from email.utils import parsedate_to_datetime
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import IO, Any, TypeVar, cast
 from uuid import UUID
 
 import httpx
@@ -24,10 +27,24 @@ Answer = TypeVar("Answer")
 FIRST_PAUSE_SECONDS = 0.25
 LONGEST_PAUSE_SECONDS = 30.0
 CONNECT_SECONDS = 10.0
+UPLOAD_SECONDS = 900.0
+"""How long the service may take to read an upload of millions of rows, and those before it."""
 
 _TRANSIENT_STATUSES = {408, 429, 502, 503, 504}
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _adapter = cache(TypeAdapter)
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A body in a gzip file. Each try sends it from its start."""
+
+    file: IO[bytes]
+    media_type: str
+
+    def __iter__(self) -> Iterator[bytes]:
+        self.file.seek(0)
+        yield from iter(lambda: self.file.read(256 * 1024), b"")
 
 
 class Connection:
@@ -49,24 +66,30 @@ class Connection:
         *,
         headers: Mapping[str, str] | None = None,
         body: object = None,
+        into: IO[bytes] | None = None,
     ) -> httpx.Response:
-        """A body of bytes goes as CSV or xlsx, and any other as JSON. Parameters that are None are left out."""
+        """A body of bytes goes as CSV or xlsx, and any other as JSON. Parameters that are None are left out.
+
+        With `into`, the body of a successful answer replaces that file's content, and is not kept in memory.
+        """
         given = {name: value for name, value in (parameters or {}).items() if value is not None}
-        content, media_type = _content(body)
-        headers = {**(headers or {}), "Content-Type": media_type}
+        content, about_content = _content(body)
+        headers = {**(headers or {}), **about_content}
         request = self._http.build_request(method, path, params=given, headers=headers, content=content)
-        response, repeated = self._send_with_retries(request)
+        if isinstance(body, Upload):
+            request.extensions["timeout"] |= {"read": max(self.timeout, UPLOAD_SECONDS)}
+        response, repeated = self._send_with_retries(request, into)
         # A 404 to a repeated DELETE means that the first one worked, and only its answer was lost.
         if response.is_success or (repeated and (method, response.status_code) == ("DELETE", 404)):
             return response
         raise error_in(response)
 
-    def _send_with_retries(self, request: httpx.Request) -> tuple[httpx.Response, bool]:
+    def _send_with_retries(self, request: httpx.Request, into: IO[bytes] | None) -> tuple[httpx.Response, bool]:
         """The first answer that is final, or else the last; and whether the request was repeated for it."""
         tries = 0
         while True:
             try:
-                response = self._http.send(request)
+                response = self._download(request, into) if into else self._http.send(request)
             except httpx.RequestError as error:
                 if tries >= self._retries or _is_bad_certificate(error):
                     where = request.url.netloc.decode()
@@ -77,6 +100,16 @@ class Connection:
                     return response, tries > 0
                 time.sleep(_pause(tries, _asked_pause(response.headers)))
             tries += 1
+
+    def _download(self, request: httpx.Request, into: IO[bytes]) -> httpx.Response:
+        with closing(self._http.send(request, stream=True)) as response:
+            if response.is_success:
+                into.seek(0)
+                into.truncate()
+                into.writelines(response.iter_bytes())
+            else:
+                response.read()
+        return response
 
 
 def parse(kind: type[Answer], response: httpx.Response) -> Answer:
@@ -132,15 +165,22 @@ def _is_bad_certificate(error: BaseException | None) -> bool:
     return error is not None
 
 
-def _content(body: object) -> tuple[bytes | None, str]:
-    if not isinstance(body, bytes):
-        return _json(body), "application/json"
-    return body, _XLSX if body.startswith(b"PK\x03\x04") else "text/csv"
+def _content(body: object) -> tuple[bytes | Upload | None, dict[str, str]]:
+    if isinstance(body, Upload):
+        size = str(body.file.seek(0, io.SEEK_END))
+        return body, {"Content-Type": body.media_type, "Content-Encoding": "gzip", "Content-Length": size}
+    if isinstance(body, bytes):
+        return body, {"Content-Type": file_type(body)}
+    return None if body is None else as_json(body), {"Content-Type": "application/json"}
 
 
-def _json(body: object) -> bytes | None:
+def file_type(start: bytes) -> str:
+    return _XLSX if start.startswith(b"PK\x03\x04") else "text/csv"
+
+
+def as_json(body: object) -> bytes:
     """NaN goes as it is, so that the service names its field. As null it would mean a field left out."""
-    return None if body is None else json.dumps(body, default=_plain, separators=(",", ":")).encode()
+    return json.dumps(body, default=_plain, separators=(",", ":")).encode()
 
 
 def _plain(value: Any) -> object:

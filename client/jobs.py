@@ -9,12 +9,14 @@ from urllib.parse import quote
 from goalfolio.client.connection import Connection, header_text, parse
 from goalfolio.core.base.arguments import Priority
 from goalfolio.core.base.errors import Fault, InvalidInput, JobFailed, JobUnfinished
+from goalfolio.core.base.progress import Progress
 from goalfolio.service.job import Job, Kind, Status
 
 Envelope = TypeVar("Envelope", bound=Job[Any])
 
 LONGEST_POLL_SECONDS = 25
 """Proxies often close a silent connection after 30."""
+WATCHED_POLL_SECONDS = 1
 POLL_PAUSE_SECONDS = 0.1
 """Between polls that return at once: in the last second of a timeout, or while a server shuts down."""
 
@@ -41,16 +43,20 @@ class Jobs(Generic[Envelope]):
         sent = self._connection.send("GET", self.path(job_id), headers={"Prefer": f"wait={wait}"} if wait else None)
         return parse(self._envelope, sent)
 
-    def wait(self, job_id: str, timeout: float | None) -> Envelope:
+    def wait(self, job_id: str, timeout: float | None, progress: Progress | None = None) -> Envelope:
         deadline = math.inf if timeout is None else time.monotonic() + timeout
-        longest = min(LONGEST_POLL_SECONDS, self._connection.timeout / 2)
+        longest = min(WATCHED_POLL_SECONDS if progress else LONGEST_POLL_SECONDS, self._connection.timeout / 2)
         while not (job := self.get(job_id, int(min(max(deadline - time.monotonic(), 0), longest)))).ended:
+            if progress:
+                progress(job.progress)
             if time.monotonic() >= deadline:
                 raise JobUnfinished(f"The {self._kind} {job.id} is still {job.status} after {timeout:g} s.", job.id)
             time.sleep(POLL_PAUSE_SECONDS)
         if job.status is not Status.SUCCEEDED:
             ending = f"failed with {job.error.code}: {job.error.detail}" if job.error else f"was {job.status}."
             raise JobFailed(f"The {self._kind} {job.id} {ending}", job.id)
+        if progress:
+            progress(job.progress)
         return job
 
     def cancel(self, job_id: str) -> Envelope:

@@ -35,12 +35,12 @@ def results_in(response: httpx.Response) -> list[dict[str, Any]]:
 
 def row_results(response: httpx.Response) -> list[RowResult]:
     try:
-        return [_row_result(result) for result in results_in(response)]
+        return [row_result(result) for result in results_in(response)]
     except (ValueError, KeyError, TypeError) as error:
         raise unexpected(response) from error
 
 
-def _row_result(result: Mapping[str, Any]) -> RowResult:
+def row_result(result: Mapping[str, Any]) -> RowResult:
     if result.get("error"):
         return RowResult(result["id"], None, error_of(result["error"]))
     return RowResult(result["id"], _ACTION.validate_python(result), None)

@@ -1,0 +1,168 @@
+"""A night's advice for a whole book, as batch jobs on PostgreSQL and Celery's workers.
+
+`FLEET_SCALE=0.1 python -m benchmarks fleet` runs it with a tenth of the plans and rows.
+"""
+
+import datetime as dt
+import os
+import random
+import re
+import statistics
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import httpx
+import pytest
+from sqlalchemy import Text, column, func, select, text, values
+
+from benchmarks.batches import DATE, parts_read
+from benchmarks.figure import Figure
+from goalfolio.core.examples import EXAMPLES
+from goalfolio.service.batch.answering import answer
+from goalfolio.service.sheets import Row
+from goalfolio.service.solution_cache import SolutionCache
+from goalfolio.service.store import tables
+from goalfolio.service.store.database import Database
+from tests.deployments import QUICK, Deployment, await_status, finished, solve, submit
+from tests.services import Goalfolio, Postgres
+
+SCALE = float(os.environ.get("FLEET_SCALE", "1"))
+SOLVED, PLANS, ROWS = (max(round(count * SCALE), 1) for count in (200, 20_000, 1_000_000))
+SMALL_PLANS = 5
+MEGABYTES = 500
+COUPLE = EXAMPLES["couple"]
+
+
+def measure() -> Iterator[Figure]:
+    try:
+        postgres = Postgres(durable=True)
+    except pytest.skip.Exception as missing:
+        print(f"Not measured: {missing}")
+        return
+    with (
+        postgres,
+        tempfile.TemporaryDirectory() as folder,
+        Deployment(folder, postgres.new_database(), broker=True) as deployment,
+    ):
+        client, first, second = deployment.new_tenant(), deployment.add_worker(), deployment.add_worker()
+        client.timeout = httpx.Timeout(300)
+        plans = _store_plans(deployment.database, client)
+        with_two = _accounts_a_second(client, plans)
+        second.stop()
+        with_one = _accounts_a_second(client, plans)
+        book = f"{PLANS:,} reviewed plans in no cache, copies of {SOLVED}"
+        yield Figure(f"{book}: one worker", with_one, "accounts a second", at_least=2000)
+        yield Figure(f"{book}: two workers", with_two, "accounts a second")
+        yield Figure("two workers against one", with_two / with_one, "times", at_least=1.7)
+        yield Figure("solution read for each account", _bytes_read(deployment.database, client.tenant, plans), "bytes")
+        yield from _large_job(deployment, client, plans)
+        yield Figure("peak memory of the worker", _peak_megabytes(first), "MB", at_most=MEGABYTES)
+
+
+def _store_plans(database: Database, client: httpx.Client) -> list[str]:
+    """The copies have only the parts of their solution that the run reads. All of them would be gigabytes."""
+    paths = [submit(client, _couple(number)) for number in range(SOLVED)]
+    solved = [finished(client, path)["id"] for path in paths]
+    names = set().union(*(parts_read(database, plan_id) for plan_id in solved))
+    pairs = [(uuid.uuid4().hex, solved[number % SOLVED]) for number in range(PLANS)]
+    copies = values(column("id", Text), column("original", Text), name="copies").data(pairs)
+    jobs, blobs = tables.jobs, tables.blobs
+    stamp = copies.c.id + func.substr(blobs.c.stamp, func.length(copies.c.original) + 1, type_=Text)
+    with database.write() as connection:
+        for key, own, conditions in (
+            (jobs.c.id, {"id": copies.c.id}, ()),
+            (blobs.c.job_id, {"job_id": copies.c.id, "stamp": stamp}, (blobs.c.name.in_(names),)),
+        ):
+            rows = select(*(own.get(each.name, each) for each in key.table.c))
+            rows = rows.where(key == copies.c.original, *conditions)
+            connection.execute(key.table.insert().from_select(list(key.table.c), rows))
+    with database.read() as connection:
+        connection.execute(text("VACUUM ANALYZE"))  # as autovacuum would have done long before the night
+    return [copy for copy, _ in pairs]
+
+
+def _couple(number: int) -> dict[str, Any]:
+    goals = [goal | {"amount": goal["amount"] + 10 * number} for goal in COUPLE.plan["goals"]]
+    return COUPLE.plan | {"goals": goals}
+
+
+def _body(plans: Sequence[str]) -> bytes:
+    """An account for each entry, with up to half more than the couple has, split at random."""
+    draw, lines = random.Random(0), ["id,plan_id,cash,stock"]
+    for number, plan_id in enumerate(plans):
+        wealth, share = draw.uniform(0, 1.5 * (COUPLE.cash + COUPLE.stock)), draw.random()
+        lines.append(f"A-{number},{plan_id},{wealth * (1 - share):.2f},{wealth * share:.2f}")
+    return "\n".join(lines).encode()
+
+
+def _send(client: httpx.Client, body: bytes) -> httpx.Response:
+    parameters, headers = {"date": DATE, "funded": False}, {"Content-Type": "text/csv"}
+    return client.post("/v1/batches", params=parameters, content=body, headers=headers).raise_for_status()
+
+
+def _seconds_on_workers(client: httpx.Client, path: str, rows: int) -> float:
+    job = finished(client, path)
+    if not job["result"] or (job["result"]["rows"], job["result"]["errors"]) != (rows, 0):
+        raise RuntimeError(f"not every row has an action: {job}")
+    started, ended = (dt.datetime.fromisoformat(job[name]) for name in ("started_at", "finished_at"))
+    return (ended - started).total_seconds()
+
+
+def _accounts_a_second(client: httpx.Client, plans: list[str]) -> float:
+    """From the first claim to the batch's end. A worker caches no plan of such a batch, so each run is cold."""
+    return len(plans) / _seconds_on_workers(client, _send(client, _body(plans)).headers["Location"], len(plans))
+
+
+def _bytes_read(database: Database, tenant: str, plans: list[str]) -> float:
+    """Counted in this process, by the code that a worker runs, on one copy of each plan."""
+    holdings = {"date": dt.date.fromisoformat(DATE), "funded": False, "cash": COUPLE.cash, "stock": COUPLE.stock}
+    rows, solutions = (
+        [Row(0, {"plan_id": each, **holdings}) for each in plans[:SOLVED]],
+        SolutionCache(database, 1024**3),
+    )
+    answered = sum(len(numbers) for numbers, _ in answer(rows, solutions, tenant, SOLVED))
+    return solutions.bytes_read / answered
+
+
+def _large_job(deployment: Deployment, client: httpx.Client, plans: list[str]) -> Iterator[Figure]:
+    name = f"{ROWS:,} rows over those plans, shuffled"
+    sent = _send(client, _body(random.Random(1).choices(plans, k=ROWS)))
+    yield Figure(f"{name}: sent, read and stored", sent.elapsed.total_seconds(), "s")
+    await_status(client, path := sent.headers["Location"], "running")
+    waits = [_seconds_to_solve(tenant) for tenant in (client, deployment.new_tenant()) for _ in range(SMALL_PLANS)]
+    if client.get(path).json()["status"] != "running":
+        print("The batch ended before the last small plan was solved.")
+    yield Figure("a small plan while that batch holds the only worker: median", statistics.median(waits), "s")
+    yield Figure(f"the slowest of {len(waits)}, half of them of the batch's tenant", max(waits), "s", at_most=2)
+    yield Figure(f"{name}: answered by one worker", _seconds_on_workers(client, path, ROWS), "s")
+    for form, header_lines in (("csv", 1), ("jsonl", 0)):
+        with client.stream("GET", f"{path}/results", params={"format": form}) as results:
+            lines = sum(chunk.count(b"\n") for chunk in results.raise_for_status().iter_raw())
+        if lines != ROWS + header_lines:
+            raise RuntimeError(f"the results have {lines} lines")
+        yield Figure(f"{name}: results as {form}", results.elapsed.total_seconds(), "s")
+    yield Figure("the record of each row", _stored_bytes(deployment.database, path.rpartition("/")[2]) / ROWS, "bytes")
+    yield Figure("peak memory of the API", _peak_megabytes(deployment.server), "MB", at_most=MEGABYTES)
+
+
+def _seconds_to_solve(client: httpx.Client) -> float:
+    started = time.perf_counter()
+    solve(client, QUICK)
+    return time.perf_counter() - started
+
+
+def _stored_bytes(database: Database, batch_id: str) -> int:
+    columns = tables.batch_questions.c.data, tables.batch_answers.c.csv, tables.batch_answers.c.jsonl
+    queries = (select(func.sum(func.length(each))).where(each.table.c.batch_id == batch_id) for each in columns)
+    with database.read() as connection:
+        return sum(map(connection.scalar, queries))
+
+
+def _peak_megabytes(command: Goalfolio) -> float:
+    """The most that any of its processes has had resident since it started, as Linux records it."""
+    statuses = (Path(f"/proc/{each.pid}/status").read_text() for each in (command.popen, *command.spawned()))
+    return max(int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) for status in statuses) * 1024 / 1e6
