@@ -53,14 +53,18 @@ def measure() -> Iterator[Figure]:
         plans = _store_plans(deployment.database, client)
         with_two = _accounts_a_second(client, plans)
         second.stop()
+        before = _processor_seconds(first)
         with_one = _accounts_a_second(client, plans)
+        processor = (_processor_seconds(first) - before) / PLANS
         book = f"{PLANS:,} reviewed plans in no cache, copies of {SOLVED}"
         yield Figure(f"{book}: one worker", with_one, "accounts a second", at_least=2000)
+        yield Figure("the worker's processor time for each account", processor * 1e3, "ms")
         yield Figure(f"{book}: two workers", with_two, "accounts a second")
         yield Figure("two workers against one", with_two / with_one, "times", at_least=1.7)
         yield Figure("solution read for each account", _bytes_read(deployment.database, client.tenant, plans), "bytes")
-        yield from _large_job(deployment, client, plans)
-        yield Figure("peak memory of the worker", _peak_megabytes(first), "MB", at_most=MEGABYTES)
+        yield from _large_job(deployment, client, plans, first, second)
+        for name, command in (("the API", deployment.server), ("one worker", first), ("the other", second)):
+            yield Figure(f"peak memory of {name}", _peak_megabytes(command), "MB", at_most=MEGABYTES)
 
 
 def _store_plans(database: Database, client: httpx.Client) -> list[str]:
@@ -128,8 +132,11 @@ def _bytes_read(database: Database, tenant: str, plans: list[str]) -> float:
     return solutions.bytes_read / answered
 
 
-def _large_job(deployment: Deployment, client: httpx.Client, plans: list[str]) -> Iterator[Figure]:
-    name = f"{ROWS:,} rows over those plans, shuffled"
+def _large_job(
+    deployment: Deployment, client: httpx.Client, plans: list[str], first: Goalfolio, second: Goalfolio
+) -> Iterator[Figure]:
+    """The second worker is stopped. It joins once the small plans are solved."""
+    name, before = f"{ROWS:,} rows over those plans, shuffled", _processor_seconds(first)
     sent = _send(client, _body(random.Random(1).choices(plans, k=ROWS)))
     yield Figure(f"{name}: sent, read and stored", sent.elapsed.total_seconds(), "s")
     await_status(client, path := sent.headers["Location"], "running")
@@ -138,7 +145,11 @@ def _large_job(deployment: Deployment, client: httpx.Client, plans: list[str]) -
         print("The batch ended before the last small plan was solved.")
     yield Figure("a small plan while that batch holds the only worker: median", statistics.median(waits), "s")
     yield Figure(f"the slowest of {len(waits)}, half of them of the batch's tenant", max(waits), "s", at_most=2)
-    yield Figure(f"{name}: answered by one worker", _seconds_on_workers(client, path, ROWS), "s")
+    second.start()
+    before += _processor_seconds(second)
+    yield Figure(f"{name}: answered, a second worker joining", _seconds_on_workers(client, path, ROWS), "s")
+    processor = _processor_seconds(first) + _processor_seconds(second) - before
+    yield Figure(f"{name}: the workers' processor time", processor, "s")
     for form, header_lines in (("csv", 1), ("jsonl", 0)):
         with client.stream("GET", f"{path}/results", params={"format": form}) as results:
             lines = sum(chunk.count(b"\n") for chunk in results.raise_for_status().iter_raw())
@@ -146,7 +157,6 @@ def _large_job(deployment: Deployment, client: httpx.Client, plans: list[str]) -
             raise RuntimeError(f"the results have {lines} lines")
         yield Figure(f"{name}: results as {form}", results.elapsed.total_seconds(), "s")
     yield Figure("the record of each row", _stored_bytes(deployment.database, path.rpartition("/")[2]) / ROWS, "bytes")
-    yield Figure("peak memory of the API", _peak_megabytes(deployment.server), "MB", at_most=MEGABYTES)
 
 
 def _seconds_to_solve(client: httpx.Client) -> float:
@@ -160,6 +170,10 @@ def _stored_bytes(database: Database, batch_id: str) -> int:
     queries = (select(func.sum(func.length(each))).where(each.table.c.batch_id == batch_id) for each in columns)
     with database.read() as connection:
         return sum(map(connection.scalar, queries))
+
+
+def _processor_seconds(worker: Goalfolio) -> float:
+    return sum(sum(each.cpu_times()[:2]) for each in worker.spawned())
 
 
 def _peak_megabytes(command: Goalfolio) -> float:
