@@ -10,5 +10,6 @@ from goalfolio.service.job import Job
 class PlanJob(Job[Summary]):
     """A plan's job, with the ids of the plan that it replaces and of the plan that replaces it."""
 
+    result: Summary | None  # Pydantic would not take the type from the base, and would leave a dict
     supersedes: str | None = None
     superseded_by: str | None = None
