@@ -8,6 +8,7 @@ import json
 import random
 from collections import Counter
 
+import httpx
 import pytest
 from sqlalchemy import func, select
 
@@ -172,6 +173,15 @@ def test_damaged_answers_are_never_sent(deployment, client, paper):
     with deployment.database.write() as connection:
         connection.execute(cut_short.filter_by(batch_id=path.rpartition("/")[2]))
     problem(client.get(f"{path}/results"), 500, "damaged_solution")
+
+
+def test_a_download_that_cannot_be_finished_breaks_off(deployment, client):
+    body = "cash,stock\n" + "1,1\n" * (SECTION_ROWS + 1)
+    path, _ = run(client, params={"plan_id": "unknown", "t": 0}, content=body, headers=CSV)
+    with deployment.database.write() as connection:
+        connection.execute(tables.batch_answers.delete().filter_by(batch_id=path.rpartition("/")[2], section=1))
+    with pytest.raises(httpx.RemoteProtocolError):
+        client.get(f"{path}/results")
 
 
 def test_a_batch_that_waits_has_no_results_and_its_parts_go_when_it_is_cancelled(unstaffed, waiting):
