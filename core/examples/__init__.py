@@ -28,6 +28,7 @@ class Example:
 EXAMPLES = {
     example.name: example
     for example in (
+        Example("first", "With reviews: a wedding for sure, and the best odds of a home", cash=32_000, stock=10_000),
         Example("paper", "The paper's case: two goals and a flat fee", cash=6, stock=0),
         Example("household", "A couple saves for a wedding and a house", cash=40_000, stock=15_000),
         Example("student", "A student saves for a laptop", cash=300, stock=0),
