@@ -7,7 +7,6 @@ BIN := .venv/bin
 .PHONY: run test test-fast bench evidence gaps soak figures lint lock
 
 run: .venv/installed
-	$(BIN)/goalfolio warm-up
 	$(BIN)/goalfolio serve $(ARGS)
 
 test: .venv/installed-dev

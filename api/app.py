@@ -10,13 +10,14 @@ from functools import partial
 from importlib.metadata import version
 from types import FrameType
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
 from goalfolio.api import openapi, problems
 from goalfolio.api.authentication import Authenticator
 from goalfolio.api.dependencies import AppState, Waker
+from goalfolio.api.kernels import KernelLoader
 from goalfolio.api.lanes import Lanes
 from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
@@ -24,7 +25,8 @@ from goalfolio.api.middleware import RequestMiddleware
 from goalfolio.api.routes import advice, batch_jobs, batches, health, page, plans, plots, projections, proposals
 from goalfolio.api.solutions import Solutions
 from goalfolio.api.uploads import Uploads
-from goalfolio.core.advice.advisor import warm_up_advice
+from goalfolio.core.base.kernel_loading import WaitsEnded, end_waits
+from goalfolio.core.base.warm_up_steps import StepsDone
 from goalfolio.service.settings import Settings
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.store.database import Database
@@ -40,13 +42,18 @@ and new codes; the values of `action` and `status` are closed sets.
 log = logging.getLogger(__name__)
 
 
-def create_app(settings: Settings, broker: Waker | None, *, on_loopback: bool) -> ASGIApp:
+def create_app(
+    settings: Settings, broker: Waker | None, *, on_loopback: bool, solver: StepsDone | None = None
+) -> ASGIApp:
+    """`solver` holds the steps of the warm-up that the server's own solver process has done, if it has one."""
     database, lanes = Database(settings), Lanes()
     authenticator = Authenticator(database, on_loopback=on_loopback)
     solutions = Solutions(database, SolutionCache(database, settings.cache_bytes), lanes.quick)
     poller, metrics, uploads = LongPoller(database), Metrics(database), Uploads(settings)
-    spools = Uploads(settings, on_disk=True)
-    state = AppState(settings, database, broker, authenticator, lanes, solutions, poller, metrics, uploads, spools)
+    spools, kernels = Uploads(settings, on_disk=True), KernelLoader(solver, on_loopback=on_loopback)
+    state = AppState(
+        settings, database, broker, authenticator, lanes, solutions, poller, metrics, uploads, spools, kernels
+    )
     return RequestMiddleware(_with_routes(state), metrics)  # outside FastAPI's own layers, so as to see its 500s too
 
 
@@ -71,25 +78,32 @@ def _with_routes(state: AppState) -> FastAPI:
         app.include_router(module.router)
     app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
     problems.handle_errors(app)
+    app.exception_handler(WaitsEnded)(_stopped_while_compiling)
     openapi.add_components(app)
     return app
+
+
+async def _stopped_while_compiling(_request: Request, _error: WaitsEnded) -> Response:
+    detail = "The server was stopped while it compiled the code for this request."
+    return problems.response(503, "shutting_down", detail, {"Retry-After": "2"})
 
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, Settings]]:
     state: AppState = app.state.shared
-    warm_up_advice()
+    state.kernels.start()
     # At its defaults the garbage collector takes a fifth of a batch's time, mostly on objects of Numba and FastAPI.
     gc.freeze()
     gc.set_threshold(5000)
     _on_shutdown_signal(state.long_poller.close)
+    _on_shutdown_signal(end_waits)
     log.info("the API is ready")
     yield {"settings": state.settings}  # the server hands this to the protocol of each connection
     state.database.close()
 
 
 def _on_shutdown_signal(callback: Callable[[], None]) -> None:
-    """The server lets open requests finish before it ends the lifespan, so long polls are ended at the signal."""
+    """The server lets open requests finish before it ends the lifespan, so long waits are ended at the signal."""
 
     def handle(servers_own: Callable[..., object], number: int, frame: FrameType | None) -> None:
         callback()

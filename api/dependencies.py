@@ -6,6 +6,7 @@ from typing import Annotated, Protocol
 from fastapi import Depends, Request
 
 from goalfolio.api.authentication import Authenticator
+from goalfolio.api.kernels import KernelLoader
 from goalfolio.api.lanes import Lanes
 from goalfolio.api.long_polls import LongPoller
 from goalfolio.api.metrics import Metrics
@@ -39,6 +40,7 @@ class AppState:
     uploads: Uploads
     spools: Uploads
     """For the bodies that are kept on disk."""
+    kernels: KernelLoader
 
 
 def state_of(request: Request) -> AppState:

@@ -154,6 +154,19 @@ class Health:
 
 
 @dataclass(frozen=True)
+class Kernels:
+    """The first start on a machine compiles the numerical code, in `total` steps. Work that needs one waits for it.
+
+    `step` says in plain words what is being done. With a broker, the workers' steps are not counted.
+    """
+
+    ready: bool
+    done: int
+    total: int
+    step: str
+
+
+@dataclass(frozen=True)
 class Readiness:
     """The database is usable. Without broker or workers, plans wait, and solved ones are still answered."""
 
@@ -161,3 +174,4 @@ class Readiness:
     database: Literal["up"]
     broker: Literal["up", "down", "unused"]
     workers: int
+    kernels: Kernels

@@ -1,4 +1,4 @@
-"""Puts questions to the cache of solutions from the event loop, which must never wait for the database."""
+"""Puts questions to the cache of solutions from the event loop, which must never wait for the database or a kernel."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +9,7 @@ from goalfolio.api.ttl_lookup import TTLLookup
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.schema import Moment, Query
+from goalfolio.core.base.kernel_loading import KernelNotReady, only_loaded
 from goalfolio.core.base.notice import Notice
 from goalfolio.service.job import Status
 from goalfolio.service.solution_cache import Answer, SolutionCache
@@ -20,6 +21,8 @@ from goalfolio.service.store.jobs import JobRef
 class Solutions:
     def __init__(self, database: Database, cache: SolutionCache, lane: Lane) -> None:
         self._database, self.cache, self._lane = database, cache, lane
+        self._waiting_lane = Lane(places=8, for_each_tenant=4)
+        """For questions that wait for a kernel, which must leave the places of quick work free."""
         self._solved = TTLLookup[JobRef, Notice | None](
             lambda plan: lane.run(plan.tenant, partial(self._look_up, plan))
         )
@@ -37,9 +40,13 @@ class Solutions:
 
     async def _ask(self, plan: JobRef, moment: Moment, question: Callable[[Advisor], Answer]) -> Answer:
         advisor = self.cache.advisor(plan)
-        if advisor.lacking(moment):
-            return await self._lane.run(plan.tenant, partial(self.cache.answer, plan, question))
-        return self.cache.answer(plan, question, advisor)
+        try:
+            with only_loaded():
+                if advisor.lacking(moment):
+                    return await self._lane.run(plan.tenant, partial(self.cache.answer, plan, question))
+                return self.cache.answer(plan, question, advisor)
+        except KernelNotReady:
+            return await self._waiting_lane.run(plan.tenant, partial(self.cache.answer, plan, question))
 
     async def prepare(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
         """For a slow question. Checks that the plan is solved, and returns the work to be run in a `SlowLane`."""

@@ -3,7 +3,6 @@
 Each imports what it needs when it runs, so that `--help` is immediate.
 """
 
-import sys
 from typing import Annotated
 
 from typer import Argument, Option, Typer
@@ -66,12 +65,9 @@ def migrate() -> None:
 @app.command()
 def warm_up() -> None:
     """Compile the numerical kernels for this machine now, which the first start would otherwise do."""
-    from goalfolio.core.advice.advisor import warm_up_advice
-    from goalfolio.core.warm_up import warm_up
+    from goalfolio.cli.warm_up import warm_up
 
-    print("Loading the kernels. The first time on a machine, this takes a few minutes.", file=sys.stderr)
     warm_up()
-    warm_up_advice()
 
 
 @keys_app.command("create")

@@ -16,8 +16,8 @@ from uvicorn.supervisors import Multiprocess
 from goalfolio.cli.logs import log_to_stderr
 from goalfolio.cli.worker import solver_process, start_up
 from goalfolio.core.base.errors import Misconfigured
+from goalfolio.core.base.warm_up_steps import StepsDone
 from goalfolio.service.settings import Settings, read_settings
-from goalfolio.worker.broker import MessageBroker
 from goalfolio.worker.supervisor import GRACE_SECONDS, end_with_parent
 
 METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
@@ -29,9 +29,10 @@ log = logging.getLogger(__name__)
 def serve(host: str, port: int, processes: int) -> None:
     settings = read_settings()
     start_up(settings)
-    with _bind(host, port) as listener, nullcontext() if settings.broker_url else solver_process(settings):
+    solver = None if settings.broker_url else StepsDone()
+    with _bind(host, port) as listener, solver_process(settings, solver) if solver else nullcontext():
         log.info("starting on %s, with the page at / and the reference at /docs", _url(listener))
-        config = _config(settings, ip_address(listener.getsockname()[0]).is_loopback, processes)
+        config = _config(settings, ip_address(listener.getsockname()[0]).is_loopback, solver, processes)
         if processes == 1:
             os.environ.pop(METRICS_FOLDER, None)
             uvicorn.Server(config).run([listener])
@@ -56,9 +57,9 @@ def _url(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def _config(settings: Settings, on_loopback: bool, processes: int) -> uvicorn.Config:
+def _config(settings: Settings, on_loopback: bool, solver: StepsDone | None, processes: int) -> uvicorn.Config:
     return uvicorn.Config(
-        partial(_application, settings, on_loopback),
+        partial(_application, settings, on_loopback, solver),
         factory=True,
         workers=processes,
         lifespan="on",
@@ -81,10 +82,13 @@ def _serve_in_processes(config: uvicorn.Config, listener: socket.socket) -> None
         sys.exit(1)
 
 
-def _application(settings: Settings, on_loopback: bool) -> ASGIApp:
+def _application(settings: Settings, on_loopback: bool, solver: StepsDone | None) -> ASGIApp:
     from goalfolio.api.app import create_app  # only the processes that answer requests need it
 
     log_to_stderr(settings)
     end_with_parent()
-    broker = MessageBroker(settings.broker_url) if settings.broker_url else None
-    return create_app(settings, broker, on_loopback=on_loopback)
+    if not settings.broker_url:
+        return create_app(settings, None, on_loopback=on_loopback, solver=solver)
+    from goalfolio.worker.broker import MessageBroker  # Celery is slow to import
+
+    return create_app(settings, MessageBroker(settings.broker_url), on_loopback=on_loopback)

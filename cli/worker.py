@@ -9,6 +9,7 @@ from goalfolio.cli.database import up_to_date
 from goalfolio.cli.exits import exit_on_signals
 from goalfolio.cli.logs import log_to_stderr
 from goalfolio.core.base.errors import Misconfigured
+from goalfolio.core.base.warm_up_steps import StepsDone
 from goalfolio.service.settings import Settings, read_settings
 from goalfolio.service.store import workers
 from goalfolio.worker.supervisor import Supervisor
@@ -25,7 +26,7 @@ def work() -> None:
             "Without a broker, `goalfolio serve` solves plans itself."
         )
     start_up(settings)
-    with solver_process(settings):
+    with solver_process(settings, None):
         while True:
             signal.pause()
 
@@ -47,16 +48,20 @@ def start_up(settings: Settings) -> None:
         log.info("the database is %s", database)
 
 
-def solver_process(settings: Settings) -> Supervisor:
-    return Supervisor(partial(_run_jobs, settings))
+def solver_process(settings: Settings, done: StepsDone | None) -> Supervisor:
+    """Without a broker, it adds to `done` each step of the warm-up that it has behind it."""
+    return Supervisor(partial(_run_jobs, settings, done))
 
 
-def _run_jobs(settings: Settings) -> None:
-    from goalfolio.worker import consumer, embedded  # only the child process needs the solver
-
+def _run_jobs(settings: Settings, done: StepsDone | None) -> None:
+    """Only this process imports the solver, and only with a broker does it import Celery."""
     log_to_stderr(settings)
-    log.info("loading the solver; the first time on a machine, it takes a few minutes to compile")
+    log.info("loading the solver")
     if settings.broker_url:
+        from goalfolio.worker import consumer
+
         consumer.work(settings, settings.broker_url)
     else:
-        embedded.work(settings)
+        from goalfolio.worker import embedded
+
+        embedded.work(settings, done or StepsDone())

@@ -1,15 +1,56 @@
 """Compiles every kernel, or loads it if this machine has done so before, so that no job has to wait for that."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from goalfolio.core.advice.advisor import ADVICE_STEPS
+from goalfolio.core.base.kernel_loading import KernelNotReady, only_cached, share_compiling
+from goalfolio.core.base.warm_up_steps import WarmUpStep
 from goalfolio.core.projection.projecting import project
 from goalfolio.core.solver.solve import solve_plan
 
+_PLAN = {
+    "market": {"mu": 0.1, "sigma": 0.2},
+    "fees": {"fixed": 0.01},
+    "goals": [{"t": 1, "amount": 1}, {"t": 2, "amount": 1}],
+    "accuracy": "fast",
+}
+_REVIEWED = _PLAN | {"review": "year"}
+_FUNDS = _REVIEWED | {"market": {"funds": [{"name": name, "mu": 0.1, "sigma": 0.2} for name in "ab"]}}
+_WITHOUT_FIXED_FEE = _PLAN | {"fees": {"rate": 0.01}}
+
+
+def _project(*plans: dict[str, Any]) -> None:
+    for plan in plans:
+        request = {"t": 0, "cash": 1, "stock": 0, "paths": 2, "review": "month"}
+        project(plan, solve_plan(plan).open(), request, solve_plan)
+
+
+STEPS: dict[WarmUpStep, Callable[[], object]] = {
+    **ADVICE_STEPS,
+    WarmUpStep.SOLVER: partial(solve_plan, _REVIEWED),
+    WarmUpStep.PROJECTIONS: partial(_project, _REVIEWED),
+    WarmUpStep.FUNDS_SOLVER: partial(_project, _FUNDS),
+    WarmUpStep.CONTINUOUS_SOLVER: partial(solve_plan, _PLAN),
+    WarmUpStep.CONTINUOUS_PROJECTIONS: partial(_project, _WITHOUT_FIXED_FEE, _PLAN),
+}
+"""For each step, a little work that calls its kernels."""
+
 
 def warm_up() -> None:
-    goals = [{"t": 1, "amount": 1}, {"t": 2, "amount": 1}]
-    funds = {"funds": [{"name": name, "mu": 0.1, "sigma": 0.2} for name in "ab"]}
-    reviewed = {"fees": {"fixed": 0.01}, "review": "year"}
-    for kind in (reviewed, reviewed | {"market": funds}, {"fees": {"fixed": 0.01}}, {"fees": {"rate": 0.01}}):
-        plan = {"market": {"mu": 0.1, "sigma": 0.2}, "goals": goals, "accuracy": "fast"} | kind
-        project(
-            plan, solve_plan(plan).open(), {"t": 0, "cash": 1, "stock": 0, "paths": 2, "review": "month"}, solve_plan
-        )
+    for step in WarmUpStep:
+        STEPS[step]()
+
+
+def load_cached() -> list[WarmUpStep]:
+    """Loads the steps whose kernels are all in the cache, and returns the others."""
+    share_compiling()
+    missing = []
+    for step in WarmUpStep:
+        try:
+            with only_cached():
+                STEPS[step]()
+        except KernelNotReady:
+            missing.append(step)
+    return missing

@@ -25,6 +25,13 @@ GOALFOLIO = Path(sys.executable).with_name("goalfolio")
 SETTING_PREFIXES = ("GOALFOLIO_", "PG", "CELERY_", "PROMETHEUS_")
 START_SECONDS = 240
 """Enough to compile the kernels on a slow machine."""
+READY_WITH_BROKER = {
+    "status": "ready",
+    "database": "up",
+    "broker": "up",
+    "kernels": {"ready": True, "done": 3, "total": 3, "step": "Ready"},
+}
+"""What /ready says, beside the number of workers."""
 
 
 def eventually(condition, seconds=60):

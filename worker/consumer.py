@@ -8,21 +8,27 @@ from pathlib import Path
 
 from celery import signals
 
+from goalfolio.core.warm_up import STEPS, load_cached
 from goalfolio.service.settings import Settings
 from goalfolio.service.store.database import Database
 from goalfolio.worker.broker import WAKE_TASK, MessageBroker, celery_app
 from goalfolio.worker.dispatcher import Dispatcher
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
-from goalfolio.worker.tasks import load_tasks
+from goalfolio.worker.tasks import calm_garbage_collector, tasks_by_kind
 
 log = logging.getLogger(__name__)
 
 
 def work(settings: Settings, broker_url: str) -> None:
     """Run the waiting jobs whenever a message arrives, until SIGTERM."""
+    if missing := load_cached():  # it takes no job before it is fast, since another worker may be
+        log.info("compiling the kernels, which takes a few minutes the first time on a machine")
+        for step in missing:
+            STEPS[step]()
+    calm_garbage_collector()
     database = Database(settings)
-    runner = Runner(database, settings, load_tasks(database, settings.limits))
+    runner = Runner(database, settings, tasks_by_kind(database, settings.limits))
     app, broker = celery_app(broker_url), MessageBroker(broker_url)
 
     @app.task(name=WAKE_TASK, shared=False)

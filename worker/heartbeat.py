@@ -1,8 +1,11 @@
 """Keeps the lease of a running job, from a thread, and finds out when the job should stop."""
 
 import logging
+import math
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from goalfolio.core.base.errors import DatabaseUnavailable
 from goalfolio.core.base.notice import Notice
@@ -28,9 +31,14 @@ class Heartbeat(BackgroundThread):
         self._settings = settings
         self._deadline = time.monotonic() + settings.max_job_seconds
 
-    def excuse(self, seconds: float) -> None:
-        """The job has stood still for so long, which does not count against its time limit."""
-        self._deadline += seconds
+    @contextmanager
+    def excused(self) -> Iterator[None]:
+        """Within the block the job stands still, which does not count against its time limit."""
+        seconds_left, self._deadline = self._deadline - time.monotonic(), math.inf
+        try:
+            yield
+        finally:
+            self._deadline = time.monotonic() + seconds_left
 
     def _keep_beating(self) -> None:
         while not self.lost and not self._done.wait(BEAT_SECONDS):

@@ -10,6 +10,7 @@ from typing import TypeAlias
 from structlog.contextvars import bound_contextvars
 
 from goalfolio.core.base.errors import DatabaseUnavailable, DiskFull, GoalfolioError, InvalidInput, NewerFormat
+from goalfolio.core.base.kernel_loading import KernelNotReady, only_loaded, while_waiting
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.progress import Progress
 from goalfolio.service.job import Kind
@@ -24,6 +25,8 @@ Task: TypeAlias = Callable[[Attempt, Progress], JobOutput]
 Step: TypeAlias = Callable[[Heartbeat], None]
 
 OUTAGE_PAUSE_SECONDS = 0.5
+KERNEL_PAUSE_SECONDS = 5
+"""How long a job that waits for a kernel takes no guest, after one that lacked a kernel too."""
 
 log = logging.getLogger(__name__)
 
@@ -48,21 +51,29 @@ class Runner:
         kinds, lease_seconds = self._tasks.keys(), self._settings.lease_seconds
         try:
             while not self.stopping and (attempt := queue.claim(self._database, kinds, lease_seconds)):
-                self._run(attempt, partial(self._give_way, attempt, Turns()))
+                self._run(attempt, partial(self._give_way, attempt, Turns()), is_guest=False)
         except DatabaseUnavailable as error:
             log.warning("no job can run: %s: %s", error.code, error.__cause__ or error)
             time.sleep(OUTAGE_PAUSE_SECONDS)
 
-    def _run(self, attempt: Attempt, at_each_step: Step) -> None:
+    def _run(self, attempt: Attempt, at_each_step: Step, *, is_guest: bool) -> bool:
+        """Returns False if the job is a guest that was handed back for want of a kernel."""
         with bound_contextvars(job_id=attempt.job_id, kind=attempt.kind, attempt=attempt.number):
-            self._see_to_an_end(attempt, at_each_step)
+            try:
+                self._see_to_an_end(attempt, partial(self._perform, attempt, at_each_step, is_guest))
+            except KernelNotReady:
+                self._record("handed_back", queue.hand_back, attempt)
+                return False
+        return True
 
-    def _see_to_an_end(self, attempt: Attempt, at_each_step: Step) -> None:
+    def _see_to_an_end(self, attempt: Attempt, perform: Callable[[], JobOutput]) -> None:
         log.info("an attempt started")
         try:
-            self._record("succeeded", queue.succeed, attempt, self._perform(attempt, at_each_step))
+            self._record("succeeded", queue.succeed, attempt, perform())
         except Interrupted:
             self._record("handed_back", queue.hand_back, attempt)
+        except KernelNotReady:
+            raise
         except DatabaseUnavailable:
             raise  # the lease runs out, and a sweeper queues the job again
         except GoalfolioError as error:
@@ -75,8 +86,14 @@ class Runner:
             log.exception("the job raised an error")
             self._record("raised", queue.retry, attempt, _cause(error), self._settings.max_attempts)
 
-    def _perform(self, attempt: Attempt, at_each_step: Step) -> JobOutput:
-        with Heartbeat(self._database, attempt, self._settings) as heartbeat:
+    def _perform(self, attempt: Attempt, at_each_step: Step, is_guest: bool) -> JobOutput:
+        """A guest waits for no kernel, since its host would have to wait with it."""
+        with (
+            Heartbeat(self._database, attempt, self._settings) as heartbeat,
+            only_loaded()
+            if is_guest
+            else while_waiting(partial(self._await_kernel, heartbeat, Turns()), heartbeat.excused),
+        ):
             return self._tasks[attempt.kind](attempt, partial(self._report, heartbeat, at_each_step))
 
     def _report(self, heartbeat: Heartbeat, at_each_step: Step, share: float) -> None:
@@ -89,11 +106,23 @@ class Runner:
         if not turns.is_time_to_look:
             return
         kinds, lease_seconds, started = self._tasks.keys(), self._settings.lease_seconds, time.monotonic()
-        with suppress(DatabaseUnavailable):  # the host goes on through an outage
+        with heartbeat.excused(), suppress(DatabaseUnavailable):  # the host goes on through an outage
             if guest := queue.claim_guest(self._database, kinds, lease_seconds, host, turns.barred_tenants):
-                self._run(guest, partial(_check_stay, guest, time.thread_time() + GUEST_SECONDS, turns, heartbeat))
-        heartbeat.excuse(seconds := time.monotonic() - started)
-        turns.resume(seconds)
+                stay = partial(_check_stay, guest, time.thread_time() + GUEST_SECONDS, turns, heartbeat)
+                if not self._run(guest, stay, is_guest=True):
+                    turns.bar(guest.tenant)
+        turns.resume(time.monotonic() - started)
+
+    def _await_kernel(self, heartbeat: Heartbeat, turns: Turns) -> None:
+        """Called again and again while the job waits. Any job whose kernels are ready may pass it."""
+        if heartbeat.lost or self.stopping:
+            raise Interrupted
+        if not turns.is_time_to_look:
+            return
+        with suppress(DatabaseUnavailable):
+            guest = queue.claim(self._database, self._tasks.keys(), self._settings.lease_seconds)
+            passed = not guest or self._run(guest, partial(_check_host, heartbeat), is_guest=True)
+            turns.resume(0 if passed else KERNEL_PAUSE_SECONDS)
 
     def _record(self, outcome: str, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
         stored = self._through_outage(attempt, partial(ending, self._database, attempt, *details))
@@ -125,6 +154,11 @@ def _check_stay(guest: Attempt, deadline: float, turns: Turns, hosts: Heartbeat,
     """A guest also leaves with its host, which has only a lease in which to stop."""
     if time.thread_time() > deadline or hosts.lost:
         turns.bar(guest.tenant)
+        raise Interrupted
+
+
+def _check_host(hosts: Heartbeat, _own: Heartbeat) -> None:
+    if hosts.lost:
         raise Interrupted
 
 

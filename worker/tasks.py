@@ -16,7 +16,6 @@ from goalfolio.core.proposal.proposing import propose_plan
 from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.core.solver.solve import solve_plan
-from goalfolio.core.warm_up import warm_up
 from goalfolio.service.batch_jobs.answering import answer_part
 from goalfolio.service.job import Kind
 from goalfolio.service.solution_cache import SolutionCache
@@ -32,18 +31,19 @@ _UNKNOWN = {"extra_forbidden", "literal_error", "enum", "union_tag_invalid"}
 """Pydantic's words for a field or a choice that a form does not have."""
 
 
-def load_tasks(database: Database, limits: Limits) -> Mapping[Kind, Task]:
-    """The tasks, with their kernels compiled, so that no job waits for that."""
-    warm_up()
-    # At its defaults the garbage collector takes a fifth of a part's time, mostly on objects of Numba.
-    gc.freeze()
-    gc.set_threshold(5000)
+def tasks_by_kind(database: Database, limits: Limits) -> Mapping[Kind, Task]:
     return {
         Kind.PLAN: partial(_solve, limits),
         Kind.PROJECTION: partial(_project, database, limits),
         Kind.PROPOSAL: partial(_propose, limits),
         Kind.PART: partial(_answer, database, SolutionCache(database, CACHE_BYTES)),
     }
+
+
+def calm_garbage_collector() -> None:
+    """Once kernels are loaded. At its defaults it takes a fifth of a part's time, mostly on objects of Numba."""
+    gc.freeze()
+    gc.set_threshold(5000)
 
 
 def _solve(limits: Limits, attempt: Attempt, progress: Progress) -> JobOutput:

@@ -23,10 +23,10 @@ async def get_health() -> Response:
 
 @router.get("/ready", responses=openapi.errors(503))
 def get_readiness(request: Request) -> Readiness:
-    """The database takes writes. The broker and the workers are reported, and do not change the status."""
+    """The database takes writes. The broker, the workers and the kernels are reported, and do not change the status."""
     state = state_of(request)
     state.database.check_writable()
-    return Readiness("ready", "up", _status(state.broker), workers.count(state.database))
+    return Readiness("ready", "up", _status(state.broker), workers.count(state.database), state.kernels.status())
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=openapi.errors(503))

@@ -1,7 +1,8 @@
 """The questions that a solved plan answers."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from operator import attrgetter
 
 from goalfolio.core.advice.actions import actions_at
@@ -14,6 +15,7 @@ from goalfolio.core.advice.schema import GridQuery, Moment, Query
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.advice.timing import check_payments, locate
 from goalfolio.core.base.errors import DamagedSolution, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
+from goalfolio.core.base.warm_up_steps import WarmUpStep
 from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.format1.sample import sample_solution
 from goalfolio.core.solution.format2.sample import sample_reviewed
@@ -117,8 +119,21 @@ def _checked_timing(manifest: Manifest, query: Query) -> Timing:
     return timing
 
 
+def _ask_sample(sample: Callable[[], StoredSolution]) -> None:
+    advisor = Advisor(sample())
+    for t in (0.0, 1.0):
+        advisor.action(Query(t=t, cash=0.1, stock=0.1))
+
+
+ADVICE_STEPS: dict[WarmUpStep, Callable[[], None]] = {
+    WarmUpStep.ADVICE: partial(_ask_sample, partial(sample_reviewed, with_menu=False)),
+    WarmUpStep.FUNDS_ADVICE: partial(_ask_sample, partial(sample_reviewed, with_menu=True)),
+    WarmUpStep.CONTINUOUS_ADVICE: partial(_ask_sample, sample_solution),
+}
+"""For each step of the warm-up that needs no solver, a little work that calls its kernels."""
+
+
 def warm_up_advice() -> None:
     """Compile the kernels that answer questions, or load them if this machine has done so before."""
-    for advisor in map(Advisor, (sample_solution(), sample_reviewed(with_menu=False), sample_reviewed(with_menu=True))):
-        for t in (0.0, 1.0):
-            advisor.action(Query(t=t, cash=0.1, stock=0.1))
+    for step in ADVICE_STEPS.values():
+        step()

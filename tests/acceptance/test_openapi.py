@@ -29,11 +29,13 @@ def test_health_and_readiness_need_no_key(deployment, request):
     with deployment.server.client() as anonymous:
         assert anonymous.get("/health").json() == {"status": "alive"}
         eventually(lambda: anonymous.get("/ready").json()["workers"], 240)
+        steps = 3 if broker == "up" else 8
         assert anonymous.get("/ready").json() == {
             "status": "ready",
             "database": "up",
             "broker": broker,
             "workers": 1,
+            "kernels": {"ready": True, "done": steps, "total": steps, "step": "Ready"},
         }
 
 

@@ -8,7 +8,7 @@ import redis
 from goalfolio.worker.broker import MAX_MESSAGES, MessageBroker
 from tests.deployments import Deployment, finished, solve, submit
 from tests.secured_redis import SecuredRedis, new_certificate
-from tests.services import Redis, Worker, environment, eventually, run_goalfolio
+from tests.services import READY_WITH_BROKER, Redis, Worker, environment, eventually, run_goalfolio
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +90,7 @@ def test_the_least_rights_suffice_and_no_variable_of_celerys_has_a_say(secured, 
             assert finished(client, first)["status"] == "succeeded"
             eventually(lambda: store.hget("unacked", "tag") is None and not store.llen(Redis.QUEUE))
             solve(client)
-            assert client.get("/ready").json() == {"status": "ready", "database": "up", "broker": "up", "workers": 1}
+            assert client.get("/ready").json() == READY_WITH_BROKER | {"workers": 1}
             assert worker.stop() == 0
             assert worker.records(level="error") == []
     assert secured.refusals("goalfolio") == set()

@@ -17,7 +17,7 @@ from packaging.utils import canonicalize_name
 
 from goalfolio import core
 from tests.deployments import solve
-from tests.services import GOALFOLIO, ROOT, Redis, Server, Worker, environment, eventually, free_port
+from tests.services import GOALFOLIO, READY_WITH_BROKER, ROOT, Redis, Server, Worker, environment, eventually, free_port
 
 COMPOSE_FILE = ROOT / "docker-compose.yml"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -188,7 +188,7 @@ def test_the_files_own_commands_and_health_checks_make_a_working_service(service
 
         key = host.run("api", ["goalfolio", "keys", "create", "acme"]).stdout.strip()
         client = stack.enter_context(api.client(key))
-        assert client.get("/ready").json() == {"status": "ready", "database": "up", "broker": "up", "workers": 2}
+        assert client.get("/ready").json() == READY_WITH_BROKER | {"workers": 2}
         assert client.get(f"{solve(client)}/action?t=0&cash=6&stock=0").json()["action"] == "buy"
         assert PASSWORD not in api.log
 
