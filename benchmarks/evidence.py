@@ -25,10 +25,9 @@ household's own market; only the [world](scenarios.md) changes.
 | Cash 2 points lower | the same paths, with cash yielding 2 points a year less |
 | History | every window of [US history](history.md) as long as the plan, in real terms. A fund named `BONDS` is `us_bonds`, and any other `us_stocks` |
 
-The history flatters stock: its prices are monthly averages, and the United States had an unusually good century. Its
-bonds before 1953 are far too smooth, as the source has only yearly rates until then: their volatility is 0.6%, against
-6.4% since. That flatters any strategy that holds `BONDS`. Before 1934 it has no return on cash, so cash earns the plan's
-rate, which flatters any strategy that holds cash. Its windows overlap, so a long plan rests on only a few separate runs.
+The history [flatters stock, and `BONDS` before 1953](history.md#two-cautions). Before 1934 it has no return on cash, so
+cash earns the plan's rate, which flatters any strategy that holds cash. Its windows overlap, so a long plan rests on only
+a few separate runs.
 
 The policy takes cash to be safe, and moves into it once the goals are within reach. So its weak spot is a world in
 which cash earns less than the plan assumes, as in the 1940s: there even a protected minimum can be missed. Give a plan a
@@ -76,7 +75,8 @@ def page(studies: dict[Example, dict[str, Projection]]) -> str:
         )
         for example, runs in studies.items()
     )
-    lines = [HEAD + SUMMARY, *table(("household", "model", *WORLDS), summary), "", _tally(studies), DETAIL]
+    header = "household", "model", *WORLDS
+    lines = [HEAD + SUMMARY, *table(header, summary), "", _on_history(studies), "", _tally(studies), DETAIL]
     for example, runs in studies.items():
         lines += _household(example, runs)
     return "\n".join(lines)
@@ -101,6 +101,11 @@ def _verdict(projection: Projection) -> str:
     return f"**{text}**" if _loses(projection) else text
 
 
+def _on_history(studies: dict[Example, dict[str, Projection]]) -> str:
+    lost = sum(_loses(runs["History"]) for runs in studies.values())
+    return f"On US history the advice loses to the best rule of thumb for {lost} of the {len(studies)} households."
+
+
 def _tally(studies: dict[Example, dict[str, Projection]]) -> str:
     """And how often it loses to a rule that was picked beforehand."""
     runs = [run for each in studies.values() for run in each.values()]
@@ -110,7 +115,8 @@ def _tally(studies: dict[Example, dict[str, Projection]]) -> str:
         for strategy, name in STRATEGY_NAMES.items()
         if (own := [rule for rule in rules if rule.strategy == strategy])
     ]
-    return f"It loses {sum(map(_loses, runs))} of these {len(runs)}. Rule by rule, it loses\n{', '.join(each)}."
+    lost = sum(map(_loses, runs))
+    return f"Over all worlds it loses {lost} of {len(runs)} times. Rule by rule, it loses\n{', '.join(each)}."
 
 
 def _household(example: Example, runs: dict[str, Projection]) -> Iterator[str]:
