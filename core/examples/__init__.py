@@ -1,4 +1,4 @@
-"""Plans to start from. The command and the API reference offer them all, and the page those without a `review`."""
+"""Plans to start from. The command, the API reference and the page offer them, in this order."""
 
 import json
 from dataclasses import dataclass

@@ -1,5 +1,6 @@
 """The commands and the code of each page run, in order, against a new service, and print what the page says."""
 
+import json
 import re
 import subprocess
 import sys
@@ -7,9 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from goalfolio.core.examples import EXAMPLES
+from tests.deployments import solve
 from tests.services import ROOT, Server, environment, eventually, program
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 INTERPRETERS = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
 NUMBER = r"\d[\d,]*\.?\d*(?<![,.])"
 
@@ -34,32 +38,70 @@ def shows(printed, line):
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("docs")) as server, server.client() as client:
+def database_of_server(tmp_path_factory):
+    return f"sqlite:///{tmp_path_factory.mktemp('database') / 'goalfolio.db'}"
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, database_of_server):
+    with Server(tmp_path_factory.mktemp("docs"), database_url=database_of_server) as server, server.client() as client:
         eventually(lambda: client.get("/ready").json()["workers"], 240)
         yield server
+
+
+@pytest.fixture
+def paste(server, database_of_server, tmp_path):
+    """Runs a text as a reader would beside `make run`, and gives what it prints."""
+    program("curl", "curl")
+    (tmp_path / ".venv").mkdir()
+    (tmp_path / ".venv/bin").symlink_to(Path(sys.executable).parent)
+    variables = environment(url=server.url, database_url=database_of_server)
+    variables["PATH"] = f"{Path(sys.executable).parent}:{variables['PATH']}"
+    dry_make = f'make() {{ command make --dry-run --directory "{ROOT}" "$@"; }}\n'  # `make test` cannot run in a test
+
+    def paste(kind, text):
+        text = (dry_make if kind == "sh" else "") + text.replace("localhost:8000", f"localhost:{server.port}")
+        run = subprocess.run([*INTERPRETERS[kind], text], cwd=tmp_path, env=variables, capture_output=True, text=True)
+        assert run.returncode == 0, run.stderr
+        return run.stdout
+
+    return paste
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if any(script(page, kind) for kind in INTERPRETERS)], ids=lambda page: page.stem
 )
-def test_a_page_runs_as_pasted(page, server, tmp_path):
-    program("curl", "curl")
-    (tmp_path / ".venv").mkdir()
-    (tmp_path / ".venv/bin").symlink_to(Path(sys.executable).parent)
-    variables = environment(url=server.url)
-    variables["PATH"] = f"{Path(sys.executable).parent}:{variables['PATH']}"
-    dry_make = f'make() {{ command make --dry-run --directory "{ROOT}" "$@"; }}\n'  # `make test` cannot run in a test
-    printed = ""
-    for kind, interpreter in INTERPRETERS.items():
-        text = (dry_make if kind == "sh" else "") + script(page, kind).replace(
-            "localhost:8000", f"localhost:{server.port}"
-        )
-        run = subprocess.run([*interpreter, text], cwd=tmp_path, env=variables, capture_output=True, text=True)
-        assert run.returncode == 0, run.stderr
-        printed += run.stdout
+def test_a_page_runs_as_pasted(page, paste):
+    printed = "".join(paste(kind, script(page, kind)) for kind in INTERPRETERS)
     said = [line for block in blocks(page, "text output") for line in block.splitlines()]
     assert [line for line in said if not shows(printed, line)] == [], printed
+
+
+def test_each_way_to_the_first_answer_gives_the_same_order(paste, server, tmp_path):
+    """The page takes its examples from the OpenAPI document."""
+    _, command, curl, _ = blocks(README, "sh")
+    by_command = json.loads(paste("sh", f"{command.strip()} --no-odds --json"))["action"]
+    by_curl = json.loads(paste("sh", curl).removeprefix((tmp_path / "job.json").read_text()))
+    with server.client() as client:
+        body = client.get("/openapi.json").json()["paths"]["/v1/plans"]["post"]["requestBody"]
+        offered = next(iter(body["content"]["application/json"]["examples"].values()))
+        path = solve(client, offered["value"])
+        for_page = client.get(f"{path}/action", params={"t": 0, **offered["x-holdings"]}).json()
+
+    assert json.loads((tmp_path / "plan.json").read_text()) == offered["value"] == EXAMPLES["first"].plan
+    assert by_command["orders"] == by_curl["orders"] == for_page["orders"] != []
+    assert paste("python", script(README, "python")) == "{action} {amount} {fee}\n".format(**by_curl)
+
+
+def test_the_readme_tells_what_the_evidence_says_of_history():
+    evidence, readme = (" ".join(page.read_text().split()) for page in (ROOT / "docs/evidence.md", README))
+    [claim] = re.findall(r"On US history the advice loses to the best rule of thumb for \d+ of the \d+", evidence)
+    assert claim in readme
+    rows = evidence.split("### first")[1].split("| History ")[1].replace("*", "")
+    odds, minimum = re.search(r"The advice \| [\d,]+ \| 100, (\d+) \| 100, (\d+) ", rows).groups()
+    glide_path, mix = (re.search(rf"{rule} \| [\d,]+ \| 100, (\d+) ", rows)[1] for rule in ("Glide path", "60/40"))
+    assert f"odds are {odds}%, against {glide_path}% for the glide path and {mix}% for 60/40" in readme
+    assert f"minimum is missed in {100 - int(minimum)}%" in readme
 
 
 def test_a_line_that_was_not_printed_is_noticed():
@@ -84,10 +126,38 @@ def test_one_command_draws_every_figure_of_the_docs(tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == shown
 
 
-def test_the_nightly_run_pays_a_missed_goal_and_then_todays(server):
-    onboarding, nightly, *_ = blocks(ROOT / "docs/integrating.md", "python")
-    two_days = onboarding.replace('"2031-01-02", "amount": 25000', '"2029-06-04", "amount": 500').replace("A-1/", "B/")
-    late = 'account.update(cash=20000, stock=0)\nreview({"A-1": account}, date(2029, 5, 31))'
-    text = "\n".join([two_days, nightly, late]).replace("localhost:8000", f"localhost:{server.port}")
-    printed = subprocess.check_output([sys.executable, "-c", text], env=environment(), text=True)
+def test_the_nightly_job_pays_a_missed_goal_and_then_todays(paste):
+    onboarding, first_order, nightly, *_ = blocks(ROOT / "docs/integrating.md", "python")
+    wishes = onboarding[: onboarding.index("targets =")]
+    two_days = wishes.replace('"2031-01-02", "amount": 25000, "minimum": 15000', '"2029-06-04", "amount": 500')
+    first_order = first_order.replace("chosen.plan", "wishes").replace("A-1/", "B/")
+    late = "account.update(cash=20000, stock=0)\n" + "nightly_job(date(2029, 5, 31))\n" * 2
+    printed = paste("python", "\n".join([two_days, first_order, nightly, late]))
     assert re.findall(r"\('(\w+)', ([\d.]+)\)", printed) == [("car", "12000.0"), ("sabbatical", "500.0")]
+
+
+def test_the_sample_exports_are_read_with_the_parameters_beside_them(server):
+    text = (ROOT / "docs/batches.md").read_text()
+    samples = re.findall(r"`\?([^`]*)`:\n\n```text\n(.*?)```", text, re.DOTALL)
+    funds = [{"name": name, "compound_return": 0.05, "sigma": sigma} for name, sigma in [("US", 0.16), ("BOND", 0.05)]]
+    plan = EXAMPLES["first"].plan | {"accuracy": "fast"}
+    plans = [plan, plan | {"currency": "USD", "market": {"funds": funds}}]
+    with server.client() as client:
+        for (query, export), each, stock in zip(samples, plans, [25_000.5, 29_000], strict=True):
+            query = query.replace("date=…", "date=2028-03-14").replace("…", solve(client, each).rpartition("/")[2])
+            sent = client.post(f"/v1/actions?{query}&format=json", content=export, headers={"Content-Type": "text/csv"})
+            [result] = sent.json()["results"]
+            assert (result["query"]["cash"], result["query"]["stock"]) == (20_000, stock)
+
+
+def test_the_sample_of_a_batch_and_that_of_an_error_are_what_the_service_answers(server):
+    queries, answer = blocks(ROOT / "docs/batches.md", "json")
+    problem = json.loads(blocks(ROOT / "docs/api.md", "json")[0])
+    paper = EXAMPLES["paper"].plan
+    with server.client() as client:
+        plan_id = solve(client, paper).rpartition("/")[2]
+        bought, refused = client.post("/v1/actions", json=json.loads(queries.replace("…", plan_id))).json()["results"]
+        assert client.post("/v1/plans", json=paper | {"market": {"mu": 0.3, "sigma": 0}}).json() == problem
+    said_bought, said_refused = json.loads(answer.replace(', "…": "…"', "").replace("…", plan_id))["results"]
+    assert {name: bought[name] for name in said_bought} == pytest.approx(said_bought)
+    assert refused == said_refused
