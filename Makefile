@@ -3,11 +3,19 @@
 PYTHON ?= $(shell for name in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+
+# uv installs several times faster than pip. Where pip is set to another index, or uv fails, pip does the work.
+install = { [ -z "$$PIP_INDEX_URL$$PIP_NO_INDEX" ] && ! $(BIN)/pip config list | grep -Eq '\.(index-url|no-index)=' \
+	&& { command -v uv >/dev/null || $(PIP) uv; } \
+	&& PATH="$$PATH:$(BIN)" uv pip install --quiet --python $(BIN)/python --editable $(1); } 2>/dev/null \
+	|| $(PIP) --no-compile --editable $(1)
 
 .PHONY: run test test-fast bench evidence gaps soak figures lint lock
 
+# The install leaves the packages as source, so Python must be free to keep the bytecode of those that it imports.
 run: .venv/installed
-	$(BIN)/goalfolio serve $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/goalfolio serve $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/goalfolio warm-up
@@ -41,16 +49,19 @@ lint: .venv/installed-dev
 # Renews the versions that the image installs. With ARGS= it keeps those that pyproject.toml still allows.
 lock: ARGS ?= --upgrade
 lock: | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check uv
+	$(PIP) uv
 	$(BIN)/uv pip compile pyproject.toml --output-file requirements.lock --quiet --universal --python-version 3.11 \
 		--no-annotate --custom-compile-command 'make lock' $(ARGS)
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@echo "Installing the packages in .venv"
+	@$(call install,.)
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@echo "Installing the packages and the tools for development in .venv"
+	@$(call install,'.[dev]')
+	@$(BIN)/python -m compileall -qq -j 0 .venv/lib >/dev/null 2>&1 || true # some packages carry files that are not Python 3
 	touch $@ .venv/installed
 
 $(BIN)/pip:
