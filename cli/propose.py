@@ -10,6 +10,7 @@ from goalfolio.cli import files, terminal
 from goalfolio.cli.plan_file import read_plan_file
 from goalfolio.cli.terminal import say, table
 from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.kernel_loading import share_compiling
 from goalfolio.core.base.text import percent
 from goalfolio.core.proposal.proposing import propose_plan
 from goalfolio.core.proposal.results import Proposal, ProposedPlan, Remedy
@@ -22,6 +23,7 @@ def propose(path: Path, targets: list[str], request: dict[str, Any], folder: Pat
     document = request | moment | {"targets": [_target(flag) for flag in targets], "plan": read_plan_file(path)}
     if folder and (folder == files.STANDARD or folder.is_file()):
         raise InvalidInput(Fault("must be a folder; --json prints the plans", parameter="output"))
+    share_compiling()
     with terminal.progress_bar() as start:
         progress = start("Searching (a machine's first run compiles for a minute)")
         try:

@@ -1,8 +1,8 @@
 """`goalfolio solve`."""
 
 import datetime as dt
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,12 +16,16 @@ from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import HoldingsQuery, Moment
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.kernel_loading import KernelNotReady, can_share, only_cached, share_compiling
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.base.validation import validated
+from goalfolio.core.base.warm_up_steps import WarmUpStep
+from goalfolio.core.plan import read_plan
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.projection.projecting import project
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.solution.stored import SolvedPlan
 from goalfolio.core.solver.solve import solve_plan
 
 _HISTORY_FLAGS = {"/scenario/history/trace", "/scenario/history/series"}
@@ -42,8 +46,8 @@ def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot:
     query = validated(HoldingsQuery, asked if timed else asked | {"t": 0}, parameters=True)
     request = None if odds is None else _request(query, odds)
     _check_plot(plot)
-    with terminal.progress_bar() as start:
-        solved = solve_plan(plan, progress=start("Solving (a machine's first run compiles for a minute)"))
+    with terminal.progress_bar() as start, ExitStack() as compilers:
+        solved = _solved(plan, start, compilers)
         advisor = Advisor(solved.open())
         action = advisor.action(query)
         goals_remain = action.next_goal or action.funding
@@ -58,6 +62,20 @@ def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot:
         report.show(advisor.manifest, solved.warnings, action, projection, request.scenario if request else None)
     if not timed and (first_day := advisor.manifest.start) and first_day < dt.datetime.now().astimezone().date():
         terminal.remark(f"This is for the plan's start, {first_day}. For today's advice, add --date today.")
+
+
+def _solved(plan: dict[str, Any], start: Callable[[str], Progress], compilers: ExitStack) -> SolvedPlan:
+    """If the solver has to be compiled, another process compiles this plan's kind of advice meanwhile."""
+    share_compiling()
+    with suppress(KernelNotReady), only_cached():
+        return solve_plan(plan, progress=start("Solving"))
+    progress, problem = start("Solving (a machine's first run compiles for a minute)"), read_plan(plan).problem
+    if can_share():
+        from goalfolio.worker.compilers import Compilers
+
+        reviewed = WarmUpStep.FUNDS_ADVICE if problem.menu else WarmUpStep.ADVICE
+        compilers.enter_context(Compilers([reviewed if problem.reviews else WarmUpStep.CONTINUOUS_ADVICE]))
+    return solve_plan(plan, progress=progress)
 
 
 def _request(query: HoldingsQuery, odds: dict[str, Any]) -> ProjectionRequest:

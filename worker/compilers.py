@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 class Compilers(BackgroundThread):
     """While entered, has the steps compiled, the most urgent first. It loads each and then calls `on_loaded`."""
 
-    def __init__(self, steps: Sequence[WarmUpStep], on_loaded: Callable[[WarmUpStep], None]) -> None:
+    def __init__(self, steps: Sequence[WarmUpStep], on_loaded: Callable[[WarmUpStep], None] = lambda _: None) -> None:
         super().__init__("compilers", self._load_all)
         self._steps, self._on_loaded = steps, on_loaded
 

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from decimal import ROUND_CEILING, Context, Decimal
 from typing import NamedTuple
 
-from scipy.optimize import brentq
-
 DIGITS = 3
 
 
@@ -66,6 +64,8 @@ def least_amount(
             before, amount = amount, following
         least_move, reach = 2 * least_move, min(reach**2, 4.0)
     if here and (left := effort.trials + 1 - len(found)) > 0:
+        from scipy.optimize import brentq  # slow to import, and most projections search for nothing
+
         exact = max(1e-4 * amount, amounts.step / 2)
         brentq(tried, before, amount, xtol=exact, rtol=effort.tolerance, maxiter=left, disp=False)
     return min(amount for amount, surplus in found.items() if surplus >= 0)
