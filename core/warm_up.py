@@ -8,6 +8,8 @@ from goalfolio.core.advice.advisor import ADVICE_STEPS
 from goalfolio.core.base.kernel_loading import KernelNotReady, only_cached, share_compiling
 from goalfolio.core.base.warm_up_steps import WarmUpStep
 from goalfolio.core.projection.projecting import project
+from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.projection.target import sale_proceeds
 from goalfolio.core.solver.solve import solve_plan
 
 _PLAN = {
@@ -19,12 +21,18 @@ _PLAN = {
 _REVIEWED = _PLAN | {"review": "year"}
 _FUNDS = _REVIEWED | {"market": {"funds": [{"name": name, "mu": 0.1, "sigma": 0.2} for name in "ab"]}}
 _WITHOUT_FIXED_FEE = _PLAN | {"fees": {"rate": 0.01}}
+_BY_PENALTY = {name: _PLAN[name] for name in ("market", "fees", "goals")} | {
+    "scheme": "penalty",
+    "grid": {"nodes": 10, "steps_per_year": 2, "uniform": True},
+}
+_REQUEST = ProjectionRequest(t=0, cash=1, stock=0, paths=2, review="month")
 
 
 def _project(*plans: dict[str, Any]) -> None:
     for plan in plans:
-        request = {"t": 0, "cash": 1, "stock": 0, "paths": 2, "review": "month"}
-        project(plan, solve_plan(plan).open(), request, solve_plan)
+        solution = solve_plan(plan).open()
+        project(plan, solution, _REQUEST, solve_plan)
+        sale_proceeds(solution.manifest, 0, _REQUEST)  # which only a search for remedies calls
 
 
 STEPS: dict[WarmUpStep, Callable[[], object]] = {
@@ -34,6 +42,7 @@ STEPS: dict[WarmUpStep, Callable[[], object]] = {
     WarmUpStep.FUNDS_SOLVER: partial(_project, _FUNDS),
     WarmUpStep.CONTINUOUS_SOLVER: partial(solve_plan, _PLAN),
     WarmUpStep.CONTINUOUS_PROJECTIONS: partial(_project, _WITHOUT_FIXED_FEE, _PLAN),
+    WarmUpStep.PENALTY_SCHEME: partial(solve_plan, _BY_PENALTY),
 }
 """For each step, a little work that calls its kernels."""
 

@@ -29,7 +29,7 @@ READY_WITH_BROKER = {
     "status": "ready",
     "database": "up",
     "broker": "up",
-    "kernels": {"ready": True, "done": 3, "total": 3, "step": "Ready"},
+    "kernels": {"ready": True, "done": 4, "total": 4, "step": "Ready"},
 }
 """What /ready says, beside the number of workers."""
 

@@ -119,14 +119,17 @@ def _checked_timing(manifest: Manifest, query: Query) -> Timing:
     return timing
 
 
-def _ask_sample(sample: Callable[[], StoredSolution]) -> None:
+def _ask_sample(sample: Callable[[], StoredSolution], *, with_grid: bool = True) -> None:
     advisor = Advisor(sample())
     for t in (0.0, 1.0):
         advisor.action(Query(t=t, cash=0.1, stock=0.1))
+        if with_grid:
+            advisor.grid(GridQuery(t=t, points=2))
 
 
 ADVICE_STEPS: dict[WarmUpStep, Callable[[], None]] = {
-    WarmUpStep.ADVICE: partial(_ask_sample, partial(sample_reviewed, with_menu=False)),
+    WarmUpStep.ADVICE: partial(_ask_sample, partial(sample_reviewed, with_menu=False), with_grid=False),
+    WarmUpStep.CHARTS: partial(_ask_sample, partial(sample_reviewed, with_menu=False)),
     WarmUpStep.FUNDS_ADVICE: partial(_ask_sample, partial(sample_reviewed, with_menu=True)),
     WarmUpStep.CONTINUOUS_ADVICE: partial(_ask_sample, sample_solution),
 }

@@ -11,11 +11,13 @@ class WarmUpStep(Enum):
     SOLVER = "Preparing to solve plans"
     ADVICE = "Preparing to give advice"
     PROJECTIONS = "Preparing to show the odds"
+    CHARTS = "Preparing the charts"
     FUNDS_ADVICE = "Preparing advice on several funds"
     FUNDS_SOLVER = "Preparing to solve plans with several funds"
     CONTINUOUS_SOLVER = "Preparing to solve plans without a review schedule"
     CONTINUOUS_ADVICE = "Preparing advice without a review schedule"
     CONTINUOUS_PROJECTIONS = "Preparing the odds of plans without a review schedule"
+    PENALTY_SCHEME = "Preparing the method of the original paper"
 
 
 FIRST_STEPS = WarmUpStep.SOLVER, WarmUpStep.ADVICE, WarmUpStep.PROJECTIONS

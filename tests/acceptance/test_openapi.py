@@ -28,8 +28,8 @@ def test_health_and_readiness_need_no_key(deployment, request):
     broker = "up" if "celery" in request.node.name else "unused"
     with deployment.server.client() as anonymous:
         assert anonymous.get("/health").json() == {"status": "alive"}
-        eventually(lambda: anonymous.get("/ready").json()["workers"], 240)
-        steps = 3 if broker == "up" else 8
+        eventually(lambda: (ready := anonymous.get("/ready").json())["workers"] and ready["kernels"]["ready"], 240)
+        steps = 4 if broker == "up" else 10
         assert anonymous.get("/ready").json() == {
             "status": "ready",
             "database": "up",

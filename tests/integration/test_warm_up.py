@@ -1,0 +1,48 @@
+"""The warm-up leaves no kernel for a job or a question to wait for."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.services import environment
+
+pytestmark = pytest.mark.slow
+
+EVERY_KIND_OF_WORK = """
+from goalfolio.core import propose, solve
+from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.schema import Query
+from goalfolio.core.base.kernel_loading import only_loaded, share_compiling
+from goalfolio.core.examples import EXAMPLES
+from goalfolio.core.solver.solve import solve_plan
+from goalfolio.core.warm_up import warm_up
+
+warm_up()
+share_compiling()
+with only_loaded():
+    for name in ("first", "funds", "household", "paper"):
+        example = EXAMPLES[name]
+        plan, now = example.plan | {"accuracy": "fast"}, {"t": 0, "cash": example.cash, "stock": example.stock}
+        solution = solve(plan)
+        solution.action(**now, withdraw=1, **({} if name == "funds" else {"price": 1.5}))
+        solution.grid(t=0, points=3)
+        solution.project(**now, paths=20, review="year", target_probability=0.99 if name == "paper" else None)
+        series = {"WORLD": "us_stocks", "EMERGING": "us_stocks", "BONDS": "us_bonds"} if name == "funds" else None
+        history = {"from": "1990-01", "to": "2001-12", "trace": "1990-01", "series": series}
+        solution.project(**now, scenario={"history": history, "shock": {"t": 0.5, "fall": 0.3}})
+
+    short = {"fees": {"fixed": 0.01}, "review": "year", "goals": [{"name": "car", "t": 2, "amount": 2}]}
+    funds = {"funds": [{"name": name, "mu": 0.1, "sigma": 0.2} for name in "ab"]}
+    for market in ({"mu": 0.1, "sigma": 0.2}, funds):
+        plan = short | {"market": market, "accuracy": "fast"}
+        Advisor(solve_plan(plan).open()).actions([Query(t=t, cash=1, stock=0) for t in (0, 0, 0.5, 2)])
+        assert propose(plan, t=0, cash=1, stock=0, targets=[{"goal": "car", "probability": 0.9}], paths=1000).remedies
+    solve(EXAMPLES["paper"].plan | {"scheme": "penalty", "grid": {"nodes": 12, "steps_per_year": 4}})
+"""
+
+
+def test_after_the_warm_up_no_kind_of_work_loads_a_kernel():
+    """In a process of its own, where no other test has loaded any."""
+    done = subprocess.run([sys.executable, "-c", EVERY_KIND_OF_WORK], env=environment(), capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
