@@ -45,7 +45,7 @@ def test_people_get_the_order_the_payments_and_the_odds_of_an_example(tmp_path):
 def test_a_name_is_neither_markup_nor_an_escape_and_an_old_start_is_pointed_out(solve):
     goals = [{"date": "2021-01-01", "amount": 9, "name": "[/red] :smile: \x1b[2J"}]
     run = solve(*HOLDINGS, *QUICK, plan=paper() | {"start": "2020-01-01", "goals": goals})
-    assert run.stdout.count(r"[/red] :smile: \x1b[2J") == 2
+    assert run.stdout.count(r"[/red] :smile: \x1b[2J") == 4  # the next payment, its odds, and two headings
     assert "--date today" in run.stderr
 
 
