@@ -1,6 +1,8 @@
 // Calls the public API. URLs are relative, so the page also works behind a proxy's prefix.
 
-export const keyField = document.getElementById("key");
+import { byId } from "./dom.js";
+
+export const keyField = byId("key");
 keyField.value = sessionStorage.getItem("key") ?? "";
 keyField.addEventListener("input", () => sessionStorage.setItem("key", keyField.value));
 
@@ -13,48 +15,67 @@ export class Problem extends Error {
   }
 }
 
-export async function send(path, { method = "GET", body, headers = {} } = {}) {
+/** A `body` is sent by POST: as CSV if it is text, and else as JSON. */
+export async function send(path, { body, method = body ? "POST" : "GET", headers = {}, signal } = {}) {
   const key = keyField.value.trim();
   if (/[^!-~]/.test(key)) throw new Problem({ code: "unauthorized", detail: "This is no API key." });
   if (key) headers.Authorization = `Bearer ${key}`;
-  if (body) headers["Content-Type"] = "application/json";
-  const response = await fetch(path, { method, headers, body: body && JSON.stringify(body) }).catch(() => {
-    throw new Problem({ detail: "The service does not answer. Check that it runs, and try again." });
-  });
+  const isText = typeof body === "string";
+  if (body) headers["Content-Type"] = isText ? "text/csv" : "application/json";
+  const response = await fetch(path, { method, headers, signal, body: isText ? body : JSON.stringify(body) }).catch(lost);
   if (response.ok) return response;
   throw new Problem(await response.json().catch(() => ({ detail: `The service answered ${response.status}.` })));
 }
 
 export async function json(path, options) {
-  return (await send(path, options)).json();
+  const answer = await (await send(path, options)).json().catch(lost);
+  options?.signal?.throwIfAborted();
+  return answer;
 }
 
-/** Watches a job until it has succeeded, and tells `report` how it stands meanwhile. */
-export async function succeeded(path, report) {
-  for (;;) {
-    const job = await json(path, { headers: { Prefer: "wait=0.25" } });
-    if (job.status === "succeeded") return job;
-    if (job.status === "failed") throw new Problem(job.error);
-    if (job.status === "cancelled") throw new Problem({ code: "cancelled", detail: "It was cancelled." });
-    report(job);
+/** Queues a job, and gives it once it has succeeded. One that nobody waits for any more is deleted, which stops it. */
+export async function runJob(path, body, { signal, report }) {
+  signal.throwIfAborted();
+  let job = await json(path, { body }); // without the signal, as only the answer says what there is to delete
+  const own = `v1/${path.split("/").at(-1)}/${job.id}`;
+  try {
+    signal.throwIfAborted();
+    while (job.status !== "succeeded") {
+      if (job.status === "failed") throw new Problem(job.error);
+      if (job.status === "cancelled") throw new Problem({ code: "cancelled", detail: "It was cancelled." });
+      report(job);
+      job = await json(own, { headers: { Prefer: "wait=0.5" }, signal });
+    }
+    return job;
+  } catch (error) {
+    discard(own);
+    throw error;
   }
 }
 
-/** Runs `work` one call at a time, skipping all but the latest of those that come meanwhile. */
-export function latestOnly(work) {
-  let running = false;
-  let again = false;
-  return async () => {
-    again = true;
-    if (running) return;
-    running = true;
-    try {
-      while (again) {
-        again = false;
-        await work();
-      }
-    } finally {
-      running = false;
-    }
+export function discard(path) {
+  send(path, { method: "DELETE" }).catch(() => {}); // one that stays does no harm
+}
+
+/** Gives a function that aborts the signal which it gave last, and gives a new one. */
+export function turns() {
+  let controller;
+  return () => {
+    controller?.abort();
+    controller = new AbortController();
+    return controller.signal;
   };
+}
+
+/** Makes a handler for `catch` that passes over abandoned work, and lets a fault of the page itself through. */
+export function onProblem(signal, handle) {
+  return (error) => {
+    if (signal.aborted) return;
+    if (!(error instanceof Problem)) throw error;
+    handle(error);
+  };
+}
+
+function lost() {
+  throw new Problem({ detail: "The service does not answer. Check that it runs, and try again." });
 }

@@ -1,23 +1,32 @@
-// A request as a command to paste. The key stays out of it, and comes from the environment.
+// The link to a solved plan, and its requests as commands to paste. The key stays out, and comes from the environment.
 
 import { keyField } from "./api.js";
-
-const copied = document.getElementById("copied");
+import { byId } from "./dom.js";
+import { day } from "./text.js";
 
 for (const command of document.querySelectorAll(".command")) {
-  command.querySelector("button").addEventListener("click", () => copy(command.querySelector("pre")));
+  const text = command.querySelector("pre");
+  command.querySelector("button").addEventListener("click", () => copy(text.textContent, byId("copied"), () => {
+    getSelection().selectAllChildren(text);
+    return "The command is selected, for you to copy.";
+  }));
+}
+byId("copy-link").addEventListener("click", () => copy(location.href, byId("link-copied"), () => "Copy the address of this page."));
+
+export function showRequests({ job, days }, question) {
+  showCurl("curl-plan", "v1/plans", job.request, " -H 'Prefer: wait=60'");
+  showCurl("curl-action", question.path, question.body, "");
+  byId("published").textContent = days
+    ? `This example is unchanged, so it is solved as it is published, from ${day(job.request.start)}. The page moves its dates to start today.`
+    : "";
+  byId("copied").textContent = byId("link-copied").textContent = "";
 }
 
-export function showCurl(id, path, body) {
+function showCurl(id, path, body, options) {
   const lines = [`curl -sS ${quoted(new URL(path, document.baseURI).href)}`];
   if (keyField.value.trim()) lines.push('-H "Authorization: Bearer $GOALFOLIO_API_KEY"');
-  if (body) lines.push("-H 'Content-Type: application/json' -H 'Prefer: wait=60'", `-d ${quoted(laidOut(body))}`);
-  document.querySelector(`#${id} pre`).textContent = lines.join(" \\\n  ");
-  copied.textContent = "";
-}
-
-export function clearCurl(id) {
-  document.querySelector(`#${id} pre`).textContent = "";
+  lines.push(`-H 'Content-Type: application/json'${options}`, `-d ${quoted(laidOut(body))}`);
+  byId(id).querySelector("pre").textContent = lines.join(" \\\n  ");
 }
 
 function laidOut(body) {
@@ -28,12 +37,12 @@ function quoted(text) {
   return `'${text.replaceAll("'", "'\\''")}'`;
 }
 
-async function copy(text) {
+/** A page that is not on HTTPS or localhost has no clipboard. */
+async function copy(text, status, otherwise) {
   try {
-    await navigator.clipboard.writeText(text.textContent);
-    copied.textContent = "Copied.";
+    await navigator.clipboard.writeText(text);
+    status.textContent = "Copied.";
   } catch {
-    getSelection().selectAllChildren(text); // a page that is not on HTTPS or localhost has no clipboard
-    copied.textContent = "The command is selected, for you to copy.";
+    status.textContent = otherwise();
   }
 }

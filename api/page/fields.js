@@ -1,111 +1,119 @@
-// Reads and writes the value of a field, and shows errors beside the fields that they name.
+// The parts of which the form's layout is made, and the fields of each kind of row.
 
-import { Problem, keyField } from "./api.js";
-import { element } from "./text.js";
+import { pairOf } from "./draft.js";
 
-const NUMBER_FORMS = [
-  [/^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i, (text) => text],
-  [/^-?\d{1,3}((,\d{3})+\.\d*|(,\d{3}){2,})$/, (text) => text.replaceAll(",", "")],
-  [/^-?(0,\d+|\d+,(\d{1,2}|\d{4,}))$/, (text) => text.replace(",", ".")],
-];
-const MAYBE_THOUSANDS = /^[1-9]\d{0,2}\.\d{3}$/;
-const currencyField = document.querySelector('[data-path="currency"]');
-let errorsShown = 0;
+/** Makes fields under one pointer. A `hidden` field does not apply, and is not sent. */
+export const fieldsAt = (base) => (key, label, kind, more) => ({ type: "field", pointer: `${base}/${key}`, label, kind, ...more });
+export const more = (label, children) => ({ type: "more", label, children });
+export const fundName = (fund, index) => fund.name ?? `fund ${index + 1}`;
 
-/** Undefined if the field is empty. 20,000 could be twenty, as could EUR 20.000, so neither is guessed at. */
-function parse(field) {
-  const { kind } = field.dataset;
-  if (field.type === "checkbox") return field.checked;
-  if (field.validity.badInput) throw new RangeError("must be a whole date");
-  if (field.value.trim() === "") return undefined;
-  if (kind === "code") return field.value.trim().toUpperCase();
-  if (kind === undefined) return field.value;
-  const text = field.value.replace(kind === "percent" ? /[\s%]/g : /\s/g, "");
-  if (kind === "money" && currencyField.value && MAYBE_THOUSANDS.test(text)) {
-    throw new RangeError(`could mean two amounts: write ${text.replace(".", "")}, or ${text}0 for a fraction`);
-  }
-  const number = Number(NUMBER_FORMS.find(([form]) => form.test(text))?.[1](text));
-  if (!Number.isFinite(number)) throw new RangeError("must be a number such as 20000 or 6.5");
-  if (kind === "percent" && Math.abs(number) > 100) throw new RangeError("must be within 100%");
-  return kind === "percent" ? Number((number / 100).toPrecision(15)) : number;
+const REPEATS = { "": "just once", week: "each week", fortnight: "each fortnight", month: "each month", quarter: "each quarter", year: "each year" };
+const LOSSES = { "": "the usual way", linear: "by what is missing", all_or_nothing: "all or nothing, as for a purchase", squared: "deep cuts most, as for an income" };
+const RETURNS = { compound_return: "long-run growth", expected_return: "mean return", mu: "continuous drift" };
+
+export function goalFields(goal, field, draft) {
+  const reviewed = { hidden: !draft.review };
+  const name = field("name", "What for", "text", { wide: true });
+  const [repeats, ...series] = seriesFields(goal, field, draft);
+  return [
+    name,
+    field("minimum", "I need at least", "money", { ...reviewed, placeholder: "no minimum" }),
+    field("amount", draft.review ? "and would like" : "I would like", "money", { required: true }),
+    ...timeFields(goal, field, draft, goal.every ? "starting on" : "by"),
+    field("odds", "with odds of", "percent", { ...reviewed, placeholder: "optional" }),
+    more(goal.every ? `More: paid ${REPEATS[goal.every]}` : "More", [
+      repeats,
+      ...series,
+      field("weight", "Importance", "number", { placeholder: "1", hint: draft.review && "Set for you if you ask for odds." }),
+      field("inflation", "Its own inflation", "percent", { placeholder: "the plan's" }),
+      field("loss", "A shortfall counts", "choice", { ...reviewed, options: LOSSES, wide: true }),
+      field("protect", "Protect it: once what I need is safe, keep it safe", "check", reviewed),
+      field("essential", "Pay it in full whenever there is the money", "check"),
+    ]),
+  ];
 }
 
-/** Pairs of a field and its value, for those that are shown and filled in. */
-export function read(fields) {
-  const values = [];
-  const errors = [];
-  for (const field of [...fields].filter((each) => !each.closest("label").hidden)) {
-    try {
-      values.push([field, parse(field)]);
-    } catch (error) {
-      errors.push({ field, detail: error.message });
-    }
-  }
-  if (errors.length) throw new Problem({ errors });
-  return values.filter(([, value]) => value !== undefined);
+export function depositFields(deposit, field, draft) {
+  const [repeats, until, times, growth] = seriesFields(deposit, field, draft);
+  return [
+    field("amount", "I will add", "money", { required: true }),
+    repeats,
+    ...timeFields(deposit, field, draft, deposit.every ? "starting on" : "on"),
+    until,
+    more(deposit.every && deposit.count > 0 ? `More: ${deposit.count} times` : "More", [times, growth]),
+  ];
 }
 
-export function write(field, value) {
-  if (field.type === "checkbox") field.checked = value ?? false;
-  else if (value === undefined) field.value = "";
-  else field.value = field.dataset.kind === "percent" ? Number((value * 100).toPrecision(15)) : value;
+export function feeFields(_, field, draft) {
+  return [
+    field("fixed", "Flat fee", "money", { placeholder: "0" }),
+    field("rate", "Rate", "percent", { placeholder: "0" }),
+    more("More", [
+      field("min", "Rate's minimum", "money"),
+      field("max", "Rate's maximum", "money"),
+      field("above", "Orders above", "money"),
+      field("up_to", "Orders up to", "money"),
+      field("per_share", "Fee for each share", "money", { hidden: !draft.review }),
+      field("side", "Charged on", "choice", { options: { "": "all orders", buy: "buys", sell: "sales" } }),
+    ]),
+  ];
 }
 
-/** A phone shows digits for an amount. Rates keep the full keyboard, which has a minus sign. */
-export function offerDigits(scope) {
-  for (const field of scope.querySelectorAll('[data-kind="number"], [data-kind="money"]')) field.inputMode = "decimal";
+export function fundFields(fund, field, draft) {
+  const returns = (key, label) => field(key, label, "percent", { hidden: fund.returns !== key, required: true });
+  return [
+    field("name", "Name", "text", { wide: true, placeholder: "stock", required: draft.market.funds.length > 1 }),
+    returns("compound_return", "Growth a year"),
+    returns("expected_return", "Mean return a year"),
+    returns("mu", "Drift a year"),
+    field("sigma", "Volatility", "percent", { required: true, hint: "About 16 for shares, 5 for bonds." }),
+    more("More", [
+      field("returns", "Return given as", "choice", { options: RETURNS }),
+      field("price", "Price of a share", "money", { hint: "For orders in whole shares." }),
+      field("worst_fall", "Fall to protect against", "percent", { hidden: !draft.review, placeholder: "twice the volatility" }),
+      field("history", "In history it follows", "choice", { options: { "": "the nearer one", us_stocks: "US shares", us_bonds: "US bonds" } }),
+    ]),
+  ];
 }
 
-export function clearErrors(form, summary) {
-  for (const scope of [form, keyField.parentElement]) {
-    for (const note of scope.querySelectorAll(".at-field")) note.remove();
-    for (const field of scope.querySelectorAll("[aria-invalid]")) {
-      field.removeAttribute("aria-invalid");
-      field.removeAttribute("aria-describedby");
-    }
-  }
-  summary.textContent = "";
+export function portfolioFields(portfolio, field, draft) {
+  return [
+    field("name", "Name", "text", { wide: true, required: true }),
+    ...draft.market.funds.map((fund, index) => field(`weights/${fund.id}`, `In ${fundName(fund, index)}`, "percent", { placeholder: "0" })),
+    field("until", "Allowed until", draft.start && typeof portfolio.until !== "number" ? "date" : "number"),
+  ];
 }
 
-/** What names no field goes in `summary`. Returns the first field that is wrong. */
-export function showErrors(problem, form, summary) {
-  if (!(problem instanceof Problem)) throw problem;
-  clearErrors(form, summary);
-  if (problem.code === "unauthorized") {
-    summary.textContent = "The service needs a valid API key. Enter it at the top of the page.";
-    return mark(keyField, keyField.value ? "is unknown or revoked" : "is required");
-  }
-  const marked = [];
-  const others = [];
-  for (const { field, pointer, parameter, detail } of problem.errors) {
-    const place = field ?? (parameter ? form.elements[parameter] : placeOf(pointer, form));
-    if (place) marked.push(mark(place, (!place.value && place.dataset.ifEmpty) || detail));
-    else others.push([pointer || parameter, detail].filter(Boolean).join(": "));
-  }
-  const count = marked.length === 1 ? "One field needs" : `${marked.length} fields need`;
-  summary.textContent = [marked.length && `${count} a change.`, ...others].filter(Boolean).join(" ") || problem.message;
-  return marked[0];
+export function correlationFields({ market: { funds }, portfolios }) {
+  const field = fieldsAt("/market/pairs");
+  const required = portfolios.some(({ weights }) => funds.filter(({ id }) => weights?.[id]).length > 1);
+  return funds.flatMap((one, i) =>
+    funds.slice(0, i).map((other, j) => field(pairOf(one, other), `${fundName(other, j)} with ${fundName(one, i)}`, "number", { required })),
+  );
 }
 
-/** The field of a pointer, or else the nearest group that holds it. */
-function placeOf(pointer, form) {
-  const places = [...form.querySelectorAll("[data-pointer]")].filter((each) => !each.closest("label")?.hidden);
-  for (let path = pointer; path; path = path.slice(0, path.lastIndexOf("/"))) {
-    const meant = [path, path.replace(/\/t$/, "/date")]; // an entry with neither is said to lack its t
-    const place = places.find(({ dataset }) => meant.includes(dataset.pointer) || dataset.also === path);
-    if (place) return place;
-  }
-  return undefined;
+export function limitFields(change, field, draft) {
+  return [
+    ...timeFields(change, field, draft, "From"),
+    field("share", "Invest at most", "percent", { required: true }),
+    field("min_share", "Invest at least", "percent", { placeholder: "0" }),
+  ];
 }
 
-function mark(place, detail) {
-  const isField = place.matches("input, select");
-  const note = element("span", detail, "error at-field wide");
-  note.id = `error-${++errorsShown}`;
-  note.ariaHidden = String(isField); // it describes the field, and is no part of its name
-  (isField ? place.closest("label") : place).append(note);
-  place.closest("details")?.setAttribute("open", "");
-  place.setAttribute("aria-invalid", "true");
-  place.setAttribute("aria-describedby", note.id);
-  return isField ? place : place.querySelector("input, button");
+function timeFields(row, field, draft, label) {
+  const dated = Boolean(draft.start) && (row.date !== undefined || row.t === undefined);
+  return [
+    field("date", label, "date", { hidden: !dated, required: true }),
+    field("t", "Years from the start", "number", { hidden: dated, required: true }),
+  ];
+}
+
+function seriesFields(row, field, draft) {
+  const hidden = !row.every;
+  return [
+    field("every", "How often", "choice", { options: REPEATS }),
+    field("until", "until", "date", { hidden: hidden || !draft.start }),
+    field("count", "Number of times", "number", { hidden, hint: draft.start && "In place of a last day." }),
+    field("growth", "Yearly rise", "percent", { hidden, placeholder: "0" }),
+  ];
 }

@@ -1,85 +1,155 @@
-// Offers the examples, and solves the plan in the form.
+// Joins the list of plans, the form and the answers. The answers are shown only while they are for what the form says.
 
-import { advise } from "./advice.js";
-import { json, send, succeeded } from "./api.js";
-import { clearErrors, offerDigits, showErrors } from "./fields.js";
-import { planForm, readPlan, showPlan } from "./plan.js";
-import { setHoldings } from "./question.js";
+import { hideAnswers, showAnswers } from "./answers.js";
+import { Problem, json, keyField, onProblem, turns } from "./api.js";
+import { byId } from "./dom.js";
+import { draftOf, signature } from "./draft.js";
+import { clearFaults, clearFaultsAt, showFaults } from "./faults.js";
+import { currentDraft, onEdit, showDraft } from "./form.js";
+import { readLink, setLink } from "./link.js";
+import { reportWork, stopWork, watchWarmUp } from "./progress.js";
+import { readDraft } from "./reading.js";
+import { addLinked, chosen, chosenDraft, keep, loadShelf, remember } from "./shelf.js";
+import { proposeAndSolve, reopen, solve } from "./solving.js";
 
-const FIRST_EXAMPLE = "household";
+const nextTurn = turns();
+let solved;
+let working = false;
 
-const [example, cancel, progress, status, summary, outdated] = [
-  "example", "cancel", "solving", "plan-status", "plan-error", "outdated",
-].map((id) => document.getElementById(id));
-let solving = false;
-let solvedAs;
+watchWarmUp();
+byId("solve").onclick = () => location.reload(); // until the examples have come
+loadShelf().then(start, onProblem({}, (problem) => (byId("plan-error").textContent = problem.message)));
 
-offerDigits(document);
-offerExamples().catch((problem) => showErrors(problem, planForm, summary));
-planForm.addEventListener("input", noteChange);
-planForm.addEventListener("submit", async (event) => {
-  event.preventDefault();
-  if (solving) return;
-  setSolving(true);
-  await solve().catch(refuse).finally(() => setSolving(false));
-});
-
-async function offerExamples() {
-  const reference = await (await fetch("openapi.json")).json();
-  const { examples } = reference.paths["/v1/plans"].post.requestBody.content["application/json"];
-  const show = () => {
-    showPlan(examples[example.value].value);
-    clearErrors(planForm, summary);
-    noteChange();
-    setHoldings(examples[example.value]["x-holdings"]);
-  };
-  // The form has no fields for a plan with reviews, and would drop them.
-  const offered = Object.entries(examples).filter(([, { value }]) => !value.review);
-  example.append(...offered.map(([name, { summary: text }]) => new Option(text, name)));
-  example.addEventListener("change", show);
-  example.value = FIRST_EXAMPLE;
-  show();
+function start() {
+  byId("solve").onclick = null;
+  showDraft(chosenDraft());
+  onEdit((pointer) => {
+    clearFaultsAt(pointer);
+    keep(currentDraft());
+    settle(working ? "Stopped, as the plan has changed." : "");
+  });
+  byId("plan").addEventListener("submit", (event) => {
+    event.preventDefault();
+    if (!working) submit();
+  });
+  byId("example").addEventListener("change", () => {
+    remember();
+    replaceDraft(chosenDraft());
+    settle();
+  });
+  byId("reset").addEventListener("click", () => {
+    if (!confirm("Discard your changes to this plan?")) return;
+    replaceDraft(chosen().draft);
+    settle();
+    byId("example").focus();
+  });
+  byId("cancel").addEventListener("click", () => {
+    settle("Cancelled.");
+    byId("solve").focus();
+  });
+  addEventListener("hashchange", openLink);
+  keyField.addEventListener("change", () => !solved && !working && openLink());
+  openLink();
 }
 
-async function solve() {
-  clearErrors(planForm, summary);
-  const plan = readPlan();
-  const queued = await json("v1/plans", { method: "POST", body: plan });
-  const path = `v1/plans/${queued.id}`;
-  cancel.onclick = () => send(`${path}/cancel`, { method: "POST" }).catch(refuse);
-  cancel.hidden = false;
-  report(queued);
-  const solved = await succeeded(path, report);
-  solvedAs = JSON.stringify(plan);
-  noteChange();
-  status.textContent = `Solved in ${solved.result.solve_seconds.toFixed(2)} s, as plan ${solved.id}.`;
-  await advise(solved);
-  const title = document.getElementById("advice-title");
-  title.focus({ preventScroll: true });
-  title.scrollIntoView();
+function submit() {
+  clearFaults();
+  const asked = readDraft(currentDraft());
+  if (asked.faults.length) return showAllFaults(asked);
+  return run(async (work) => {
+    const answer = await proposeAndSolve(asked, chosen(), work);
+    if (answer.proposal) replaceDraft(draftOf(answer.plan, answer.own));
+    return answer;
+  });
 }
 
-function report(job) {
-  progress.value = job.progress;
-  status.textContent = job.status === "queued" ? "Waiting for a worker…" : "Solving…";
+/** The service checks the fields that could be read, so that one press shows every mistake. */
+function showAllFaults({ plan, faults }) {
+  const signal = settle();
+  showFaults(undefined, faults);
+  json("v1/plans?validate_only=true", { body: plan, signal }).catch(onProblem(signal, (problem) => showFaults(problem, faults)));
 }
 
-function refuse(problem) {
-  status.textContent = problem.code === "cancelled" ? "Cancelled." : "";
-  if (problem.code !== "cancelled") showErrors(problem, planForm, summary)?.focus();
+function openLink() {
+  const link = readLink();
+  if (!link) return;
+  solved = undefined; // its answers could be taken for those of the link
+  run(async (work) => {
+    work.report("Opening the plan of this link…")({ status: "running" });
+    const { draft, solved: answer } = await reopen(link, work).catch((error) => {
+      throw error.code === "not_found" ? new Problem({ detail: "The plan of this link was deleted, or belongs to another API key." }) : error;
+    });
+    if (subjectOf(draft) !== subjectOf(currentDraft())) {
+      addLinked(link.id, draft);
+      replaceDraft(draft);
+    }
+    if (answer.job.status !== "succeeded") throw new Problem({ detail: "The plan of this link was not solved. Press Get advice to solve it." });
+    return answer;
+  });
 }
 
-function setSolving(now) {
-  solving = now;
-  progress.value = 0;
-  progress.hidden = !now;
-  cancel.hidden = true;
-}
+/** What the answers offer to do. */
+const offers = {
+  askOdds(odds) {
+    const draft = currentDraft();
+    odds.forEach((wanted, index) => (draft.goals[index].odds = wanted ?? undefined));
+    replaceDraft(draft);
+    submit();
+  },
+  applyRemedy({ plan, cash, detail }) {
+    const before = { solved, draft: currentDraft() };
+    const own = { ...solved.own, cash };
+    run(async (work) => {
+      const answer = await solve({ plan, own }, {}, work);
+      replaceDraft(draftOf(plan, own));
+      return { ...answer, applied: { detail, before } };
+    });
+  },
+  undo() {
+    const { before } = solved.applied;
+    replaceDraft(before.draft);
+    run(async () => before.solved);
+  },
+};
 
-function noteChange() {
+async function run(find) {
+  const signal = nextTurn();
+  working = true;
+  clearFaults();
+  hideAnswers("working");
   try {
-    outdated.hidden = solvedAs === undefined || solvedAs === JSON.stringify(readPlan());
-  } catch {
-    outdated.hidden = solvedAs === undefined;
+    const answer = await find({ signal, report: reportWork });
+    signal.throwIfAborted();
+    solved = { ...answer, subject: subjectOf(currentDraft()) };
+    settle("", { arrived: true });
+  } catch (error) {
+    onProblem(signal, (problem) => {
+      const address = location.href;
+      settle(problem.code === "cancelled" ? "Cancelled." : "");
+      if (problem.code === "unauthorized") history.replaceState(null, "", address); // a link opens once there is a key
+      if (problem.code !== "cancelled") showFaults(problem);
+    })(error);
   }
+}
+
+/** Ends any work, and shows the last answers if they are for the form as it stands. */
+function settle(status = "", { arrived = false } = {}) {
+  const signal = nextTurn();
+  working = false;
+  stopWork(status);
+  const isCurrent = solved?.subject === subjectOf(currentDraft());
+  setLink(isCurrent && solved);
+  if (isCurrent) showAnswers(solved, offers, arrived);
+  else hideAnswers(solved ? "changed" : "unsolved");
+  return signal;
+}
+
+function replaceDraft(draft) {
+  clearFaults();
+  showDraft(draft);
+  keep(draft);
+}
+
+function subjectOf(draft) {
+  return signature(readDraft(draft));
 }

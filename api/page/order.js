@@ -1,36 +1,53 @@
 // An action, in words.
 
-import { count, element, figure, money, tableRow, when } from "./text.js";
+import { bar, element, table } from "./dom.js";
+import { fundsOf } from "./draft.js";
+import { capital, count, exactMoney, money, percent, when } from "./text.js";
+import { withDays } from "./wording.js";
 
-const order = document.getElementById("order");
-
-export function showOrder(action, currency) {
-  const sum = (amount) => money(amount, currency);
-  const { query, after, funding, next_goal: next, hold_range: range } = action;
-  const verb = action.action[0].toUpperCase() + action.action.slice(1);
-  const trades = action.action !== "hold";
-  const terms = [action.shares && `${count(action.shares)} shares`, when(query), trades && `for a fee of ${sum(action.fee)}`];
-  const row = (name, ...amounts) => tableRow(name, ...amounts.map((amount) => figure(amount, currency)));
-  const holdings = [row("Now", query.cash, query.stock), row("After", after.cash, after.stock)];
-  const parts = [
-    element("h3", trades ? `${verb} ${sum(action.amount)}` : verb, action.action),
-    element("p", terms.filter(Boolean).join(", "), "hint"),
-    element("p", action.reason.detail, "reason"),
-    ...action.warnings.map(({ detail }) => element("p", detail, "notice")),
-    funding.length && table(["Goal", "Due", "Pay"], funding.map(({ goal, due, pay }) => row(goal, due, pay))),
-    table(["Holdings", "Cash", "Stock"], holdings),
-    next && element("p", `At this wealth, stock from ${sum(range.min_stock)} to ${sum(range.max_stock)} needs no order.`, "hint"),
-    next && element("p", `Next due: ${sum(next.amount)} for ${next.name} ${when(next)}.`, "hint"),
+export function orderInWords(action, plan) {
+  const { currency } = plan;
+  const { orders, funding, next_goal: goal, next_review: review } = action;
+  const exact = (amount) => exactMoney(amount, currency);
+  const several = fundsOf(plan).length > 1;
+  const name = ({ fund }) => (fund === "stock" ? "your fund" : fund);
+  const size = ({ shares, sell_all }) => (sell_all ? "all that you hold" : shares && `${count(shares)} shares`);
+  const [order] = orders;
+  const headline = [
+    () => [element("strong", "Hold"), funding.length ? " and pay" : " what you have"],
+    () => [element(`strong.${order.action}`, `${capital(order.action)} ${exact(order.amount)}`), ` of ${name(order)}`],
+  ][orders.length] ?? (() => element("strong", `Place ${orders.length} orders`));
+  const terms = [
+    orders.length === 1 && size(order) && `That is ${size(order)}.`,
+    orders.length && `${orders.length > 1 ? "The fees are" : "The fee is"} ${exact(action.fee)}.`,
+    action.tax && `The tax is ${exact(action.tax)}.`,
+    several && action.portfolio && `Your portfolio is then “${action.portfolio}”.`,
   ];
-  order.replaceChildren(...parts.filter(Boolean));
+  const next = [review && `Look again ${when(review)}.`, goal && `Next due: ${exact(goal.amount)} for ${goal.name} ${when(goal)}.`];
+  return [
+    element("p.headline", headline()),
+    element("p", [withDays(action.reason.detail), ...terms].filter(Boolean).join(" ")),
+    action.warnings.map(({ detail }) => element("p.notice", withDays(detail))),
+    orders.length > 1 && table("", ["Order", "Amount", "Fee"], orders.map((each) => [
+      [element(`span.${each.action}`, capital(each.action)), ` ${name(each)}`, size(each) && `, ${size(each)}`], exact(each.amount), exact(each.fee),
+    ])),
+    funding.length && table("", ["Goal", "Due", "Pay"], funding.map(({ goal: paid, due, pay }) => [paid, exact(due), exact(pay)])),
+    holdingsTable(action, currency),
+    element("p.hint", next.filter(Boolean).join(" ")),
+  ];
 }
 
-/** An order for other holdings than those typed could be mistaken for theirs. */
-export function clearOrder() {
-  order.replaceChildren();
+/** The map's two dots have these names and figures. */
+export function positionsOf({ query, after, funding }) {
+  return { Now: query, [funding.length ? "After paying" : "After"]: after };
 }
 
-function table(headings, rows) {
-  const head = element("thead", element("tr", headings.map((heading) => element("th", heading))));
-  return element("table", [head, element("tbody", rows)]);
+function holdingsTable(action, currency) {
+  const row = ([name, { cash, stock }]) => {
+    const share = stock > 0 ? stock / (cash + stock) : 0;
+    return [name, money(cash, currency), money(stock, currency), [bar(share), element("span.share", percent(Math.round(100 * share) / 100))]];
+  };
+  const drawn = table("", ["You have", "Cash", "Invested", "Share"], Object.entries(positionsOf(action)).map(row));
+  drawn.className = "holdings";
+  return drawn;
 }

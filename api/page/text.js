@@ -1,31 +1,21 @@
-// Puts numbers into words, and words into the page. Nothing is ever inserted as HTML.
+// Puts numbers and dates into words.
 
 const LOCALE = "en-GB";
 
-export function element(tag, content, className) {
-  const made = document.createElement(tag);
-  made.append(...[content ?? []].flat());
-  if (className) made.className = className;
-  return made;
-}
-
-export function tableRow(heading, ...cells) {
-  const header = element("th", heading);
-  header.scope = "row";
-  return element("tr", [header, ...cells.map((cell) => element("td", cell))]);
-}
-
+/** With the decimals of its currency. */
 export function money(amount, currency) {
-  return currency ? `${currency}\u00a0${figure(amount, currency)}` : figure(amount);
+  return named(figure(amount, currency), currency);
 }
 
-/** An amount with the decimals of its currency, for a table that names the currency once. */
-export function figure(amount, currency) {
-  if (!currency && amount > 0 && amount < 0.1) return amount.toLocaleString(LOCALE, { maximumSignificantDigits: 2 });
-  const usual = new Intl.NumberFormat(LOCALE, { style: "currency", currency: currency ?? "EUR" }).resolvedOptions();
-  const digits = usual.maximumFractionDigits;
-  const exact = currency && [digits, 2, 3, 4].find((more) => Number(amount.toFixed(more)) === amount);
-  return amount.toLocaleString(LOCALE, { minimumFractionDigits: exact ?? digits, maximumFractionDigits: exact ?? digits });
+/** An order or a payment, which keeps each decimal that the service gave it. */
+export function exactMoney(amount, currency) {
+  if (!currency) return figure(amount);
+  return named(amount.toLocaleString(LOCALE, { minimumFractionDigits: decimals(currency), maximumFractionDigits: 4 }), currency);
+}
+
+/** A goal or an estimate, whose cents would be noise. */
+export function roundMoney(amount, currency) {
+  return amount < 100 ? money(amount, currency) : named(Math.round(amount).toLocaleString(LOCALE), currency);
 }
 
 export function short(amount) {
@@ -33,16 +23,56 @@ export function short(amount) {
 }
 
 export function count(number) {
-  return number.toLocaleString(LOCALE, { maximumFractionDigits: 9 });
+  return number.toLocaleString(LOCALE, { maximumFractionDigits: 12 });
 }
 
 /** Rounding never makes a certainty of a likelihood. */
 export function percent(share) {
   if (share > 0 && share < 0.01) return "<1%";
-  return share > 0.99 && share < 1 ? ">99%" : `${Math.round(share * 100)}%`;
+  return share > 0.99 && share < 1 - 1e-9 ? ">99%" : `${Math.round(share * 100)}%`;
+}
+
+export function inPercent(share) {
+  return Number((share * 100).toPrecision(15));
+}
+
+export function day(date) {
+  return new Date(date).toLocaleDateString(LOCALE, { dateStyle: "medium", timeZone: "UTC" });
+}
+
+export function month(text) {
+  return new Date(`${text}-01`).toLocaleDateString(LOCALE, { month: "long", year: "numeric", timeZone: "UTC" });
 }
 
 export function when({ t, date }) {
-  if (!date) return `at t = ${Number(t.toPrecision(7))}`;
-  return `on ${new Date(date).toLocaleDateString(LOCALE, { dateStyle: "medium", timeZone: "UTC" })}`;
+  if (date) return `on ${day(date)}`;
+  return t === 0 ? "at the start" : `after ${Number(t.toPrecision(4))} year${t === 1 ? "" : "s"}`;
+}
+
+export function listed(words) {
+  return new Intl.ListFormat(LOCALE).format(words);
+}
+
+export function capital(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+/** The least 1, 2 or 5 times a power of ten that is at least `size`. */
+export function roundStep(size) {
+  const power = 10 ** Math.floor(Math.log10(size));
+  return power * [1, 2, 5, 10].find((factor) => factor * power >= size);
+}
+
+function figure(amount, currency) {
+  if (!currency && amount > 0 && amount < 0.1) return amount.toLocaleString(LOCALE, { maximumSignificantDigits: 2 });
+  const digits = decimals(currency ?? "EUR");
+  return amount.toLocaleString(LOCALE, { minimumFractionDigits: digits, maximumFractionDigits: digits });
+}
+
+function decimals(currency) {
+  return new Intl.NumberFormat(LOCALE, { style: "currency", currency }).resolvedOptions().maximumFractionDigits;
+}
+
+function named(text, currency) {
+  return currency ? `${currency}\u00a0${text}` : text;
 }

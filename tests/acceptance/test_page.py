@@ -1,232 +1,198 @@
-"""The page, in Chromium."""
+"""What the page offers, in Chromium."""
 
 import json
 import re
-import shutil
 import subprocess
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from goalfolio.core.examples import EXAMPLES
-from goalfolio.core.plan import read_plan
-from tests.deployments import ENDLESS, await_status, submit
-from tests.services import environment, program
+from tests.deployments import ENDLESS, WAIT, await_status, solve, submit
+from tests.services import environment, eventually
 
-expect.set_options(timeout=60_000)
+pytestmark = pytest.mark.slow
 
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("google-chrome") or shutil.which("chromium-browser") or program("chromium", "chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+FIRST = EXAMPLES["first"]
+POSITION = {"t": 0, "cash": FIRST.cash, "stock": FIRST.stock}
 
 
-@pytest.fixture
-def client(embedded):
-    return embedded.new_tenant()
+def projected(client, path, **more):
+    return client.post(f"{path}/projections", json=POSITION | more, headers=WAIT).json()["result"]
 
 
-@pytest.fixture
-def visit(browser, embedded, client):
-    """Opens the page with a key. It must raise no error, break no policy, and ask nothing of another host."""
-    contexts, faults, url = [], [], embedded.server.url
+@pytest.mark.parametrize(("way", "today"), [("mouse", None), ("phone", "2031-02-14")])
+def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner, way, today):
+    user = visit(way, today=today)
+    assert user.barriers() == []
+    user.solve()
+    path = solve(owner, FIRST.plan)
+    action = owner.get(f"{path}/action", params=POSITION).json()
+    expect(user.order).to_contain_text(f"Buy EUR {action['amount']:,.2f}")
 
-    def open_page(key=client.key, **device):
-        contexts.append(browser.new_context(permissions=["clipboard-read", "clipboard-write"], **device))
-        page = contexts[-1].new_page()
-        page.on("pageerror", faults.append)
-        page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
-        page.on("request", lambda sent: sent.url.removeprefix("blob:").startswith(url) or faults.append(sent.url))
-        page.goto(url)
-        expect(page.locator("[name=cash]")).not_to_be_empty()
-        field(page, "API key").fill(key)
-        return page
+    past = projected(owner, path, scenario={"history": {"trace": "1929-09"}})
+    for part, result in (("#comparison", projected(owner, path)), ("#history", past)):
+        odds = [each["goals"][1]["probability_99"] for each in (result, *result["comparisons"])]
+        cells = user.page.locator(f"{part} .compared td:nth-child(2)")
+        shown = [("▲ " if each > odds[0] + 0.005 else "") + f"{each:.0%}" for each in odds]
+        expect(cells).to_have_text([re.compile(f"^{text}$|^<1%$") for text in shown])
+    expect(user.page.locator("#history")).to_contain_text("the advice is beaten by")
+    expect(user.page.locator("#history .notes li")).to_have_text([note["detail"] for note in past["notes"]])
+    [home] = past["trace"][-1]["funding"]
+    expect(user.page.locator("#trace")).to_contain_text(f"EUR {home['pay']:,.0f} of EUR {home['due']:,.0f}")
 
-    yield open_page
-    for context in contexts:
-        context.close()
-    assert faults == []
-
-
-def field(scope, label):
-    return scope.get_by_label(re.compile(rf"^\s*{re.escape(label)}")).filter(visible=True)
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
+    user.choose("Had you started in", "2007-10", user.page.locator("#history"))
+    expect(user.page.locator("#trace")).to_contain_text("From October 2007")
+    user.explore()
+    user.page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
+    assert user.barriers() == []
 
 
-def solve(page, example=None):
-    if example:
-        field(page, "Start from an example").select_option(example)
-    press(page, "Solve")
-    expect(page.locator("#order h3")).to_be_visible()
+def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owner):
+    user = visit("keyboard")
+    user.choose("Start from", "own")
+    for label, text in {"What for": "car", "I need at least": "6000", "and would like": "10000"}.items():
+        user.type(label, text)
+    user.type("Cash", "8000")
+    user.unfold("Dates and model")
+    user.choose("I look at my account", "year")
+    user.choose("Accuracy", "fast")
+    user.solve()
+    user.press("Ask for 90% odds for car")
+    expect(user.field("with odds of")).to_have_value("90")
+    odds = user.row("Odds of car")
+    expect(odds).to_contain_text("90% odds of being paid in full: not reached")
+
+    proposal = owner.get("/v1/proposals/" + re.search(r"proposal=(\w+)", user.page.url)[1]).json()["result"]
+    user.page.reload()
+    found = [proposal["remedies"][kind] for kind in ("top_up", "monthly_saving", "later_date", "smaller_amount")]
+    expect(user.page.locator(".remedies p")).to_contain_text([each["detail"][-40:] for each in found if each])
+    assert user.barriers() == []
+
+    with user.page.expect_request("**/v1/plans") as sent:
+        user.press("Apply: Save more each month")
+    assert sent.value.post_data_json == found[1]["plan"]
+    expect(odds).to_contain_text("paid in full: reached")
+    assert float(user.field("I will add").input_value()) == found[1]["amount"]
+
+    user.press("Undo")
+    expect(user.row("Saving 1")).to_have_count(0)
+    user.press("Apply: Add money now")
+    expect(odds).to_contain_text("paid in full: reached")
+    assert float(user.field("Cash").input_value()) == found[0]["cash"]
 
 
-def hold(page, cash, stock):
-    page.locator("[name=cash]").fill(cash)
-    page.locator("[name=stock]").fill(stock)
+def test_work_shows_its_progress_and_can_be_cancelled(visit, owner):
+    user, blocker = visit(), submit(owner, ENDLESS)
+    await_status(owner, blocker, "running")
+    user.type("with odds of", "95", "Goal 2")
+    with user.page.expect_response("**/v1/proposals") as queued:
+        user.press("Get advice")
+    expect(user.page.locator("#plan-status")).to_have_text("Waiting for its turn…")
+    expect(user.page.get_by_role("progressbar", name="Working")).to_be_visible()
+    assert queued.value.request.post_data_json["targets"] == [{"goal": "home", "probability": 0.95}]
+    user.press("Cancel")
+    expect(user.page.locator("#plan-status")).to_have_text("Cancelled.")
+    eventually(lambda: owner.get(queued.value.headers["location"]).status_code == 404, 30)
+    owner.delete(blocker)
 
 
-def test_typed_holdings_get_the_order_the_odds_and_the_fan(visit, client):
-    page = visit()
-    solve(page, "paper")
-    page.get_by_role("slider").fill("90")
-    hold(page, "7", "0")
-    expect(page.locator("#order")).to_contain_text("Buy 3.98at t = 0.9, for a fee of 0.02Keeps 3.00 in cash for goal 1")
-
-    expect(page.locator("#odds-status")).to_contain_text("over 10,000 markets")
-    [plan] = client.get("/v1/plans").json()["items"]
-    scenario = {"t": 0.9, "cash": 7, "stock": 0}
-    odds = client.post(f"/v1/plans/{plan['id']}/projections", json=scenario, headers={"Prefer": "wait=60"}).json()
-    second = odds["result"]["goals"][1]
-    cells = "".join(f"{second[name]:.0%}" for name in ("probability_99", "probability", "mean_funded"))
-    expect(page.locator("#goal-odds")).to_contain_text(f"goal 2{cells}")
-    expect(page.locator("#comparisons tbody th")).to_have_text(
-        ["The advice", "Hold", "All cash", "60/40", "Glide path"]
-    )
-    expect(page.locator("#fan img")).not_to_have_js_property("naturalWidth", 0)
+def test_a_service_that_is_still_compiling_says_so(visit):
+    page = visit().page
+    kernels = {"ready": False, "done": 3, "total": 8, "step": "Preparing the odds"}
+    page.route("**/ready", lambda route: route.fulfill(json={"kernels": kernels}))
+    page.reload()
+    expect(page.locator("#warm-up")).to_contain_text("3 of 8 steps are done. Now: Preparing the odds")
+    expect(page.locator("#warm-up progress")).to_have_js_property("position", 3 / 8)
+    kernels["ready"] = True
+    expect(page.locator("#warm-up")).to_be_hidden()
 
 
-def test_a_click_on_the_map_gets_the_order_of_its_colour(visit):
-    page = visit()
-    solve(page, "paper")
+def test_the_form_holds_each_example_whole(visit):
+    read = """async ([plan, own]) => {
+        const [{ draftOf }, { readDraft }] = await Promise.all([import("/page/draft.js"), import("/page/reading.js")]);
+        return readDraft(draftOf(plan, own));
+    }"""
+    user = visit()
+    for name, example in EXAMPLES.items():
+        user.choose("Start from", name)
+        assert float(user.field("Cash").input_value()) == example.cash
+        meant, got = example.plan, user.page.evaluate(read, [example.plan, {}])
+        meant["fees"] = meant["fees"] if isinstance(meant["fees"], list) else [meant["fees"]]
+        market = {key: value for key, value in got["plan"]["market"].items() if value is not None}
+        assert (got["plan"] | {"market": market}, got["faults"]) == (meant, []), name
+
+
+def test_a_second_fund_and_a_portfolio_get_an_order_for_each_fund(visit):
+    user = visit()
+    user.unfold("Funds and risk")
+    user.press("Add a fund")
+    for label, text in {"Name": "<b>bonds</b>", "Growth a year": "4", "Volatility": "5"}.items():
+        user.type(label, text, "Fund 2")
+    user.press("Add a portfolio")
+    user.type("Name", "world", "Fund 1")
+    for label, text in {"Name": "mix", "In world": "70", "In <b>bonds</b>": "20"}.items():
+        user.type(label, text, "Portfolio 1")
+    user.press("Get advice")
+    expect(user.row("Portfolio 1")).to_contain_text("must add up to 100%, but add up to 90%")
+    user.type("In <b>bonds</b>", "30", "Portfolio 1")
+    user.type("world with <b>bonds</b>", "0.1")
+    user.type("In world", "0", user.row("What you have today"))
+    user.solve()
+    expect(user.page.locator("#order table").first.locator("tbody th")).to_have_text(["Buy world", "Buy <b>bonds</b>"])
+    expect(user.page.locator("#history")).to_contain_text("world follows US shares and <b>bonds</b> follows US bonds")
+
+
+def test_a_click_on_the_map_of_the_papers_case_gets_the_order_of_its_colour(visit):
+    user = visit()
+    user.solve("paper")
+    explorer, page = user.explore(), user.page
     size = page.locator("#map").bounding_box()["width"]
     read_pixel = "(c, [x, y]) => [...c.getContext('2d').getImageData(x * c.width, y * c.height, 1, 1).data]"
     for cash, stock, order, sign in [(5.5, 0.3, "Buy", 1), (1, 5.5, "Hold", 0), (0.2, 8.3, "Sell", -1)]:
         x, y = cash / 9.02, 1 - stock / 9.02
         page.locator("#map").click(position={"x": x * size, "y": y * size})
-        expect(page.locator("#order h3")).to_contain_text(order)
-        assert float(page.locator("[name=cash]").input_value()) == pytest.approx(cash, abs=0.06)
+        expect(explorer.locator(".headline")).to_contain_text(order)
+        assert float(user.field("Cash", explorer).input_value()) == pytest.approx(cash, abs=0.06)
         red, _, blue, _ = page.locator("canvas").evaluate(read_pixel, [x, y])
         assert (red > blue) - (red < blue) == sign
 
+    page.get_by_role("slider").fill("90")
+    user.type("In your fund", "0", explorer)
+    user.type("Cash", "7.5", explorer)
+    expect(explorer.locator(".holdings")).to_contain_text("Now7.500.00")
+    page.locator("#map").press("Shift+ArrowLeft")
+    expect(explorer).to_contain_text("What to do after 0.9 yearsBuy 3.98")
 
-def test_a_plan_of_ones_own_is_paid_on_its_due_date_and_copied_as_curl(visit, client):
-    page, name = visit(), "<img src=x> it's $HOME"
-    field(page, "Start from an example").select_option("student")
-    press(page, "Add a goal")
-    goal = page.get_by_role("group", name="Goal 2")
-    for label, text in {"Name": name, "Amount": "1 200,50", "Due on": "2028-02-29"}.items():
-        field(goal, label).fill(text)
-    press(page, "Remove goal 1")
-    solve(page)
-    hold(page, "2000", "0")
-    press(page, "Next due date")
-    expect(page.locator("#order")).to_contain_text(f"Pays GBP 1,200.50 to {name}, in full.")
 
+def test_names_stay_text_and_the_requests_are_copied_as_curl(visit, owner):
+    user, name = visit(), "<img src=x> it's $HOME"
+    user.choose("Start from", "student")
+    user.type("What for", name)
+    user.type("I would like", "1 200,50")
+    user.solve()
+    expect(user.page.locator("#order")).to_contain_text(f"GBP 1,200.50 for {name}")
+    user.unfold("The same by curl")
     answers = []
     for button in ("Copy the plan as curl", "Copy the question as curl"):
-        press(page, button)
-        command = page.evaluate("navigator.clipboard.readText()")
-        assert client.key not in command
-        answers.append(json.loads(subprocess.check_output(["sh", "-c", command], env=environment(api_key=client.key))))
-    assert answers[0]["request"]["goals"] == [
-        {"name": name, "amount": 1200.5, "date": "2028-02-29", "essential": False}
-    ]
-    assert answers[1]["funding"][0]["pay"] == 1200.5
-
-    field(page, "This day's goals are paid already").check()
-    expect(page.locator("#order")).to_contain_text("No later goals remain")
-    field(page, "Inflation").fill("3")
-    expect(page.get_by_text("The plan has changed")).to_be_visible()
+        user.press(button)
+        command = user.page.evaluate("navigator.clipboard.readText()")
+        assert owner.key not in command
+        answers.append(json.loads(subprocess.check_output(["sh", "-c", command], env=environment(api_key=owner.key))))
+    assert (answers[0]["request"]["goals"][0]["name"], answers[0]["status"]) == (name, "succeeded")
+    expect(user.order).to_contain_text(f"GBP {answers[1]['amount']:,.2f}")
 
 
-def test_the_form_sends_each_example_whole(visit):
-    page = visit(key="")
-    offered = {name: example for name, example in EXAMPLES.items() if "review" not in example.plan}
-    expect(field(page, "Start from an example").locator("option")).to_have_count(len(offered))
-    for name, example in offered.items():
-        field(page, "Start from an example").select_option(name)
-        with page.expect_response("**/v1/plans") as answer:
-            press(page, "Solve")
-        expect(page.locator("#plan-error")).to_contain_text("API key")
-        sent, meant = (vars(read_plan(each).problem) for each in (answer.value.request.post_data_json, example.plan))
-        assert repr(sent) == repr(meant), name
+def test_a_link_asks_for_the_key_and_then_opens(visit, owner, embedded):
+    plan_id = solve(owner).split("/")[-1]
+    user = visit(address=f"{embedded.server.url}/#plan={plan_id}&cash=6", key="gf_wrong")
+    key = user.page.locator("#key")
+    expect(key).to_have_accessible_description(re.compile("unknown or revoked"))
+    expect(key).to_be_focused()
+    key.fill(owner.key)
+    key.press("Enter")
+    expect(user.page.locator("#order .holdings")).to_contain_text("Now6.000.00")
 
-
-def test_errors_show_at_their_fields(visit):
-    page = visit(key="gf_wrong")
-
-    def refused(at, words):
-        expect(at).to_have_attribute("aria-invalid", "true")
-        expect(at).to_have_accessible_description(re.compile(words))
-
-    press(page, "Solve")
-    refused(field(page, "API key"), "unknown or revoked")
-    expect(field(page, "API key")).to_be_focused()
-
-    page = visit()
-    house, volatility = page.get_by_role("group", name="Goal 2"), field(page, "Volatility")
-    field(house, "Amount").fill("100,000")
-    press(page, "Solve")
-    refused(field(house, "Amount"), "must be a number such as")
-
-    field(house, "Amount").fill("100.000")
-    press(page, "Solve")
-    refused(field(house, "Amount"), "could mean two amounts: write 100000")
-
-    field(house, "Amount").fill("100000")
-    field(page, "Stock limit").fill("")
-    press(page, "Solve")
-    refused(field(page, "Stock limit"), "100 sets no limit")
-
-    field(page, "Stock limit").fill("80")
-    field(house, "Due on").fill("")
-    volatility.fill("0")
-    press(page, "Solve")
-    refused(volatility, "must be above 0")
-    refused(field(house, "Due on"), "is required")
-    expect(page.locator("[aria-invalid]")).to_have_count(2)
-
-    solve(page, "student")
-    hold(page, "0", "-5")
-    refused(page.locator("[name=stock]"), "must be at least 0")
-    expect(page.locator("#curl-action pre")).to_be_empty()
-    expect(page.locator("#order")).to_be_empty()
-
-
-def test_a_solve_is_watched_and_can_be_cancelled(visit, client):
-    page, blocker = visit(), submit(client, ENDLESS)
-    await_status(client, blocker, "running")
-    press(page, "Solve")
-    expect(page.get_by_text("Waiting for a worker")).to_be_visible()
-    expect(page.get_by_role("progressbar", name="Solving")).to_be_visible()
-    press(page, "Cancel")
-    expect(page.locator("#plan-status")).to_have_text("Cancelled.")
-    client.delete(blocker)
-
-
-def test_the_keyboard_alone_leads_to_an_order(visit):
-    page = visit()
-    page.keyboard.press("Tab")
-    page.keyboard.press("Home")  # the first example
-    page.keyboard.press("Tab")
-    page.keyboard.press("Tab")
-    page.keyboard.press("Enter")
-    expect(page.get_by_role("heading", name="2. What to do")).to_be_focused()
-
-    def tab_to(element):
-        for _ in range(10):
-            page.keyboard.press("Tab")
-            if page.evaluate("document.activeElement.id") == element:
-                return
-        raise AssertionError(f"Tab does not reach {element}")
-
-    tab_to("slider")
-    page.keyboard.press("ArrowRight")
-    expect(page.locator("#order")).to_contain_text("Buy 5.98at t = 0.01")
-    tab_to("map")
-    page.keyboard.press("Shift+ArrowLeft")
-    expect(page.locator("#order h3")).to_have_text("Buy 5.48")
-
-
-def test_a_phone_needs_no_sideways_scrolling(visit):
-    page = visit(viewport={"width": 360, "height": 700}, has_touch=True, is_mobile=True)
-    solve(page, "household")
-    page.locator("#map").tap(position={"x": 120, "y": 200})
-    expect(page.locator("[name=cash]")).not_to_have_value("40000")
-    expect(page.locator("#odds-status")).to_contain_text("over 10,000 markets")
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    user.page.goto(f"{embedded.server.url}/#plan={'0' * 32}")
+    expect(user.page.locator("#plan-error")).to_contain_text("The plan of this link was deleted")
+    expect(user.order).to_be_hidden()

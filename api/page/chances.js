@@ -1,0 +1,68 @@
+// The odds of each goal, with the offer to ask for better ones, and the range of wealth over time.
+
+import { chart, yearOf } from "./chart.js";
+import { bar, button, element } from "./dom.js";
+import { goalName } from "./draft.js";
+import { percent, roundMoney, when } from "./text.js";
+
+const AIMS = [0.7, 0.8, 0.9, 0.95];
+const WORTH_ASKING = 0.03;
+
+export const goalNamed = (plan, name) => plan.goals.find((goal, index) => goalName(goal, index) === name);
+
+export function chances(projection, solved, offers) {
+  const { plan, own } = solved;
+  return projection.goals.map((odds) => {
+    const goal = goalNamed(plan, odds.name);
+    const index = plan.goals.indexOf(goal);
+    const wanted = own.odds[index];
+    const missed = wanted && odds.probability < wanted;
+    const sum = (amount) => roundMoney(amount, plan.currency);
+    const fact = (name, value) => element("div", [element("dt", name), element("dd", value)]);
+    const aim = (target, text) => button("button.small", text ?? percent(target), () => offers.askOdds(aimedAt(projection, solved, index, target)), {
+      ariaLabel: text ? null : `Ask for ${percent(target)} odds for ${odds.name}`,
+    });
+    const aims = plan.review && !missed ? AIMS.filter((target) => target > odds.probability + WORTH_ASKING) : [];
+    return element("div.goal", [
+      element("div.goal-head", [
+        element("h3", [odds.name, " ", element("span.hint", `${sum(goal.amount)}${goal.every ? ` each ${goal.every}, first` : ""} ${when(goal)}`)]),
+        element("p.chance", [element("strong", percent(odds.probability_99)), " chance that at least 99% is paid"]),
+      ]),
+      bar(odds.probability_99, "div.bar"),
+      odds.probability < 1 && element("dl", [
+        fact("Paid to the last cent", percent(odds.probability)),
+        goal.minimum && fact(`The ${sum(goal.minimum)} you need`, percent(odds.minimum_probability)),
+        fact(`A bad case (1 in 20) pays${goal.every ? ", on average" : ""}`, sum(odds.percentiles.p5 * goal.amount)),
+      ]),
+      wanted && element(`p.${missed ? "missed" : "met"}`, `You asked for ${percent(wanted)} odds of being paid in full: ${missed ? "not reached" : "reached"}.`),
+      missed && !solved.proposal && element("div.aims", aim(wanted, "Find ways to reach them")),
+      aims.length && element("div.aims", [element("span", "Want better odds? See what it takes for"), aims.map((target) => aim(target))]),
+    ], { role: "group", ariaLabel: `Odds of ${odds.name}` });
+  });
+}
+
+/** A goal without odds would give way to the one that is aimed at. So each that nothing guards asks for about what it has. */
+function aimedAt(projection, { plan, own }, aimed, target) {
+  return plan.goals.map((goal, index) => {
+    if (index === aimed) return target;
+    if (own.odds[index] || goal.protect || goal.essential || goal.minimum) return own.odds[index];
+    const now = projection.goals.find(({ name }) => name === goalName(goal, index))?.probability ?? 0;
+    return Math.min(Math.floor(now * 20) / 20, AIMS.at(-1)) || null;
+  });
+}
+
+export function wealthChart({ wealth }, plan) {
+  const line = (key) => wealth.map((point) => point[key]);
+  const last = wealth.at(-1);
+  const [low, middle, high] = [last.p5, last.p50, last.p95].map((amount) => roundMoney(amount, plan.currency));
+  const inflated = plan.inflation ? " These sums include inflation; those of the goals above do not." : "";
+  return chart({
+    title: "What you may have over time",
+    summary: `Just before the last goal you have ${middle} in the middle case, and from ${low} to ${high} in 9 cases of 10.${inflated}`,
+    unit: plan.currency,
+    years: wealth.map(yearOf),
+    bands: [{ name: "9 cases in 10", style: "outer", low: line("p5"), high: line("p95") }, { name: "Half of the cases", style: "inner", low: line("p25"), high: line("p75") }],
+    line: { name: "The middle case", values: line("p50") },
+    marks: plan.goals.flatMap((goal, index) => (goal.every ? [] : [{ name: goalName(goal, index), year: yearOf(goal, plan.start) }])),
+  });
+}

@@ -1,0 +1,62 @@
+// The advice beside the rules of thumb, goal by goal. Where a rule does better, it says so.
+
+import { goalNamed } from "./chances.js";
+import { disclosure, element, table } from "./dom.js";
+import { listed, money, percent, roundMoney } from "./text.js";
+
+const STRATEGIES = {
+  hold: ["Never trade", "keeps what you have, and invests savings in the same proportions"],
+  cash: ["All cash", "invests nothing"],
+  rebalance_60_40: ["60/40", "keeps 60% invested"],
+  glide_path: ["Glide path", "invests less as each goal comes nearer"],
+  annuity_60_40: ["60/40 annuity", "keeps 60% invested, and pays the income that it can keep up"],
+};
+const NOTABLE = 0.005;
+
+const strategyName = (strategy) => STRATEGIES[strategy]?.[0] ?? strategy;
+
+export function comparison(projection, plan) {
+  const strategies = [{ ...projection, name: "The advice" }, ...projection.comparisons.map((rule) => ({ ...rule, name: strategyName(rule.strategy) }))];
+  const oddsOf = (name) => strategies.map(({ goals }) => goals.find((goal) => goal.name === name));
+  const names = projection.goals.map(({ name }) => name);
+  const certain = names.filter((name) => oddsOf(name).every(({ probability }) => probability === 1));
+  return [
+    names.filter((name) => !certain.includes(name)).map((name) => goalTable(name, oddsOf(name), strategies, plan)),
+    certain.length && element("p.hint", `Every one of these always pays ${listed(certain)} in full.`),
+    disclosure("What the rules are, and what each costs", [
+      element("p.hint", projection.comparisons.map(({ strategy }) => STRATEGIES[strategy] && `${STRATEGIES[strategy].join(" ")}. `)),
+      costTable(strategies, plan.currency),
+      element("p.hint", "These are averages. The shortfall is what the goals lack, counted by their importance; the advice aims to make it least."),
+    ]),
+  ];
+}
+
+function goalTable(name, odds, strategies, plan) {
+  const goal = goalNamed(plan, name);
+  const measures = [
+    { heading: "At least 99% paid", words: "the odds", of: (each) => each.probability_99, say: percent },
+    goal.minimum && { heading: "What you need is paid", words: "paying what you need", of: (each) => each.minimum_probability, say: percent },
+    { heading: "A bad case (1 in 20) pays", words: "the bad case", of: (each) => each.percentiles.p5, say: (share) => roundMoney(share * goal.amount, plan.currency) },
+  ].filter(Boolean);
+  const lead = (measure, index) => measure.of(odds[index]) - measure.of(odds[0]);
+  const wins = (measure, index) => lead(measure, index) > NOTABLE && measure.say(measure.of(odds[index])) !== measure.say(measure.of(odds[0]));
+  const cell = (measure, index) => {
+    const text = measure.say(measure.of(odds[index]));
+    return wins(measure, index) ? element("span.better", [element("span", "▲ ", { role: "img", ariaLabel: "better than the advice:" }), text]) : text;
+  };
+  const losses = measures.flatMap((measure) => {
+    const winners = strategies.filter((_, index) => wins(measure, index)).map((each) => each.name);
+    const who = winners.length === strategies.length - 1 ? "every rule" : listed(winners);
+    return winners.length ? [`▲ On ${measure.words}, the advice is beaten by ${who}.`] : [];
+  });
+  const rows = strategies.map((strategy, index) => [strategy.name, ...measures.map((measure) => cell(measure, index))]);
+  return element("div.compared", [
+    table(name, ["Way to invest", ...measures.map(({ heading }) => heading)], rows),
+    losses.length ? losses.map((loss) => element("p.missed", loss)) : element("p.met", "No rule does better than the advice on any of these."),
+  ]);
+}
+
+function costTable(strategies, currency) {
+  const row = (each) => [each.name, each.trades.toFixed(1), money(each.fees, currency), roundMoney(each.weighted_shortfall, currency)];
+  return table("", ["Way to invest", "Orders", "Fees", "Shortfall"], strategies.map(row));
+}

@@ -1,0 +1,122 @@
+// Draws the form of a draft, and writes into the draft what is typed.
+
+import { control } from "./control.js";
+import { button, byId, element, fill } from "./dom.js";
+import { layoutOf, partsOf } from "./layout.js";
+import { get, set } from "./pointer.js";
+import { valueOf } from "./values.js";
+
+const body = byId("fields");
+const nodes = new Map();
+let draft;
+let updates;
+let notify;
+
+export const currentDraft = () => draft;
+export const currentParts = () => partsOf(layoutOf(draft));
+export const nodeAt = (pointer) => nodes.get(pointer);
+
+/** Calls `listener` with the pointer of each field or list that the user changes. */
+export function onEdit(listener) {
+  notify = listener;
+}
+
+/** Draws a copy of the draft. What was unfolded stays so. */
+export function showDraft(shown) {
+  const open = new Set([...body.querySelectorAll("details[open]")].map(({ dataset }) => dataset.place));
+  draft = structuredClone(shown);
+  nodes.clear();
+  updates = [];
+  fill(body, layoutOf(draft).map((part, index) => draw(part, String(index))));
+  for (const details of body.querySelectorAll("details")) details.open = open.has(details.dataset.place);
+  refresh();
+}
+
+/** Unfolds whatever hides the node. */
+export function reveal(node) {
+  for (let details = node.closest("details"); details; details = details.parentElement.closest("details")) details.open = true;
+}
+
+/** Labels, units and what applies follow the values. The parts stay in the order in which they were drawn. */
+function refresh() {
+  currentParts().forEach((part, index) => updates[index](part));
+}
+
+function draw(part, place, list) {
+  const turn = updates.push(null) - 1;
+  const children = part.children?.map((child, index) => draw(child, `${place}.${index}`, part));
+  const { node, update } = DRAWINGS[part.type](part, children, list);
+  updates[turn] = update ?? (() => {});
+  node.dataset.place = place;
+  if (part.pointer) nodes.set(part.pointer, node);
+  return node;
+}
+
+const grid = (children) => element("div.grid", children);
+const errorNote = () => element("p.error");
+
+const DRAWINGS = {
+  field(field) {
+    const { node, input, update } = control(field, get(draft, field.pointer));
+    const edit = () => {
+      const value = valueOf(input, field.kind, draft.currency);
+      if (JSON.stringify(value) === JSON.stringify(get(draft, field.pointer))) return;
+      set(draft, field.pointer, value);
+      refresh();
+      notify(field.pointer);
+    };
+    input.addEventListener("input", edit);
+    if (field.kind === "date") input.addEventListener("blur", edit); // half a date raises no input event
+    return { node, update: (now) => update(now, draft.currency) };
+  },
+  section({ label }, children) {
+    const note = element("p.hint");
+    return { node: element("fieldset", [element("legend", label), note, grid(children)]), update: (now) => fill(note, now.note) };
+  },
+  folded({ label }, children) {
+    const note = element("span.hint");
+    const node = element("details.folded", [element("summary", [element("span", label), " ", note]), grid(children)]);
+    return { node, update: (now) => fill(note, now.note) };
+  },
+  more(_, children) {
+    const summary = element("summary");
+    const node = element("details.more.wide", [summary, grid(children), errorNote()]);
+    const update = (now) => {
+      summary.textContent = now.label;
+      node.hidden = now.children.every(({ hidden }) => hidden);
+    };
+    return { node, update };
+  },
+  list({ pointer, noun, blank }, rows) {
+    const add = button("button.add", `Add a ${noun.toLowerCase()}`, () => {
+      rearrange(pointer, (entries) => entries.push(blank()));
+      nodeAt(`${pointer}/${rows.length}`).querySelector(".field:not([hidden]) input").focus();
+    });
+    const node = element("div.list.wide", [rows, add, errorNote()]);
+    const update = (now) => {
+      add.hidden = Boolean(now.fixed);
+      node.hidden = add.hidden && !rows.length;
+    };
+    return { node, update };
+  },
+  row({ pointer, label }, children, list) {
+    const index = Number(pointer.split("/").at(-1));
+    const tool = (sign, ariaLabel, change, focused) => button("button.tool", sign, () => {
+      rearrange(list.pointer, change);
+      focused().focus();
+    }, { ariaLabel, title: ariaLabel });
+    const tools = [
+      list.ordered && index > 0 && tool("↑", `Move ${label.toLowerCase()} up`, (entries) => entries.splice(index - 1, 0, ...entries.splice(index, 1)),
+        () => nodeAt(`${list.pointer}/${index - 1}`).querySelector("input")),
+      list.children.length > (list.least ?? 0) && tool("✕", `Remove ${label.toLowerCase()}`, (entries) => entries.splice(index, 1),
+        () => nodeAt(list.pointer).querySelector(":scope > .add")),
+    ];
+    return { node: element("div.row", [grid(children), element("div.tools", tools), errorNote()], { role: "group", ariaLabel: label }) };
+  },
+};
+
+function rearrange(pointer, change) {
+  change(get(draft, pointer));
+  showDraft(draft);
+  notify(pointer);
+}

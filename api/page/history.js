@@ -1,0 +1,72 @@
+// The advice on the markets of the past: over every start, and month by month from one of them.
+
+import { turns } from "./api.js";
+import { chart, yearOf } from "./chart.js";
+import { comparison } from "./comparison.js";
+import { control } from "./control.js";
+import { addMonths } from "./dates.js";
+import { byId, disclosure, element, table } from "./dom.js";
+import { fundsOf } from "./draft.js";
+import { loadInto } from "./panel.js";
+import { project } from "./solving.js";
+import { capital, count, listed, month, percent, roundMoney } from "./text.js";
+
+const FIRST_DAY = "1871-02-01"; // of the built-in history
+const CALMEST_SHARES = 0.1;
+const STARTS = { "1929-09": "the Great Crash", "1973-01": "the oil crisis", "1982-08": "a long boom", "2000-03": "the dot-com crash", "2007-10": "the financial crisis" };
+
+export function showHistory(solved, signal) {
+  const funds = fundsOf(solved.plan);
+  const series = Object.fromEntries(funds.map(({ name, sigma }, index) => [name, solved.own.history[index] ?? (sigma < CALMEST_SHARES ? "us_bonds" : "us_stocks")]));
+  const follows = Object.entries(series).map(([name, past]) => `${name === "stock" ? "your fund" : name} follows US ${past === "us_bonds" ? "bonds" : "shares"}`);
+  loadInto(byId("history"), "Replaying history…", signal, async (work) => {
+    const projection = await project(solved, { history: { series } }, work);
+    return [
+      element("p.hint", `The same plan, started in each of ${count(projection.paths)} months of the past. Here ${listed(follows)}.`),
+      comparison(projection, solved.plan),
+      element("ul.notes", projection.notes.map(({ detail }) => element("li", detail))),
+      traces(projection, solved, series, signal),
+    ];
+  });
+}
+
+function traces({ paths, worst_windows: [worst] }, solved, series, signal) {
+  const lastStart = addMonths(FIRST_DAY, paths - 1).slice(0, 7);
+  const starts = Object.entries({ ...STARTS, ...(worst && { [worst.start]: "the worst start for the advice" }) }).filter(([start]) => start <= lastStart);
+  const options = Object.fromEntries(starts.map(([start, name]) => [start, `${month(start)}: ${name}`]));
+  const { node, input } = control({ kind: "choice", label: "Had you started in", options }, starts[0][0]);
+  const panel = element("div.stack", [], { id: "trace" });
+  const nextTurn = turns();
+  const load = () => loadInto(panel, "Replaying those years…", AbortSignal.any([signal, nextTurn()]), async (work) =>
+    story((await project(solved, { history: { series, trace: input.value } }, work)).trace, solved.plan.currency));
+  input.addEventListener("change", load);
+  load();
+  return element("div.stack.trace", [node, panel]);
+}
+
+function story(trace, currency) {
+  const sum = (amount) => roundMoney(amount, currency);
+  const payments = trace.flatMap((review) => review.funding.map((payment) => ({ ...payment, review })));
+  const goals = [...Map.groupBy(payments, ({ goal }) => goal)];
+  const outcome = ([goal, parts]) => {
+    const [due, paid] = ["due", "pay"].map((key) => parts.reduce((total, part) => total + part[key], 0));
+    const words = paid >= due ? `paid in full, ${sum(due)}` : `${percent(paid / due)} paid, ${sum(paid)} of ${sum(due)}`;
+    return element(`li.${paid >= due ? "met" : "missed"}`, `${goal}: ${words}`);
+  };
+  const years = trace.map(({ t }) => yearOf({ date: `${trace[0].month}-01` }) + t - trace[0].t);
+  const orders = trace.flatMap((review) => review.orders.map((order) => [
+    month(review.month), `${capital(order.action)}${order.fund === "stock" ? "" : ` ${order.fund}`}`, sum(order.amount), sum(review.cash + review.stock),
+  ]));
+  return [
+    element("ul.outcomes", goals.map(outcome)),
+    chart({
+      summary: `From ${month(trace[0].month)} to ${month(trace.at(-1).month)}. Sums are those of each goal's own day, so they include any inflation.`,
+      unit: currency,
+      years,
+      bands: [{ name: "Invested", style: "inner", low: trace.map(() => 0), high: trace.map((review) => (review.funding.length ? review : review.after).stock) }],
+      line: { name: "All that you have", values: trace.map(({ cash, stock }) => cash + stock) },
+      marks: goals.filter(([, parts]) => parts.length === 1).map(([name, [{ review }]]) => ({ name, year: years[trace.indexOf(review)] })),
+    }),
+    orders.length && disclosure(`The orders of those years (${orders.length})`, table("", ["Month", "Order", "Amount", "You had"], orders)),
+  ];
+}

@@ -1,0 +1,42 @@
+// Shows how far a job has come, and how far a service that has just started has come with compiling.
+
+import { json } from "./api.js";
+import { byId } from "./dom.js";
+
+const POLL_MILLISECONDS = 1500;
+const [status, meter, cancel] = ["plan-status", "solving", "cancel"].map(byId);
+
+/** Gives the function that is told how a job stands. */
+export function reportWork(words) {
+  const report = (job) => {
+    const text = job.status === "queued" ? "Waiting for its turn…" : words;
+    if (status.textContent !== text) status.textContent = byId("working-status").textContent = text;
+    for (const each of [meter, byId("working-progress")]) showProgress(each, job);
+  };
+  const hadFocus = document.activeElement === document.body || byId("answers").contains(document.activeElement);
+  meter.hidden = cancel.hidden = false;
+  if (hadFocus) cancel.focus({ preventScroll: true }); // the button that was pressed is gone
+  report({ status: "running" });
+  return report;
+}
+
+export function stopWork(text) {
+  status.textContent = text;
+  meter.hidden = cancel.hidden = true;
+}
+
+export function showProgress(progress, job) {
+  if (job.progress) progress.value = job.progress;
+  else progress.removeAttribute("value");
+}
+
+export async function watchWarmUp() {
+  const { kernels } = await json("ready").catch(() => ({ kernels: byId("warm-up").hidden ? undefined : {} }));
+  byId("warm-up").hidden = !kernels || Boolean(kernels.ready);
+  if (byId("warm-up").hidden) return;
+  if (kernels.total) {
+    Object.assign(byId("warm-up-progress"), { max: kernels.total, value: kernels.done });
+    byId("warm-up-step").textContent = `${kernels.done} of ${kernels.total} steps are done. Now: ${kernels.step}`;
+  }
+  setTimeout(watchWarmUp, POLL_MILLISECONDS);
+}

@@ -1,0 +1,56 @@
+// Reads a draft into what is sent, and finds the faults that need no service.
+
+import { isDay, today } from "./dates.js";
+import { fundsOf, goalName, planOf } from "./draft.js";
+import { layoutOf, partsOf } from "./layout.js";
+import { get, set } from "./pointer.js";
+import { day } from "./text.js";
+
+const MOST_HELD = 1e13;
+
+/** The `plan` leaves out the fields that have `faults`, so that the service can still check the others. */
+export function readDraft(draft) {
+  const sound = structuredClone(draft);
+  const faults = [];
+  for (const field of partsOf(layoutOf(draft)).filter(({ type }) => type === "field")) {
+    const fault = !field.hidden && faultOf(field, get(draft, field.pointer), draft);
+    if (fault) faults.push({ pointer: field.pointer, text: fault });
+    if (fault || field.hidden) set(sound, field.pointer, undefined);
+  }
+  return { ...planOf(sound), faults };
+}
+
+export function targetsOf({ plan, own }) {
+  return plan.goals.flatMap((goal, index) => (own.odds[index] ? [{ goal: goalName(goal, index), probability: own.odds[index] }] : []));
+}
+
+/** Today, or the start of a plan that has not begun. */
+export function momentOf({ start }) {
+  return start ? { date: start > today() ? start : today() } : { t: 0 };
+}
+
+/** What is owned, as an action or a projection takes it. Only an action takes prices. */
+export function accountOf({ plan, own }, { priced = false } = {}) {
+  const holdings = fundsOf(plan).map(({ name, price }, index) => ({
+    fund: name,
+    value: own.held[index],
+    basis: plan.tax?.gains ? (own.basis[index] ?? own.held[index]) : undefined,
+    price: priced ? price : undefined,
+  }));
+  const [{ value: stock, basis, price }] = holdings;
+  return holdings.length > 1 ? { cash: own.cash, holdings } : { cash: own.cash, stock, basis, price };
+}
+
+function faultOf({ pointer, kind, required }, value, draft) {
+  if (value?.fault) return value.fault;
+  if (value === undefined) return required && "Fill this in.";
+  if (kind === "money" && value < 0) return "Must be at least 0.";
+  if (/\/(cash|held|basis)$/.test(pointer) && value > MOST_HELD) return "Is too large.";
+  if (pointer.startsWith("/market/pairs") && Math.abs(value) > 1) return "Must be from -1 to 1.";
+  const [, index, key] = pointer.match(/^\/goals\/(\d+)\/(\w+)$/) ?? [];
+  const goal = draft.goals[index];
+  if (key === "odds" && value < 0.01) return "Must be from 1% to 100%. For 8 times in 10, write 80.";
+  if (key === "minimum" && value > goal.amount) return "Must be no more than what you would like.";
+  if (key === "date" && !goal.every && isDay(draft.start) && value < draft.start) return `Must not be before the start, ${day(draft.start)}.`;
+  return undefined;
+}

@@ -1,0 +1,100 @@
+"""People who use the page in Chromium: with a mouse, with a finger on a phone, or with the keyboard alone."""
+
+import shutil
+
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tests.services import program
+
+expect.set_options(timeout=60_000)
+
+DESKTOP = {"viewport": {"width": 1280, "height": 850}}
+PHONE = {"viewport": {"width": 360, "height": 700}, "has_touch": True, "is_mobile": True}
+DEVICES = {"mouse": DESKTOP, "keyboard": DESKTOP, "phone": PHONE}
+
+_WAY_TO = """target => target === document.activeElement ? ""
+    : document.activeElement.compareDocumentPosition(target) & Node.DOCUMENT_POSITION_FOLLOWING ? "Tab" : "Shift+Tab"
+"""
+
+
+def launch_chromium(playwright):
+    path = shutil.which("google-chrome") or shutil.which("chromium-browser") or program("chromium", "chromium")
+    return playwright.chromium.launch(executable_path=path)
+
+
+class Visitor:
+    def __init__(self, page, way):
+        self.page = page
+        self.way = way
+        self.order = page.locator("#order .headline")
+
+    def row(self, name):
+        return self.page.get_by_role("group", name=name, exact=True)
+
+    def field(self, label, within=None):
+        """A field of the plan's form, or of a row or another part of the page."""
+        scope = self.row(within) if isinstance(within, str) else within or self.page.locator("#plan")
+        return scope.get_by_label(label, exact=True).filter(visible=True)
+
+    def type(self, label, text, within=None):
+        field = self.field(label, within)
+        self.reach(field)
+        field.fill(text)
+        return field
+
+    def choose(self, label, value, within=None):
+        field = self.field(label, within)
+        self.reach(field)
+        if self.way != "keyboard":
+            field.select_option(value)
+            return
+        steps = field.evaluate("(list, to) => [...list].findIndex(o => o.value === to) - list.selectedIndex", value)
+        for _ in range(abs(steps)):
+            self.page.keyboard.press("ArrowDown" if steps > 0 else "ArrowUp")
+        expect(field).to_have_value(value)
+
+    def press(self, name):
+        self._use(self.page.get_by_role("button", name=name, exact=True))
+
+    def unfold(self, words, within=None):
+        self._use((self.row(within) if within else self.page).locator("summary", has_text=words))
+
+    def solve(self, example=None):
+        if example:
+            self.choose("Start from", example)
+        self.press("Get advice")
+        expect(self.order).to_be_visible()
+
+    def explore(self):
+        self.unfold("Try another day")
+        expect(self.page.locator("#explored .headline")).to_be_visible()
+        return self.page.locator("#explorer")
+
+    def reach(self, target):
+        """The keyboard gets there by Tab."""
+        expect(target).to_be_visible()
+        if self.way != "keyboard":
+            return
+        handle = target.element_handle()
+        for _ in range(120):
+            if not (key := handle.evaluate(_WAY_TO)):
+                return
+            self.page.keyboard.press(key)
+        raise AssertionError(f"Tab does not reach {target}")
+
+    def barriers(self):
+        """What axe finds serious, and any need to scroll sideways."""
+        found = Axe().run(self.page).response["violations"]
+        serious = [each for each in found if each["impact"] in ("serious", "critical")]
+        too_wide = self.page.evaluate("document.documentElement.scrollWidth") > self.page.viewport_size["width"]
+        return [(each["id"], node["html"]) for each in serious for node in each["nodes"]] + ["too wide"] * too_wide
+
+    def _use(self, target):
+        self.reach(target)
+        if self.way == "keyboard":
+            self.page.keyboard.press("Enter")
+        elif self.way == "phone":
+            target.tap()
+        else:
+            target.click()
