@@ -22,7 +22,7 @@ export function chances(projection, solved, offers) {
     const aim = (target, text) => button("button.small", text ?? percent(target), () => offers.askOdds(aimedAt(projection, solved, index, target)), {
       ariaLabel: text ? null : `Ask for ${percent(target)} odds for ${odds.name}`,
     });
-    const aims = plan.review && !missed ? AIMS.filter((target) => target > odds.probability + WORTH_ASKING) : [];
+    const aims = plan.review && !missed ? AIMS.filter((target) => target > odds.probability_99 + WORTH_ASKING) : [];
     return element("div.goal", [
       element("div.goal-head", [
         element("h3", [odds.name, " ", element("span.hint", `${sum(goal.amount)}${goal.every ? ` each ${goal.every}, first` : ""} ${when(goal)}`)]),
@@ -36,7 +36,7 @@ export function chances(projection, solved, offers) {
       ]),
       wanted && element(`p.${missed ? "missed" : "met"}`, `You asked for ${percent(wanted)} odds of being paid in full: ${missed ? "not reached" : "reached"}.`),
       missed && !solved.proposal && element("div.aims", aim(wanted, "Find ways to reach them")),
-      aims.length && element("div.aims", [element("span", "Want better odds? See what it takes for"), aims.map((target) => aim(target))]),
+      aims.length && element("div.aims", [element("span", "Want better odds? Ask for"), aims.map((target) => aim(target))]),
     ], { role: "group", ariaLabel: `Odds of ${odds.name}` });
   });
 }

@@ -11,7 +11,6 @@ const STRATEGIES = {
   glide_path: ["Glide path", "invests less as each goal comes nearer"],
   annuity_60_40: ["60/40 annuity", "keeps 60% invested, and pays the income that it can keep up"],
 };
-const NOTABLE = 0.005;
 
 const strategyName = (strategy) => STRATEGIES[strategy]?.[0] ?? strategy;
 
@@ -38,8 +37,7 @@ function goalTable(name, odds, strategies, plan) {
     goal.minimum && { heading: "What you need is paid", words: "paying what you need", of: (each) => each.minimum_probability, say: percent },
     { heading: "A bad case (1 in 20) pays", words: "the bad case", of: (each) => each.percentiles.p5, say: (share) => roundMoney(share * goal.amount, plan.currency) },
   ].filter(Boolean);
-  const lead = (measure, index) => measure.of(odds[index]) - measure.of(odds[0]);
-  const wins = (measure, index) => lead(measure, index) > NOTABLE && measure.say(measure.of(odds[index])) !== measure.say(measure.of(odds[0]));
+  const wins = ({ of, say }, index) => of(odds[index]) > of(odds[0]) && say(of(odds[index])) !== say(of(odds[0]));
   const cell = (measure, index) => {
     const text = measure.say(measure.of(odds[index]));
     return wins(measure, index) ? element("span.better", [element("span", "▲ ", { role: "img", ariaLabel: "better than the advice:" }), text]) : text;

@@ -17,7 +17,7 @@ export function goalFields(goal, field, draft) {
   const [repeats, ...series] = seriesFields(goal, field, draft);
   return [
     name,
-    field("minimum", "I need at least", "money", { ...reviewed, placeholder: "no minimum" }),
+    field("minimum", "I need at least", "money", { ...reviewed, placeholder: "optional" }),
     field("amount", draft.review ? "and would like" : "I would like", "money", { required: true }),
     ...timeFields(goal, field, draft, goal.every ? "starting on" : "by"),
     field("odds", "with odds of", "percent", { ...reviewed, placeholder: "optional" }),
@@ -66,7 +66,7 @@ export function fundFields(fund, field, draft) {
     returns("compound_return", "Growth a year"),
     returns("expected_return", "Mean return a year"),
     returns("mu", "Drift a year"),
-    field("sigma", "Volatility", "percent", { required: true, hint: "About 16 for shares, 5 for bonds." }),
+    field("sigma", "Volatility", "percent", { required: true, hint: "Shares 16, bonds 5." }),
     more("More", [
       field("returns", "Return given as", "choice", { options: RETURNS }),
       field("price", "Price of a share", "money", { hint: "For orders in whole shares." }),

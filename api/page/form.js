@@ -87,12 +87,12 @@ const DRAWINGS = {
     };
     return { node, update };
   },
-  list({ pointer, noun, blank }, rows) {
+  list({ pointer, noun, heading, blank }, rows) {
     const add = button("button.add", `Add a ${noun.toLowerCase()}`, () => {
       rearrange(pointer, (entries) => entries.push(blank()));
       nodeAt(`${pointer}/${rows.length}`).querySelector(".field:not([hidden]) input").focus();
     });
-    const node = element("div.list.wide", [rows, add, errorNote()]);
+    const node = element("div.list.wide", [heading && element("p.heading", heading), rows, add, errorNote()]);
     const update = (now) => {
       add.hidden = Boolean(now.fixed);
       node.hidden = add.hidden && !rows.length;

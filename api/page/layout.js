@@ -27,7 +27,7 @@ export function layoutOf(draft) {
     folded("Funds and risk", fundsInShort(draft), [
       list("/market/funds", "Fund", fundFields, { least: 1, fixed: !draft.review && funds.length === 1, blank: blankFund }),
       { ...more("How the funds move together: correlations, from -1 to 1", correlationFields(draft)), pointer: "/market/correlations" },
-      list("/portfolios", "Portfolio", portfolioFields, { fixed: funds.length === 1 && !draft.portfolios.length }),
+      list("/portfolios", "Portfolio", portfolioFields, { heading: "Portfolios: mixes that the advice may choose from", fixed: funds.length === 1 && !draft.portfolios.length }),
       field("stock_limit/share", "Invest at most", "percent", { required: Boolean(draft.currency), hint: "Of all you have. 100 sets no limit." }),
       field("market/cash_yield", "Interest on cash", "percent", { hidden: interest === "r", placeholder: "0" }),
       field("market/r", "Continuous interest", "percent", { hidden: interest !== "r", placeholder: "0" }),
@@ -37,7 +37,7 @@ export function layoutOf(draft) {
         field("stock_limit/drift", "Leeway on the limits", "percent", { placeholder: "5" }),
         field("surplus_share", "Invest of a surplus", "percent", reviewed),
         field("portfolio_drift", "Leeway in a portfolio", "percent", { hidden: !draft.review || !draft.portfolios.length, placeholder: "5" }),
-        list("/stock_limit/schedule", "Later limit", limitFields, { fixed: !draft.review && !draft.stock_limit.schedule.length }),
+        list("/stock_limit/schedule", "Later limit", limitFields, { heading: "Limits that begin later", fixed: !draft.review && !draft.stock_limit.schedule.length }),
       ]),
     ]),
     folded("Fees and tax", feesInShort(draft), [
@@ -98,7 +98,7 @@ function fundsInShort({ market: { funds }, portfolios, stock_limit: { share } })
 
 function feesInShort({ fees, currency, tax, review }) {
   const [{ fixed, rate } = {}] = fees;
-  const terms = [fixed > 0 && `${currency ?? ""} ${fixed}`.trim(), rate > 0 && `${inPercent(rate)}%`].filter(Boolean);
+  const terms = [fixed > 0 && `${currency ?? ""} ${fixed.toLocaleString("en-GB", { minimumFractionDigits: fixed % 1 ? 2 : 0 })}`.trim(), rate > 0 && `${inPercent(rate)}%`].filter(Boolean);
   const price = fees.length === 1 && terms.length ? `${terms.join(" plus ")} an order` : `${fees.length || "no"} fee${fees.length === 1 ? "" : "s"}`;
   return [price, review && (tax?.gains || tax?.interest) ? "taxed" : "no tax"];
 }

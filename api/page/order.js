@@ -21,7 +21,7 @@ export function orderInWords(action, plan) {
     orders.length === 1 && size(order) && `That is ${size(order)}.`,
     orders.length && `${orders.length > 1 ? "The fees are" : "The fee is"} ${exact(action.fee)}.`,
     action.tax && `The tax is ${exact(action.tax)}.`,
-    several && action.portfolio && `Your portfolio is then “${action.portfolio}”.`,
+    several && action.portfolio && !action.reason.detail.includes(action.portfolio) && `Your portfolio is then “${action.portfolio}”.`,
   ];
   const next = [review && `Look again ${when(review)}.`, goal && `Next due: ${exact(goal.amount)} for ${goal.name} ${when(goal)}.`];
   return [

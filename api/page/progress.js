@@ -14,7 +14,7 @@ export function reportWork(words) {
     for (const each of [meter, byId("working-progress")]) showProgress(each, job);
   };
   const hadFocus = document.activeElement === document.body || byId("answers").contains(document.activeElement);
-  meter.hidden = cancel.hidden = false;
+  setWorking(true);
   if (hadFocus) cancel.focus({ preventScroll: true }); // the button that was pressed is gone
   report({ status: "running" });
   return report;
@@ -22,7 +22,12 @@ export function reportWork(words) {
 
 export function stopWork(text) {
   status.textContent = text;
-  meter.hidden = cancel.hidden = true;
+  setWorking(false);
+}
+
+function setWorking(working) {
+  meter.hidden = cancel.hidden = !working;
+  byId("solve").ariaDisabled = working ? "true" : null;
 }
 
 export function showProgress(progress, job) {

@@ -35,7 +35,8 @@ function numberOf(typed, kind, currency) {
   const text = typed.replace(kind === "percent" ? /[\s%]/g : /\s/g, "");
   const mark = text.match(MAYBE_THOUSANDS)?.[1];
   if (mark === "," || (mark && kind === "money" && currency)) {
-    const either = `Write ${text.replace(mark, "")}, or ${text.replace(",", ".")}0 for a fraction.`;
+    const fraction = (text.endsWith("0") ? text.slice(0, -1) : `${text}0`).replace(",", ".");
+    const either = `Write ${text.replace(mark, "")} or ${fraction}.`;
     return { typed, fault: `The ${mark === "," ? "comma" : "point"} could mark thousands or decimals. ${either}` };
   }
   const number = Number(NUMBER_FORMS.find(([form]) => form.test(text))?.[1](text));

@@ -34,7 +34,7 @@ def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner, 
     for part, result in (("#comparison", projected(owner, path)), ("#history", past)):
         odds = [each["goals"][1]["probability_99"] for each in (result, *result["comparisons"])]
         cells = user.page.locator(f"{part} .compared td:nth-child(2)")
-        shown = [("▲ " if each > odds[0] + 0.005 else "") + f"{each:.0%}" for each in odds]
+        shown = [("▲ " if round(each, 2) > round(odds[0], 2) else "") + f"{each:.0%}" for each in odds]
         expect(cells).to_have_text([re.compile(f"^{text}$|^<1%$") for text in shown])
     expect(user.page.locator("#history")).to_contain_text("the advice is beaten by")
     expect(user.page.locator("#history .notes li")).to_have_text([note["detail"] for note in past["notes"]])
