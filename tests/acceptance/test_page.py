@@ -66,7 +66,8 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     proposal = owner.get("/v1/proposals/" + re.search(r"proposal=(\w+)", user.page.url)[1]).json()["result"]
     user.page.reload()
     found = [proposal["remedies"][kind] for kind in ("top_up", "monthly_saving", "later_date", "smaller_amount")]
-    expect(user.page.locator(".remedies p")).to_contain_text([each["detail"][-40:] for each in found if each])
+    any_day = [re.sub(r"\d{4}-\d\d-\d\d", ".+", each["detail"]).replace("EUR ", r"EUR\s") for each in found if each]
+    expect(user.page.locator(".remedies p")).to_have_text([re.compile(detail) for detail in any_day])
     assert user.barriers() == []
 
     with user.page.expect_request("**/v1/plans") as sent:
