@@ -27,7 +27,7 @@ def main() -> None:
         height = page.evaluate("document.getElementById('history-card').offsetTop") - 2
         page.set_viewport_size({"width": WIDTH, "height": height})
         shot = page.screenshot()
-    Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
+    Image.open(io.BytesIO(shot)).convert("RGB").quantize(256).save(PICTURE, optimize=True)
 
 
 if __name__ == "__main__":
