@@ -38,9 +38,12 @@ def plan_id(client):
 
 
 def temporary_files(server):
-    """They have no name, so they show only among the files that the process has open."""
+    """They have no name, so they show only among the files that the process has open.
+
+    The shared memory of multiprocessing, which holds the progress of the warm-up, is open for good.
+    """
     links = (path.resolve().name for path in Path(f"/proc/{server.popen.pid}/fd").iterdir())
-    return [name for name in links if name.endswith("(deleted)")]
+    return [name for name in links if name.endswith("(deleted)") and not name.startswith("pym-")]
 
 
 @pytest.fixture
