@@ -48,6 +48,8 @@ class Heartbeat(BackgroundThread):
                 log.warning("no heartbeat. %s", error)
             except Exception:  # were this thread to end, nothing would enforce the time limit
                 log.exception("the heartbeat failed")
+        while self._deadline == math.inf and not self._done.wait(BEAT_SECONDS):
+            pass  # it can stop only once its guest is done
         if not self._done.wait(self._settings.lease_seconds):
             # Compiled code cannot be interrupted. The supervisor starts a new process.
             log.error("the job does not stop, so its process ends")

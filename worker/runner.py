@@ -108,7 +108,7 @@ class Runner:
         kinds, lease_seconds, started = self._tasks.keys(), self._settings.lease_seconds, time.monotonic()
         with heartbeat.excused(), suppress(DatabaseUnavailable):  # the host goes on through an outage
             if guest := queue.claim_guest(self._database, kinds, lease_seconds, host, turns.barred_tenants):
-                stay = partial(_check_stay, guest, time.thread_time() + GUEST_SECONDS, turns, heartbeat)
+                stay = partial(_check_stay, guest, time.thread_time() + GUEST_SECONDS, turns)
                 if not self._run(guest, stay, is_guest=True):
                     turns.bar(guest.tenant)
         turns.resume(time.monotonic() - started)
@@ -121,7 +121,7 @@ class Runner:
             return
         with suppress(DatabaseUnavailable):
             guest = queue.claim(self._database, self._tasks.keys(), self._settings.lease_seconds)
-            passed = not guest or self._run(guest, partial(_check_host, heartbeat), is_guest=True)
+            passed = not guest or self._run(guest, lambda _own: None, is_guest=True)
             turns.resume(0 if passed else KERNEL_PAUSE_SECONDS)
 
     def _record(self, outcome: str, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
@@ -150,15 +150,9 @@ class Runner:
             raise
 
 
-def _check_stay(guest: Attempt, deadline: float, turns: Turns, hosts: Heartbeat, _own: Heartbeat) -> None:
-    """A guest also leaves with its host, which has only a lease in which to stop."""
-    if time.thread_time() > deadline or hosts.lost:
+def _check_stay(guest: Attempt, deadline: float, turns: Turns, _own: Heartbeat) -> None:
+    if time.thread_time() > deadline:
         turns.bar(guest.tenant)
-        raise Interrupted
-
-
-def _check_host(hosts: Heartbeat, _own: Heartbeat) -> None:
-    if hosts.lost:
         raise Interrupted
 
 

@@ -3,6 +3,7 @@
 import datetime as dt
 import subprocess
 import sys
+import time
 
 import pytest
 from sqlalchemy import select
@@ -11,6 +12,7 @@ from goalfolio.core.base.errors import DatabaseUnavailable, Fault, InvalidInput,
 from goalfolio.service.job import Kind, Rank, Status
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import jobs, queue, tables, workers
+from goalfolio.worker.heartbeat import BEAT_SECONDS
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
 from tests.services import environment, eventually
@@ -214,3 +216,19 @@ def test_a_guest_that_is_long_itself_waits_for_its_turn(database, settings, monk
     Runner(database, settings, {Kind.PLAN: task}).drain()
     assert started == ["host", "long", "short", "long", "behind it"]
     assert jobs.get(database, guests[0]).result == {"attempt": 2}
+
+
+def test_a_guest_keeps_its_turn_when_its_host_is_cancelled(database, settings):
+    host, guests = submit(database, settings, "acme", "host"), []
+
+    def task(attempt, progress):
+        if attempt.request["name"] == "host":
+            guests.append(submit(database, settings, "other", "guest"))
+            until_interrupted(progress)
+        jobs.cancel(database, host)
+        time.sleep(4 * BEAT_SECONDS)  # in which the host's heartbeat finds out
+        progress(0.5)
+        return queue.JobOutput({"attempt": attempt.number})
+
+    Runner(database, settings, {Kind.PLAN: task}).drain()
+    assert jobs.get(database, guests[0]).result == {"attempt": 1}
