@@ -1,4 +1,4 @@
-"""The flags by which `goalfolio solve` is told what an account holds."""
+"""The flags by which `goalfolio solve` and `goalfolio propose` are told what an account holds."""
 
 import re
 from typing import Annotated, Any
@@ -10,6 +10,7 @@ from goalfolio.core.base.errors import InvalidInput
 _FORM = "FUND=VALUE, with any of ,shares=N ,price=P ,lot=N and ,basis=B after it"
 _LAST_DETAIL = re.compile(r"(.*),\s*(shares|price|lot|basis)\s*=([^=]*)", re.DOTALL)
 
+Cash = Annotated[float, Option("--cash", "--x0", metavar="AMOUNT", help="The cash held.")]
 Stock = Annotated[
     float | None, Option("--stock", "--x1", metavar="AMOUNT", help="The market value of the fund held. Or --holding.")
 ]

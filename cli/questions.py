@@ -42,7 +42,7 @@ def example(name: Annotated[str | None, Argument(help=f"One of {', '.join(EXAMPL
 def solve(
     context: Context,
     plan: Annotated[Path, Argument(help="A file of JSON or YAML, or - for standard input.")],
-    cash: Annotated[float, Option("--cash", "--x0", metavar="AMOUNT", help="The cash held.")],
+    cash: holding_flags.Cash,
     stock: holding_flags.Stock = None,
     holding: holding_flags.Holdings = None,
     basis: holding_flags.Basis = None,
@@ -108,7 +108,7 @@ def propose(
     target: Annotated[
         list[str], Option(metavar="GOAL=CHANCE", help="Such as home=0.8. Repeat it, the most important goal first.")
     ],
-    cash: Annotated[float, Option("--cash", "--x0", metavar="AMOUNT", help="The cash held.")],
+    cash: holding_flags.Cash,
     stock: holding_flags.Stock = None,
     holding: holding_flags.Holdings = None,
     basis: holding_flags.Basis = None,
