@@ -4,7 +4,8 @@ import datetime as dt
 import re
 
 from goalfolio.core.base.errors import Fault, InvalidInput
-from goalfolio.service.store.jobs import ID_PATTERN, Position
+from goalfolio.service.store.jobs import ID_PATTERN
+from goalfolio.service.store.listing import Position
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _MICROSECOND = dt.timedelta(microseconds=1)

@@ -13,9 +13,10 @@ from goalfolio.api.responses import json_response
 from goalfolio.core.base.errors import DatabaseUnavailable
 from goalfolio.service.job import Job, Kind
 from goalfolio.service.plan_job import PlanJob
-from goalfolio.service.store import jobs, replacements
+from goalfolio.service.store import jobs, replacements, submissions
 from goalfolio.service.store.idempotency import stored_spelling
-from goalfolio.service.store.jobs import JobRef, Submission
+from goalfolio.service.store.jobs import JobRef
+from goalfolio.service.store.submissions import Submission
 
 
 async def start_job(request: Request, submission: Submission) -> Response:
@@ -52,7 +53,7 @@ def with_stored_key(state: AppState, submission: Submission) -> Submission:
 
 
 def _submit(state: AppState, submission: Submission) -> Job:
-    return jobs.submit(state.database, with_stored_key(state, submission), state.settings)
+    return submissions.submit(state.database, with_stored_key(state, submission), state.settings)
 
 
 async def _wait_if_preferred(request: Request, ref: JobRef, job: Job) -> tuple[Job, dict[str, str]]:

@@ -21,7 +21,7 @@ from goalfolio.service.batch_jobs.submitting import submit
 from goalfolio.service.job import Job, Kind
 from goalfolio.service.media import CSV, JSON_LINES
 from goalfolio.service.sheets import is_workbook
-from goalfolio.service.store import jobs
+from goalfolio.service.store import jobs, submissions
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=openapi.errors(401, 403, 404, 503))
 
@@ -50,7 +50,7 @@ async def create_batch(request: Request, tenant: Tenant) -> Response:
     async with spooled_body(request, "max_batch_job_bytes") as (file, digest):
         size = spool.size_of(file)
         sent = asdict(BatchRequest(sent_as, size, digest, _parameters(options)))
-        submission = jobs.Submission(tenant, Kind.BATCH, sent, priority=options.rank, idempotency_key=key)
+        submission = submissions.Submission(tenant, Kind.BATCH, sent, priority=options.rank, idempotency_key=key)
 
         def store() -> Job:
             return submit(state.database, state.settings, with_stored_key(state, submission), file, options)

@@ -22,7 +22,7 @@ from goalfolio.core.sizing.admission import check_solvable
 from goalfolio.service.job import Kind
 from goalfolio.service.replacing import compare
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs, replacements
+from goalfolio.service.store import jobs, listing, replacements, submissions
 from goalfolio.service.store.replacements import Replacement
 
 router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(401, 403, 503))
@@ -53,7 +53,7 @@ async def create_plan(request: Request, tenant: Tenant) -> Response:
         replaces = await state.lanes.quick.run(tenant, partial(_replacement, state, tenant, parsed, options))
     if options.validate_only:
         return json_response(Verdict(True, (*parsed.warnings, *(replaces.warnings if replaces else ()))))
-    submission = jobs.Submission(
+    submission = submissions.Submission(
         tenant, Kind.PLAN, document, parsed.warnings, parsed.plan.metadata, options.rank, key, replaces=replaces
     )
     return await start_job(request, submission)
@@ -69,9 +69,9 @@ def list_plans(request: Request, tenant: Tenant) -> Response:
     """Your plans, newest first. A page of large plans may be short: go on until `next_cursor` is null."""
     options = read_query(request, ListOptions)
     before = None if options.cursor is None else from_cursor(options.cursor)
-    selection = jobs.Selection(tenant, Kind.PLAN, options.limit, options.status, options.metadata, before)
+    selection = listing.Selection(tenant, Kind.PLAN, options.limit, options.status, options.metadata, before)
     database = state_of(request).database
-    listed = jobs.page(database, selection)
+    listed = listing.page(database, selection)
     items = replacements.with_links(database, listed.jobs)
     return json_response({"items": items, "next_cursor": listed.next and to_cursor(listed.next)})
 

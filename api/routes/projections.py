@@ -19,7 +19,7 @@ from goalfolio.core.projection.parsing import read_request
 from goalfolio.core.solution.manifest import Manifest
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs
+from goalfolio.service.store import jobs, submissions
 
 router = APIRouter(prefix="/v1", tags=["projections"], responses=openapi.errors(401, 403, 404, 503))
 
@@ -42,7 +42,7 @@ async def create_projection(request: Request, plan: PlanRef) -> Response:
     body = await read_json_body(request)
     manifest = await state.solutions.ask(plan, Moment(), lambda advisor: advisor.manifest)
     document = await state.lanes.quick.run(plan.tenant, partial(_validate, body, manifest, state.settings))
-    submission = jobs.Submission(
+    submission = submissions.Submission(
         plan.tenant, Kind.PROJECTION, document, priority=options.rank, idempotency_key=key, plan_id=plan.id
     )
     return await start_job(request, submission)

@@ -17,7 +17,7 @@ from goalfolio.core.base.documents import parse_json
 from goalfolio.core.proposal.parsing import read_proposal
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs
+from goalfolio.service.store import jobs, submissions
 
 router = APIRouter(prefix="/v1/proposals", tags=["proposals"], responses=openapi.errors(401, 403, 404, 503))
 
@@ -39,7 +39,7 @@ async def create_proposal(request: Request, tenant: Tenant) -> Response:
     options, key = read_query(request, JobOptions), idempotency_key(request)
     body = await read_json_body(request)
     document = await state.lanes.quick.run(tenant, partial(_validate, body, state.settings))
-    submission = jobs.Submission(tenant, Kind.PROPOSAL, document, priority=options.rank, idempotency_key=key)
+    submission = submissions.Submission(tenant, Kind.PROPOSAL, document, priority=options.rank, idempotency_key=key)
     return await start_job(request, submission)
 
 

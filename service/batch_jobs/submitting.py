@@ -15,7 +15,7 @@ from goalfolio.service.sheets.large import LeftOutLines
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.store import batches
 from goalfolio.service.store.database import Database
-from goalfolio.service.store.jobs import Submission
+from goalfolio.service.store.submissions import Submission
 
 _CACHE_BYTES = 8 * 1024**2
 """Each plan is asked only for its funds, and only once, so the API's own cache is left as it is."""

@@ -18,11 +18,12 @@ from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets.schema import LeftOut
 from goalfolio.service.store import jobs as job_store
-from goalfolio.service.store import tallies, tenants
+from goalfolio.service.store import submissions, tallies, tenants
 from goalfolio.service.store.database import Database, now
 from goalfolio.service.store.ending import end
 from goalfolio.service.store.job_rows import JOB_COLUMNS, read_job
-from goalfolio.service.store.jobs import JobRef, Submission
+from goalfolio.service.store.jobs import JobRef
+from goalfolio.service.store.submissions import Submission
 from goalfolio.service.store.tables import batch_answers, batch_questions, batches, jobs
 from goalfolio.service.store.version import VERSION
 
@@ -80,7 +81,7 @@ def submit(
         tenants.lock(connection, submission.tenant)
         if earlier := _earlier(connection, submission, settings):
             return earlier
-        job = job_store.insert(connection, submission)
+        job = submissions.insert(connection, submission)
         connection.execute(batches.insert().values(id=job.id, **vars(layout), **dict.fromkeys(_COUNTS, 0)))
         waiting = enumerate(parts)
         while some := list(islice(waiting, _PARTS_AT_ONCE)):
@@ -169,9 +170,9 @@ def pieces(database: Database, batch_id: str, section: int, form: ResultsFormat)
 
 
 def _earlier(connection: Connection, submission: Submission, settings: Settings) -> Job | None:
-    if earlier := job_store.submitted_before(connection, submission):
+    if earlier := submissions.submitted_before(connection, submission):
         return earlier
-    job_store.check_job_limit(connection, submission, settings)
+    submissions.check_job_limit(connection, submission, settings)
     own = jobs.c.tenant == submission.tenant, jobs.c.kind == Kind.BATCH, jobs.c.status.in_(UNFINISHED)
     if connection.execute(select(func.count()).where(*own)).scalar_one() >= (limit := settings.max_unfinished_batches):
         raise TooManyJobs(

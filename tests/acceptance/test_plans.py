@@ -7,7 +7,7 @@ import pytest
 
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs
+from goalfolio.service.store import submissions
 from tests.deployments import ENDLESS, PAPER, QUICK, WAIT, await_status, problem, solve, submit
 from tests.services import eventually
 
@@ -102,8 +102,8 @@ def test_a_key_in_quotes_is_the_same_key(waiting, spellings, order):
 
 def test_a_key_that_was_stored_with_its_quotes_still_matches(unstaffed, waiting):
     def stored(key):
-        submission = jobs.Submission(waiting.tenant, Kind.PLAN, PAPER, idempotency_key=key)
-        return f"/v1/plans/{jobs.submit(unstaffed.database, submission, Settings()).id}"
+        submission = submissions.Submission(waiting.tenant, Kind.PLAN, PAPER, idempotency_key=key)
+        return f"/v1/plans/{submissions.submit(unstaffed.database, submission, Settings()).id}"
 
     alone, quoted, bare = stored('"a"'), stored('"b"'), stored("b")
     assert [keyed(waiting, key) for key in ('"a"', "a", '"b"', "b")] == [alone, alone, quoted, bare]

@@ -5,7 +5,7 @@ import pytest
 
 from goalfolio.core.base.errors import NotFound
 from goalfolio.service.job import Kind
-from goalfolio.service.store import jobs
+from goalfolio.service.store import submissions
 from tests.cases import CASES
 from tests.deployments import QUICK, WAIT, await_status, faulty_fields, finished, problem, solve, submit
 
@@ -90,7 +90,9 @@ def test_an_unsolved_plan_is_refused(waiting):
 
 def test_a_plan_that_was_just_deleted_takes_no_projection(database, settings):
     with pytest.raises(NotFound, match="no plan"):
-        jobs.submit(database, jobs.Submission("acme", Kind.PROJECTION, SCENARIO, plan_id="0" * 32), settings)
+        submissions.submit(
+            database, submissions.Submission("acme", Kind.PROJECTION, SCENARIO, plan_id="0" * 32), settings
+        )
 
 
 def test_a_projection_is_no_plan_and_no_other_tenants(embedded, tenant, student):

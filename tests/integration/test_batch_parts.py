@@ -10,11 +10,11 @@ from sqlalchemy import select
 from goalfolio.core.base.errors import TooManyJobs
 from goalfolio.core.base.notice import Notice
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import batches, jobs, queue, retention, tables
+from goalfolio.service.store import batches, jobs, queue, retention, submissions, tables
 from tests.deployments import rows_mentioning
 
 EXPIRED = -1
-BATCH = jobs.Submission("acme", Kind.BATCH, {})
+BATCH = submissions.Submission("acme", Kind.BATCH, {})
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ def test_a_plan_of_the_same_tenant_goes_before_the_next_part_and_no_limit_counts
     submit(5)
     claim(database)
     limited = settings.model_copy(update={"max_unfinished_jobs": 2})
-    plan = jobs.submit(database, replace(BATCH, kind=Kind.PLAN), limited)
+    plan = submissions.submit(database, replace(BATCH, kind=Kind.PLAN), limited)
     assert claim(database).job_id == plan.id
     with pytest.raises(TooManyJobs, match="max_unfinished_batches"):
         submit(1, max_unfinished_batches=1)

@@ -20,7 +20,7 @@ from goalfolio.service.batch.schema import BatchQuery
 from goalfolio.service.job import Kind
 from goalfolio.service.sheets import Row
 from goalfolio.service.solution_cache import SolutionCache
-from goalfolio.service.store import jobs, queue
+from goalfolio.service.store import queue, submissions
 from tests.solved import stored
 
 DAY = dt.date(2028, 3, 14)
@@ -96,7 +96,7 @@ def alone(advisor, row):
 def test_each_row_is_written_as_its_single_action_is(database, settings, faulty):
     advisors, draw = {}, random.Random(0)
     for solved in solutions():
-        job = jobs.submit(database, jobs.Submission("acme", Kind.PLAN, {}), settings)
+        job = submissions.submit(database, submissions.Submission("acme", Kind.PLAN, {}), settings)
         queue.succeed(database, queue.claim(database, [Kind.PLAN], 60), queue.JobOutput({}, blobs=solved.blobs))
         advisors[job.id] = Advisor(solved.open())
     plan_ids = draw.choices(list(advisors), k=1500)

@@ -17,7 +17,7 @@ from goalfolio.service.batch.answering import answer
 from goalfolio.service.job import Kind
 from goalfolio.service.sheets import Row
 from goalfolio.service.solution_cache import MAX_PLANS_KEPT, SolutionCache
-from goalfolio.service.store import jobs, queue, tables
+from goalfolio.service.store import queue, submissions, tables
 
 pytestmark = pytest.mark.slow
 
@@ -35,7 +35,7 @@ def couple():
 @pytest.fixture
 def store(database, settings):
     def store(blobs, tenant="acme"):
-        job = jobs.submit(database, jobs.Submission(tenant, Kind.PLAN, {}), settings)
+        job = submissions.submit(database, submissions.Submission(tenant, Kind.PLAN, {}), settings)
         if blobs:
             queue.succeed(database, queue.claim(database, [Kind.PLAN], 60), queue.JobOutput({}, blobs=blobs))
         return job.id

@@ -13,7 +13,7 @@ from goalfolio.core.base.errors import DatabaseUnavailable, Misconfigured
 from goalfolio.migrations import migrate
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs, queue, workers
+from goalfolio.service.store import jobs, queue, submissions, workers
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.postgresql import PING_SECONDS
 from tests.deployments import QUICK, api_in_process, problem, submit
@@ -33,7 +33,7 @@ def opened(url):
 
 def run_a_job(database):
     """What comes back of `REQUEST` after the whole life of a job."""
-    jobs.submit(database, jobs.Submission("zoë", Kind.PLAN, REQUEST), Settings())
+    submissions.submit(database, submissions.Submission("zoë", Kind.PLAN, REQUEST), Settings())
     attempt = eventually(lambda: queue.claim(database, [Kind.PLAN], 60))
     assert queue.succeed(database, attempt, queue.JobOutput(attempt.request, blobs={"index": b"\0\xff"}))
     return jobs.get(database, jobs.JobRef("zoë", Kind.PLAN, attempt.job_id)).result

@@ -11,7 +11,7 @@ from sqlalchemy import select
 from goalfolio.core.base.errors import DiskFull
 from goalfolio.service.job import Kind, Status
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import blobs, jobs, queue, tables
+from goalfolio.service.store import blobs, jobs, queue, submissions, tables
 from goalfolio.service.store.database import Database
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
@@ -40,7 +40,9 @@ def full_disk(small):
 
 @pytest.fixture
 def ref(database, settings):
-    return jobs.JobRef("acme", Kind.PLAN, jobs.submit(database, jobs.Submission("acme", Kind.PLAN, {}), settings).id)
+    return jobs.JobRef(
+        "acme", Kind.PLAN, submissions.submit(database, submissions.Submission("acme", Kind.PLAN, {}), settings).id
+    )
 
 
 def failed_attempts(database):

@@ -12,7 +12,7 @@ from sqlalchemy.exc import IntegrityError
 from goalfolio.core.base.errors import DamagedSolution, IdempotencyKeyReused, NotFound
 from goalfolio.core.base.notice import Notice
 from goalfolio.service.job import Kind, Rank, Status
-from goalfolio.service.store import blobs, jobs, queue, tables, tallies, workers
+from goalfolio.service.store import blobs, jobs, listing, queue, submissions, tables, tallies, workers
 
 OUTCOME = queue.JobOutput({"answer": 42}, [Notice("late", "A warning.")], {"head": b"\x00\xff", "page": b"1"})
 EXPIRED = -1
@@ -21,7 +21,9 @@ EXPIRED = -1
 @pytest.fixture
 def submit(database, settings):
     def submit(tenant="acme", request=None, **options):
-        job = jobs.submit(database, jobs.Submission(tenant, Kind.PLAN, request or {}, **options), settings)
+        job = submissions.submit(
+            database, submissions.Submission(tenant, Kind.PLAN, request or {}, **options), settings
+        )
         return jobs.JobRef(tenant, Kind.PLAN, job.id)
 
     return submit
@@ -202,9 +204,9 @@ def test_only_the_endings_that_held_are_tallied(database, submit):
 
 
 def test_a_page_of_large_requests_ends_early_and_the_next_goes_on(database, submit):
-    ids = [submit(request={"text": "x" * (jobs.MAX_PAGE_BYTES // 2)}).id for _ in range(3)]
-    first = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=50))
-    second = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=50, before=first.next))
+    ids = [submit(request={"text": "x" * (listing.MAX_PAGE_BYTES // 2)}).id for _ in range(3)]
+    first = listing.page(database, listing.Selection("acme", Kind.PLAN, limit=50))
+    second = listing.page(database, listing.Selection("acme", Kind.PLAN, limit=50, before=first.next))
     assert [[job.id for job in page.jobs] for page in (first, second)] == [[ids[2], ids[1]], [ids[0]]]
     assert second.next is None
 
@@ -233,11 +235,11 @@ def test_a_damaged_column_is_named_and_spoils_nothing_else(database, submit, col
         queue.fail(database, claim(database), queue.WORKER_LOST)
     else:
         queue.succeed(database, claim(database), OUTCOME)
-    before = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=5)).jobs
+    before = listing.page(database, listing.Selection("acme", Kind.PLAN, limit=5)).jobs
 
     for value in damaged_json(database):
         overwrite(database, ref, column, value)
-        job, other = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=5)).jobs
+        job, other = listing.page(database, listing.Selection("acme", Kind.PLAN, limit=5)).jobs
         assert (job, other) == (jobs.get(database, ref), jobs.get(database, sound))
         assert (job.warnings[-1].code, column in job.warnings[-1].detail) == ("damaged_job", True), value
         intact = {name: getattr(before[0], name) for name in (column, "warnings")}

@@ -4,7 +4,7 @@ import pytest
 
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs, queue, retention, tables
+from goalfolio.service.store import jobs, queue, retention, submissions, tables
 from goalfolio.worker.sweeper import Sweeper
 from tests.deployments import rows_mentioning
 from tests.services import eventually
@@ -15,8 +15,8 @@ def job(database, settings):
     """Makes a job that was sent 100 days ago, and that ended some days ago or not at all."""
 
     def job(ended_days_ago=None, plan_id=None):
-        submission = jobs.Submission("acme", Kind.PLAN, {}, metadata={"client": "7"}, plan_id=plan_id)
-        job_id, today = jobs.submit(database, submission, settings).id, dt.datetime.now(dt.UTC)
+        submission = submissions.Submission("acme", Kind.PLAN, {}, metadata={"client": "7"}, plan_id=plan_id)
+        job_id, today = submissions.submit(database, submission, settings).id, dt.datetime.now(dt.UTC)
         times = {"created_at": today - dt.timedelta(days=100)}
         attempt = queue.claim(database, [Kind.PLAN], 600)
         if ended_days_ago is not None:
@@ -39,7 +39,7 @@ def test_a_worker_deletes_what_ended_before_the_retention_and_nothing_else(datab
 
 def test_without_a_retention_nothing_is_deleted(database, settings, job):
     old = job(99)
-    jobs.submit(database, jobs.Submission("acme", Kind.PLAN, {}), settings)
+    submissions.submit(database, submissions.Submission("acme", Kind.PLAN, {}), settings)
     sweeps = []
     with Sweeper(database, settings, wake=lambda: sweeps.append("swept")):
         eventually(lambda: sweeps)

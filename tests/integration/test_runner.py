@@ -11,7 +11,7 @@ from sqlalchemy import select
 from goalfolio.core.base.errors import DatabaseUnavailable, Fault, InvalidInput, NewerFormat
 from goalfolio.service.job import Kind, Rank, Status
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs, queue, tables, workers
+from goalfolio.service.store import jobs, queue, submissions, tables, workers
 from goalfolio.worker.heartbeat import BEAT_SECONDS
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
@@ -20,7 +20,7 @@ from tests.services import environment, eventually
 
 @pytest.fixture
 def ref(database, settings):
-    job = jobs.submit(database, jobs.Submission("acme", Kind.PLAN, {"x": 1}), settings)
+    job = submissions.submit(database, submissions.Submission("acme", Kind.PLAN, {"x": 1}), settings)
     return jobs.JobRef("acme", Kind.PLAN, job.id)
 
 
@@ -176,7 +176,9 @@ def test_a_task_that_cannot_be_interrupted_ends_its_process(database, database_u
 
 
 def submit(database, settings, tenant, name, priority=Rank.NORMAL):
-    job = jobs.submit(database, jobs.Submission(tenant, Kind.PLAN, {"name": name}, priority=priority), settings)
+    job = submissions.submit(
+        database, submissions.Submission(tenant, Kind.PLAN, {"name": name}, priority=priority), settings
+    )
     return jobs.JobRef(tenant, Kind.PLAN, job.id)
 
 

@@ -10,7 +10,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from goalfolio.core.base.notice import Notice
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import events, jobs, queue, tables, webhooks
+from goalfolio.service.store import events, jobs, queue, submissions, tables, webhooks
 from goalfolio.service.webhooks.event import LIFETIME, next_attempt
 from goalfolio.worker import dispatcher
 from goalfolio.worker.dispatcher import Dispatcher
@@ -37,8 +37,8 @@ def receiver(database):
 @pytest.fixture
 def submit(database, settings):
     def submit(tenant="acme", kind=Kind.PLAN, request=None, **options):
-        submission = jobs.Submission(tenant, kind, request or {"metadata": METADATA, "cash": 1}, **options)
-        return jobs.JobRef(tenant, kind, jobs.submit(database, submission, settings).id)
+        submission = submissions.Submission(tenant, kind, request or {"metadata": METADATA, "cash": 1}, **options)
+        return jobs.JobRef(tenant, kind, submissions.submit(database, submission, settings).id)
 
     return submit
 
