@@ -8,9 +8,7 @@ import redis
 from tests.services import Redis, environment, free_port, program
 
 LEAST_RIGHTS = (
-    "~goalfolio* ~_kombu.*.goalfolio ~unacked* "
-    "+ping +select +multi +exec +watch +evalsha +script|load +get +set +del "
-    "+lpush +rpush +brpop +llen +ltrim +sadd +smembers +hset +hget +hdel +zadd +zrem +zrange"
+    "~goalfolio* ~_kombu.*.goalfolio +ping +select +multi +exec +lpush +rpush +brpop +llen +ltrim +sadd +smembers"
 )
 
 

@@ -33,6 +33,8 @@ def celery_app(url: str) -> Celery:
             "socket_timeout": TIMEOUT_SECONDS,
             "socket_connect_timeout": TIMEOUT_SECONDS,
             "socket_keepalive": True,
+            # Kombu would acknowledge in Redis, and if that failed the worker would never take another message.
+            "ack_emulation": False,
         },
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,

@@ -1,6 +1,5 @@
 """The broker and the worker, against a Redis with TLS and an access control list."""
 
-import json
 
 import pytest
 import redis
@@ -81,14 +80,11 @@ def test_the_least_rights_suffice_and_no_variable_of_celerys_has_a_say(secured, 
     with Deployment(tmp_path, broker_url=url, lease_seconds=3600) as service, redis.Redis.from_url(url) as store:
         client = service.new_tenant()
         first = submit(client)
-        # The message is left as a killed worker would leave it, since taking it back needs further commands.
-        _, message = eventually(lambda: store.brpop(Redis.QUEUE, 1))
-        store.hset("unacked", "tag", json.dumps([json.loads(message), "", Redis.QUEUE]))
-        store.zadd("unacked_index", {"tag": 1})
+        eventually(lambda: store.llen(Redis.QUEUE))
 
         with service.new_worker() as worker:
             assert finished(client, first)["status"] == "succeeded"
-            eventually(lambda: store.hget("unacked", "tag") is None and not store.llen(Redis.QUEUE))
+            eventually(lambda: not store.llen(Redis.QUEUE))
             solve(client)
             assert client.get("/ready").json() == READY_WITH_BROKER | {"workers": 1}
             assert worker.stop() == 0

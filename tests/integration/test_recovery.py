@@ -11,7 +11,7 @@ from sqlalchemy import select
 from goalfolio.api.ttl_lookup import MEMORY_SECONDS
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.store import tables
-from goalfolio.worker.broker import MessageBroker
+from goalfolio.worker.broker import TIMEOUT_SECONDS, MessageBroker
 from tests.deployments import (
     ENDLESS,
     QUICK,
@@ -305,6 +305,16 @@ def test_a_restart_of_redis_in_mid_solve_disturbs_nothing(own, client):
     client.delete(path)
     assert finished(client, behind)["status"] == "succeeded"
     solve(client)  # this one needs a message, so the worker is listening again
+
+
+@on_celery
+def test_a_job_that_ends_while_redis_hangs_leaves_its_worker_listening(own, client):
+    path = running(client)
+    with frozen(own.redis.popen):
+        client.delete(path)
+        eventually(lambda: own.solver.records(job_id=job_id(path), event="an attempt ended"))
+        time.sleep(TIMEOUT_SECONDS + 0.5)  # for whatever the worker would tell Redis to fail
+    solve(client)
 
 
 @on_celery
