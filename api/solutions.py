@@ -1,7 +1,6 @@
 """Puts questions to the cache of solutions from the event loop, which must never wait for the database or a kernel."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from goalfolio.api.lanes import Lane
@@ -9,6 +8,7 @@ from goalfolio.api.ttl_lookup import TTLLookup
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.schema import Moment, Query
+from goalfolio.core.advice.structs import replace
 from goalfolio.core.base.kernel_loading import KernelNotReady, only_loaded
 from goalfolio.core.base.notice import Notice
 from goalfolio.service.job import Status
@@ -28,9 +28,9 @@ class Solutions:
         )
 
     async def action(self, plan: JobRef, query: Query) -> Action:
-        """With a warning if another plan has replaced this one."""
+        """As a struct, with a warning if another plan has replaced this one."""
         superseded = await self._solved.get(plan)
-        action = await self._ask(plan, query, lambda advisor: advisor.action(query))
+        action = await self._ask(plan, query, lambda advisor: advisor.action_struct(query))
         return replace(action, warnings=[*action.warnings, superseded]) if superseded else action
 
     async def ask(self, plan: JobRef, moment: Moment, question: Callable[[Advisor], Answer]) -> Answer:

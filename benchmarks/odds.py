@@ -70,7 +70,7 @@ def _answers() -> Iterator[Figure]:
     rows = [Query(t=1.01, cash=round(draw(5e3, 40e3), 2), stock=round(draw(0, 30e3), 2)) for _ in range(200)]
     both = [solve_plan(EXAMPLES["couple"].plan, with_odds=odds) for odds in (True, False)]
     for name, count, work in (
-        ("a row of a batch", len(rows), lambda advisor, _: advisor.actions(rows)),
+        ("a row of a batch", len(rows), lambda advisor, _: advisor.start_actions(rows)()),
         ("a single action", len(rows), lambda advisor, _: [advisor.action(row) for row in rows]),
         ("the first action of a plan", 20, lambda _, solved: [Advisor(solved.open()).action(row) for row in rows[:20]]),
     ):

@@ -14,10 +14,11 @@ from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
 from goalfolio.api.schema import GridAnswer, GridOptions, Question
 from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.structs import to_json
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.base.validation import validated
 from goalfolio.service.batch.schema import PlanAction
-from goalfolio.service.media import JSON, to_json
+from goalfolio.service.media import JSON
 from goalfolio.service.store.jobs import JobRef
 
 

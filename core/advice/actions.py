@@ -1,48 +1,80 @@
 """Spells out the decisions of one moment as actions."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import repeat
 from operator import attrgetter
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from goalfolio.core.advice import structs
 from goalfolio.core.advice.cautions import caution
 from goalfolio.core.advice.explanations import explain
 from goalfolio.core.advice.holdings import Held, holding_row
-from goalfolio.core.advice.results import Action, Asked, BrokerOrder, FundAfter, Funding, Holdings, HoldRange, Odds
+from goalfolio.core.advice.results import Action, BrokerOrder, FundAfter, Funding, Odds
 from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.shares import shares_after, shares_traded
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.advice.timing import time_of_review
-from goalfolio.core.model.accounts import ACCOUNT, Decision
-from goalfolio.core.model.baskets import HOLDING
+from goalfolio.core.base.second_core import started
+from goalfolio.core.model.accounts import ACCOUNT, Account, Decision
+from goalfolio.core.model.baskets import HOLDING, FundOrder, Holding
 from goalfolio.core.model.goals import fill_unpaid
 from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.solution.manifest import Manifest
 
+MANY_ACCOUNTS = 200
+"""Fewer are decided sooner than another thread gets to them."""
+
 _SIDE = attrgetter("action")
-_DECISION = partial(tuple.__new__, Decision)
-"""As `Decision._make`, with no call of Python code."""
+_PACK_ACCOUNT, _PACK_HOLDING = structs.layout_of(Account).pack, structs.layout_of(Holding).pack
+_DECISIONS, _FUND_ORDERS = structs.reader_of(Decision), structs.reader_of(FundOrder)
+_FundOrder = structs.struct_of(FundOrder)
 
 
 def actions_at(snapshot: PolicySnapshot, queries: Sequence[Query], funds: Sequence[list[Held]]) -> list[Action]:
-    """For queries that were checked and found to be of the snapshot's moment, and the funds that each holds."""
-    accounts = np.array(list(map(partial(_account, snapshot), queries, funds)), ACCOUNT)
-    orders: Iterable[list[tuple[Any, ...]] | None] = repeat(None)
-    if isinstance(snapshot, FundsSnapshot):
-        holdings = np.array([[holding_row(snapshot.manifest, each) for each in held] for held in funds], HOLDING)
-        decisions, by_fund = snapshot.decide_funds(accounts, holdings, with_range=True)
-        orders, odds = by_fund.tolist(), snapshot.odds_of_funds(decisions, by_fund, holdings)
-    else:
-        decisions = snapshot.decide(accounts, with_range=True)
-        odds = snapshot.odds_of(decisions, accounts)
-    rows = map(_DECISION, decisions.tolist())
-    return list(map(partial(_action, snapshot), queries, funds, rows, orders, odds or repeat(None)))
+    """As structs, for queries that were checked and found to be of the snapshot's moment, and the funds of each."""
+    return _prepared(snapshot, queries, funds, partial)()
+
+
+def start_actions(
+    snapshot: PolicySnapshot, queries: Sequence[Query], funds: Sequence[list[Held]]
+) -> Callable[[], list[Action]]:
+    """Returns the function that gives `actions_at`. Many accounts are decided on another core until it is called."""
+    if len(queries) < MANY_ACCOUNTS:
+        return actions_at(snapshot, queries, funds).copy
+    return _prepared(snapshot, queries, funds, started)
+
+
+def _prepared(
+    snapshot: PolicySnapshot, queries: Sequence[Query], funds: Sequence[list[Held]], start: Callable[..., Any]
+) -> Callable[[], list[Action]]:
+    """`start` takes a kernel with its arguments, and returns the function that gives its result."""
+    accounts = np.frombuffer(bytearray().join(map(_account, repeat(snapshot), queries, funds)), ACCOUNT)
+    spell_out = partial(map, _action, repeat(snapshot), queries, funds)
+    if not isinstance(snapshot, FundsSnapshot):
+        decided = start(snapshot.decide, accounts, with_range=True)
+
+        def finish() -> list[Action]:
+            odds = snapshot.odds_of(decisions := decided(), accounts)
+            return list(spell_out(_DECISIONS(decisions), repeat(None), odds or repeat(None)))
+
+        return finish
+    packed = [_PACK_HOLDING(*holding_row(snapshot.manifest, each)) for held in funds for each in held]
+    holdings = np.frombuffer(bytearray().join(packed), HOLDING).reshape(len(funds), -1)
+    decided_by_fund = start(snapshot.decide_funds, accounts, holdings, with_range=True)
+
+    def finish_by_fund() -> list[Action]:
+        decisions, orders = decided_by_fund()
+        by_account = zip(*[_FUND_ORDERS(orders)] * len(funds[0]), strict=True)
+        odds = snapshot.odds_of_funds(decisions, orders, holdings)
+        return list(spell_out(_DECISIONS(decisions), by_account, odds or repeat(None)))
+
+    return finish_by_fund
 
 
 def _action(
@@ -50,24 +82,30 @@ def _action(
     query: Query,
     held: list[Held],
     decision: Decision,
-    by_fund: list[tuple[Any, ...]] | None,
+    by_fund: tuple[FundOrder, ...] | None,
     odds: list[Odds] | None,
 ) -> Action:
-    manifest, timing, menu = snapshot.manifest, snapshot.timing, snapshot.manifest.menu
+    manifest, timing, order = snapshot.manifest, snapshot.timing, decision.order
     funding = _funding(snapshot, decision.paid) if snapshot.bill else []
-    if menu and by_fund:
-        orders, after = _by_fund(manifest, menu.funds, held, by_fund)
+    orders: list[BrokerOrder] = []
+    after: list[FundAfter] = []
+    if by_fund and (menu := manifest.menu):
+        for name, each, own in zip(menu.funds, held, by_fund, strict=True):
+            if own.order or own.value:
+                _add_fund(orders, after, manifest, name, each, own)
+        orders.sort(key=_SIDE, reverse=True)  # sales first
         portfolio = menu.portfolios[decision.portfolio] if decision.portfolio >= 0 else None
     else:
-        orders, after, order, left = [], [], decision.order, decision.stock
-        _add_fund(
-            orders, after, manifest, manifest.fund, held[0], order, decision.fee, 0.0, left, None, decision.sells_all
-        )
+        own = _FundOrder(order, decision.fee, 0.0, decision.stock, 0.0, decision.sells_all)
+        _add_fund(orders, after, manifest, manifest.fund, held[0], own)
         portfolio = manifest.portfolio if after else None
-    stock = held[0].value if len(held) == 1 else math.fsum([each.value for each in held])
-    return Action(  # by position, since keywords would double the time that this call takes
+    if len(held) == 1:
+        stock, shares = held[0].value, orders[0].shares if orders else 0.0 if held[0].price else None
+    else:
+        stock, shares = math.fsum([each.value for each in held]), None
+    return structs.Action(
         manifest.policy_version,
-        Asked(
+        structs.Asked(
             timing.t,
             query.date,
             query.cash,
@@ -80,21 +118,21 @@ def _action(
             query.price_buffer,
             query.basis,
         ),
-        "hold" if not orders else "sell" if decision.order < 0 else "buy",
-        abs(decision.order),
+        "hold" if not orders else "sell" if order < 0 else "buy",
+        abs(order),
         decision.fee,
-        (orders[0].shares if orders else 0.0 if held[0].price else None) if len(held) == 1 else None,
+        shares,
         funding,
-        Holdings(decision.cash, decision.stock, after),
+        structs.Holdings(decision.cash, decision.stock, after),
         decision.value,
-        HoldRange(decision.min_stock, decision.max_stock),
+        structs.HoldRange(decision.min_stock, decision.max_stock),
         snapshot.next_goal,
         explain(snapshot, query, decision, funding),
         caution(snapshot, query, held, decision, funding),
         decision.sells_all,
         decision.withdrawn,
         snapshot.next_review,
-        [*snapshot.protected_goals[: decision.protected]],
+        snapshot.protected_goals[: decision.protected],
         orders,
         portfolio,
         decision.tax,
@@ -102,54 +140,33 @@ def _action(
     )
 
 
-def _account(snapshot: PolicySnapshot, query: Query, held: list[Held]) -> tuple[float, ...]:
-    """The fields of an `Account`. With a menu, its stock is in the holdings."""
+def _account(snapshot: PolicySnapshot, query: Query, held: list[Held]) -> bytes:
+    """An `Account`. With a menu, its stock is in the holdings."""
     stock, _, lot, _, missing = holding_row(snapshot.manifest, held[0])
     is_between = False
     if query.last_review is not None and snapshot.next_review and not (snapshot.bill or query.withdraw):
         is_between = time_of_review(snapshot.manifest, query.last_review) + SAME_TIME >= snapshot.latest_review
-    return query.cash, stock, lot, missing, query.withdraw or 0.0, query.price_buffer or 0.0, is_between
-
-
-def _by_fund(
-    manifest: Manifest, names: list[str], funds: list[Held], rows: list[tuple[Any, ...]]
-) -> tuple[list[BrokerOrder], list[FundAfter]]:
-    """The orders, sales first, and the funds that are held afterwards. Each row is a `FundOrder`."""
-    orders: list[BrokerOrder] = []
-    after: list[FundAfter] = []
-    for number, row in enumerate(rows):
-        if row[0] or row[3]:
-            _add_fund(orders, after, manifest, names[number], funds[number], *row)
-    orders.sort(key=_SIDE, reverse=True)
-    return orders, after
+    return _PACK_ACCOUNT(query.cash, stock, lot, missing, query.withdraw or 0.0, query.price_buffer or 0.0, is_between)
 
 
 def _add_fund(
-    orders: list[BrokerOrder],
-    after: list[FundAfter],
-    manifest: Manifest,
-    name: str,
-    held: Held,
-    order: float,
-    fee: float,
-    tax: float,
-    value: float,
-    basis: float | None,
-    sells_all: bool,
+    orders: list[BrokerOrder], after: list[FundAfter], manifest: Manifest, name: str, held: Held, own: FundOrder
 ) -> None:
-    shares = None
+    """Adds the fund's order, if it has one, and what is left of it. Only a menu keeps track of the basis."""
+    order, shares, basis = own.order, None, None
     if order:
-        shares = shares_traded(manifest, held, order, sells_all)
-        orders.append(BrokerOrder(name, "buy" if order > 0 else "sell", abs(order), fee, tax, shares, sells_all))
-    if value and not sells_all:
-        is_known = held.basis is not None or not held.value
-        basis = (rounded(basis, manifest.decimals) if order else basis) if basis is not None and is_known else None
-        after.append(FundAfter(name, value, shares_after(held, order, shares), basis))
+        shares = shares_traded(manifest, held, order, own.sells_all)
+        side: Literal["buy", "sell"] = "buy" if order > 0 else "sell"
+        orders.append(structs.BrokerOrder(name, side, abs(order), own.fee, own.tax, shares, own.sells_all))
+    if own.value and not own.sells_all:
+        if manifest.menu and (held.basis is not None or not held.value):
+            basis = rounded(own.basis, manifest.decimals) if order else own.basis
+        after.append(structs.FundAfter(name, own.value, shares_after(held, order, shares), basis))
 
 
 def _funding(snapshot: PolicySnapshot, paid: float) -> list[Funding]:
     manifest, curve = snapshot.manifest, snapshot.curve
-    funding = [Funding(each.goal, each.date, each.due, each.due) for each in snapshot.bill]
+    funding = [structs.Funding(each.goal, each.date, each.due, each.due) for each in snapshot.bill]
     if manifest.in_units(paid) < curve.paid[-1]:
         unpaid, payments = np.empty(len(curve.tranches)), curve.tranches["payment"]
         fill_unpaid(unpaid, curve, manifest.in_units(paid))

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
-from operator import attrgetter
+from typing import TypeAlias
 
-from goalfolio.core.advice.actions import actions_at
+from goalfolio.core.advice.actions import actions_at, start_actions
 from goalfolio.core.advice.continuous.snapshot import ContinuousSnapshot
 from goalfolio.core.advice.grid import tabulate
 from goalfolio.core.advice.holdings import Held, held_funds
@@ -13,6 +13,7 @@ from goalfolio.core.advice.results import Action, Odds, ValueGrid
 from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot, ReviewedSnapshot
 from goalfolio.core.advice.schema import GridQuery, Moment, Query
 from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.advice.timing import check_payments, locate
 from goalfolio.core.base.errors import DamagedSolution, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
 from goalfolio.core.base.warm_up_steps import WarmUpStep
@@ -23,9 +24,11 @@ from goalfolio.core.solution.manifest import Manifest
 from goalfolio.core.solution.stored import StoredSolution
 
 MAX_MOMENTS = 1000
-"""How many moments an advisor remembers. Finding one in the solution is half the work of an action."""
+MAX_MOMENT_BYTES = 64 * 1024**2
+"""How much of its moments an advisor remembers. Finding one in the solution is half the work of an action."""
 
-_TIMING_INPUTS = attrgetter("t", "date", "funded", "last_review")
+_Together: TypeAlias = tuple[list[int], list[Query], list[list[Held]]]
+"""The queries of one moment, with the number and the funds of each."""
 
 
 def snapshot_of(solution: StoredSolution, timing: Timing) -> PolicySnapshot:
@@ -52,32 +55,32 @@ class Advisor:
         return self.solution.nbytes + self._moment_bytes
 
     def action(self, query: Query) -> Action:
+        return as_dataclass(self.action_struct(query))
+
+    def action_struct(self, query: Query) -> Action:
         timing = _checked_timing(self.manifest, query)
         held = held_funds(self.manifest, query)
         return actions_at(self._remembered(timing), (query,), (held,))[0]
 
-    def actions(self, queries: Sequence[Query]) -> list[Action | GoalfolioError]:
-        """For each query, what `action` would return or refuse it with. Those of one moment are decided together."""
-        manifest = self.manifest
-        answers: dict[int, Action | GoalfolioError] = {}
-        by_timing: dict[Timing, list[tuple[int, Query, list[Held]]]] = defaultdict(list)
-        by_inputs: dict[object, list[tuple[int, Query, list[Held]]]] = {}
-        for number, query in enumerate(queries):
+    def start_actions(self, queries: Sequence[Query]) -> Callable[[], list[Action | GoalfolioError]]:
+        """Returns the function that gives, for each query, what `action_struct` would return or raise.
+
+        Those of one moment are decided together, and if they are many, while the caller does other work.
+        """
+        by_timing, answers = _by_timing(self.manifest, queries)
+        pending = []
+        for timing, (numbers, asked, funds) in by_timing.items():
             try:
-                if (together := by_inputs.get(inputs := _TIMING_INPUTS(query))) is None:
-                    together = by_inputs[inputs] = by_timing[_checked_timing(manifest, query)]
-                together.append((number, query, held_funds(manifest, query)))
-            except (InvalidInput, GoalOverdue) as error:
-                answers[number] = error.with_traceback(None)
-        for timing, together in by_timing.items():
-            if not together:
-                continue
-            numbers, asked, funds = zip(*together, strict=True)
-            try:
-                answers.update(zip(numbers, actions_at(self._remembered(timing), asked, funds), strict=True))
+                pending.append((numbers, start_actions(self._remembered(timing), asked, funds)))
             except (DamagedSolution, NewerFormat) as error:
                 answers.update(dict.fromkeys(numbers, error.with_traceback(None)))
-        return [answers[number] for number in range(len(queries))]
+
+        def finish() -> list[Action | GoalfolioError]:
+            for numbers, actions in pending:
+                answers.update(zip(numbers, actions(), strict=True))
+            return list(map(answers.__getitem__, range(len(queries))))
+
+        return finish
 
     def odds(self, query: Query) -> dict[str, Odds]:
         """The odds of the action, by goal. Empty if the solution has none."""
@@ -102,7 +105,7 @@ class Advisor:
     def _remembered(self, timing: Timing) -> PolicySnapshot:
         if snapshot := self._moments.get(timing):
             return snapshot
-        if len(self._moments) >= MAX_MOMENTS:
+        if len(self._moments) >= MAX_MOMENTS or self._moment_bytes > MAX_MOMENT_BYTES:
             self._moments, self._moment_bytes = {}, 0
         for name in self.solution.lacking(timing):
             self.solution.page(name)
@@ -111,6 +114,25 @@ class Advisor:
         self._moments[timing] = snapshot
         self._moment_bytes += snapshot.nbytes
         return snapshot
+
+
+def _by_timing(
+    manifest: Manifest, queries: Sequence[Query]
+) -> tuple[dict[Timing, _Together], dict[int, Action | GoalfolioError]]:
+    """The sound queries of each moment, and the refusals of the others by their numbers."""
+    refusals: dict[int, Action | GoalfolioError] = {}
+    by_timing, by_inputs = defaultdict[Timing, _Together](lambda: ([], [], [])), dict[object, _Together]()
+    for number, query in enumerate(queries):
+        try:
+            if (together := by_inputs.get(inputs := (query.t, query.date, query.funded, query.last_review))) is None:
+                together = by_inputs[inputs] = by_timing[_checked_timing(manifest, query)]
+            numbers, asked, funds = together
+            funds.append(held_funds(manifest, query))
+            numbers.append(number)
+            asked.append(query)
+        except (InvalidInput, GoalOverdue) as error:
+            refusals[number] = error.with_traceback(None)
+    return {timing: together for timing, together in by_timing.items() if together[0]}, refusals
 
 
 def _checked_timing(manifest: Manifest, query: Query) -> Timing:

@@ -2,6 +2,7 @@
 
 import math
 
+from goalfolio.core.advice import structs
 from goalfolio.core.advice.results import Funding
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.snapshot import PolicySnapshot
@@ -14,10 +15,10 @@ from goalfolio.core.solution.manifest import Manifest
 BEYOND_BOUND = 0.02
 """An order that ends with a share this far beyond the bound that forced it has a second cause."""
 
-_HOLD = Notice("hold", "No order would improve the outlook for the goals by more than it costs.")
-_SECURED = Notice("goals_secured", "Cash, with its interest and the deposits to come, covers every later goal.")
-_NO_GOALS_LEFT = Notice("goals_secured", "No later goals remain, so no order is needed.")
-_BETWEEN = Notice("between_reviews", "The latest review has been held, so no order is placed before the next.")
+_HOLD = structs.Notice("hold", "No order would improve the outlook for the goals by more than it costs.")
+_SECURED = structs.Notice("goals_secured", "Cash, with its interest and the deposits to come, covers every later goal.")
+_NO_GOALS_LEFT = structs.Notice("goals_secured", "No later goals remain, so no order is needed.")
+_BETWEEN = structs.Notice("between_reviews", "The latest review has been held, so no order is placed before the next.")
 
 
 def explain(snapshot: PolicySnapshot, query: Query, decision: Decision, funding: list[Funding]) -> Notice:
@@ -28,7 +29,7 @@ def explain(snapshot: PolicySnapshot, query: Query, decision: Decision, funding:
     cut = cut_in_words(snapshot, decision, funding)
     withdrawal = decision.withdrawn and f"Withdraws {snapshot.manifest.money(decision.withdrawn)}."
     payment = funding and not cut and _funding_in_words(snapshot.manifest, funding)
-    return Notice(
+    return structs.Notice(
         order.code, " ".join(str(sentence) for sentence in (cut, order.detail, withdrawal, payment) if sentence)
     )
 
@@ -57,7 +58,7 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
             return _SECURED if snapshot.next_goal else _NO_GOALS_LEFT
         case reasons.RESERVE if snapshot.next_goal:
             cash, goals = manifest.money(decision.cash), manifest.goals_due(next_day)
-            return Notice("reserve_for_goal", f"Keeps {cash} in cash for {goals} and invests the rest.")
+            return structs.Notice("reserve_for_goal", f"Keeps {cash} in cash for {goals} and invests the rest.")
     order = f"{'Invests' if decision.order > 0 else 'Sells'} {manifest.money(abs(decision.order))}"
     wealth = max(decision.cash - manifest.cash_reserve, 0) + decision.stock
     share = "0%" if decision.sells_all else f"{decision.stock / wealth:.0%}"
@@ -73,36 +74,36 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
             )
             if snapshot.later_goals and snapshot.menu_has_shrunk:
                 suits = f"some portfolios have left the menu, and of the rest {suits}"
-            return Notice("switch_portfolio", f"Changes the portfolio, to hold {share}: {suits}.")
+            return structs.Notice("switch_portfolio", f"Changes the portfolio, to hold {share}: {suits}.")
         case reasons.REBALANCE:
-            return Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")
+            return structs.Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")
         case reasons.INVEST:
             at_stake = f"growth is needed for {snapshot.later_goals_in_words}" if manifest.review else None
-            return Notice("invest", f"{order}, to hold {share}: {at_stake or 'the goals need the growth'}.")
+            return structs.Notice("invest", f"{order}, to hold {share}: {at_stake or 'the goals need the growth'}.")
         case reasons.SECURE if snapshot.next_goal:
             cash = manifest.money(decision.cash)
-            return Notice("secure_goals", f"{order}, so that {cash} in cash secures every remaining goal.")
+            return structs.Notice("secure_goals", f"{order}, so that {cash} in cash secures every remaining goal.")
         case reasons.RAISE_CASH:
             uses = _uses_of_cash(manifest, query, decision)
-            return Notice("raise_cash", f"{order} to raise cash for {uses}, leaving {share}.")
+            return structs.Notice("raise_cash", f"{order} to raise cash for {uses}, leaving {share}.")
         case reasons.STOCK_LIMIT:
             most = f"the limit is {snapshot.broker.share * 100:g}%"
             if decision.stock < (snapshot.broker.share - BEYOND_BOUND) * wealth and snapshot.next_goal:
                 most += f", and less suits {snapshot.later_goals_in_words}"
-            return Notice("stock_limit", f"{order}, to hold {share}: {most}.")
+            return structs.Notice("stock_limit", f"{order}, to hold {share}: {most}.")
         case reasons.MIN_SHARE:
             least = f"the plan asks for at least {snapshot.min_share * 100:g}%"
             if decision.stock > (snapshot.min_share + BEYOND_BOUND) * wealth and snapshot.next_goal:
                 least += f", and more suits {snapshot.later_goals_in_words}"
-            return Notice("stock_limit", f"{order}, to hold {share}: {least}.")
+            return structs.Notice("stock_limit", f"{order}, to hold {share}: {least}.")
         case reasons.PROTECT:
             goals = listed(snapshot.protected_goals[: max(decision.protected, 1)])
-            return Notice("protect_goals", f"{order}, to hold {share}: a fall must not endanger {goals}.")
+            return structs.Notice("protect_goals", f"{order}, to hold {share}: a fall must not endanger {goals}.")
         case reasons.SURPLUS | reasons.SECURE:
             why = "every goal is secure, and this is the plan's mix for the money beyond them"
-            return Notice("invest_surplus", f"{order}, to hold {share}: {why}.")
+            return structs.Notice("invest_surplus", f"{order}, to hold {share}: {why}.")
     at_stake = snapshot.later_goals_in_words if manifest.review else "the goals"
-    return Notice("lower_risk", f"{order}, to hold {share}: more would put {at_stake} at needless risk.")
+    return structs.Notice("lower_risk", f"{order}, to hold {share}: more would put {at_stake} at needless risk.")
 
 
 def _uses_of_cash(manifest: Manifest, query: Query, decision: Decision) -> str:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import NamedTuple
+
+import msgspec
 
 from goalfolio.core.advice.schema import MAX_HOLDING, FundHolding, Query
 from goalfolio.core.base.errors import Fault, InvalidInput
@@ -12,7 +13,7 @@ from goalfolio.core.plan.menu_rules import no_such_fund
 from goalfolio.core.solution.manifest import Manifest
 
 
-class Held(NamedTuple):
+class Held(msgspec.Struct, gc=False):
     """One fund of a question."""
 
     value: float
@@ -24,7 +25,7 @@ class Held(NamedTuple):
 
 
 NOT_HELD = Held(0.0, None, None, None, None)
-_FIELDS = attrgetter("fund", *Held._fields)
+_FIELDS = attrgetter("fund", *Held.__struct_fields__)
 
 
 def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list[Held]:
@@ -38,7 +39,7 @@ def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list
         ]
         if menu is None:
             return held
-        if len(menu.funds) > 1 and any(held[0]):
+        if len(menu.funds) > 1 and any(msgspec.structs.astuple(held[0])):
             raise _refusal("holdings", "is required, as the plan has several funds; stock stands for only one")
         held += [NOT_HELD] * (len(menu.funds) - 1)
     else:
@@ -84,9 +85,9 @@ def _check_enough(menu: Menu, held: list[Held], is_list: bool, trades: bool) -> 
 
 def holding_row(manifest: Manifest, held: Held) -> tuple[float, ...]:
     """The fields of a `Holding`."""
-    value, shares, price, lot, basis = held
-    missing = 0.0 if shares is None else overstated(manifest, value, shares, price)
-    return value, price or 0.0, price * lot if price and lot else 0.0, basis or 0.0, missing
+    price = held.price
+    missing = 0.0 if held.shares is None else overstated(manifest, held.value, held.shares, price)
+    return held.value, price or 0.0, price * held.lot if price and held.lot else 0.0, held.basis or 0.0, missing
 
 
 def overstated(manifest: Manifest, value: float, shares: float, price: float | None) -> float:

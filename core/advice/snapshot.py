@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
 
+from goalfolio.core.advice import structs
 from goalfolio.core.advice.results import NextGoal, NextReview, Odds
 from goalfolio.core.base.compiled import Floats, Records
 from goalfolio.core.base.text import listed
@@ -23,7 +23,7 @@ class PolicySnapshot(ABC):
     latest_review = math.inf
     """The time of the latest scheduled review. The paper's client has none, and is never between two."""
     next_review: NextReview | None = None
-    protected_goals: Sequence[str] = ()
+    protected_goals: list[str]
     """Those that are still open, in the order in which they become protected."""
     menu_has_shrunk = False
     """Whether a portfolio has passed its `until`."""
@@ -32,6 +32,7 @@ class PolicySnapshot(ABC):
         self.manifest, self.timing = solution.manifest, timing
         self.broker, self.min_share = self.manifest.broker_at(timing.t), self.manifest.min_share_at(timing.t)
         self.bill = self.manifest.bill(timing.next_day - 1) if timing.paying else []
+        self.protected_goals = []
         self.curve = loss_curve(self.bill, self.manifest.in_units)
 
     @property
@@ -58,7 +59,7 @@ class PolicySnapshot(ABC):
         if day == len(manifest.due_times):
             return None
         payment = manifest.first_payment(day)
-        return NextGoal(payment.goal, manifest.due_times[day], manifest.due_date(day), payment.due)
+        return structs.NextGoal(payment.goal, manifest.due_times[day], manifest.due_date(day), payment.due)
 
     @abstractmethod
     def decide(self, accounts: Records, *, with_range: bool = False) -> Records:

@@ -14,7 +14,7 @@ from goalfolio.core.base.validation import MAX_FAULTS, pointer_to
 
 MAX_DEPTH = 32
 """The default of the setting `max_json_depth`."""
-_MAX_INTEGER_DIGITS = 18
+MAX_INTEGER_DIGITS = 18
 _FEW_CONTAINERS = 10_000
 _MIN_BYTES_PER_CONTAINER = 16
 """The shortest goal, `{"t":1,"amount":1}`, has 18."""
@@ -104,7 +104,7 @@ def _flaw(scalar: object) -> str | None:
 
 def _integer(digits: str) -> int | float:
     """Integers beyond 64 bits cannot be stored, and Python refuses very long ones."""
-    return int(digits) if len(digits) <= _MAX_INTEGER_DIGITS else float(digits)
+    return int(digits) if len(digits) <= MAX_INTEGER_DIGITS else float(digits)
 
 
 def _too_deep(max_depth: int) -> str:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import msgspec
+
 from goalfolio.core.advice.holdings import Held, held_funds
 from goalfolio.core.advice.schema import HoldingsQuery, Moment
 from goalfolio.core.advice.timing import locate
@@ -40,7 +42,7 @@ def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[
 def starting_funds(request: ProjectionRequest, manifest: Manifest) -> list[Held]:
     """They are traded in any fraction of a share."""
     query = HoldingsQuery.model_construct(cash=0.0, stock=request.stock, basis=request.basis, holdings=request.holdings)
-    return [each._replace(lot=None) for each in held_funds(manifest, query, trades=False)]
+    return [msgspec.structs.replace(each, lot=None) for each in held_funds(manifest, query, trades=False)]
 
 
 def _start(request: ProjectionRequest, manifest: Manifest) -> Timing:

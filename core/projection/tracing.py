@@ -7,6 +7,7 @@ from goalfolio.core.advice.advisor import snapshot_of
 from goalfolio.core.advice.holdings import Held
 from goalfolio.core.advice.results import FundAfter
 from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.model.ledger import Ledger
 from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.plan.schema import Plan
@@ -28,7 +29,7 @@ def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, stre
     for review in simulate([advised], request, timeline, stress.one_window(plan, window)):
         t, cash, stock = review.timing.t, float(advised.ledger.cash[0]), float(advised.ledger.stock[0])
         held, query = _held(advised.ledger), Query.model_construct(t=t, cash=cash, stock=stock)
-        [action] = actions_at(snapshot_of(solution, review.timing), [query], [held])
+        [action] = map(as_dataclass, actions_at(snapshot_of(solution, review.timing), [query], [held]))
         funds = zip(timeline.funds, held, strict=True)
         reviews.append(
             TracedReview(

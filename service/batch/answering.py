@@ -3,14 +3,15 @@
 import datetime as dt
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from itertools import chain, pairwise
 from typing import TypeAlias
 
 from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.structs import replace
 from goalfolio.core.base.errors import (
     DamagedSolution,
     Fault,
@@ -27,9 +28,13 @@ from goalfolio.service.sheets import FundsOf, Row, could_mean, is_hundredth
 from goalfolio.service.solution_cache import Ask, SolutionCache
 
 RowOutcome: TypeAlias = Action | GoalfolioError
+"""An action is a struct here, and so no instance of its class."""
 
-CHUNK = 200
-"""How many rows are answered at once. So few stay in the processor's cache, and leave the garbage collector idle."""
+_Started: TypeAlias = tuple[str, list[int], Callable[[], list[RowOutcome]]]
+"""A plan, the positions of some of its rows, and the function that gives their outcomes."""
+
+CHUNK = 400
+"""How many rows are answered at once. So few stay in the processor's cache."""
 
 _PLAN_ERRORS = (NotFound, NotSolved, DamagedSolution, NewerFormat)
 
@@ -42,7 +47,13 @@ def answer(
     """Yields a chunk at a time: the positions of its rows in `rows`, and their outcomes. Blocks."""
     numbers: list[int] = []
     outcomes: list[RowOutcome] = []
-    for more_numbers, more_outcomes in _answer_by_plan(rows, solutions, tenant, max_plans):
+    damaged = set[str]()
+    for plan_id, more_numbers, finish in _one_ahead(_start_by_plan(rows, solutions, tenant, max_plans)):
+        more_outcomes = finish()
+        if DamagedSolution in map(type, more_outcomes) and plan_id not in damaged:
+            damaged.add(plan_id)
+            damage = next(found for found in more_outcomes if type(found) is DamagedSolution)
+            log.error("%s: %s", damage.code, damage)
         numbers += more_numbers
         outcomes += more_outcomes
         if len(numbers) >= CHUNK:  # a writer works by columns, so it takes the rows of many small plans together
@@ -52,27 +63,27 @@ def answer(
         yield numbers, outcomes
 
 
-def _answer_by_plan(
-    rows: Sequence[Row], solutions: SolutionCache, tenant: str, max_plans: int
-) -> Iterator[tuple[list[int], list[RowOutcome]]]:
+def _one_ahead(chunks: Iterable[_Started]) -> Iterator[_Started]:
+    """Starts the next chunk before it hands one on, so that the next is decided while that one is written."""
+    for chunk, _ in pairwise(chain(chunks, [None])):
+        assert chunk
+        yield chunk
+
+
+def _start_by_plan(rows: Sequence[Row], solutions: SolutionCache, tenant: str, max_plans: int) -> Iterator[_Started]:
     numbers_by_plan = _by_plan(rows, max_plans)
     first_rows = [rows[numbers[0]] for numbers in numbers_by_plan.values()]
     firsts = dict(zip(numbers_by_plan, to_queries(first_rows), strict=True))
     moments = {plan_id: None if isinstance(first, InvalidInput) else first for plan_id, first in firsts.items()}
     superseded = solutions.superseded_among(moments)
     for plan_id, ask in with_pauses(solutions.for_batch(tenant, moments)):
-        numbers, damage = _by_moment(rows, numbers_by_plan[plan_id]), None
+        numbers = _by_moment(rows, numbers_by_plan[plan_id])
         for start in range(0, len(numbers), CHUNK):
             chunk = numbers[start : start + CHUNK]
             own = [rows[number] for number in chunk]
-            outcomes = _outcomes(own, to_queries(own) if len(numbers) > 1 else [firsts[plan_id]], ask)
-            if warning := superseded.get(plan_id):
-                outcomes = [_warned(outcome, warning) for outcome in outcomes]
-            if DamagedSolution in map(type, outcomes):
-                damage = damage or next(found for found in outcomes if type(found) is DamagedSolution)
-            yield chunk, outcomes
-        if damage:
-            log.error("%s: %s", damage.code, damage)
+            checked = to_queries(own) if len(numbers) > 1 else [firsts[plan_id]]
+            currency, answers = _start(ask, [query for query in checked if not isinstance(query, InvalidInput)])
+            yield plan_id, chunk, partial(_outcomes, own, checked, currency, answers, superseded.get(plan_id))
 
 
 def fund_lookup(solutions: SolutionCache, tenant: str, max_plans: int) -> FundsOf:
@@ -92,7 +103,7 @@ def fund_lookup(solutions: SolutionCache, tenant: str, max_plans: int) -> FundsO
 
 
 def _warned(outcome: RowOutcome, warning: Notice) -> RowOutcome:
-    return replace(outcome, warnings=[*outcome.warnings, warning]) if isinstance(outcome, Action) else outcome
+    return outcome if isinstance(outcome, GoalfolioError) else replace(outcome, warnings=[*outcome.warnings, warning])
 
 
 def _too_many_plans(limit: int) -> InvalidInput:
@@ -125,26 +136,33 @@ def _moment(row: Row) -> tuple[int, float]:
     return date.toordinal() if isinstance(date, dt.date) else 0, t if isinstance(t, (float, int)) else 0
 
 
-def _outcomes(rows: list[Row], checked: Sequence[Query | InvalidInput], ask: Ask) -> list[RowOutcome]:
+def _start(ask: Ask, queries: Sequence[Query]) -> tuple[str | None, Callable[[], list[RowOutcome]]]:
+    """The plan's currency, and the function that gives the answers."""
+    try:
+        if queries:
+            return ask(lambda advisor: (advisor.manifest.currency, advisor.start_actions(queries)))
+    except _PLAN_ERRORS as error:
+        refusals: list[RowOutcome] = [error.with_traceback(None)] * len(queries)
+        return None, refusals.copy
+    return None, list
+
+
+def _outcomes(
+    rows: list[Row],
+    checked: Sequence[Query | InvalidInput],
+    currency: str | None,
+    answers: Callable[[], list[RowOutcome]],
+    superseded: Notice | None,
+) -> list[RowOutcome]:
     """As on the single route, a bad query is refused before its plan is looked for."""
-    queries = [query for query in checked if not isinstance(query, InvalidInput)]
-    currency, outcomes = _ask(ask, queries) if queries else (None, [])
-    if len(queries) < len(checked):
+    if len(outcomes := answers()) < len(checked):
         in_turn = iter(outcomes)
         outcomes = [query if isinstance(query, InvalidInput) else next(in_turn) for query in checked]
     for number, row in enumerate(rows):
-        if not row.currencies or row.faults:
+        if not row.currencies or row.faults or (not currency and isinstance(outcomes[number], GoalfolioError)):
             continue
-        if (currency or isinstance(outcomes[number], Action)) and (error := _currency_mismatch(row, currency)):
-            outcomes[number] = error
-    return outcomes
-
-
-def _ask(ask: Ask, queries: Sequence[Query]) -> tuple[str | None, list[RowOutcome]]:
-    try:
-        return ask(lambda advisor: (advisor.manifest.currency, advisor.actions(queries)))
-    except _PLAN_ERRORS as error:
-        return None, [error.with_traceback(None)] * len(queries)
+        outcomes[number] = _currency_mismatch(row, currency) or outcomes[number]
+    return [_warned(outcome, superseded) for outcome in outcomes] if superseded else outcomes
 
 
 def _currency_mismatch(row: Row, currency: str | None) -> InvalidInput | None:

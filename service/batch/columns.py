@@ -4,14 +4,13 @@ Each column is held to its field of `BatchQuery`. Rows that need more than that,
 `to_query`.
 """
 
-from collections import namedtuple
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from functools import partial
 from itertools import repeat
 from operator import attrgetter, is_
 from typing import Annotated, Any, cast
 
+import msgspec
 from pydantic import TypeAdapter, ValidationError
 
 from goalfolio.core.advice.schema import Query
@@ -33,7 +32,7 @@ _VALIDATORS = {
     for name, field in _FIELDS.items()
     if name != "holdings"  # the one field that depends on another
 }
-_PlainQuery = namedtuple("_PlainQuery", list(_FIELDS))  # type: ignore[misc]
+_PlainQuery = msgspec.defstruct("PlainQuery", list(_FIELDS), gc=False)
 """Reads like a `BatchQuery`, and is quicker to make."""
 
 
@@ -46,7 +45,7 @@ def to_queries(rows: Sequence[Row]) -> Sequence[Query | InvalidInput]:
                 columns = [
                     _column(values, name) if name in names else repeat(_FIELDS[name].default) for name in _FIELDS
                 ]
-                return cast(list[Query], list(map(partial(tuple.__new__, _PlainQuery), zip(*columns, strict=False))))
+                return cast(list[Query], list(map(_PlainQuery, *columns)))
     return list(map(to_query, rows))
 
 

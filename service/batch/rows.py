@@ -1,23 +1,25 @@
 """Reads a body into rows, and a row into a query. Only a fault of the body as a whole is raised."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from goalfolio.core.base.documents import json_faults, load_json, repeats_a_key
-from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
+from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.pauses import with_pauses
 from goalfolio.core.base.text import is_storable
 from goalfolio.core.base.validation import MAX_FAULTS, validated
 from goalfolio.core.plan.market_schema import MAX_FUNDS
 from goalfolio.core.plan.values import Day
+from goalfolio.service.batch.plain_json import plain_queries
 from goalfolio.service.batch.refusals import HOLDING_NAMES, NAMES, UnknownNames, holding_fault, refusal
 from goalfolio.service.batch.schema import Batch, BatchOptions, BatchQuery, ForAllRows, RowId
+from goalfolio.service.problems import describe
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets import (
     FundsOf,
@@ -38,6 +40,8 @@ _MARKS_PER_ROW = 32
 
 Those of holdings come on top.
 """
+_BLOCK_ROWS = 1000
+_PLAIN_NAMES = NAMES - {"holdings"}
 _NO_OBJECT = (Fault("the query must be an object"),)
 _DAY = TypeAdapter[dt.date](Day)
 _VALIDATE = BatchQuery.__pydantic_validator__.validate_python
@@ -74,13 +78,21 @@ def refuse_csv_options(options: BatchOptions) -> None:
 
 
 def rows_of_queries(queries: list[object], options: BatchOptions, unknown: UnknownNames) -> list[Row]:
-    return with_shared_fields([_json_row(query, unknown) for query in with_pauses(queries)], options)
+    rows: list[Row] = []
+    for start in with_pauses(range(0, len(queries), _BLOCK_ROWS)):
+        block = queries[start : start + _BLOCK_ROWS]
+        rows += with_shared_fields(_plain_rows(block) or [_json_row(query, unknown) for query in block], options)
+    return rows
 
 
 def echo(row: Row, field: str) -> RowId:
     """The `id` or `plan_id` of a faulty row, or None if it is not safe to send back."""
     sent = row.values.get(field)
     return sent if type(sent) is int or (type(sent) is str and is_storable(sent)) else None
+
+
+def error_members(row: Row, error: GoalfolioError) -> dict[str, Any]:
+    return describe(error) | ({"line": row.line} if row.line else {})
 
 
 def to_query(row: Row) -> BatchQuery | InvalidInput:
@@ -98,7 +110,7 @@ def _queries(body: bytes, settings: Settings) -> list[object]:
     too_many = Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries")
     if _has_too_many_marks(body, limit):  # before parsing, which would take gigabytes
         raise InvalidInput(too_many)
-    queries = queries_in(load_json(body, settings.max_json_depth))
+    queries = plain_queries(body) or queries_in(load_json(body, settings.max_json_depth))
     if len(queries) > limit:
         raise InvalidInput(too_many)
     return queries
@@ -125,6 +137,16 @@ def queries_in(document: Any) -> list[object]:
     return queries or []
 
 
+def _plain_rows(queries: list[Any]) -> list[Row] | None:
+    """What `_json_row` makes of each, if a look at them all shows that none has a fault or holdings."""
+    if set(map(type, queries)) != {dict} or not (names := set[str]().union(*queries)) <= _PLAIN_NAMES:
+        return None
+    if not is_storable("".join([name for query in queries if type(name := query.get("id")) is str])):
+        return None
+    _read_days(queries, names)
+    return list(map(Row, repeat(NO_LINE), queries))
+
+
 def _json_row(query: object, unknown: UnknownNames) -> Row:
     if not isinstance(query, dict):
         return Row(NO_LINE, {}, _NO_OBJECT)
@@ -135,18 +157,24 @@ def _json_row(query: object, unknown: UnknownNames) -> Row:
         return Row(NO_LINE, {name: query[name] for name in NAMES if name in query}, faults)
     if "holdings" in query and (faults := _key_faults(query["holdings"], unknown)):
         return Row(NO_LINE, query, faults)
-    for field in ("date", "last_review"):
-        if type(text := query.get(field)) is str and len(text) == len("YYYY-MM-DD"):
-            query[field] = as_day(text)
+    _read_days([query], query)
     return Row(NO_LINE, query)
+
+
+def _read_days(queries: list[dict[str, Any]], names: Container[str]) -> None:
+    """Turns text into dates, where the queries have fields of these names."""
+    for field in ("date", "last_review"):
+        for query in queries if field in names else ():
+            if type(text := query.get(field)) is str and len(text) == len("YYYY-MM-DD"):
+                query[field] = as_day(text)
 
 
 def _key_faults(holdings: object, unknown: UnknownNames) -> tuple[Fault, ...]:
     """The faults of the first holding whose keys validation would overlook, or would take long to report."""
     for index, holding in enumerate(holdings[:MAX_FUNDS] if isinstance(holdings, list) else ()):
         if repeats_a_key(holding):
-            repeat = next(json_faults(holding, 1))
-            return (holding_fault(holding, index, (repeat.pointer or "")[1:], repeat.detail),)
+            fault = next(json_faults(holding, 1))
+            return (holding_fault(holding, index, (fault.pointer or "")[1:], fault.detail),)
         if isinstance(holding, dict) and not HOLDING_NAMES.issuperset(holding):
             faults = unknown.faults(holding, HOLDING_NAMES)
             if faults:

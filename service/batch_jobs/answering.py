@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from goalfolio.core.advice.results import Action
+from goalfolio.core.base.errors import GoalfolioError
 from goalfolio.core.base.progress import Progress
 from goalfolio.service.batch.answering import RowOutcome, answer
 from goalfolio.service.batch.results import WRITERS, for_positions
@@ -23,13 +23,13 @@ def answer_part(part: Part, solutions: SolutionCache, progress: Progress) -> Ans
         own = [rows[place] for place in places]
         written = zip(places, outcomes, csv.results(own, outcomes), json.results(own, outcomes), strict=True)
         answers += [Answer(numbers[at], _is_plain_hold(each), line, text + b"\n") for at, each, line, text in written]
-        counts.update(each.action if isinstance(each, Action) else "errors" for each in outcomes)
+        counts.update("errors" if isinstance(each, GoalfolioError) else each.action for each in outcomes)
         progress(len(answers) / len(rows))
     return AnsweredPart(part.batch_id, part.number, counts, pieces_of(answers))
 
 
 def _is_plain_hold(outcome: RowOutcome) -> bool:
     """A goal that is due, or a withdrawal that was asked for, is news even if nothing can be paid."""
-    if not isinstance(outcome, Action) or outcome.action != "hold":
+    if isinstance(outcome, GoalfolioError) or outcome.action != "hold":
         return False
     return not (outcome.orders or outcome.funding or outcome.withdrawn or outcome.query.withdraw)

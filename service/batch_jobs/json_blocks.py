@@ -9,6 +9,7 @@ from goalfolio.core.base.documents import MAX_DEPTH, load_json
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.pauses import pause
 from goalfolio.service import spool
+from goalfolio.service.batch.plain_json import plain_queries
 from goalfolio.service.batch.rows import queries_in
 from goalfolio.service.sheets.schema import RowLimit
 
@@ -75,6 +76,8 @@ def _cuts(file: IO[bytes], start: int, limit: RowLimit) -> Iterator[_Cut]:
 
 
 def _parsed(text: bytes, start: int, max_depth: int) -> list[object]:
+    if queries := plain_queries(_OPENING + text):
+        return queries
     try:
         document = load_json(_OPENING + text, max_depth)
     except InvalidInput as error:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NamedTuple
 
+import msgspec
 from pydantic import BaseModel, ConfigDict, Field
 
 from goalfolio.core.base.arguments import DateOrder, DecimalMark, OtherColumns
@@ -60,8 +61,7 @@ class Dialect(BaseModel):
     )
 
 
-@dataclass(slots=True)
-class Row:
+class Row(msgspec.Struct, gc=False):
     line: int
     """Where it starts in the file, from 1."""
     values: dict[str, Any]
@@ -71,10 +71,6 @@ class Row:
     """The signs and codes that its amounts carry."""
     stray: bool = False
     """Whether it is no account at all, such as a total or a row of another table. It then has a fault."""
-
-    def __reduce__(self) -> tuple[type["Row"], tuple[object, ...]]:
-        """Three times as quick to pickle as by default, which counts in a file of millions."""
-        return Row, (self.line, self.values, self.faults, self.currencies, self.stray)
 
 
 class RowLimit(NamedTuple):

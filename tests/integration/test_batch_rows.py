@@ -7,8 +7,9 @@ from functools import cache
 import orjson
 import pytest
 
+from goalfolio.core.advice.actions import MANY_ACCOUNTS
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.results import Action
+from goalfolio.core.advice.schema import HoldingsQuery
 from goalfolio.core.base.errors import GoalfolioError, InvalidInput
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solver.solve import solve_plan
@@ -85,7 +86,7 @@ def question(draw, manifest, faulty):
 
 def alone(advisor, row):
     try:
-        return query if isinstance(query := to_query(row), InvalidInput) else advisor.action(query)
+        return query if isinstance(query := to_query(row), InvalidInput) else advisor.action_struct(query)
     except GoalfolioError as error:
         return error
 
@@ -102,7 +103,7 @@ def test_each_row_is_written_as_its_single_action_is(database, settings, faulty)
     plan_ids = draw.choices(list(advisors), k=1500)
     rows = [Row(0, {"plan_id": each, **question(draw, advisors[each].manifest, faulty)}) for each in plan_ids]
     singles = [alone(advisors[each], row) for each, row in zip(plan_ids, rows, strict=True)]
-    actions = [each for each in singles if isinstance(each, Action)]
+    actions = [each for each in singles if not isinstance(each, GoalfolioError)]
     assert 800 < len(actions) < len(rows)
     assert len({each.reason.code for each in actions}) >= 7
 
@@ -114,3 +115,18 @@ def test_each_row_is_written_as_its_single_action_is(database, settings, faulty)
 
 def test_a_batch_of_no_rows_is_an_empty_list():
     assert orjson.loads(write(WRITERS["json"], [], [], 100)) == {"results": []}
+
+
+def test_rows_that_are_decided_on_the_second_core_get_their_single_actions():
+    draw = random.Random(0)
+    for advisor in (Advisor(solved.open()) for solved in solutions()):
+        funds = advisor.manifest.menu.funds if advisor.manifest.menu else [advisor.manifest.fund]
+        queries = [
+            HoldingsQuery(
+                date=DAY,
+                cash=draw.randrange(50_000),
+                holdings=[{"fund": fund, "value": draw.uniform(0, 2e4), "price": 50.0, "basis": 4e3} for fund in funds],
+            )
+            for _ in range(MANY_ACCOUNTS)
+        ]
+        assert advisor.start_actions(queries)() == list(map(advisor.action_struct, queries))

@@ -1,6 +1,5 @@
 """The broker and the worker, against a Redis with TLS and an access control list."""
 
-
 import pytest
 import redis
 

@@ -8,6 +8,7 @@ from sqlalchemy import event
 
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.base.errors import DamagedSolution, NotFound, NotSolved
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solution.stored import StoredSolution
@@ -52,7 +53,8 @@ def outcomes(solutions, plan_ids, questions=(QUESTION,)):
     rows = [Row(0, {"plan_id": plan_id, **question}) for plan_id in plan_ids for question in questions]
     chunks = answer(rows, solutions, "acme", len(rows))
     found = {number: outcome for chunk in chunks for number, outcome in zip(*chunk, strict=True)}
-    return [found[number] for number in range(len(rows))]
+    in_order = (found[number] for number in range(len(rows)))
+    return [each if isinstance(each, Exception) else as_dataclass(each) for each in in_order]
 
 
 def test_a_fleet_takes_four_queries_and_small_reads_and_leaves_the_cache_as_it_was(database, fleet):

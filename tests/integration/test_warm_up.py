@@ -36,7 +36,7 @@ with only_loaded():
     funds = {"funds": [{"name": name, "mu": 0.1, "sigma": 0.2} for name in "ab"]}
     for market in ({"mu": 0.1, "sigma": 0.2}, funds):
         plan = short | {"market": market, "accuracy": "fast"}
-        Advisor(solve_plan(plan).open()).actions([Query(t=t, cash=1, stock=0) for t in (0, 0, 0.5, 2)])
+        Advisor(solve_plan(plan).open()).start_actions([Query(t=t, cash=1, stock=0) for t in (0, 0, 0.5, 2)])()
         propose(plan, t=0, cash=3, stock=0, targets=[{"goal": "car", "probability": 0.9}], paths=1000)
     solve(EXAMPLES["paper"].plan | {"scheme": "penalty", "grid": {"nodes": 12, "steps_per_year": 4}})
 """

@@ -11,6 +11,7 @@ from goalfolio.core import Solution, solve
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.results import Odds
 from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.projection.projecting import project
 from goalfolio.core.solution.stored import StoredSolution
@@ -98,7 +99,7 @@ def test_only_the_eight_heaviest_goals_have_odds():
 
 def test_a_batch_has_the_odds_of_single_questions(plan):
     advisor, queries = Advisor(plan.open()), [Query(t=t, cash=x, stock=40) for t in (0.1, 1) for x in range(0, 99, 9)]
-    assert advisor.actions(queries) == [advisor.action(query) for query in queries]
+    assert list(map(as_dataclass, advisor.start_actions(queries)())) == [advisor.action(query) for query in queries]
 
 
 def test_there_are_none_after_the_last_goal_in_the_papers_model_or_in_a_solution_stored_without_them(plan):

@@ -10,7 +10,15 @@ from contextlib import suppress
 import pytest
 
 from goalfolio.core.base.errors import InvalidInput
-from goalfolio.service.sheets import HoldingsLayout, could_mean, json_cell, read_holdings, refuse_repeats, write_lines
+from goalfolio.service.sheets import (
+    HoldingsLayout,
+    cells_of,
+    could_mean,
+    json_cells,
+    read_holdings,
+    refuse_repeats,
+    write_lines,
+)
 
 CLEAN = "id,date,cash,stock\nZoë,2027-11-16,3000,1234.5\nB-2,2027-04-03,0.25,0\n"
 VALUES = [
@@ -500,7 +508,7 @@ def test_a_damaged_file_raises_nothing_but_invalid_input():
 
 def test_written_cells_read_back():
     rows = [('a,"b"\nc', 1, -0.5, True, dt.date(2027, 11, 16), None), (7, None, 1e-7, False, None, None)]
-    assert list(csv.reader(write_lines(rows))) == [
+    assert list(csv.reader(write_lines(map(cells_of, zip(*rows, strict=True)), 2))) == [
         ['a,"b"\nc', "1", "-0.5", "true", "2027-11-16", ""],
         ["7", "", "1e-7", "false", "", ""],
     ]
@@ -511,7 +519,8 @@ def test_written_cells_read_back():
 )
 @pytest.mark.parametrize("separator", ",;\t")
 def test_no_text_starts_a_formula_wherever_a_spreadsheet_cuts_the_line(text, separator):
-    (line,) = write_lines([("x", text, json_cell([text]))])
+    _, line = write_lines(["x", cells_of(["plain", text]), json_cells([[], [text]])], 2)
+    assert write_lines(["x", cells_of([text]), json_cells([[text]])], 1) == [line]
     cells = [cell for row in csv.reader(io.StringIO(line, newline=""), delimiter=separator) for cell in row]
     assert not [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@\uff1d"))]
     _, guarded, as_json = next(csv.reader([line]))

@@ -1,9 +1,11 @@
 """The odds in the actions of one moment."""
 
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
+from goalfolio.core.advice import structs
 from goalfolio.core.advice.results import Odds
 from goalfolio.core.base.compiled import Floats, Ints, Records, kernel, lean_kernel
 from goalfolio.core.choice.odds import Outlook, events_at_stake, failed_events, fill_odds, last_outlook, outlook_of
@@ -50,8 +52,9 @@ class OddsReader:
 
     def after(self, decisions: Records, stock: Floats) -> list[list[Odds]]:
         """`stock` is what each decision leaves, as the solver counts it."""
-        rows, goals = _odds_after(decisions, stock, *self._terms).tolist(), self._goals
-        return [[Odds(goal, row[in_full], row[minimum]) for goal, in_full, minimum in goals] for row in rows]
+        columns = _odds_after(decisions, stock, *self._terms).T.tolist()
+        by_goal = [map(structs.Odds, repeat(goal), columns[full], columns[least]) for goal, full, least in self._goals]
+        return list(map(list, zip(*by_goal, strict=True))) if by_goal else [[] for _ in stock]
 
 
 @kernel

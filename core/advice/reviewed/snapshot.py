@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from goalfolio.core.advice.results import NextReview, Odds
+from goalfolio.core.advice import structs
+from goalfolio.core.advice.results import Odds
 from goalfolio.core.advice.reviewed.decide import decide_at_review, fill_values
 from goalfolio.core.advice.reviewed.decide_funds import decide_by_fund
 from goalfolio.core.advice.reviewed.odds import OddsReader, fill_net_stock
@@ -33,7 +34,7 @@ class ReviewedSnapshot(PolicySnapshot):
         manifest, book = self.manifest, RuleBook(self.manifest)
         rules = book.rules_at(timing.t, timing.next_day)
         self.latest_review, next_review = manifest.reviews_around(timing.t)
-        self.next_review = NextReview(next_review, manifest.date_of(next_review))
+        self.next_review = structs.NextReview(next_review, manifest.date_of(next_review))
         self.protected_goals = book.protected_goals(timing.next_day)
         frame, scale = None, 1.0
         if found := manifest.frame_at(timing):
