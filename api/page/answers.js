@@ -2,7 +2,7 @@
 
 import { turns } from "./api.js";
 import { chances, wealthChart } from "./chances.js";
-import { comparison } from "./comparison.js";
+import { comparison, rulesInWords } from "./comparison.js";
 import { showRequests } from "./curl.js";
 import { today } from "./dates.js";
 import { byId, element, fill } from "./dom.js";
@@ -12,7 +12,7 @@ import { showHistory } from "./history.js";
 import { orderInWords } from "./order.js";
 import { loadInto } from "./panel.js";
 import { accountOf, momentOf } from "./reading.js";
-import { appliedRemedy, remedies } from "./remedies.js";
+import { appliedRemedy, missedOdds, remedies } from "./remedies.js";
 import { actionRequest, askAction, project } from "./solving.js";
 import { count, when } from "./text.js";
 import { inOwnWords } from "./wording.js";
@@ -39,7 +39,11 @@ function load(solved, offers, signal) {
   const moment = momentOf(solved.plan);
   const question = { ...moment, funded: false, ...accountOf(solved, { priced: true }) };
   byId("order-title").textContent = `What to do ${moment.date === today() ? "today" : when(moment)}`;
-  fill(byId("warnings"), solved.job.warnings.map(({ detail }) => element("p.notice", inOwnWords(detail, currentParts()))));
+  fill(byId("warnings"), [
+    solved.plan.start < today() && element("p.notice", `This plan began ${when({ date: solved.plan.start })}. The order is right only if “What you have today” is up to date.`),
+    solved.job.warnings.map(({ detail }) => element("p.notice", inOwnWords(detail, currentParts()))),
+    missedOdds(solved),
+  ]);
   fill(byId("applied"), appliedRemedy(solved, offers));
   fill(byId("remedies"), remedies(solved, offers));
   showRequests(solved, actionRequest(solved, question));
@@ -47,8 +51,9 @@ function load(solved, offers, signal) {
   for (const id of ["odds-card", "comparison-card", "history-card"]) byId(id).hidden = true;
   loadInto(byId("order"), "Asking for the order…", signal, async () => {
     const action = await askAction(solved, question, signal);
-    if (action.next_goal || action.funding.length) loadOdds(solved, offers, signal);
-    return orderInWords(action, solved.plan);
+    const goalsRemain = action.next_goal || action.funding.length;
+    if (goalsRemain) loadOdds(solved, offers, signal);
+    return [!goalsRemain && element("p.notice", "Every goal of this plan lies in the past, and counts as paid."), orderInWords(action, solved.plan)];
   });
 }
 
@@ -60,7 +65,10 @@ function loadOdds(solved, offers, signal) {
     const hasFuture = projection.wealth.at(-1).t > projection.wealth[0].t;
     if (hasFuture) {
       byId("comparison-card").hidden = byId("history-card").hidden = false;
-      fill(byId("comparison"), [element("p.hint", `Simple ways to invest, on the same ${markets} and with the same fees.`), comparison(projection, solved.plan)]);
+      fill(byId("comparison"), [
+        element("p.hint", [`Simple ways to invest, on the same ${markets} and with the same fees. `, rulesInWords(projection, solved.plan)]),
+        comparison(projection, solved.plan),
+      ]);
       showHistory(solved, signal);
     }
     fill(byId("wealth"), hasFuture && wealthChart(projection, solved.plan));

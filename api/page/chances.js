@@ -2,13 +2,11 @@
 
 import { chart, yearOf } from "./chart.js";
 import { bar, button, element } from "./dom.js";
-import { goalName } from "./draft.js";
+import { goalName, goalNamed } from "./draft.js";
 import { percent, roundMoney, when } from "./text.js";
 
 const AIMS = [0.7, 0.8, 0.9, 0.95];
 const WORTH_ASKING = 0.03;
-
-export const goalNamed = (plan, name) => plan.goals.find((goal, index) => goalName(goal, index) === name);
 
 export function chances(projection, solved, offers) {
   const { plan, own } = solved;
@@ -23,22 +21,33 @@ export function chances(projection, solved, offers) {
       ariaLabel: text ? null : `Ask for ${percent(target)} odds for ${odds.name}`,
     });
     const aims = plan.review && !missed ? AIMS.filter((target) => target > odds.probability_99 + WORTH_ASKING) : [];
+    const isIncome = goal.every && goal.loss === "squared"; // it is seldom paid in full, by design
+    const [lead, ...others] = chancesOf(odds, goal.minimum && sum(goal.minimum), isIncome);
     return element("div.goal", [
       element("div.goal-head", [
         element("h3", [odds.name, " ", element("span.hint", `${sum(goal.amount)}${goal.every ? ` each ${goal.every}, first` : ""} ${when(goal)}`)]),
-        element("p.chance", [element("strong", percent(odds.probability_99)), " chance that at least 99% is paid"]),
+        element("p.chance", [element("strong", percent(lead.chance)), ` ${lead.words}`]),
       ]),
-      bar(odds.probability_99, "div.bar"),
+      bar(lead.chance, "div.bar"),
       odds.probability < 1 && element("dl", [
-        fact("Paid to the last cent", percent(odds.probability)),
-        goal.minimum && fact(`The ${sum(goal.minimum)} you need`, percent(odds.minimum_probability)),
+        others.map(({ name, chance }) => fact(name, percent(chance))),
+        odds.percentiles.p50 < 0.99 && fact(`The middle case pays${goal.every ? ", on average" : ""}`, sum(odds.percentiles.p50 * goal.amount)),
         fact(`A bad case (1 in 20) pays${goal.every ? ", on average" : ""}`, sum(odds.percentiles.p5 * goal.amount)),
       ]),
+      isIncome && odds.probability < 1 && element("p.hint", "To avoid deep cuts later, the advice makes small ones early. So it may seldom pay in full."),
       wanted && element(`p.${missed ? "missed" : "met"}`, `You asked for ${percent(wanted)} odds of being paid in full: ${missed ? "not reached" : "reached"}.`),
       missed && !solved.proposal && element("div.aims", aim(wanted, "Find ways to reach them")),
       aims.length && element("div.aims", [element("span", "Want better odds? Ask for"), aims.map((target) => aim(target))]),
     ], { role: "group", ariaLabel: `Odds of ${odds.name}` });
   });
+}
+
+/** The first is the one to lead with. */
+function chancesOf(odds, minimum, isIncome) {
+  const nearly = { chance: odds.probability_99, name: "At least 99% paid", words: "chance that at least 99% is paid" };
+  const whole = percent(odds.probability) !== percent(nearly.chance) && { chance: odds.probability, name: "Paid to the last cent" };
+  const needed = minimum && { chance: odds.minimum_probability, name: `The ${minimum} you need`, words: `chance that the ${minimum} you need is always paid` };
+  return (isIncome ? [needed, nearly, whole] : [nearly, whole, needed]).filter(Boolean);
 }
 
 /** A goal without odds would give way to the one that is aimed at. So each that nothing guards asks for about what it has. */

@@ -51,11 +51,11 @@ function drawing({ years, bands, line, marks, unit }, width) {
 
 /** Years, or months if there are too few of those. */
 function timeTicks(first, last, width) {
-  const least = (last - first) / Math.max(width / 80, 2);
+  const least = (last - first) / Math.max(width / 90, 2);
   if (first < 1000) return multiples(first, last, roundStep(least)).map((year) => [year, `${short(year)} yr`]);
   if (last - first > 2) return multiples(first, last, Math.max(roundStep(least), 1)).map((year) => [year, String(year)]);
   const months = [1, 2, 3, 6, 12].find((step) => step >= 12 * least) ?? 12;
-  const name = (month) => new Date(Date.UTC(2000, month - 24_000)).toLocaleDateString("en-GB", { month: "short", year: "2-digit", timeZone: "UTC" });
+  const name = (month) => new Date(Date.UTC(2000, month - 24_000)).toLocaleDateString("en-GB", { month: "short", year: "numeric", timeZone: "UTC" });
   return multiples(12 * first, 12 * last, months).map((month) => [month / 12, name(month)]);
 }
 

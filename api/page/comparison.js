@@ -1,18 +1,28 @@
-// The advice beside the rules of thumb, goal by goal. Where a rule does better, it says so.
+// The advice beside the rules of thumb, goal by goal. It says where the advice wins, and where a rule does.
 
-import { goalNamed } from "./chances.js";
 import { disclosure, element, table } from "./dom.js";
+import { goalNamed } from "./draft.js";
 import { listed, money, percent, roundMoney } from "./text.js";
 
 const STRATEGIES = {
-  hold: ["Never trade", "keeps what you have, and invests savings in the same proportions"],
+  hold: ["Hold", "keeps what you have, and adds savings in the same mix"],
   cash: ["All cash", "invests nothing"],
   rebalance_60_40: ["60/40", "keeps 60% invested"],
   glide_path: ["Glide path", "invests less as each goal comes nearer"],
   annuity_60_40: ["60/40 annuity", "keeps 60% invested, and pays the income that it can keep up"],
 };
 
+const POINT = 0.01;
+
 const strategyName = (strategy) => STRATEGIES[strategy]?.[0] ?? strategy;
+
+export function rulesInWords({ comparisons }, { stock_limit: limit }) {
+  const hasFloor = [limit, ...(limit?.schedule ?? [])].some((each) => each?.min_share);
+  return [
+    comparisons.map(({ strategy }) => STRATEGIES[strategy] && [element("strong", STRATEGIES[strategy][0]), ` ${STRATEGIES[strategy][1]}. `]),
+    hasFloor && "Each keeps to your limits, so even All cash invests the least that you ask for.",
+  ];
+}
 
 export function comparison(projection, plan) {
   const strategies = [{ ...projection, name: "The advice" }, ...projection.comparisons.map((rule) => ({ ...rule, name: strategyName(rule.strategy) }))];
@@ -21,9 +31,8 @@ export function comparison(projection, plan) {
   const certain = names.filter((name) => oddsOf(name).every(({ probability }) => probability === 1));
   return [
     names.filter((name) => !certain.includes(name)).map((name) => goalTable(name, oddsOf(name), strategies, plan)),
-    certain.length && element("p.hint", `Every one of these always pays ${listed(certain)} in full.`),
-    disclosure("What the rules are, and what each costs", [
-      element("p.hint", projection.comparisons.map(({ strategy }) => STRATEGIES[strategy] && `${STRATEGIES[strategy].join(" ")}. `)),
+    certain.length && element("p.hint", `The advice and every rule always pay ${listed(certain)} in full.`),
+    disclosure("What each costs, and leaves unpaid", [
       costTable(strategies, plan.currency),
       element("p.hint", "These are averages. The shortfall is what the goals lack, counted by their importance; the advice aims to make it least."),
     ]),
@@ -33,11 +42,13 @@ export function comparison(projection, plan) {
 function goalTable(name, odds, strategies, plan) {
   const goal = goalNamed(plan, name);
   const measures = [
-    { heading: "At least 99% paid", words: "the odds", of: (each) => each.probability_99, say: percent },
-    goal.minimum && { heading: "What you need is paid", words: "paying what you need", of: (each) => each.minimum_probability, say: percent },
-    { heading: "A bad case (1 in 20) pays", words: "the bad case", of: (each) => each.percentiles.p5, say: (share) => roundMoney(share * goal.amount, plan.currency) },
+    { heading: "At least 99% paid", words: "the odds", of: (each) => each.probability_99, say: percent, step: POINT },
+    goal.minimum && { heading: "What you need is paid", words: "paying what you need", of: (each) => each.minimum_probability, say: percent, step: POINT },
+    { heading: "A bad case (1 in 20) pays", words: "the bad case", of: (each) => each.percentiles.p5, say: (share) => roundMoney(share * goal.amount, plan.currency), step: POINT / 10 },
   ].filter(Boolean);
-  const wins = ({ of, say }, index) => of(odds[index]) > of(odds[0]) && say(of(odds[index])) !== say(of(odds[0]));
+  const beats = ({ of, say, step }, one, other) => Math.round(of(one) / step) > Math.round(of(other) / step) && say(of(one)) !== say(of(other));
+  const wins = (measure, index) => beats(measure, odds[index], odds[0]);
+  const won = measures.filter((measure) => odds.slice(1).every((rule) => beats(measure, odds[0], rule)));
   const cell = (measure, index) => {
     const text = measure.say(measure.of(odds[index]));
     return wins(measure, index) ? element("span.better", [element("span", "▲ ", { role: "img", ariaLabel: "better than the advice:" }), text]) : text;
@@ -50,7 +61,9 @@ function goalTable(name, odds, strategies, plan) {
   const rows = strategies.map((strategy, index) => [strategy.name, ...measures.map((measure) => cell(measure, index))]);
   return element("div.compared", [
     table(name, ["Way to invest", ...measures.map(({ heading }) => heading)], rows),
-    losses.length ? losses.map((loss) => element("p.missed", loss)) : element("p.met", "No rule does better than the advice on any of these."),
+    won.length && element("p.met", `On ${listed(won.map(({ words }) => words))}, the advice beats every rule.`),
+    losses.map((loss) => element("p.missed", loss)),
+    !won.length && !losses.length && element("p.met", "No rule does clearly better than the advice on any of these."),
   ]);
 }
 

@@ -6,6 +6,7 @@
 const FUND_FIELDS = ["name", "sigma", "mu", "expected_return", "compound_return", "worst_fall", "price"];
 
 export const goalName = (goal, index) => goal.name ?? `goal ${index + 1}`;
+export const goalNamed = (plan, name) => plan.goals.find((goal, index) => goalName(goal, index) === name);
 export const pairOf = (one, other) => [one.id, other.id].sort().join("-");
 
 /** `own` has the `cash`, and lists by fund or by goal: `held`, `basis`, `history` and `odds`. */

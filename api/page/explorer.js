@@ -4,7 +4,7 @@ import { onProblem, turns } from "./api.js";
 import { control, setError } from "./control.js";
 import { DAYS_PER_YEAR, addDays, daysBetween, isDay } from "./dates.js";
 import { button, byId, element, fill } from "./dom.js";
-import { fundsOf } from "./draft.js";
+import { fundsOf, goalNamed } from "./draft.js";
 import { hideMap, onPick, showMap } from "./map.js";
 import { orderInWords } from "./order.js";
 import { accountOf, momentOf } from "./reading.js";
@@ -88,7 +88,8 @@ async function show(question, signal) {
   const action = await askAction(solved, question, signal);
   if (question.holdings) hideMap();
   else await showMap(solved, question, action, signal);
-  const odds = action.odds?.map(({ goal, probability }) => `${percent(probability)} for ${goal}`);
+  const needed = ({ goal, minimum_probability: chance }) => (goalNamed(solved.plan, goal).minimum ? ` (${percent(chance)} for what you need)` : "");
+  const odds = action.odds?.map((each) => `${percent(each.probability)} for ${each.goal}${needed(each)}`);
   fill(answer, [
     element("p.hint", `What to do ${when(action.query)}`),
     orderInWords(action, solved.plan),

@@ -9,6 +9,7 @@ export const fundName = (fund, index) => fund.name ?? `fund ${index + 1}`;
 
 const REPEATS = { "": "just once", week: "each week", fortnight: "each fortnight", month: "each month", quarter: "each quarter", year: "each year" };
 const LOSSES = { "": "the usual way", linear: "by what is missing", all_or_nothing: "all or nothing, as for a purchase", squared: "deep cuts most, as for an income" };
+const HISTORIES = { "": "whichever swings as it does", us_stocks: "US shares", us_bonds: "US bonds" };
 const RETURNS = { compound_return: "long-run growth", expected_return: "mean return", mu: "continuous drift" };
 
 export function goalFields(goal, field, draft) {
@@ -21,7 +22,7 @@ export function goalFields(goal, field, draft) {
     field("amount", draft.review ? "and would like" : "I would like", "money", { required: true }),
     ...timeFields(goal, field, draft, goal.every ? "starting on" : "by"),
     field("odds", "with odds of", "percent", { ...reviewed, placeholder: "optional" }),
-    more(goal.every ? `More: paid ${REPEATS[goal.every]}` : "More", [
+    more(["More", goalInShort(goal, draft)].filter(Boolean).join(": "), [
       repeats,
       ...series,
       field("weight", "Importance", "number", { placeholder: "1", hint: draft.review && "Set for you if you ask for odds." }),
@@ -31,6 +32,12 @@ export function goalFields(goal, field, draft) {
       field("essential", "Pay it in full whenever there is the money", "check"),
     ]),
   ];
+}
+
+/** What is folded away, and changes the advice. */
+function goalInShort({ every, protect, essential, loss }, { review }) {
+  const facts = [every && `paid ${REPEATS[every]}`, review && protect && "protected", essential && "paid first", review && loss === "all_or_nothing" && "all or nothing"];
+  return facts.filter(Boolean).join(", ");
 }
 
 export function depositFields(deposit, field, draft) {
@@ -66,12 +73,12 @@ export function fundFields(fund, field, draft) {
     returns("compound_return", "Growth a year"),
     returns("expected_return", "Mean return a year"),
     returns("mu", "Drift a year"),
-    field("sigma", "Volatility", "percent", { required: true, hint: "Shares 16, bonds 5." }),
+    field("sigma", "Volatility", "percent", { required: true, hint: "How much it swings: shares 16, bonds 5." }),
     more("More", [
-      field("returns", "Return given as", "choice", { options: RETURNS }),
       field("price", "Price of a share", "money", { hint: "For orders in whole shares." }),
-      field("worst_fall", "Fall to protect against", "percent", { hidden: !draft.review, placeholder: "twice the volatility" }),
-      field("history", "In history it follows", "choice", { options: { "": "the nearer one", us_stocks: "US shares", us_bonds: "US bonds" } }),
+      field("worst_fall", "Fall to protect against", "percent", { hidden: !draft.review, hint: "If empty, twice the volatility." }),
+      field("returns", "Return given as", "choice", { options: RETURNS, wide: true }),
+      field("history", "In history it follows", "choice", { options: HISTORIES, wide: true }),
     ]),
   ];
 }

@@ -6,14 +6,16 @@ import { comparison } from "./comparison.js";
 import { control } from "./control.js";
 import { addMonths } from "./dates.js";
 import { byId, disclosure, element, table } from "./dom.js";
-import { fundsOf } from "./draft.js";
+import { fundsOf, goalNamed } from "./draft.js";
 import { loadInto } from "./panel.js";
 import { project } from "./solving.js";
 import { capital, count, listed, month, percent, roundMoney } from "./text.js";
 
 const FIRST_DAY = "1871-02-01"; // of the built-in history
 const CALMEST_SHARES = 0.1;
+const ROUNDING = 1e-5; // of a payment
 const STARTS = { "1929-09": "the Great Crash", "1973-01": "the oil crisis", "1982-08": "a long boom", "2000-03": "the dot-com crash", "2007-10": "the financial crisis" };
+const CASH_NOTE = "The advice takes cash to be safe. But cash has at times lost to inflation for years, which can break even a protected goal.";
 
 export function showHistory(solved, signal) {
   const funds = fundsOf(solved.plan);
@@ -24,38 +26,48 @@ export function showHistory(solved, signal) {
     return [
       element("p.hint", `The same plan, started in each of ${count(projection.paths)} months of the past. Here ${listed(follows)}.`),
       comparison(projection, solved.plan),
-      element("ul.notes", projection.notes.map(({ detail }) => element("li", detail))),
+      element("ul.notes", [projection.weighted_shortfall > 0 && CASH_NOTE, ...projection.notes.map(noteInWords)].map((note) => note && element("li", note))),
       traces(projection, solved, series, signal),
     ];
   });
 }
 
+function noteInWords({ code, detail }) {
+  const text = detail.replace(/\b\d{4}-\d\d\b/g, (each) => month(each));
+  return code === "overlapping_windows" ? text.replace("windows", "stretches").replace(/They are no random sample.*/, "So these odds are only a rough guide.") : text;
+}
+
 function traces({ paths, worst_windows: [worst] }, solved, series, signal) {
   const lastStart = addMonths(FIRST_DAY, paths - 1).slice(0, 7);
-  const starts = Object.entries({ ...STARTS, ...(worst && { [worst.start]: "the worst start for the advice" }) }).filter(([start]) => start <= lastStart);
+  const starts = Object.entries({ ...STARTS, ...(worst?.weighted_shortfall > 0 && { [worst.start]: "the worst start for the advice" }) }).filter(([start]) => start <= lastStart);
   const options = Object.fromEntries(starts.map(([start, name]) => [start, `${month(start)}: ${name}`]));
   const { node, input } = control({ kind: "choice", label: "Had you started in", options }, starts[0][0]);
   const panel = element("div.stack", [], { id: "trace" });
   const nextTurn = turns();
   const load = () => loadInto(panel, "Replaying those years…", AbortSignal.any([signal, nextTurn()]), async (work) =>
-    story((await project(solved, { history: { series, trace: input.value } }, work)).trace, solved.plan.currency));
+    story((await project(solved, { history: { series, trace: input.value } }, work)).trace, solved.plan));
   input.addEventListener("change", load);
   load();
   return element("div.stack.trace", [node, panel]);
 }
 
-function story(trace, currency) {
+function story(trace, plan) {
+  const { currency } = plan;
   const sum = (amount) => roundMoney(amount, currency);
+  const bare = (amount) => sum(amount).replace(`${currency}\u00a0`, "");
   const payments = trace.flatMap((review) => review.funding.map((payment) => ({ ...payment, review })));
   const goals = [...Map.groupBy(payments, ({ goal }) => goal)];
   const outcome = ([goal, parts]) => {
     const [due, paid] = ["due", "pay"].map((key) => parts.reduce((total, part) => total + part[key], 0));
     const words = paid >= due ? `paid in full, ${sum(due)}` : `${percent(paid / due)} paid, ${sum(paid)} of ${sum(due)}`;
-    return element(`li.${paid >= due ? "met" : "missed"}`, `${goal}: ${words}`);
+    const { minimum, amount } = goalNamed(plan, goal);
+    const isShort = parts.some((part) => part.pay < (minimum / amount - ROUNDING) * part.due);
+    const need = minimum && paid < due ? `. ${isShort ? "That misses" : "That covers"} what you need` : "";
+    return element(`li.${paid >= due ? "met" : "missed"}`, `${goal}: ${words}${need}.`);
   };
   const years = trace.map(({ t }) => yearOf({ date: `${trace[0].month}-01` }) + t - trace[0].t);
   const orders = trace.flatMap((review) => review.orders.map((order) => [
-    month(review.month), `${capital(order.action)}${order.fund === "stock" ? "" : ` ${order.fund}`}`, sum(order.amount), sum(review.cash + review.stock),
+    month(review.month, "short"), `${capital(order.action)}${order.fund === "stock" ? "" : ` ${order.fund}`}`, bare(order.amount), bare(review.cash + review.stock),
   ]));
   return [
     element("ul.outcomes", goals.map(outcome)),
@@ -67,6 +79,6 @@ function story(trace, currency) {
       line: { name: "All that you have", values: trace.map(({ cash, stock }) => cash + stock) },
       marks: goals.filter(([, parts]) => parts.length === 1).map(([name, [{ review }]]) => ({ name, year: years[trace.indexOf(review)] })),
     }),
-    orders.length && disclosure(`The orders of those years (${orders.length})`, table("", ["Month", "Order", "Amount", "You had"], orders)),
+    orders.length && disclosure(`The orders of those years (${orders.length})`, table(currency && `In ${currency}`, ["Month", "Order", "Amount", "You had"], orders)),
   ];
 }

@@ -6,6 +6,7 @@ import { get } from "./pointer.js";
 import { day, inPercent } from "./text.js";
 
 const REVIEWS = { week: "each week", month: "each month", quarter: "each quarter", year: "each year", "": "all the time (the paper's model)" };
+const FUND_NOTE = "Your fund is what the advice buys and sells, such as an index fund of shares. You need not own any yet.";
 const field = fieldsAt("");
 
 export function layoutOf(draft) {
@@ -19,16 +20,16 @@ export function layoutOf(draft) {
   const { funds, interest } = draft.market;
   const goalsNote = draft.review
     ? `Use ${draft.start === today() ? "today's prices" : "the prices of the start"}. Leave the odds empty to see what you get. With odds, goals higher in the list come first.`
-    : "This plan uses the paper's model, which has no minimums and no odds to ask for. For those, choose how often you look at your account, under Dates and model.";
+    : "This plan uses the paper's model, which has no minimums and no odds to ask for. For those, choose how often you look at your account, under “Currency, dates and model”.";
   return [
     section("Your goals", goalsNote, [list("/goals", "Goal", goalFields, { ordered: true, least: 1 })]),
-    section("What you have today", "", [field("cash", "Cash", "money", { placeholder: "0" }), ...holdingFields(draft)]),
+    section("What you have today", funds.length === 1 && FUND_NOTE, [field("cash", "Cash", "money", { placeholder: "0" }), ...holdingFields(draft)]),
     section("What you will save", "", [list("/deposits", "Saving", depositFields, { blank: () => blankDeposit(draft) })]),
     folded("Funds and risk", fundsInShort(draft), [
       list("/market/funds", "Fund", fundFields, { least: 1, fixed: !draft.review && funds.length === 1, blank: blankFund }),
       { ...more("How the funds move together: correlations, from -1 to 1", correlationFields(draft)), pointer: "/market/correlations" },
       list("/portfolios", "Portfolio", portfolioFields, { heading: "Portfolios: mixes that the advice may choose from", fixed: funds.length === 1 && !draft.portfolios.length }),
-      field("stock_limit/share", "Invest at most", "percent", { required: Boolean(draft.currency), hint: "Of all you have. 100 sets no limit." }),
+      field("stock_limit/share", "Invest at most", "percent", { required: Boolean(draft.currency), hint: "Of all but emergency cash. 100 sets no limit." }),
       field("market/cash_yield", "Interest on cash", "percent", { hidden: interest === "r", placeholder: "0" }),
       field("market/r", "Continuous interest", "percent", { hidden: interest !== "r", placeholder: "0" }),
       field("cash_reserve", "Emergency cash", "money", { placeholder: "0", hint: "Never invested or spent." }),
@@ -47,9 +48,9 @@ export function layoutOf(draft) {
       field("tax/gains", "Tax on gains", "percent", { ...reviewed, placeholder: "0" }),
       field("tax/interest", "Tax on interest", "percent", { ...reviewed, placeholder: "0" }),
     ]),
-    folded("Dates and model", [isDay(draft.start) && `from ${day(draft.start)}`, `looked at ${REVIEWS[draft.review ?? ""]}`], [
-      field("start", "Start", "date"),
+    folded("Currency, dates and model", datesInShort(draft), [
       field("currency", "Currency", "code", { placeholder: "none", hint: "A code such as EUR or USD." }),
+      field("start", "Start", "date"),
       field("review", "I look at my account", "choice", { options: REVIEWS, wide: true }),
       field("inflation", "Inflation a year", "percent", { placeholder: "0" }),
       field("accuracy", "Accuracy", "choice", { options: { "": "standard", fast: "fast", fine: "fine" } }),
@@ -87,20 +88,30 @@ function folded(label, facts, children) {
   return { type: "folded", label, note: facts.filter(Boolean).join(", "), children };
 }
 
-function fundsInShort({ market: { funds }, portfolios, stock_limit: { share } }) {
+function inShort(amount, currency) {
+  return `${currency ?? ""}\u00a0${amount.toLocaleString("en-GB", { minimumFractionDigits: amount % 1 ? 2 : 0 })}`.trim();
+}
+
+function fundsInShort({ market: { funds, interest, cash_yield: cashYield }, portfolios, stock_limit: { share }, cash_reserve: reserve, currency }) {
   const growth = funds[0].returns === "compound_return" && funds[0].compound_return;
   return [
     funds.length > 1 ? `${funds.length} funds` : `one fund${growth > 0 ? ` that grows ${inPercent(growth)}% a year` : ""}`,
     portfolios.length > 1 && `${portfolios.length} portfolios`,
     share < 1 && `at most ${inPercent(share)}% invested`,
+    interest !== "r" && cashYield > 0 && `${inPercent(cashYield)}% on cash`,
+    reserve > 0 && `${inShort(reserve, currency)} of emergency cash`,
   ];
 }
 
-function feesInShort({ fees, currency, tax, review }) {
+function feesInShort({ fees, currency, tax, review, min_order: least }) {
   const [{ fixed, rate } = {}] = fees;
-  const terms = [fixed > 0 && `${currency ?? ""} ${fixed.toLocaleString("en-GB", { minimumFractionDigits: fixed % 1 ? 2 : 0 })}`.trim(), rate > 0 && `${inPercent(rate)}%`].filter(Boolean);
+  const terms = [fixed > 0 && inShort(fixed, currency), rate > 0 && `${inPercent(rate)}%`].filter(Boolean);
   const price = fees.length === 1 && terms.length ? `${terms.join(" plus ")} an order` : `${fees.length || "no"} fee${fees.length === 1 ? "" : "s"}`;
-  return [price, review && (tax?.gains || tax?.interest) ? "taxed" : "no tax"];
+  return [price, review && least > 0 && `no order below ${inShort(least, currency)}`, review && (tax?.gains || tax?.interest) ? "taxed" : "no tax"];
+}
+
+function datesInShort({ currency, inflation, start, review }) {
+  return [currency, inflation > 0 && `${inPercent(inflation)}% inflation`, isDay(start) && `from ${day(start)}`, `looked at ${REVIEWS[review ?? ""]}`];
 }
 
 function blankFund() {

@@ -1,7 +1,7 @@
 // The ways to a goal's odds that a proposal found, each applied by one click.
 
-import { button, element } from "./dom.js";
-import { withDays } from "./wording.js";
+import { button, byId, element } from "./dom.js";
+import { typeset } from "./wording.js";
 
 const NAMES = { top_up: "Add money now", monthly_saving: "Save more each month", later_date: "Wait longer", smaller_amount: "Aim lower" };
 
@@ -11,19 +11,32 @@ export function remedies({ proposal }, offers) {
   const offered = Object.entries(NAMES).filter(([kind]) => found[kind]);
   const card = ([kind, name]) => element("li", [
     element("h4", name),
-    element("p", withDays(found[kind].detail)),
+    element("p", typeset(found[kind].detail)),
     button("button.small", "Apply", () => offers.applyRemedy(found[kind]), { ariaLabel: `Apply: ${name}` }),
   ]);
   return [
     element("h3", offered.length ? `To reach your odds for ${found.goal}, any one of these is enough` : `No single change reaches your odds for ${found.goal}`),
     offered.length && element("ul.remedies", offered.map(card)),
-    found.notes.map(({ detail }) => element("p.hint", withDays(detail))),
+    found.notes.map(({ code, detail }) => element("p.hint", [element("strong", `${NAMES[code.replace(/^no_/, "")] ?? "Another way"}? `), typeset(detail)])),
   ];
 }
 
+/** It stands beside the order, as the remedies are out of view from there. */
+export function missedOdds({ proposal }) {
+  const found = proposal?.result.remedies;
+  const show = () => {
+    byId("remedies").focus({ preventScroll: true });
+    byId("remedies").scrollIntoView({ block: "start" });
+  };
+  return found && element("div.notice.offer", [
+    element("p", `Your money does not reach the odds that you want for ${found.goal}.`),
+    button("button.small", "See what would help", show),
+  ]);
+}
+
 export function appliedRemedy({ applied }, offers) {
-  return applied && element("div.applied", [
-    element("p", [element("strong", "This advice counts on your change. "), withDays(applied.detail)]),
+  return applied && element("div.applied.offer", [
+    element("p", [element("strong", "This advice counts on your change. "), typeset(applied.detail)]),
     button("button.small", "Undo", offers.undo),
   ]);
 }

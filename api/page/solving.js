@@ -38,7 +38,8 @@ export async function reopen({ id, proposal, own, days }, work) {
   const found = proposal && (await json(`v1/proposals/${encodeURIComponent(proposal)}`, work).catch(() => null));
   const draft = draftOf(movedPlan(job.request, days), own);
   if (job.status === "succeeded") latest = job;
-  return { draft, solved: { job, ...readDraft(draft), days, proposal: found?.result ? found : undefined } };
+  const isCurrent = found?.result && found.request.date === momentOf(draft).date; // its remedies were for that day's money
+  return { draft, solved: { job, ...readDraft(draft), days, proposal: isCurrent ? found : undefined } };
 }
 
 export function actionRequest(solved, question) {

@@ -15,7 +15,12 @@ export function exactMoney(amount, currency) {
 
 /** A goal or an estimate, whose cents would be noise. */
 export function roundMoney(amount, currency) {
-  return amount < 100 ? money(amount, currency) : named(Math.round(amount).toLocaleString(LOCALE), currency);
+  return amount > 0 && amount < 100 ? money(amount, currency) : named(Math.round(amount).toLocaleString(LOCALE), currency);
+}
+
+/** For a table that may have no room for the currency beside the sum. */
+export function breakable(sum) {
+  return sum.replace("\u00a0", " ");
 }
 
 export function short(amount) {
@@ -40,8 +45,8 @@ export function day(date) {
   return new Date(date).toLocaleDateString(LOCALE, { dateStyle: "medium", timeZone: "UTC" });
 }
 
-export function month(text) {
-  return new Date(`${text}-01`).toLocaleDateString(LOCALE, { month: "long", year: "numeric", timeZone: "UTC" });
+export function month(text, length = "long") {
+  return new Date(`${text}-01`).toLocaleDateString(LOCALE, { month: length, year: "numeric", timeZone: "UTC" });
 }
 
 export function when({ t, date }) {

@@ -26,7 +26,7 @@ export function valueOf(input, kind, currency) {
 export function showValue(input, kind, value) {
   if (kind === "check") input.checked = Boolean(value);
   else if (typeof value === "number" && kind === "percent") input.value = inPercent(value);
-  else if (kind === "money" && MAYBE_THOUSANDS.test(value)) input.value = `${value}0`;
+  else if (kind === "money" && (MAYBE_THOUSANDS.test(value) || /^\d+\.\d$/.test(value))) input.value = `${value}0`;
   else input.value = value?.typed ?? value ?? "";
 }
 

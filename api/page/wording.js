@@ -8,11 +8,12 @@ const NAMES = {
 };
 const REPHRASED = [
   [/^.*max_solve_(seconds|bytes).*$|^.*max_path_(reviews|goals).*$/, "The plan is too large for this service. Try fewer payments or portfolios, a shorter time, or looking at the account less often"],
-  [/^needs a review.*|^is required, as only a plan with reviews.*/, "is not part of the paper's model. Under Dates and model, choose how often you look at your account"],
+  [/^needs a review.*|^is required, as only a plan with reviews.*/, "is not part of the paper's model. Under “Currency, dates and model”, choose how often you look at your account"],
   [/^is required with every.*/, "needs a number of times, or else a last day"],
   [/^cannot go with count.*/, "cannot go with a number of times; clear one of the two"],
   [/^is required with dates.*/, "is required, as the plan has dates or a stock exchange"],
   [/^is required with a currency; .*/, "is required; 100 sets no limit"],
+  [/^must be an ISO 4217 code/, "must be a currency's code of three letters"],
   [/^is not positive semi-definite: /, "cannot all hold: "],
   [/^must sum to 1, but sum to (\S+)$/, (_, sum) => `the shares must add up to 100%, but add up to ${inPercent(Number(sum))}%`],
   [/^must be above -1, which.*/, "must be above -100%"],
@@ -39,11 +40,12 @@ export function inOwnWords(detail, parts = [], field) {
   if (field?.kind === "percent") {
     text = text.replace(/(?<=(?:above|below|least|most|which is) )-?\d+(\.\d+)?(?![\d,%]|\.\d)/g, (number) => `${inPercent(Number(number))}%`);
   }
-  return capital(withDays(text)).replace(/(?<![.?])$/, ".");
+  return capital(typeset(text)).replace(/(?<![.?])$/, ".");
 }
 
-export function withDays(text) {
-  return text.replace(/\b\d{4}-\d\d-\d\d\b/g, (date) => (Date.parse(date) ? day(date) : date));
+/** A sentence of the service, with its days in words, and each sum on one line with its currency. */
+export function typeset(text) {
+  return text.replace(/\b\d{4}-\d\d-\d\d\b/g, (date) => (Date.parse(date) ? day(date) : date)).replace(/(?<=\b[A-Z]{3}) (?=\d)/g, "\u00a0");
 }
 
 /** The part of the form that a pointer into a plan means, or else the nearest that holds it. */

@@ -1,5 +1,6 @@
 """What the page offers, in Chromium."""
 
+import datetime as dt
 import json
 import re
 import subprocess
@@ -37,9 +38,13 @@ def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner, 
         shown = [("▲ " if round(each, 2) > round(odds[0], 2) else "") + f"{each:.0%}" for each in odds]
         expect(cells).to_have_text([re.compile(f"^{text}$|^<1%$") for text in shown])
     expect(user.page.locator("#history")).to_contain_text("the advice is beaten by")
-    expect(user.page.locator("#history .notes li")).to_have_text([note["detail"] for note in past["notes"]])
+    expect(user.page.locator("#comparison")).to_contain_text("On the odds, the advice beats every rule.")
+    notes = ["cash has at times lost to inflation", "room for only 27", past["notes"][-1]["detail"]]
+    expect(user.page.locator("#history .notes li")).to_contain_text(notes)
     [home] = past["trace"][-1]["funding"]
     expect(user.page.locator("#trace")).to_contain_text(f"EUR {home['pay']:,.0f} of EUR {home['due']:,.0f}")
+    assert 78_000 < home["pay"] < home["due"] * 78 / 90  # the minimum rises with inflation too
+    expect(user.page.locator("#trace")).to_contain_text("That misses what you need.")
 
     user.choose("Had you started in", "2007-10", user.page.locator("#history"))
     expect(user.page.locator("#trace")).to_contain_text("From October 2007")
@@ -54,7 +59,7 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     for label, text in {"What for": "car", "I need at least": "6000", "and would like": "10000"}.items():
         user.type(label, text)
     user.type("Cash", "8000")
-    user.unfold("Dates and model")
+    user.unfold("Currency, dates and model")
     user.choose("I look at my account", "year")
     user.choose("Accuracy", "fast")
     user.solve()
@@ -69,6 +74,13 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     any_day = [re.sub(r"\d{4}-\d\d-\d\d", ".+", each["detail"]).replace("EUR ", r"EUR\s") for each in found if each]
     expect(user.page.locator(".remedies p")).to_have_text([re.compile(detail) for detail in any_day])
     assert user.barriers() == []
+    user.press("See what would help")
+    expect(user.page.locator(".remedies")).to_be_in_viewport(ratio=1)
+
+    later = visit(address=user.page.url, today=dt.datetime.now(dt.UTC).date() + dt.timedelta(days=40))
+    expect(later.row("Odds of car")).to_contain_text("Find ways to reach them")
+    expect(later.page.locator(".remedies")).to_have_count(0)
+    expect(later.page.locator("#warnings")).to_contain_text("is up to date")
 
     with user.page.expect_request("**/v1/plans") as sent:
         user.press("Apply: Save more each month")
@@ -81,6 +93,24 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     user.press("Apply: Add money now")
     expect(odds).to_contain_text("paid in full: reached")
     assert float(user.field("Cash").input_value()) == found[0]["cash"]
+
+
+def test_an_income_leads_with_its_minimum_and_large_sums_fit_a_phone(visit):
+    user = visit("phone")
+    user.choose("Start from", "pensioner")
+    user.unfold("Funds and risk")
+    user.type("Emergency cash", "50000")
+    user.solve()
+    expect(user.row("Odds of income").locator(".chance")).to_contain_text("that the USD 5,500 you need is always paid")
+    share = re.search(r"to hold (\d+%) in your fund", user.page.locator("#order").inner_text())[1]
+    expect(user.page.locator("#order .share").last).to_have_text(share)
+    explorer = user.explore()
+    user.press("Next due date")
+    expect(explorer).to_contain_text("After paying")
+    assert explorer.inner_text().count("Pays only") == 1
+    user.type("Cash", "12345678", explorer)
+    expect(explorer).to_contain_text("12,345,678.00")
+    assert user.page.evaluate("document.documentElement.scrollWidth") == user.page.viewport_size["width"]
 
 
 def test_work_shows_its_progress_and_can_be_cancelled(visit, owner):

@@ -113,7 +113,7 @@ def test_examples_start_today_and_so_does_the_question(visit, way):
     user.solve("student")
     expect(user.page.locator("#order-title")).to_have_text("What to do today")
     expect(user.page.locator("#order")).to_contain_text("for laptop on 11 Mar 2026")
-    user.unfold("Dates and model")
+    user.unfold("Currency, dates and model")
     expect(user.field("Start")).to_have_value("2024-03-10")
     user.type("Start", "2023-01-01")
     with user.page.expect_response("**/action") as answer:
@@ -142,7 +142,7 @@ def test_mistakes_are_named_at_once_and_cleared_when_mended(visit, way):
     expect(user.page.locator("[aria-invalid]")).to_have_count(2)
     expect(user.row("Goal 1")).not_to_contain_text("comma")
     expect(user.page.locator("#plan-error")).to_have_text("2 fields need a change.")
-    user.unfold("Dates and model")
+    user.unfold("Currency, dates and model")
     user.type("Start", "2000-01-01")
     expect(date).not_to_have_attribute("aria-invalid", "true")
 
