@@ -61,7 +61,7 @@ def _keep_web_pages_out(request: Request) -> None:
     if request.headers.get("origin") not in (None, f"http://{host}"):
         raise ForeignOrigin("Without an API key, a page of another site cannot use the service.")
     if request.method == "POST" and media_type(request) not in ("", JSON, CSV, XLSX):
-        raise UnsupportedMediaType(f"Send the header Content-Type: {JSON}.")
+        raise UnsupportedMediaType(f"Send the header Content-Type: {JSON}, or for a batch in CSV, {CSV}.")
 
 
 @lru_cache(maxsize=16)

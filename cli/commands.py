@@ -48,7 +48,7 @@ def worker() -> None:
 
 @app.command()
 def check_worker() -> None:
-    """Exit with 0 if a worker on this machine is alive and reaches the database, as a health check."""
+    """Check this machine's worker. It exits with 0 if one is alive and reaches the database."""
     from goalfolio.cli.worker import check
 
     check()
@@ -64,7 +64,7 @@ def migrate() -> None:
 
 @app.command()
 def warm_up() -> None:
-    """Compile the numerical kernels for this machine now, which the first start would otherwise do."""
+    """Compile the numerical kernels now. The first start on a machine would otherwise do so."""
     from goalfolio.cli.warm_up import warm_up
 
     warm_up()

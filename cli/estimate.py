@@ -28,7 +28,7 @@ def estimate(
     date_order: Annotated[DateOrder | None, Option(help="The order in their dates.")] = None,
     encoding: Annotated[str | None, Option(help="Their encoding, if not Unicode or Windows-1252.")] = None,
 ) -> None:
-    """Print a plan's `market`, from prices as Yahoo, Stooq, FRED or Investing.com offer them."""
+    """Print a plan's `market`, from price files. It reads them as Yahoo, Stooq, FRED or Investing.com offer them."""
     from goalfolio.cli.estimate_report import report
     from goalfolio.service.prices import PriceLayout
 

@@ -10,11 +10,24 @@ from goalfolio.core.base.errors import InvalidInput
 _FORM = "FUND=VALUE, with any of ,shares=N ,price=P ,lot=N and ,basis=B after it"
 _LAST_DETAIL = re.compile(r"(.*),\s*(shares|price|lot|basis)\s*=([^=]*)", re.DOTALL)
 
-Cash = Annotated[float, Option("--cash", "--x0", metavar="AMOUNT", help="The cash held.")]
+
+def _amount(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise BadParameter(f"{text!r} is not a number; write it like 12000.50") from None
+
+
+Cash = Annotated[float, Option("--cash", "--x0", parser=_amount, metavar="AMOUNT", help="The cash held.")]
 Stock = Annotated[
-    float | None, Option("--stock", "--x1", metavar="AMOUNT", help="The market value of the fund held. Or --holding.")
+    float | None,
+    Option(
+        "--stock", "--x1", parser=_amount, metavar="AMOUNT", help="The market value of the fund held. Or --holding."
+    ),
 ]
-Basis = Annotated[float | None, Option(metavar="AMOUNT", help="What the stock cost. A tax on gains needs it.")]
+Basis = Annotated[
+    float | None, Option(parser=_amount, metavar="AMOUNT", help="What the stock cost. A tax on gains needs it.")
+]
 Holdings = Annotated[
     list[str] | None,
     Option(

@@ -123,7 +123,7 @@ def propose(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the weights that give each goal its odds, or what it would take. It needs no server.
+    """Find what gives each goal the odds wanted. It tries weights, then remedies, and needs no server.
 
     Without --t or --date, the answer is for the plan's start.
     """
@@ -183,7 +183,7 @@ def advise(
     ] = None,
     cash: Annotated[float | None, Option(metavar="AMOUNT", help="The cash, if a file of positions has none.")] = None,
 ) -> None:
-    """Turn a broker's export into orders, through a running service."""
+    """Turn a broker's export into orders. It needs a running service."""
     from goalfolio.cli.advise import advise
 
     names = context.params.keys() - {"holdings", "url", "api_key", "output", "as_json", "keep"}

@@ -10,7 +10,7 @@ from goalfolio.client.batches import Batches, Rows, ask_directly, json_lines
 from goalfolio.client.connection import Connection
 from goalfolio.client.rows import RowResult, row_result
 from goalfolio.core.base import arguments
-from goalfolio.core.base.errors import GoalfolioError
+from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput
 from goalfolio.core.base.files import replace_file
 from goalfolio.core.base.progress import Progress
 from goalfolio.service.batch_jobs.schema import BatchSummary
@@ -26,6 +26,8 @@ class BatchMethods:
 
         A file beyond that route's limits goes as a batch job, which is deleted afterwards.
         """
+        if isinstance(holdings, str | os.PathLike):
+            raise InvalidInput(Fault("must be the bytes of a file; submit_batch takes a path", parameter="holdings"))
         if answer := ask_directly(self._connection, bytes(holdings), parameters):
             return answer.content
         batch_id = self._batches.submit(holdings, parameters).id

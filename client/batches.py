@@ -16,7 +16,7 @@ import httpx
 from goalfolio.client.connection import Connection, Upload, as_json, file_type
 from goalfolio.client.jobs import Jobs
 from goalfolio.core.base.arguments import Priority
-from goalfolio.core.base.errors import BodyTooLarge, InvalidInput
+from goalfolio.core.base.errors import BodyTooLarge, Fault, InvalidInput
 from goalfolio.service.batch_jobs.schema import BatchSummary
 from goalfolio.service.job import Job, Kind
 from goalfolio.service.media import JSON
@@ -79,6 +79,8 @@ def _write(rows: Rows, target: gzip.GzipFile) -> str:
             media_type = file_type(source.peek(4))
             shutil.copyfileobj(source, target)
         return media_type
+    if isinstance(rows, Mapping):
+        raise InvalidInput(Fault("must be a list of queries, not one query", parameter="rows"))
     waiting, separator = iter(rows), b""
     target.write(b'{"queries":[')
     while some := list(islice(waiting, _QUERIES_AT_ONCE)):

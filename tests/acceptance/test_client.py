@@ -153,6 +153,10 @@ def test_each_error_is_raised_as_its_own_exception(client, embedded):
         next(misdirected.list_plans())
     with pytest.raises(api.InvalidInput, match="the body is empty"):
         client.submit_plan(None)
+    with pytest.raises(api.InvalidInput, match="not one query"):
+        client.submit_batch({"plan_id": plan.id, "t": 0, "cash": 1, "stock": 0})
+    with pytest.raises(api.InvalidInput, match="must be the bytes of a file"):
+        client.actions_csv("book.csv")
     with pytest.raises(api.BodyTooLarge):
         client.submit_plan({"name": "x" * 2**20})
     with pytest.raises(api.Unauthorized), Client(embedded.server.url, "gf_wrong") as stranger:

@@ -91,6 +91,7 @@ def test_a_terminal_sees_progress_while_the_output_stays_clean(tmp_path):
     ("arguments", "plan", "words"),
     [
         (("--cash", "7"), None, "--stock"),
+        (("--cash", "32,000", "--stock", "0"), None, "'32,000' is not a number; write it like 12000.50"),
         (("--cash", "nan", "--stock", "-1"), None, "--cash: must be a finite number\nError: --stock: must be at least"),
         ((*HOLDINGS, "--t", "5"), None, "--t: is past the last goal"),
         ((*HOLDINGS, "--paths", "999999"), None, "--paths: must be at most 200,000"),
