@@ -50,7 +50,7 @@ class SolutionCache:
         """The size of all the blobs that it has read from the database."""
 
     def for_batch(self, tenant: str, moments: Mapping[str, Moment | None]) -> Iterator[tuple[str, Ask]]:
-        """Yields each plan's id and a function that asks it. The blobs for its moment are read ahead. Blocks."""
+        """Yields each plan's id and a function that asks it. Blocks, to read its manifest and its moment's pages."""
         statuses = jobs.statuses(self._database, tenant, Kind.PLAN, moments)
         plans = (JobRef(tenant, Kind.PLAN, plan_id) for plan_id in moments)
         while group := list(islice(plans, PLANS_READ_TOGETHER)):
@@ -103,7 +103,7 @@ class SolutionCache:
     def _read_ahead(self, advisors: Mapping[str, Advisor], moments: Mapping[str, Moment | None]) -> None:
         """Two queries for all these plans, where their questions would make three or four each."""
         asked = {plan_id: moment for plan_id in advisors if (moment := moments[plan_id])}
-        manifests = [(plan_id, name) for plan_id in asked for name in advisors[plan_id].solution.lacking(None)]
+        manifests = [(plan_id, name) for plan_id, each in advisors.items() for name in each.solution.lacking(None)]
         for plan_id in self._read_many(advisors, manifests):
             with suppress(DamagedSolution, NewerFormat):  # the plan's questions will report it
                 _ = advisors[plan_id].manifest
