@@ -67,19 +67,18 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
         share += f" in {portfolio}" if len(menu.portfolios) > 1 and decision.portfolio >= 0 else " in stock"
     else:
         share += " in stock"
+    at_stake = snapshot.goals_at_stake(decision.protected) if snapshot.next_goal else ""
     match decision.reason:
         case reasons.SWITCH:
-            suits = (
-                f"it suits {snapshot.later_goals_in_words} best" if snapshot.later_goals else "it is still on the menu"
-            )
+            suits = f"it suits {at_stake} best" if snapshot.later_goals else "it is still on the menu"
             if snapshot.later_goals and snapshot.menu_has_shrunk:
                 suits = f"some portfolios have left the menu, and of the rest {suits}"
             return structs.Notice("switch_portfolio", f"Changes the portfolio, to hold {share}: {suits}.")
         case reasons.REBALANCE:
             return structs.Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")
         case reasons.INVEST:
-            at_stake = f"growth is needed for {snapshot.later_goals_in_words}" if manifest.review else None
-            return structs.Notice("invest", f"{order}, to hold {share}: {at_stake or 'the goals need the growth'}.")
+            why = f"growth is needed for {at_stake}" if manifest.review else "the goals need the growth"
+            return structs.Notice("invest", f"{order}, to hold {share}: {why}.")
         case reasons.SECURE if snapshot.next_goal:
             cash = manifest.money(decision.cash)
             return structs.Notice("secure_goals", f"{order}, so that {cash} in cash secures every remaining goal.")
@@ -89,20 +88,21 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision) 
         case reasons.STOCK_LIMIT:
             most = f"the limit is {snapshot.broker.share * 100:g}%"
             if decision.stock < (snapshot.broker.share - BEYOND_BOUND) * wealth and snapshot.next_goal:
-                most += f", and less suits {snapshot.later_goals_in_words}"
+                most += f", and less suits {at_stake}"
             return structs.Notice("stock_limit", f"{order}, to hold {share}: {most}.")
         case reasons.MIN_SHARE:
             least = f"the plan asks for at least {snapshot.min_share * 100:g}%"
             if decision.stock > (snapshot.min_share + BEYOND_BOUND) * wealth and snapshot.next_goal:
-                least += f", and more suits {snapshot.later_goals_in_words}"
+                least += f", and more suits {at_stake}"
             return structs.Notice("stock_limit", f"{order}, to hold {share}: {least}.")
         case reasons.PROTECT:
             goals = listed(snapshot.protected_goals[: max(decision.protected, 1)])
             return structs.Notice("protect_goals", f"{order}, to hold {share}: a fall must not endanger {goals}.")
         case reasons.SURPLUS | reasons.SECURE:
             why = "every goal is secure, and this is the plan's mix for the money beyond them"
+            why = why if snapshot.next_goal else "no later goals remain, and this is the plan's mix for what is left"
             return structs.Notice("invest_surplus", f"{order}, to hold {share}: {why}.")
-    at_stake = snapshot.later_goals_in_words if manifest.review else "the goals"
+    at_stake = at_stake if manifest.review else "the goals"
     return structs.Notice("lower_risk", f"{order}, to hold {share}: more would put {at_stake} at needless risk.")
 
 

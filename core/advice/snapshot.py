@@ -32,7 +32,7 @@ class PolicySnapshot(ABC):
         self.manifest, self.timing = solution.manifest, timing
         self.broker, self.min_share = self.manifest.broker_at(timing.t), self.manifest.min_share_at(timing.t)
         self.bill = self.manifest.bill(timing.next_day - 1) if timing.paying else []
-        self.protected_goals = []
+        self.protected_goals, self._at_stake = [], dict[int, str]()
         self.curve = loss_curve(self.bill, self.manifest.in_units)
 
     @property
@@ -49,9 +49,13 @@ class PolicySnapshot(ABC):
     def later_goals(self) -> list[str]:
         return self.manifest.goals_after(self.timing.next_day)
 
-    @cached_property
-    def later_goals_in_words(self) -> str:
-        return listed(self.later_goals)
+    def goals_at_stake(self, protected: int) -> str:
+        """The later goals in words, without those that are safe in full once so many of the `protected_goals` are."""
+        if (words := self._at_stake.get(protected)) is None:
+            safe = [goal for goal in self.protected_goals[:protected] if not self.manifest.has_minimum(goal)]
+            at_stake = [goal for goal in self.later_goals if goal not in safe]
+            words = self._at_stake[protected] = listed(at_stake or self.later_goals)
+        return words
 
     @cached_property
     def next_goal(self) -> NextGoal | None:

@@ -19,6 +19,7 @@ _FEW_CONTAINERS = 10_000
 _MIN_BYTES_PER_CONTAINER = 16
 """The shortest goal, `{"t":1,"amount":1}`, has 18."""
 _CONTAINERS = (dict, list)
+_GZIP = b"\x1f\x8b"
 
 
 class _ObjectWithRepeats(dict[str, Any]):
@@ -50,6 +51,7 @@ def load_json(body: bytes, max_depth: int) -> Any:
     """Only parses. The caller must still look for repeated keys and unstorable values, with `json_faults`."""
     if not body:
         raise InvalidInput(Fault("the body is empty; it must be JSON", pointer=""))
+    refuse_gzip(body)
     try:
         return json.loads(body.decode("utf-8-sig"), object_pairs_hook=json_object, parse_int=_integer)
     except UnicodeDecodeError as error:
@@ -58,6 +60,12 @@ def load_json(body: bytes, max_depth: int) -> Any:
         raise InvalidInput(Fault(f"the body is not JSON: {error}", pointer="")) from None
     except RecursionError:
         raise InvalidInput(Fault(f"the body {_too_deep(max_depth)}", pointer="")) from None
+
+
+def refuse_gzip(head: bytes) -> None:
+    if head.startswith(_GZIP):
+        detail = "the data is compressed with gzip; unpack it, or send it with the header Content-Encoding: gzip"
+        raise InvalidInput(Fault(detail, pointer=""))
 
 
 def json_faults(value: object, max_depth: int, path: tuple[str | int, ...] = ()) -> Iterator[Fault]:

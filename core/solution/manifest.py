@@ -179,6 +179,10 @@ class Manifest(ABC):
         goals = self._columns["payment.goal"][self._columns["day.first_payment"][day] :].tolist()
         return [self._goals[goal] for goal in dict.fromkeys(goals)]
 
+    def has_minimum(self, goal: str) -> bool:
+        number = (self._columns["payment.goal"] == self._goals.index(goal)).argmax()
+        return self._payment(int(number)).minimum > 0
+
     def first_payment(self, day: int) -> Payment:
         return self._payment(self._columns["day.first_payment"].item(day))
 

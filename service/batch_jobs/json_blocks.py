@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO, NamedTuple
 
-from goalfolio.core.base.documents import MAX_DEPTH, load_json
+from goalfolio.core.base.documents import MAX_DEPTH, load_json, refuse_gzip
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.pauses import pause
 from goalfolio.service import spool
@@ -39,6 +39,7 @@ class _Cut(NamedTuple):
 
 def query_blocks(file: IO[bytes], limit: RowLimit, max_depth: int) -> Iterator[list[object]]:
     head, size = spool.read_at(file, 0, MAX_QUERY_BYTES), spool.size_of(file)
+    refuse_gzip(head)
     if not (opening := _START.match(head)):
         if size == len(head):
             queries_in(load_json(head, max_depth))  # names the fault more exactly

@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Callable, Iterable, Iterator
 
+from goalfolio.core.base.documents import refuse_gzip
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.service.sheets.lines import MAX_LINE_LENGTH
 
@@ -44,6 +45,7 @@ def _name(chunks: Callable[[], Iterable[bytes]], encoding: str | None) -> str:
     if head.startswith(_OLD_WORKBOOK):
         detail = "the file is an xls workbook, or has a password; save it as CSV, or as xlsx without one"
         raise InvalidInput(Fault(detail, pointer=""))
+    refuse_gzip(head)
     if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
         return marked
     name = _known(encoding) if encoding else _detect(head.rstrip(b"\x00"), chunks())

@@ -63,11 +63,24 @@ def refused(own):
         (gzip.compress(b" " * 3_000_001), GZIP, 413, "max_batch_job_bytes"),
         (gzip.compress(BODY)[:-9], GZIP, 422, "cut short"),
         (gzip.compress(BODY)[:-8] + bytes(8), GZIP, 422, "damaged"),
+        (gzip.compress(BODY), CSV, 422, "Content-Encoding: gzip"),
+        (gzip.compress(b"{}"), {"Content-Type": "application/json"}, 422, "Content-Encoding: gzip"),
         (BODY + b'1,"2\n', CSV, 422, "line 1002 opens a quote"),
         (b'{"queries":[{},{},{', {"Content-Type": "application/json"}, 422, "not JSON"),
         (BODY, {"Content-Type": "text/plain"}, 415, "Content-Type"),
     ],
-    ids=["rows", "bytes", "inflated", "cut gzip", "checksum", "last line", "cut JSON", "type"],
+    ids=[
+        "rows",
+        "bytes",
+        "inflated",
+        "cut gzip",
+        "checksum",
+        "hidden gzip",
+        "hidden gzip of JSON",
+        "last line",
+        "cut JSON",
+        "type",
+    ],
 )
 def test_a_bad_body_is_refused_with_its_cause(refused, body, headers, status, cause):
     response = refused.post(ROUTE, content=body, headers=headers)

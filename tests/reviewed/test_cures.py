@@ -98,3 +98,12 @@ def test_a_saver_who_is_behind_keeps_to_the_schedule():
     action = cured(HOUSE, stock_limit=limit | {"schedule": [{"date": "2031-01-01", "share": 0.3}]}).action(**question)
     assert action.reason.code == "stock_limit"
     assert share_in_stock(action) <= 0.3
+
+
+def test_a_reason_names_no_goal_that_is_safe_in_full_or_past():
+    solution = cured(WEDDING | {"protect": True}, HOUSE | {"minimum": 20_000, "protect": True})
+    action = solution.action(t=0, cash=60_000, stock=0)
+    assert (action.protected, action.reason.code) == (["wedding", "house"], "invest")
+    assert action.reason.detail.endswith("growth is needed for house.")
+    assert solution.action(t=0, cash=5000, stock=0).reason.detail.endswith("growth is needed for wedding and house.")
+    assert "no later goals remain" in solution.action(t=6, cash=60_000, stock=0).reason.detail
