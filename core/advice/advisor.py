@@ -1,7 +1,8 @@
 """The questions that a solved plan answers."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TypeAlias
 
@@ -105,15 +106,29 @@ class Advisor:
     def _remembered(self, timing: Timing) -> PolicySnapshot:
         if snapshot := self._moments.get(timing):
             return snapshot
-        if len(self._moments) >= MAX_MOMENTS or self._moment_bytes > MAX_MOMENT_BYTES:
-            self._moments, self._moment_bytes = {}, 0
+        *_, snapshot = self._remembering(timing)
+        assert snapshot
+        return snapshot
+
+    def _remembering(self, timing: Timing) -> Iterator[PolicySnapshot | None]:
+        """Yields after each step. The last gives the snapshot."""
         for name in self.solution.lacking(timing):
             self.solution.page(name)
+        yield None
         snapshot = snapshot_of(self.solution, timing)
+        yield None
         snapshot.read_odds(self.solution)
+        if len(self._moments) >= MAX_MOMENTS or self._moment_bytes > MAX_MOMENT_BYTES:
+            self._moments, self._moment_bytes = {}, 0
         self._moments[timing] = snapshot
         self._moment_bytes += snapshot.nbytes
-        return snapshot
+        yield snapshot
+
+    def preparing(self, moment: Moment) -> Iterator[object]:
+        """The steps before the first action at this moment. Any error is left for that action to raise."""
+        with suppress(GoalfolioError):
+            if (timing := locate(self.manifest, moment)) not in self._moments:
+                yield from self._remembering(timing)
 
 
 def _by_timing(

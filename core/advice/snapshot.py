@@ -12,6 +12,8 @@ from goalfolio.core.model.goals import loss_curve
 from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.stored import StoredSolution
 
+NO_PAYMENT = loss_curve([], float)
+
 
 class PolicySnapshot(ABC):
     """Each model has a subclass, which reads its own format."""
@@ -33,13 +35,13 @@ class PolicySnapshot(ABC):
         self.broker, self.min_share = self.manifest.broker_at(timing.t), self.manifest.min_share_at(timing.t)
         self.bill = self.manifest.bill(timing.next_day - 1) if timing.paying else []
         self.protected_goals, self._at_stake = [], dict[int, str]()
-        self.curve = loss_curve(self.bill, self.manifest.in_units)
+        self.curve = loss_curve(self.bill, self.manifest.in_units) if self.bill else NO_PAYMENT
 
     @property
     def span(self) -> float:
         """The wealth up to which a grid or a plot goes: the safe level, or the last goal if deposits reach that."""
-        last_goal = self.manifest.first_payment(len(self.manifest.due_times) - 1)
-        return (self.safe_level if self.safe_level > 0 else last_goal.due) + self.manifest.cash_reserve
+        _, last_due = self.manifest.first_due(len(self.manifest.due_times) - 1)
+        return (self.safe_level if self.safe_level > 0 else last_due) + self.manifest.cash_reserve
 
     @cached_property
     def is_open(self) -> bool:
@@ -52,7 +54,7 @@ class PolicySnapshot(ABC):
     def goals_at_stake(self, protected: int) -> str:
         """The later goals in words, without those that are safe in full once so many of the `protected_goals` are."""
         if (words := self._at_stake.get(protected)) is None:
-            safe = [goal for goal in self.protected_goals[:protected] if not self.manifest.has_minimum(goal)]
+            safe = set(self.protected_goals[:protected]) - self.manifest.goals_with_minimum() if protected else ()
             at_stake = [goal for goal in self.later_goals if goal not in safe]
             words = self._at_stake[protected] = listed(at_stake or self.later_goals)
         return words
@@ -62,8 +64,8 @@ class PolicySnapshot(ABC):
         manifest, day = self.manifest, self.timing.next_day
         if day == len(manifest.due_times):
             return None
-        payment = manifest.first_payment(day)
-        return structs.NextGoal(payment.goal, manifest.due_times[day], manifest.due_date(day), payment.due)
+        goal, due = manifest.first_due(day)
+        return structs.NextGoal(goal, manifest.due_times[day], manifest.due_date(day), due)
 
     @abstractmethod
     def decide(self, accounts: Records, *, with_range: bool = False) -> Records:

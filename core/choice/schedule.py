@@ -1,5 +1,6 @@
 """Works out the rules that bind at any moment of a plan, from its manifest."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats
+from goalfolio.core.base.compiled import Floats, kernel
 from goalfolio.core.choice.rebalancing import fill_least_losses
 from goalfolio.core.choice.rules import Rules
 from goalfolio.core.choice.surface import ROUNDING, Surface, nodes_of
@@ -23,32 +24,27 @@ NOISE_STEPS = 2
 class RuleBook:
     def __init__(self, manifest: ReviewedManifest) -> None:
         self.manifest = manifest
-        r, due_times = manifest.market.r, np.asarray(manifest.due_times)
-        deposits = manifest.deposit_amounts * manifest.units * np.exp(-r * manifest.deposit_times)
-        # Sums of present values, each from 0: of the deposits, of all that is due, and of what must be paid.
-        discounts = np.exp(-r * due_times)
-        self._saved = _running_sums(deposits)
-        self._total, self._forced = (
-            _running_sums(manifest.total * discounts),
-            _running_sums(manifest.forced * discounts),
+        deposits = manifest.deposit_times, manifest.deposit_amounts * manifest.units
+        self._due_times = np.asarray(manifest.due_times)
+        self._saved, self._saved_by_day, self._total, self._forced = _running_sums(
+            manifest.market.r, *deposits, self._due_times, manifest.total, manifest.forced
         )
-        self._saved_by_day = self._saved[manifest.deposit_times.searchsorted(due_times + SAME_TIME)]
 
     def rules_at(self, t: float, next_day: int) -> Rules:
         """They hold once the payments before the due date `next_day` are made."""
         manifest, market = self.manifest, self.manifest.market
         last_days = [day - next_day for day in manifest.last_protected_days.tolist() if day >= next_day]
-        protected_cash = np.zeros(0)
-        if last_days:
-            most_needed = np.maximum.accumulate(self._needs(self._forced, t, next_day))
-            protected_cash = np.array([max(most_needed[day], 0.0) for day in accumulate(last_days, max)])
+        r, reserve = market.r, manifest.cash_reserve * manifest.units
+        means = self._due_times, self._saved_by_day, self._saved_by(t), float(t), next_day, r, reserve
+        protected_cash = _most_needed(self._forced, *means).take(list(accumulate(last_days, max)))
+        safe_cash = _most_needed(self._total, *means)[-1]
         corridors = manifest.corridors[manifest.corridor_number(t) :]
         return Rules(
             min_share=manifest.min_share_at(t),
             drift=manifest.drift,
             surplus_share=corridors[0].share if manifest.surplus_share is None else manifest.surplus_share,
             min_order=manifest.min_order * manifest.units,
-            safe_cash=float(self._needs(self._total, t, next_day).max(initial=0.0)),
+            safe_cash=float(safe_cash),
             protected_cash=protected_cash,
             after_fall=1 - manifest.assets[0].worst_fall,
             discount=min(market.interest(t - manifest.reviews_around(t)[1]), 1.0) if last_days else 1.0,
@@ -73,23 +69,39 @@ class RuleBook:
     def _saved_by(self, t: float) -> float:
         return float(self._saved[bisect_right(self.manifest.deposit_times.data, t + SAME_TIME)])
 
-    def _needs(self, sums: Floats, t: float, next_day: int) -> Floats:
-        """For each later due date, the cash at `t` that pays these sums until then, with the deposits until then."""
-        if next_day == len(self._saved_by_day):
-            return np.zeros(0)
-        needs: Floats = (sums[next_day + 1 :] - sums[next_day]) - (self._saved_by_day[next_day:] - self._saved_by(t))
-        manifest = self.manifest
-        needs *= manifest.market.interest(t)
-        if manifest.cash_reserve and manifest.market.r < 0:  # the reserve shrinks, and is refilled before any payment
-            years = np.asarray(manifest.due_times[next_day:]) - t
-            needs += manifest.cash_reserve * manifest.units * np.expm1(-manifest.market.r * years)
-        return needs
+
+@kernel
+def _running_sums(
+    r: float, deposit_times: Floats, deposits: Floats, due_times: Floats, total: Floats, forced: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Of present values, each from 0: the deposits; the same by due date; all that is due; and what must be paid."""
+    days, arrived = len(due_times), 0
+    saved, by_day, due, must = np.zeros(len(deposits) + 1), np.zeros(days), np.zeros(days + 1), np.zeros(days + 1)
+    for k in range(len(deposits)):
+        saved[k + 1] = saved[k] + deposits[k] * math.exp(-r * deposit_times[k])
+    for day in range(days):
+        while arrived < len(deposits) and deposit_times[arrived] < due_times[day] + SAME_TIME:
+            arrived += 1
+        by_day[day], discount = saved[arrived], math.exp(-r * due_times[day])
+        due[day + 1], must[day + 1] = due[day] + total[day] * discount, must[day] + forced[day] * discount
+    return saved, by_day, due, must
 
 
-def _running_sums(amounts: Floats) -> Floats:
-    sums = np.zeros(len(amounts) + 1)
-    np.add.accumulate(amounts, out=sums[1:])
-    return sums
+@kernel
+def _most_needed(
+    sums: Floats, due_times: Floats, saved_by_day: Floats, saved: float, t: float, day: int, r: float, reserve: float
+) -> Floats:
+    """For each due date from `day` on, the cash at `t` that pays these sums until then, with the deposits to come.
+
+    After the last due date it is a single 0.
+    """
+    needs, most, interest = np.zeros(max(len(due_times) - day, 1)), 0.0, math.exp(r * t)
+    for k in range(day, len(due_times)):
+        need = ((sums[k + 1] - sums[day]) - (saved_by_day[k] - saved)) * interest
+        if r < 0:  # the reserve shrinks, and is refilled before any payment
+            need += reserve * math.expm1(-r * (due_times[k] - t))
+        needs[k - day] = most = max(most, need)
+    return needs
 
 
 def surface_of(

@@ -179,12 +179,13 @@ class Manifest(ABC):
         goals = self._columns["payment.goal"][self._columns["day.first_payment"][day] :].tolist()
         return [self._goals[goal] for goal in dict.fromkeys(goals)]
 
-    def has_minimum(self, goal: str) -> bool:
-        number = (self._columns["payment.goal"] == self._goals.index(goal)).argmax()
-        return self._payment(int(number)).minimum > 0
+    def first_due(self, day: int) -> tuple[str, float]:
+        """The goal and the sum of a due date's first payment."""
+        goal, due = self._of_payment(self._columns["day.first_payment"].item(day), "goal", "due")
+        return self._goals[goal], due
 
-    def first_payment(self, day: int) -> Payment:
-        return self._payment(self._columns["day.first_payment"].item(day))
+    def goals_with_minimum(self) -> set[str]:
+        return set()
 
     def _payment(self, number: int) -> Payment:
         goal, date, due, weight, essential = self._of_payment(number, "goal", "date", "due", "weight", "essential")

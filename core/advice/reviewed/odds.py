@@ -38,12 +38,13 @@ class OddsReader:
             for goal in manifest.goals_after(first_day)
             if (goal, False) in numbers
         ]
-        outlook = last_outlook()
         if found := manifest.odds_after(timing):
             later, page, slot = found
             wealth, shares, chances = read_odds(solution.page(page), slot)
             table, slack = (wealth, shares, chances, np.zeros_like(chances)), max(1e-12 * wealth[-1], broker.rounds)
             outlook = outlook_of(manifest, timing.t, later, table, slack)
+        else:
+            outlook = last_outlook()
         # Numba takes plain arguments in several times as fast as named tuples.
         money = broker.units, broker.reserve, broker.rounds
         at_stake = events_at_stake(events, bill, curve)

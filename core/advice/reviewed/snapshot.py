@@ -7,14 +7,13 @@ from goalfolio.core.advice.results import Odds
 from goalfolio.core.advice.reviewed.decide import decide_at_review, fill_values
 from goalfolio.core.advice.reviewed.decide_funds import decide_by_fund
 from goalfolio.core.advice.reviewed.odds import OddsReader, fill_net_stock
-from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.advice.snapshot import NO_PAYMENT, PolicySnapshot
 from goalfolio.core.base.compiled import Floats, Records
 from goalfolio.core.choice.portfolios import layers_of
 from goalfolio.core.choice.schedule import RuleBook, Stance, stances_of
 from goalfolio.core.model.accounts import DECISION
 from goalfolio.core.model.baskets import FUND_ORDER, LINE
 from goalfolio.core.model.funds import terms_of
-from goalfolio.core.model.goals import loss_curve
 from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.format2.frames import read_frame
@@ -22,7 +21,6 @@ from goalfolio.core.solution.stored import StoredSolution
 
 DEFERRAL_RATE = 0.03
 """About what a sum earns in a year for as long as the tax on it is put off."""
-_NO_PAYMENT = loss_curve([], float)
 
 
 class ReviewedSnapshot(PolicySnapshot):
@@ -97,7 +95,7 @@ class FundsSnapshot(ReviewedSnapshot):
     ) -> tuple[Records, Records]:
         """A `Decision` for each `Account`, and a `FundOrder` for each of its `Holding`s."""
         decisions, orders = np.empty(len(accounts), DECISION), np.empty(holdings.shape, FUND_ORDER)
-        terms = self.broker, self._rules, self._terms, self._layers, self.curve, _NO_PAYMENT
+        terms = self.broker, self._rules, self._terms, self._layers, self.curve, NO_PAYMENT
         decide_by_fund(
             decisions, orders, accounts, holdings, *terms, np.empty((2, holdings.shape[1]), LINE), with_range
         )

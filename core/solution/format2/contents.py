@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -152,6 +153,10 @@ class ReviewedManifest(Manifest):
             times = [times[-1], *later[later > times[-1]].tolist()]
         number = bisect_right(times, t + SAME_TIME)
         return times[number - 1], times[number]
+
+    def goals_with_minimum(self) -> set[str]:
+        goals = compress(self._columns["payment.goal"].tolist(), self._columns["payment.minimum"].tolist())
+        return set(map(self._goals.__getitem__, goals))
 
     def _payment(self, number: int) -> Payment:
         minimum, loss, protected = self._of_payment(number, "minimum", "loss", "protected")
