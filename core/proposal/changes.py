@@ -24,6 +24,8 @@ AMPLE = 3.0
 MOST_MONTHS = 120
 LEAST_SHARE = 0.01
 """A goal without a minimum is not cut below this share of it."""
+EASING_A_YEAR, EASING_BY_AMOUNT = 0.08, -0.75
+"""A goal that is put off competes less with the earlier ones. A smaller one competes as much with a smaller stake."""
 
 Found = TypeVar("Found", bound=Remedy, covariant=True)
 
@@ -58,6 +60,10 @@ class Change(ABC, Generic[Found]):
     def fineness(self, size: float) -> float:
         """The figure that the client reads, as a share of the size, if it is smaller. It must be as exact."""
         return 1.0
+
+    def easing(self, size: float) -> float:
+        """A guess at how far the levers of the earlier goals can fall, against that of this goal."""
+        return 0.0
 
     def _with_goal(self, **fields: object) -> Case:
         goals = list(self._base.plan["goals"])
@@ -138,6 +144,9 @@ class PutOff(Change[LaterDate]):
             f"Putting {self._name} off by {_span(months[-1])} does not reach the target, with the deposits as they are."
         )
 
+    def easing(self, size: float) -> float:
+        return EASING_A_YEAR * size / 12
+
     def _moved(self, months: int) -> tuple[float, dt.date]:
         """The date means nothing in a plan without a start."""
         plan, goal = self._asked.parsed.plan, self._goal
@@ -176,6 +185,9 @@ class AskLess(Change[SmallerAmount]):
 
     def fineness(self, size: float) -> float:
         return min(self._amount(size) / size, 1.0)
+
+    def easing(self, size: float) -> float:
+        return EASING_BY_AMOUNT * math.log(self._goal.amount / self._amount(size))
 
     def _amount(self, size: float) -> float:
         return max(rounded(float(f"{self._goal.amount - size:.12g}"), self._manifest.decimals), self._least)

@@ -12,14 +12,16 @@ from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.projection.minimums import goals_with_minimum
 from goalfolio.core.projection.remedies import Solve
-from goalfolio.core.projection.target import followed
 from goalfolio.core.projection.timeline import Timeline
+from goalfolio.core.projection.worlds import World, own_market
+from goalfolio.core.proposal.following import payments
+from goalfolio.core.proposal.markets import FewMarkets
 from goalfolio.core.proposal.parsing import ParsedProposal
 from goalfolio.core.proposal.results import GoalChance, ProposedPlan, TargetChance
 from goalfolio.core.solution.stored import SolvedPlan
 
 ROUGH_NODES, ROUGH_PATHS = 48, 2_000
-"""A rough trial takes about a sixth of the time of an exact one, and its odds are right to about 0.02."""
+"""A rough trial takes a fifth to a tenth of the time of an exact one, and its odds are right to about 0.02."""
 
 
 class Case(NamedTuple):
@@ -37,6 +39,7 @@ class Trial:
     """Of each target's goal."""
     outcome: ProposedPlan
     warnings: tuple[Notice, ...]
+    rough: bool
 
 
 class Trials:
@@ -45,6 +48,7 @@ class Trials:
     def __init__(self, asked: ParsedProposal, solve: Solve, tick: Callable[[], None]) -> None:
         self._asked, self._solve, self._tick = asked, solve, tick
         self._latest: tuple[str, SolvedPlan] | None = None
+        self._few: FewMarkets | None = None
 
     def run(self, case: Case, levers: Floats, *, rough: bool) -> Trial:
         """An exact trial gives what a caller gets who sends the plan and projects it."""
@@ -54,7 +58,7 @@ class Trials:
         request = asked.request.model_copy(update={"cash": case.cash, "paths": paths})
         moment = Moment(t=request.t, date=request.date, funded=request.funded)
         timeline = Timeline(solution.manifest, locate(solution.manifest, moment), asked.timeline.review)
-        ledger = followed(solution, request, timeline, lambda _: self._tick())
+        ledger = payments(solution, request, timeline, self._world(timeline, paths), self._tick)
         with_minimum = goals_with_minimum(solution.manifest)
         odds = zip(
             ledger.reached(0.0).mean(axis=1).tolist(), (~ledger.minimum_missed).mean(axis=1).tolist(), strict=True
@@ -66,16 +70,23 @@ class Trials:
         goals = [_beside(chances.pop(target.goal), target.probability) for target in asked.targets]
         reached = np.array([goal.probability for goal in goals])
         outcome = ProposedPlan(case.plan, goals, list(chances.values()))
-        return Trial(levers, reached, outcome, solved.warnings)
+        return Trial(levers, reached, outcome, solved.warnings, rough)
+
+    def _world(self, timeline: Timeline, paths: int) -> World:
+        request = self._asked.request
+        if paths == request.paths:
+            return own_market(timeline, paths, request.seed)
+        if self._few is None or not np.array_equal(self._few.times, timeline.times):
+            self._few = FewMarkets(timeline, request.paths, request.seed, paths)
+        return self._few.world(timeline)
 
     def _solved(self, plan: dict[str, Any]) -> SolvedPlan:
         """A policy serves any cash, so the trials of a top-up often share one."""
         key = repr(plan)
         if self._latest is None or self._latest[0] != key:
-            self._latest = (
-                key,
-                self._solve(plan, limits=self._asked.limits, progress=lambda _: self._tick(), with_odds=False),
-            )
+            limits, start = self._asked.limits, self._asked.timeline.start.t
+            solved = self._solve(plan, limits=limits, progress=lambda _: self._tick(), with_odds=False, only_at=start)
+            self._latest = key, solved
         return self._latest[1]
 
 

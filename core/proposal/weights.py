@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.plan.series import length_of
@@ -29,7 +30,15 @@ class Weights:
         self._per_payment = np.array([goal.weight * goal.amount for goal in plan.goals])
         self._lever = np.array([targets.index(goal) if goal in targets else -1 for goal in plan.goal_names])
         self._is_open = np.array([goal in stakes for goal in plan.goal_names])
+        goals = for_odds(asked)["goals"]
         self._places = [plan.goal_names.index(goal) for goal in targets]
+        self.is_whole = np.array(
+            [goals[k].get("loss") == "all_or_nothing" and length_of(plan.goals[k], plan) == 1 for k in self._places]
+        )
+        """For each target, whether its goal is one sum, all or nothing: its stake is then the worth of its odds."""
+        last = {payment.goal for payment in asked.timeline.bills[max(asked.timeline.bills)]}
+        self.is_steep = self.is_whole & np.array([goal not in last for goal in targets])
+        """Whether it may also be given up for a later goal. Its odds then rise ever faster until they are sure."""
 
     @property
     def as_sent(self) -> Floats:
@@ -39,11 +48,6 @@ class Weights:
         """The share of each target's stake that rides on being paid in full."""
         goals = (plan["goals"][place] for place in self._places)
         return np.array([1 - (goal.get("minimum") or 0) / goal["amount"] or 1.0 for goal in goals])
-
-    def carried(self, levers: Floats, old: dict[str, Any], new: dict[str, Any]) -> Floats:
-        """The levers that give a plan with other amounts the same weights."""
-        growth = [new["goals"][place]["amount"] / old["goals"][place]["amount"] for place in self._places]
-        return np.asarray(levers + np.log(growth + [1.0] * self.has_others), float)
 
     def applied(self, plan: dict[str, Any], levers: Floats) -> dict[str, Any]:
         """The plan with these weights, of which the largest is 1. A goal that is past gets the smallest."""
@@ -57,6 +61,11 @@ class Weights:
 
 def within_spread(levers: Floats) -> Floats:
     return np.maximum(levers, float(levers.max()) - SPREAD)
+
+
+def is_least(levers: Floats) -> NDArray[np.bool_]:
+    """Whether each can fall no further."""
+    return np.asarray(levers < levers.max() - SPREAD + 1e-9)
 
 
 def for_odds(asked: ParsedProposal) -> dict[str, Any]:

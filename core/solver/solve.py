@@ -18,18 +18,24 @@ SOLVER_VERSION = "1"
 
 
 def solve_plan(
-    document: object, *, limits: Limits = DEFAULT_LIMITS, progress: Progress = unwatched, with_odds: bool = True
+    document: object,
+    *,
+    limits: Limits = DEFAULT_LIMITS,
+    progress: Progress = unwatched,
+    with_odds: bool = True,
+    only_at: float | None = None,
 ) -> SolvedPlan:
     """Solve a plan, given as parsed JSON or a `Plan`. Raises InvalidInput if it is wrong or too large.
 
-    Without odds it is quicker, and its actions are the same but for `odds`, which is None.
+    Without odds it is quicker, and its actions are the same but for `odds`, which is None. With `only_at`, a plan
+    with reviews is quicker still, and its actions are the same only at that time and at the reviews.
     """
     started = time.perf_counter()
     parsed = read_plan(document, limits)
     check_solvable(parsed, limits)
     plan, problem = parsed.plan, parsed.problem
     if problem.reviews:
-        output = solve_reviewed(plan, problem, limits, progress, with_odds)
+        output = solve_reviewed(plan, problem, limits, progress, with_odds, only_at)
     else:
         output = solve_continuous(plan, problem, limits, progress)
     summary = Summary(

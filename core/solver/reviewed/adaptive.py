@@ -11,7 +11,7 @@ from goalfolio.core.choice.surface import LOSS
 from goalfolio.core.model.dates import years_apart
 from goalfolio.core.model.fees import BUY, SELL, fee
 from goalfolio.core.model.goals import loss_curve
-from goalfolio.core.model.problem import Problem
+from goalfolio.core.model.problem import SAME_TIME, Problem
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.sizing.resolution import TOLERANCES
 from goalfolio.core.sizing.reviewed import FIRST_NODES, frame_times, reviewed_work
@@ -36,7 +36,9 @@ FRAMES_PER_REVIEW = 6
 """V needs only the frames at reviews. With more than this for each, the others wait until the grid is settled."""
 
 
-def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progress, with_odds: bool) -> Solved:
+def solve_reviewed(
+    plan: Plan, problem: Problem, limits: Limits, progress: Progress, with_odds: bool, only_at: float | None
+) -> Solved:
     assert problem.reviews
     lightest, times, tolerance = _lightest_loss(problem), frame_times(problem), TOLERANCES[plan.accuracy]
     arrays, metadata = describe_reviewed(problem, _step(problem, lightest))
@@ -47,6 +49,8 @@ def solve_reviewed(plan: Plan, problem: Problem, limits: Limits, progress: Progr
     coarse: ReviewValues | None = None
     error: float | None = None
     reviews = problem.reviews.times[:-1]
+    if only_at is not None:
+        times = np.union1d(reviews, times[times <= only_at + SAME_TIME][-1:])
     frames_wait = len(times) > FRAMES_PER_REVIEW * len(reviews)
     if plan.grid is None:
         rough = Pass(book, curves, round(nodes / FINER), NEGLIGIBLE * lightest)

@@ -1,0 +1,64 @@
+"""Follows the advice only as far as it takes to know which goals are paid."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from goalfolio.core.advice.advisor import snapshot_of
+from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
+from goalfolio.core.choice.schedule import RuleBook
+from goalfolio.core.model.accounts import plain_accounts
+from goalfolio.core.model.ledger import Ledger, book_all
+from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.projection.simulation import Strategy, simulate
+from goalfolio.core.projection.timeline import ReviewDate, Timeline
+from goalfolio.core.projection.worlds import World
+from goalfolio.core.solution.format2.contents import ReviewedManifest
+from goalfolio.core.solution.stored import StoredSolution
+
+REVIEWS_PER_SORT = 4
+
+
+def payments(
+    solution: StoredSolution, request: ProjectionRequest, timeline: Timeline, world: World, tick: Callable[[], None]
+) -> Ledger:
+    """Books whose `unpaid` and `minimum_missed` are those of a projection. The rest of them means nothing."""
+    advised = _UntilSecure(solution, request, timeline)
+    for _ in simulate([advised], request, timeline, world):
+        tick()
+        if not len(advised.at_risk):
+            break
+    return advised.ledger
+
+
+class _UntilSecure(Strategy):
+    """The advice never risks the safe cash, so a path that holds it pays every later goal and needs no decision."""
+
+    def __init__(self, solution: StoredSolution, request: ProjectionRequest, timeline: Timeline) -> None:
+        super().__init__(request, timeline)
+        assert isinstance(solution.manifest, ReviewedManifest)
+        self._solution, self._book = solution, RuleBook(solution.manifest)
+        self.at_risk = np.arange(request.paths)
+
+    def act(self, review: ReviewDate) -> None:
+        snapshot, ledger, paths = snapshot_of(self._solution, review.timing), self.ledger, self.at_risk
+        if review.bill:
+            ledger.paid[:] = review.curve.paid[-1] / snapshot.manifest.units
+        accounts = plain_accounts(ledger.cash[paths], ledger.stock[paths])
+        if isinstance(snapshot, FundsSnapshot):
+            decisions, orders = snapshot.decide_funds(accounts, ledger.holdings[paths])
+            book_all(ledger, paths, decisions)
+            for field in ("value", "basis"):
+                ledger.holdings[field][paths] = np.where(orders["sells_all"], 0.0, orders[field])
+        else:
+            book_all(ledger, paths, snapshot.decide(accounts))
+        if review.number % REVIEWS_PER_SORT == 0:
+            self._drop_secure(review)
+
+    def _drop_secure(self, review: ReviewDate) -> None:
+        manifest, ledger, paths = self._book.manifest, self.ledger, self.at_risk
+        rules = self._book.rules_at(review.timing.t, review.timing.next_day)
+        if rules.stays_safe:
+            safe = manifest.cash_reserve + (rules.safe_cash * (1 + 1e-12) + 1) / manifest.units
+            paths = paths[ledger.cash[paths] < safe]
+        self.at_risk = paths[np.argsort(ledger.cash[paths] + ledger.stock[paths])]
