@@ -180,7 +180,9 @@ class Postgres(Process):
         subprocess.run(create, check=True, stdout=subprocess.DEVNULL, **options)
         serve = [initdb.with_name("postgres"), "-D", self._folder, "-h", "127.0.0.1", "-p", self.port]
         # A time zone far from UTC shows up any timestamp that forgets its own.
-        super().__init__([*serve, "-k", "", f"--fsync={durable}", "--timezone=Pacific/Auckland"], **options)
+        # Autovacuum may remove a file at any moment that the next connection must write, also to a test's full disk.
+        settings = f"--fsync={durable}", f"--autovacuum={durable}", "--timezone=Pacific/Auckland"
+        super().__init__([*serve, "-k", "", *settings], **options)
 
     def is_ready(self):
         with suppress(psycopg.OperationalError), psycopg.connect(self._url("postgres")):

@@ -67,7 +67,7 @@ class Database:
                 yield connection
         except exc.DBAPIError as error:
             cause = error.orig
-            if isinstance(cause, errors.DiskFull) or sqlite.means_full(cause, self._file):
+            if postgresql.means_full(cause) or sqlite.means_full(cause, self._file):
                 raise DiskFull(_FULL) from error
             if isinstance(cause, errors.ConnectionTimeout):
                 raise DatabaseFrozen(_FROZEN) from error

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import psycopg
 from psycopg.abc import PQGen
-from psycopg.errors import ConnectionTimeout, ReadOnlySqlTransaction
+from psycopg.errors import ConnectionTimeout, DiskFull, ReadOnlySqlTransaction
 from sqlalchemy import Connection, Engine, event
 from sqlalchemy.engine import ExceptionContext
 
@@ -22,6 +22,7 @@ _DEFAULTS: dict[str, Any] = {"connect_timeout": 3, "tcp_user_timeout": 10_000, "
 _REQUIRED: dict[str, Any] = {"client_encoding": "UTF8", "autocommit": True, "prepare_threshold": None}
 _ENCODINGS = ("UTF8", "SQL_ASCII")  # the second keeps the bytes that it is given
 _PREPARE_AFTER_USES = 5
+_NO_INIT_FILE = "could not write init file"
 _SILENCE = "the server does not answer"
 
 
@@ -120,6 +121,11 @@ class Connector:
         except psycopg.Error as error:
             return not isinstance(error, ConnectionTimeout)
         return True
+
+
+def means_full(error: BaseException | None) -> bool:
+    """A new connection may have to write a file, and its refusal comes with no code."""
+    return isinstance(error, DiskFull) or (isinstance(error, psycopg.OperationalError) and _NO_INIT_FILE in str(error))
 
 
 def _set_max_silence(connection: _Connection | None, seconds: float) -> None:

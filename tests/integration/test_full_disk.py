@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import psycopg
 import pytest
 from sqlalchemy import select
 
@@ -82,3 +83,13 @@ def test_a_lease_that_runs_out_on_a_full_disk_uses_up_no_attempt(database, setti
     queue.claim(database, [Kind.PLAN], settings.lease_seconds)
     eventually(lambda: queue.sweep(database, max_attempts=1))
     assert jobs.get(database, ref).error.code == "worker_lost"  # this lease began when there was room again
+
+
+def test_a_connection_that_is_refused_for_want_of_room_names_the_disk(postgres, monkeypatch):
+    def refuse(**_options):
+        raise psycopg.OperationalError("connection failed: FATAL:  could not write init file")
+
+    with closing(Database(Settings(database_url=postgres.new_database()))) as database:
+        monkeypatch.setattr(psycopg.Connection, "connect", refuse)
+        with pytest.raises(DiskFull):
+            database.check_writable()
