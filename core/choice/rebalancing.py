@@ -146,6 +146,9 @@ def _sizes(
         high = largest_sale(broker, rules, least, cash + stock, stock)
         high = high if forced == reasons.HOLD else max(high, low)
     wanted = rules.min_order + step if rules.min_order > 0 else 0.0
+    if side == BUY and forced == reasons.HOLD and stock < SMALLEST_ORDER * (cash + stock):
+        # Just short of the safe cash a trace of stock is best, and the smallest order is still far better than none.
+        wanted = max(wanted, SMALLEST_ORDER * (cash + stock) * (1 + 1e-9) + step)
     if wanted <= high or (side == SELL and high == stock):
         low = max(low, min(wanted, high))
     elif forced == reasons.HOLD:

@@ -107,3 +107,11 @@ def test_a_reason_names_no_goal_that_is_safe_in_full_or_past():
     assert action.reason.detail.endswith("growth is needed for house.")
     assert solution.action(t=0, cash=5000, stock=0).reason.detail.endswith("growth is needed for wedding and house.")
     assert "no later goals remain" in solution.action(t=6, cash=60_000, stock=0).reason.detail
+
+
+@pytest.mark.parametrize("stock", [0, 0.5])
+def test_cash_that_is_a_few_euros_short_of_a_goal_is_not_left_to_miss_it(stock):
+    solution = cured(HOUSE | {"loss": "all_or_nothing"}, fees={"fixed": 2}, accuracy="standard")
+    safe = 100_000 / 1.03 ** (1826 / 365.25 - 2)
+    actions = [solution.action(t=2, cash=round(safe - short, 2), stock=stock) for short in (1, 2, 5, 10, 20)]
+    assert [each.action for each in actions] == ["buy"] * 5
