@@ -64,10 +64,10 @@ class Estimator:
         )
 
     def _mean(self, sample: Floats) -> tuple[float, float]:
-        """With its standard error. Counted from the first path, so that paths which all agree have none."""
+        """With its standard error. Paths that all agree give exactly their value, and no error."""
         deviations = sample - sample[0]
         error = float(deviations.std(ddof=1)) / math.sqrt(len(sample)) if self.is_sample else 0.0
-        return float(sample[0] + deviations.mean()), error
+        return float(sample.mean() if deviations.any() else sample[0]), error
 
 
 def funded_shares(unpaid: Floats) -> Floats:

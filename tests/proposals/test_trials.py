@@ -38,9 +38,9 @@ def test_an_exact_trial_has_the_odds_of_a_projection(name):
     projected = {goal.name: goal for goal in solve(request["plan"]).project(**portfolio).goals}
     assert 0.05 < outcome.goals[0].probability < 0.99
     for goal in (*outcome.goals, *outcome.other_goals):
-        assert goal.probability == pytest.approx(projected[goal.name].probability, abs=1e-12)
+        assert goal.probability == projected[goal.name].probability
         if goal.minimum_probability is not None:
-            assert goal.minimum_probability == pytest.approx(projected[goal.name].minimum_probability, abs=1e-12)
+            assert goal.minimum_probability == projected[goal.name].minimum_probability
 
 
 @pytest.mark.parametrize("first", [-3.0, -0.5, 2.0])
