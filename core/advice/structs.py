@@ -40,8 +40,14 @@ def reader_of(row: type[Kind]) -> Callable[[Records], Iterator[Kind]]:
     return lambda records: starmap(make, unpack(records.tobytes()))
 
 
-def as_dataclass(action: results.Action) -> results.Action:
-    return msgspec.convert(action, results.Action, from_attributes=True)
+def as_dataclass(member: Kind) -> Kind:
+    """An action or a member of one, made of the classes that its structs stand in for."""
+    plain: Any = member
+    if isinstance(member, msgspec.Struct):
+        plain = getattr(results, type(member).__name__)(*map(as_dataclass, astuple(member)))
+    elif isinstance(member, list):
+        plain = list(map(as_dataclass, member))
+    return cast(Kind, plain)
 
 
 Action = struct_of(results.Action)

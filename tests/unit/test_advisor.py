@@ -1,5 +1,6 @@
 """What an advisor remembers between questions, and the range in which it holds."""
 
+import datetime as dt
 import random
 
 import numpy as np
@@ -48,3 +49,12 @@ def test_the_hold_range_holds_within_and_trades_just_beyond(t):
         assert not any(
             holds(stock) for stock in (edges.min_stock - 0.01, edges.max_stock + 0.01) if 0 <= stock <= wealth
         )
+
+
+def test_a_subclass_of_date_gets_the_answer_of_its_day():
+    class OwnDate(dt.date):
+        """As libraries for time zones and for frozen clocks have."""
+
+    asking = Advisor(stored("couple").open()).action
+    own, plain = (asking(Query(date=kind(2028, 3, 14), cash=9000, stock=9000)) for kind in (OwnDate, dt.date))
+    assert own == plain
