@@ -1,6 +1,5 @@
 """Builds the FastAPI application."""
 
-import gc
 import logging
 import signal
 import threading
@@ -25,6 +24,7 @@ from goalfolio.api.middleware import RequestMiddleware
 from goalfolio.api.routes import advice, batch_jobs, batches, health, page, plans, plots, projections, proposals
 from goalfolio.api.solutions import Solutions
 from goalfolio.api.uploads import Uploads
+from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.core.base.kernel_loading import WaitsEnded, end_waits
 from goalfolio.core.base.warm_up_steps import StepsDone
 from goalfolio.service.settings import Settings
@@ -92,9 +92,7 @@ async def _stopped_while_compiling(_request: Request, _error: WaitsEnded) -> Res
 async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, Settings]]:
     state: AppState = app.state.shared
     state.kernels.start()
-    # At its defaults the garbage collector takes a fifth of a batch's time, mostly on objects of Numba and FastAPI.
-    gc.freeze()
-    gc.set_threshold(5000)
+    calm_garbage_collector()
     _on_shutdown_signal(state.long_poller.close)
     _on_shutdown_signal(end_waits)
     log.info("the API is ready")

@@ -10,6 +10,7 @@ from typer import Argument, Option, Typer
 from goalfolio.cli import estimate, questions, webhooks
 from goalfolio.cli.exits import fail
 from goalfolio.core.base.errors import GoalfolioError
+from goalfolio.core.base.garbage import calm_garbage_collector
 
 app = Typer(
     help="Goal-based portfolio advice. Settings are environment variables that begin with GOALFOLIO_.",
@@ -95,6 +96,7 @@ def revoke_key(key: Annotated[str, Argument(help="The key's id, or the key itsel
 
 
 def main() -> None:
+    calm_garbage_collector()
     try:
         app()
     except GoalfolioError as error:

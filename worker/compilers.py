@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
+from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.core.base.kernel_loading import WaitsEnded, can_share, share_compiling, while_waiting
 from goalfolio.core.base.warm_up_steps import FIRST_STEPS, WarmUpStep
 from goalfolio.core.warm_up import STEPS
@@ -86,6 +87,7 @@ def compiled(steps: Sequence[WarmUpStep], stop: threading.Event) -> Generator[Wa
 def _compile(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends us
     end_with_parent()
+    calm_garbage_collector()
     share_compiling()
     with suppress(EOFError, ConnectionError):
         while step := pipe.recv():

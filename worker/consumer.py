@@ -8,6 +8,7 @@ from pathlib import Path
 
 from celery import signals
 
+from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.core.warm_up import STEPS, load_cached
 from goalfolio.service.settings import Settings
 from goalfolio.service.store.database import Database
@@ -15,7 +16,7 @@ from goalfolio.worker.broker import WAKE_TASK, MessageBroker, celery_app
 from goalfolio.worker.dispatcher import Dispatcher
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
-from goalfolio.worker.tasks import calm_garbage_collector, tasks_by_kind
+from goalfolio.worker.tasks import tasks_by_kind
 
 log = logging.getLogger(__name__)
 

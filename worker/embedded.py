@@ -6,6 +6,7 @@ import time
 from contextlib import closing
 from functools import partial
 
+from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.core.base.warm_up_steps import FIRST_STEPS, StepsDone, WarmUpStep
 from goalfolio.core.warm_up import load_cached
 from goalfolio.service.settings import Settings
@@ -14,7 +15,7 @@ from goalfolio.worker.compilers import Compilers
 from goalfolio.worker.dispatcher import Dispatcher
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.sweeper import Sweeper
-from goalfolio.worker.tasks import calm_garbage_collector, tasks_by_kind
+from goalfolio.worker.tasks import tasks_by_kind
 
 POLL_SECONDS = 0.05
 

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from multiprocessing.process import BaseProcess
 
+from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.worker.background import BackgroundThread
 
 RESTART_SECONDS = 1
@@ -62,4 +63,5 @@ def _end_after(parent: BaseProcess) -> None:
 def _run_child(work: Callable[[], None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends us in order
     end_with_parent()
+    calm_garbage_collector()
     work()

@@ -1,6 +1,5 @@
 """The work behind each kind of job."""
 
-import gc
 from collections.abc import Mapping
 from functools import partial
 
@@ -38,12 +37,6 @@ def tasks_by_kind(database: Database, limits: Limits) -> Mapping[Kind, Task]:
         Kind.PROPOSAL: partial(_propose, limits),
         Kind.PART: partial(_answer, database, SolutionCache(database, CACHE_BYTES)),
     }
-
-
-def calm_garbage_collector() -> None:
-    """Once kernels are loaded. At its defaults it takes a fifth of a part's time, mostly on objects of Numba."""
-    gc.freeze()
-    gc.set_threshold(5000)
 
 
 def _solve(limits: Limits, attempt: Attempt, progress: Progress) -> JobOutput:
