@@ -11,11 +11,13 @@ install = { [ -z "$$PIP_INDEX_URL$$PIP_NO_INDEX" ] && ! $(BIN)/pip config list |
 	&& PATH="$$PATH:$(BIN)" uv pip install --quiet --python $(BIN)/python --editable $(1); } 2>/dev/null \
 	|| $(PIP) --no-compile --editable $(1)
 
+# The install leaves the packages as source, so Python must be free to keep the bytecode of those that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-fast bench evidence gaps soak figures lint lock
 
-# The install leaves the packages as source, so Python must be free to keep the bytecode of those that it imports.
 run: .venv/installed
-	PYTHONDONTWRITEBYTECODE= $(BIN)/goalfolio serve $(ARGS)
+	$(BIN)/goalfolio serve $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/goalfolio warm-up
@@ -61,7 +63,6 @@ lock: | $(BIN)/pip
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing the packages and the tools for development in .venv"
 	@$(call install,'.[dev]')
-	@$(BIN)/python -m compileall -qq -j 0 .venv/lib >/dev/null 2>&1 || true # some packages carry files that are not Python 3
 	touch $@ .venv/installed
 
 $(BIN)/pip:

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.migrations import migrate
 from goalfolio.service.settings import Settings
 from goalfolio.service.store.database import Database
@@ -17,6 +18,13 @@ def pytest_configure():
     for name in [name for name in os.environ if name.startswith(SETTING_PREFIXES)]:
         del os.environ[name]
     os.environ["no_proxy"] = "localhost,127.0.0.1"
+    # The tests start some 200 Python processes. Each would compile the source anew, and start threads that only spin.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+def pytest_collection_finish():
+    calm_garbage_collector()
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -10,6 +10,9 @@ from dataclasses import dataclass, field, replace
 
 from tests.deployments import finished
 
+QUICKER = {"/v1/plans": {"accuracy": "fast"}, "/v1/plans/{id}/projections": {"paths": 200}}
+"""What is added to an example where a test needs only some finished job."""
+
 
 @dataclass(frozen=True)
 class Call:
@@ -60,7 +63,8 @@ def create_one_of_each(client, document):
     """The ids of a finished job of each kind, by collection."""
     ids = {}
     for call in sorted((call for call in calls(document) if call.starts_job), key=lambda call: len(call.collections)):
-        location = call.about(ids).send(client).raise_for_status().headers["Location"]
+        quick = replace(call, body=call.body | QUICKER.get(call.template, {}))
+        location = quick.about(ids).send(client).raise_for_status().headers["Location"]
         assert finished(client, location)["status"] == "succeeded"
         *_, collection, ids[collection] = location.split("/")
     return ids

@@ -35,11 +35,12 @@ READY_WITH_BROKER = {
 
 
 def eventually(condition, seconds=60):
-    """The first true value of `condition()`."""
-    deadline = time.monotonic() + seconds
+    """The first true value of `condition()`. A long wait asks less often, to leave the processor to what it awaits."""
+    started = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"still false after {seconds} s: {condition}"
-        time.sleep(0.02)
+        waited = time.monotonic() - started
+        assert waited < seconds, f"still false after {seconds} s: {condition}"
+        time.sleep(min(0.02 + waited / 20, 0.1))
     return value
 
 

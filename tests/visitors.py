@@ -19,7 +19,9 @@ _WAY_TO = """target => target === document.activeElement ? ""
 
 
 def launch_chromium(playwright):
-    path = shutil.which("google-chrome") or shutil.which("chromium-browser") or program("chromium", "chromium")
+    """The headless shell comes first: it is the same engine, and spends nothing on windows."""
+    found = filter(None, map(shutil.which, ["chromium-headless-shell", "google-chrome", "chromium-browser"]))
+    path = next(found, None) or program("chromium", "chromium")
     return playwright.chromium.launch(executable_path=path)
 
 

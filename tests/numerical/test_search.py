@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from goalfolio.core import solve
 from goalfolio.core.model.periods import periods_of
 from goalfolio.core.plan import read_plan
 from goalfolio.core.sizing.resolution import Resolution
@@ -14,7 +13,7 @@ from goalfolio.core.solver.continuous.trading import trade
 from goalfolio.core.solver.continuous.workspace import Workspace
 from tests.cases import paper
 from tests.numerical.books import Books
-from tests.solved import ask, value
+from tests.solved import ask, solve_within, value
 
 FEES = {
     "flat, by side": [{"fixed": 0.02}, {"fixed": 0.01, "side": "sell"}],
@@ -80,7 +79,7 @@ THREE_AT_ONCE = [
 @pytest.mark.parametrize("fees", [{"fixed": 0.02}, {"fixed": 0.05, "rate": 0.01}])
 def test_no_order_and_payment_beat_the_chosen_ones(fees):
     plan = paper(fees=fees) | {"goals": THREE_AT_ONCE}
-    solution, books = solve(plan), Books(plan)
+    solution, books = solve_within(plan, max_refine_seconds=4), Books(plan)
     allowed = 2e-3 * solution.summary.worst_shortfall
 
     def outcome(cash, stock, paid):

@@ -5,6 +5,7 @@ import pytest
 from goalfolio.core import solve
 from tests.cases import household
 from tests.numerical.books import Books
+from tests.solved import solve_within
 
 FEES = {"fixed": 6.45, "rate": 0.0025, "min": 3, "max": 55}
 SAVING = {"date": "2027-02-01", "amount": 800, "every": "month", "count": 59}
@@ -19,6 +20,11 @@ def plan(*goals, **fields):
 
 def cured(*goals, **fields):
     return solve(plan(*goals, review="month", **fields))
+
+
+def roughly_cured(*goals, **fields):
+    """For a plan whose grid would be refined for many seconds."""
+    return solve_within(plan(*goals, review="month", **fields), max_refine_seconds=3)
 
 
 def share_in_stock(action):
@@ -89,7 +95,8 @@ def test_a_saver_who_is_ahead_stays_invested():
     assert solve(plan(PENSION)).action(**question).after.stock == 0
     surplus = cured(PENSION, surplus_share=0.5).action(**question)
     assert surplus.after.stock == pytest.approx(0.5 * (200_000 - safe), rel=0.01)
-    assert share_in_stock(cured(PENSION, stock_limit={"share": 0.8, "min_share": 0.4}).action(**question)) >= 0.4
+    with_floor = roughly_cured(PENSION, stock_limit={"share": 0.8, "min_share": 0.4})
+    assert share_in_stock(with_floor.action(**question)) >= 0.4
 
 
 def test_a_saver_who_is_behind_keeps_to_the_schedule():
@@ -101,7 +108,7 @@ def test_a_saver_who_is_behind_keeps_to_the_schedule():
 
 
 def test_a_reason_names_no_goal_that_is_safe_in_full_or_past():
-    solution = cured(WEDDING | {"protect": True}, HOUSE | {"minimum": 20_000, "protect": True})
+    solution = roughly_cured(WEDDING | {"protect": True}, HOUSE | {"minimum": 20_000, "protect": True})
     action = solution.action(t=0, cash=60_000, stock=0)
     assert (action.protected, action.reason.code) == (["wedding", "house"], "invest")
     assert action.reason.detail.endswith("growth is needed for house.")
