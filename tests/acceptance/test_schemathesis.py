@@ -1,6 +1,6 @@
 """Requests that Schemathesis makes up from the OpenAPI document get no 500, and no answer outside it.
 
-The run is short and seeded. For a longer one, set FUZZ_EXAMPLES and FUZZ_SEED.
+The run is short and seeded. For a longer one, set SWEEP and FUZZ_SEED.
 """
 
 import os
@@ -13,8 +13,9 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 from tests.operations import calls, create_one_of_each
+from tests.sweeps import SWEEP
 
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 30))
+EXAMPLES = 15 * SWEEP
 SEED = int(os.environ.get("FUZZ_SEED", 0))
 CHECKS = [
     not_a_server_error,

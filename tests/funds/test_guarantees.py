@@ -13,6 +13,7 @@ from tests.funds.random_menus import random_account, random_holdings, with_menu
 from tests.numerical.books import explained
 from tests.numerical.random_plans import EDGES, START, edge_plan, random_plan
 from tests.reviewed.test_guarantees import check_payments
+from tests.sweeps import SWEEP
 
 QUESTIONS = 150
 
@@ -178,7 +179,7 @@ def check_plan(plan, chance):
     assert unsettled <= 1 or has_no_room
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(40 * SWEEP))
 def test_ordinary_menus(seed):
     chance = random.Random(seed)
     check_plan(with_menu(random_plan(chance), chance), chance)

@@ -1,6 +1,7 @@
 """Properties of V that need no other solver."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.stats import norm
 
 from goalfolio.core import solve
 from tests.cases import CASES, paper
-from tests.solved import ask, solved, value
+from tests.solved import ask, solve_within, solved, value
 
 STORED = 1 / 2**14
 """The step in which values are stored, as a share of the worst shortfall."""
@@ -60,14 +61,14 @@ def test_v_scales_with_all_money_and_with_all_weights(money, weight):
         assert action.amount / money == pytest.approx(plain.amount, abs=1e-6)
 
 
-def one_goal(mu, sigma, r, fees, years=2):
+def one_goal(mu, sigma, r, fees, years=2, solve=solve):
     goals = [{"t": years, "amount": 6, "weight": 0.5}]
     return solve({"market": {"mu": mu, "sigma": sigma, "r": r}, "fees": fees, "goals": goals})
 
 
 @pytest.mark.slow
 def test_stock_that_can_never_pay_its_fee_is_worthless():
-    solution = one_goal(0.08, 0.2, 0.03, {"fixed": 1000})
+    solution = one_goal(0.08, 0.2, 0.03, {"fixed": 1000}, solve=partial(solve_within, max_refine_seconds=4))
     for cash, stock in [(0, 3), (1, 0), (2.5, 2), (5, 5), (7, 1)]:
         assert value(solution, 0, cash, stock) == pytest.approx(0.5 * max(6 - cash * math.exp(0.06), 0), abs=3 * 5e-4)
 

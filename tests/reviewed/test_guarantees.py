@@ -10,6 +10,7 @@ import pytest
 from goalfolio.core import solve
 from tests.numerical.books import Books, explained
 from tests.numerical.random_plans import EDGES, START, day, edge_plan, random_plan
+from tests.sweeps import SWEEP
 
 QUESTIONS = 300
 
@@ -183,7 +184,7 @@ def check_plan(plan, chance, questions=QUESTIONS):
             check(solution, books, question)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30 * SWEEP))
 def test_ordinary_plans(seed):
     chance = random.Random(seed)
     check_plan(with_reviews(random_plan(chance), chance), chance)
