@@ -4,6 +4,7 @@ import pytest
 
 from tests.cases import CASES
 from tests.deployments import Deployment, solve
+from tests.sweeps import cases
 
 STANDARD_ACCURACY = 5e-4
 THE_PAPERS = ["one-goal", "paper", "paper-high-fee", "paper-equal-weights", "paper-low-return"]
@@ -20,6 +21,7 @@ def test_a_plan_gives_its_reference_values(client, name):
         assert action["weighted_shortfall"] == pytest.approx(expected, abs=tolerance)
 
 
+@pytest.mark.parametrize("database_url", cases(["sqlite"], in_long_runs=["postgresql"]), indirect=True)
 def test_a_solution_survives_a_crash_of_the_server(tmp_path, database_url):
     with Deployment(tmp_path, database_url) as deployment:
         client = deployment.new_tenant()

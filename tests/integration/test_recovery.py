@@ -27,11 +27,13 @@ from tests.deployments import (
     submit,
 )
 from tests.services import Postgres, eventually, frozen, is_running
+from tests.sweeps import cases
 
 ACTION = "/action?t=0&cash=6&stock=0"
 LEASE_SECONDS = 3
 
 on_celery = pytest.mark.parametrize("own", ["celery"], indirect=True)
+mostly_on_celery = pytest.mark.parametrize("own", cases(["celery"], in_long_runs=["embedded"]), indirect=True)
 
 
 @pytest.fixture(scope="module")
@@ -133,6 +135,7 @@ def test_a_worker_stopped_past_its_lease_changes_nothing_when_it_resumes(own, cl
     solve(client)  # only the late worker is left to do it
 
 
+@mostly_on_celery
 def test_a_job_that_kills_its_worker_every_time_fails_with_that_cause(own, client):
     failures = metric(client, "goalfolio_jobs_failed_total", kind="plan")
     path = submit(client, ENDLESS)

@@ -6,12 +6,17 @@ import pytest
 from goalfolio.core import solve
 from tests.cases import CASES, paper
 from tests.solved import solve_within, solved, true_error, value
+from tests.sweeps import cases
 
 TOLERANCES = {"fast": 2e-3, "standard": 5e-4, "fine": 2e-4}
+LEVELS = [(name, accuracy) for name in CASES for accuracy in ("fast", "standard")]
+LARGE = ["proportional", "family", "retiree"]
+FINE = cases([name for name in CASES if name not in LARGE], in_long_runs=LARGE)
 
 
-@pytest.mark.parametrize("accuracy", ["fast", "standard", pytest.param("fine", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    ("name", "accuracy"), [*LEVELS, *(pytest.param(name, "fine", marks=pytest.mark.slow) for name in FINE)]
+)
 def test_each_level_is_met_and_the_estimate_can_be_trusted(name, accuracy):
     case = CASES[name]
     solution = solved(name) if accuracy == "standard" else solve(case.plan | {"accuracy": accuracy})

@@ -6,6 +6,7 @@ import random
 import pytest
 
 from tests.solved import ask, solve_within
+from tests.sweeps import SWEEP
 
 MARKETS = [(1, 1, -1), (-1, 1e-300, 1), (1, 1e-9, 0), (0, 1, 0), (0.07, 0.2, 0.02), (-1, 1, -1)]
 FEES = [
@@ -66,7 +67,7 @@ def test_a_fee_beyond_the_precision_of_the_goal_leaves_stock_worthless():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("batch", range(6))
+@pytest.mark.parametrize("batch", range(3 * SWEEP))
 def test_extreme_plans(batch):
     for seed in range(25 * batch, 25 * (batch + 1)):
         check_extreme(seed)

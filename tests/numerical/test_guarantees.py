@@ -10,6 +10,7 @@ import pytest
 from tests.numerical.books import Books, explained
 from tests.numerical.random_plans import EDGES, START, edge_plan, random_plan
 from tests.solved import solve_within
+from tests.sweeps import SWEEP
 
 QUESTIONS = 250
 
@@ -94,7 +95,7 @@ def check_plan(plan, seed, questions=QUESTIONS):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20 * SWEEP))
 def test_ordinary_plans(seed):
     check_plan(random_plan(random.Random(seed)), seed)
 

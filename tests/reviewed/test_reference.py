@@ -5,6 +5,7 @@ import pytest
 
 from goalfolio.core import solve
 from tests.reviewed.reference import LOSSES, reference_values
+from tests.sweeps import SWEEP
 
 
 def small_plan(seed):
@@ -41,7 +42,7 @@ def served_values(plan, nodes, cash, stock):
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6 * SWEEP))
 def test_the_two_solvers_agree(seed):
     """Both are of first order at worst, so the error of each is about what halving its steps changes. Twice the sum
     of those is allowed: on average, and at the worst of the holdings.
