@@ -3,18 +3,16 @@
 import logging
 import multiprocessing
 import os
-import signal
 import threading
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
-from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.core.base.kernel_loading import WaitsEnded, can_share, share_compiling, while_waiting
 from goalfolio.core.base.warm_up_steps import FIRST_STEPS, WarmUpStep
 from goalfolio.core.warm_up import STEPS
 from goalfolio.worker.background import BackgroundThread
-from goalfolio.worker.supervisor import end_with_parent
+from goalfolio.worker.supervisor import begin_as_child
 
 MOST_PROCESSES = 2
 """Each takes some 500 MB, and the steps share so many kernels that a third would mostly wait."""
@@ -85,9 +83,7 @@ def compiled(steps: Sequence[WarmUpStep], stop: threading.Event) -> Generator[Wa
 
 
 def _compile(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends us
-    end_with_parent()
-    calm_garbage_collector()
+    begin_as_child()
     share_compiling()
     with suppress(EOFError, ConnectionError):
         while step := pipe.recv():

@@ -60,8 +60,13 @@ def _end_after(parent: BaseProcess) -> None:
     os._exit(1)
 
 
-def _run_child(work: Callable[[], None]) -> None:
+def begin_as_child() -> None:
+    """What a solver process and a compiler process both do first."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends us in order
     end_with_parent()
     calm_garbage_collector()
+
+
+def _run_child(work: Callable[[], None]) -> None:
+    begin_as_child()
     work()

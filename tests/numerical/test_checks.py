@@ -1,7 +1,6 @@
 """Properties of V that need no other solver."""
 
 import math
-from functools import partial
 
 import numpy as np
 import pytest
@@ -61,14 +60,14 @@ def test_v_scales_with_all_money_and_with_all_weights(money, weight):
         assert action.amount / money == pytest.approx(plain.amount, abs=1e-6)
 
 
-def one_goal(mu, sigma, r, fees, years=2, solve=solve):
+def one_goal(mu, sigma, r, fees, years=2):
     goals = [{"t": years, "amount": 6, "weight": 0.5}]
-    return solve({"market": {"mu": mu, "sigma": sigma, "r": r}, "fees": fees, "goals": goals})
+    return {"market": {"mu": mu, "sigma": sigma, "r": r}, "fees": fees, "goals": goals}
 
 
 @pytest.mark.slow
 def test_stock_that_can_never_pay_its_fee_is_worthless():
-    solution = one_goal(0.08, 0.2, 0.03, {"fixed": 1000}, solve=partial(solve_within, max_refine_seconds=4))
+    solution = solve_within(one_goal(0.08, 0.2, 0.03, {"fixed": 1000}), max_refine_seconds=4)
     for cash, stock in [(0, 3), (1, 0), (2.5, 2), (5, 5), (7, 1)]:
         assert value(solution, 0, cash, stock) == pytest.approx(0.5 * max(6 - cash * math.exp(0.06), 0), abs=3 * 5e-4)
 
@@ -76,7 +75,7 @@ def test_stock_that_can_never_pay_its_fee_is_worthless():
 @pytest.mark.parametrize("fees", [{"fixed": 0.02}, {"rate": 0.01}, []])
 @pytest.mark.parametrize(("mu", "r"), [(0.01, 0.04), (0.04, 0.04), (-0.05, -0.01)])
 def test_cash_stays_cash_if_stock_earns_no_more(mu, r, fees):
-    solution = one_goal(mu, 0.2, r, fees)
+    solution = solve(one_goal(mu, 0.2, r, fees))
     for t in (0, 0.77, 1.99):
         for cash in np.linspace(0, 7, 29):
             action = ask(solution, t, cash, 0)
@@ -91,14 +90,14 @@ def black_put(forward, strike, deviation):
 
 @pytest.mark.parametrize("wealth", [0.5, 1.5, 2.5])
 def test_the_poor_hold_only_stock_and_v_is_a_put(wealth):
-    action = ask(one_goal(0.08, 0.2, 0.03, []), 0, wealth, 0)
+    action = ask(solve(one_goal(0.08, 0.2, 0.03, [])), 0, wealth, 0)
     assert action.after.stock == wealth
     put = 0.5 * black_put(wealth * math.exp(0.16), 6, 0.2 * math.sqrt(2))
     assert action.weighted_shortfall == pytest.approx(put, abs=3 * 5e-4)
 
 
 def test_with_almost_no_risk_the_estimate_still_covers_the_error():
-    solution = one_goal(0.06, 0.01, 0.02, [], years=3)
+    solution = solve(one_goal(0.06, 0.01, 0.02, [], years=3))
     # So little risk is worth no hedge, and the client stays in stock.
     errors = [
         abs(value(solution, 0, 0, wealth) - 0.5 * black_put(wealth * math.exp(0.18), 6, 0.01 * math.sqrt(3))) / 3
