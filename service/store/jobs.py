@@ -1,7 +1,7 @@
 """A stored job from its tenant's side: read, cancel and delete it. `queue` has the worker's side."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, RowMapping, and_, false, select
@@ -11,11 +11,13 @@ from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.ending import end
 from goalfolio.service.store.job_rows import JOB_COLUMNS, read_job
+from goalfolio.service.store.lookup import rows_among
 from goalfolio.service.store.tables import jobs
 
 ID_PATTERN = "[0-9a-f]{32}"
-MAX_IDS = 5000
-"""The most ids in one statement: well within the number of parameters that either database takes."""
+
+_IS_ID = re.compile(ID_PATTERN).fullmatch
+_STATES = select(jobs.c.id, jobs.c.status, jobs.c.tenant, jobs.c.kind)
 
 
 class JobRef(NamedTuple):
@@ -26,7 +28,7 @@ class JobRef(NamedTuple):
     id: str
 
     def matches(self) -> ColumnElement[bool]:
-        if not re.fullmatch(ID_PATTERN, self.id):
+        if not _IS_ID(self.id):
             return false()
         return and_(jobs.c.id == self.id, jobs.c.tenant == self.tenant, jobs.c.kind == self.kind)
 
@@ -63,13 +65,13 @@ def plan_request(database: Database, plan_id: str) -> dict[str, Any]:
 
 def statuses(database: Database, tenant: str, kind: Kind, ids: Collection[str]) -> dict[str, Status]:
     """The status of each of `ids` that names a job of this tenant and kind."""
-    wanted = [id_ for id_ in ids if re.fullmatch(ID_PATTERN, id_)]
     # Filtered here: given the tenant, SQLite would scan all its jobs rather than look up each id.
-    return {row.id: Status(row.status) for row in _states(database, wanted) if (row.tenant, row.kind) == (tenant, kind)}
+    states = _states(database, ids)
+    return {id_: Status(status) for id_, status, owner, own_kind in states if owner == tenant and own_kind == kind}
 
 
 def unfinished_among(database: Database, ids: Collection[str]) -> set[str]:
-    return {row.id for row in _states(database, list(ids)) if row.status in UNFINISHED}
+    return {row.id for row in _states(database, ids) if row.status in UNFINISHED}
 
 
 def cancel(database: Database, ref: JobRef) -> Job:
@@ -100,8 +102,5 @@ def _row(database: Database, ref: JobRef, *columns: ColumnElement[Any]) -> RowMa
     return row
 
 
-def _states(database: Database, ids: Sequence[str]) -> list[Row[str, str, str, str]]:
-    query = select(jobs.c.id, jobs.c.status, jobs.c.tenant, jobs.c.kind)
-    slices = (ids[start : start + MAX_IDS] for start in range(0, len(ids), MAX_IDS))
-    with database.read() as connection:
-        return [row for some in slices for row in connection.execute(query.where(jobs.c.id.in_(some)))]
+def _states(database: Database, ids: Collection[str]) -> list[Row[str, str, str, str]]:
+    return rows_among(database, _STATES, jobs.c.id, list(filter(_IS_ID, ids)))

@@ -15,10 +15,8 @@ from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.plan_job import PlanJob
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.job_rows import read_warnings
+from goalfolio.service.store.lookup import rows_among
 from goalfolio.service.store.tables import jobs, replacements
-
-MAX_IDS = 5000
-"""The most ids in one statement."""
 
 _STANDING = (*UNFINISHED, Status.SUCCEEDED)
 
@@ -57,7 +55,7 @@ _OF_PLANS = replacements.c.plan_id.in_(bindparam("ids", expanding=True))
 _LINKS = select(replacements.c.plan_id, replacements.c.warnings, func.coalesce(_NAMED, _BEFORE), _AFTER).where(
     _OF_PLANS
 )
-_SUCCESSORS = select(replacements.c.plan_id, _IN_FORCE).where(_OF_PLANS)
+_SUCCESSORS = select(replacements.c.plan_id, _IN_FORCE)
 _IS_PLAN = jobs.c.id == bindparam("id"), jobs.c.tenant == bindparam("tenant"), jobs.c.kind == Kind.PLAN
 _STATE = select(jobs.c.status, _IN_FORCE).select_from(jobs.outerjoin(replacements)).where(*_IS_PLAN)
 
@@ -120,10 +118,7 @@ def state(database: Database, tenant: str, plan_id: str) -> tuple[Status, Notice
 
 def superseded_among(database: Database, plan_ids: Collection[str]) -> dict[str, Notice]:
     """The warning for the answers of each of these plans that a solved one has replaced."""
-    ids = list(filter(_is_id, plan_ids))
-    slices = (ids[start : start + MAX_IDS] for start in range(0, len(ids), MAX_IDS))
-    with database.read() as connection:
-        rows = [row for some in slices for row in connection.execute(_SUCCESSORS, {"ids": some})]
+    rows = rows_among(database, _SUCCESSORS, replacements.c.plan_id, list(filter(_is_id, plan_ids)))
     return {old: _superseded(new) for old, new in rows if new}
 
 
