@@ -1,6 +1,5 @@
 """The questions that a solved plan answers."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -136,11 +135,12 @@ def _by_timing(
 ) -> tuple[dict[Timing, _Together], dict[int, Action | GoalfolioError]]:
     """The sound queries of each moment, and the refusals of the others by their numbers."""
     refusals: dict[int, Action | GoalfolioError] = {}
-    by_timing, by_inputs = defaultdict[Timing, _Together](lambda: ([], [], [])), dict[object, _Together]()
+    by_timing: dict[Timing, _Together] = {}
+    by_inputs: dict[object, _Together] = {}
     for number, query in enumerate(queries):
         try:
             if (together := by_inputs.get(inputs := (query.t, query.date, query.funded, query.last_review))) is None:
-                together = by_inputs[inputs] = by_timing[_checked_timing(manifest, query)]
+                together = by_inputs[inputs] = by_timing.setdefault(_checked_timing(manifest, query), ([], [], []))
             numbers, asked, funds = together
             funds.append(held_funds(manifest, query))
             numbers.append(number)

@@ -34,7 +34,8 @@ class PolicySnapshot(ABC):
         self.manifest, self.timing = solution.manifest, timing
         self.broker, self.min_share = self.manifest.broker_at(timing.t), self.manifest.min_share_at(timing.t)
         self.bill = self.manifest.bill(timing.next_day - 1) if timing.paying else []
-        self.protected_goals, self._at_stake = [], dict[int, str]()
+        self.protected_goals = []
+        self._at_stake: dict[int, str] = {}
         self.curve = loss_curve(self.bill, self.manifest.in_units) if self.bill else NO_PAYMENT
 
     @property

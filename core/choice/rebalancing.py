@@ -185,4 +185,4 @@ def fill_least_losses(broker: Broker, rules: Rules, surface: Surface) -> None:
         if protected <= 0 and broker.cap > broker.share:
             loss = min(loss, loss_near(surface, row, wealth, broker.cap * wealth))
         surface.nodes[i, extra, LOSS] = loss
-    fill_bends(surface.nodes[:, extra, WEALTH_BEND], surface.wealth, surface.nodes[:, extra, LOSS], True)
+    fill_bends(surface.nodes[:, extra:, WEALTH_BEND], surface.wealth, surface.nodes[:, extra:, LOSS], True)

@@ -37,37 +37,47 @@ def nodes_of(wealth: Floats, shares: Floats, losses: Floats, bend_shares: bool) 
     """The `nodes` of a surface with these (rows, columns) `losses`. Their extra column is left at 0."""
     rows, columns = losses.shape
     nodes = np.zeros((rows, columns + 1, 3))
+    by_wealth, by_share = np.zeros((rows, columns)), np.zeros((columns, rows))
+    fill_bends(by_wealth, wealth, losses, True)
+    if bend_shares:
+        fill_bends(by_share, shares, losses.T.copy(), False)
     for i in range(rows):
         for j in range(columns):
             nodes[i, j, LOSS] = losses[i, j]
-        if bend_shares:
-            fill_bends(nodes[i, :, SHARE_BEND], shares, nodes[i, :, LOSS], False)
-    for j in range(columns):
-        fill_bends(nodes[:, j, WEALTH_BEND], wealth, nodes[:, j, LOSS], True)
+            nodes[i, j, WEALTH_BEND], nodes[i, j, SHARE_BEND] = by_wealth[i, j], by_share[j, i]
     return nodes
 
 
 @lean_kernel
 def fill_bends(bends: Floats, axis: Floats, losses: Floats, monotone: bool) -> None:
-    """If `monotone`, no cell bends so far that it leaves the range of its two ends."""
+    """Down all the columns together, so that the loops vectorise.
+
+    If `monotone`, no cell bends so far that it leaves the range of its two ends.
+    """
     cells = len(axis) - 1
     if cells < 3:
         return
-    left = _curvature(axis, losses, 2)  # an outer cell has one neighbour, and asks the next as well
+    for k in range(cells + 1):  # an outer cell has one neighbour, and asks the next as well
+        _fill_curvatures(bends[k], axis, losses, 2 if k == 0 else cells - 2 if k == cells else k)
     for k in range(cells):
-        right = _curvature(axis, losses, k + 1 if k < cells - 1 else k - 1)
-        bend = min(abs(left + right) / 2, 1.3 * min(abs(left), abs(right))) if left * right > 0 else 0.0
-        if monotone:
-            bend = min(bend, abs(losses[k + 1] - losses[k]) / (axis[k + 1] - axis[k]) ** 2)
-        bends[k], left = bend if right > 0 else -bend, right
+        row, next_row, low, high, width = bends[k], bends[k + 1], losses[k], losses[k + 1], axis[k + 1] - axis[k]
+        for j in range(len(row)):
+            left, right = row[j], next_row[j]
+            bend = min(abs(left + right) / 2, 1.3 * min(abs(left), abs(right))) if left * right > 0 else 0.0
+            if monotone:
+                bend = min(bend, abs(high[j] - low[j]) / width**2)
+            row[j] = bend if right > 0 else -bend
+    bends[cells] = 0.0
 
 
 @inline_kernel
-def _curvature(axis: Floats, losses: Floats, k: int) -> float:
-    """Half the second derivative at node k."""
+def _fill_curvatures(curvatures: Floats, axis: Floats, losses: Floats, k: int) -> None:
+    """Half the second derivative in row k."""
     below, above = axis[k] - axis[k - 1], axis[k + 1] - axis[k]
-    turn = (losses[k + 1] - losses[k]) * below - (losses[k] - losses[k - 1]) * above
-    return float(turn / (below * above * (below + above)))
+    before, here, after = losses[k - 1], losses[k], losses[k + 1]
+    for j in range(len(curvatures)):
+        turn = (after[j] - here[j]) * below - (here[j] - before[j]) * above
+        curvatures[j] = turn / (below * above * (below + above))
 
 
 @inline_kernel

@@ -41,7 +41,8 @@ class OddsReader:
         if found := manifest.odds_after(timing):
             later, page, slot = found
             wealth, shares, chances = read_odds(solution.page(page), slot)
-            table, slack = (wealth, shares, chances, np.zeros_like(chances)), max(1e-12 * wealth[-1], broker.rounds)
+            table = wealth, shares, chances, np.zeros(chances.shape, np.float32)
+            slack = max(1e-12 * wealth.item(-1), broker.rounds)
             outlook = outlook_of(manifest, timing.t, later, table, slack)
         else:
             outlook = last_outlook()

@@ -136,7 +136,7 @@ class ReviewedManifest(Manifest):
 
     def broker_at(self, t: float) -> Broker:
         share = self.corridors[self.corridor_number(t)].share
-        return self._broker._replace(share=share, cap=share + self.drift)
+        return self._broker if share == self.share else self._broker._replace(share=share, cap=share + self.drift)
 
     def min_share_at(self, t: float) -> float:
         """Nobody has to buy stock on the last due date."""
