@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, lean_kernel, vector_kernel
+from goalfolio.core.base.compiled import Floats, inline_kernel, lean_kernel, vector_kernel
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.solver.continuous.branchless import greater
 from goalfolio.core.solver.continuous.lanes import LANES, load, maximum, spread, store, times, times_plus
@@ -70,7 +70,15 @@ def diffuse(values: Floats, gains: Floats | None, carry: float, factors: Factors
     With `gains`, what trading gained in the last step, this is the Ikonen-Toivanen splitting: diffuse
     V - carry * gains, then add that back. Trading then acts during the step rather than only at its end.
     """
-    own, above, below = factors
+    eliminate(values, gains, carry, factors, top, floor)
+    for i in range(floor, top):
+        finish_row(values, gains, carry, factors, i, floor)
+
+
+@inline_kernel
+def eliminate(values: Floats, gains: Floats | None, carry: float, factors: Factors, top: int, floor: int) -> None:
+    """The first half of `diffuse`, down the rows."""
+    own, above, _ = factors
     for i in range(top - 1, floor - 1, -1):
         row, next_row, own_row, above_row = values[i], values[i + 1], own[i], above[i]
         for j in range(floor, i + 1, LANES):
@@ -78,13 +86,17 @@ def diffuse(values: Floats, gains: Floats | None, carry: float, factors: Factors
             if gains is not None:
                 later = times_plus(spread(-carry), load(gains[i], j), later)
             store(row, j, times_plus(load(above_row, j), load(next_row, j), times(load(own_row, j), later)))
-    for i in range(floor, top):
-        row, next_row, below_row = values[i], values[i + 1], below[i + 1]
-        for j in range(floor, i + 1, LANES):
-            held = load(row, j)
-            store(next_row, j, times_plus(load(below_row, j), held, load(next_row, j)))
-            if gains is not None:
-                store(row, j, maximum(times_plus(spread(carry), load(gains[i], j), held), spread(0.0)))
+
+
+@inline_kernel
+def finish_row(values: Floats, gains: Floats | None, carry: float, factors: Factors, i: int, floor: int) -> None:
+    """The second half, for one row after those below it. No later row reads this one."""
+    row, next_row, below_row = values[i], values[i + 1], factors.below[i + 1]
+    for j in range(floor, i + 1, LANES):
+        held = load(row, j)
+        store(next_row, j, times_plus(load(below_row, j), held, load(next_row, j)))
+        if gains is not None:
+            store(row, j, maximum(times_plus(spread(carry), load(gains[i], j), held), spread(0.0)))
 
 
 def convection_dominates(problem: Problem, nodes: int) -> bool:

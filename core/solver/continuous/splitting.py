@@ -8,12 +8,20 @@ misplaces the targets at kinks. So there are two passes: `for_policy` and `for_v
 import math
 from functools import partial
 
-from goalfolio.core.base.compiled import Floats
+from goalfolio.core.base.compiled import Floats, lean_kernel
 from goalfolio.core.model.fees import FIXED, is_flat
 from goalfolio.core.model.periods import Period
 from goalfolio.core.model.problem import Problem
-from goalfolio.core.solution.format1.layout import StateGrid
-from goalfolio.core.solver.continuous.diffusion import convection_dominates, diffuse, factorise
+from goalfolio.core.solution.format1.layout import Orders, StateGrid
+from goalfolio.core.solver.continuous.diffusion import (
+    Factors,
+    convection_dominates,
+    diffuse,
+    eliminate,
+    factorise,
+    finish_row,
+)
+from goalfolio.core.solver.continuous.intervention import BestTrades
 from goalfolio.core.solver.continuous.stages import interpolate_onto
 from goalfolio.core.solver.continuous.trading import trade, trade_flat
 from goalfolio.core.solver.continuous.workspace import Workspace
@@ -47,11 +55,13 @@ class Splitting:
 
     def step(self, values: Floats, t: float) -> None:
         grid, gains, work, discount = self._grid, self._gains, self._workspace, math.exp(-self._problem.market.r * t)
-        diffuse(values, gains, 0.0 if gains is None else self._carry(t), work.factors, len(grid.nodes) - 1, grid.floor)
+        carry = 0.0 if gains is None else self._carry(t)
         if self._flat_fee is None:
+            diffuse(values, gains, carry, work.factors, len(grid.nodes) - 1, grid.floor)
             trade(values, gains, self.orders, grid, work.candidates, work.best_trades, self._problem.fees, discount)
         else:
-            trade_flat(values, gains, self.orders, grid, work.best_trades, self._flat_fee * discount)
+            fee = self._flat_fee * discount
+            _step_flat(values, gains, carry, work.factors, self.orders, grid, work.best_trades, fee)
 
     def _carry(self, t: float) -> float:
         """The share of the last step's gains to expect in the step from `t`; none in a period's first step.
@@ -64,6 +74,25 @@ class Splitting:
         growth = self._dt / (math.sqrt(left) + math.sqrt(max(left - self._dt, 0.0)))
         carry, self._last_growth = growth / self._last_growth, growth
         return carry**2
+
+
+@lean_kernel
+def _step_flat(
+    values: Floats,
+    gains: Floats | None,
+    carry: float,
+    factors: Factors,
+    orders: Orders | None,
+    grid: StateGrid,
+    best: BestTrades,
+    fee: float,
+) -> None:
+    """With a flat fee a row can trade as soon as it has diffused, while it is still in the processor's cache."""
+    top, below = len(grid.nodes) - 1, grid.floor
+    eliminate(values, gains, carry, factors, top, grid.floor)
+    for i in range(grid.floor, top):
+        finish_row(values, gains, carry, factors, i, grid.floor)
+        below = trade_flat(values, gains, orders, grid, best, fee, i, below)
 
 
 for_values = partial(Splitting, decides=False)

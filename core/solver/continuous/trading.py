@@ -66,37 +66,46 @@ def _accept_trades(
             orders.chosen[np.uintp(i), j] = target if held - traded > LEAST_GAIN else NO_ORDER
 
 
-@lean_kernel
+@inline_kernel
 def trade_flat(
-    values: Floats, gains: Floats | None, orders: Orders | None, grid: StateGrid, best: BestTrades, fee: float
-) -> None:
-    """As `trade`, when every order costs `fee`: the best target then depends only on the wealth left."""
-    nodes, top = grid.nodes, len(grid.nodes) - 1
-    least, best_targets = best.values, best.targets
-    below = grid.floor
-    for i in range(grid.floor, top):
-        least[i] = _least_in_row(values, grid, i)
+    values: Floats,
+    gains: Floats | None,
+    orders: Orders | None,
+    grid: StateGrid,
+    best: BestTrades,
+    fee: float,
+    i: int,
+    below: int,
+) -> int:
+    """As `trade`, when every order costs `fee`: the best target then depends only on the wealth left.
+
+    It trades in row `i` alone, and is called for each in rising order. `below` is what the last call returned: the row
+    at or below the wealth that an order leaves.
+    """
+    nodes, least, best_targets = grid.nodes, best.values, best.targets
+    least[i] = _least_in_row(values, grid, i)
+    if orders is not None:
+        best_targets[i] = _target_with(values, grid, i, least[i])
+    left, traded, target = nodes[i] - fee, UNBOUNDED, ALL_OUT
+    while below < i and nodes[below + 1] <= left:
+        below += 1
+    if left >= nodes[below] * (1 - ROUNDING):
+        up = max(left - nodes[below], 0.0) / (nodes[below + 1] - nodes[below])
+        above = min(below + 1, i)
+        traded = least[below] + up * (least[above] - least[below])
+        target = best_targets[above if up > 0.5 else below]
+    if orders is not None:
+        orders.forced_sale[i] = target
+    row, free = values[i], grid.tolerated[i] if traded < UNBOUNDED else grid.floor
+    for j in range(grid.floor, i + 1, LANES):
+        held = load(row, j)
+        value = minimum(spread(traded), join(free - j, plus(held, spread(FORBIDDEN)), held) if j < free else held)
+        store(row, j, value)
+        if gains is not None:
+            store(gains[i], j, minus(held, value))
         if orders is not None:
-            best_targets[i] = _target_with(values, grid, i, least[i])
-        left, traded, target = nodes[i] - fee, UNBOUNDED, ALL_OUT
-        while below < i and nodes[below + 1] <= left:
-            below += 1
-        if left >= nodes[below] * (1 - ROUNDING):
-            up = max(left - nodes[below], 0.0) / (nodes[below + 1] - nodes[below])
-            above = min(below + 1, i)
-            traded = least[below] + up * (least[above] - least[below])
-            target = best_targets[above if up > 0.5 else below]
-        if orders is not None:
-            orders.forced_sale[i] = target
-        row, free = values[i], grid.tolerated[i] if traded < UNBOUNDED else grid.floor
-        for j in range(grid.floor, i + 1, LANES):
-            held = load(row, j)
-            value = minimum(spread(traded), join(free - j, plus(held, spread(FORBIDDEN)), held) if j < free else held)
-            store(row, j, value)
-            if gains is not None:
-                store(gains[i], j, minus(held, value))
-            if orders is not None:
-                mark(orders.chosen[i], j, held, traded + LEAST_GAIN, target, NO_ORDER)
+            mark(orders.chosen[i], j, held, traded + LEAST_GAIN, target, NO_ORDER)
+    return below
 
 
 @inline_kernel
