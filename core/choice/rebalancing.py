@@ -10,6 +10,7 @@ from goalfolio.core.choice.rules import (
     is_protected,
     lacks_stock,
     largest_sale,
+    least_order,
     margin,
     most_stock,
     sell_about,
@@ -145,7 +146,7 @@ def _sizes(
         low = min(max(stock - most, smallest_sale(broker.fees, -cash, 1.0), smallest), stock)
         high = largest_sale(broker, rules, least, cash + stock, stock)
         high = high if forced == reasons.HOLD else max(high, low)
-    wanted = rules.min_order + step if rules.min_order > 0 else 0.0
+    wanted = least_order(broker, rules)
     if side == BUY and forced == reasons.HOLD and stock < SMALLEST_ORDER * (cash + stock):
         # Just short of the safe cash a trace of stock is best, and the smallest order is still far better than none.
         wanted = max(wanted, SMALLEST_ORDER * (cash + stock) * (1 + 1e-9) + step)

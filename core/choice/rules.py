@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from goalfolio.core.base.compiled import Floats, inline_kernel, lean_kernel
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.fees import SELL, smallest_sale
@@ -97,6 +99,14 @@ def largest_sale(broker: Broker, rules: Rules, least: float, wealth: float, stoc
         return stock
     fee_share = rules.min_share if least >= rules.min_share * wealth else 0.0
     return min(smallest_sale(broker.fees, stock - least, fee_share), stock) - step_of(broker)
+
+
+@inline_kernel
+def least_order(broker: Broker, rules: Rules) -> float:
+    """The least size that is still `min_order` once it is rounded to lots and minor units."""
+    if broker.lot > 0 and rules.min_order > 0:
+        return rules.min_order + step_of(broker)
+    return float(np.ceil(rules.min_order)) if broker.rounds else rules.min_order
 
 
 @inline_kernel

@@ -7,6 +7,7 @@ from goalfolio.core.choice.rules import (
     is_protected,
     lacks_stock,
     largest_sale,
+    least_order,
     margin,
     reaches,
     sell_about,
@@ -43,7 +44,7 @@ def surplus_order(broker: Broker, rules: Rules, protected: float, cash: float, s
     is_safe = reaches(broker, cash, rules.safe_cash) or is_rounded_away(broker, rules.safe_cash - cash, stock)
     is_safe, too_much = is_safe and is_protected(broker, rules, protected, cash, stock), beyond_cap(broker, cash, stock)
     if cash < 0 or too_much or not is_safe:
-        at_least = min(rules.min_order + step, most_sold) if rules.min_order else 0.0
+        at_least = min(least_order(broker, rules), most_sold) if rules.min_order else 0.0
         order = sell_about(broker, max(sale, at_least), keep, cash, stock)
         if order.side == HOLD:
             return order, reasons.SECURED
@@ -58,7 +59,7 @@ def surplus_order(broker: Broker, rules: Rules, protected: float, cash: float, s
     else:
         size = largest_buy(broker.fees, wanted - stock, rules.surplus_share)
         size = max(size, largest_buy(broker.fees, least - stock, rules.min_share) + step if least > stock else 0.0)
-        order = buy(broker, max(size, rules.min_order + step if too_little else 0.0), keep, cash, stock)
+        order = buy(broker, max(size, least_order(broker, rules) if too_little else 0.0), keep, cash, stock)
     if too_little and order.side == BUY and order.size > order.fee:
         return order, reasons.MIN_SHARE
     is_large = order.size >= rules.min_order or (order.side == SELL and order.stock == 0)

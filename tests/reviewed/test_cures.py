@@ -83,6 +83,13 @@ def test_reviews_and_a_min_order_stop_the_churn():
     assert after.fees < before.fees / 2
 
 
+def test_the_smallest_order_is_the_min_order_to_the_cent():
+    solution = cured(HOUSE, min_order=2000)
+    holdings = [(wealth, share / 100) for wealth in range(80_000, 90_000, 250) for share in range(0, 80, 2)]
+    actions = [solution.action(t=0, cash=round(w * (1 - share)), stock=round(w * share)) for w, share in holdings]
+    assert min(each.amount for each in actions if each.action == "sell" and not each.sell_all) == 2000
+
+
 @pytest.mark.parametrize("below_safe", [30, 300])
 def test_all_cash_does_not_win_just_under_the_safe_level(below_safe):
     start = {"t": 0, "cash": round(Books(plan(HOUSE)).safe_cash(0) - below_safe), "stock": 0, "paths": 2000}
