@@ -36,12 +36,18 @@ _PLAN_EXAMPLES = {
     name: {"summary": each.summary, "value": each.plan, "x-holdings": {"cash": each.cash, "stock": each.stock}}
     for name, each in EXAMPLES.items()
 }
+_FIRST = next(iter(EXAMPLES.values()))
+"""The reference offers this plan first, so the questions are in its money."""
+_START = {"t": 0, "cash": _FIRST.cash, "stock": _FIRST.stock}
 _QUERY_EXAMPLES = [
-    {"id": "A-1", "plan_id": "PLAN_ID", "t": 0.9, "cash": 7, "stock": 0},
-    {"id": "A-2", "plan_id": "PLAN_ID", "t": 1, "cash": 2, "stock": 4.5, "funded": False},
+    {"id": "A-1", "plan_id": "PLAN_ID", **_START},
+    {"id": "A-2", "plan_id": "PLAN_ID", "t": 1, "cash": 30000, "stock": 25000},
 ]
+_CSV_EXAMPLE = "".join(
+    ",".join(map(str, line)) + "\n" for line in (_QUERY_EXAMPLES[0], *(each.values() for each in _QUERY_EXAMPLES))
+)
 PLAN_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Plan"}, "examples": _PLAN_EXAMPLES}}
-PROJECTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": {"t": 0, "cash": 6, "stock": 0}}}
+PROJECTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": _START}}
 _PROPOSAL_EXAMPLE = {
     "plan": {
         "review": "quarter",
@@ -55,14 +61,11 @@ _PROPOSAL_EXAMPLE = {
     "targets": [{"goal": "car", "probability": 0.6}],
 }
 PROPOSAL_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}ProposalRequest"}, "example": _PROPOSAL_EXAMPLE}}
-_QUESTION_EXAMPLE = {"t": 0.9, "cash": 5, "holdings": [{"fund": "stock", "value": 2}]}
+_QUESTION_EXAMPLE = {"t": 0, "cash": _FIRST.cash, "holdings": [{"fund": "stock", "value": _FIRST.stock}]}
 QUESTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Question"}, "example": _QUESTION_EXAMPLE}}
 BATCH_BODY: Spec = {
     JSON: {"schema": {"$ref": f"{_SCHEMAS}Batch"}, "example": {"queries": _QUERY_EXAMPLES}},
-    CSV: {
-        "schema": {"type": "string"},
-        "example": "id,plan_id,t,cash,stock,funded\nA-1,PLAN_ID,0.9,7,0,\nA-2,PLAN_ID,1,2,4.5,false\n",
-    },
+    CSV: {"schema": {"type": "string"}, "example": _CSV_EXAMPLE},
     XLSX: {"schema": {"type": "string", "format": "binary"}},
 }
 

@@ -61,6 +61,17 @@ def test_the_examples_are_valid_and_so_are_the_reference_plans(client, document)
         assert client.post("/v1/plans?validate_only=true", json=plan).status_code == 200
 
 
+def test_the_example_questions_suit_the_first_example_plan(client, document):
+    def body(route):
+        return document["paths"][route]["post"]["requestBody"]["content"]["application/json"]
+
+    path = solve(client, next(iter(body("/v1/plans")["examples"].values()))["value"])
+    asked = client.post(f"{path}/action", json=body("/v1/plans/{id}/action")["example"]).json()
+    at_start = client.get(f"{path}/action", params=body("/v1/plans/{id}/projections")["example"]).json()
+    assert (asked["action"], asked["amount"]) == ("buy", at_start["amount"])
+    assert min(each["probability"] for each in at_start["odds"]) > 0.5
+
+
 def test_answers_have_the_form_that_the_document_gives(client, document):
     path = solve(client, CASES["student"].plan)
     responses = [
