@@ -32,6 +32,8 @@ from tests.services import Goalfolio, Postgres
 
 SCALE = float(os.environ.get("FLEET_SCALE", "1"))
 SOLVED, PLANS, ROWS = (max(round(count * SCALE), 1) for count in (200, 20_000, 1_000_000))
+RUNS = 3
+"""The first meets a database that is still writing the copies to its disk, so one run is not enough."""
 SMALL_PLANS = 5
 MEGABYTES = 500
 COUPLE = EXAMPLES["couple"]
@@ -55,7 +57,7 @@ def measure() -> Iterator[Figure]:
         second.stop()
         before = _processor_seconds(first)
         with_one = _accounts_a_second(client, plans)
-        processor = (_processor_seconds(first) - before) / PLANS
+        processor = (_processor_seconds(first) - before) / (RUNS * PLANS)
         book = f"{PLANS:,} reviewed plans in no cache, copies of {SOLVED}"
         yield Figure(f"{book}: one worker", with_one, "accounts a second", at_least=2000)
         yield Figure("the worker's processor time for each account", processor * 1e3, "ms")
@@ -118,7 +120,8 @@ def _seconds_on_workers(client: httpx.Client, path: str, rows: int) -> float:
 
 def _accounts_a_second(client: httpx.Client, plans: list[str]) -> float:
     """From the first claim to the batch's end. A worker caches no plan of such a batch, so each run is cold."""
-    return len(plans) / _seconds_on_workers(client, _send(client, _body(plans)).headers["Location"], len(plans))
+    paths = (_send(client, _body(plans)).headers["Location"] for _ in range(RUNS))
+    return len(plans) / statistics.median(_seconds_on_workers(client, path, len(plans)) for path in paths)
 
 
 def _bytes_read(database: Database, tenant: str, plans: list[str]) -> float:
