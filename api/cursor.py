@@ -4,8 +4,8 @@ import datetime as dt
 import re
 
 from goalfolio.core.base.errors import Fault, InvalidInput
-from goalfolio.service.store.jobs import ID_PATTERN
 from goalfolio.service.store.listing import Position
+from goalfolio.service.store.lookup import ID_PATTERN
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _MICROSECOND = dt.timedelta(microseconds=1)

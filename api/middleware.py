@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from structlog.contextvars import bind_contextvars
 
 from goalfolio.api.metrics import Metrics
-from goalfolio.service.store.jobs import ID_PATTERN
+from goalfolio.service.store.lookup import ID_PATTERN
 
 REQUEST_ID = b"x-request-id"
 

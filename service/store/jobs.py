@@ -1,22 +1,18 @@
 """A stored job from its tenant's side: read, cancel and delete it. `queue` has the worker's side."""
 
-import re
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, RowMapping, and_, false, select
+from sqlalchemy import ColumnElement, Connection, RowMapping, and_, false, select
 
 from goalfolio.core.base.errors import DamagedSolution, NotFound, NotSolved
 from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.ending import end
 from goalfolio.service.store.job_rows import JOB_COLUMNS, read_job
-from goalfolio.service.store.lookup import rows_among
+from goalfolio.service.store.lookup import is_id, rows_among
 from goalfolio.service.store.tables import jobs
 
-ID_PATTERN = "[0-9a-f]{32}"
-
-_IS_ID = re.compile(ID_PATTERN).fullmatch
 _STATES = select(jobs.c.id, jobs.c.status, jobs.c.tenant, jobs.c.kind)
 
 
@@ -28,7 +24,7 @@ class JobRef(NamedTuple):
     id: str
 
     def matches(self) -> ColumnElement[bool]:
-        if not _IS_ID(self.id):
+        if not is_id(self.id):
             return false()
         return and_(jobs.c.id == self.id, jobs.c.tenant == self.tenant, jobs.c.kind == self.kind)
 
@@ -66,12 +62,12 @@ def plan_request(database: Database, plan_id: str) -> dict[str, Any]:
 def statuses(database: Database, tenant: str, kind: Kind, ids: Collection[str]) -> dict[str, Status]:
     """The status of each of `ids` that names a job of this tenant and kind."""
     # Filtered here: given the tenant, SQLite would scan all its jobs rather than look up each id.
-    states = _states(database, ids)
+    states = rows_among(database, _STATES, jobs.c.id, ids)
     return {id_: Status(status) for id_, status, owner, own_kind in states if owner == tenant and own_kind == kind}
 
 
 def unfinished_among(database: Database, ids: Collection[str]) -> set[str]:
-    return {row.id for row in _states(database, ids) if row.status in UNFINISHED}
+    return {row.id for row in rows_among(database, _STATES, jobs.c.id, ids) if row.status in UNFINISHED}
 
 
 def cancel(database: Database, ref: JobRef) -> Job:
@@ -100,7 +96,3 @@ def _row(database: Database, ref: JobRef, *columns: ColumnElement[Any]) -> RowMa
     if row is None:
         raise ref.not_found()
     return row
-
-
-def _states(database: Database, ids: Collection[str]) -> list[Row[str, str, str, str]]:
-    return rows_among(database, _STATES, jobs.c.id, list(filter(_IS_ID, ids)))

@@ -15,7 +15,7 @@ from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.plan_job import PlanJob
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.job_rows import read_warnings
-from goalfolio.service.store.lookup import rows_among
+from goalfolio.service.store.lookup import is_id, rows_among
 from goalfolio.service.store.tables import jobs, replacements
 
 _STANDING = (*UNFINISHED, Status.SUCCEEDED)
@@ -51,9 +51,8 @@ _NAMED = _in_chain(_named, _named.c.number == replacements.c.replaced_number).sc
 _BEFORE = _neighbour(_STANDING, later=False, last=True)
 _AFTER = _neighbour(_STANDING, later=True, last=False)
 _IN_FORCE = _neighbour([Status.SUCCEEDED], later=True, last=True)
-_OF_PLANS = replacements.c.plan_id.in_(bindparam("ids", expanding=True))
 _LINKS = select(replacements.c.plan_id, replacements.c.warnings, func.coalesce(_NAMED, _BEFORE), _AFTER).where(
-    _OF_PLANS
+    replacements.c.plan_id.in_(bindparam("ids", expanding=True))
 )
 _SUCCESSORS = select(replacements.c.plan_id, _IN_FORCE)
 _IS_PLAN = jobs.c.id == bindparam("id"), jobs.c.tenant == bindparam("tenant"), jobs.c.kind == Kind.PLAN
@@ -112,13 +111,13 @@ def read_links(connection: Connection, plans: Sequence[Job[Any]]) -> list[PlanJo
 def state(database: Database, tenant: str, plan_id: str) -> tuple[Status, Notice | None] | None:
     """A plan's status and the warning for its answers, in one query. None if there is no such plan."""
     with database.read() as connection:
-        row = connection.execute(_STATE, {"id": plan_id, "tenant": tenant}).first() if _is_id(plan_id) else None
+        row = connection.execute(_STATE, {"id": plan_id, "tenant": tenant}).first() if is_id(plan_id) else None
     return None if row is None else (Status(row[0]), _superseded(row[1]) if row[1] else None)
 
 
 def superseded_among(database: Database, plan_ids: Collection[str]) -> dict[str, Notice]:
     """The warning for the answers of each of these plans that a solved one has replaced."""
-    rows = rows_among(database, _SUCCESSORS, replacements.c.plan_id, list(filter(_is_id, plan_ids)))
+    rows = rows_among(database, _SUCCESSORS, replacements.c.plan_id, plan_ids)
     return {old: _superseded(new) for old, new in rows if new}
 
 
@@ -126,13 +125,8 @@ def _superseded(successor: str) -> Notice:
     return Notice("plan_superseded", f"The plan {successor} has replaced this one. Ask that plan for today's advice.")
 
 
-def _is_id(text: str) -> bool:
-    """Other text may hold what a database refuses, such as a NUL."""
-    return text.isascii() and text.isalnum()
-
-
 def _plan(tenant: str, plan_id: str) -> tuple[ColumnElement[bool], ...]:
-    return jobs.c.id == plan_id if _is_id(plan_id) else false(), jobs.c.tenant == tenant, jobs.c.kind == Kind.PLAN
+    return jobs.c.id == plan_id if is_id(plan_id) else false(), jobs.c.tenant == tenant, jobs.c.kind == Kind.PLAN
 
 
 def _check(connection: Connection, tenant: str, plan_id: str) -> None:
