@@ -43,9 +43,7 @@ _QUERY_EXAMPLES = [
     {"id": "A-1", "plan_id": "PLAN_ID", **_START},
     {"id": "A-2", "plan_id": "PLAN_ID", "t": 1, "cash": 30000, "stock": 25000},
 ]
-_CSV_EXAMPLE = "".join(
-    ",".join(map(str, line)) + "\n" for line in (_QUERY_EXAMPLES[0], *(each.values() for each in _QUERY_EXAMPLES))
-)
+_CSV_EXAMPLE = f"id,plan_id,t,cash,stock\nA-1,PLAN_ID,0,{_FIRST.cash},{_FIRST.stock}\nA-2,PLAN_ID,1,30000,25000\n"
 PLAN_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Plan"}, "examples": _PLAN_EXAMPLES}}
 PROJECTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": _START}}
 _PROPOSAL_EXAMPLE = {
