@@ -127,7 +127,7 @@ def _action(
         decision.value,
         structs.HoldRange(decision.min_stock, decision.max_stock),
         snapshot.next_goal,
-        explain(snapshot, query, decision, funding),
+        explain(snapshot, query, decision, orders, funding),
         caution(snapshot, query, held, decision, funding),
         decision.sells_all,
         decision.withdrawn,

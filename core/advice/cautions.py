@@ -67,7 +67,7 @@ def _of_holdings(snapshot: PolicySnapshot, decision: Decision) -> list[Notice]:
         not decision.sells_all
         and decision.stock - (snapshot.broker.cap + 1e-9) * (max(cash, 0) + decision.stock) > unit
     ):
-        detail = "Stock stays above the limit: the holdings cannot pay the fee for a sale that would restore it."
+        detail = "Stock stays above the limit: a sale that would restore it costs more than it raises."
         warnings.append(Notice("stock_limit_exceeded", detail))
     if not decision.settled:
         detail = "No single order ends at holdings that need no other; the next review will trade again."

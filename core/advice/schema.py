@@ -21,8 +21,9 @@ class Moment(BaseModel):
     date: Day | None = Field(None, description="The day, for a plan with a `start`.")
     funded: bool | None = Field(
         None,
-        description="On a due date, whether the day's goals are paid already. Ignored on other days. "
-        "An action for a plan with a `currency` requires it there, so that a retry cannot pay twice.",
+        description="Whether the latest due date's goals are paid already. An action for a plan with a `currency` "
+        "requires it on that day, so that a retry cannot pay twice. With a `review` it requires this or `last_review` "
+        "until the next review, so that no goal is missed. On other days it is ignored.",
     )
 
 

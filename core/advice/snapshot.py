@@ -9,7 +9,7 @@ from goalfolio.core.advice.results import NextGoal, NextReview, Odds
 from goalfolio.core.base.compiled import Floats, Records
 from goalfolio.core.base.text import listed
 from goalfolio.core.model.goals import loss_curve
-from goalfolio.core.model.problem import Timing
+from goalfolio.core.model.problem import SAME_TIME, Timing
 from goalfolio.core.solution.stored import StoredSolution
 
 NO_PAYMENT = loss_curve([], float)
@@ -51,6 +51,17 @@ class PolicySnapshot(ABC):
     @cached_property
     def later_goals(self) -> list[str]:
         return self.manifest.goals_after(self.timing.next_day)
+
+    @cached_property
+    def _cash_for_goals(self) -> float:
+        """The cash that pays every later goal by itself; 0 if no deposit is to come that could make up for any."""
+        manifest, t = self.manifest, self.timing.t
+        has_deposits = manifest.deposit_times[-1:].sum() > t + SAME_TIME
+        return manifest.cost_of_goals(t, self.timing.next_day) if has_deposits else 0.0
+
+    def rests_on_deposits(self, cash: float) -> bool:
+        """Whether goals that this cash secures also need the deposits to come."""
+        return max(cash - self.manifest.cash_reserve, 0.0) < self._cash_for_goals
 
     def goals_at_stake(self, protected: int) -> str:
         """The later goals in words, without those that are safe in full once so many of the `protected_goals` are."""

@@ -6,6 +6,7 @@ from bisect import bisect_left, bisect_right
 from goalfolio.core.advice.schema import Moment, Query
 from goalfolio.core.base.errors import Fault, GoalOverdue, InvalidInput
 from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Timing
+from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.manifest import Manifest
 
 YEARS_AFTER_GOALS = 150
@@ -33,6 +34,19 @@ def check_payments(manifest: Manifest, query: Query, timing: Timing) -> None:
         _check_none_missed(manifest, query.last_review, timing)
     if timing.on_due_date and manifest.currency and query.funded is None:
         raise _refusal("funded", "is required on a due date: false to get the day's payments, true once they are made")
+    if query.last_review is None and not query.funded and _is_just_after_due_date(manifest, timing):
+        day = timing.next_day - 1
+        if query.funded is None:
+            detail = f"is required until the next review, as {_fell_due(manifest, day)}: true if that is paid"
+            raise _refusal("funded", f"{detail}. Or give last_review")
+        raise _overdue(manifest, day, "and is not paid")
+
+
+def _is_just_after_due_date(manifest: Manifest, timing: Timing) -> bool:
+    """Whether a real client's latest review was a due date. Its goals' money may then still be in the account."""
+    if not (isinstance(manifest, ReviewedManifest) and manifest.currency) or timing.on_due_date or not timing.next_day:
+        return False
+    return manifest.reviews_around(timing.t)[0] <= manifest.due_times[timing.next_day - 1] + SAME_TIME
 
 
 def time_of_review(manifest: Manifest, last_review: float | dt.date) -> float:
@@ -45,11 +59,16 @@ def _check_none_missed(manifest: Manifest, last_review: float | dt.date, timing:
         raise _refusal("last_review", "must not be later than the time asked about")
     day = bisect_right(manifest.due_times, then + SAME_TIME)
     if day < timing.next_day - timing.on_due_date:
-        goal, date = manifest.goals_due(day), manifest.due_date(day)
-        detail = (
-            f"{goal} fell due {manifest.when(manifest.due_times[day])}, after the last review. Ask for that day first."
-        )
-        raise GoalOverdue(detail, manifest.due_times[day], date)
+        raise _overdue(manifest, day, "after the last review")
+
+
+def _fell_due(manifest: Manifest, day: int) -> str:
+    return f"{manifest.goals_due(day)} fell due {manifest.when(manifest.due_times[day])}"
+
+
+def _overdue(manifest: Manifest, day: int, cause: str) -> GoalOverdue:
+    detail = f"{_fell_due(manifest, day)}, {cause}. Ask for that day first."
+    return GoalOverdue(detail, manifest.due_times[day], manifest.due_date(day))
 
 
 def _time_of(manifest: Manifest, moment: Moment) -> float:

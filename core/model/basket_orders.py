@@ -64,7 +64,8 @@ def size_orders(
     reason, was_beyond = reasons.HOLD, beyond_cap(broker, cash, stock)
     for repair in range(REPAIRS):
         left, lack, broken = _lack(broker, terms, lines, cash, demands, was_beyond)
-        fund = _most_overweight(broker, terms, lines, weights) if broken != reasons.HOLD else -1
+        sale = max(lack, demands.min_order)
+        fund = _most_overweight(broker, terms, lines, weights, sale) if broken != reasons.HOLD else -1
         if fund < 0:
             return left, reason
         line, reason = lines[fund], broken if reason == reasons.HOLD else reason
@@ -82,6 +83,8 @@ def size_orders(
                 set_order(broker, terms, lines, fund, 0.0)
         else:
             set_order(broker, terms, lines, fund, min(order, -demands.min_order))
+            while line.order > -line.value and -line.order <= line.fee + line.tax:  # a sale has to raise something
+                set_order(broker, terms, lines, fund, 1.1 * line.order - broker.rounds)
     return _lack(broker, terms, lines, cash, demands, was_beyond)[0], reason
 
 
@@ -130,10 +133,11 @@ def debt_at_worst_fills(broker: Broker, terms: FundTerms, lines: Records, cash: 
 
 
 @lean_kernel
-def _most_overweight(broker: Broker, terms: FundTerms, lines: Records, weights: Floats) -> int:
+def _most_overweight(broker: Broker, terms: FundTerms, lines: Records, weights: Floats, sale: float) -> int:
     """Among the funds that are bought, or else those that a sale raises cash from; -1 if there is none.
 
-    A fund that is sold already goes before one that would need an order of its own.
+    A fund that is sold already goes before one that would need an order of its own. One whose order of
+    about `sale` would raise nothing comes last.
     """
     stock, best, most = 0.0, -1, -UNBOUNDED
     for f in range(len(lines)):
@@ -142,6 +146,9 @@ def _most_overweight(broker: Broker, terms: FundTerms, lines: Records, weights: 
         line = lines[f]
         over = line.value + line.order - weights[f] * stock + (3 * stock if line.order > 0 else 0.0)
         over += terms.drift * stock if line.order < 0 else 0.0
+        size = max(sale, line.lot)
+        cost = fund_fee(terms, f, -size, line.price) + gains_tax(terms, size, line.value, line.basis)
+        over -= 3 * stock if line.order == 0 and cost >= size else 0.0
         can_sell = line.order > -line.value and proceeds(broker, terms, f, line.value, line.price, line.basis) > 0
         if over > most and (line.order > 0 or can_sell):
             best, most = f, over

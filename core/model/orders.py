@@ -105,9 +105,12 @@ def buy(broker: Broker, desired_order: float, keep: float, cash: float, stock: f
 def sell(broker: Broker, desired_order: float, keep: float, cash: float, stock: float) -> Order:
     """Sell about `desired_order`, and at least what leaves `keep` in cash and the stock within the limit's share.
 
-    Where no sale does both, cash comes first. Where the fee cannot be paid, there is no order.
+    Where no sale does both, cash comes first. Where the fee cannot be paid, there is no order. In real money, a sale
+    that is needed is large enough to raise something, or is not made.
     """
     need, surplus = keep - cash, stock - broker.share * (cash + stock)
+    if broker.rounds and beyond_cap(broker, cash, stock):
+        need = max(need, 1.0)
     least = max(smallest_sale(broker.fees, need, 1.0), smallest_sale(broker.fees, surplus, broker.share))
     buffered = broker.buffer > 0 and cash < 0
     if buffered:
@@ -124,7 +127,8 @@ def sell(broker: Broker, desired_order: float, keep: float, cash: float, stock: 
             return _order(broker, SELL, size, cash, stock, keep)
         size = lots_up(broker, size + max(lack, 1.0 if broker.rounds else 0.0))
     order, blur = _order(broker, SELL, stock, cash, stock, keep), rounding_noise(broker, abs(cash) + stock)
-    if order.cash < -blur or order.cash < keep <= cash + liquidation_value(broker, stock):
+    raises_nothing = broker.rounds and order.size <= order.fee
+    if raises_nothing or order.cash < -blur or order.cash < keep <= cash + liquidation_value(broker, stock):
         order = _order(broker, SELL, _best_sale(broker, stock), cash, stock, keep)
     return Order(order.side, order.size, order.fee, 0.0 if -blur <= order.cash < 0 else order.cash, order.stock)
 

@@ -179,6 +179,12 @@ class Manifest(ABC):
         goals = self._columns["payment.goal"][self._columns["day.first_payment"][day] :].tolist()
         return [self._goals[goal] for goal in dict.fromkeys(goals)]
 
+    def cost_of_goals(self, t: float, day: int) -> float:
+        """The cash at `t` that pays all goals from this due date on, with its interest and no deposit."""
+        first = self._columns["day.first_payment"][day:]
+        years = np.repeat(self._columns["day.t"][day:] - t, np.diff(first))
+        return float(self._columns["payment.due"][first[0] :] @ np.exp(-self.market.r * years))
+
     def first_due(self, day: int) -> tuple[str, float]:
         """The goal and the sum of a due date's first payment."""
         goal, due = self._of_payment(self._columns["day.first_payment"].item(day), "goal", "due")

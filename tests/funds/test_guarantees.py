@@ -39,7 +39,7 @@ def check_order(books, held, order, left, noise):
         return abs(money - exact) <= cents * books.cent + noise
 
     sold = order.amount / held["value"] if order.action == "sell" else 0
-    assert order.amount > 0
+    assert order.amount > (order.fee + order.tax if sold else 0)
     assert sold <= 1 + 1e-12
     assert all(money == books.rounded(money) for money in (order.amount, order.fee, order.tax))
     assert is_near(order.fee, books.fund_fee(order.fund, signed(order), order.amount / books.price(held)))
@@ -237,3 +237,22 @@ def test_the_worst_fall_of_each_fund_at_every_review_still_pays_each_protected_s
             date, cash = action.next_review.date, books.grown(action.after.cash, action.query.t, action.next_review.t)
             holdings = [fallen(books, held, chance) for held in holdings_after(holdings, action)]
     assert promises > 0
+
+
+def test_a_fund_that_is_sold_anyway_makes_up_for_what_the_limit_still_lacks():
+    funds = [{"name": name, "compound_return": 0.04, "sigma": 0.13} for name in "AB"]
+    plan = {
+        "start": "2027-01-01",
+        "currency": "EUR",
+        "review": "quarter",
+        "fees": {"fixed": 6},
+        "market": {"cash_yield": 0.01, "funds": funds, "correlations": [[1, 0.3], [0.3, 1]]},
+        "portfolios": [{"name": "mix", "weights": {"A": 0.05, "B": 0.95}}],
+        "stock_limit": {"share": 0.6},
+        "tax": {"gains": 0.25},
+        "goals": [{"date": "2027-06-01", "amount": 1000}],
+        "grid": {"nodes": 20},
+    }
+    holdings = [{"fund": "A", "shares": 20, "price": 4.8, "basis": 0}, {"fund": "B", "value": 2050, "basis": 0}]
+    action = solve(plan).action(date="2027-08-02", cash=0, holdings=holdings)
+    assert [order.fund for order in action.orders] == ["B"]

@@ -69,7 +69,8 @@ def check(solution, books, question):
         assert after.stock <= books.share * wealth + dust
     if after.stock > books.cap * wealth + cent + 1e-9 * wealth:
         assert "stock_limit_exceeded" in warnings
-        assert cash + stock - paid < books.fee(np.float64(-stock)) + 2 * cent
+        assert min(cash - paid, 0) + stock < books.fee(np.float64(-stock)) + 2 * cent
+    assert not (cent and order < 0) or action.amount > action.fee
 
     safe = books.safe_cash(t)
     if liquid > safe + sum(bill.due for bill in bills) + cent and wealth > 100 * action.fee:

@@ -11,7 +11,8 @@ def random_question(chance, plan):
     saved = [(deposit.t, -deposit.amount) for deposit in problem.deposits if deposit.t > t]
     due, to_come = (sum(x / problem.market.interest(when - t) for when, x in sums) for sums in (open_sums, saved))
     wealth, share = max(due + to_come, due / 20) * chance.uniform(0.33, 1.05), chance.choice([0, chance.random()])
-    question = {"t": t, "funded": False, "cash": round(problem.cash_reserve + (1 - share) * wealth, 2)}
+    funded = all(day.t != t for day in problem.due_dates)
+    question = {"t": t, "funded": funded, "cash": round(problem.cash_reserve + (1 - share) * wealth, 2)}
     if problem.menu is None:
         return question | {"stock": round(share * wealth, 2)}
     menu, cost = problem.menu, chance.uniform(0.6, 1.1)

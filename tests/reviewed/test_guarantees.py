@@ -91,7 +91,7 @@ def random_question(chance, books):
     question = {name: float(books.rounded(money)) for name, money in holdings.items()}
     if chance.random() < 0.4:
         question |= {"price": round(needed * 10 ** chance.uniform(-5, -2), 2) or 1, "lot": chance.choice([1, 0.001])}
-    return question | {"date": START + dt.timedelta(days), "funded": chance.random() < 0.2}
+    return question | {"date": START + dt.timedelta(days), "funded": chance.random() < 0.2 or not due}
 
 
 def check_books(books, question, action):
