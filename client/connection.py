@@ -1,6 +1,5 @@
 """Sends requests, again if need be. Every request of the API is safe to repeat, given an idempotency key."""
 
-import datetime as dt
 import io
 import json
 import random
@@ -11,7 +10,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from decimal import Decimal
-from email.utils import parsedate_to_datetime
 from functools import cache
 from typing import IO, Any, TypeVar, cast
 from uuid import UUID
@@ -21,6 +19,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from goalfolio.client.problems import error_in, unexpected
 from goalfolio.core.base.errors import Fault, InvalidInput, Unreachable
+from goalfolio.core.base.http import naming_bad_variables, retry_after
 
 Answer = TypeVar("Answer")
 
@@ -53,7 +52,9 @@ class Connection:
         headers = {"Authorization": f"Bearer {header_text(api_key.strip(), 'api_key')}"} if api_key else {}
         limits = httpx.Limits(keepalive_expiry=4)  # some servers and proxies close an idle connection after 5 seconds
         timeouts = httpx.Timeout(timeout, connect=min(timeout, CONNECT_SECONDS))
-        self._http = httpx.Client(base_url=_base_url(url), headers=headers, timeout=timeouts, limits=limits)
+        base_url = _base_url(url)
+        with naming_bad_variables():
+            self._http = httpx.Client(base_url=base_url, headers=headers, timeout=timeouts, limits=limits)
 
     def close(self) -> None:
         self._http.close()
@@ -98,7 +99,7 @@ class Connection:
             else:
                 if response.status_code not in _TRANSIENT_STATUSES or tries >= self._retries:
                     return response, tries > 0
-                time.sleep(_pause(tries, _asked_pause(response.headers)))
+                time.sleep(_pause(tries, retry_after(response.headers)))
             tries += 1
 
     def _download(self, request: httpx.Request, into: IO[bytes]) -> httpx.Response:
@@ -138,24 +139,6 @@ def _base_url(url: str) -> httpx.URL:
 def _pause(tries: int, asked: float = 0) -> float:
     """The seconds before a retry. They double with each try, and vary so that clients do not return together."""
     return min(max(asked, FIRST_PAUSE_SECONDS * 2.0 ** min(tries, 10)) * random.uniform(1, 1.5), LONGEST_PAUSE_SECONDS)
-
-
-def _asked_pause(headers: httpx.Headers) -> float:
-    """`Retry-After` is seconds or a date. A date is read by the server's own clock, where the answer gives that."""
-    retry_after = headers.get("Retry-After", "")
-    if retry_after.isdecimal():
-        return float(retry_after)
-    until = _http_date(retry_after)
-    now = _http_date(headers.get("Date", "")) or dt.datetime.now(dt.UTC)
-    return (until - now).total_seconds() if until else 0
-
-
-def _http_date(text: str) -> dt.datetime | None:
-    try:
-        moment = parsedate_to_datetime(text)
-    except (ValueError, OverflowError):
-        return None
-    return moment if moment.tzinfo else moment.replace(tzinfo=dt.UTC)
 
 
 def _is_bad_certificate(error: BaseException | None) -> bool:

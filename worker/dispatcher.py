@@ -61,7 +61,7 @@ class Dispatcher(BackgroundThread):
 
     def _rest_after(self, error: Exception) -> None:
         if isinstance(error, Misconfigured):
-            log.error("%s", error)
+            log.error("no event can be sent: %s", error)
         elif not isinstance(error, DatabaseUnavailable):  # which the sweeper reports
             log.error("events could not be delivered", exc_info=error)
         self._done.wait(REST_SECONDS)

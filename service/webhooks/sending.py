@@ -10,7 +10,7 @@ from functools import cache
 import httpx
 from standardwebhooks import Webhook
 
-from goalfolio.core.base.errors import Misconfigured
+from goalfolio.core.base.http import naming_bad_variables
 from goalfolio.service.webhooks.endpoint import Endpoint
 from goalfolio.service.webhooks.event import Event
 
@@ -32,14 +32,10 @@ _tls = cache(httpx.create_ssl_context)
 
 
 def new_client() -> httpx.AsyncClient:
-    try:
+    with naming_bad_variables():
         return httpx.AsyncClient(
             verify=_tls(), follow_redirects=False, timeout=None, headers={"User-Agent": "Goalfolio"}
         )
-    except OSError:
-        raise Misconfigured("No event can be sent: SSL_CERT_FILE must name a file of certificates.") from None
-    except (ValueError, ImportError, httpx.InvalidURL):  # their texts would quote the proxy's address
-        raise Misconfigured("No event can be sent: each of the _PROXY variables must be http://HOST:PORT.") from None
 
 
 async def send(client: httpx.AsyncClient, endpoint: Endpoint, event: Event, seconds: float) -> str | None:

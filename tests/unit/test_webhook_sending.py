@@ -8,7 +8,7 @@ import ssl
 import httpx
 import pytest
 
-from goalfolio.core.base.errors import InvalidInput, Misconfigured
+from goalfolio.core.base.errors import InvalidInput
 from goalfolio.service.webhooks import sending
 from goalfolio.service.webhooks.endpoint import Endpoint, check_url, new_secret
 from goalfolio.service.webhooks.event import new_event
@@ -75,17 +75,6 @@ def test_a_certificate_is_verified(tmp_path, monkeypatch):
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "own.pem"))
         monkeypatch.setattr(sending, "_tls", httpx.create_ssl_context)
         assert send(receiver) is None
-
-
-@pytest.mark.parametrize(
-    ("variable", "value", "named"),
-    [("SSL_CERT_FILE", "missing.pem", "SSL_CERT_FILE"), ("https_proxy", "ftp://me:hush@127.0.0.1", "_PROXY")],
-)
-def test_a_bad_variable_is_named(monkeypatch, variable, value, named):
-    monkeypatch.setenv(variable, value)
-    monkeypatch.setattr(sending, "_tls", httpx.create_ssl_context)
-    with pytest.raises(Misconfigured, match=named):
-        sending.new_client()
 
 
 def test_credentials_in_the_address_are_sent_and_never_shown():
