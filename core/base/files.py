@@ -1,23 +1,24 @@
 """Writes a file whole, or not at all."""
 
+import os
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 
 def replace_file(path: Path, content: bytes | Iterable[bytes]) -> None:
+    """Only its owner may read the new file, as it holds a client's data. A temporary file is made with that mode."""
+    pieces = [content] if isinstance(content, bytes) else content
     if path.exists() and not path.is_file():  # a pipe or a device
-        _write(path, content)
+        with path.open("wb") as stream:
+            stream.writelines(pieces)
         return
     target = path.resolve()
-    draft = target.with_name(f".{target.name}.part")
+    descriptor, name = tempfile.mkstemp(prefix=".goalfolio-", suffix=".part", dir=target.parent)
+    draft = Path(name)
     try:
-        draft.touch(target.stat().st_mode if target.exists() else 0o666)
-        _write(draft, content)
+        with os.fdopen(descriptor, "wb") as file:
+            file.writelines(pieces)
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def _write(path: Path, content: bytes | Iterable[bytes]) -> None:
-    with path.open("wb") as file:
-        file.writelines([content] if isinstance(content, bytes) else content)

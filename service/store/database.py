@@ -51,6 +51,7 @@ class Database:
         )
         if self.is_sqlite:
             sqlite.check_version()
+            sqlite.make_private(self._file)
             event.listen(self._engine, "connect", sqlite.set_up)
         else:
             self._connector = postgresql.Connector(self._engine, WAIT_SECONDS, settings.lease_seconds)

@@ -1,6 +1,7 @@
 """Connections to SQLite."""
 
 import datetime as dt
+import logging
 import shutil
 import sqlite3
 import time
@@ -17,12 +18,29 @@ MIN_VERSION = (3, 35)
 """The first version that has RETURNING."""
 MIN_FREE_BYTES = 64 * 1024
 """With less than this, not even a plan can be stored."""
+OWNER_ONLY = 0o600
+
+log = logging.getLogger(__name__)
 
 
 def check_version() -> None:
     if sqlite3.sqlite_version_info < MIN_VERSION:
         found, needed = (".".join(map(str, version)) for version in (sqlite3.sqlite_version_info, MIN_VERSION))
         raise Misconfigured(f"This Python has SQLite {found}; Goalfolio needs {needed} or later, or PostgreSQL.")
+
+
+def make_private(path: str) -> None:
+    """The files hold plans and secrets. SQLite gives those that it adds the mode of the database itself."""
+    with suppress(OSError, RuntimeError):  # SQLite will say what is wrong with the path
+        database = Path(path).resolve()
+        with suppress(FileExistsError):  # to open and close an existing one would drop this process's locks on it
+            database.touch(OWNER_ONLY, exist_ok=False)
+        for file in (Path(f"{database}{suffix}") for suffix in ("", "-wal", "-shm")):
+            try:
+                if file.is_file() and (mode := file.stat().st_mode) & 0o077:
+                    file.chmod(mode & OWNER_ONLY)
+            except PermissionError:
+                log.warning("other users have access to %s, and only its owner can change that", file)
 
 
 def set_up(connection: sqlite3.Connection, _record: object) -> None:
@@ -80,7 +98,7 @@ def means_full(error: BaseException | None, path: str) -> bool:
 def note_full(path: str) -> None:
     """Records the time on an empty file, which takes no room, since SQLite can change no row on a full disk."""
     with suppress(OSError):
-        Path(f"{path}-full").touch()
+        Path(f"{path}-full").touch(OWNER_ONLY)
 
 
 def full_at(path: str) -> dt.datetime | None:
