@@ -1,1 +1,8 @@
-"""The database, which owns every job, solution and key. Each function here is one transaction."""
+"""The database, which owns every job, solution and key. Each function here is one transaction.
+
+On PostgreSQL a transaction waits for rows only in this order, so that no two can wait for each other:
+
+    tenant, plan or batch, the jobs about it, webhook, events, tallies
+
+A statement that would break the order skips the rows that are locked.
+"""

@@ -15,10 +15,11 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, and_, func, selec
 
 from goalfolio.core.base.notice import Notice
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import batches, blobs, tallies
+from goalfolio.service.store import batches, blobs, tallies, tenants
 from goalfolio.service.store.database import Database, now
 from goalfolio.service.store.ending import end
-from goalfolio.service.store.tables import jobs, tenants
+from goalfolio.service.store.tables import jobs
+from goalfolio.service.store.tables import tenants as tenant_rows
 from goalfolio.service.store.version import VERSION
 
 WORKER_LOST = Notice("worker_lost", "The worker stopped answering. It may have run out of memory.")
@@ -57,9 +58,9 @@ class JobOutput:
 def waiting_tenants(database: Database, kinds: Collection[Kind]) -> Sequence[str]:
     """The tenants that have queued jobs, the one served least recently first."""
     # With EXISTS, neither database would keep to the queue's index.
-    query = select(tenants.c.name).where(_next_job(tenants.c.name, kinds).scalar_subquery().is_not(None))
+    query = select(tenant_rows.c.name).where(_next_job(tenant_rows.c.name, kinds).scalar_subquery().is_not(None))
     with database.read() as connection:
-        return connection.scalars(query.order_by(tenants.c.served_at.nulls_first(), tenants.c.name)).all()
+        return connection.scalars(query.order_by(tenant_rows.c.served_at.nulls_first(), tenant_rows.c.name)).all()
 
 
 def claim(database: Database, kinds: Collection[Kind], lease_seconds: float) -> Attempt | None:
@@ -172,13 +173,14 @@ def _is_whole(database: Database, attempt: Attempt) -> bool:
 
 def _claim(database: Database, tenant: str, wanted: Select[str], lease_seconds: float) -> Attempt | None:
     with database.write() as connection:
+        tenants.lock(connection, tenant)  # before the job's, by the order of locks
         job_id = connection.scalar(wanted.with_for_update(skip_locked=True))
         return _start(connection, tenant, job_id, lease_seconds) if job_id else None
 
 
 def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: float) -> Attempt:
     moment = now(connection)
-    connection.execute(tenants.update().where(tenants.c.name == tenant).values(served_at=moment))
+    connection.execute(tenant_rows.update().where(tenant_rows.c.name == tenant).values(served_at=moment))
     started = jobs.update().where(jobs.c.id == job_id)
     started = started.values(
         status=Status.RUNNING,
