@@ -11,16 +11,17 @@ _LINKS = '<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/r
 _STYLES = f'<styleSheet xmlns="{_MAIN}"><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/></cellXfs></styleSheet>'
 
 
-def workbook(*sheets, parts=None):
+def workbook(*sheets, parts=None, calculation=""):
     """Each sheet is a list of rows, or the XML inside its `worksheet` element."""
     numbers = range(1, len(sheets) + 1)
     names = "".join(f'<sheet name="Sheet{n}" sheetId="{n}" r:id="r{n}"/>' for n in numbers)
     links = (f'<Relationship Id="r{n}" Type="{_OFFICE}/worksheet" Target="worksheets/{n}.xml"/>' for n in numbers)
+    book = f"<sheets>{names}</sheets><calcPr {calculation}/>"
     contents = {
         "_rels/.rels": _LINKS.format(
             f'<Relationship Id="r" Type="{_OFFICE}/officeDocument" Target="xl/workbook.xml"/>'
         ),
-        "xl/workbook.xml": f'<workbook xmlns="{_MAIN}" xmlns:r="{_OFFICE}"><sheets>{names}</sheets></workbook>',
+        "xl/workbook.xml": f'<workbook xmlns="{_MAIN}" xmlns:r="{_OFFICE}">{book}</workbook>',
         "xl/_rels/workbook.xml.rels": _LINKS.format("".join(links)),
         "xl/styles.xml": _STYLES,
     }
@@ -44,6 +45,9 @@ def sheet_data(rows):
 
 
 def _cell(place, value):
+    """A tuple is the cell's attributes and the XML inside it."""
+    if isinstance(value, tuple):
+        return f'<c r="{place}" {value[0]}>{value[1]}</c>'
     if isinstance(value, str):
         return f'<c r="{place}" t="inlineStr"><is><t>{escape(value)}</t></is></c>'
     if isinstance(value, dt.date):

@@ -1,9 +1,11 @@
 """From an xlsx workbook to the text of the one sheet that has the wanted columns."""
 
 import json
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 from goalfolio.core.base.errors import BodyTooLarge, Fault, InvalidInput
@@ -11,7 +13,7 @@ from goalfolio.core.base.pauses import with_pauses
 from goalfolio.core.base.text import listed, printable
 from goalfolio.service.sheets.encoding import ARCHIVE
 from goalfolio.service.sheets.records import header_and_lines
-from goalfolio.service.sheets.schema import Column
+from goalfolio.service.sheets.schema import CellType, Column
 
 MAX_WORKBOOK_BYTES = 64 * 1024**2
 """For a caller that has no setting `max_workbook_bytes`."""
@@ -26,7 +28,10 @@ _CAUSES = {
     "time": f"the workbook could not be read in {MAX_SECONDS} seconds; save it as CSV",
     "sheets": f"the workbook has more than {MAX_SHEETS} sheets; send only the one to read",
     "several": "the sheets {} all have the columns; put all rows on one, and hide or delete the others",
+    "formula": "the formula in {} was never calculated; open the workbook in a spreadsheet and save it again",
 }
+_NEVER_CALCULATED = re.compile(r"#(\w*): formula never calculated")
+"""What `workbook_process.py` writes for such a cell."""
 
 
 def is_workbook(data: bytes) -> bool:
@@ -41,7 +46,10 @@ def workbook_text(data: bytes, columns: Sequence[Column], max_bytes: int) -> str
     fitting = [name for name, text in with_pauses(sheets.items()) if _has_header(text, columns)]
     if len(fitting) > 1:
         raise _refusal("several", listed([f'"{printable(name)}"' for name in fitting]))
-    return sheets[fitting[0]] if fitting else next(iter(sheets.values()), "")
+    text = sheets[fitting[0]] if fitting else next(iter(sheets.values()), "")
+    if _NEVER_CALCULATED.search(text):
+        _refuse_formulas_as_text(text, columns)
+    return text
 
 
 def too_large(max_bytes: int) -> BodyTooLarge:
@@ -74,6 +82,15 @@ def _has_header(text: str, columns: Sequence[Column]) -> bool:
     except InvalidInput:
         return False
     return True
+
+
+def _refuse_formulas_as_text(text: str, columns: Sequence[Column]) -> None:
+    """Such a cell fails as an amount or a date, but it would pass as a heading, or as the name of an account."""
+    header, lines = header_and_lines(text, columns, ignore_others=True)
+    places = [at[0] for column, at in header.places.items() if column.kind is CellType.TEXT]
+    names = (cells[place] for _, _, cells in with_pauses(lines) for place in places if place < len(cells))
+    if found := next(filter(None, map(_NEVER_CALCULATED.fullmatch, chain(header.headings, names))), None):
+        raise _refusal("formula", printable(found[1]) or "a cell")
 
 
 def _refusal(cause: str, quoted: str = "") -> InvalidInput:

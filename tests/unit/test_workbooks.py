@@ -2,6 +2,7 @@
 
 import datetime as dt
 import struct
+from xml.sax.saxutils import quoteattr
 
 import pytest
 
@@ -37,6 +38,38 @@ def test_a_number_does_not_decide_how_text_is_read():
         read(workbook([["cash", "stock"], ["3.000", 1.5]]))
 
 
+def test_an_error_or_a_formula_with_no_result_fails_its_row():
+    cells = [('t="e"', "<v>#N/A</v>"), ('t="e"', "<f>1/0</f><v>#DIV/0!</v>"), ("", "<f>2*4</f><v />")]
+    cells += [("", '<f t="shared" si="0"/>'), ('t="str"', "<f>Z1</f>")]
+    cells += [("", "<f>2*4</f><v>8</v>"), ("", "<f>2*0</f><v>0</v>"), ('t="str"', '<f>""</f><v></v>')]
+    rows = read(workbook([["cash", "stock", "withdraw"], *([1, 2, cell] for cell in cells)]))
+    quoted = [fault.detail.split('"')[1] for row in rows for fault in row.faults]
+    assert quoted == ["#N/A", "#DIV/0!", *(f"#C{line}: formula never calculated" for line in (4, 5, 6))]
+    assert [row.values.get("withdraw") for row in rows[5:]] == [8, 0, None]
+
+
+@pytest.mark.parametrize("flag", ['fullCalcOnLoad="1"', "calcId='9' fullCalcOnLoad='true'", 'calcCompleted="0"'])
+def test_no_result_counts_in_a_workbook_that_asks_to_be_calculated(flag):
+    rows = [["cash", "stock", "note"], [1, ("", "<f>7*9</f><v>0</v>")], [3, 4, ("", "<f>A3</f><v>0</v>")]]
+    bad, good = read(workbook(rows, calculation=flag), other_columns="ignore")
+    assert "#B2: formula never calculated" in bad.faults[0].detail
+    assert (good.values, good.faults) == ({"cash": 3, "stock": 4}, ())
+
+
+def test_a_format_decides_only_between_number_and_date():
+    numbers = ["#,##0.00 CHF", "0 USD;-0 USD", "SEK #,##0", "Rs.0", "General DKK", '[Red]0.0" days"', "? HUF"]
+    days = ["[$-409]d mmm", "dd/mm hh:mm:ss.000", 'd"#"mmm', "yyyy-mm-dd 00:00"]
+    codes = list(enumerate(numbers + days))
+    formats = "".join(f'<numFmt numFmtId="{170 + n}" formatCode={quoteattr(code)}/>' for n, code in codes)
+    uses = "".join(f'<xf numFmtId="{170 + n}"/>' for n, _ in codes)
+    styles = f"<styleSheet><numFmts>{formats}</numFmts><cellXfs>{uses}</cellXfs></styleSheet>"
+    cells = [(f's="{n}"', "<v>46480</v>") for n, _ in codes]
+    rows = [[cell, 0] for cell in cells[: len(numbers)]] + [[0, 0, cell] for cell in cells[len(numbers) :]]
+    found = read(workbook([["cash", "stock", "date"], *rows], parts={"xl/styles.xml": styles}))
+    expected = [46480] * len(numbers) + [dt.date(2027, 4, 3)] * len(days)
+    assert [row.values.get("date") or row.values.get("cash") for row in found] == expected
+
+
 def understated(file):
     """The last part claims to have ten bytes."""
     at = file.rindex(b"PK\x01\x02") + 24
@@ -52,6 +85,8 @@ HARMFUL = {
     "wide": (workbook(CORNERS.format("XFD700")), "range"),
     "one text everywhere": (ONE_TEXT_EVERYWHERE, "too large"),
     "two tables": (workbook(TABLE, TABLE), '"Sheet1" and "Sheet2"'),
+    "formula as an id": (workbook([["id", "cash", "stock"], [("", "<f>Z1</f>"), 1, 2]]), "formula in A2 was never"),
+    "array formula": (workbook([*TABLE, [1, ("", '<f t="array" ref="B3:B9">Z1:Z7</f>')]]), "formula in B3:B9"),
     "no such column": (workbook([["cash", "bonds"]]), 'no column "stock"'),
     "empty": (workbook([]), "no header"),
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(100), "xls workbook"),
