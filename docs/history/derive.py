@@ -11,11 +11,14 @@ HEAD = """\
 # Monthly returns in the United States, as fractions, before inflation. Made by docs/history/derive.py.
 # us_stocks, us_bonds, inflation: derived from Robert Shiller's data, as packaged in datasets/s-and-p-500 on GitHub
 #   (commit f238986). The packager declares it under the Open Data Commons Public Domain Dedication and License (PDDL).
+#   Its long rate for 2019-07 is 1.63, which is August's. The Federal Reserve's 2.06 (series GS10) is used instead.
 # cash: derived from series TB3MS of release H.15, by the Board of Governors of the Federal Reserve System.
 #   It is a work of the US central bank, whose page of terms has not been checked.
 month,us_stocks,us_bonds,cash,inflation"""
 COUPONS = 20
 BILL_DAYS = 91
+LONG_RATES = {"2019-07": 2.06}
+"""From the Federal Reserve's series GS10, where the packaged data has another month's rate."""
 
 
 def read_months(path: Path) -> dict[int, dict[str, float]]:
@@ -51,6 +54,8 @@ def main() -> None:
     parser.add_argument("bills", type=Path, help="a CSV file with date and tbill_3m")
     arguments = parser.parse_args()
     shiller, bills = read_months(arguments.shiller), read_months(arguments.bills)
+    for month, figures in shiller.items():
+        figures["long_rate"] = LONG_RATES.get(month_name(month), figures["long_rate"])
     print(HEAD)
     for (_, before), (month, now) in pairwise(shiller.items()):
         stocks = (now["price"] + now["dividend"] / 12) / before["price"] - 1

@@ -80,8 +80,16 @@ def test_a_bond_returns_the_worth_of_its_payments_a_month_later():
     assert runpy.run_path(SCRIPT)["bond_return"](0.06, 0.07) == pytest.approx(worth / 100 - 1)
 
 
-def derive(folder, row):
-    (folder / "shiller.csv").write_text(f"date,price,dividend,cpi,long_rate\n1999-12-01,100,12,50,6\n{row}\n")
+def test_the_long_rate_fell_in_august_2019_and_not_in_july(tmp_path):
+    bond_return = runpy.run_path(SCRIPT)["bond_return"]
+    july, august = bond_return(0.0206, 0.0206), bond_return(0.0206, 0.0163)
+    assert between("us_bonds", "2019-07", "2019-08") == pytest.approx([july, august], abs=1e-6)
+    derived = derive(tmp_path, "2019-07-01,100,12,50,1.63", before="2019-06").stdout
+    assert f"2019-07,0.010000,{bond_return(0.06, 0.0206):.6f}," in derived
+
+
+def derive(folder, row, before="1999-12"):
+    (folder / "shiller.csv").write_text(f"date,price,dividend,cpi,long_rate\n{before}-01,100,12,50,6\n{row}\n")
     (folder / "bills.csv").write_text("date,tbill_3m\n2000-01-01,12\n")
     return subprocess.run(
         [sys.executable, SCRIPT, "shiller.csv", "bills.csv"], cwd=folder, capture_output=True, text=True
