@@ -89,8 +89,8 @@ def _due_times(t: Floats, plan: Plan) -> Floats:
         return t
     start = np.datetime64(plan.start)
     dates = start + np.rint(t * DAYS_PER_YEAR).astype("timedelta64[D]")
-    calendar = trading_days(plan.calendar.exchange, plan.calendar.holidays).calendar
-    sales = np.busday_offset(dates, -plan.calendar.settlement_days, roll="backward", busdaycal=calendar)
+    market = trading_days(plan.calendar.exchange, plan.calendar.holidays)
+    sales = market.last_sales(dates, plan.calendar.settlement_days)
     days: Floats = np.asarray(np.maximum(sales, start) - start, dtype=float)
     return days / DAYS_PER_YEAR
 

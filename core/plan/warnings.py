@@ -61,8 +61,8 @@ def _unknown_holidays(plan: Plan, problem: Problem) -> Iterator[Notice]:
     if any(date and date.year not in years for date in (plan.start, last)):
         yield Notice(
             "holidays_unknown",
-            f"The holidays of {plan.calendar.exchange} are known only from {years[0]} to {years[-1]}. "
-            "In other years only its weekends and your own holidays count.",
+            f"The holidays of {plan.calendar.exchange} are known in full only from {years[0]} to {years[-1]}. "
+            "In other years some or all are missing, so a sale may be planned too late. Add them to your own holidays.",
         )
 
 
