@@ -10,7 +10,15 @@ from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import is_storable, printable
 from goalfolio.core.history.estimates import FundEstimate, estimate_correlations, estimate_funds
 from goalfolio.core.history.returns import MonthlyReturns, month_name, month_number
-from goalfolio.service.prices import PriceFile, PriceLayout, joined_by_month, jump_warnings, read_prices
+from goalfolio.service.prices import (
+    PriceFile,
+    PriceLayout,
+    check_currencies,
+    is_adjusted,
+    joined_by_month,
+    jump_warnings,
+    read_prices,
+)
 
 MAX_FILES, LONGEST_NAME = 30, 200
 """As in a plan, whose schema is slow to import."""
@@ -27,6 +35,7 @@ def report(
         name: read_prices(files.read(path), files.label(path), layout, today)
         for name, path in zip(_fund_names(paths, names), paths, strict=True)
     }
+    check_currencies(funds.values())
     returns, warnings = joined_by_month(funds, today, *months)
     for file in funds.values():
         warnings += (*file.warnings, *jump_warnings(file, returns))
@@ -110,5 +119,5 @@ def _explain(returns: MonthlyReturns, funds: dict[str, PriceFile], estimates: di
             f"  {name}: compound return {fund.compound_return:.1%} ± {fund.return_error:.1%}, "
             f'volatility {fund.sigma:.1%} ± {fund.sigma_error:.1%}, from "{funds[name].heading}" in {funds[name].label}'
         )
-    if any("adj" not in file.heading.casefold() for file in funds.values()):
+    if not all(is_adjusted(file.heading) for file in funds.values()):
         terminal.remark("Prices that leave out dividends give a return that is too low by their yield.")

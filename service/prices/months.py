@@ -82,7 +82,7 @@ class _MonthEnds:
             yield f"{label}: {month_name(self.last + 1)} is left out, as the prices stop before its end."
         if self._named_by_first_day:
             yield (
-                f"{label}: each price is taken as the close of its month, though it is dated at the start. "
+                f"{label}: each price is taken as the close of its month, though it is not dated at the end. "
                 "If it is the month's average, the volatility is too low."
             )
         elif _WEEKLY <= self._step < _MONTHLY:

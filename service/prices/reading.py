@@ -2,14 +2,17 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import listed, printable
-from goalfolio.service.prices.columns import PriceLayout, Rows, find_columns
-from goalfolio.service.sheets.dates import read_date
+from goalfolio.core.model.currencies import CURRENCIES
+from goalfolio.service.prices.columns import PriceLayout, Rows, currency_places, find_columns
+from goalfolio.service.sheets.currencies import could_mean, is_currency
+from goalfolio.service.sheets.dates import Stamp, read_date, read_month, read_stamp
 from goalfolio.service.sheets.header import Header
 from goalfolio.service.sheets.numbers import read_number
 from goalfolio.service.sheets.reading import fill_values
@@ -23,6 +26,8 @@ _SERIAL_DAY = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
 _WORD = re.compile(r"[^\W\d]{4}")
 _LEAST_PRICE, _GREATEST_PRICE = 1e-6, 1e9
 """Within these, no return rounds to a total loss."""
+_UTC = re.compile(r"z|\(?(?:utc|gmt)\)?|(?:(?:utc|gmt) ?)?[+-]0{1,2}(?::?00)?(?: ?\D\S*)?")
+_HOUR = 3600
 
 
 class Price(NamedTuple):
@@ -40,6 +45,8 @@ class PriceFile:
     prices: list[Price]
     left_out: list[int]
     """The lines below the header that are remarks or totals."""
+    currencies: list[str]
+    """The signs and codes that it gives for its prices, each once."""
 
     @property
     def warnings(self) -> list[str]:
@@ -50,8 +57,9 @@ class PriceFile:
 def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) -> PriceFile:
     """Every fault of the InvalidInput that it raises begins with `label`."""
     try:
-        header, lines = find_columns(data, layout)
+        header, lines, title_words = find_columns(data, layout)
         date_place, price_place = (places[0] for places in header.places.values())
+        stamps = _leave_days_alone(lines, date_place, today)
         rows, left_out = _without_remarks(lines, header)
         table = tabulate(header, rows, ignore_others=True)
         table.cells[price_place] = ["" if _NO_PRICE.fullmatch(cell) else cell for cell in table.cells[price_place]]
@@ -67,9 +75,75 @@ def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) ->
         ]
         if not prices:
             raise InvalidInput(Fault(f'the file has no prices under "{printable(header.headings[price_place])}"'))
-        return PriceFile(label, header.headings[price_place], _one_a_day(prices), left_out)
+        priced, places = {price.line for price in prices}, currency_places(header)
+        named = (cells[place].strip() for line, cells in lines if line in priced for place in places)
+        signs = [*filter(is_currency, title_words), *(sign for row in table.rows for sign in row.currencies)]
+        signs = list(dict.fromkeys([*signs, *(sign for sign in named if sign and not _NO_PRICE.fullmatch(sign))]))
+        _refuse_two_currencies((sign, "") for sign in signs)
+        prices = _one_a_day(_on_trading_days(prices, stamps))
+        return PriceFile(label, header.headings[price_place], prices, left_out, signs)
     except InvalidInput as error:
         raise InvalidInput(*(_prefixed(f"{label}: ", fault) for fault in error.faults)) from None
+
+
+def check_currencies(files: Iterable[PriceFile]) -> None:
+    """A return in dollars is not the return in euros. A file that names no currency goes with any."""
+    _refuse_two_currencies((sign, f" ({file.label})") for file in files for sign in file.currencies)
+
+
+def _refuse_two_currencies(signs: Iterable[tuple[str, str]]) -> None:
+    """Each sign comes with the words that say where it stands. An unknown one, such as BTC, means only itself."""
+    meanings = {
+        printable(sign) + where: {code for code in CURRENCIES if could_mean(sign, code)} or {sign.upper()}
+        for sign, where in signs
+    }
+    for one, other in combinations(meanings, 2):
+        if meanings[one].isdisjoint(meanings[other]):
+            detail = f"the prices are in two currencies, {one} and {other}; all must be in the plan's currency"
+            raise InvalidInput(Fault(detail))
+
+
+def _leave_days_alone(lines: Rows, place: int, today: dt.date) -> dict[int, Stamp]:
+    """Rewrites the dates as plain days, and returns their times by line. A month alone becomes its first day."""
+    rows = {line: cells for line, cells in lines if place < len(cells)}
+    stamps = {line: read_stamp(cells[place]) for line, cells in rows.items()}
+    if not any(read_date(stamp.day) for stamp in stamps.values()):
+        months = {line: month for line, stamp in stamps.items() if (month := read_month(stamp.day))}
+        steps = [(one, other) for one, other in pairwise(months.values()) if one != other]
+        if 2 * sum(one.month == other.month for one, other in steps) <= len(steps):  # or Dec 23, Dec 24 are days
+            for line, month in months.items():
+                rows[line][place] = str(_in_the_past(month, rows[line][place], today))
+    for line, stamp in stamps.items():
+        if stamp.seconds and read_date(stamp.day):
+            rows[line][place] = stamp.day
+    return stamps
+
+
+def _on_trading_days(prices: list[Price], stamps: dict[int, Stamp]) -> list[Price]:
+    """23:00 UTC may be that day's close, or the next day's midnight in Paris. No market trades at weekends, so the
+    right reading is the one that has no price on them."""
+    late = {price.line for price in prices if _may_start_next_day(stamps[price.line])}
+    moved = [
+        price._replace(date=price.date + dt.timedelta(price.line in late and price.date < dt.date.max))
+        for price in prices
+    ]
+    fitting = [
+        each for each in (prices, moved) if all(price.date.weekday() < 5 for price in each if price.line in late)
+    ]
+    if len(fitting) == 1:
+        return fitting[0]
+    for price, later in zip(prices, moved, strict=True):
+        if later.date.month != price.date.month and _UTC.fullmatch(stamps[price.line].zone or ""):
+            doubt = f"line {price.line}: the time is in UTC, so the market's day may be {price.date} or {later.date}"
+            raise InvalidInput(Fault(f"{doubt}, and the weekends do not decide; give the days alone"))
+    return prices
+
+
+def _may_start_next_day(stamp: Stamp) -> bool:
+    """In UTC, midnight is 11:00 in Auckland's summer, and later for all to its west. Other times are local, unless they
+    come after every market's close."""
+    earliest = 11 if _UTC.fullmatch(stamp.zone or "") else 22
+    return stamp.seconds >= earliest * _HOUR and stamp.seconds % (_HOUR // 2) == 0
 
 
 def _without_remarks(lines: Rows, header: Header) -> tuple[Iterator[tuple[Row, list[str]]], list[int]]:

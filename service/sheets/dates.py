@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from typing import NamedTuple
 
 from goalfolio.service.sheets.notation import ANY, Notation, Readings, without_accents
 
@@ -37,36 +38,59 @@ _CLOCK = re.compile(
     r"(?:(?:[t;]|[,;]? (?:(?:at|um|a|a las|alle|om) )?)"
     r"(?P<time>[0-9]{1,2}[:h][0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)"
     r"|[t; ](?P<compact>(?:[01][0-9]|2[0-3])[0-5][0-9][0-5][0-9]))"
-    r"(?: ?(?:[ap]\.? ?m\.?|uhr|uur|h))?"
+    r"(?: ?(?:(?P<half>[ap])\.? ?m\.?|uhr|uur|h))?"
     r"(?: ?(?P<zone>(?:[a-z]{1,5} ?)?[+-][0-9]{1,2}(?::?[0-9]{2})?(?: ?\S+)?|\(?[a-z]{1,5}\)?|[a-z]+/[a-z_/]+))?$"
 )
 _COMPACT = re.compile(r"((?:19|2[01])[0-9]{2})([0-9]{2})([0-9]{2})")
 _PART = r"([0-9]{1,4}|[a-z]{3,10})(?:(?<=[0-9])(?:st|nd|rd|th|er|o|°|º))?"
 _BETWEEN = r"(?: del? |\.?[-/., ] ?|(?<=[0-9])(?=[a-z]{3})|(?<=[a-z]{3})(?=[0-9]))"
 _PARTS = re.compile(rf"(?:{_WEEKDAY})?{_PART}{_BETWEEN}{_PART}{_BETWEEN}{_PART}\.?")
+_MONTH_ALONE = (
+    re.compile(r"(?P<m>[a-z]{3,10})\.?(?: del? |[-/, ] ?)?['\u2019]?(?P<y>[0-9]{2}|[0-9]{4})"),
+    re.compile(r"(?P<y>[0-9]{2}|[0-9]{4})[-/ ]?(?P<m>[a-z]{3,10})\.?"),
+    re.compile(r"(?P<y>[0-9]{4})(?:[-/.]| ?-?m|(?=[0-9]{2}))(?P<m>[0-9]{1,2})"),
+    re.compile(r"(?P<m>[0-9]{1,2})[-/.](?P<y>[0-9]{4})"),
+)
 _LONGEST = 100
 
 
+class Stamp(NamedTuple):
+    day: str
+    """In small letters, with no accents."""
+    seconds: int = 0
+    """Since midnight."""
+    zone: str | None = None
+
+
 def read_date(text: str) -> Readings:
-    day, zone = _day_and_zone(text)
-    return {} if zone else _read_day(day)
+    """With a zone, only midnight leaves no doubt about the day: 23:00Z is the next day's midnight in Paris."""
+    day, seconds, zone = read_stamp(text)
+    return {} if zone and seconds else _read_day(day)
 
 
 def doubtful_zone(text: str) -> str | None:
     """The time zone that keeps a cell from being read, if that is its only fault."""
-    day, zone = _day_and_zone(text)
-    return zone.upper() if zone and _read_day(day) else None
+    day, seconds, zone = read_stamp(text)
+    return zone.upper() if zone and seconds and _read_day(day) else None
 
 
-def _day_and_zone(text: str) -> tuple[str, str | None]:
-    """With a zone, only midnight leaves no doubt about the day: 23:00Z is the next day's midnight in Paris."""
+def read_month(text: str) -> dt.date | None:
+    """The first day of a month that stands alone, as `Dec 24` and `2024-12` do."""
+    name = read_stamp(text).day
+    found = next(filter(None, (form.fullmatch(name) for form in _MONTH_ALONE)), None)
+    return _day(found["y"], found["m"], "1") if found else None
+
+
+def read_stamp(text: str) -> Stamp:
     if len(text) > _LONGEST:
-        return "", None
+        return Stamp("")
     text = " ".join(without_accents(text).lower().split())
     if not (clock := _CLOCK.search(text)):
-        return text, None
-    at_midnight = not (clock["time"] or clock["compact"]).strip("0:.,h")
-    return text[: clock.start()], None if at_midnight else clock["zone"]
+        return Stamp(text)
+    hour, minute, second = map(int, [*re.findall("[0-9]{1,2}", clock["time"] or clock["compact"]), 0][:3])
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"] == "p")
+    return Stamp(text[: clock.start()], 3600 * hour + 60 * minute + second, clock["zone"])
 
 
 def _read_day(text: str) -> Readings:

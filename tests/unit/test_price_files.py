@@ -6,7 +6,7 @@ import pytest
 
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.history.returns import month_name, month_number
-from goalfolio.service.prices import PriceLayout, joined_by_month, jump_warnings, read_prices
+from goalfolio.service.prices import PriceLayout, check_currencies, joined_by_month, jump_warnings, read_prices
 from tests.price_files import SITES, fred, investing, random_prices, stooq, weekdays, yahoo
 from tests.workbooks import workbook
 
@@ -53,6 +53,16 @@ def test_each_site_is_read_as_downloaded(site):
         "Prices of a fund\n\nDatum;Kurs\n30.01.2020;1,50\n31.01.2020;1.200,00".encode("utf-16"),
         "Date,Close,Open\n2020-01-30 00:00:00-05:00,1.5,9\n2020-01-31 00:00:00-05:00,1200,9",
         "DATE,Remarks,X\n2020-01-29\n2020-01-30,checked,1.5\n2020-01-31,,1200\n2020-02-03,,#N/A",
+        "date,close,unadjustedClose\n2020-01-30,1.5,9\n2020-01-31,1200,9",
+        "Date,Close (not adjusted),Non-Adj. Close,Close\n2020-01-30,9,9,1.5\n2020-01-31,9,9,1200",
+        "Date,UNADJCLOSE,Close adj factor,Adjusted NAV\n2020-01-30,9,9,1.5\n2020-01-31,9,9,1200",
+        "Fecha,Cierre,Cierre ajustado\n2020-01-30,9,1.5\n2020-01-31,9,1200",
+        "Data,Otwarcie,Zamknięcie,Wolumen\n2020-01-30,9,1.5,7\n2020-01-31,9,1200,7",
+        "<TICKER>,<DATE>,<TIME>,<OPEN>,<CLOSE>\nA.US,20200130,000000,9,1.5\nA.US,20200131,000000,9,1200",
+        "Price,Open,Close\nTicker,A,A\nDate,,\n2020-01-30,9,1.5\n2020-01-31,9,1200",
+        "Ticker;A;A\r\nPrice;Close;Adj Close\r\nDate;;\r\n2020-01-30;9;1,5\r\n2020-01-31;9;1200",
+        "Month,Date,Close\nJan,2020-01-30,1.5\nJan,2020-01-31,1200",
+        "Date,Close,Currency\n2020-01-30,1.5,GBp\n2020-01-31,1200,GBX",
         "Date,X\n2020-01-30,1.500E+00\n2020-01-31,1.200E+03",
         workbook([["Notes"]], [["Date", "X"], [dt.date(2020, 1, 30), 1.5], [dt.date(2020, 1, 31), 1200]]),
         "Date,X\n2020-01-30,1.5\n2020-01-31,1200\nDate,X\n2020-01-30,1.50",
@@ -61,6 +71,56 @@ def test_each_site_is_read_as_downloaded(site):
 )
 def test_other_forms(text):
     assert prices_in(text) == {dt.date(2020, 1, 30): 1.5, dt.date(2020, 1, 31): 1200}
+
+
+def test_one_of_several_tickers_must_be_named():
+    rows = [["Price", "Close", None, "Open"], ["Ticker", "A", "B", "A"], ["Date"], [dt.date(2020, 1, 30), 1, 2, 3]]
+    with pytest.raises(InvalidInput, match='any of "Close A" and "Close B" could'):
+        read(workbook(rows))
+    assert prices_in(workbook(rows), price_column="Close B") == {dt.date(2020, 1, 30): 2}
+
+
+@pytest.mark.parametrize(
+    ("form", "days_early"),
+    [
+        ("{} 23:00:00+00:00", 1),  # midnight in Paris
+        ("{}T15:00:00.000Z", 1),  # in Tokyo
+        ("{} 6:30 PM UTC", 1),  # in Mumbai
+        ("{} 23:00:00", 1),
+        ("{} 05:00:00+00:00", 0),  # in New York
+        ("{}T21:00:00Z", 0),  # its close
+        ("{}T23:59:59Z", 0),
+        ("{} 16:00:00-05:00", 0),
+    ],
+)
+def test_a_time_stamp_gives_the_markets_day(form, days_early):
+    rows = (f"{form.format(day - dt.timedelta(days_early))},{price}" for day, price in PRICES.items())
+    assert prices_in("\n".join(["Datetime,Close", *rows])) == PRICES
+
+
+@pytest.mark.parametrize("form", ["%b %y", "%b-%y", "%y-%b", "%B %Y", "%b '%y", "%Y-%m", "%m/%Y", "%YM%m", "%Y%m"])
+def test_a_month_may_stand_alone(form):
+    prices = {dt.date(1999, 11, 1): 3, dt.date(1999, 12, 1): 4, dt.date(2000, 1, 1): 5, dt.date(2026, 6, 1): 6}
+    assert prices_in("Month,Price\n" + "".join(f"{day:{form}},{price}\n" for day, price in prices.items())) == prices
+
+
+@pytest.mark.parametrize(
+    ("text", "sign"),
+    [
+        ("Date,Close\n2020-01-30,$5", "$"),
+        ("Date,Open,Close USD\n2020-01-30,4,5", "USD"),
+        ("Date,Close,Currency\n2020-01-30,5,CHF", "CHF"),
+        ("Datum;Währung;Kurs\n2020-01-30;GBp;5", "GBp"),
+        ("Date,Close,Ccy\n2020-01-30,5,BTC", "BTC"),
+        ("A fund. Currency in USD\nDate,Close\n2020-01-30,5", "USD"),
+    ],
+)
+def test_files_in_two_currencies_are_refused(text, sign):
+    euros = [read("Date,Close (EUR)\n2020-01-30,5", "e.csv"), read("Date,Close\n2020-01-30,5 €")]
+    check_currencies([*euros, read("Date,Close\n2020-01-30,5")])
+    with pytest.raises(InvalidInput) as refusal:
+        check_currencies([*euros, read(text, "b.csv")])
+    assert f"two currencies, EUR (e.csv) and {sign} (b.csv)" in refusal.value.faults[0].detail
 
 
 def test_a_short_year_is_in_the_past():
@@ -86,6 +146,11 @@ def test_remarks_are_left_out_and_named():
         ("Date,Close\n2020-01-30,1\n2020-02-30,2", 'line 3: the date "2020-02-30" must be a day that exists'),
         ("Date,Close\n2020-01-29,1\n,2\n2020-01-31,3", "line 3: the date is missing"),
         ("Date,Close\ntoday,1\n2020-01-30,2", 'line 2: the date "today" must be a day'),
+        ("Date,Close\nDec 22,1\nDec 23,2\nDec 24,3", 'line 2: the date "Dec 22" must be a day'),
+        ("Date,Close\n2020-01-30,1\n2020-02,2", 'line 3: the date "2020-02" must be a day'),
+        ("Date,Close\n2020-01-31T23:00Z,1\n2020-02-29T23:00Z,2", "may be 2020-01-31 or 2020-02-01"),
+        ("Date,Close,Currency\n2020-01-30,1,USD\n2020-01-31,2,CAD", "two currencies, USD and CAD"),
+        ("Date,Open,Unadjusted Close\n2020-01-30,1,2", 'any of "Open" and "Unadjusted Close"'),
         ("Date,Close\n43860,1\n43861,2", "a spreadsheet's day numbers"),
         ("Date,Close\n2020-01-30,1O", 'line 2: the price "1O" must be an amount'),
         ("Date,Close\n2020-01-30,0", "line 2: the price 0 must be above 0"),
