@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from functools import cache
 from typing import NamedTuple
 
 from goalfolio.service.sheets.notation import ANY, Notation, Readings, without_accents
@@ -9,27 +10,7 @@ from goalfolio.service.sheets.notation import ANY, Notation, Readings, without_a
 _DOTTED = re.compile(r"[0-9]{1,2}\.")
 DATE_ORDER = Notation("date_order", ("dmy", "mdy", "ymd"), lambda text: "dmy" if _DOTTED.match(text) else None)
 
-_MONTH_NAMES = (
-    "january januar janner janvier enero gennaio januari",
-    "february februar feber fevrier febrero febbraio februari",
-    "march marz maerz mrz mars marzo maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio mei",
-    "june juni juin junio giugno",
-    "july juli juillet julio luglio",
-    "august aout agosto augustus",
-    "september septembre septiembre setiembre settembre",
-    "october oktober octobre octubre ottobre",
-    "november novembre noviembre",
-    "december dezember decembre diciembre dicembre",
-)
-_MONTHS = {
-    name[:length]: str(number)
-    for number, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in (3, 4, 5, len(name))
-    if name[:length] != "jui"  # June or July
-}
+_LOCALES = ("en", "de", "de_AT", "fr", "es", "es_PE", "it", "nl")
 _WEEKDAY = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son|lun|mar|mer|jeu|ven|dim|mie|jue|vie|sab|dom|gio"
     r"|maa|din|woe|vri|zat|zon)[a-z]*|mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo)\.?,? "
@@ -113,6 +94,20 @@ def _day(y: str, m: str, d: str) -> dt.date | None:
     if len(y) not in (2, 4) or len(d) > 2:
         return None
     try:
-        return dt.date(int(y) + (2000 if len(y) == 2 else 0), int(_MONTHS.get(m, m)), int(d))
+        return dt.date(int(y) + (2000 if len(y) == 2 else 0), int(m) if m.isdigit() else _months().get(m, 0), int(d))
     except ValueError:
         return None
+
+
+@cache
+def _months() -> dict[str, int]:
+    """The number of each name, whole or cut short. Babel is loaded only for a file that has such names."""
+    from babel.dates import get_month_names
+
+    names = [("maerz", 3), ("mrz", 3), ("feber", 2)]  # German spellings that Babel lacks
+    for locale in _LOCALES:
+        for width in ("wide", "abbreviated"):
+            names += ((name, number) for number, name in get_month_names(width, locale=locale).items())
+    months = {without_accents(name).lower().rstrip(".")[:end]: n for name, n in names for end in (3, 4, 5, None)}
+    del months["jui"]  # June or July
+    return months
