@@ -19,7 +19,9 @@ Tenant = Annotated[str, Argument(help="Whose jobs are announced. A service witho
 def set_webhook(
     tenant: Tenant,
     url: Annotated[str, Argument(help="Where events are posted. With -, it is read from standard input.")],
-    new_secret: Annotated[bool, Option("--new-secret", help="Replace the secret, which otherwise stays.")] = False,
+    new_secret: Annotated[
+        bool, Option("--new-secret", help="Replace the secret. The old one also signs for a day.")
+    ] = False,
 ) -> None:
     """Set a tenant's address, and print the secret that signs its events."""
     from goalfolio.service.store import webhooks
@@ -29,6 +31,8 @@ def set_webhook(
         endpoint = webhooks.set_url(database, tenant, address, renew_secret=new_secret)
         print(endpoint.secret)
         print(f"The events of {tenant} in {database} go to {endpoint}, signed with this secret.", file=sys.stderr)
+        if endpoint.old_secrets:
+            print("A secret that was replaced signs beside it, for a day from its replacement.", file=sys.stderr)
         if not webhooks.is_in_use(database, tenant):
             print(f"The tenant {tenant} has no key and no job yet. Check its name.", file=sys.stderr)
 
@@ -43,6 +47,10 @@ def list_webhooks() -> None:
     rows = [("tenant", "address", "waiting", "failing")]
     for each in known:
         failing = f"since {each.failing_since:%Y-%m-%dT%H:%M:%SZ}: {each.failure}" if each.failing_since else "-"
+        if each.disabled_at:
+            failing += "; disabled until it is set again"
+        elif each.paused_until and each.paused_until > dt.datetime.now(dt.UTC):
+            failing += f"; paused until {each.paused_until:%Y-%m-%dT%H:%M:%SZ}"
         rows.append((each.tenant, str(each.endpoint), str(each.waiting), failing))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -57,19 +65,19 @@ def test_webhook(tenant: Tenant) -> None:
     from goalfolio.service.settings import read_settings
     from goalfolio.service.store import webhooks
     from goalfolio.service.webhooks.event import new_event
-    from goalfolio.service.webhooks.sending import new_client, send
+    from goalfolio.service.webhooks.sending import Failure, new_client, send
 
     with _database() as database:
         endpoint = webhooks.endpoint_of(database, tenant)
     data = {"id": "0" * 32, "status": "succeeded", "metadata": {}}
     event = new_event("webhook.test", dt.datetime.now(dt.UTC), data)
 
-    async def send_once() -> str | None:
+    async def send_once() -> Failure | None:
         async with new_client() as client:
             return await send(client, endpoint, event, read_settings().webhook_timeout_seconds)
 
     if failure := asyncio.run(send_once()):
-        sys.exit(f"Error: {endpoint} did not take the event: {failure}.")
+        sys.exit(f"Error: {endpoint} did not take the event: {failure.cause}.")
     print(f"{endpoint} took the event {event.id}.")
 
 

@@ -12,7 +12,7 @@ from goalfolio.service.settings import Settings
 from goalfolio.service.store import events
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.events import Delivery
-from goalfolio.service.webhooks.sending import new_client, send
+from goalfolio.service.webhooks.sending import Failure, new_client, send
 from goalfolio.worker.background import BackgroundThread
 
 POLL_SECONDS = 0.2
@@ -85,7 +85,7 @@ class Dispatcher(BackgroundThread):
                 if all(failures.values()):
                     self._done.wait(REST_SECONDS)
 
-    async def _send_all(self, client: httpx.AsyncClient, deliveries: list[Delivery]) -> dict[Delivery, str | None]:
+    async def _send_all(self, client: httpx.AsyncClient, deliveries: list[Delivery]) -> dict[Delivery, Failure | None]:
         """Why each failed, or None. Those that a shutdown cuts short are left out."""
         tasks = {asyncio.create_task(send(client, it.endpoint, it.event, self._timeout)): it for it in deliveries}
         pending = set(tasks)
@@ -97,9 +97,11 @@ class Dispatcher(BackgroundThread):
         return {delivery: task.result() for task, delivery in tasks.items() if task not in pending}
 
 
-def _log_attempt(tenant: str, delivery: Delivery, failure: str | None) -> None:
+def _log_attempt(tenant: str, delivery: Delivery, failure: Failure | None) -> None:
     fields = {"tenant": tenant, "event_id": delivery.event.id, "job_id": delivery.job_id, "attempt": delivery.attempt}
     if failure:
-        log.warning("an event was not delivered", extra=fields | {"cause": failure})
+        log.warning("an event was not delivered", extra=fields | {"cause": failure.cause})
+        if failure.is_gone:
+            log.error("a receiver asked to be sent no more events", extra={"tenant": tenant})
     else:
         log.info("an event was delivered", extra=fields)

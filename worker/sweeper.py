@@ -1,4 +1,4 @@
-"""Recovers lost jobs and deletes those past the retention. Every worker sweeps; any number may at once."""
+"""Recovers lost jobs and deletes old jobs and events. Every worker sweeps; any number may at once."""
 
 import logging
 import os
@@ -10,7 +10,7 @@ from contextlib import suppress
 from goalfolio.core.base.errors import DatabaseUnavailable
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import queue, retention, workers
+from goalfolio.service.store import events, queue, retention, workers
 from goalfolio.service.store.database import Database
 from goalfolio.worker.background import BackgroundThread
 
@@ -71,6 +71,8 @@ class Sweeper(BackgroundThread):
         self._database_was_up = True
         if self._wake and queue.waiting_tenants(self._database, list(Kind)):
             self._wake()
+        for tenant, job_id in events.drop_backlog(self._database):
+            log.error("an event was given up", extra={"tenant": tenant, "job_id": job_id})
         if days := self._settings.retention_days:
             for job_id in retention.purge(self._database, days):
                 log.info("a job past the retention was deleted", extra={"job_id": job_id})

@@ -118,6 +118,9 @@ webhooks = Table(
     Column("secret", Text, nullable=False),  # signing needs the secret itself, so a digest would not do
     Column("failing_since", Timestamp),  # null unless every attempt since then has failed
     Column("failure", Text),  # the cause of the latest of those
+    Column("paused_until", Timestamp),  # the receiver asked to be sent nothing before then
+    Column("disabled_at", Timestamp),  # when it answered 410 Gone
+    Column("old_secrets", JSON),  # each secret that was replaced, with the Unix time until which it still signs
 )
 
 # What waits to be sent to a webhook. An event outlives its job, and is deleted once it is delivered or given up.

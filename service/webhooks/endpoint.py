@@ -1,6 +1,7 @@
 """Where a tenant's events go. Any part of the address but its host may be a credential, so no other is ever shown."""
 
 import base64
+import datetime as dt
 import secrets
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,12 +12,15 @@ import httpx
 from goalfolio.core.base.errors import Fault, InvalidInput
 
 MAX_URL_LENGTH = 2000
+OLD_SECRET_LIFETIME = dt.timedelta(days=1)
+"""How long a replaced secret signs beside the new one, so that the receiver can change over without a gap."""
 
 
 @dataclass(frozen=True)
 class Endpoint:
     url: str = field(repr=False)
     secret: str = field(repr=False)
+    old_secrets: tuple[str, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
         parts = urlsplit(self.url)

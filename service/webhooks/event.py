@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import orjson
 
-LIFETIME = dt.timedelta(days=1)
+LIFETIME = dt.timedelta(days=5)
 FIRST_PAUSE_SECONDS = 1
 LONGEST_PAUSE_SECONDS = 3600
 

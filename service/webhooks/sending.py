@@ -1,23 +1,30 @@
-"""Signs an event and posts it. Only the status of the answer counts, and one deadline bounds the whole exchange."""
+"""Signs an event and posts it. The answer's body is ignored, and one deadline bounds the whole exchange."""
 
 import asyncio
 import datetime as dt
 import socket
 import ssl
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
+from http import HTTPStatus
 
 import httpx
 from standardwebhooks import Webhook
 
-from goalfolio.core.base.http import naming_bad_variables
+from goalfolio.core.base.http import naming_bad_variables, retry_after
 from goalfolio.service.webhooks.endpoint import Endpoint
 from goalfolio.service.webhooks.event import Event
 
 MAX_BODY_BYTES = 4096
 BODY_SECONDS = 0.1
 """A short and prompt body is read, so that its connection can be used again. Any other is cut off."""
+THROTTLE_SECONDS = 5
+"""How long a receiver that is overloaded is left alone, unless it names a time."""
+LONGEST_RETRY_AFTER_SECONDS = 86_400
+"""A mistaken header must not use up the whole lifetime of the events that wait."""
 
+_OVERLOADED = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.BAD_GATEWAY, HTTPStatus.GATEWAY_TIMEOUT)
 NO_ANSWER = "no valid answer came"
 _CAUSES: dict[type[BaseException], str] = {
     ssl.SSLCertVerificationError: "the certificate is not trusted",
@@ -31,6 +38,15 @@ _CAUSES: dict[type[BaseException], str] = {
 _tls = cache(httpx.create_ssl_context)
 
 
+@dataclass(frozen=True)
+class Failure:
+    """Why an event was not taken, and what the answer asks of the webhook as a whole."""
+
+    cause: str
+    pause_seconds: float = 0
+    is_gone: bool = False
+
+
 def new_client() -> httpx.AsyncClient:
     with naming_bad_variables():
         return httpx.AsyncClient(
@@ -38,7 +54,7 @@ def new_client() -> httpx.AsyncClient:
         )
 
 
-async def send(client: httpx.AsyncClient, endpoint: Endpoint, event: Event, seconds: float) -> str | None:
+async def send(client: httpx.AsyncClient, endpoint: Endpoint, event: Event, seconds: float) -> Failure | None:
     """None if the receiver took the event, and otherwise why not."""
     try:
         headers = _headers(endpoint, event)
@@ -46,22 +62,27 @@ async def send(client: httpx.AsyncClient, endpoint: Endpoint, event: Event, seco
         async with asyncio.timeout(seconds):
             response = await client.send(request, stream=True)
     except TimeoutError:
-        return f"no answer came within {seconds:g} s"
+        return Failure(f"no answer came within {seconds:g} s")
     except Exception as error:  # whatever went wrong, the attempt must be counted, or the event would never expire
-        return _cause(error)
+        return Failure(_cause(error))
     await _discard_body(response)
-    if response.is_success:
-        return None
-    return f"the answer was {response.status_code}" + (", and no redirect is followed" if response.is_redirect else "")
+    return None if response.is_success else _refusal(response)
+
+
+def _refusal(response: httpx.Response) -> Failure:
+    status = response.status_code
+    cause = f"the answer was {status}" + (", and no redirect is followed" if response.is_redirect else "")
+    pause = retry_after(response.headers) or (THROTTLE_SECONDS if status in _OVERLOADED else 0)
+    return Failure(cause, min(pause, LONGEST_RETRY_AFTER_SECONDS), is_gone=status == HTTPStatus.GONE)
 
 
 def _headers(endpoint: Endpoint, event: Event) -> dict[str, str]:
-    moment = dt.datetime.now(dt.UTC)
+    moment, secrets = dt.datetime.now(dt.UTC), (endpoint.secret, *endpoint.old_secrets)
     return {
         "Content-Type": "application/json",
         "webhook-id": event.id,
         "webhook-timestamp": str(int(moment.timestamp())),
-        "webhook-signature": Webhook(endpoint.secret).sign(event.id, moment, event.body),
+        "webhook-signature": " ".join(Webhook(secret).sign(event.id, moment, event.body) for secret in secrets),
     }
 
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import logging
+from contextlib import suppress
 from itertools import pairwise
 
 import pytest
@@ -12,13 +13,16 @@ from goalfolio.core.base.notice import Notice
 from goalfolio.service.job import Kind, Status
 from goalfolio.service.store import events, jobs, queue, submissions, tables, webhooks
 from goalfolio.service.webhooks.event import LIFETIME, next_attempt
+from goalfolio.service.webhooks.sending import Failure
 from goalfolio.worker import dispatcher
 from goalfolio.worker.dispatcher import Dispatcher
+from goalfolio.worker.sweeper import Sweeper
 from tests.deployments import api_in_process, metric
 from tests.receivers import Receiver, silence, status
 from tests.services import eventually
 
 CAUSE = Notice("time_limit", "Too slow.")
+REFUSED = Failure("the answer was 500")
 METADATA = {"account": 'Zoë "1"'}
 
 
@@ -59,6 +63,11 @@ def deliver_all(database, settings):
 def change_events(database, **values):
     with database.write() as connection:
         connection.execute(tables.events.update().values(values))
+
+
+def change_webhook(database, **values):
+    with database.write() as connection:
+        connection.execute(tables.webhooks.update().values(values))
 
 
 def ago(**time):
@@ -145,17 +154,17 @@ def test_a_refused_event_is_sent_again_unchanged_after_a_pause(database, setting
     assert webhooks.every(database)[0].failing_since is None
 
 
-def test_pauses_grow_to_an_hour_and_the_last_attempt_comes_after_a_day():
+def test_pauses_grow_to_an_hour_and_the_last_attempt_comes_after_five_days():
     moments = [ago(days=0)]
     while moment := next_attempt(moments[0], len(moments), moments[-1]):
         moments.append(moment)
     pauses = [(later - earlier).total_seconds() for earlier, later in pairwise(moments)]
-    assert moments[-1] - moments[0] == dt.timedelta(days=1)
+    assert moments[-1] - moments[0] == dt.timedelta(days=5)
     assert all(later > 1.3 * earlier for earlier, later in pairwise(pauses[:13]))
     assert pauses[0] <= 1 < 2880 <= min(pauses[12:-1]) <= max(pauses) <= 3600
 
 
-def test_an_event_is_given_up_after_a_day_and_the_metrics_say_so(database, settings, submit, receiver, caplog):
+def test_an_event_is_given_up_after_five_days_and_the_metrics_say_so(database, settings, submit, receiver, caplog):
     def figures():
         names = ("events_waiting", "events_delivered_total", "event_attempts_failed_total", "events_given_up_total")
         return [metric(api, f"goalfolio_{name}") for name in names]
@@ -163,27 +172,87 @@ def test_an_event_is_given_up_after_a_day_and_the_metrics_say_so(database, setti
     with api_in_process(settings) as api:
         for answer, after in ((status(204), [0, 1, 0, 0]), (status(503), [0, 1, 1, 1])):
             receiver.answer, job = answer, jobs.cancel(database, submit())
-            change_events(database, created_at=ago(days=3))
+            change_events(database, created_at=ago(days=6))
             assert figures()[0] == 1
-            assert metric(api, "goalfolio_event_age_seconds") == pytest.approx(3 * 86_400, abs=600)
+            assert metric(api, "goalfolio_event_age_seconds") == pytest.approx(6 * 86_400, abs=600)
             deliver_all(database, settings)
             assert figures() == after
     [given_up] = [record for record in caplog.records if record.levelno == logging.ERROR]
     assert (given_up.message, given_up.job_id) == ("an event was given up", job.id)
 
 
-@pytest.mark.parametrize(("failing_for", "left"), [(LIFETIME / 2, 3), (LIFETIME, 1)])
-def test_an_old_backlog_is_dropped_once_its_receiver_has_failed_for_a_day(
-    database, submit, receiver, failing_for, left
-):
+def test_an_old_backlog_is_dropped_once_its_receiver_has_failed_for_five_days(database, settings, submit, receiver):
     for _ in range(3):
         jobs.cancel(database, submit())
-    change_events(database, created_at=ago(days=2))
+    change_events(database, created_at=ago(days=6))
+    recent = jobs.cancel(database, submit())
+    change_webhook(database, failing_since=ago(days=0) - LIFETIME / 2)
+    assert events.drop_backlog(database) == []
+    change_webhook(database, failing_since=ago(days=0) - LIFETIME)
+    with Sweeper(database, settings):
+        eventually(lambda: waiting(database) < 4)
+    assert [delivery.job_id for delivery in events.claim(database, "acme", 5, 60)] == [recent.id]
+
+
+def refuse_one(database, settings, submit, receiver, answer):
+    """The webhook after that answer. The refused event and a later one are then both due."""
+    receiver.answer = answer
     jobs.cancel(database, submit())
-    with database.write() as connection:
-        connection.execute(tables.webhooks.update().values(failing_since=ago(days=0) - failing_for))
-    events.record(database, "acme", dict.fromkeys(events.claim(database, "acme", 1, 60), "the answer was 500"))
-    assert waiting(database) == left
+    with Dispatcher(database, settings):
+        [webhook] = eventually(lambda: [each for each in webhooks.every(database) if each.failure])
+    receiver.answer = status(204)
+    jobs.cancel(database, submit())
+    change_events(database, due_at=ago(seconds=1))
+    return webhook
+
+
+def test_retry_after_holds_back_every_event_of_the_webhook(database, settings, submit, receiver):
+    webhook = refuse_one(database, settings, submit, receiver, status(429, **{"Retry-After": "7200"}))
+    assert webhook.paused_until - webhook.failing_since == dt.timedelta(hours=2)
+    assert (events.due_tenants(database), events.claim(database, "acme", 5, 60)) == ([], [])
+    change_webhook(database, paused_until=ago(seconds=1))
+    deliver_all(database, settings)
+    assert len(receiver.events()) == 3
+
+
+def test_410_disables_a_webhook_and_its_events_wait_until_it_is_set_again(database, settings, submit, receiver):
+    webhook = refuse_one(database, settings, submit, receiver, status(410))
+    assert (webhook.disabled_at, webhook.failure) == (webhook.failing_since, "the answer was 410")
+    assert (events.due_tenants(database), events.claim(database, "acme", 5, 60)) == ([], [])
+    receiver.subscribe(database, "acme")
+    deliver_all(database, settings)
+    assert len(receiver.events()) == 3
+
+
+@pytest.mark.parametrize("failure", [Failure("410", is_gone=True), Failure("429", pause_seconds=600)])
+def test_a_late_answer_ends_no_pause_and_one_from_a_former_address_starts_none(database, submit, receiver, failure):
+    for _ in range(4):
+        jobs.cancel(database, submit())
+    refused, taken, late = events.claim(database, "acme", 3, 600)
+    events.record(database, "acme", {refused: failure})
+    events.record(database, "acme", {taken: None})
+    assert events.due_tenants(database) == []
+    webhooks.set_url(database, "acme", f"{receiver.url}/new")
+    events.record(database, "acme", {late: failure})
+    assert events.due_tenants(database) == ["acme"]
+
+
+def test_a_replaced_secret_signs_beside_the_new_one_for_a_day(database, settings, submit, receiver, monkeypatch):
+    def signers(hours_later):
+        monkeypatch.setattr(webhooks, "now", lambda _: ago(hours=-hours_later))
+        jobs.cancel(database, submit())
+        deliver_all(database, settings)
+        sent, valid = receiver.received[-1], []
+        for secret in secrets:
+            with suppress(WebhookVerificationError):
+                Webhook(secret).verify(sent.body, sent.headers)
+                valid.append(secret)
+        return valid
+
+    secrets = [receiver.secret, webhooks.set_url(database, "acme", receiver.url, renew_secret=True).secret]
+    assert signers(12) == secrets
+    secrets.append(webhooks.set_url(database, "acme", receiver.url, renew_secret=True).secret)
+    assert [signers(hours) for hours in (23, 25, 37)] == [secrets, secrets[1:], secrets[2:]]
 
 
 def test_an_event_comes_back_when_its_worker_dies_and_a_late_failure_changes_nothing(database, submit, receiver):
@@ -191,7 +260,7 @@ def test_an_event_comes_back_when_its_worker_dies_and_a_late_failure_changes_not
     [lost] = events.claim(database, "acme", 5, -1)
     [again] = events.claim(database, "acme", 5, 600)
     assert (again.event, events.claim(database, "acme", 5, 600), events.due_tenants(database)) == (lost.event, [], [])
-    events.record(database, "acme", {lost: "the answer was 500"})
+    events.record(database, "acme", {lost: REFUSED})
     events.hand_back(database, [lost])
     with database.read() as connection:
         assert connection.scalar(select(tables.events.c.due_at)) > ago(minutes=-5)
@@ -215,6 +284,6 @@ def test_waiting_events_follow_a_new_address_and_go_with_a_removed_one(database,
     jobs.cancel(database, submit())
     [under_way] = events.claim(database, "acme", 5, 60)
     assert webhooks.remove(database, "acme") == 1
-    events.record(database, "acme", {under_way: "the answer was 500"})
+    events.record(database, "acme", {under_way: REFUSED})
     jobs.cancel(database, submit())
     assert (waiting(database), webhooks.every(database)) == (0, [])

@@ -4,6 +4,8 @@ import asyncio
 import base64
 import datetime as dt
 import ssl
+import time
+from email.utils import formatdate
 
 import httpx
 import pytest
@@ -22,13 +24,18 @@ ENDLESS = b"HTTP/1.1 %d -\r\nTransfer-Encoding: chunked\r\n\r\n"
 TOO_SLOW = "no answer came within 0.3 s"
 
 
-def send(receiver, url=None, seconds=30):
+def failure_at(receiver, url=None, seconds=30):
     async def attempt():
         async with sending.new_client() as client:
             return await sending.send(client, Endpoint(url or receiver.url, receiver.secret), EVENT, seconds)
 
     receiver.secret = new_secret()
     return asyncio.run(attempt())
+
+
+def send(*arguments, **options):
+    failure = failure_at(*arguments, **options)
+    return failure and failure.cause
 
 
 @pytest.mark.parametrize(
@@ -51,6 +58,25 @@ def test_only_a_timely_status_of_2xx_counts(answer, failure):
     with Receiver(answer) as receiver:
         assert send(receiver, seconds=0.3 if failure == TOO_SLOW else 30) == failure
     assert failure == TOO_SLOW or receiver.events()[0]["data"] == {"metadata": {"name": "Zoë"}}
+
+
+@pytest.mark.parametrize(
+    ("code", "retry_after", "seconds"),
+    [
+        (429, "120", 120),
+        (503, "{in_an_hour}", pytest.approx(3600, abs=600)),
+        pytest.param(503, "9" * 400, 86_400, id="endless"),
+        (429, "soon", 5),
+        (429, "Sun, 06 Nov 1994 08:49:42 GMT", 5),
+        (502, "", 5),
+        (504, "", 5),
+        (500, "-7", 0),
+    ],
+)
+def test_an_answer_may_ask_for_a_pause(code, retry_after, seconds):
+    header = {"Retry-After": retry_after.format(in_an_hour=formatdate(time.time() + 3600, usegmt=True))}
+    with Receiver(status(code, **header)) as receiver:
+        assert failure_at(receiver) == sending.Failure(f"the answer was {code}", seconds)
 
 
 @pytest.mark.parametrize("code", [301, 302, 303, 307, 308])
