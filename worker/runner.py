@@ -19,10 +19,9 @@ from goalfolio.service.store import queue
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.queue import Attempt, JobOutput
 from goalfolio.worker.heartbeat import Heartbeat
-from goalfolio.worker.turns import GUEST_SECONDS, Turns
+from goalfolio.worker.turns import Guest, Interrupted, Step, Turns
 
 Task: TypeAlias = Callable[[Attempt, Progress], JobOutput]
-Step: TypeAlias = Callable[[Heartbeat], None]
 
 OUTAGE_PAUSE_SECONDS = 0.5
 KERNEL_PAUSE_SECONDS = 5
@@ -31,16 +30,14 @@ KERNEL_PAUSE_SECONDS = 5
 log = logging.getLogger(__name__)
 
 
-class Interrupted(Exception):
-    """Unwinds a task whose job is no longer ours, whose worker is shutting down, or that is too long for a guest."""
-
-
 class Runner:
     def __init__(self, database: Database, settings: Settings, tasks: Mapping[Kind, Task]) -> None:
         self.stopping = False
         self._database = database
         self._settings = settings
         self._tasks = tasks
+        self._suspended: Guest | None = None
+        """While there is one, no other guest is taken, so that memory is needed for only two jobs."""
 
     def stop(self) -> None:
         """Hand the running job back and claim no other. It takes no lock, so a signal handler may call it."""
@@ -50,11 +47,19 @@ class Runner:
         """Run jobs until none waits."""
         kinds, lease_seconds = self._tasks.keys(), self._settings.lease_seconds
         try:
-            while not self.stopping and (attempt := queue.claim(self._database, kinds, lease_seconds)):
-                self._run(attempt, partial(self._give_way, attempt, Turns()), is_guest=False)
+            while not self.stopping:
+                if guest := self._suspended:
+                    self._suspended = None
+                    guest.finish(partial(self._give_way, guest.attempt, Turns()))
+                elif attempt := queue.claim(self._database, kinds, lease_seconds):
+                    self._run(attempt, partial(self._give_way, attempt, Turns()), is_guest=False)
+                else:
+                    break
         except DatabaseUnavailable as error:
             log.warning("no job can run: %s: %s", error.code, error.__cause__ or error)
             time.sleep(OUTAGE_PAUSE_SECONDS)
+        finally:
+            self._hand_back_suspended()
 
     def _run(self, attempt: Attempt, at_each_step: Step, *, is_guest: bool) -> bool:
         """Returns False if the job is a guest that was handed back for want of a kernel."""
@@ -103,15 +108,27 @@ class Runner:
         at_each_step(heartbeat)
 
     def _give_way(self, host: Attempt, turns: Turns, heartbeat: Heartbeat) -> None:
-        if not turns.is_time_to_look:
+        if not turns.is_time_to_look or (self._suspended and not self._suspended.should_leave()):
             return
         kinds, lease_seconds, started = self._tasks.keys(), self._settings.lease_seconds, time.monotonic()
         with heartbeat.excused(), suppress(DatabaseUnavailable):  # the host goes on through an outage
-            if guest := queue.claim_guest(self._database, kinds, lease_seconds, host, turns.barred_tenants):
-                stay = partial(_check_stay, guest, time.thread_time() + GUEST_SECONDS, turns)
-                if not self._run(guest, stay, is_guest=True):
-                    turns.bar(guest.tenant)
+            if self._suspended:
+                turns.bar(self._suspended.attempt.tenant)
+                self._hand_back_suspended()
+            if attempt := queue.claim_guest(self._database, kinds, lease_seconds, host, turns.barred_tenants):
+                guest = Guest(attempt, partial(self._run, attempt, is_guest=True))
+                had_its_kernels = guest.start()
+                if guest.is_suspended:
+                    self._suspended = guest
+                elif not had_its_kernels:
+                    turns.bar(attempt.tenant)
         turns.resume(time.monotonic() - started)
+
+    def _hand_back_suspended(self) -> None:
+        guest, self._suspended = self._suspended, None
+        if guest:
+            with suppress(DatabaseUnavailable):  # its lease runs out instead
+                guest.hand_back()
 
     def _await_kernel(self, heartbeat: Heartbeat, turns: Turns) -> None:
         """Called again and again while the job waits. Any job whose kernels are ready may pass it."""
@@ -148,12 +165,6 @@ class Runner:
         except DiskFull:
             queue.hand_back(self._database, attempt)
             raise
-
-
-def _check_stay(guest: Attempt, deadline: float, turns: Turns, _own: Heartbeat) -> None:
-    if time.thread_time() > deadline:
-        turns.bar(guest.tenant)
-        raise Interrupted
 
 
 def _cause(error: Exception) -> Notice:

@@ -7,6 +7,7 @@ import time
 
 import pytest
 from sqlalchemy import select
+from structlog.contextvars import get_contextvars
 
 from goalfolio.core.base.errors import DatabaseUnavailable, Fault, InvalidInput, NewerFormat
 from goalfolio.service.job import Kind, Rank, Status
@@ -199,8 +200,9 @@ def test_a_long_job_gives_way_to_a_short_one_and_loses_no_work(database, setting
     assert jobs.get(database, host).result == {"attempt": 1}
 
 
-def test_a_guest_that_is_long_itself_waits_for_its_turn(database, settings, monkeypatch):
-    monkeypatch.setattr("goalfolio.worker.runner.GUEST_SECONDS", 0.0)
+def test_a_long_guest_of_a_much_longer_host_goes_back_to_the_queue(database, settings, monkeypatch):
+    monkeypatch.setattr("goalfolio.worker.turns.GUEST_SECONDS", 0.0)
+    monkeypatch.setattr("goalfolio.worker.turns.PATIENCE", 0)
     submit(database, settings, "acme", "host")
     started, guests = [], []
 
@@ -218,6 +220,53 @@ def test_a_guest_that_is_long_itself_waits_for_its_turn(database, settings, monk
     Runner(database, settings, {Kind.PLAN: task}).drain()
     assert started == ["host", "long", "short", "long", "behind it"]
     assert jobs.get(database, guests[0]).result == {"attempt": 2}
+
+
+@pytest.fixture
+def patient_guests(monkeypatch):
+    """A guest is suspended at its first report, and waits for any host."""
+    for name, value in {"TURN_SECONDS": 0, "GUEST_SECONDS": 0, "PATIENCE": 1e9}.items():
+        monkeypatch.setattr(f"goalfolio.worker.turns.{name}", value)
+
+
+@pytest.mark.usefixtures("patient_guests")
+def test_jobs_that_are_too_long_for_guests_are_each_begun_once(database, settings):
+    """Each job runs until the next has begun, so each is first a suspended guest, and then the host of the next."""
+    refs, begun, ended = [submit(database, settings, "ab"[number % 2], number) for number in range(4)], [], []
+
+    def task(attempt, progress):
+        begun.append(number := attempt.request["name"])
+        eventually(lambda: progress(0.5) or len(begun) > min(number + 1, 3))
+        assert get_contextvars()["job_id"] == attempt.job_id
+        ended.append(number)
+        return queue.JobOutput({"attempt": attempt.number})
+
+    Runner(database, settings, {Kind.PLAN: task}).drain()
+    assert begun == ended == [0, 1, 2, 3]
+    assert [jobs.get(database, ref).result for ref in refs] == [{"attempt": 1}] * 4
+
+
+@pytest.mark.usefixtures("patient_guests")
+@pytest.mark.parametrize("ending", [Status.QUEUED, Status.CANCELLED])
+def test_a_suspended_guest_is_let_go_at_a_shutdown_and_when_it_is_cancelled(database, settings, ending):
+    _, guest = submit(database, settings, "acme", "host"), submit(database, settings, "other", "guest")
+    steps = []
+
+    def task(attempt, progress):
+        if attempt.job_id == guest.id:
+            steps.append("begun")
+            try:
+                until_interrupted(progress)
+            finally:
+                steps.append("unwound")
+        eventually(lambda: progress(0.5) or steps)
+        runner.stop() if ending is Status.QUEUED else jobs.cancel(database, guest)
+        eventually(lambda: progress(0.5) or "unwound" in steps)
+        return queue.JobOutput({})
+
+    runner = Runner(database, settings, {Kind.PLAN: task})
+    runner.drain()
+    assert (steps, jobs.status(database, guest)) == (["begun", "unwound"], ending)
 
 
 def test_a_guest_keeps_its_turn_when_its_host_is_cancelled(database, settings):
