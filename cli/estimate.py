@@ -30,7 +30,7 @@ def estimate(
 ) -> None:
     """Print a plan's `market`, from price files. It reads them as Yahoo, Stooq, FRED or Investing.com offer them."""
     from goalfolio.cli.estimate_report import report
-    from goalfolio.service.prices import PriceLayout
+    from goalfolio.service.price_files import PriceLayout
 
     layout = PriceLayout(
         price_column=price_column, date_column=date_column, decimal=decimal, date_order=date_order, encoding=encoding

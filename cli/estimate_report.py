@@ -10,15 +10,8 @@ from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import is_storable, printable
 from goalfolio.core.history.estimates import FundEstimate, estimate_correlations, estimate_funds
 from goalfolio.core.history.returns import MonthlyReturns, month_name, month_number
-from goalfolio.service.prices import (
-    PriceFile,
-    PriceLayout,
-    check_currencies,
-    is_adjusted,
-    joined_by_month,
-    jump_warnings,
-    read_prices,
-)
+from goalfolio.service.price_files import PriceFile, PriceLayout, check_currencies, is_adjusted, read_prices
+from goalfolio.service.price_returns import joined_by_month, jump_warnings
 
 MAX_FILES, LONGEST_NAME = 30, 200
 """As in a plan, whose schema is slow to import."""

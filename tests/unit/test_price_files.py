@@ -6,7 +6,8 @@ import pytest
 
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.history.returns import month_name, month_number
-from goalfolio.service.prices import PriceLayout, check_currencies, joined_by_month, jump_warnings, read_prices
+from goalfolio.service.price_files import PriceLayout, check_currencies, read_prices
+from goalfolio.service.price_returns import joined_by_month, jump_warnings
 from tests.price_files import SITES, fred, investing, random_prices, stooq, weekdays, yahoo
 from tests.workbooks import workbook
 

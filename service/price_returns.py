@@ -1,8 +1,9 @@
-"""Takes the last price of each month from each file, and joins the files by month."""
+"""From the prices of several files to the monthly returns that they have in common, and the doubts about them."""
 
 import calendar
 import datetime as dt
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from itertools import pairwise
 from statistics import median_low
 
@@ -11,7 +12,7 @@ import numpy as np
 from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.text import listed
 from goalfolio.core.history.returns import MonthlyReturns, month_name
-from goalfolio.service.prices.reading import Price, PriceFile
+from goalfolio.service.price_files import Price, PriceFile
 
 MIN_MONTHS = 12
 """The fewest monthly returns."""
@@ -19,6 +20,12 @@ MIN_MONTHS = 12
 _WEEKLY, _MONTHLY = 5, 25
 """The fewest days between the rows of such a file."""
 _LONGEST_HOLIDAY = 10
+
+_LEAST_FACTOR = 1.4
+"""Below a split of 3 for 2, and above the crash of October 1987."""
+_LEAST_MULTIPLE = 7
+"""Of the file's median move. That is nearly five standard deviations."""
+_MOST_SHOWN = 3
 
 
 def joined_by_month(
@@ -42,7 +49,7 @@ def joined_by_month(
     return MonthlyReturns(months[1], {name: each[1:] / each[:-1] - 1 for name, each in prices.items()}), warnings
 
 
-def month_of(date: dt.date) -> int:
+def _month_of(date: dt.date) -> int:
     return date.year * 12 + date.month - 1
 
 
@@ -53,9 +60,9 @@ class _MonthEnds:
         self._file, dates = file, [price.date for price in file.prices]
         self._step = median_low([(later - date).days for date, later in pairwise(dates)] or [1])
         self._named_by_first_day = self._step >= _MONTHLY and median_low(date.day for date in dates) <= 5
-        self.prices = {month_of(price.date): price for price in file.prices}
+        self.prices = {_month_of(price.date): price for price in file.prices}
         self._unfinished = not self._ends_its_month(dates[-1], today)
-        self.first, self.last = month_of(dates[0]) + 1, month_of(dates[-1]) - self._unfinished
+        self.first, self.last = _month_of(dates[0]) + 1, _month_of(dates[-1]) - self._unfinished
         """The months of its first and last return."""
 
     @property
@@ -91,10 +98,10 @@ class _MonthEnds:
             yield f"{label}: a month's last price is over {_LONGEST_HOLIDAY} days before its end: {listed(early)}."
 
     def _ends_its_month(self, date: dt.date, today: dt.date) -> bool:
-        if month_of(date) == month_of(today):
+        if _month_of(date) == _month_of(today):
             return False
         if self._named_by_first_day and date.day <= 5:  # Yahoo adds the day of the download, as its month's second row
-            return sum(month_of(price.date) == month_of(date) for price in self._file.prices[-2:]) == 1
+            return sum(_month_of(price.date) == _month_of(date) for price in self._file.prices[-2:]) == 1
         if _WEEKLY <= self._step < _MONTHLY:
             return _days_left(date) < self._step
         return sum((date.weekday() + days) % 7 < 5 for days in range(1, _days_left(date) + 1)) <= 1  # one holiday
@@ -106,3 +113,27 @@ def _is_early(price: Price) -> bool:
 
 def _days_left(date: dt.date) -> int:
     return calendar.monthrange(date.year, date.month)[1] - date.day
+
+
+def jump_warnings(file: PriceFile, returns: MonthlyReturns) -> list[str]:
+    """The moves among `returns` that look more like a split than like a market."""
+    moves = abs(np.diff(np.log([price.value for price in file.prices])))
+    least = max(np.log(_LEAST_FACTOR), _LEAST_MULTIPLE * np.median(moves))
+    jumps = [
+        _described(file.prices[step], file.prices[step + 1])
+        for step in np.flatnonzero(moves > least).tolist()
+        if 0 <= _month_of(file.prices[step + 1].date) - returns.first < len(returns)
+    ]
+    if len(jumps) > _MOST_SHOWN:
+        jumps[_MOST_SHOWN:] = [f"{len(jumps):,} moves in all are as large."]
+    return [f"{file.label}: {jump}" for jump in jumps]
+
+
+def _described(before: Price, after: Price) -> str:
+    low, high = sorted((before.value, after.value))
+    ratio = Fraction(high / low).limit_denominator(2 if high < 2.75 * low else 1)
+    new, old = ratio.as_integer_ratio() if after.value < before.value else (1 / ratio).as_integer_ratio()
+    return (
+        f"on {after.date} (line {after.line}) the price goes from {before.value:g} to {after.value:g}. That looks like "
+        f"an unadjusted split of about {new:,} for {old:,}, or a wrong price; it is counted as a return."
+    )
