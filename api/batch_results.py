@@ -1,8 +1,7 @@
-"""Streams the answers of a batch job. A section waits in a temporary file, so a slow reader holds little memory."""
+"""Streams the answers of a batch job. A window waits in a temporary file, so a slow reader holds little memory."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from functools import partial
-from typing import IO
 
 from fastapi import Request
 from fastapi.responses import StreamingResponse
@@ -11,13 +10,12 @@ from goalfolio.api.dependencies import state_of
 from goalfolio.api.negotiation import negotiate
 from goalfolio.api.schema import ResultsOptions
 from goalfolio.service import spool
-from goalfolio.service.batch_jobs.answers import in_order, sections_of
+from goalfolio.service.batch.results import CHUNK_BYTES
+from goalfolio.service.batch_jobs.answers import Section, sections_of
 from goalfolio.service.batch_jobs.schema import ResultsFormat
 from goalfolio.service.media import CSV, JSON, JSON_LINES
 from goalfolio.service.store import batches
 from goalfolio.service.store.jobs import JobRef
-
-CHUNK_BYTES = 256 * 1024
 
 _FORMS: dict[str, ResultsFormat] = {JSON_LINES: "jsonl", "application/jsonl": "jsonl", JSON: "jsonl", CSV: "csv"}
 
@@ -30,23 +28,36 @@ async def stream_results(request: Request, batch: JobRef, options: ResultsOption
     offered = {CSV: _FORMS[CSV]} | _FORMS if usual == "csv" else _FORMS  # the first wins a tie
     form: ResultsFormat = "jsonl" if options.format == "json" else options.format or negotiate(request, offered)
 
-    def write(number: int, section: range, file: IO[bytes]) -> None:
-        pieces = batches.pieces(state.database, batch.id, number, form)
-        spool.append(file, in_order(section, pieces, only_orders=options.only == "orders"))
+    exits = request.scope["fastapi_middleware_astack"]  # it closes the files after the answer
+    file, room = (exits.enter_context(spool.temporary_file()) for _ in range(2))
+    opening, in_thread = header if form == "csv" else b"", partial(state.lanes.results.run, batch.tenant)
 
-    file = request.scope["fastapi_middleware_astack"].enter_context(spool.temporary_file())  # closed after the answer
-    writes = (partial(write, number, section, file) for number, section in enumerate(sections_of(rows)))
-    spool.append(file, header if form == "csv" else b"")
-    if first := next(writes, None):
-        await state.lanes.results.run(batch.tenant, first)  # its error still gets a status of its own
+    def sections() -> Iterator[Section]:
+        for number, numbers in enumerate(sections_of(rows)):
+            room.truncate(0)
+            pieces = batches.pieces(state.database, batch.id, number, form)
+            yield Section(numbers, pieces, room, only_orders=options.only == "orders")
+
+    headers = {"Vary": "Accept"}
+    if request.scope["http_version"] == "1.0":  # it has no chunks, so only a length can show that an answer broke off
+        size, sizes = len(opening), (section.size for section in sections())
+        for _ in sections_of(rows):
+            size += await in_thread(partial(next, sizes))
+        headers["Content-Length"] = str(size)
+
+    writes = (spool.append(file, section.text(window)) for section in sections() for window in section.windows())
+
+    def write_next() -> bool:
+        return next(writes, None) is not None
 
     async def chunks() -> AsyncIterator[bytes]:
         while True:
             for chunk in spool.chunks_of(file, CHUNK_BYTES):
                 yield chunk
-            if not (following := next(writes, None)):
-                return
             file.truncate(0)
-            await state.lanes.results.run(batch.tenant, following)
+            if not await in_thread(write_next):
+                return
 
-    return StreamingResponse(chunks(), headers={"Vary": "Accept"}, media_type=CSV if form == "csv" else JSON_LINES)
+    spool.append(file, opening)
+    await in_thread(write_next)  # its error still gets a status of its own
+    return StreamingResponse(chunks(), headers=headers, media_type=CSV if form == "csv" else JSON_LINES)

@@ -33,6 +33,8 @@ class Inflater:
         is_full = False
         while chunk or is_full:
             if self._member.eof:
+                if not (chunk := chunk.lstrip(b"\0")):  # tar, tapes and some ciphers pad a file with zeros
+                    return
                 self._start_member()
             try:
                 piece = self._member.decompress(chunk, PIECE_BYTES)

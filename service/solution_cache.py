@@ -30,6 +30,8 @@ MAX_PLANS_KEPT = 50
 """A batch with more plans adds none to the cache. A nightly run asks each once, and would evict all that is in use."""
 MAX_PASSING_BYTES = 4 * 1024**2
 """Rows at many moments make an advisor grow. Beyond this size its plan goes to the cache after all, which bounds it."""
+MAX_AHEAD_BYTES = 16 * 1024**2
+"""So much of the plans read together is decoded before their turns. One with many goals takes megabytes."""
 
 
 class Ask(Protocol):
@@ -113,12 +115,17 @@ class SolutionCache:
 
     def _read_ahead(self, advisors: Mapping[str, Advisor], moments: Mapping[str, Moment | None]) -> None:
         """Two queries for all these plans, where their questions would make three or four each."""
-        asked = {plan_id: moment for plan_id in advisors if (moment := moments[plan_id])}
         manifests = [(plan_id, name) for plan_id, each in advisors.items() for name in each.solution.lacking(None)]
-        for plan_id in self._read_many(advisors, manifests):
-            with suppress(DamagedSolution, NewerFormat):  # the plan's questions will report it
-                _ = advisors[plan_id].manifest
-        pages = [(plan_id, name) for plan_id, moment in asked.items() for name in advisors[plan_id].lacking(moment)]
+        found, pages, size = set(self._read_many(advisors, manifests)), list[tuple[str, str]](), 0
+        for plan_id, advisor in advisors.items():
+            if plan_id in found:
+                with suppress(DamagedSolution, NewerFormat):  # the plan's questions will report it
+                    _ = advisor.manifest
+                size += advisor.nbytes
+            if moment := moments[plan_id]:
+                pages += [(plan_id, name) for name in advisor.lacking(moment)]
+            if size > MAX_AHEAD_BYTES:
+                break
         self._read_many(advisors, pages)
 
     def _read_many(self, advisors: Mapping[str, Advisor], keys: list[tuple[str, str]]) -> list[str]:

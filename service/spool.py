@@ -4,7 +4,8 @@ import errno
 import os
 import pickle
 import tempfile
-from collections.abc import Iterator
+from array import array
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO, Generic, TypeVar
 
@@ -13,22 +14,35 @@ from goalfolio.core.base.errors import DiskFull
 Item = TypeVar("Item")
 
 BLOCK_ROWS = 5000
-"""How many rows are worked on at once: a few megabytes, and a few milliseconds."""
+BLOCK_BYTES = 1024**2
+"""How many rows are worked on at once, and how much of their text: a few megabytes, and a few milliseconds."""
+
+
+def in_blocks(items: Iterable[Item], size_of: Callable[[Item], int], full: int) -> Iterator[list[Item]]:
+    """A block ends with the item that brings its size to `full`. No item is read ahead."""
+    block, size = list[Item](), 0
+    for item in items:
+        block.append(item)
+        if (size := size + size_of(item)) >= full:
+            yield block
+            block, size = [], 0
+    if block:
+        yield block
 
 
 @contextmanager
-def temporary_file() -> Iterator[IO[bytes]]:
-    """Write to it with `append`."""
-    with _room(), tempfile.TemporaryFile(buffering=0) as file:
+def temporary_file(in_memory: int = 0) -> Iterator[IO[bytes]]:
+    """Write to it with `append`. It needs no disk until it has more than `in_memory` bytes."""
+    with _room(), tempfile.SpooledTemporaryFile(in_memory) if in_memory else tempfile.TemporaryFile() as file:
         yield file
 
 
-def append(file: IO[bytes], data: bytes) -> int:
+def append(file: IO[bytes], data: bytes | memoryview) -> int:
     """Returns the offset at which the data starts."""
     with _room():
-        offset, rest = file.seek(0, os.SEEK_END), memoryview(data)
-        while rest:
-            rest = rest[file.write(rest) :]
+        offset = file.seek(0, os.SEEK_END)
+        file.write(data)
+        file.flush()
     return offset
 
 
@@ -51,17 +65,27 @@ class Shelf(Generic[Item]):
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
-        self._places: list[tuple[int, int]] = []
+        self._offsets, self._sizes = array("q"), array("q")
+
+    @property
+    def size(self) -> int:
+        """The bytes that it has in the file."""
+        return sum(self._sizes)
 
     def append(self, item: Item) -> None:
         data = pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
-        self._places.append((append(self._file, data), len(data)))
+        self._offsets.append(append(self._file, data))
+        self._sizes.append(len(data))
+
+    def __getitem__(self, number: int) -> Item:
+        item: Item = pickle.loads(read_at(self._file, self._offsets[number], self._sizes[number]))
+        return item
 
     def __iter__(self) -> Iterator[Item]:
-        return (pickle.loads(read_at(self._file, *place)) for place in self._places)
+        return map(self.__getitem__, range(len(self)))
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._sizes)
 
 
 @contextmanager

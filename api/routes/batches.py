@@ -1,9 +1,12 @@
 """Questions to many plans in one request."""
 
+import asyncio
+from collections.abc import AsyncIterator, Iterator
 from email.message import Message
 from typing import TypeVar
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
 
 from goalfolio.api import openapi
 from goalfolio.api.body import media_type, read_body
@@ -12,6 +15,7 @@ from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
 from goalfolio.core.base.errors import UnsupportedMediaType
 from goalfolio.core.base.pauses import with_pauses
+from goalfolio.service import spool
 from goalfolio.service.batch.answering import answer, fund_lookup
 from goalfolio.service.batch.results import WRITERS, for_positions, write
 from goalfolio.service.batch.rows import json_rows, sheet_rows
@@ -47,8 +51,10 @@ async def get_actions(request: Request, tenant: Tenant) -> Response:
     offered = {sent_as: _WRITERS[sent_as]} | _WRITERS  # the body's own type first, since the first wins a tie
     writer = WRITERS[options.format] if options.format else negotiate(request, offered)
     body = await read_body(request, "max_batch_bytes")
+    exits = request.scope["fastapi_middleware_astack"]  # it closes the file after the answer
+    room = exits.enter_context(spool.temporary_file(in_memory=SMALL_BYTES))
 
-    def respond() -> bytes:
+    def respond() -> tuple[int, Iterator[bytes]]:
         if sent_as == JSON:
             rows, left_out = json_rows(body, options, settings), None
         else:
@@ -58,11 +64,19 @@ async def get_actions(request: Request, tenant: Tenant) -> Response:
             rows, left_out = sheet.rows, sheet.left_out
         fitting = writer if left_out is None else for_positions(writer, rows[0], left_out)
         outcomes = answer(rows, state.solutions.cache, tenant, settings.max_batch_plans)
-        return write(fitting, rows, with_pauses(outcomes), settings.max_batch_answer_bytes)
+        return write(fitting, rows, with_pauses(outcomes), settings.max_batch_answer_bytes, room)
 
     lane = state.lanes.small_batches if _is_small(body, sent_as) else state.lanes.large_batches
-    content = await lane.run(tenant, respond, request.receive)
-    return Response(content, headers={"Vary": "Accept"}, media_type=writer.media_type)
+    size, pieces = await lane.run(tenant, respond, request.receive)
+    headers = {"Vary": "Accept", "Content-Length": str(size)}
+    return StreamingResponse(_streamed(pieces), headers=headers, media_type=writer.media_type)
+
+
+async def _streamed(pieces: Iterator[bytes]) -> AsyncIterator[bytes]:
+    """A piece is read sooner than a thread gets to it. Other requests are served between two."""
+    for piece in pieces:
+        yield piece
+        await asyncio.sleep(0)
 
 
 def _is_small(body: bytes, sent_as: str) -> bool:

@@ -12,6 +12,7 @@ from typing import TypeAlias
 from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.structs import replace
+from goalfolio.core.advice.timing import locate
 from goalfolio.core.base.errors import (
     DamagedSolution,
     Fault,
@@ -23,6 +24,7 @@ from goalfolio.core.base.errors import (
 )
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.solution.manifest import Manifest
 from goalfolio.service.batch.columns import to_queries
 from goalfolio.service.sheets import FundsOf, Row, could_mean, is_hundredth
 from goalfolio.service.solution_cache import Ask, SolutionCache
@@ -30,11 +32,15 @@ from goalfolio.service.solution_cache import Ask, SolutionCache
 RowOutcome: TypeAlias = Action | GoalfolioError
 """An action is a struct here, and so no instance of its class."""
 
-_Started: TypeAlias = tuple[str, list[int], Callable[[], list[RowOutcome]]]
-"""A plan, the positions of some of its rows, and the function that gives their outcomes."""
+_Started: TypeAlias = tuple[str, list[int], int, Callable[[], list[RowOutcome]]]
+"""A plan, the positions of some of its rows, about the size of their answers, and the function that gives those."""
 
 CHUNK = 400
 """How many rows are answered at once. So few stay in the processor's cache."""
+CHUNK_BYTES = 2 * 1024**2
+"""Fewer are, if their answers could be larger than about this."""
+_ENTRY_BYTES = 300
+"""About what an answer says of one goal, payment or fund, beside its name."""
 
 _PLAN_ERRORS = (NotFound, NotSolved, DamagedSolution, NewerFormat)
 
@@ -47,8 +53,8 @@ def answer(
     """Yields a chunk at a time: the positions of its rows in `rows`, and their outcomes. Blocks."""
     numbers: list[int] = []
     outcomes: list[RowOutcome] = []
-    damaged = set[str]()
-    for plan_id, more_numbers, finish in _one_ahead(_start_by_plan(rows, solutions, tenant, max_plans)):
+    damaged, size = set[str](), 0
+    for plan_id, more_numbers, more_size, finish in _one_ahead(_start_by_plan(rows, solutions, tenant, max_plans)):
         more_outcomes = finish()
         if DamagedSolution in map(type, more_outcomes) and plan_id not in damaged:
             damaged.add(plan_id)
@@ -56,9 +62,11 @@ def answer(
             log.error("%s: %s", damage.code, damage)
         numbers += more_numbers
         outcomes += more_outcomes
-        if len(numbers) >= CHUNK:  # a writer works by columns, so it takes the rows of many small plans together
+        size += more_size
+        # A writer works by columns, so it takes the rows of many small plans together.
+        if len(numbers) >= CHUNK or size >= CHUNK_BYTES:
             yield numbers, outcomes
-            numbers, outcomes = [], []
+            numbers, outcomes, size = [], [], 0
     if numbers:
         yield numbers, outcomes
 
@@ -82,8 +90,35 @@ def _start_by_plan(rows: Sequence[Row], solutions: SolutionCache, tenant: str, m
             chunk = numbers[start : start + CHUNK]
             own = [rows[number] for number in chunk]
             checked = to_queries(own) if len(numbers) > 1 else [firsts[plan_id]]
-            currency, answers = _start(ask, [query for query in checked if not isinstance(query, InvalidInput)])
-            yield plan_id, chunk, partial(_outcomes, own, checked, currency, answers, superseded.get(plan_id))
+            width = _width(ask, _valid(checked))
+            step = CHUNK_BYTES // width + 1
+            for some in (slice(at, at + step) for at in range(0, len(chunk), step)):
+                currency, answers = _start(ask, _valid(checked[some]))
+                finish = partial(_outcomes, own[some], checked[some], currency, answers, superseded.get(plan_id))
+                yield plan_id, chunk[some], width * len(chunk[some]), finish
+
+
+def _valid(checked: Sequence[Query | InvalidInput]) -> list[Query]:
+    return [query for query in checked if not isinstance(query, InvalidInput)]
+
+
+def _width(ask: Ask, queries: list[Query]) -> int:
+    """About the size of the largest answer. It may list every goal and fund, and each payment of its day."""
+    try:
+        manifest = ask(lambda advisor: advisor.manifest)
+    except _PLAN_ERRORS:
+        return _ENTRY_BYTES
+    paying = set[int]()
+    for query in {(query.t, query.date, query.funded): query for query in queries}.values():
+        with suppress(InvalidInput):
+            if (timing := locate(manifest, query)).paying:
+                paying.add(timing.next_day - 1)
+    names = manifest.goals_after(0) + funds_in(manifest) + [each.goal for day in paying for each in manifest.bill(day)]
+    return _ENTRY_BYTES * len(names) + len("".join(names).encode())
+
+
+def funds_in(manifest: Manifest) -> list[str]:
+    return list(manifest.menu.funds) if manifest.menu else [manifest.fund]
 
 
 def fund_lookup(solutions: SolutionCache, tenant: str, max_plans: int) -> FundsOf:
@@ -95,8 +130,7 @@ def fund_lookup(solutions: SolutionCache, tenant: str, max_plans: int) -> FundsO
             raise _too_many_plans(max_plans)
         for _, ask in solutions.for_batch(tenant, {plan_id: None}) if plan_id else ():
             with suppress(*_PLAN_ERRORS):
-                manifest = ask(lambda advisor: advisor.manifest)
-                return list(manifest.menu.funds) if manifest.menu else [manifest.fund]
+                return funds_in(ask(lambda advisor: advisor.manifest))
         return []
 
     return funds_of

@@ -1,7 +1,7 @@
 """The outcomes of a batch as lines of CSV."""
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from goalfolio.core.advice import structs
@@ -50,9 +50,15 @@ def order_results(rows: list[Row], outcomes: list[RowOutcome], *, first: Row, le
         for row, account in zip(rows, accounts, strict=True)
         for number, (fund, outcome) in enumerate(account)
     ]
-    own_rows, own_outcomes, funds, notes = zip(*parts, strict=True)
-    lines = iter(write_lines([*_cells(own_rows, own_outcomes), cells_of(funds), json_cells(notes)], len(parts)))
-    return ["".join(f"{line}\r\n" for line in islice(lines, len(account))).encode() for account in accounts]
+    # Each line repeats its account's lists, so no more lines are written at once than there are accounts.
+    lines = chain.from_iterable(_order_lines(parts[at : at + len(rows)]) for at in range(0, len(parts), len(rows)))
+    return [b"".join(islice(lines, len(account))) for account in accounts]
+
+
+def _order_lines(parts: list[tuple[Row, RowOutcome, str | None, list[int] | None]]) -> list[bytes]:
+    rows, outcomes, funds, notes = zip(*parts, strict=True)
+    columns = [*_cells(rows, outcomes), cells_of(funds), json_cells(notes)]
+    return [f"{line}\r\n".encode() for line in write_lines(columns, len(parts))]
 
 
 def _cells(rows: Sequence[Row], outcomes: Sequence[RowOutcome]) -> list[Cells]:

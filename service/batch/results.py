@@ -1,19 +1,25 @@
 """Writes the outcomes of a batch as JSON or CSV, in the order of its rows."""
 
-import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import IO, Any, NamedTuple
+
+import numpy as np
 
 from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.structs import astuple, struct_of, to_json
 from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput
+from goalfolio.service import spool
 from goalfolio.service.batch.answering import RowOutcome
 from goalfolio.service.batch.csv_results import HEADER, POSITIONS_HEADER, csv_results, order_results
 from goalfolio.service.batch.rows import echo, error_members
 from goalfolio.service.batch.schema import BatchFormat
 from goalfolio.service.media import CSV, JSON
 from goalfolio.service.sheets import LeftOut, Row
+
+CHUNK_BYTES = 256 * 1024
+"""So much of an answer is handed to its connection at once."""
 
 _RowAction: Any = struct_of(Action, "id", "plan_id")
 
@@ -27,30 +33,35 @@ class Writer(NamedTuple):
 
 
 def write(
-    writer: Writer, rows: Sequence[Row], chunks: Iterable[tuple[list[int], list[RowOutcome]]], max_bytes: int
-) -> bytes:
-    content, size, done = io.BytesIO(), 0, 0
-    content.write(writer.opening)
-    early: dict[int, bytes] = {}  # only these are kept apart, as the answer is tens of megabytes
+    writer: Writer,
+    rows: Sequence[Row],
+    chunks: Iterable[tuple[list[int], list[RowOutcome]]],
+    max_bytes: int,
+    room: IO[bytes],
+) -> tuple[int, Iterator[bytes]]:
+    """The size of the whole answer, and its text in pieces. The results wait in `room`, in the order of `chunks`."""
+    starts, ends, size = np.zeros(len(rows), int), np.zeros(len(rows), int), 0
     for numbers, outcomes in chunks:
         written = writer.results([rows[number] for number in numbers], outcomes)
-        if (size := size + sum(map(len, written))) > max_bytes:
+        lengths = np.fromiter(map(len, written), int)
+        if (size := size + int(lengths.sum())) > max_bytes:
             detail = (
                 f"the answer would be larger than the limit max_batch_answer_bytes ({max_bytes:,}); split the batch"
             )
             raise InvalidInput(Fault(detail, pointer=""))
-        if numbers != list(range(done, done + len(numbers))):
-            early.update(zip(numbers, written, strict=True))
-            written = []
-        done += len(written)
-        while done in early:
-            written.append(early.pop(done))
-            done += 1
-        if written:
-            content.write(writer.separator.join(written))
-            content.write(writer.separator if done < len(rows) else b"")
-    content.write(writer.closing)
-    return content.getvalue()
+        lengths += len(writer.separator)
+        own = spool.append(room, writer.separator.join([*written, b""])) + lengths.cumsum()
+        starts[numbers], ends[numbers] = own - lengths, own
+    ends[-1:] -= len(writer.separator)
+    gaps = np.flatnonzero(starts[1:] != ends[:-1])  # rows that follow one another in `room` are read together
+    runs = zip(np.append(starts[:1], starts[gaps + 1]), np.append(ends[gaps], ends[-1:]), strict=True)
+    texts = (
+        spool.read_at(room, at, min(end - at, CHUNK_BYTES))
+        for start, end in runs
+        for at in range(start, end, CHUNK_BYTES)
+    )
+    pieces = map(b"".join, spool.in_blocks(chain([writer.opening], texts, [writer.closing]), len, CHUNK_BYTES))
+    return len(writer.opening) + int((ends - starts).sum()) + len(writer.closing), pieces
 
 
 def _json_results(rows: list[Row], outcomes: list[RowOutcome]) -> list[bytes]:

@@ -1,28 +1,35 @@
-"""The questions of a part as they are stored: a JSON list of `Question`s, compressed with a checksum."""
+"""The questions of a part as they are stored: a JSON list, compressed with a checksum.
+
+A question is a list too: the row's number in its batch, from 0; then its line, values, faults and currencies.
+"""
 
 import datetime as dt
 import json
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
 
 from goalfolio.core.base.errors import Fault, Mention
 from goalfolio.service.batch.rows import NO_LINE, as_day
 from goalfolio.service.batch_jobs.packing import pack, unpack
 from goalfolio.service.sheets import Row
 
-Question: TypeAlias = tuple[int, int, dict[str, Any], tuple[Fault, ...], tuple[str, ...]]
-"""A row's number in its batch, from 0; then its line, values, faults and currencies."""
-
 _DAYS = ("date", "last_review")
 
 
-def question_of(number: int, row: Row) -> Question:
-    return number, row.line, row.values, row.faults, row.currencies
+def question_of(number: int, row: Row) -> bytes:
+    """msgspec is ten times as fast, but writes NaN and infinity as null, which makes a bad cell an absent one."""
+    question = number, row.line, row.values, row.faults, row.currencies
+    try:
+        text = msgspec.json.encode(question)
+    except UnicodeEncodeError:  # a lone surrogate
+        text = b"null"
+    return _EXACT.encode(question).encode() if b"null" in text else text
 
 
-def encode(questions: Sequence[Question]) -> bytes:
-    """orjson would turn NaN and infinity into null, and so a bad cell into an absent one."""
-    return pack(json.dumps(questions, default=_plain, separators=(",", ":"), check_circular=False).encode())
+def encode(questions: Iterable[bytes]) -> bytes:
+    return pack(b"[%b]" % b",".join(questions))
 
 
 def decode(data: bytes) -> tuple[list[int], list[Row]]:
@@ -39,6 +46,9 @@ def decode(data: bytes) -> tuple[list[int], list[Row]]:
 
 def _plain(value: dt.date | Fault | Mention) -> object:
     return value.isoformat() if isinstance(value, dt.date) else vars(value)
+
+
+_EXACT = json.JSONEncoder(default=_plain, separators=(",", ":"), check_circular=False)
 
 
 def _fault(stored: dict[str, Any]) -> Fault:

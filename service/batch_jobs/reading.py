@@ -7,16 +7,16 @@ from functools import partial
 from itertools import islice
 from typing import IO
 
-from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.base.errors import DamagedSolution, NewerFormat, NotFound, NotSolved
 from goalfolio.core.base.pauses import with_pauses
+from goalfolio.service.batch.answering import funds_in
 from goalfolio.service.batch.refusals import UnknownNames
 from goalfolio.service.batch.rows import refuse_csv_options, require_plan_and_time, rows_of_queries, with_shared_fields
 from goalfolio.service.batch.schema import BatchOptions
 from goalfolio.service.batch_jobs.json_blocks import query_blocks
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets import FundsOf, Row
-from goalfolio.service.sheets.large import LargeSheet, LeftOutLines
+from goalfolio.service.sheets.large import LargeSheet, LeftOutLines, PositionsLimits
 from goalfolio.service.sheets.schema import RowLimit
 from goalfolio.service.solution_cache import SolutionCache
 
@@ -44,7 +44,8 @@ def sheet_rows(
     sheet = LargeSheet(file, room, options, _limit(settings), settings.max_workbook_bytes, check)
     if not options.fund_column:
         return sheet.holdings(complete)
-    return map(complete, sheet.accounts(partial(_fund_lookup, solutions, tenant, options.plan_id), left_out))
+    limits = PositionsLimits(settings.max_position_name_bytes, settings.max_account_bytes)
+    return map(complete, sheet.accounts(partial(_fund_lookup, solutions, tenant, options.plan_id), left_out, limits))
 
 
 def _limit(settings: Settings) -> RowLimit:
@@ -58,11 +59,6 @@ def _fund_lookup(solutions: SolutionCache, tenant: str, for_all: str | None, pla
     while some := dict.fromkeys(islice(waiting, _PLANS_AT_ONCE)):
         for plan_id, ask in with_pauses(solutions.for_batch(tenant, some)):
             with suppress(NotFound, NotSolved, DamagedSolution, NewerFormat):
-                menu = ask(_funds)
+                menu = tuple(funds_in(ask(lambda advisor: advisor.manifest)))
                 funds[sys.intern(plan_id)] = menus.setdefault(menu, menu)
     return lambda plan_id: funds.get(plan_id or for_all, ())
-
-
-def _funds(advisor: Advisor) -> tuple[str, ...]:
-    manifest = advisor.manifest
-    return tuple(manifest.menu.funds) if manifest.menu else (manifest.fund,)

@@ -3,12 +3,14 @@
 What the whole file decides, such as its decimal mark or its totals, takes a further pass over blocks of rows on disk.
 """
 
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
-from typing import IO, Generic
+from itertools import chain
+from typing import IO, Generic, NamedTuple
 
+from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.pauses import with_pauses
 from goalfolio.service import spool
 from goalfolio.service.sheets import positions, workbooks
@@ -34,6 +36,17 @@ from goalfolio.service.spool import Item, Shelf
 
 CHUNK_BYTES = 256 * 1024
 MAX_LEFT_OUT = 1000
+
+_NAME_BYTES = 200
+"""About what is remembered of an account or a plan, beside its name."""
+_GROUP_ACCOUNTS = 4096
+
+
+class PositionsLimits(NamedTuple):
+    """For what a positions file needs in memory: all its names, and the lines of one account."""
+
+    max_position_name_bytes: int
+    max_account_bytes: int
 
 
 @dataclass
@@ -85,23 +98,38 @@ class LargeSheet:
         totals = find_totals(rows, labels, Shelf(self.room))
         return repeats.refused(_Rereadable(lambda: _without_totals(rows, labels, totals)))
 
-    def accounts(self, lookup: Callable[[set[str]], FundsOf], left_out: LeftOutLines) -> Iterator[list[Row]]:
+    def accounts(
+        self, lookup: Callable[[set[str]], FundsOf], left_out: LeftOutLines, limits: PositionsLimits
+    ) -> Iterator[list[Row]]:
         """The accounts of a positions file, in blocks. `lookup` is given all the plans that the file names."""
-        header, blocks, plan_ids = self._positions(left_out)
+        header, blocks, plan_ids = self._positions(left_out, limits.max_position_name_bytes)
         funds_of, lines = lookup(plan_ids), _Rereadable(lambda: (Line(*each) for block in blocks for each in block))
         whole = Positions([column.name for column in header.places], header.width, lines, [])
-        groups = defaultdict[int, Shelf[list[Entry]]](lambda: Shelf(self.room))
         entries = entries_of(whole, self.layout, funds_of, left_out.add)
-        while some := list(islice(entries, 4 * spool.BLOCK_ROWS)):
+        for group in self._groups(entries, _GROUP_ACCOUNTS, limits.max_account_bytes):
+            yield add_up(group, self.layout, funds_of)
+
+    def _groups(self, entries: Iterable[Entry], accounts: int, max_bytes: int) -> Iterator[Iterable[Entry]]:
+        """The entries of so many `accounts` at a time, in order. A group that is too large is divided again."""
+        groups = defaultdict[int, Shelf[list[Entry]]](lambda: Shelf(self.room))
+        for some in with_pauses(spool.in_blocks(entries, _entry_bytes, 4 * spool.BLOCK_BYTES)):
             by_group = defaultdict(list)
             for entry in some:
-                by_group[entry.account // spool.BLOCK_ROWS].append(entry)
-            for group, own in by_group.items():
-                groups[group].append(own)
-        for group in sorted(groups):
-            yield add_up(chain.from_iterable(groups[group]), self.layout, funds_of)
+                by_group[entry.account // accounts].append(entry)
+            for number, own in by_group.items():
+                groups[number].append(own)
+        for _, group in sorted(groups.items()):
+            if group.size <= max_bytes:
+                yield chain.from_iterable(group)
+            elif accounts > 1:
+                yield from self._groups(chain.from_iterable(group), accounts // 8, max_bytes)
+            else:
+                line = next(entry.item.line for entry in group[0] if isinstance(entry.item, Row))
+                raise _beyond(f"the lines of the account that starts on line {line}", "max_account_bytes", max_bytes)
 
-    def _positions(self, left_out: LeftOutLines) -> tuple[Header, Iterable[list[tuple[Row, bool, str, str]]], set[str]]:
+    def _positions(
+        self, left_out: LeftOutLines, max_name_bytes: int
+    ) -> tuple[Header, Iterable[list[tuple[Row, bool, str, str]]], set[str]]:
         """The header, the fields of each `Line` in blocks, and the plans that the lines name."""
         columns, ignore_others = positions.positions_columns(self.layout), positions.ignores_others(self.layout)
         opening, header, below = self._open(columns, ignore_others, positions.plain_spaces)
@@ -109,7 +137,8 @@ class LargeSheet:
             left_out.add(title)
         builder, blocks, lines = TableBuilder(header, ignore_others), Shelf[Block](self.room), list[Line]()
         texts = Shelf[list[tuple[bool, str, str]]](self.room)
-        for block in _blocks(builder, positions.own_rows(below, header, self.limit, lines.append, left_out.add)):
+        own_rows = positions.own_rows(below, header, self.limit, lines.append, left_out.add)
+        for block in _blocks(builder, _with_few_names(own_rows, header, max_name_bytes)):
             blocks.append(block)
             texts.append([(line.after_gap, line.id_cell, line.text) for line in lines])
             lines.clear()
@@ -135,7 +164,8 @@ class LargeSheet:
             return decode_chunks(self._chunks, self.layout.encoding)
         if (size := spool.size_of(self.file)) > self.max_workbook_bytes:
             raise workbooks.too_large(self.max_workbook_bytes)
-        return [workbooks.workbook_text(spool.read_at(self.file, 0, size), columns, self.max_workbook_bytes)]
+        text = workbooks.workbook_text(spool.read_at(self.file, 0, size), columns, self.max_workbook_bytes)
+        return (text[start : start + CHUNK_BYTES] for start in range(0, len(text), CHUNK_BYTES))
 
     def _is_workbook(self) -> bool:
         return workbooks.is_workbook(spool.read_at(self.file, 0, 100))
@@ -164,8 +194,32 @@ class _Rereadable(Generic[Item]):
 
 
 def _blocks(builder: TableBuilder, rows: Iterator[tuple[Row, list[str]]]) -> Iterator[Block]:
-    while (block := builder.block(islice(rows, spool.BLOCK_ROWS))).rows:
-        yield block
+    least = spool.BLOCK_BYTES // spool.BLOCK_ROWS
+    return map(builder.block, spool.in_blocks(rows, lambda row: max(len(",".join(row[1])), least), spool.BLOCK_BYTES))
+
+
+def _entry_bytes(entry: Entry) -> int:
+    values = entry.item.values if isinstance(entry.item, Row) else {}
+    return _NAME_BYTES + len(entry.name or "") + len(values.get("fund", "")) + len(values.get("plan_id", ""))
+
+
+def _with_few_names(
+    rows: Iterator[tuple[Row, list[str]]], header: Header, max_bytes: int
+) -> Iterator[tuple[Row, list[str]]]:
+    """The rows, unless their different ids, plans and funds are too many to remember."""
+    places = [place for name in ("id", "plan_id", "fund") if (place := header.place_of(name)) is not None]
+    names, size = set[str](), 0
+    for row, cells in rows:
+        for place in places:
+            if place < len(cells) and (name := cells[place]) not in names:
+                names.add(name)
+                if (size := size + _NAME_BYTES + sys.getsizeof(name)) > max_bytes:
+                    raise _beyond("the file's different ids, plans and funds", "max_position_name_bytes", max_bytes)
+        yield row, cells
+
+
+def _beyond(what: str, setting: str, limit: int) -> InvalidInput:
+    return InvalidInput(Fault(f"{what} take more than the limit {setting} ({limit:,}); split the file", pointer=""))
 
 
 def _without_totals(blocks: Iterable[list[Row]], labels: Iterable[Labels], totals: set[int]) -> Iterator[list[Row]]:

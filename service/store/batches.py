@@ -1,13 +1,14 @@
 """Batch jobs: their parts, questions and answers.
 
 No worker claims a batch itself. Each of its parts is a job that names the batch in `plan_id`, and is deleted once it
-is answered. A transaction that waits for both locks takes the batch's row before a part's.
+is answered. A transaction that waits for both locks takes the batch's row before a part's. Adding a part does not wait
+for its tenant's row, as a foreign key's lock does not conflict with that of `tenants.lock`.
 """
 
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, select
@@ -17,6 +18,7 @@ from goalfolio.service.batch_jobs.schema import BatchSummary, ResultsFormat
 from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets.schema import LeftOut
+from goalfolio.service.spool import in_blocks
 from goalfolio.service.store import jobs as job_store
 from goalfolio.service.store import submissions, tallies, tenants
 from goalfolio.service.store.database import Database, now
@@ -28,7 +30,8 @@ from goalfolio.service.store.tables import batch_answers, batch_questions, batch
 from goalfolio.service.store.version import VERSION
 
 _COUNTS = ("errors", "hold", "buy", "sell")
-_PARTS_AT_ONCE = 50
+_STATEMENT_BYTES = 4 * 1024**2
+"""About so much of the questions or answers goes into one statement, or comes out of one."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class AnsweredPart:
     counts: Mapping[str, int]
     """Of the errors, and of each action."""
     pieces: Sequence[Piece]
+    cut: Sequence[bytes] = ()
+    """If not all its rows are answered: the questions of those that are, and then those of each new part."""
 
 
 def submitted_before(database: Database, submission: Submission, settings: Settings) -> Job | None:
@@ -83,11 +88,7 @@ def submit(
             return earlier
         job = submissions.insert(connection, submission)
         connection.execute(batches.insert().values(id=job.id, **vars(layout), **dict.fromkeys(_COUNTS, 0)))
-        waiting = enumerate(parts)
-        while some := list(islice(waiting, _PARTS_AT_ONCE)):
-            questions = [{"batch_id": job.id, "part": number, "data": data} for number, data in some]
-            connection.execute(batch_questions.insert(), questions)
-            connection.execute(jobs.insert(), [_part_job(submission, job, number) for number, _ in some])
+        _add_parts(connection, job.id, enumerate(parts))
         if not layout.rows:
             _count(connection, job.id, {})
         return read_job(connection.execute(select(*JOB_COLUMNS).where(jobs.c.id == job.id)).mappings().one())
@@ -123,6 +124,11 @@ def store_answers(connection: Connection, attempt_runs: ColumnElement[bool], ans
         return False
     own = {"batch_id": answered.batch_id, "part": answered.number}
     connection.execute(batch_answers.insert(), [own | piece._asdict() for piece in answered.pieces])
+    if answered.cut:
+        kept, *rest = answered.cut
+        connection.execute(batch_questions.update().filter_by(**own).values(data=kept))
+        last = select(func.max(batch_questions.c.part)).filter_by(batch_id=answered.batch_id)
+        _add_parts(connection, answered.batch_id, enumerate(rest, connection.execute(last).scalar_one() + 1))
     _count(connection, answered.batch_id, answered.counts)
     return True
 
@@ -160,13 +166,20 @@ def layout(database: Database, ref: JobRef) -> tuple[dict[str, Any], int, bytes]
     return job.request, row.rows, row.csv_header
 
 
-def pieces(database: Database, batch_id: str, section: int, form: ResultsFormat) -> Sequence[bytes]:
-    query = select(batch_answers.c[form]).filter_by(batch_id=batch_id, section=section)
+def pieces(database: Database, batch_id: str, section: int, form: ResultsFormat) -> Iterator[bytes]:
+    """A few are read at a time, and no connection is held in between."""
+    part, text = batch_answers.c.part, batch_answers.c[form]
+    own = batch_answers.c.batch_id == batch_id, batch_answers.c.section == section
     with database.read() as connection:
-        found = connection.scalars(query).all()
-        if not found and not connection.scalar(select(batches.c.id).filter_by(id=batch_id)):
+        sizes = connection.execute(select(part, func.length(text)).where(*own).order_by(part)).all()
+        if not sizes and not connection.scalar(select(batches.c.id).filter_by(id=batch_id)):
             raise NotFound("The batch was deleted.")
-    return found
+    for some in in_blocks(sizes, itemgetter(1), _STATEMENT_BYTES):
+        with database.read() as connection:
+            found = connection.scalars(select(text).where(*own, part.between(some[0].part, some[-1].part))).all()
+        if not found:
+            raise NotFound("The batch was deleted.")
+        yield from found
 
 
 def _earlier(connection: Connection, submission: Submission, settings: Settings) -> Job | None:
@@ -181,23 +194,27 @@ def _earlier(connection: Connection, submission: Submission, settings: Settings)
     return None
 
 
-def _part_job(submission: Submission, batch: Job, number: int) -> dict[str, Any]:
-    """It ranks just behind its batch. So the tenant's other jobs of that priority go first, and no limit counts it."""
-    return {
-        "id": uuid.uuid4().hex,
-        "tenant": submission.tenant,
+def _add_parts(connection: Connection, batch_id: str, numbered: Iterable[tuple[int, bytes]]) -> None:
+    """They rank just behind the batch, so the tenant's other jobs of its priority go first. No limit counts them."""
+    batch = connection.execute(select(*jobs.c["tenant", "priority", "created_at"]).filter_by(id=batch_id)).one()
+    job = {
+        "tenant": batch.tenant,
         "kind": Kind.PART,
-        "plan_id": batch.id,
-        "priority": submission.priority + 1,
+        "plan_id": batch_id,
+        "priority": batch.priority + 1,
         "status": Status.QUEUED,
         "progress": 0,
         "attempt": 0,
         "failed_attempts": 0,
         "created_at": batch.created_at,
         "warnings": [],
-        "request": {"number": number},
         "accepted_by": VERSION,
     }
+    for some in in_blocks(numbered, lambda each: len(each[1]), _STATEMENT_BYTES):
+        questions = [{"batch_id": batch_id, "part": number, "data": data} for number, data in some]
+        connection.execute(batch_questions.insert(), questions)
+        own = [job | {"id": uuid.uuid4().hex, "request": {"number": number}} for number, _ in some]
+        connection.execute(jobs.insert(), own)
 
 
 def _count(connection: Connection, batch_id: str, counts: Mapping[str, int]) -> None:

@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 import random
+import socket
 from collections import Counter
 
 import httpx
@@ -173,6 +174,20 @@ def test_damaged_answers_are_never_sent(deployment, client, paper):
     with deployment.database.write() as connection:
         connection.execute(cut_short.filter_by(batch_id=path.rpartition("/")[2]))
     problem(client.get(f"{path}/results"), 500, "damaged_solution")
+
+
+@pytest.mark.parametrize("query", ["format=csv", "format=jsonl&only=orders"])
+def test_a_download_by_http_1_0_has_a_length_and_no_chunks(deployment, client, paper, query):
+    body = "cash,stock\n" + "7,0\n3,0\n" * (SECTION_ROWS // 2 + 1)
+    path, _ = run(client, params={"plan_id": paper, "t": 0.9}, content=body, headers=CSV)
+    request = f"GET {path}/results?{query} HTTP/1.0\r\nHost: localhost\r\nAuthorization: Bearer {client.key}\r\n\r\n"
+    with socket.create_connection(("127.0.0.1", deployment.server.port), timeout=60) as connection:
+        connection.sendall(request.encode())
+        with connection.makefile("rb") as stream:
+            head, _, content = stream.read().partition(b"\r\n\r\n")
+    assert content == client.get(f"{path}/results?{query}").content
+    assert b"content-length: %d" % len(content) in head.split(b"\r\n")
+    assert b"transfer-encoding" not in head
 
 
 def test_a_download_that_cannot_be_finished_breaks_off(deployment, client):

@@ -137,6 +137,13 @@ def test_a_gzip_body_is_inflated(client, plan):
     assert ",buy," in encoded(client, gzip.compress(sheet), path=path, media_type="text/csv").text
 
 
+def test_zeros_after_a_gzip_member_are_padding(client):
+    padded = gzip.compress(PLAN[:20]) + bytes(3) + gzip.compress(PLAN[20:]) + bytes(9)
+    for body in (padded, (bytes([byte]) for byte in padded), gzip.compress(PLAN).ljust(10_240, b"\0")):
+        assert encoded(client, body).json() == encoded(client, PLAN, "identity").raise_for_status().json()
+    assert faulty_fields(encoded(client, padded + b"more")) == [""]
+
+
 def test_a_gzip_body_may_inflate_to_the_limit_and_no_more(client):
     assert encoded(client, gzip.compress(PLAN.ljust(MEBIBYTE))).status_code == 200
     for body in (gzip.compress(PLAN.ljust(MEBIBYTE + 1)), gzip.compress(bytes(MEBIBYTE)) * 500):

@@ -68,7 +68,7 @@ def test_a_lost_worker_costs_one_part_and_its_late_answers_do_not_count(database
     again = claim(database)
     assert (again.job_id, claim(database)) == (lost.job_id, None)
     assert [answer(database, each) for each in (lost, again, again)] == [False, True, False]
-    assert jobs.get(database, batch).result["buy"] == len(batches.pieces(database, batch.id, 0, "csv")) == 2
+    assert jobs.get(database, batch).result["buy"] == len([*batches.pieces(database, batch.id, 0, "csv")]) == 2
 
 
 @pytest.mark.parametrize("code", ["worker_lost", "damaged_solution", "internal_error"])

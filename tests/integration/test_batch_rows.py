@@ -1,6 +1,7 @@
 """A batch's row is the single action for the same question, whichever way the batch validates and groups its rows."""
 
 import datetime as dt
+import io
 import random
 from functools import cache
 
@@ -84,6 +85,13 @@ def question(draw, manifest, faulty):
     return values | (draw.choice([{"cash": "much"}, {"lot": 1}, {"t": 1}]) if faulty and draw.random() < 0.05 else {})
 
 
+def written(writer, rows, chunks):
+    size, pieces = write(writer, rows, chunks, 1024**3, io.BytesIO())
+    content = b"".join(pieces)
+    assert len(content) == size
+    return content
+
+
 def alone(advisor, row):
     try:
         return query if isinstance(query := to_query(row), InvalidInput) else advisor.action_struct(query)
@@ -108,13 +116,13 @@ def test_each_row_is_written_as_its_single_action_is(database, settings, faulty)
     assert len({each.reason.code for each in actions}) >= 7
 
     for writer in WRITERS.values():
-        content = write(writer, rows, answer(rows, SolutionCache(database, 1024**3), "acme", 3), 1024**3)
+        content = written(writer, rows, answer(rows, SolutionCache(database, 1024**3), "acme", 3))
         each_alone = [writer.results([row], [single])[0] for row, single in zip(rows, singles, strict=True)]
         assert content == writer.opening + writer.separator.join(each_alone) + writer.closing
 
 
 def test_a_batch_of_no_rows_is_an_empty_list():
-    assert orjson.loads(write(WRITERS["json"], [], [], 100)) == {"results": []}
+    assert orjson.loads(written(WRITERS["json"], [], [])) == {"results": []}
 
 
 def test_rows_that_are_decided_on_the_second_core_get_their_single_actions():

@@ -61,7 +61,8 @@ def in_blocks(body, options):
     def complete(rows):
         return at_once.with_shared_fields(rows, options)
 
-    blocks = sheet.accounts(lambda _: funds_of, left_out) if options.fund_column else sheet.holdings(complete)
+    limits = large.PositionsLimits(10**8, 1500)  # so small that groups of accounts are divided again
+    blocks = sheet.accounts(lambda _: funds_of, left_out, limits) if options.fund_column else sheet.holdings(complete)
     return [row for block in blocks for row in complete(block)], left_out.first
 
 
