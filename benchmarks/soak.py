@@ -3,7 +3,7 @@
 python -m benchmarks.soak [--jobs 1000] [--seed 0]
 
 It fails unless every job is there once, has succeeded, answers exactly as it does undisturbed, and was announced to
-its own tenant's webhook and to no other.
+its own tenant's webhook and to no other. Most plans replace one that was just sent, and no deadlock may occur.
 """
 
 import argparse
@@ -32,6 +32,8 @@ from tests.receivers import Receiver, status
 from tests.services import Postgres, Process, Worker, eventually, frozen
 
 PLANS_PER_FAULT = 25
+CHAIN = 5
+"""So many plans in a row replace one another, each as soon as the one before it is accepted."""
 LEASE_SECONDS = 2
 PATIENCE_SECONDS = 90
 """How long a submission is tried again, and how long the last jobs may take before they count as stuck."""
@@ -69,6 +71,7 @@ class Sent(NamedTuple):
     work: Work
     number: int
     id: str
+    supersedes: str | None
 
     @property
     def event(self) -> tuple[str, str, str]:
@@ -79,6 +82,7 @@ class Soak(ExitStack):
     def __init__(self, seed: int) -> None:
         super().__init__()
         self._random = random.Random(seed)
+        self._past_deadlocks = 0
 
     def start(self) -> None:
         os.environ["no_proxy"] = "127.0.0.1"
@@ -102,8 +106,10 @@ class Soak(ExitStack):
                 sent.append(pool.submit(_submit, self.batcher, self.batches, burst))
                 if burst % 2 == 0:
                     sent.append(pool.submit(_submit, self.planner, self.proposals, burst // 2))
-                numbers = range(plans)[first : first + PLANS_PER_FAULT]
-                sent += [pool.submit(_submit, self.planner, self.plans, number) for number in numbers]
+                for number in range(plans)[first : first + PLANS_PER_FAULT]:
+                    sent.append(
+                        pool.submit(_submit, self.planner, self.plans, number, sent[-1] if number % CHAIN else None)
+                    )
                 time.sleep(self._random.uniform(0.02, 0.4))
                 print(f"{len(sent):6} sent, {self.unfinished():4} unfinished: {name}", flush=True)
                 fault()
@@ -132,7 +138,17 @@ class Soak(ExitStack):
             "duplicated jobs": self.count(tables.jobs.c.id.not_in(known)),
             "stray events": sum(map(len, strays)),
             "events left waiting": self.waiting_events(),
+            "deadlocks": self.deadlocks(),
         }
+
+    def deadlocks(self) -> int:
+        """By PostgreSQL's log, since the service and its clients try again after one."""
+        return self._past_deadlocks + self.postgres.log.count("deadlock detected")
+
+    def _end_postgres(self, end: Callable[[], object]) -> None:
+        end()
+        self._past_deadlocks = self.deadlocks()  # a start empties the log
+        self.postgres.start()
 
     def lost_attempts(self) -> Counter[str]:
         """By kind of job."""
@@ -154,8 +170,8 @@ class Soak(ExitStack):
                 "freeze a solver past its lease": partial(_freeze_solver, worker),
                 "kill Redis": partial(_crash, self.deployment.redis),
                 "empty Redis": self.deployment.redis.empty,
-                "kill PostgreSQL": partial(_crash, self.postgres),
-                "restart PostgreSQL": partial(_restart, self.postgres),
+                "kill PostgreSQL": partial(self._end_postgres, self.postgres.kill),
+                "restart PostgreSQL": partial(self._end_postgres, self.postgres.stop),
             }
             yield from self._random.sample(list(faults.items()), len(faults))
 
@@ -179,16 +195,16 @@ def _freeze_solver(worker: Worker) -> None:
         time.sleep(2 * LEASE_SECONDS)
 
 
-def _submit(tenant: Tenant, work: Work, number: int) -> Sent:
+def _submit(tenant: Tenant, work: Work, number: int, replaced: Future[Sent] | None = None) -> Sent:
     """As a client should: with an idempotency key, and again at the other API until one accepts."""
-    deadline, headers = time.monotonic() + PATIENCE_SECONDS, {"Idempotency-Key": str(number)}
+    old_id = replaced.result().id if replaced else None
+    headers = {"Idempotency-Key": str(number), "Content-Type": work.media_type}
+    deadline, parameters = time.monotonic() + PATIENCE_SECONDS, {"supersedes": old_id} if old_id else {}
     for client in islice(cycle(tenant.clients), number % 2, None):
         with suppress(httpx.TransportError):
-            response = client.post(
-                work.path, content=work.body(number), headers=headers | {"Content-Type": work.media_type}
-            )
+            response = client.post(work.path, content=work.body(number), params=parameters, headers=headers)
             if response.status_code != 503:
-                return Sent(tenant, work, number, response.raise_for_status().json()["id"])
+                return Sent(tenant, work, number, response.raise_for_status().json()["id"], old_id)
         if time.monotonic() > deadline:
             break
         time.sleep(0.1)
@@ -201,7 +217,7 @@ def _verdict(job: Sent) -> str:
         return "lost"
     if (envelope := response.raise_for_status().json())["status"] != Status.SUCCEEDED:
         return "stuck" if envelope["status"] in UNFINISHED else "failed"
-    if not job.work.is_equal(client, job.number, envelope):
+    if envelope.get("supersedes") != job.supersedes or not job.work.is_equal(client, job.number, envelope):
         return "different"
     return "equal" if job.tenant.taken[job.event] else "unannounced"
 
@@ -219,6 +235,7 @@ def main() -> None:
     print(f"{len(sent)} jobs in {time.monotonic() - started:.0f} s; attempts lost: {dict(lost_attempts)}")
     for kind in ("plan", "proposal", "batch"):
         print(f"{kind}:", ", ".join(f"{verdicts[kind, name]} {name}" for name in VERDICTS))
+    print(f"of the plans, {sum(bool(job.supersedes) for job in sent)} replaced another")
     rows = ", ".join(f"{soak.batches.rows[name]} {name}" for name in ("equal", "changed", "lost", "doubled"))
     print(f"rows, of {BATCH_ROWS} in each batch: {rows}")
     repeated = sum(job.tenant.taken[job.event] > 1 for job in sent)

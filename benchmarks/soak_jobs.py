@@ -67,6 +67,10 @@ class Plans:
         actions = [client.get(f"{self.path}/{job['id']}/action", params=each).json() for each in QUESTIONS]
         for action in actions:
             action.pop("plan_id", None)
+            if job["superseded_by"] and not (
+                action["warnings"] and action["warnings"].pop()["code"] == "plan_superseded"
+            ):
+                return False
         return Answers(self._deployment.blobs(job["id"]), actions) == _solved(number % DISTINCT_PLANS)
 
 

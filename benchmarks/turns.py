@@ -1,4 +1,7 @@
-"""How much one tenant's flood of long requests delays another's small ones, with one API process."""
+"""How much one tenant's flood of long requests delays another's small ones, with one API process.
+
+Also what a worker wastes when the jobs of two tenants meet.
+"""
 
 import asyncio
 import statistics
@@ -16,8 +19,10 @@ import psutil
 
 from benchmarks.batches import DATE, ROWS, copy_plan, parts_read
 from benchmarks.figure import Figure
+from goalfolio.core.examples import EXAMPLES
 from tests.cases import CASES
-from tests.deployments import Deployment, solve
+from tests.deployments import Deployment, await_status, finished, solve
+from tests.proposals.cases import example
 
 MOST_DELAY_SECONDS = 0.3
 ROUNDS = 3
@@ -25,6 +30,9 @@ PAUSE_SECONDS = 0.1
 """Between the small requests."""
 CROWD = 4
 """The tenants that each send a large batch at once."""
+MOST_TOGETHER = 1.2
+"""The time of two tenants' jobs on one worker, over the sum of their times alone."""
+BATCH_JOB_ROWS = 20_000
 
 
 class Call(NamedTuple):
@@ -54,6 +62,7 @@ def measure() -> Iterator[Figure]:
                 yield Figure(f"{name}, longest delay by {at_once} {flood}", delay, "s", at_most=MOST_DELAY_SECONDS)
             yield Figure(f"processor time spent on {at_once} {flood} after their client has left", spent, "s")
         yield from _crowd(deployment)
+        yield from _batch_and_proposal(deployment)
 
 
 def _small_calls(deployment: Deployment, plan: str, rounds: int = ROUNDS) -> Iterator[Mapping[str, Call]]:
@@ -151,3 +160,31 @@ def _crowd(deployment: Deployment) -> Iterator[Figure]:
     for each in sent:
         each.result().raise_for_status()
     yield Figure(f"the server's memory while {CROWD} tenants each send {ROWS:,} rows", most / 1e6, "MB")
+
+
+def _batch_and_proposal(deployment: Deployment) -> Iterator[Figure]:
+    """Each part of the batch runs long enough to give way, and the proposal is too long to be done in that pause."""
+    batcher, proposer, worker = deployment.new_tenant(), deployment.new_tenant(), deployment.server.spawned()[0]
+    series = [{"name": f"goal {n}", "date": "2029-01-01", "amount": 500} for n in range(40)]
+    plan = _id(solve(batcher, EXAMPLES["couple"].plan | {"goals": series}))
+    sheet = "cash,stock\n" + "".join(f"{row},{row % 977}\n" for row in range(BATCH_JOB_ROWS))
+    batch = batcher, Call(f"/v1/batches?plan_id={plan}&date=2029-01-01", sheet.encode(), "text/csv")
+    proposal = proposer, Call("/v1/proposals", orjson.dumps(example("couple", wedding=0.95, home=0.8)))
+
+    def seconds(*jobs: tuple[httpx.Client, Call]) -> tuple[float, float]:
+        """By the clock, and of the worker's processor. Each job is sent once the one before it runs."""
+        started, busy, sent = time.perf_counter(), sum(worker.cpu_times()[:2]), []
+        for client, call in jobs:
+            sent.append((client, client.send(call.request(client)).raise_for_status().headers["Location"]))
+            await_status(*sent[-1], "running")
+        if errors := [job["error"] for each in sent if (job := finished(*each))["status"] != "succeeded"]:
+            raise RuntimeError(f"a job ended with {errors[0]}")
+        return time.perf_counter() - started, sum(worker.cpu_times()[:2]) - busy
+
+    times = zip(seconds(batch), seconds(proposal), seconds(batch, proposal), strict=True)
+    for clock, (of_batch, of_proposal, of_both) in zip(("time", "processor time"), times, strict=True):
+        yield Figure(f"a batch job alone: {clock}", of_batch, "s")
+        yield Figure(f"another tenant's proposal alone: {clock}", of_proposal, "s")
+        yield Figure(
+            f"both on one worker: {clock} over their sum", of_both / (of_batch + of_proposal), "×", MOST_TOGETHER
+        )
