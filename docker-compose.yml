@@ -1,4 +1,4 @@
-# echo "POSTGRES_PASSWORD=$(openssl rand -hex 24)" > .env
+# (umask 077 && echo "POSTGRES_PASSWORD=$(openssl rand -hex 24)" > .env)
 # docker compose up --build --detach --scale worker=2
 # docker compose exec api goalfolio keys create TENANT
 
@@ -14,8 +14,9 @@ x-goalfolio: &goalfolio
       required: false
   init: true
   read_only: true
-  tmpfs: [/tmp]
-  volumes: ["kernels:/var/cache/kernels"]
+  volumes:
+    - kernels:/var/cache/kernels
+    - temporary:/tmp # on a disk, since uploads of gigabytes wait there
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   restart: unless-stopped
@@ -99,3 +100,4 @@ services:
 volumes:
   database:
   kernels:
+  temporary:

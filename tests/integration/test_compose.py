@@ -55,6 +55,12 @@ def test_compose_accepts_the_file_and_publishes_only_the_api_on_loopback(tmp_pat
     assert {name for name, each in services.items() if "healthcheck" not in each} == {"migrate", "warm-up"}
 
 
+def test_temporary_files_go_to_a_volume_and_not_to_memory(services):
+    for service in (services["api"], services["worker"]):
+        kinds = {volume["target"]: volume["type"] for volume in service["volumes"]}
+        assert (kinds[service["environment"].get("TMPDIR", "/tmp")], service.get("tmpfs")) == ("volume", None)
+
+
 def test_compose_has_no_default_password(tmp_path):
     run = compose_config(tmp_path)
     assert run.returncode != 0
