@@ -66,4 +66,5 @@ lock: | $(BIN)/pip
 	touch $@ .venv/installed
 
 $(BIN)/pip:
+	$(if $(filter Darwin-x86_64,$(shell uname -s)-$(shell uname -m)),$(error Numba has no build for Intel Macs. Use Docker))
 	$(or $(PYTHON),$(error Python 3.11 or later is needed. Install it, or run make PYTHON=/path/to/python)) -m venv .venv
