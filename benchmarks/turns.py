@@ -165,10 +165,10 @@ def _crowd(deployment: Deployment) -> Iterator[Figure]:
 def _batch_and_proposal(deployment: Deployment) -> Iterator[Figure]:
     """Each part of the batch runs long enough to give way, and the proposal is too long to be done in that pause."""
     batcher, proposer, worker = deployment.new_tenant(), deployment.new_tenant(), deployment.server.spawned()[0]
-    series = [{"name": f"goal {n}", "date": "2029-01-01", "amount": 500} for n in range(40)]
-    plan = _id(solve(batcher, EXAMPLES["couple"].plan | {"goals": series}))
-    sheet = "cash,stock\n" + "".join(f"{row},{row % 977}\n" for row in range(BATCH_JOB_ROWS))
-    batch = batcher, Call(f"/v1/batches?plan_id={plan}&date=2029-01-01", sheet.encode(), "text/csv")
+    plan, funds = _id(solve(batcher, EXAMPLES["funds"].plan)), ("WORLD", "EMERGING", "BONDS")
+    holdings = [{"fund": fund, "value": 9000, "basis": 8000} for fund in funds]
+    book = orjson.dumps({"queries": [{"cash": row, "holdings": holdings} for row in range(BATCH_JOB_ROWS)]})
+    batch = batcher, Call(f"/v1/batches?plan_id={plan}&date=2031-03-28&funded=false", book)
     proposal = proposer, Call("/v1/proposals", orjson.dumps(example("couple", wedding=0.95, home=0.8)))
 
     def seconds(*jobs: tuple[httpx.Client, Call]) -> tuple[float, float]:
