@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import accumulate, combinations, pairwise, zip_longest
+from itertools import accumulate, combinations, pairwise
 from typing import NamedTuple, TypeAlias
 
 from goalfolio.core.base.errors import Fault, InvalidInput
@@ -17,7 +17,7 @@ from goalfolio.service.sheets.header import Header, folded
 from goalfolio.service.sheets.notation import without_accents
 from goalfolio.service.sheets.numbers import read_number
 from goalfolio.service.sheets.reading import fill_values, text_of
-from goalfolio.service.sheets.records import header_and_lines, tabulate
+from goalfolio.service.sheets.records import Table, header_and_lines, tabulate
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row
 from goalfolio.service.sheets.sections import Sections
 from goalfolio.service.sheets.totals import may_be_total
@@ -39,6 +39,8 @@ _DATE = Column("date", CellType.DATE, required=True, aliases=_DATE_HEADINGS)
 _DATE_AT_NEED = replace(_DATE, aliases=("datetime", "time", "month", "period", "monat", "mois", "mes", "mese", "maand"))
 """These headings also stand beside a column of dates."""
 _PRICE = Column("price", CellType.MONEY, required=True)
+_LEVEL = Column("ticker", CellType.TEXT, required=True, aliases=("symbols", "price", "attributes"))
+"""The first row of a header of three has one of these above the dates."""
 
 # The patterns match a heading as `_words` spells it.
 _CLOSE = r"(?:close|closing|zamkniecie|schluss|schlusskurs|cloture|cierre|chiusura|slot|slotkoers|fechamento)"
@@ -91,7 +93,10 @@ class PriceFile:
 def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) -> PriceFile:
     """Every fault of the InvalidInput that it raises begins with `label`."""
     try:
-        header, lines, title_words = _find_columns(data, layout)
+        text = text_of(data, _wanted(layout), layout, MAX_WORKBOOK_BYTES)
+        if text.lstrip().lower().startswith(("<!doctype", "<html")):
+            raise InvalidInput(Fault("the file is a web page; download the prices again, as CSV"))
+        header, lines = _find_columns(text, layout)
         date_place, price_place = (places[0] for places in header.places.values())
         stamps = _leave_days_alone(lines, date_place, today)
         rows, left_out = _without_remarks(lines, header)
@@ -103,21 +108,29 @@ def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) ->
         if faults := [fault for row in table.rows for fault in _faults(row)]:
             raise InvalidInput(*faults[:MAX_ROW_FAULTS])
         prices = [
-            Price(_in_the_past(row.values["date"], text, today), row.values["price"], row.line)
-            for row, text in zip(table.rows, table.cells[date_place], strict=True)
+            Price(_in_the_past(row.values["date"], day, today), row.values["price"], row.line)
+            for row, day in zip(table.rows, table.cells[date_place], strict=True)
             if "price" in row.values
         ]
         if not prices:
             raise InvalidInput(Fault(f'the file has no prices under "{printable(header.headings[price_place])}"'))
-        priced, places = {price.line for price in prices}, _currency_places(header)
-        named = (cells[place].strip() for line, cells in lines if line in priced for place in places)
-        signs = [*filter(is_currency, title_words), *(sign for row in table.rows for sign in row.currencies)]
-        signs = list(dict.fromkeys([*signs, *(sign for sign in named if sign and not _NO_PRICE.fullmatch(sign))]))
+        signs = _currencies(text, table, lines)
         _refuse_two_currencies((sign, "") for sign in signs)
         prices = _one_a_day(_on_trading_days(prices, stamps))
         return PriceFile(label, header.headings[price_place], prices, left_out, signs)
     except InvalidInput as error:
         raise InvalidInput(*(_prefixed(f"{label}: ", fault) for fault in error.faults)) from None
+
+
+def _currencies(text: str, table: Table, lines: Rows) -> list[str]:
+    """From the titles, from the prices and their heading, and from a column of currencies."""
+    header, priced = table.header, {row.line for row in table.rows if "price" in row.values}
+    in_titles = _CURRENCY_IN_TITLE.findall("\n".join(text.splitlines()[: header.line - 1]))
+    beside_prices = (sign for row in table.rows for sign in row.currencies)
+    places = [place for place in header.unread if _CURRENCY_HEADING.fullmatch(_words(header.headings[place]))]
+    in_column = (cells[place].strip() for line, cells in lines if line in priced for place in places)
+    signs = dict.fromkeys([*filter(is_currency, in_titles), *beside_prices, *in_column])
+    return [sign for sign in signs if sign and not _NO_PRICE.fullmatch(sign)]
 
 
 def check_currencies(files: Iterable[PriceFile]) -> None:
@@ -247,49 +260,53 @@ def is_adjusted(heading: str) -> bool:
     return bool(re.search(_ADJUSTED, _words(heading))) and not _UNADJUSTED.search(_words(heading))
 
 
-def _find_columns(data: bytes, layout: PriceLayout) -> tuple[Header, Rows, list[str]]:
-    """A header with the columns `date` and `price`, in that order; the rows below it; and the words above it that may
-    be its currency."""
-    date = replace(_DATE, heading=layout.date_column)
+def _find_columns(text: str, layout: PriceLayout) -> tuple[Header, Rows]:
+    """A header with the columns `date` and `price`, in that order, and the rows below it."""
+    header, rows = _stacked_table(text) or _plain_table(text, layout)
+    date_places, *named = (header.places[column] for column in sorted(header.places, key=lambda each: each.name))
+    price_places = named[0] if named else [_price_place(header, rows, layout.price_column)]
+    return replace(header, places={_DATE: date_places, _PRICE: price_places}), rows
+
+
+def _wanted(layout: PriceLayout, date: Column = _DATE) -> list[Column]:
     price = [replace(_PRICE, heading=layout.price_column)] if layout.price_column else []
-    text = text_of(data, [date, *price], layout, MAX_WORKBOOK_BYTES)
-    if text.lstrip().lower().startswith(("<!doctype", "<html")):
-        raise InvalidInput(Fault("the file is a web page; download the prices again, as CSV"))
-    if not (header := _header(text, date)) and not layout.date_column and _header(text, _DATE_AT_NEED):
-        date = _DATE_AT_NEED
-    if headings := _stacked_headings(text, header) if header else []:
-        price = []
-    header, lines = header_and_lines(text, [date, *price], ignore_others=True)
-    header, rows = replace(header, headings=headings or header.headings), [(line, cells) for line, _, cells in lines]
-    price_places = header.places[price[0]] if price else [_price_place(header, rows, layout.price_column)]
-    titles = "\n".join(text.splitlines()[: header.line - 1])
-    header = replace(header, places={_DATE: header.places[date], _PRICE: price_places})
-    return header, rows, _CURRENCY_IN_TITLE.findall(titles)
+    return [replace(date, heading=layout.date_column), *price]
 
 
-def _currency_places(header: Header) -> list[int]:
-    return [place for place in header.unread if _CURRENCY_HEADING.fullmatch(_words(header.headings[place]))]
+def _table(text: str, columns: list[Column]) -> tuple[Header, Rows]:
+    header, lines = header_and_lines(text, columns, ignore_others=True)
+    return header, [(line, cells) for line, _, cells in lines]
 
 
-def _header(text: str, column: Column) -> Header | None:
-    with suppress(InvalidInput):
-        return header_and_lines(text, [column], ignore_others=True)[0]
-    return None
+def _plain_table(text: str, layout: PriceLayout) -> tuple[Header, Rows]:
+    try:
+        return _table(text, _wanted(layout))
+    except InvalidInput:
+        with suppress(InvalidInput):
+            return _table(text, _wanted(layout, _DATE_AT_NEED))
+        raise
 
 
-def _stacked_headings(text: str, header: Header) -> list[str]:
-    """Pandas writes a download from Yahoo under three rows: `Price,Close`, `Ticker,ABC` and `Date,`. Else empty."""
-    if any(header.headings[1:]):
-        return []
-    fields = _header(text, Column("price", CellType.TEXT, required=True, aliases=("attributes",)))
-    tickers = _header(text, Column("ticker", CellType.TEXT, required=True, aliases=("symbols",)))
-    if not fields or not tickers or max(fields.line, tickers.line) > header.line:
-        return []
-    several = len(set(tickers.headings[1:]) - {""}) > 1
-    cells = zip_longest(fields.headings[1:], tickers.headings[1:], fillvalue="")
+def _stacked_table(text: str) -> tuple[Header, Rows] | None:
+    """Pandas saves a download from Yahoo with a header of three rows: `Price,Close`, `Ticker,ABC` and `Date,`."""
+    try:
+        header, ((_, second), (_, third), *rows) = _table(text, [_LEVEL])
+    except (InvalidInput, ValueError):  # the second is for too few rows
+        return None
+    [place] = header.places[_LEVEL]
+    fields, tickers, last = (
+        [cell.strip() for cell in cells + [""] * header.width] for cells in (header.headings, second, third)
+    )
+    if folded(fields[place]) in ("ticker", "symbols"):
+        fields, tickers = tickers, fields
+    if folded(last[place]) not in ("date", "datetime") or 2 * sum(map(bool, last)) > header.width + 1:
+        return None
     # In a workbook, a run of equal headings is one merged cell, whose text is in its first.
-    pairs = accumulate(cells, lambda left, own: (own[0] or left[0], own[1] or left[1]) if any(own) else own)
-    return [header.headings[0], *(f"{field} {ticker}".strip() if several else field for field, ticker in pairs)]
+    width = max(at + 1 for cells in (fields, tickers) for at, cell in enumerate(cells) if cell)
+    fields, tickers = (list(accumulate(cells[:width], lambda left, own: own or left)) for cells in (fields, tickers))
+    if len(set(fields)) < len(fields):
+        fields = [f"{field} {ticker}" for field, ticker in zip(fields, tickers, strict=False)]
+    return replace(header, headings=fields), rows
 
 
 def _price_place(header: Header, rows: Rows, wanted: str | None) -> int:
