@@ -8,13 +8,12 @@ from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from goalfolio.api.dependencies import AppState, state_of
-from goalfolio.api.parameters import wait_seconds
+from goalfolio.api.parameters import bare_key, wait_seconds
 from goalfolio.api.responses import json_response
 from goalfolio.core.base.errors import DatabaseUnavailable
 from goalfolio.service.job import Job, Kind
 from goalfolio.service.plan_job import PlanJob
 from goalfolio.service.store import jobs, replacements, submissions
-from goalfolio.service.store.idempotency import stored_spelling
 from goalfolio.service.store.jobs import JobRef
 from goalfolio.service.store.submissions import Submission
 
@@ -45,11 +44,9 @@ def _get(state: AppState, ref: JobRef) -> Job[Any]:
     return replacements.with_links(state.database, [job])[0] if ref.kind is Kind.PLAN else job
 
 
-def with_stored_key(state: AppState, submission: Submission) -> Submission:
-    """Blocks."""
-    if key := submission.idempotency_key:
-        key = stored_spelling(state.database, submission.tenant, submission.kind, key)
-    return replace(submission, idempotency_key=key)
+def with_stored_key(_state: AppState, submission: Submission) -> Submission:
+    key = submission.idempotency_key
+    return replace(submission, idempotency_key=key and bare_key(key))
 
 
 def _submit(state: AppState, submission: Submission) -> Job:

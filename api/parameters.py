@@ -9,12 +9,12 @@ from fastapi import Request
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import printable
 from goalfolio.core.base.validation import Model, validated
-from goalfolio.service.store.idempotency import bare
 
 MAX_WAIT_SECONDS = 60
 IDEMPOTENCY_KEY_PATTERN = "^[ -~]{1,255}$"
 
 _WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?\s*(?:[,;]|$)', re.IGNORECASE)
+_QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])+)"')
 
 
 def read_query(request: Request, model: type[Model]) -> Model:
@@ -36,7 +36,15 @@ def idempotency_key(request: Request) -> str | None:
     match request.headers.getlist("idempotency-key"):
         case []:
             return None
-        case [key] if re.fullmatch(IDEMPOTENCY_KEY_PATTERN, bare(key)):
+        case [key] if re.fullmatch(IDEMPOTENCY_KEY_PATTERN, bare_key(key)):
             return key
     detail = "must be given once, as 1 to 255 printable ASCII characters"
     raise InvalidInput(Fault(detail, parameter="Idempotency-Key"))
+
+
+def bare_key(key: str) -> str:
+    """Without the quotes of RFC 8941. A key that is quoted twice keeps them all, or it would collide with another."""
+    if not (found := _QUOTED.fullmatch(key)):
+        return key
+    text = re.sub(r"\\(.)", r"\1", found[1])
+    return key if _QUOTED.fullmatch(text) else text

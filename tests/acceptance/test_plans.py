@@ -5,9 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from goalfolio.service.job import Kind
-from goalfolio.service.settings import Settings
-from goalfolio.service.store import submissions
 from tests.deployments import ENDLESS, PAPER, QUICK, WAIT, await_status, problem, solve, submit
 from tests.services import eventually
 
@@ -100,14 +97,8 @@ def test_a_key_in_quotes_is_the_same_key(waiting, spellings, order):
     assert paths == listed(waiting) * 2
 
 
-def test_a_key_that_was_stored_with_its_quotes_still_matches(unstaffed, waiting):
-    def stored(key):
-        submission = submissions.Submission(waiting.tenant, Kind.PLAN, PAPER, idempotency_key=key)
-        return f"/v1/plans/{submissions.submit(unstaffed.database, submission, Settings()).id}"
-
-    alone, quoted, bare = stored('"a"'), stored('"b"'), stored("b")
-    assert [keyed(waiting, key) for key in ('"a"', "a", '"b"', "b")] == [alone, alone, quoted, bare]
-    assert keyed(waiting, r'"\"a\""') != alone
+def test_a_key_that_is_quoted_twice_is_another_key(waiting):
+    assert keyed(waiting, r'"\"a\""') != keyed(waiting, "a")
 
 
 def keyed(client, key):

@@ -170,6 +170,19 @@ def test_the_blobs_of_the_first_release_are_tied_to_their_plans(settings):
             blobs.get(database, PROJECTION, "index")
 
 
+def test_idempotency_keys_lose_their_quotes_unless_another_job_has_that_key(settings):
+    stay = ['"b"', "b", r'"\"c\""', '"open', '""', None]
+    before, after = ['"a"', r'"d\"\\"', *stay], ["a", 'd"\\', *stay]
+    with closing(Database(settings)) as database:
+        upgrade(database, "0004")
+        with database.write() as connection:
+            connection.execute(tables.tenants.insert(), ROWS["tenants"])
+            rows = [JOB | {"id": str(n), "kind": "plan", "idempotency_key": key} for n, key in enumerate(before)]
+            connection.execute(tables.jobs.insert(), rows)
+        migrate(database)
+        assert contents(database)["jobs.idempotency_key"] == after
+
+
 def copy_database(source, target):
     """Into an empty database of either kind, at the source's revision."""
     found, made = MetaData(), MetaData()
