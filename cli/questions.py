@@ -178,6 +178,7 @@ def advise(
     ] = None,
     value_column: Annotated[str | None, _column("value")] = None,
     shares_column: Annotated[str | None, _column("shares")] = None,
+    average_cost_column: Annotated[str | None, _column("average_cost")] = None,
     cash_funds: Annotated[
         str | None, Option(metavar="NAMES", help="The names that count as cash, with commas between.")
     ] = None,

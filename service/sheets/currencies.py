@@ -34,6 +34,8 @@ _HUNDREDTHS = {
 _MINOR_UNIT = re.compile("[A-Z]{2}[a-z]")
 """Market data writes a minor unit so, as in KWf. It is not always a hundredth, so an unlisted one is not read."""
 _ALSO_WORDS = {"ALL", "TOP", "TRY", "CUP", "PEN", "MOP", "GEL", "BOB", "SOS", "MAD", "R", "FT", "FR", "RS"}
+CODES = frozenset(CURRENCIES) - _ALSO_WORDS
+"""A cell that has only one of these names a currency, even in a column that is not read."""
 _IN_HEADING = re.compile(r"[(\[](?:in )?([^\s()\[\]]+)[)\]]$|[\s_]([A-Za-z]{3,6}|[$£€¥¢])$")
 _WORD = re.compile(r"([^-+()0-9.,'\s\u2019\u2212\u2013]+)(?:(?<=[rs])\.)?\s*")
 """The point of `kr.`, `Fr.` and `Rs.` is no decimal point."""
@@ -52,6 +54,11 @@ def without_currency(text: str) -> tuple[str, str | None]:
 def could_mean(sign: str, currency: str) -> bool:
     """Whether one of a row's `currencies` can stand for this ISO 4217 code."""
     return currency in _meanings(sign)
+
+
+def are_alike(sign: str, other: str) -> bool:
+    """Whether two signs can stand for one currency."""
+    return sign == other or not _meanings(sign).isdisjoint(_meanings(other))
 
 
 def is_currency(sign: str) -> bool:

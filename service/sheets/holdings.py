@@ -57,6 +57,7 @@ class HoldingsLayout(Dialect):
     )
     value_column: str | None = _heading("value")
     shares_column: str | None = _heading("shares")
+    average_cost_column: str | None = _heading("average_cost")
     cash_funds: str | None = Field(
         None, max_length=10_000, description="With `fund_column`: the names that count as cash, separated by commas."
     )
@@ -78,7 +79,7 @@ def read_holdings(
 
 
 def holdings_columns(layout: HoldingsLayout) -> list[Column]:
-    for name in ("value_column", "shares_column", "cash_funds", "cash"):
+    for name in ("value_column", "shares_column", "average_cost_column", "cash_funds", "cash"):
         if getattr(layout, name) is not None:
             detail = "is for a file with a row for each holding; send "
             raise InvalidInput(fault_mentioning(detail, Mention("fund_column"), " too", parameter=name))

@@ -14,7 +14,7 @@ from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.pauses import with_pauses
 from goalfolio.service import spool
 from goalfolio.service.sheets import positions, workbooks
-from goalfolio.service.sheets.accounts import Entry, FundsOf, add_up, entries_of
+from goalfolio.service.sheets.accounts import Accounts, Entry, FundsOf
 from goalfolio.service.sheets.encoding import decode_chunks
 from goalfolio.service.sheets.header import Header
 from goalfolio.service.sheets.holdings import HoldingsLayout, holdings_columns
@@ -31,6 +31,7 @@ from goalfolio.service.sheets.records import (
     rows_of,
 )
 from goalfolio.service.sheets.schema import Column, LeftOut, Row, RowLimit
+from goalfolio.service.sheets.style import Style
 from goalfolio.service.sheets.totals import Labels, find_totals, mark_totals
 from goalfolio.service.spool import Item, Shelf
 
@@ -90,7 +91,9 @@ class LargeSheet:
         for block in _blocks(builder, rows_of(lines, header, self.limit)):
             blocks.append(block)
         rows, labels, repeats = Shelf[list[Row]](self.room), Shelf[Labels](self.room), Repeats()
-        for table in self._filled(lambda: map(builder.table, blocks)):
+        conventions = self._conventions(map(builder.table, blocks))
+        for table in map(builder.table, blocks):
+            fill_values(table, self.layout, conventions)
             complete(table.rows)
             repeats.add(table.rows)
             rows.append(table.rows)
@@ -102,12 +105,11 @@ class LargeSheet:
         self, lookup: Callable[[set[str]], FundsOf], left_out: LeftOutLines, limits: PositionsLimits
     ) -> Iterator[list[Row]]:
         """The accounts of a positions file, in blocks. `lookup` is given all the plans that the file names."""
-        header, blocks, plan_ids = self._positions(left_out, limits.max_position_name_bytes)
-        funds_of, lines = lookup(plan_ids), _Rereadable(lambda: (Line(*each) for block in blocks for each in block))
-        whole = Positions([column.name for column in header.places], header.width, lines, [])
-        entries = entries_of(whole, self.layout, funds_of, left_out.add)
-        for group in self._groups(entries, _GROUP_ACCOUNTS, limits.max_account_bytes):
-            yield add_up(group, self.layout, funds_of)
+        whole, plan_ids = self._positions(limits.max_position_name_bytes)
+        accounts, rows = Accounts(whole, self.layout, lookup(plan_ids), left_out.add), Shelf[list[Row]](self.room)
+        for group in self._groups(accounts.entries(), _GROUP_ACCOUNTS, limits.max_account_bytes):
+            rows.append(accounts.add_up(group))
+        yield from accounts.checked(rows)
 
     def _groups(self, entries: Iterable[Entry], accounts: int, max_bytes: int) -> Iterator[Iterable[Entry]]:
         """The entries of so many `accounts` at a time, in order. A group that is too large is divided again."""
@@ -124,30 +126,27 @@ class LargeSheet:
             elif accounts > 1:
                 yield from self._groups(chain.from_iterable(group), accounts // 8, max_bytes)
             else:
-                line = next(entry.item.line for entry in group[0] if isinstance(entry.item, Row))
+                line = next(entry.item.row.line for entry in group[0] if isinstance(entry.item, Line))
                 raise _beyond(f"the lines of the account that starts on line {line}", "max_account_bytes", max_bytes)
 
-    def _positions(
-        self, left_out: LeftOutLines, max_name_bytes: int
-    ) -> tuple[Header, Iterable[list[tuple[Row, bool, str, str]]], set[str]]:
-        """The header, the fields of each `Line` in blocks, and the plans that the lines name."""
+    def _positions(self, max_name_bytes: int) -> tuple[Positions, set[str]]:
+        """The file's lines, and the plans that they name."""
         columns, ignore_others = positions.positions_columns(self.layout), positions.ignores_others(self.layout)
         opening, header, below = self._open(columns, ignore_others, positions.plain_spaces)
-        for title in positions.titles(opening, header):
-            left_out.add(title)
-        builder, blocks, lines = TableBuilder(header, ignore_others), Shelf[Block](self.room), list[Line]()
-        texts = Shelf[list[tuple[bool, str, str]]](self.room)
-        own_rows = positions.own_rows(below, header, self.limit, lines.append, left_out.add)
-        for block in _blocks(builder, _with_few_names(own_rows, header, max_name_bytes)):
-            blocks.append(block)
-            texts.append([(line.after_gap, line.id_cell, line.text) for line in lines])
+        builder, lines = TableBuilder(header, ignore_others), list[Line]()
+        blocks = Shelf[tuple[Block, list[Line]]](self.room)
+        rows = positions.all_rows(opening, header, below, self.limit, lines.append)
+        for block in _blocks(builder, _with_few_names(rows, header, max_name_bytes)):
+            blocks.append((block, lines))  # in one item, so that the lines still share their rows with the block
             lines.clear()
-        filled, plan_ids = Shelf[list[tuple[Row, bool, str, str]]](self.room), set[str]()
-        tables = self._filled(lambda: (positions.without_unknowns(builder.table(block)) for block in blocks))
-        for table, own in zip(tables, texts, strict=True):
-            filled.append([(row, *text) for row, text in zip(table.rows, own, strict=True)])
-            plan_ids.update(row.values["plan_id"] for row in table.rows if "plan_id" in row.values)
-        return header, filled, plan_ids
+        tables = (positions.without_unknowns(builder.table(block)) for block, _ in blocks)
+        conventions, filled, plan_ids = self._conventions(tables), Shelf[list[Line]](self.room), set[str]()
+        for block, own in blocks:
+            fill_values(positions.without_unknowns(builder.table(block)), self.layout, conventions)
+            filled.append(own)
+            plan_ids.update(row.values["plan_id"] for row in block.rows if "plan_id" in row.values)
+        all_lines = _Rereadable(lambda: chain.from_iterable(filled))
+        return Positions(header, all_lines, Style(self.layout, conventions)), plan_ids
 
     def _open(
         self, columns: Sequence[Column], ignore_others: bool, tidy: Callable[[str], str]
@@ -178,11 +177,8 @@ class LargeSheet:
         breaks = sum(max(chunk.count(b"\n"), chunk.count(b"\r")) for chunk in self._chunks())
         return breaks > self.limit.rows and not self._is_workbook()
 
-    def _filled(self, tables: Callable[[], Iterable[Table]]) -> Iterator[Table]:
-        conventions = {names for table in tables() for names in conventions_of(table, self.layout)}
-        for table in tables():
-            fill_values(table, self.layout, conventions)
-            yield table
+    def _conventions(self, tables: Iterable[Table]) -> set[tuple[str, ...]]:
+        return {names for table in tables for names in conventions_of(table, self.layout)}
 
 
 @dataclass(frozen=True)
@@ -199,8 +195,8 @@ def _blocks(builder: TableBuilder, rows: Iterator[tuple[Row, list[str]]]) -> Ite
 
 
 def _entry_bytes(entry: Entry) -> int:
-    values = entry.item.values if isinstance(entry.item, Row) else {}
-    return _NAME_BYTES + len(entry.name or "") + len(values.get("fund", "")) + len(values.get("plan_id", ""))
+    """A line's id, fund and plan are held once in its text, and once in its values."""
+    return _NAME_BYTES + len(entry.name or "") + (2 * len(entry.item.text) if isinstance(entry.item, Line) else 0)
 
 
 def _with_few_names(
@@ -210,7 +206,7 @@ def _with_few_names(
     places = [place for name in ("id", "plan_id", "fund") if (place := header.place_of(name)) is not None]
     names, size = set[str](), 0
     for row, cells in rows:
-        for place in places:
+        for place in () if row.stray else places:
             if place < len(cells) and (name := cells[place]) not in names:
                 names.add(name)
                 if (size := size + _NAME_BYTES + sys.getsizeof(name)) > max_bytes:

@@ -1,9 +1,13 @@
 """Reads the lines of a positions file, which has a row for each holding of an account."""
 
+import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Literal, TypeAlias
+
+import msgspec
 
 from goalfolio.core.base.errors import InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.pauses import with_pauses
@@ -17,52 +21,82 @@ from goalfolio.service.sheets.reading import fill_values, text_of
 from goalfolio.service.sheets.records import Lines, Table, header_and_lines, tabulate
 from goalfolio.service.sheets.schema import CellType, Column, LeftOut, Row, RowLimit
 from goalfolio.service.sheets.sections import Sections
+from goalfolio.service.sheets.style import Style
+
+Place: TypeAlias = Literal["title", "table", "header", "other_table", "other_holdings"]
+"""A `header` is the first one again. `other_holdings` is another table that has the fund's column and the value's."""
 
 _NOT_FOR_POSITIONS = ("stock", "shares_held")
-_MAY_BE_UNKNOWN = ("value", "shares", "price", "basis", "currency")
+_MAY_BE_UNKNOWN = ("value", "shares", "price", "basis", "average_cost", "currency")
 _UNKNOWN = re.compile(r"[-\u2013\u2014]+|#?n[./]?a\.?|k\.\s?a\.|n/[dv]|null|none", re.IGNORECASE)
 _DIGIT = re.compile("[0-9]")
+_DAY = re.compile(
+    r"\b(?:\d{1,4}[-./](?:\d\d?|[^\W\d]{3})[-./]\d{2,4}|\d\d?\.? [^\W\d]{3,9}\.? \d{4}|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
+    r"|(?:19|20)\d\d[01]\d[0-3]\d)(?!\d)"
+)
+_LABEL_AND_REST = re.compile(r"([^:]+:)\s*(.+)")
 _MOST_CELLS_KEPT = 30
 _LONGEST_HEADING = 40
 
 
-@dataclass(frozen=True, slots=True)
-class Line:
-    """A row below the header, with enough of its text to tell a holding from a total or a remark."""
+class Line(msgspec.Struct, gc=False):
+    """A line that is not empty, with enough of its text to tell a holding from a total or a remark."""
 
     row: Row
+    """Outside the table it is a stray."""
+    place: Place
     after_gap: bool
     id_cell: str
     """The cell in the place of the id, even if the row's cells have slipped."""
     text: str
     """Its first cells that are not empty, with a NUL between them."""
+    is_flush: bool
+    """Whether those cells come first, as they do in a short line that a spreadsheet has padded."""
 
     @property
     def cells(self) -> list[str]:
         return self.text.split("\x00")
 
+    @property
+    def pieces(self) -> list[str]:
+        """The cells, with `Cash: 5` as two."""
+        first, *others = self.cells
+        return [*(found.groups() if (found := _LABEL_AND_REST.fullmatch(first)) else [first]), *others]
+
+    @property
+    def days(self) -> list[str]:
+        return _DAY.findall(self.text)
+
+    @property
+    def value(self) -> float | None:
+        values = self.row.values
+        value: float | None = values.get("value")
+        return values["shares"] * values["price"] if value is None and values.keys() >= {"shares", "price"} else value
+
+    @property
+    def excerpt(self) -> str:
+        return printable(", ".join(self.cells))
+
     def left_out(self, reason: str) -> LeftOut:
-        return LeftOut(self.row.line, reason, printable(", ".join(self.cells)))
+        return LeftOut(self.row.line, reason, self.excerpt)
 
 
 @dataclass(frozen=True)
 class Positions:
-    columns: list[str]
-    width: int
+    header: Header
     lines: Iterable[Line]
     """They are read more than once."""
-    left_out: list[LeftOut]
-    """The titles, and the rows of other tables."""
+    style: Style
 
 
 def read_positions(data: bytes, layout: HoldingsLayout, max_rows: int, max_workbook_bytes: int) -> Positions:
     columns, ignore_others = positions_columns(layout), ignores_others(layout)
     text = plain_spaces(text_of(data, columns, layout, max_workbook_bytes))
     header, below = header_and_lines(text, columns, ignore_others=ignore_others)
-    lines, left_out = list[Line](), titles(text, header)
-    rows = own_rows(below, header, RowLimit(max_rows), lines.append, left_out.append)
-    fill_values(without_unknowns(tabulate(header, rows, ignore_others=ignore_others)), layout)
-    return Positions([column.name for column in header.places], header.width, lines, left_out)
+    lines = list[Line]()
+    rows = all_rows(text, header, below, RowLimit(max_rows), lines.append)
+    style = fill_values(without_unknowns(tabulate(header, rows, ignore_others=ignore_others)), layout)
+    return Positions(header, lines, style)
 
 
 def ignores_others(layout: HoldingsLayout) -> bool:
@@ -72,11 +106,6 @@ def ignores_others(layout: HoldingsLayout) -> bool:
 
 def plain_spaces(text: str) -> str:
     return text.replace("\u00a0", " ")
-
-
-def titles(text: str, header: Header) -> list[LeftOut]:
-    above = (line.strip(f' \t\r\n"{header.separator}') for line in first_lines(text, header.line - 1))
-    return [LeftOut(number, "title", printable(title)) for number, title in enumerate(above, 1) if title]
 
 
 def without_unknowns(table: Table) -> Table:
@@ -91,6 +120,10 @@ def is_figure(cell: str) -> bool:
     return bool(_DIGIT.search(cell) and read_number(without_currency(cell)[0]))
 
 
+def without_days(text: str) -> str:
+    return _DAY.sub("", text)
+
+
 def positions_columns(layout: HoldingsLayout) -> list[Column]:
     for parameter in (f"{name}_column" for name in _NOT_FOR_POSITIONS):
         if getattr(layout, parameter):
@@ -101,35 +134,57 @@ def positions_columns(layout: HoldingsLayout) -> list[Column]:
         Column("fund", CellType.TEXT, required=True),
         Column("value", CellType.MONEY, required=not layout.shares_column),
         Column("shares", CellType.NUMBER),
+        Column("average_cost", CellType.MONEY),
         *(replace(column, required=False) for column in COLUMNS if column.name not in _NOT_FOR_POSITIONS),
     ]
-    return [replace(column, heading=getattr(layout, column.parameter)) for column in columns]
+    return [
+        replace(column, heading=getattr(layout, column.parameter), keeps_unit=column.kind is CellType.MONEY)
+        for column in columns
+    ]
 
 
-def own_rows(
-    below: Lines, header: Header, limit: RowLimit, keep: Callable[[Line], None], leave_out: Callable[[LeftOut], None]
+def all_rows(
+    opening: str, header: Header, below: Lines, limit: RowLimit, keep: Callable[[Line], None]
 ) -> Iterator[tuple[Row, list[str]]]:
-    """Yields the rows of the header's own table, and hands their lines to `keep`. Other rows go to `leave_out`."""
+    """Yields a row for each line but the header, and hands the line to `keep`. `opening` is the file's start."""
+    id_place = header.place_of("id")
+    for number, place, after_gap, cells, filled in _placed(opening, header, below, limit):
+        row, is_flush = Row(number, {}, stray=place != "table"), not "".join(cells[len(filled) :]).strip()
+        keep(Line(row, place, after_gap, "" if row.stray else _cell(cells, id_place), "\x00".join(filled), is_flush))
+        yield row, ["", *cells] if row.stray else cells  # a stray's first cell is read, and this one's must not be
+
+
+def _placed(
+    opening: str, header: Header, below: Lines, limit: RowLimit
+) -> Iterator[tuple[int, Place, bool, list[str], list[str]]]:
+    for number, title in enumerate(first_lines(opening, header.line - 1), 1):
+        cells = next(csv.reader([title.rstrip("\r\n")], delimiter=header.separator, skipinitialspace=True))
+        if filled := _filled(cells):
+            yield number, "title", False, cells, filled
     sections, headings = Sections(header), {folded(heading) for heading in header.headings} - {""}
-    id_place, funds, elsewhere, after_title = header.place_of("id"), set[str](), False, False
+    amount = "shares" if header.place_of("value") is None else "value"
+    needed = {folded(header.headings[at[0]]) for column, at in header.places.items() if column.name in ("fund", amount)}
+    fund_place, funds, after_title = header.place_of("fund"), set[str](), False
+    place: Place = "table"
     for count, (number, after_gap, cells) in enumerate(with_pauses(below), 1):
         if count > limit.rows:
             raise limit.exceeded()
         if sections.repeats_header(cells):
-            elsewhere = after_title = False
+            place, after_title = "table", False
+            yield number, "header", after_gap, [], []
             continue
-        filled = list(islice(filter(None, map(str.strip, cells)), _MOST_CELLS_KEPT))
-        line = Line(Row(number, {}), after_gap, _cell(cells, id_place), "\x00".join(filled))
-        fund = _cell(cells, header.place_of("fund"))
-        if funds and not elsewhere:  # a header may have a second line
-            elsewhere = _is_header(filled, headings, may_be_new=(after_gap or after_title) and fund not in funds)
-        after_title = len(filled) == 1
-        if elsewhere:
-            leave_out(line.left_out("other_table"))
-        else:
+        filled, fund = _filled(cells), _cell(cells, fund_place)
+        may_be_new = (after_gap or after_title) and fund not in funds
+        if funds and _is_header(filled, headings, may_be_new=may_be_new):  # a header may have a second line
+            place = "other_holdings" if needed <= set(map(folded, filled)) else "other_table"
+        elif place == "table":
             funds.add(fund)
-            keep(line)
-            yield line.row, cells
+        after_title = len(filled) == 1
+        yield number, place, after_gap, cells, filled
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return list(islice(filter(None, map(str.strip, cells)), _MOST_CELLS_KEPT))
 
 
 def _is_header(filled: list[str], headings: set[str], *, may_be_new: bool) -> bool:

@@ -60,13 +60,14 @@ def conventions_of(table: Table, dialect: Dialect) -> set[tuple[str, ...]]:
     return found
 
 
-def fill_values(table: Table, dialect: Dialect, elsewhere: Iterable[tuple[str, ...]] = ()) -> None:
+def fill_values(table: Table, dialect: Dialect, elsewhere: Iterable[tuple[str, ...]] = ()) -> Style:
     """`elsewhere` is `conventions_of` the rest of the file, if the table is only a part of it."""
-    _fill_columns(table, dialect, set(elsewhere))
+    style = _fill_columns(table, dialect, set(elsewhere))
     _fill_currencies(table)
+    return style
 
 
-def _fill_columns(table: Table, dialect: Dialect, cell_conventions: set[tuple[str, ...]]) -> None:
+def _fill_columns(table: Table, dialect: Dialect, cell_conventions: set[tuple[str, ...]]) -> Style:
     rows, doubtful = table.rows, []
     for column, (place, *_) in with_pauses(table.header.places.items()):
         cells = _unwrapped(table.cells[place])
@@ -82,6 +83,7 @@ def _fill_columns(table: Table, dialect: Dialect, cell_conventions: set[tuple[st
     style = Style(dialect, cell_conventions)
     for column, cells, readings in with_pauses(doubtful):
         style.fill(rows, column, cells, readings)
+    return style
 
 
 def _plain(cells: list[str], dialect: Dialect) -> str | None:
@@ -92,11 +94,16 @@ def _fill_currencies(table: Table) -> None:
     """Gives each row the signs in its currency columns, and in the unnamed columns that follow an amount."""
     named = [place for column, at in table.header.places.items() if column.kind is CellType.CURRENCY for place in at]
     for place in (*named, *table.header.currency_places):
+        # A currency column that comes only once is the whole row's. Any other is that of the amount before it.
+        before = (column for column, at in table.header.places.items() if column.keeps_unit and at[0] == place - 1)
+        amount = None if named == [place] else next(before, None)
         for row, sign in zip(table.rows, _unwrapped(table.cells[place]), strict=True):
             if is_hundredth(sign):
                 detail = "is a hundredth, but of which amounts is not clear; write it in their cells or headings"
             elif is_currency(sign):
                 row.currencies += (sign,)
+                if amount:
+                    row.values.setdefault(f"{amount.name}_unit", sign)
                 continue
             elif sign and place in named:
                 detail = f"must be {CellType.CURRENCY.value}"
@@ -121,18 +128,21 @@ def _fill(rows: list[Row], name: str, texts: list[str], kind: Callable[[str], ob
 
 def _read(column: Column, texts: list[str], rows: list[Row], unit: str | None) -> list[Readings]:
     if column.kind is CellType.MONEY:
-        return [_read_money(text, row, unit) if text else _EMPTY for text, row in zip(texts, rows, strict=True)]
+        key = f"{column.name}_unit" if column.keeps_unit else None
+        return [_read_money(text, row, unit, key) if text else _EMPTY for text, row in zip(texts, rows, strict=True)]
     read = _READERS[column.kind]
     return list(map({text: read(text) or _EMPTY for text in set(texts)}.__getitem__, texts))
 
 
-def _read_money(text: str, row: Row, unit: str | None) -> Readings:
-    """`unit` is the currency in the heading, which a cell's own overrules."""
+def _read_money(text: str, row: Row, unit: str | None, key: str | None) -> Readings:
+    """`unit` is the currency in the heading, which a cell's own overrules. The row keeps it under `key`."""
     amount, currency = (text, None) if text[0].isdigit() and text[-1].isdigit() else without_currency(text)
     readings = {ANY: 0.0} if currency and amount in _ACCOUNTING_ZEROS else read_number(amount)
     if not (currency := currency or unit):
         return readings
     row.currencies += (currency,)
+    if key:
+        row.values[key] = currency
     return hundredths(readings) if is_hundredth(currency) else readings
 
 

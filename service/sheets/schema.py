@@ -36,6 +36,8 @@ class Column:
     aliases: tuple[str, ...] = ()
     heading: str | None = None
     """The file's own name for it, from the parameter `<name>_column`. The file must then have that column."""
+    keeps_unit: bool = False
+    """Whether the currency that an amount is written with goes into the row's values too, as `<name>_unit`."""
 
     @property
     def parameter(self) -> str:

@@ -21,6 +21,11 @@ class Style:
         }
         self._settled = {ANY}.union(*(names for names in self._possible.values() if len(names) == 1))
 
+    def amounts(self, readings: Readings) -> set[float]:
+        """What a number outside the columns may be. It has no say in the file's decimal mark."""
+        fitting = {value for name, value in readings.items() if name in self._possible[DECIMAL]}
+        return fitting or set(readings.values())
+
     def fill(self, rows: list[Row], column: Column, texts: list[str], cells: list[Readings]) -> None:
         name, settled = column.name, self._settled
         for row, text, readings in zip(rows, texts, cells, strict=True):

@@ -9,7 +9,7 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, chain, pairwise, repeat
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.pauses import with_pauses
@@ -18,6 +18,8 @@ from goalfolio.service.sheets.currencies import is_currency
 from goalfolio.service.sheets.notation import without_accents
 from goalfolio.service.sheets.schema import Row
 from goalfolio.service.spool import Shelf
+
+Extent: TypeAlias = Literal["account", "cash", "part", "unsaid"]
 
 _TOTAL = (
     r"(?:sub|sous|grand|eind|tussen)?tot(?:al|als|ale|ales|ali|aux|aal|alen)"
@@ -39,8 +41,16 @@ _HINT = re.compile(r"tot|sum|som|gesamt|ergebnis|cumul|ensemble|all|combined|con
 _IS_TOTAL = re.compile(_TOTAL).fullmatch
 _IS_SUSPECT = re.compile(f"{_TOTAL}|{_PERHAPS_TOTAL}|{_ACCOUNTS}").fullmatch
 _IS_GENERIC = re.compile(f"{_TOTAL}|{_PERHAPS_TOTAL}|{_ACCOUNTS}|{_QUALIFIER}").fullmatch
-_WORTH = re.compile(r"depotwert|depotbestand|(?:account|portfolio|net asset) value")
-_POSITIONS_HINT = re.compile(f"tot|sum|gesamt|ergebnis|{_WORTH.pattern}")
+_WORTH = re.compile(
+    r"(?:depot|portfolio|konto)(?:gesamt)?(?:wert|bestand)|(?:account|portfolio|net asset) (?:value|balance)"
+    r"|net liquidation|valeur du portefeuille|portefeuillewaarde"
+)
+_OF_SECURITIES = re.compile(r"(?:stock|securities|investments?|holdings|market) value|kurswert")
+_POSITIONS_HINT = re.compile(f"tot|sum|gesamt|ergebnis|{_WORTH.pattern}|{_OF_SECURITIES.pattern}")
+_OF_POSITIONS = {"value", "market", "net", "wert", "valeur", "valor", "valore", "waarde", "assets", "cash"}
+_OF_POSITIONS |= {"positions", "holdings", "securities", "investments", "as", "at", "on", "am", "per", "zum"}
+_OF_A_PART = re.compile("sub|sous|zwischen|teil|tussen|par[ctz]i|page")
+_OF_AN_ACCOUNT = re.compile(f"account|portfolio|konto|depot|compte|cuenta|conto|rekening|{_WORTH.pattern}")
 _COUNT = re.compile(rf"\d+ (?={_ACCOUNTS})")
 _FILLERS = "-*_.\u2013\u2014 "
 _WORD = re.compile(r"[^\W_]+")
@@ -163,7 +173,16 @@ def says_total(text: str) -> bool:
     """Whether a cell of a positions file says nothing but "total", or "the value of the account"."""
     if not _POSITIONS_HINT.search(text := text[:_NAME_LENGTH].lower()):
         return False
-    return _says_total([word for word in _words(_WORTH.sub("total", text)) if word not in ("value", "market")])
+    words = _words(_OF_SECURITIES.sub("total", _WORTH.sub("total", text)))
+    return _says_total([word for word in words if word not in _OF_POSITIONS])
+
+
+def extent_of(label: str) -> Extent:
+    """What a total says that it covers."""
+    label = label[:_NAME_LENGTH].lower()
+    if _OF_A_PART.search(label) or not says_total(label):
+        return "part"
+    return "account" if _OF_AN_ACCOUNT.search(label) else "cash" if "cash" in label else "unsaid"
 
 
 def may_be_total(text: str) -> bool:

@@ -71,7 +71,38 @@ FILES = {
         {"cash": 30000, "currency_column": "Ccy"},
         [6],
     ),
+    "summary and lots": (
+        "Kind,Ticker,Units,Last,Worth,Cost\nSummary,EQ,150,80,12000,9000\nLot,EQ,100,80,8000,5500\n"
+        "Lot,EQ,50,80,4000,3500\nSummary,=BD,100,50,5000,5100\nLot,=BD,100,50,5000,5100\nTotal,,,,17000,14100\n",
+        {"cash": 30000},
+        [7],
+    ),
+    "cash above the header": (
+        "Free cash:,30000\nTotal value:,47000\n\nTicker,Units,Last,Worth,Cost\nEQ,150,80,12000,9000\n"
+        "=BD,100,50,5000,5100\n",
+        {"cash_funds": "Free cash:"},
+        [2],
+    ),
+    "foreign price": (
+        "Ticker,Units,Last,Local,,Worth,Cost\nEQ,150,96,USD,14400,€12000,€9000\n=BD,100,50,EUR,5000,€5000,€5100\n",
+        {"cash": 30000},
+        [],
+    ),
 }
+TITLED = """Holdings of all accounts
+
+Joint 4411
+Ticker,Units,Last,Worth,Paid
+EQ,150,80,12000,60
+=BD,100,50,5000,51
+Sweep,,,30000,
+Account Total,,,47000,
+
+Roth 4412
+Ticker,Units,Last,Worth,Paid
+EQ,150,80,12000,60
+Account Total,,,15000,
+"""
 ACCOUNTS = """id,fund,value,shares,price,basis,withdraw
 sells,EQ,40000,500,80,30000,100
 sells,=BD,25000,500,50,25000,
@@ -156,6 +187,19 @@ def test_the_command_shows_each_order_and_the_lines_left_out(tmp_path, embedded,
     assert sum(line.startswith("sells") and ("EQ" in line or "=BD" in line) for line in run.stdout.splitlines()) == 2
     assert "line 9." in run.stderr
     assert "2 to sell, 1 to hold, 4 failed." in run.stderr
+
+
+@pytest.mark.parametrize("job", [(), ("--keep",)])
+def test_accounts_by_title_with_average_costs_reach_the_command(tmp_path, embedded, client, plan_id, ask, job):
+    (tmp_path / "titled.csv").write_text(TITLED)
+    parameters = COLUMNS | {"average_cost_column": "Paid", "cash_funds": "Sweep", "date": "2027-01-01"}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in parameters.items() if name != "basis_column"]
+    arguments = "advise", "titled.csv", "--json", f"--plan-id={plan_id}", *flags, *job
+    run = run_goalfolio(tmp_path, *arguments, url=embedded.server.url, api_key=client.key)
+    joint, roth = json.loads(run.stdout)["results"]
+    assert [joint] == in_json(ask, {"id": "Joint 4411", "cash": 30000, "holdings": [EQ, BD]})
+    assert roth["id"] == "Roth 4412"
+    assert "add up to 12,000.00, but line 13 says" in roth["error"]["detail"]
 
 
 def test_a_damaged_workbook_is_refused(ask):

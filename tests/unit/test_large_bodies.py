@@ -14,6 +14,7 @@ from goalfolio.service.batch_jobs import cutting, questions, reading
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets import Row, large
 from goalfolio.service.sheets.schema import RowLimit
+from tests.exports import Export
 
 SETTINGS = Settings()
 HOLDINGS = ["A,1,2", "A,5,5", "B,2,1", "Total,3,3", "B total,2,1", ",3,3", ",8,8", "Jörg,4 €,1", 'C,"3.000",1', "D,1"]
@@ -54,21 +55,24 @@ def whole(body, options):
     return sheet.rows, sheet.left_out or []
 
 
-def in_blocks(body, options):
+def in_blocks(body, options, max_account_bytes=4000):
     left_out = large.LeftOutLines()
     sheet = large.LargeSheet(io.BytesIO(body), io.BytesIO(), options, RowLimit(10**6), 10**6, lambda _: None)
 
     def complete(rows):
         return at_once.with_shared_fields(rows, options)
 
-    limits = large.PositionsLimits(10**8, 1500)  # so small that groups of accounts are divided again
+    limits = large.PositionsLimits(10**8, max_account_bytes)  # so small that groups of accounts are divided again
     blocks = sheet.accounts(lambda _: funds_of, left_out, limits) if options.fund_column else sheet.holdings(complete)
     return [row for block in blocks for row in complete(block)], left_out.first
 
 
 @pytest.mark.parametrize(
     ("header", "lines", "layout"),
-    [("id,cash,stock", HOLDINGS, {}), ("id,fund,value", POSITIONS, {"fund_column": "fund", "cash_funds": "Sweep"})],
+    [
+        ("id,cash,stock", HOLDINGS, {}),
+        ("id,fund,value\nE,Sweep,1", POSITIONS, {"fund_column": "fund", "cash_funds": "Sweep"}),
+    ],
     ids=["holdings", "positions"],
 )
 def test_a_sheet_in_blocks_is_the_sheet_at_once(header, lines, layout):
@@ -80,6 +84,12 @@ def test_a_sheet_in_blocks_is_the_sheet_at_once(header, lines, layout):
         assert outcome(in_blocks, body, options) == expected, text
         read += isinstance(expected, tuple)
     assert read > 200
+
+
+def test_a_brokers_file_in_blocks_is_the_file_at_once():
+    for export in map(Export, range(60)):
+        body, options = export.write().encode(), BatchOptions(plan_id="p", t=0, **export.parameters)
+        assert outcome(in_blocks, body, options, 10**6) == outcome(whole, body, options), body
 
 
 def test_the_last_row_settles_the_decimal_mark_of_the_first_across_pieces_of_text(monkeypatch):

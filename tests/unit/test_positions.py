@@ -59,7 +59,7 @@ def test_what_is_no_holding_is_left_out_and_named(footer, reasons):
     ],
 )
 def test_a_holding_that_cannot_be_read_fails_its_account_alone(line, words):
-    before, account, *_, after = read(f"{HEADER}B,US,1,10,10\nA,US,1,10,10\n{line}\nC,US,2,10,20\n").rows
+    before, account, *_, after = read(f"{HEADER}B,US,1,10,10\nA,US,1,10,10\n{line}\nC,US,2,10,20\nC,Sweep,,,0").rows
     assert words in str(account.faults[0])
     assert [held(before), held(after)] == [(0, {"US": 10}), (0, {"US": 20})]
 

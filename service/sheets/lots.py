@@ -1,0 +1,241 @@
+"""Makes one holding of the rows of a fund: counts each share once, and checks its price and its cost."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from goalfolio.core.base.errors import Fault, Mention, fault_mentioning
+from goalfolio.core.base.text import listed, printable
+from goalfolio.service.sheets.currencies import CODES, are_alike
+from goalfolio.service.sheets.positions import Line
+
+HALF_CENT = 0.005
+_PRICE_TOLERANCE = 0.01
+"""As for the warning `holding_mismatch`. A file's prices and values may be minutes apart."""
+_FAR = 3
+"""A cost that is this many times nearer to the price than to the value is the cost of one share."""
+
+_SUMMARY = re.compile(r"(?:^|\x00)(?:summary|(?:sub)?total|position|aggregate|summe|gesamt)(?:\x00|$)", re.IGNORECASE)
+_LOT = re.compile(r"(?:^|\x00)(?:(?:tax|open)?[ _]?lot|detail|tranche)(?: ?#?\d+)?(?:\x00|$)", re.IGNORECASE)
+_BESIDE_THE_PRICE = ("value", "basis", "average_cost", "cash", "withdraw")
+
+
+class Position(NamedTuple):
+    """The rows of one fund in an account."""
+
+    lots: list[Line]
+    summaries: list[Line]
+    """The rows that add the lots up."""
+    is_certain: bool = True
+    """False if the summary may as well be one more lot."""
+
+    @property
+    def counted(self) -> list[Line]:
+        return self.summaries or self.lots
+
+    def as_lots(self) -> "Position":
+        return Position(sorted(self.lots + self.summaries, key=lambda line: line.row.line), [])
+
+
+def position_of(lines: list[Line]) -> Position:
+    """A summary says that it is one, or is the sum of the other rows and lacks their dates of purchase."""
+    if len(lines) == 1:
+        return Position(lines, [])
+    for word, marks_lots in ((_SUMMARY, False), (_LOT, True)):
+        lots = [line for line in lines if bool(word.search(line.text)) is marks_lots]
+        if 0 < len(lots) < len(lines):
+            return Position(lots, [line for line in lines if bool(word.search(line.text)) is not marks_lots])
+    if not any(sizes := next(iter(_measures(lines)), [])):
+        return Position(lines, [])
+    days = [tuple(line.days) for line in lines]
+    top = max(range(len(lines)), key=lambda at: (sizes[at], -len(days[at])))
+    lots, summary, rest = lines[:top] + lines[top + 1 :], [lines[top]], sum(sizes) - sizes[top]
+    is_undated = all(len(each) > len(days[top]) for each in days[:top] + days[top + 1 :])
+    if not adds_up(summary, lots):
+        return Position(lots, summary, False) if is_undated and sizes[top] >= rest else Position(lines, [])
+    own, theirs = basis_of(lines[top]), sum_of(map(basis_of, lots))
+    slack = 2 * HALF_CENT * lines[top].row.values.get("shares", 1)  # an average cost is rounded to cents
+    costs_agree = None if own is None or theirs is None else math.isclose(own, theirs, rel_tol=1e-3, abs_tol=slack)
+    if is_undated:
+        return Position(lots, summary, costs_agree is not False)
+    if costs_agree is False or (costs_agree is None and len(set(days)) == len(days)):
+        return Position(lines, [])
+    return Position(lots, summary, False)
+
+
+def adds_up(summaries: list[Line], lots: list[Line]) -> bool:
+    """In shares and in value, as far as all rows give them. Each row may have been rounded."""
+    measures, count = _measures(summaries + lots), len(summaries)
+    return bool(measures) and all(
+        math.isclose(sum(sizes[:count]), sum(sizes[count:]), rel_tol=1e-3, abs_tol=HALF_CENT * len(sizes))
+        for sizes in measures
+    )
+
+
+def _measures(lines: list[Line]) -> list[list[float]]:
+    """The shares of each row if all have them, and likewise the values."""
+    measures = [line.row.values.get("shares") for line in lines], [line.value for line in lines]
+    known = ([size for size in sizes if size is not None] for sizes in measures)
+    return [sizes for sizes in known if len(sizes) == len(lines)]
+
+
+def holding_of(
+    fund: str, position: Position, home: str | None, faults: list[Fault]
+) -> tuple[dict[str, Any], list[str]]:
+    """The holding, and the currencies of its amounts. `home` is that of the account's values, if the file shows it."""
+    lines, first = position.counted, position.counted[0].row.values
+    if len(lines) == 1:
+        holding = {name: first.get(name) for name in ("value", "shares", "price", "lot")}
+    else:
+        holding = {"value": sum_of(line.value for line in lines), **agreed(lines, ("price", "lot"), faults)}
+        holding["shares"] = sum_of(line.row.values.get("shares") for line in lines)
+    costs = lines if basis_of(lines[0]) is not None else position.lots
+    holding |= {"fund": fund, "basis": basis_of(costs[0]) if len(costs) == 1 else sum_of(map(basis_of, costs))}
+    for line in costs:
+        _check_cost(line, faults)
+    home, odd = first.get("value_unit", home), next(filter(contradicts_itself, lines), None)
+    foreign = {sign for line in lines for sign in signs_of(line) if home and not are_alike(sign, home)}
+    if not odd and not (foreign and _may_be_priced_in(foreign, first)):
+        return holding, [sign for line in lines for sign in currencies_of(line)]
+    if odd and not foreign and not _is_in_hundredths(odd):
+        value, shares, price = map(odd.row.values.get, ("value", "shares", "price"))
+        detail = f"{price:.15g} times {shares:.15g} shares is not the value, {value:.15g}"
+        faults.append(on_line(odd, Fault(f"{detail}, and no other currency explains it", parameter="price")))
+    elif holding.get("price") is not None:
+        value, shares = holding["value"], holding["shares"]
+        holding["price"] = float(f"{value / shares:.12g}") if value and shares else None
+        for line in costs:
+            _check_unit_of_cost(line, faults, is_foreign=bool(foreign))
+    units = (line.row.values.get(f"{name}_unit") for line in lines for name in _BESIDE_THE_PRICE)
+    return holding, [*filter(None, units), *(sign for line in lines for sign in signs_of(line) - foreign)]
+
+
+def _may_be_priced_in(foreign: set[str], values: dict[str, Any]) -> bool:
+    """Whether the price says that it is, or says nothing and has no shares to be checked against."""
+    if "price_unit" in values:
+        return values["price_unit"] in foreign and "value" in values
+    return "value_unit" in values and "price" in values and not (values.get("shares") and values.get("value"))
+
+
+def _is_in_hundredths(line: Line) -> bool:
+    """As a price is in pence, or in percent of a bond's face value."""
+    values = line.row.values
+    return math.isclose(values["shares"] * values["price"], 100 * values["value"], rel_tol=_PRICE_TOLERANCE)
+
+
+def contradicts_itself(line: Line) -> bool:
+    """Whether the shares at their price are not the value, though each of the three may have been rounded."""
+    values = line.row.values
+    value, shares, price = values.get("value"), values.get("shares"), values.get("price")
+    if value is None or shares is None or price is None or min(value, shares, price) < 0:
+        return False
+    gap = abs(shares * price - value) - _PRICE_TOLERANCE * value
+    return bool(gap > 0 and gap > _rounding(value) + HALF_CENT * shares + (shares % 1 > 0) * _rounding(shares) * price)
+
+
+def _rounding(number: float) -> float:
+    """Half a unit of its last digit."""
+    return 0.5 * 10.0 ** -len(f"{number:.9f}".rstrip("0").partition(".")[2])
+
+
+def signs_of(line: Line) -> set[str]:
+    """The currencies of its amounts, or those that its other cells name."""
+    codes = CODES.intersection(line.cells) - {line.row.values.get("fund"), line.id_cell}
+    return {*line.row.currencies, *codes}
+
+
+def currencies_of(line: Line) -> Iterable[str]:
+    """A value that names no currency is in the only one that its row names, if there is one."""
+    return signs if "value_unit" not in line.row.values and len(signs := signs_of(line)) == 1 else line.row.currencies
+
+
+def basis_of(line: Line) -> float | None:
+    values = line.row.values
+    if "basis" in values or "average_cost" not in values:
+        return values.get("basis")
+    shares = values.get("shares") or ((line.value or 0) / values["price"] if values.get("price") else None)
+    return None if shares is None else float(f"{shares * values['average_cost']:.15g}")
+
+
+def is_per_share(line: Line, name: str) -> bool | None:
+    """Whether a cost is far nearer to the price than to the value, or the reverse. None if it is neither."""
+    values, value = line.row.values, line.value or 0
+    cost, price = values.get(name, 0), value / values["shares"] if values.get("shares") else values.get("price", 0)
+    if min(cost, price, value) <= 0:
+        return None
+    to_price, to_value = max(cost / price, price / cost), max(cost / value, value / cost)
+    return True if to_value >= _FAR * to_price else False if to_price >= _FAR * to_value else None
+
+
+def per_share_fault(line: Line) -> Fault:
+    detail = f"{line.row.values['basis']:.15g} looks like the cost of one share, and not of all"
+    fault = fault_mentioning(f"{detail}; name such a column in ", Mention("average_cost_column"), parameter="basis")
+    return on_line(line, fault)
+
+
+def _check_cost(line: Line, faults: list[Fault]) -> None:
+    values = line.row.values
+    if "average_cost" not in values:
+        if "basis" in values and is_per_share(line, "basis"):
+            faults.append(per_share_fault(line))
+        return
+    cost, shares = values["average_cost"], values.get("shares")
+    if "basis" in values:
+        is_alike = are_alike(values.get("basis_unit", ""), values.get("average_cost_unit", ""))
+        if not (is_alike and shares) or math.isclose(cost, values["basis"] / shares, rel_tol=0.01, abs_tol=HALF_CENT):
+            return
+        detail: list[str | Mention] = [
+            f"{cost:.15g} times {shares:.15g} shares is not the basis, {values['basis']:.15g}"
+        ]
+    elif basis_of(line) is None:
+        detail = ["needs the shares or the price"]
+    elif is_per_share(line, "average_cost") is False and (not shares or shares > 1):
+        detail = [f"{cost:.15g} looks like the cost of all shares; name such a column in ", Mention("basis_column")]
+    else:
+        return
+    faults.append(on_line(line, fault_mentioning(*detail, parameter="average_cost")))
+
+
+def _check_unit_of_cost(line: Line, faults: list[Fault], *, is_foreign: bool) -> None:
+    """For a row whose price is in another unit than its value. The cost may be in either."""
+    values = line.row.values
+    name = "basis" if "basis" in values else "average_cost"
+    is_open = name == "average_cost" or (is_foreign and "value_unit" in values)
+    if is_open and name in values and f"{name}_unit" not in values:
+        detail = "may be in the unit of the price or in that of the value; write which in its heading, as in (EUR)"
+        faults.append(on_line(line, Fault(detail, parameter=name)))
+
+
+def mismatch(position: Position) -> Fault | None:
+    """The fault of a summary that its lots do not add up to."""
+    if not position.summaries or adds_up(position.summaries, position.lots):
+        return None
+    lots = listed([str(line.row.line) for line in position.lots])
+    return on_line(position.summaries[0], Fault(f"the lots on lines {lots} do not add up to their summary"))
+
+
+def agreed(lines: list[Line], names: Iterable[str], faults: list[Fault]) -> dict[str, Any]:
+    """The values that any of the rows may give, and on which those that do must agree."""
+    values = {}
+    for name in names:
+        if giving := [line.row for line in lines if name in line.row.values]:
+            values[name] = giving[0].values[name]
+            if other := next((row for row in giving if row.values[name] != values[name]), None):
+                faults.append(Fault(f"differs between lines {giving[0].line} and {other.line}", parameter=name))
+    return values
+
+
+def sum_of(amounts: Iterable[float | None]) -> float | None:
+    """In decimals, as the file's writer would add them. Amounts beyond any float are left for validation to refuse."""
+    parts = list(amounts)
+    if None in parts:
+        return None
+    exact = [Decimal(repr(part)) for part in parts]
+    return float(sum(exact)) if all(part.is_finite() for part in exact) else float("inf")
+
+
+def on_line(line: Line, fault: Fault) -> Fault:
+    fund = f' ("{printable(line.row.values["fund"])}")' if "fund" in line.row.values else ""
+    return Fault(f"{fault.detail}, on line {line.row.line}{fund}", fault.pointer, fault.parameter, fault.mentions)
