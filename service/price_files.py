@@ -46,9 +46,10 @@ _LEVEL = Column("ticker", CellType.TEXT, required=True, aliases=("symbols", "pri
 _CLOSE = r"(?:close|closing|zamkniecie|schluss|schlusskurs|cloture|cierre|chiusura|slot|slotkoers|fechamento)"
 _ADJUSTED = r"(?:adj|ajust|aggiust|rettific|bereinigt|skoryg)"
 _UNADJUSTED = re.compile(rf"(?:\b(?:un|non|not|no|sin|nao|nicht|nie) ?|un){_ADJUSTED}|\braw\b")
-_NOT_THE_PRICE = re.compile(r"\b(?:prev|previous|prior|factor|change|chg|return|date|time|currency)\b|%")
+_NOT_THE_PRICE = re.compile(r"\b(?:prev|previous|prior|factor|change|chg|inflation)\b|%|^\w+ (?:date|time|currency)$")
 _BEST_FIRST = (
-    re.compile(rf"{_ADJUSTED}.{{0,20}}(?:{_CLOSE}|price|nav)|(?:{_CLOSE}|price|nav).{{0,20}}{_ADJUSTED}|\badjusted$"),
+    re.compile(rf"{_ADJUSTED}.{{0,20}}{_CLOSE}|{_CLOSE}.{{0,20}}{_ADJUSTED}"),
+    re.compile(rf"^{_ADJUSTED}\w*(?: price| nav|$)|^(?:price|nav) {_ADJUSTED}"),
     re.compile(rf"^(?:[0-9]+ )?{_CLOSE}(?:price)?\b"),
     re.compile(r"^(?:price|zuletzt|dernier|ultimo)\b"),
 )

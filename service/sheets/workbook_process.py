@@ -125,7 +125,7 @@ def _sheets(archive: io.BytesIO, room: int) -> dict[str, str]:
     workbook, texts = CalamineWorkbook.from_filelike(archive), {}
     for sheet in workbook.sheets_metadata:
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
-            texts[sheet.name] = _csv(workbook.get_sheet_by_name(sheet.name), room)
+            texts[sheet.name] = _csv(workbook.get_sheet_by_name(sheet.name, load_merged_cells=False), room)
             room -= len(texts[sheet.name])
     return texts
 
