@@ -131,7 +131,8 @@ def _currencies(text: str, table: Table, lines: Rows) -> list[str]:
     places = [place for place in header.unread if _CURRENCY_HEADING.fullmatch(_words(header.headings[place]))]
     in_column = (cells[place].strip() for line, cells in lines if line in priced for place in places)
     signs = dict.fromkeys([*filter(is_currency, in_titles), *beside_prices, *in_column])
-    return [sign for sign in signs if sign and not _NO_PRICE.fullmatch(sign)]
+    # In German, Valuta is the day of settlement.
+    return [sign for sign in signs if sign and not _NO_PRICE.fullmatch(sign) and not sign[0].isdigit()]
 
 
 def check_currencies(files: Iterable[PriceFile]) -> None:

@@ -60,6 +60,7 @@ def test_each_site_is_read_as_downloaded(site):
         "Date,Close,Adj Close (total return),Adj Open Price\n2020-01-30,9,1.5,9\n2020-01-31,9,1200,9",
         "Date,Close,Volume adjusted,Close adjusted for inflation\n2020-01-30,1.5,9,9\n2020-01-31,1200,9,9",
         "date,close,adjusted\n2020-01-30,9,1.5\n2020-01-31,9,1200",
+        "Datum;Schluss;Valuta\n30.01.2020;1,5;03.02.2020\n31.01.2020;1200;04.02.2020",
         "Fecha,Cierre,Cierre ajustado\n2020-01-30,9,1.5\n2020-01-31,9,1200",
         "Data,Otwarcie,Zamknięcie,Wolumen\n2020-01-30,9,1.5,7\n2020-01-31,9,1200,7",
         "<TICKER>,<DATE>,<TIME>,<OPEN>,<CLOSE>\nA.US,20200130,000000,9,1.5\nA.US,20200131,000000,9,1200",
