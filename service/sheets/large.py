@@ -31,6 +31,7 @@ from goalfolio.service.sheets.records import (
     rows_of,
 )
 from goalfolio.service.sheets.schema import Column, LeftOut, Row, RowLimit
+from goalfolio.service.sheets.statements import Total
 from goalfolio.service.sheets.style import Style
 from goalfolio.service.sheets.totals import Labels, find_totals, mark_totals
 from goalfolio.service.spool import Item, Shelf
@@ -40,6 +41,8 @@ MAX_LEFT_OUT = 1000
 
 _NAME_BYTES = 200
 """About what is remembered of an account or a plan, beside its name."""
+_TOTAL_BYTES = 1000
+"""The same for a total that may be of several accounts, with the fault that it may give."""
 _GROUP_ACCOUNTS = 4096
 
 
@@ -48,6 +51,35 @@ class PositionsLimits(NamedTuple):
 
     max_position_name_bytes: int
     max_account_bytes: int
+
+
+@dataclass
+class _Remembered:
+    """Counts what stays in memory until a positions file is read to its end, and refuses the file if it is too much."""
+
+    max_bytes: int
+    size: int = 0
+
+    def names(self, rows: Iterator[tuple[Row, list[str]]], header: Header) -> Iterator[tuple[Row, list[str]]]:
+        places = [place for name in ("id", "plan_id", "fund") if (place := header.place_of(name)) is not None]
+        names = set[str]()
+        for row, cells in rows:
+            for place in () if row.stray else places:
+                if place < len(cells) and (name := cells[place]) not in names:
+                    names.add(name)
+                    self._add(_NAME_BYTES + sys.getsizeof(name), "the file's different ids, plans and funds")
+            yield row, cells
+
+    def totals(self, entries: Iterable[Entry]) -> Iterator[Entry]:
+        for entry in entries:
+            if isinstance(total := entry.item, Total) and total.accounts and not total.is_met:
+                self._add(_TOTAL_BYTES, "the file's names, and its totals that name no account,")
+            yield entry
+
+    def _add(self, size: int, what: str) -> None:
+        self.size += size
+        if self.size > self.max_bytes:
+            raise _beyond(what, "max_position_name_bytes", self.max_bytes)
 
 
 @dataclass
@@ -105,9 +137,9 @@ class LargeSheet:
         self, lookup: Callable[[set[str]], FundsOf], left_out: LeftOutLines, limits: PositionsLimits
     ) -> Iterator[list[Row]]:
         """The accounts of a positions file, in blocks. `lookup` is given all the plans that the file names."""
-        whole, plan_ids = self._positions(limits.max_position_name_bytes)
+        whole, plan_ids = self._positions(memory := _Remembered(limits.max_position_name_bytes))
         accounts, rows = Accounts(whole, self.layout, lookup(plan_ids), left_out.add), Shelf[list[Row]](self.room)
-        for group in self._groups(accounts.entries(), _GROUP_ACCOUNTS, limits.max_account_bytes):
+        for group in self._groups(memory.totals(accounts.entries()), _GROUP_ACCOUNTS, limits.max_account_bytes):
             rows.append(accounts.add_up(group))
         yield from accounts.checked(rows)
 
@@ -129,14 +161,14 @@ class LargeSheet:
                 line = next(entry.item.row.line for entry in group[0] if isinstance(entry.item, Line))
                 raise _beyond(f"the lines of the account that starts on line {line}", "max_account_bytes", max_bytes)
 
-    def _positions(self, max_name_bytes: int) -> tuple[Positions, set[str]]:
+    def _positions(self, memory: _Remembered) -> tuple[Positions, set[str]]:
         """The file's lines, and the plans that they name."""
         columns, ignore_others = positions.positions_columns(self.layout), positions.ignores_others(self.layout)
         opening, header, below = self._open(columns, ignore_others, positions.plain_spaces)
         builder, lines = TableBuilder(header, ignore_others), list[Line]()
         blocks = Shelf[tuple[Block, list[Line]]](self.room)
         rows = positions.all_rows(opening, header, below, self.limit, lines.append)
-        for block in _blocks(builder, _with_few_names(rows, header, max_name_bytes)):
+        for block in _blocks(builder, memory.names(rows, header)):
             blocks.append((block, lines))  # in one item, so that the lines still share their rows with the block
             lines.clear()
         tables = (positions.without_unknowns(builder.table(block)) for block, _ in blocks)
@@ -197,21 +229,6 @@ def _blocks(builder: TableBuilder, rows: Iterator[tuple[Row, list[str]]]) -> Ite
 def _entry_bytes(entry: Entry) -> int:
     """A line's id, fund and plan are held once in its text, and once in its values."""
     return _NAME_BYTES + len(entry.name or "") + (2 * len(entry.item.text) if isinstance(entry.item, Line) else 0)
-
-
-def _with_few_names(
-    rows: Iterator[tuple[Row, list[str]]], header: Header, max_bytes: int
-) -> Iterator[tuple[Row, list[str]]]:
-    """The rows, unless their different ids, plans and funds are too many to remember."""
-    places = [place for name in ("id", "plan_id", "fund") if (place := header.place_of(name)) is not None]
-    names, size = set[str](), 0
-    for row, cells in rows:
-        for place in () if row.stray else places:
-            if place < len(cells) and (name := cells[place]) not in names:
-                names.add(name)
-                if (size := size + _NAME_BYTES + sys.getsizeof(name)) > max_bytes:
-                    raise _beyond("the file's different ids, plans and funds", "max_position_name_bytes", max_bytes)
-        yield row, cells
 
 
 def _beyond(what: str, setting: str, limit: int) -> InvalidInput:

@@ -143,6 +143,7 @@ def test_wide_rows_are_read_and_cut_by_their_bytes(kind):
     [
         ("A{},F0,1\n", "max_position_name_bytes", "different ids"),
         ("A,fund {},1\n", "max_position_name_bytes", "different ids"),
+        ("A,F0,1\n,Total,9{}\n", "max_position_name_bytes", "totals that name no account"),
         ("A,F0,{}\n", "max_account_bytes", "starts on line 3"),
     ],
 )
