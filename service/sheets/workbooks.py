@@ -4,8 +4,7 @@ import json
 import re
 import subprocess
 import sys
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from goalfolio.core.base.errors import BodyTooLarge, Fault, InvalidInput
@@ -48,7 +47,8 @@ def workbook_text(data: bytes, columns: Sequence[Column], max_bytes: int) -> str
         raise _refusal("several", listed([f'"{printable(name)}"' for name in fitting]))
     text = sheets[fitting[0]] if fitting else next(iter(sheets.values()), "")
     if _NEVER_CALCULATED.search(text):
-        _refuse_formulas_as_text(text, columns)
+        for found in filter(None, map(_NEVER_CALCULATED.fullmatch, _unchecked_cells(text, columns))):
+            raise _refusal("formula", printable(found[1]) or "a cell")
     return text
 
 
@@ -84,13 +84,15 @@ def _has_header(text: str, columns: Sequence[Column]) -> bool:
     return True
 
 
-def _refuse_formulas_as_text(text: str, columns: Sequence[Column]) -> None:
-    """Such a cell fails as an amount or a date, but it would pass as a heading, or as the name of an account."""
+def _unchecked_cells(text: str, columns: Sequence[Column]) -> Iterator[str]:
+    """Those where any text would pass: headings, names, and the amounts of a row with no name, as a remark has."""
     header, lines = header_and_lines(text, columns, ignore_others=True)
-    places = [at[0] for column, at in header.places.items() if column.kind is CellType.TEXT]
-    names = (cells[place] for _, _, cells in with_pauses(lines) for place in places if place < len(cells))
-    if found := next(filter(None, map(_NEVER_CALCULATED.fullmatch, chain(header.headings, names))), None):
-        raise _refusal("formula", printable(found[1]) or "a cell")
+    names = {at[0]: column.required for column, at in header.places.items() if column.kind is CellType.TEXT}
+    yield from header.headings
+    for _, _, cells in with_pauses(lines):
+        cells += [""] * (header.width - len(cells))
+        is_unnamed = any(required and not cells[place].strip() for place, required in names.items())
+        yield from (cells[place] for place in (header.read if is_unnamed else names))
 
 
 def _refusal(cause: str, quoted: str = "") -> InvalidInput:

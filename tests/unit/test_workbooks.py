@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 import pytest
 
 from goalfolio.core.base.errors import BodyTooLarge, InvalidInput
-from goalfolio.service.sheets import HoldingsLayout, read_holdings
+from goalfolio.service.sheets import HoldingsLayout, read_holdings, read_positions
 from tests.workbooks import sheet_data, workbook
 
 TABLE = [["cash", "stock"], [1, 2]]
@@ -54,6 +54,12 @@ def test_no_result_counts_in_a_workbook_that_asks_to_be_calculated(flag):
     bad, good = read(workbook(rows, calculation=flag), other_columns="ignore")
     assert "#B2: formula never calculated" in bad.faults[0].detail
     assert (good.values, good.faults) == ({"cash": 3, "stock": 4}, ())
+
+
+def test_a_lot_with_no_name_and_no_result_is_not_left_out_as_a_remark():
+    file = workbook([["fund", "value"], ["US", 70], [None, ("", "<f>7*9</f>")]])
+    with pytest.raises(InvalidInput, match="formula in B3 was never calculated"):
+        read_positions(file, HoldingsLayout(fund_column="fund", cash=0), 1000, 1_000_000)
 
 
 def test_a_format_decides_only_between_number_and_date():
