@@ -177,9 +177,11 @@ def _check_totals(account: Account, sums: AccountSums, signs: set[str], file: Fi
     for total in account.totals:
         if not (fault := sums.fault(total)):
             found += total.signs if not signs and len(set(total.signs)) == 1 else ()
+        elif total.basis is not None and not sums.fault(total._replace(basis=None)):
+            account.faults.append(fault)
         elif total.is_met or (signs and total.signs and not any(are_alike(a, b) for a in signs for b in total.signs)):
             continue
-        elif total.accounts is None or sums.fault(total._replace(basis=None)) is None:
+        elif total.accounts is None:
             account.faults.append(fault)
         else:
             file.totals.append(total)

@@ -70,14 +70,12 @@ class Accounts:
     ) -> None:
         self._positions, self._layout, self._funds_of, self._leave_out = positions, layout, funds_of, leave_out
         self._width, self._has_ids = positions.header.width, positions.header.place_of("id") is not None
-        self._cash_labels = {name.rstrip(": ") for name in layout.cash_names}
+        self._cash_labels = {name.rstrip(": ") for name in layout.cash_names} - {""}
         self._file, self._count = FileSums(), 0
         self._ids: dict[str | None, _Seen] = {}
         self._other_ids = defaultdict[str | None, _Seen](_Seen)
         """Those that only strays have, titles, and None."""
         self._has_cash_rows = self._has_cash = self._is_per_share = False
-        self._survey()
-        self._titles = dict([] if self._has_ids else account_titles(positions.lines, self._fund_or_cash))
         self._title: str | None = None
         self._whole = self._recent = 0.0
         """The sums of the values in the file, and since the last total."""
@@ -91,6 +89,9 @@ class Accounts:
         """The totals above an account's first row."""
         self._breaks, self._names, self._closed = set[str](), set[str](), set[str]()
         """For a file without ids: what has come since the last holding; the names above; those of an earlier table."""
+        self._survey()
+        titles = [] if self._has_ids else account_titles(positions.lines, self._is_about_cash, self._is_about_a_fund)
+        self._titles = dict(titles)
 
     def _survey(self) -> None:
         """Finds the ids, whether the table has cash, and whether most rows give their basis for one share."""
@@ -178,7 +179,7 @@ class Accounts:
             detail = "is that of one share in most rows of the file; name such a column in "
             row.faults += (fault_mentioning(detail, Mention("average_cost_column"), parameter="basis"),)
         yield from self._enter(name, "cash" if is_cash else "holdings", line)
-        seen, value = self._last, row.values.get("value", 0)
+        seen, value = self._last, line.value or 0
         self._whole, self._recent, seen.value = self._whole + value, self._recent + value, seen.value + value
         if is_cash and seen.cash_plan is None:
             seen.cash_plan = sys.intern(row.values.get("plan_id", ""))
@@ -191,8 +192,8 @@ class Accounts:
         """Whether its cash has come before, above some break; or its fund, above a total and a header."""
         if self._breaks:
             is_new_table = self._breaks >= {"total", "header"}
-            self._closed |= self._names if is_new_table else self._names & self._layout.cash_names
-        name = line.row.values.get("fund", line.cells[0] if is_cash else "").casefold()
+            self._closed |= self._names if is_new_table else self._names & self._cash_labels
+        name = line.row.values.get("fund", line.cells[0] if is_cash else "").casefold().rstrip(": ")
         self._names.add(name)
         return bool(name) and name in self._closed
 
@@ -212,12 +213,11 @@ class Accounts:
         """A total goes to the account that it names, or else to the one above it."""
         own = self._seen(self._id(line)) if self._has_ids else _Seen()
         account = self._last.account if own.account is None else own.account
-        if own.account is None or self._first_recent not in (None, own.account):
+        if own.account is None:
             first = self._count if self._first_recent is None else self._first_recent
             total = total._replace(accounts=(first, self._count - 1))
         if total.in_columns:
-            is_met = total.extent != "account" and self._is_sum(self._id(line), total.amounts[0])
-            total = total._replace(is_met=is_met, accounts=total.accounts if own.account is None else None)
+            total = total._replace(is_met=total.extent != "account" and self._is_sum(self._id(line), total.amounts[0]))
         if total.in_columns or line.place == "table":
             self._recent, self._first_recent = 0, None
         if account is None:
@@ -250,7 +250,7 @@ class Accounts:
         is_apart = not self._in_table or label.endswith(":") or (line.row.stray and 2 * len(others) < self._width)
         if not others or not is_apart or len(others) > 3 or self._names_a_fund(line, line.pieces):
             return False
-        return label.endswith(":") or self._is_cash_label(label)
+        return label.endswith(":") or self._is_cash_label(label) or (len(line.cells) == 1 and says_total(label))
 
     def _note(self, line: Line) -> Iterator[Entry]:
         """Takes the cash and the totals from a line outside the columns. In another table few of them count."""
@@ -265,7 +265,9 @@ class Accounts:
         for each in statements:
             label = without_days(each.label)
             if self._is_cash_label(each.label):
-                has_amount = each.figures or (each.label.endswith(":") and len(statements) > 1)
+                has_amount = each.figures or (
+                    len(statements) > 1 and (each.label.endswith(":") or each is statements[0])
+                )
                 if has_amount and not (is_other and (self._has_cash_rows or line.days)):
                     is_kept = yield from self._stated_cash(line, each)
             elif says_total(label):
@@ -335,14 +337,14 @@ class Accounts:
         if "fund" in line.row.values:
             return self._is_cash_label(line.row.values["fund"])
         others = [cell for cell in line.cells if cell != line.id_cell]
-        return any(map(self._is_cash_label, others if line.row.stray else others[:1]))
+        texts = (cell for cell in others if not is_figure(cell) and not is_currency(cell))
+        return any(map(self._is_cash_label, others if line.row.stray else [*others[:1], next(texts, "")]))
 
-    def _fund_or_cash(self, line: Line) -> str | None:
-        """The name of the cash or of the plan's fund that a line is about."""
-        name: str = line.row.values.get("fund") or line.pieces[0]
-        if self._is_cash_label(name):
-            return name.casefold()
-        return plan_name(name, self._funds_of(line.row.values.get("plan_id"))) if line.place == "table" else None
+    def _is_about_cash(self, line: Line) -> bool:
+        return self._is_cash_label(line.pieces[0]) or (line.place == "table" and self._is_cash(line))
+
+    def _is_about_a_fund(self, line: Line) -> bool:
+        return line.place == "table" and self._names_a_fund(line, [line.row.values.get("fund") or line.cells[0]])
 
     def _names_a_fund(self, line: Line, names: Iterable[str | None]) -> bool:
         seen = self._last if (own := self._seen(self._id(line))).account is None else own

@@ -18,9 +18,8 @@ from goalfolio.service.sheets.accounts import Accounts, Entry, FundsOf
 from goalfolio.service.sheets.encoding import decode_chunks
 from goalfolio.service.sheets.header import Header
 from goalfolio.service.sheets.holdings import HoldingsLayout, holdings_columns
-from goalfolio.service.sheets.large_repeats import Repeats
 from goalfolio.service.sheets.positions import Line, Positions
-from goalfolio.service.sheets.reading import conventions_of, fill_values, labels_of
+from goalfolio.service.sheets.reading import Style, conventions_of, fill_values, labels_of
 from goalfolio.service.sheets.records import (
     OPENING_LENGTH,
     Block,
@@ -30,9 +29,9 @@ from goalfolio.service.sheets.records import (
     header_and_lines,
     rows_of,
 )
+from goalfolio.service.sheets.repeats import Repeats
 from goalfolio.service.sheets.schema import Column, LeftOut, Row, RowLimit
 from goalfolio.service.sheets.statements import Total
-from goalfolio.service.sheets.style import Style
 from goalfolio.service.sheets.totals import Labels, find_totals, mark_totals
 from goalfolio.service.spool import Item, Shelf
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from goalfolio.core.base.errors import Fault, Mention, fault_mentioning
 from goalfolio.core.base.text import listed, printable
-from goalfolio.service.sheets.currencies import CODES, are_alike
+from goalfolio.service.sheets.currencies import CODES, are_alike, is_hundredth
 from goalfolio.service.sheets.positions import Line
 
 HALF_CENT = 0.005
@@ -54,7 +54,9 @@ def position_of(lines: list[Line]) -> Position:
     lots, summary, rest = lines[:top] + lines[top + 1 :], [lines[top]], sum(sizes) - sizes[top]
     is_undated = all(len(each) > len(days[top]) for each in days[:top] + days[top + 1 :])
     if not adds_up(summary, lots):
-        return Position(lots, summary, False) if is_undated and sizes[top] >= rest else Position(lines, [])
+        has_their_shares = math.isclose(sizes[top], rest) and "price" not in lines[top].row.values
+        is_suspect = has_their_shares or (is_undated and sizes[top] >= rest)
+        return Position(lots, summary, False) if is_suspect else Position(lines, [])
     own, theirs = basis_of(lines[top]), sum_of(map(basis_of, lots))
     slack = 2 * HALF_CENT * lines[top].row.values.get("shares", 1)  # an average cost is rounded to cents
     costs_agree = None if own is None or theirs is None else math.isclose(own, theirs, rel_tol=1e-3, abs_tol=slack)
@@ -155,7 +157,7 @@ def basis_of(line: Line) -> float | None:
     values = line.row.values
     if "basis" in values or "average_cost" not in values:
         return values.get("basis")
-    shares = values.get("shares") or ((line.value or 0) / values["price"] if values.get("price") else None)
+    shares = values.get("shares", (line.value or 0) / values["price"] if values.get("price") else None)
     return None if shares is None else float(f"{shares * values['average_cost']:.15g}")
 
 
@@ -165,23 +167,22 @@ def is_per_share(line: Line, name: str) -> bool | None:
     cost, price = values.get(name, 0), value / values["shares"] if values.get("shares") else values.get("price", 0)
     if min(cost, price, value) <= 0:
         return None
-    to_price, to_value = max(cost / price, price / cost), max(cost / value, value / cost)
+    quote = values.get("price", price) * (100 if is_hundredth(values.get("price_unit", "")) else 1)
+    prices = [price] if f"{name}_unit" in values or quote <= 0 else [price, quote]
+    to_price, to_value = min(max(cost / each, each / cost) for each in prices), max(cost / value, value / cost)
     return True if to_value >= _FAR * to_price else False if to_price >= _FAR * to_value else None
-
-
-def per_share_fault(line: Line) -> Fault:
-    detail = f"{line.row.values['basis']:.15g} looks like the cost of one share, and not of all"
-    fault = fault_mentioning(f"{detail}; name such a column in ", Mention("average_cost_column"), parameter="basis")
-    return on_line(line, fault)
 
 
 def _check_cost(line: Line, faults: list[Fault]) -> None:
     values = line.row.values
     if "average_cost" not in values:
         if "basis" in values and is_per_share(line, "basis"):
-            faults.append(per_share_fault(line))
+            doubt = f"{values['basis']:.15g} looks like the cost of one share, and not of all; name such a column in "
+            faults.append(on_line(line, fault_mentioning(doubt, Mention("average_cost_column"), parameter="basis")))
         return
     cost, shares = values["average_cost"], values.get("shares")
+    if "basis" not in values and is_hundredth(values.get("price_unit", "")):
+        _check_unit_of_cost(line, faults, is_foreign=False)
     if "basis" in values:
         is_alike = are_alike(values.get("basis_unit", ""), values.get("average_cost_unit", ""))
         if not (is_alike and shares) or math.isclose(cost, values["basis"] / shares, rel_tol=0.01, abs_tol=HALF_CENT):
@@ -206,6 +207,8 @@ def _check_unit_of_cost(line: Line, faults: list[Fault], *, is_foreign: bool) ->
     if is_open and name in values and f"{name}_unit" not in values:
         detail = "may be in the unit of the price or in that of the value; write which in its heading, as in (EUR)"
         faults.append(on_line(line, Fault(detail, parameter=name)))
+    elif is_foreign and name == "average_cost" and name in values and "shares" not in values:
+        faults.append(on_line(line, Fault("needs the shares, as the price is in another currency", parameter=name)))
 
 
 def mismatch(position: Position) -> Fault | None:

@@ -17,14 +17,13 @@ from goalfolio.service.sheets.header import Header, folded
 from goalfolio.service.sheets.holdings import COLUMNS, HoldingsLayout
 from goalfolio.service.sheets.lines import first_lines
 from goalfolio.service.sheets.numbers import read_number
-from goalfolio.service.sheets.reading import fill_values, text_of
+from goalfolio.service.sheets.reading import Style, fill_values, text_of
 from goalfolio.service.sheets.records import Lines, Table, header_and_lines, tabulate
 from goalfolio.service.sheets.schema import CellType, Column, LeftOut, Row, RowLimit
 from goalfolio.service.sheets.sections import Sections
-from goalfolio.service.sheets.style import Style
 
 Place: TypeAlias = Literal["title", "table", "header", "other_table", "other_holdings"]
-"""A `header` is the first one again. `other_holdings` is another table that has the fund's column and the value's."""
+"""A row of `other_holdings` is below another header, but that has the fund and the value, or is too short for it."""
 
 _NOT_FOR_POSITIONS = ("stock", "shares_held")
 _MAY_BE_UNKNOWN = ("value", "shares", "price", "basis", "average_cost", "currency")
@@ -34,7 +33,8 @@ _DAY = re.compile(
     r"\b(?:\d{1,4}[-./](?:\d\d?|[^\W\d]{3})[-./]\d{2,4}|\d\d?\.? [^\W\d]{3,9}\.? \d{4}|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
     r"|(?:19|20)\d\d[01]\d[0-3]\d)(?!\d)"
 )
-_LABEL_AND_REST = re.compile(r"([^:]+:)\s*(.+)")
+_LABEL_AND_REST = re.compile(r"([^:]+:|\D{1,80}?(?= \S*\d[.,]\d\d\b))\s*(.+)")
+_SPLIT_AMOUNT = re.compile(r"(?<=\d)\x00(?=(?:\d{3}\x00)*\d{3}\.\d\d\Z)")
 _MOST_CELLS_KEPT = 30
 _LONGEST_HEADING = 40
 
@@ -59,8 +59,11 @@ class Line(msgspec.Struct, gc=False):
 
     @property
     def pieces(self) -> list[str]:
-        """The cells, with `Cash: 5` as two."""
-        first, *others = self.cells
+        """The cells, with `Cash: 5` as two. So is `Cash: 5,000.00`, though a missing quote has cut it elsewhere."""
+        text = self.text
+        if _LABEL_AND_REST.fullmatch(text.partition("\x00")[0]):
+            text = _SPLIT_AMOUNT.sub(",", text)
+        first, *others = text.split("\x00")
         return [*(found.groups() if (found := _LABEL_AND_REST.fullmatch(first)) else [first]), *others]
 
     @property
@@ -146,7 +149,7 @@ def positions_columns(layout: HoldingsLayout) -> list[Column]:
 def all_rows(
     opening: str, header: Header, below: Lines, limit: RowLimit, keep: Callable[[Line], None]
 ) -> Iterator[tuple[Row, list[str]]]:
-    """Yields a row for each line but the header, and hands the line to `keep`. `opening` is the file's start."""
+    """Yields a row for each line, and hands the line to `keep`. `opening` is the file's start."""
     id_place = header.place_of("id")
     for number, place, after_gap, cells, filled in _placed(opening, header, below, limit):
         row, is_flush = Row(number, {}, stray=place != "table"), not "".join(cells[len(filled) :]).strip()
@@ -161,11 +164,13 @@ def _placed(
         cells = next(csv.reader([title.rstrip("\r\n")], delimiter=header.separator, skipinitialspace=True))
         if filled := _filled(cells):
             yield number, "title", False, cells, filled
+    yield header.line, "header", False, [], []
     sections, headings = Sections(header), {folded(heading) for heading in header.headings} - {""}
     amount = "shares" if header.place_of("value") is None else "value"
     needed = {folded(header.headings[at[0]]) for column, at in header.places.items() if column.name in ("fund", amount)}
     fund_place, funds, after_title = header.place_of("fund"), set[str](), False
     place: Place = "table"
+    other_width = 0
     for count, (number, after_gap, cells) in enumerate(with_pauses(below), 1):
         if count > limit.rows:
             raise limit.exceeded()
@@ -177,10 +182,12 @@ def _placed(
         may_be_new = (after_gap or after_title) and fund not in funds
         if funds and _is_header(filled, headings, may_be_new=may_be_new):  # a header may have a second line
             place = "other_holdings" if needed <= set(map(folded, filled)) else "other_table"
+            other_width = len(filled)
         elif place == "table":
             funds.add(fund)
         after_title = len(filled) == 1
-        yield number, place, after_gap, cells, filled
+        fits_first = place == "other_table" and other_width < len(filled) and len(cells) >= header.width
+        yield number, "other_holdings" if fits_first else place, after_gap, cells, filled
 
 
 def _filled(cells: list[str]) -> list[str]:

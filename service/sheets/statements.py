@@ -13,7 +13,7 @@ from goalfolio.service.sheets.currencies import currency_in, is_currency, is_hun
 from goalfolio.service.sheets.lots import HALF_CENT, basis_of
 from goalfolio.service.sheets.numbers import hundredths, read_number
 from goalfolio.service.sheets.positions import Line, is_figure
-from goalfolio.service.sheets.style import Style
+from goalfolio.service.sheets.reading import Style
 from goalfolio.service.sheets.totals import Extent
 
 _NO_LABEL = re.compile(r".*%|base currency summary", re.IGNORECASE | re.DOTALL)

@@ -49,6 +49,7 @@ _OF_SECURITIES = re.compile(r"(?:stock|securities|investments?|holdings|market) 
 _POSITIONS_HINT = re.compile(f"tot|sum|gesamt|ergebnis|{_WORTH.pattern}|{_OF_SECURITIES.pattern}")
 _OF_POSITIONS = {"value", "market", "net", "wert", "valeur", "valor", "valore", "waarde", "assets", "cash"}
 _OF_POSITIONS |= {"positions", "holdings", "securities", "investments", "as", "at", "on", "am", "per", "zum"}
+_OF_POSITIONS |= {"the", "your", "my", "current", "estimated"}
 _OF_A_PART = re.compile("sub|sous|zwischen|teil|tussen|par[ctz]i|page")
 _OF_AN_ACCOUNT = re.compile(f"account|portfolio|konto|depot|compte|cuenta|conto|rekening|{_WORTH.pattern}")
 _COUNT = re.compile(rf"\d+ (?={_ACCOUNTS})")

@@ -56,8 +56,10 @@ def test_each_share_counts_once(rows):
         (",EQ,30,2400,1900\n,EQ,10,800,700\n,EQ,20,1600,1200", "may be a lot, or the summary of lines 3 and 4"),
         (",EQ,30,2400,\n,EQ,30,2400,", "may be a lot, or the summary of line 3"),
         (",EQ,30,2400,1900\n2024-03-05,EQ,10,800,700", "may be a lot"),
+        (",EQ,30,2400,\n,EQ,10,700,\n,EQ,20,1200,", "may be a lot"),
         ("Summary,EQ,30,2400,1900\nLot,EQ,10,800,700", "do not add up to their summary, on line 2"),
         (",EQ,30,2400,1900\n\nfund,yield,value\nBD,3,500", "line 5 may be a holding"),
+        (",EQ,30,2400,1900\n\nFixed income,Bonds,Gilts\n,BD,20,500,450", "line 5 may be a holding"),
     ],
 )
 def test_rows_that_may_count_twice_or_not_at_all_are_refused(rows, words):
@@ -74,11 +76,15 @@ TOTALS = "fund,shares,value,basis\nEQ,10,800,700\n{}BD,20,500,450\nCash,,200,\n{
         ("", "", "Total,,{},", 1500),
         ("", "", "Total,,{},", 1300),
         ("", "", "Account Total,,1500,{}", 1150),
+        ("", "", "Total,,1500,{}", 1150),
         ("", "", "\nDepotwert,EUR,{}", 1300),
         ("", "", "\nTotal value:,{},,", 1500),
         ("", "", "\nPortfolio value: {}", 1500),
         ("", "Subtotal,,{},\n", "Subtotal,,700,\nTotal,,1500,", 800),
         ("", "Total,,800,\n", "Total,,700,\nTotal,,{},", 1500),
+        ("", "", "\nTotal {}.00", 1500),
+        ("Export\n", "", "\nAll accounts\nTotal,,{},", 1500),
+        ("", "", "\nTotal market value of your holdings,{}", 1300),
         ("Total value:,{}\n", "", "", 1500),
         ("Stock value:,{}\n", "", "", 1300),
         ("Total cash:,{}\n", "", "", 200),
@@ -123,13 +129,14 @@ def test_a_total_in_another_currency_is_not_the_accounts():
     [
         ("All accounts on 01/04/2027\n\nJoint ...123\n{}", "\nRoth ...456\n{}", ("Joint ...123", "Roth ...456")),
         ("Export\nAda,,\n{}", "\nNot advice.\nBo,,\n{}", ("Ada", "Bo")),
+        ("Joint 4411\nOur report\n# Source: us\n{}", "Roth 4412\n{}", ("Joint 4411", "Roth 4412")),
         ("{}Depot 1001\n", "Depot 1002\n", ("Depot 1001", "Depot 1002")),
         ("Account:,71\nOwner:,Ada\n{}", "Account:,72\nOwner:,Ada\n{}", ("Account:, 71", "Account:, 72")),
         ("My ISA\nFunds\n{}", "Page 2 of 2\nMy SIPP\nFunds\n{}", ("My ISA", "My SIPP")),
     ],
 )
 def test_titles_name_the_accounts(first, second, names):
-    file = f"{first}EQ,10,800\nCash,,5\n{second}EQ,5,400\nBD,4,100\n".replace("{}", "fund,shares,value\n")
+    file = f"{first}EQ,10,800\nCash,,5\n{second}EQ,5,400\nBD,4,100\nCash,,0".replace("{}", "fund,shares,value\n")
     assert accounts(file, cash_funds="Cash") == {names[0]: (5, {"EQ": 800}), names[1]: (0, {"EQ": 400, "BD": 100})}
 
 
@@ -140,6 +147,7 @@ def test_titles_name_the_accounts(first, second, names):
         ("My positions\n{}ETFs & Closed End Funds\n", "Bonds\n"),
         ("Account 1001\n{}", "Page 1 of 2\nAccount 1001 (continued)\n{}"),
         ("Export\n{}", "{}"),
+        ("Account 1001\nIndividual Stocks\n{}", "Unit Trusts\n{}"),
         ("Export\n{}", "Prices may be delayed.\n"),
     ],
 )
@@ -151,6 +159,12 @@ def test_parts_and_pages_are_one_account(first, second):
 def test_what_may_be_one_account_or_two_is_refused():
     with pytest.raises(InvalidInput, match='"Safety" on line 4 may be the title of an account'):
         read("Growth\nfund,value\nEQ,800\nSafety\nfund,value\nBD,100\n")
+    sleeves = "{}\nGrowth\nfund,value\nEQ,800\nCash,1\nSafety\nBD,100\nCash,2\n"
+    with pytest.raises(InvalidInput, match='"Growth" on line 2 may'):
+        read(sleeves.format("Ada") + sleeves.format("Bo"), cash_funds="Cash")
+    for title in ("S&P 500 trackers", "Account values are delayed", "All accounts"):
+        with pytest.raises(InvalidInput, match=f'"{title}" on line 4 may'):
+            read(f"Account 1001\nfund,value\nEQ,800\n{title}\nBD,100\n")
     for part in ("fund,value\nEQ,{}\nCash,5\n", "fund,value\nEQ,{0}\nTotal,{0}\n"):
         [error] = errors(part.format(8) + part.format(9) + "Cash,0", cash_funds="Cash")
         assert "may hold several accounts" in error
@@ -162,6 +176,8 @@ def test_what_may_be_one_account_or_two_is_refused():
         'Free cash:,"1,250.50",\n\n{}',
         "Free cash (GBP),1250.50\n{}",
         '"Free cash: £1,250.50"\n{}',
+        "Free cash: £1,250.50\n{}",
+        "Free cash 1250.50\n{}",
         "Owner:,Ada,Free cash:,1250.5\n{}",
         "Owner,Free cash\nAda,1250.5\n\n{}",
         "{}\nFree cash,GBP,1250.5",
@@ -173,6 +189,13 @@ def test_what_may_be_one_account_or_two_is_refused():
 def test_cash_is_found_outside_the_table(file):
     file = file.format("fund,name,shares,value\nEQ,Equity,10,800\n")
     assert accounts(file, cash_funds="Free cash:,Free cash (GBP)") == {None: (1250.5, {"EQ": 800})}
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_an_account_with_an_empty_table_keeps_its_cash(first):
+    parts = ["Joint 111\nfund,value\nEQ,80\n", "Roth 222\nCash:,7\nfund,value\n"]
+    found = accounts(parts[first] + parts[1 - first], cash_funds="Cash")
+    assert found == {"Joint 111": (0, {"EQ": 80}), "Roth 222": (7, {})}
 
 
 def test_cash_outside_the_table_follows_its_decimal_mark_and_its_title():
@@ -187,6 +210,7 @@ def test_cash_outside_the_table_follows_its_decimal_mark_and_its_title():
         ("Cash:,2.000\nfund,value\nEQ,8", "two readings"),
         ("Cash:,5,000.00\nfund,value\nEQ,8", "one amount"),
         ("Cash:,unknown\nfund,value\nEQ,8", "one amount"),
+        ("Cash,--\nfund,value\nEQ,8", "one amount"),
         ("Cash:,5\nfund,value\nEQ,8\nCash,6", "given twice"),
         ("Cash:,5\nCash:,6\nfund,value\nEQ,8", "differs between lines 1 and 2"),
         ("Cash:,5\nid,fund,value\nA,EQ,8\nB,EQ,9", "to which of the file's accounts"),
@@ -208,6 +232,16 @@ def test_an_average_cost_is_that_of_one_share():
     assert holdings(row, "basis") == {"EQ": (11550,), "BD": (48,)}
     assert "70.5 looks like the cost of one share" in errors(file, basis_column="Paid")[0]
     assert "cost of all shares" in errors(file.replace("70.5", "7050"), average_cost_column="Paid")[0]
+
+
+def test_a_cost_beside_a_price_in_pence_is_not_taken_for_pounds():
+    file, price = "fund,shares,Last (p),value,Paid\nEQ,2000,2250,45000,1800\n", {"price_column": "Last (p)"}
+    assert "cost of one share" in errors(file, basis_column="Paid", **price)[0]
+    assert "may be in the unit of the price" in errors(file, average_cost_column="Paid", **price)[0]
+
+
+def test_cash_without_a_symbol_is_named_by_its_first_text():
+    assert accounts("value,Ccy,fund,name\n5,EUR,,Giro\n8,EUR,EQ,Equity", cash_funds="Giro") == {None: (5, {"EQ": 8})}
 
 
 def test_a_small_holding_shares_the_fault_of_its_column():
