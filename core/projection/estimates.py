@@ -1,7 +1,8 @@
 """Sums up the paths: means and percentiles, with their standard errors."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,19 +15,65 @@ from goalfolio.core.projection.timeline import Timeline
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 
 
-@dataclass(frozen=True)
+_NOTHING = 1e-6
+"""A share of a payment that is only the noise of subtracting sums."""
+
+
+class _Incomes:
+    """Follows the goals with several payments through one ledger, which itself keeps only their totals."""
+
+    def __init__(self, timeline: Timeline, ledger: Ledger) -> None:
+        self.ledger, self._timeline = ledger, timeline
+        counts = Counter(payment.goal for bill in timeline.bills.values() for payment in bill)
+        self._rows = {goal: row for row, goal in enumerate(timeline.goal_sizes) if counts[goal] > 1}
+        self._lowest = {goal: np.ones(len(ledger.cash)) for goal in self._rows}
+        self._runs_out = {goal: np.full(len(ledger.cash), np.inf) for goal in self._rows}
+        self._open: list[tuple[str, float, float, Floats]] = []
+        """For each income of the latest day: its name, the time, that day's share of it, and what was unpaid before."""
+
+    def advance(self, t: float) -> None:
+        """Note what the latest day's payments got. Call it before those of each due date, and after the last."""
+        for goal, then, size, before in self._open:
+            paid = 1 - (self.ledger.unpaid[self._rows[goal]] - before) / size
+            paid[paid < _NOTHING] = 0.0
+            self._lowest[goal] = np.minimum(self._lowest[goal], paid)
+            self._runs_out[goal] = np.where(paid > 0, np.inf, np.minimum(self._runs_out[goal], then))
+        sizes = dict[str, float]()
+        for each in self._timeline.bills.get(t, ()):
+            sizes[each.goal] = sizes.get(each.goal, 0.0) + each.weight * each.due / self._timeline.goal_sizes[each.goal]
+        self._open = [
+            (goal, t, size, self.ledger.unpaid[self._rows[goal]].copy())
+            for goal, size in sizes.items()
+            if goal in self._rows
+        ]
+
+    def added_to(self, odds: GoalOdds) -> GoalOdds:
+        if odds.name not in self._rows:
+            return odds
+        end = float(np.quantile(self._runs_out[odds.name], LEVELS[0], method="lower"))
+        lowest = _percentiles(self._lowest[odds.name])
+        return replace(odds, lowest_payment=lowest, runs_out=end if end < math.inf else None)
+
+
+@dataclass
 class Estimator:
     timeline: Timeline
     is_sample: bool
     """Whether the paths are independent draws. If not, every standard error is 0."""
+    _incomes: _Incomes | None = field(default=None, init=False)
+    """Those of the ledger whose `wealth` is asked for before the payments of each due date."""
 
     def performance(self, ledger: Ledger) -> Performance:
         reached = ledger.reached(0.0), ledger.reached(0.01)
+        goals = list(map(self._odds, self.timeline.goal_sizes, ledger.unpaid, *reached, ledger.minimum_missed))
+        if self._incomes and self._incomes.ledger is ledger:
+            self._incomes.advance(math.inf)
+            goals = list(map(self._incomes.added_to, goals))
         return Performance(
             *self._mean(ledger.loss),
             *self._mean(ledger.trades),
             *self._mean(ledger.fees),
-            list(map(self._odds, self.timeline.goal_sizes, ledger.unpaid, *reached, ledger.minimum_missed)),
+            goals,
             taxes=float(ledger.taxes.mean()),
             advisory_fees=float(ledger.advisory_fees.mean()),
             drawdown=_percentiles(ledger.drawdown),
@@ -42,6 +89,8 @@ class Estimator:
 
     def wealth(self, ledger: Ledger, t: float) -> Wealth:
         """A percentile's error is half the distance between those one binomial error to either side of it."""
+        self._incomes = self._incomes or _Incomes(self.timeline, ledger)
+        self._incomes.advance(t)
         ordered, manifest = np.sort(ledger.cash + ledger.stock), self.timeline.manifest
         spread = self.is_sample * np.sqrt(LEVELS * (1 - LEVELS) / len(ordered))
         low, middle, high = _quantiles(ordered, np.array([LEVELS - spread, LEVELS, LEVELS + spread]))

@@ -49,6 +49,9 @@ class GoalOdds:
 
     `probability_99` is the chance that at least 99% is paid, and `minimum_probability` that every minimum is.
     Projections that an earlier version stored lack them.
+
+    Only the advice has the last two, and only for a goal with several open payments. `lowest_payment` is the least
+    share that any one of them gets. `runs_out` is the `t` from which one path in 20 pays it nothing more, if any does.
     """
 
     name: str
@@ -61,6 +64,8 @@ class GoalOdds:
     probability_99_standard_error: float | None = None
     minimum_probability: float | None = None
     minimum_probability_standard_error: float | None = None
+    lowest_payment: Percentiles | None = None
+    runs_out: float | None = None
 
 
 @dataclass(frozen=True)
