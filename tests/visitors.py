@@ -7,7 +7,9 @@ from playwright.sync_api import expect
 
 from tests.services import program
 
-expect.set_options(timeout=60_000)
+PATIENCE = 120_000
+"""Milliseconds for what the browser does by itself. The service's jobs are awaited by `Visitor.wait`."""
+expect.set_options(timeout=PATIENCE)
 
 DESKTOP = {"viewport": {"width": 1280, "height": 850}}
 PHONE = {"viewport": {"width": 360, "height": 700}, "has_touch": True, "is_mobile": True}
@@ -16,6 +18,11 @@ DEVICES = {"mouse": DESKTOP, "keyboard": DESKTOP, "phone": PHONE}
 _WAY_TO = """target => target === document.activeElement ? ""
     : document.activeElement.compareDocumentPosition(target) & Node.DOCUMENT_POSITION_FOLLOWING ? "Tab" : "Shift+Tab"
 """
+# An error of the page would leave its progress bar there for ever, so it ends the wait too.
+_IS_IDLE = """() => window.failed
+    || ![...document.querySelectorAll("#plan progress, .results progress")].some(each => each.checkVisibility())
+"""
+NOTE_FAILURE = "for (const name of ['error', 'unhandledrejection']) addEventListener(name, () => window.failed = true)"
 
 
 def launch_chromium(playwright):
@@ -30,6 +37,7 @@ class Visitor:
         self.page = page
         self.way = way
         self.order = page.locator("#order .headline")
+        self.question = page.locator("#order .ask")
 
     def row(self, name):
         return self.page.get_by_role("group", name=name, exact=True)
@@ -66,7 +74,30 @@ class Visitor:
         if example:
             self.choose("Start from", example)
         self.press("Get advice")
-        expect(self.order).to_be_visible()
+        self.wait()
+        expect(self.order.or_(self.question)).to_be_visible()
+
+    def wait(self):
+        """Until the page shows no work under way. That has no deadline: a job takes as long as the machine makes it."""
+        self.page.wait_for_function(_IS_IDLE, timeout=0)
+
+    def move_to(self, day):
+        """The day changes while the tab is open, and the user comes back to it."""
+        self.page.clock.set_fixed_time(f"{day}T12:00:00")
+        self.page.evaluate("document.dispatchEvent(new Event('visibilitychange', { bubbles: true }))")
+
+    def reload(self, address=None):
+        if address:
+            self.page.goto("about:blank")
+            self.page.goto(address)
+        else:
+            self.page.reload()
+        expect(self.row("Goal 1")).to_be_visible()
+        self.wait()
+
+    def plans(self):
+        """The names of the user's own, without the blank one."""
+        return self.page.locator("optgroup[label='Your plans'] option").all_text_contents()[:-1]
 
     def explore(self):
         self.unfold("Try another day")

@@ -3,19 +3,19 @@
 import { turns } from "./api.js";
 import { chances, wealthChart } from "./chances.js";
 import { comparison, rulesInWords } from "./comparison.js";
-import { showRequests } from "./curl.js";
+import { showQuestion, showRequests } from "./curl.js";
 import { today } from "./dates.js";
-import { byId, element, fill } from "./dom.js";
+import { button, byId, element, fill } from "./dom.js";
 import { offerExplorer } from "./explorer.js";
-import { currentParts } from "./form.js";
+import { currentParts, nodeAt } from "./form.js";
 import { showHistory } from "./history.js";
 import { orderInWords } from "./order.js";
-import { loadInto } from "./panel.js";
+import { loadInto } from "./progress.js";
 import { accountOf, momentOf } from "./reading.js";
 import { appliedRemedy, missedOdds, remedies } from "./remedies.js";
-import { actionRequest, askAction, project } from "./solving.js";
-import { count, when } from "./text.js";
-import { inOwnWords } from "./wording.js";
+import { askAction, dueDay, lastDueDay, project } from "./solving.js";
+import { count, day, exactMoney, listed, money, when } from "./text.js";
+import { warningInWords } from "./wording.js";
 
 const nextTurn = turns();
 let shown;
@@ -26,41 +26,108 @@ export function hideAnswers(state) {
   byId("answers").hidden = state !== undefined;
 }
 
-export function showAnswers(solved, offers, arrived) {
+export function showAnswers(solved, offers, takesFocus) {
   hideAnswers(undefined);
-  if (solved !== shown) load((shown = solved), offers, nextTurn());
-  if (!arrived) return;
+  if (solved !== shown) load((shown = solved), offers);
+  if (!takesFocus) return;
   byId("order-title").focus({ preventScroll: true });
   if (matchMedia("(min-width: 1000px)").matches) scrollTo(0, 0);
   else byId("answers").scrollIntoView();
 }
 
-function load(solved, offers, signal) {
-  const moment = momentOf(solved.plan);
-  const question = { ...moment, funded: false, ...accountOf(solved, { priced: true }) };
-  byId("order-title").textContent = `What to do ${moment.date === today() ? "today" : when(moment)}`;
-  fill(byId("warnings"), [
-    solved.plan.start < today() && element("p.notice", `This plan began ${when({ date: solved.plan.start })}. The order is right only if “What you have today” is up to date.`),
-    solved.job.warnings.map(({ detail }) => element("p.notice", inOwnWords(detail, currentParts()))),
-    missedOdds(solved),
-  ]);
+/**
+ * An order is right only for today's holdings, and only if it is known which goals are paid. So these are asked first.
+ * `unpaid` is a due day that the user has just called unpaid. That is never stored: by the next visit it may be paid.
+ */
+function load(solved, offers, unpaid) {
+  const signal = nextTurn();
+  const { plan, own, job } = solved;
+  const now = momentOf(plan);
+  byId("order-title").textContent = `What to do ${now.date === today() ? "today" : when(now)}`;
+  fill(byId("warnings"), job.warnings.map((each) => warningInWords(each, job, currentParts())).map((text) => text && element("p.notice", text)));
   fill(byId("applied"), appliedRemedy(solved, offers));
-  fill(byId("remedies"), remedies(solved, offers));
-  showRequests(solved, actionRequest(solved, question));
-  offerExplorer(solved, signal);
-  for (const id of ["odds-card", "comparison-card", "history-card"]) byId(id).hidden = true;
+  for (const id of ["odds-card", "comparison-card", "history-card", "explorer", "requests"]) byId(id).hidden = true;
   loadInto(byId("order"), "Asking for the order…", signal, async () => {
+    if (plan.start && (own.asOf ?? plan.start) < today()) return askHoldings(solved, offers);
+    const due = unpaid ?? (await dueDay(solved, signal));
+    if (due && !unpaid) return askPaid(solved, offers, due);
+    const allPaid = element("p.notice", "Every goal of this plan is paid.");
+    if (!due && plan.start && !plan.review && lastDueDay(solved) < today()) return allPaid; // the paper's model ends there
+    const moment = due ? { date: due.date, funded: false } : { ...now, funded: Boolean(own.paid) && now.date === today() };
+    const question = { ...moment, ...accountOf(solved, { priced: true }) };
     const action = await askAction(solved, question, signal);
     const goalsRemain = action.next_goal || action.funding.length;
-    if (goalsRemain) loadOdds(solved, offers, signal);
-    return [!goalsRemain && element("p.notice", "Every goal of this plan lies in the past, and counts as paid."), orderInWords(action, solved.plan)];
+    const isLate = due?.date < today();
+    showRequests(solved);
+    showQuestion(solved, question);
+    offerExplorer(solved, question, signal);
+    byId("explorer").hidden = byId("requests").hidden = false;
+    if (goalsRemain && !isLate) loadOdds(solved, moment, offers, signal);
+    return [
+      !goalsRemain && allPaid,
+      isLate && element("p.notice", `Paying ${namesOf(due)} comes first, so this is the order of ${day(due.date)}, for what you have now.`),
+      orderInWords(action, plan, { isLate }),
+      due && element("div.applied.offer", [
+        element("p", "Once you have paid, say so here, and put in what you have left."),
+        button("button.small", "I have paid", () => offers.note({ paid: due.date, asOf: "" })),
+      ]),
+    ];
   });
 }
 
-function loadOdds(solved, offers, signal) {
+function askHoldings(solved, offers) {
+  const { asOf = solved.plan.start } = solved.own;
+  const enter = () => {
+    nodeAt("/cash").querySelector("input").focus();
+    nodeAt("/cash").scrollIntoView({ block: "center" });
+  };
+  return [
+    element("p.ask", "What do you have today?"),
+    element("p", [
+      `You have put in ${holdingsInWords(solved)}, but some or all of that is from ${asOf ? day(asOf) : "before you paid"}. `,
+      "Put in today's sums, with all that you have saved and without what you have paid, and press Get advice.",
+    ]),
+    element("div.choices", [
+      button("button.small", "Put in today's sums", enter),
+      button("button.small", "These sums are right", () => offers.note({ asOf: today() })),
+    ]),
+  ];
+}
+
+function askPaid(solved, offers, due) {
+  const sums = due.funding.map(({ goal, due: sum, date }) => `${exactMoney(sum, solved.plan.currency)} for ${goal} ${when({ date })}`);
+  const notYet = () => {
+    load(solved, offers, due);
+    byId("order-title").focus({ preventScroll: true });
+  };
+  return [
+    element("p.ask", `${due.funding.length > 1 ? "Are" : "Is"} ${namesOf(due)} paid?`),
+    element("p", `Due: ${listed(sums)}. You have put in ${holdingsInWords(solved)}.`),
+    due.funding.length > 1 && element("p.hint", "If you have paid only a part, count that part as cash, and answer “Not yet”."),
+    element("div.choices", [
+      button("button.small", "Not yet", notYet),
+      button("button.small", "Yes, and this is what is left", () => offers.note({ paid: due.date })),
+      button("button.small", "Yes, but my sums are old", () => offers.note({ paid: due.date, asOf: "" })),
+    ]),
+  ];
+}
+
+function namesOf({ funding }) {
+  return listed(funding.map(({ goal }) => `“${goal}”`));
+}
+
+function holdingsInWords({ own, plan: { currency } }) {
+  return `${money(own.cash, currency)} in cash and ${money(own.held.reduce((sum, each) => sum + each), currency)} invested`;
+}
+
+function loadOdds(solved, moment, offers, signal) {
+  const proposal = solved.proposal?.request.date === moment.date ? solved.proposal : undefined; // its remedies are for that day's money
+  const current = { ...solved, proposal };
   byId("odds-card").hidden = false;
+  fill(byId("warnings"), [[...byId("warnings").children], missedOdds(current)]);
+  fill(byId("remedies"), remedies(current, offers));
   loadInto(byId("odds"), "Trying the advice on simulated markets…", signal, async (work) => {
-    const projection = await project(solved, undefined, work);
+    const projection = await project(solved, moment, undefined, work);
     const markets = `${count(projection.paths)} simulated markets`;
     const hasFuture = projection.wealth.at(-1).t > projection.wealth[0].t;
     if (hasFuture) {
@@ -69,12 +136,15 @@ function loadOdds(solved, offers, signal) {
         element("p.hint", [`Simple ways to invest, on the same ${markets} and with the same fees. `, rulesInWords(projection, solved.plan)]),
         comparison(projection, solved.plan),
       ]);
-      showHistory(solved, signal);
+      showHistory(solved, moment, signal);
     }
     fill(byId("wealth"), hasFuture && wealthChart(projection, solved.plan));
     return [
-      chances(projection, solved, offers),
-      element("p.hint", `From ${markets}, if you follow the advice each ${projection.review}. The odds are only as good as the plan's assumptions.`),
+      chances(projection, current, offers),
+      element("p.hint", [
+        `From ${markets}, if you follow the advice each ${projection.review}. The odds are only as good as the plan's assumptions.`,
+        solved.plan.inflation && " All sums are in today's prices.",
+      ]),
     ];
   });
   fill(byId("wealth"), []);

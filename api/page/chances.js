@@ -1,21 +1,25 @@
 // The odds of each goal, with the offer to ask for better ones, and the range of wealth over time.
 
 import { chart, yearOf } from "./chart.js";
+import { DAYS_PER_YEAR, addDays } from "./dates.js";
 import { bar, button, element } from "./dom.js";
-import { goalName, goalNamed } from "./draft.js";
-import { percent, roundMoney, when } from "./text.js";
+import { goalName, goalNamed, rise } from "./draft.js";
+import { listed, percent, roundMoney, when } from "./text.js";
 
 const AIMS = [0.7, 0.8, 0.9, 0.95];
 const WORTH_ASKING = 0.03;
 
+/** Here and in the cards below, sums are in the prices of the day on which the projection starts. */
 export function chances(projection, solved, offers) {
   const { plan, own } = solved;
-  return projection.goals.map((odds) => {
+  const paid = plan.goals.map(goalName).filter((name) => !projection.goals.some((odds) => odds.name === name));
+  const open = projection.goals.map((odds) => {
     const goal = goalNamed(plan, odds.name);
     const index = plan.goals.indexOf(goal);
     const wanted = own.odds[index];
     const missed = wanted && odds.probability < wanted;
-    const sum = (amount) => roundMoney(amount, plan.currency);
+    const sum = (amount) => roundMoney(amount * rise(plan, projection.wealth[0].t, goal), plan.currency);
+    const paidOut = odds.lowest_payment ?? odds.percentiles;
     const fact = (name, value) => element("div", [element("dt", name), element("dd", value)]);
     const aim = (target, text) => button("button.small", text ?? percent(target), () => offers.askOdds(aimedAt(projection, solved, index, target)), {
       ariaLabel: text ? null : `Ask for ${percent(target)} odds for ${odds.name}`,
@@ -31,8 +35,9 @@ export function chances(projection, solved, offers) {
       bar(lead.chance, "div.bar"),
       odds.probability < 1 && element("dl", [
         others.map(({ name, chance }) => fact(name, percent(chance))),
-        odds.percentiles.p50 < 0.99 && fact(`The middle case pays${goal.every ? ", on average" : ""}`, sum(odds.percentiles.p50 * goal.amount)),
-        fact(`A bad case (1 in 20) pays${goal.every ? ", on average" : ""}`, sum(odds.percentiles.p5 * goal.amount)),
+        paidOut.p50 < 0.99 && fact(odds.lowest_payment ? "Lowest payment in the middle case" : "The middle case pays", sum(paidOut.p50 * goal.amount)),
+        fact(odds.lowest_payment ? "Lowest payment in a bad case (1 in 20)" : "A bad case (1 in 20) pays", sum(paidOut.p5 * goal.amount)),
+        typeof odds.runs_out === "number" && fact("In a bad case the money ends", yearInWords(odds.runs_out, plan)),
       ]),
       isIncome && odds.probability < 1 && element("p.hint", "To avoid deep cuts later, the advice makes small ones early. So it may seldom pay in full."),
       wanted && element(`p.${missed ? "missed" : "met"}`, `You asked for ${percent(wanted)} odds of being paid in full: ${missed ? "not reached" : "reached"}.`),
@@ -40,6 +45,11 @@ export function chances(projection, solved, offers) {
       aims.length && element("div.aims", [element("span", "Want better odds? Ask for"), aims.map((target) => aim(target))]),
     ], { role: "group", ariaLabel: `Odds of ${odds.name}` });
   });
+  return [open, paid.length && element("p.notice", `Left out, as past and paid: ${listed(paid)}.`)];
+}
+
+function yearInWords(t, { start }) {
+  return start ? `in ${addDays(start, Math.round(t * DAYS_PER_YEAR)).slice(0, 4)}` : when({ t });
 }
 
 /** The first is the one to lead with. */
@@ -61,13 +71,11 @@ function aimedAt(projection, { plan, own }, aimed, target) {
 }
 
 export function wealthChart({ wealth }, plan) {
-  const line = (key) => wealth.map((point) => point[key]);
-  const last = wealth.at(-1);
-  const [low, middle, high] = [last.p5, last.p50, last.p95].map((amount) => roundMoney(amount, plan.currency));
-  const inflated = plan.inflation ? " These sums include inflation; those of the goals above do not." : "";
+  const line = (key) => wealth.map((point) => point[key] / rise(plan, point.t - wealth[0].t));
+  const [low, middle, high] = ["p5", "p50", "p95"].map((key) => roundMoney(line(key).at(-1), plan.currency));
   return chart({
     title: "What you may have over time",
-    summary: `Just before the last goal you have ${middle} in the middle case, and from ${low} to ${high} in 9 cases of 10.${inflated}`,
+    summary: `Just before the last goal you have ${middle} in the middle case, and from ${low} to ${high} in 9 cases of 10${plan.inflation ? ", in today's prices" : ""}.`,
     unit: plan.currency,
     years: wealth.map(yearOf),
     bands: [{ name: "9 cases in 10", style: "outer", low: line("p5"), high: line("p95") }, { name: "Half of the cases", style: "inner", low: line("p25"), high: line("p75") }],

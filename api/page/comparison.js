@@ -1,7 +1,7 @@
 // The advice beside the rules of thumb, goal by goal. It says where the advice wins, and where a rule does.
 
 import { disclosure, element, table } from "./dom.js";
-import { goalNamed } from "./draft.js";
+import { goalNamed, rise } from "./draft.js";
 import { listed, money, percent, roundMoney } from "./text.js";
 
 const STRATEGIES = {
@@ -26,25 +26,28 @@ export function rulesInWords({ comparisons }, { stock_limit: limit }) {
 
 export function comparison(projection, plan) {
   const strategies = [{ ...projection, name: "The advice" }, ...projection.comparisons.map((rule) => ({ ...rule, name: strategyName(rule.strategy) }))];
+  const now = projection.wealth[0].t;
   const oddsOf = (name) => strategies.map(({ goals }) => goals.find((goal) => goal.name === name));
   const names = projection.goals.map(({ name }) => name);
   const certain = names.filter((name) => oddsOf(name).every(({ probability }) => probability === 1));
   return [
-    names.filter((name) => !certain.includes(name)).map((name) => goalTable(name, oddsOf(name), strategies, plan)),
+    names.filter((name) => !certain.includes(name)).map((name) => goalTable(name, oddsOf(name), strategies, plan, now)),
     certain.length && element("p.hint", `The advice and every rule always pay ${listed(certain)} in full.`),
     disclosure("What each costs, and leaves unpaid", [
-      costTable(strategies, plan.currency),
-      element("p.hint", "These are averages. The shortfall is what the goals lack, counted by their importance; the advice aims to make it least."),
+      costTable(strategies, plan, now),
+      element("p.hint", "These are averages. Fees are added up as they are charged. The shortfall is what the goals lack, counted by their importance; the advice aims to make it least."),
     ]),
   ];
 }
 
-function goalTable(name, odds, strategies, plan) {
+function goalTable(name, odds, strategies, plan, now) {
   const goal = goalNamed(plan, name);
+  const sum = (share) => roundMoney(share * goal.amount * rise(plan, now, goal), plan.currency);
+  const ofAll = (share) => `${percent(share)} of the total`; // an average payment would hide the years with none
   const measures = [
     { heading: "At least 99% paid", words: "the odds", of: (each) => each.probability_99, say: percent, step: POINT },
     goal.minimum && { heading: "What you need is paid", words: "paying what you need", of: (each) => each.minimum_probability, say: percent, step: POINT },
-    { heading: "A bad case (1 in 20) pays", words: "the bad case", of: (each) => each.percentiles.p5, say: (share) => roundMoney(share * goal.amount, plan.currency), step: POINT / 10 },
+    { heading: "A bad case (1 in 20) pays", words: "the bad case", of: (each) => each.percentiles.p5, say: goal.every ? ofAll : sum, step: POINT / 10 },
   ].filter(Boolean);
   const beats = ({ of, say, step }, one, other) => Math.round(of(one) / step) > Math.round(of(other) / step) && say(of(one)) !== say(of(other));
   const wins = (measure, index) => beats(measure, odds[index], odds[0]);
@@ -67,7 +70,8 @@ function goalTable(name, odds, strategies, plan) {
   ]);
 }
 
-function costTable(strategies, currency) {
-  const row = (each) => [each.name, each.trades.toFixed(1), money(each.fees, currency), roundMoney(each.weighted_shortfall, currency)];
+function costTable(strategies, plan, now) {
+  const { currency } = plan;
+  const row = (each) => [each.name, each.trades.toFixed(1), money(each.fees, currency), roundMoney(each.weighted_shortfall * rise(plan, now), currency)];
   return table("", ["Way to invest", "Orders", "Fees", "Shortfall"], strategies.map(row));
 }

@@ -2,7 +2,8 @@
 
 import { keyField } from "./api.js";
 import { byId } from "./dom.js";
-import { day } from "./text.js";
+import { actionRequest } from "./solving.js";
+import { day, when } from "./text.js";
 
 for (const command of document.querySelectorAll(".command")) {
   const text = command.querySelector("pre");
@@ -13,13 +14,19 @@ for (const command of document.querySelectorAll(".command")) {
 }
 byId("copy-link").addEventListener("click", () => copy(location.href, byId("link-copied"), () => "Copy the address of this page."));
 
-export function showRequests({ job, days }, question) {
+export function showRequests({ job, days }) {
   showCurl("curl-plan", "v1/plans", job.request, " -H 'Prefer: wait=60'");
-  showCurl("curl-action", question.path, question.body, "");
   byId("published").textContent = days
     ? `This example is unchanged, so it is solved as it is published, from ${day(job.request.start)}. The page moves its dates to start today.`
     : "";
   byId("copied").textContent = byId("link-copied").textContent = "";
+}
+
+/** The question that was asked last: today's, or the explorer's. */
+export function showQuestion(solved, question) {
+  const { path, body } = actionRequest(solved, question);
+  byId("curl-action").querySelector("h3").textContent = `Ask what to do ${when(question)}`;
+  showCurl("curl-action", path, body, "");
 }
 
 function showCurl(id, path, body, options) {

@@ -3,13 +3,24 @@
 // It differs from a plan in this: the funds and the fees are always lists; each fund has an `id`, by which portfolios
 // and correlations name it, so that it can be renamed; and it has what the user owns and the odds that they want.
 
+import { isDay } from "./dates.js";
+
 const FUND_FIELDS = ["name", "sigma", "mu", "expected_return", "compound_return", "worst_fall", "price"];
 
 export const goalName = (goal, index) => goal.name ?? `goal ${index + 1}`;
 export const goalNamed = (plan, name) => plan.goals.find((goal, index) => goalName(goal, index) === name);
 export const pairOf = (one, other) => [one.id, other.id].sort().join("-");
 
-/** `own` has the `cash`, and lists by fund or by goal: `held`, `basis`, `history` and `odds`. */
+/** The day on which the last goal is due, or begins if it is a series. */
+export const lastGoalDay = ({ goals }) => goals.map(({ date }) => date).filter(isDay).sort().at(-1);
+
+/**
+ * `own` is what no plan holds:
+ * - the `cash`, and by fund what is `held` and its `basis`;
+ * - the day `asOf` which all these were entered, or "" if a payment has outdated them;
+ * - the last due day whose goals are `paid`;
+ * - by fund its `history`, by goal the `odds` wanted, and by saving whether its end `follows` the goals.
+ */
 export function draftOf(plan, own) {
   const draft = JSON.parse(JSON.stringify(plan), (_, value) => value ?? undefined);
   const { market } = draft;
@@ -29,9 +40,9 @@ export function draftOf(plan, own) {
   }
   draft.goals.forEach((goal, index) => (goal.odds = own.odds?.[index] ?? undefined));
   draft.fees = [draft.fees].flat();
-  draft.deposits ??= [];
+  (draft.deposits ??= []).forEach((deposit, index) => (deposit.follows = own.follows?.[index] || undefined));
   (draft.stock_limit ??= {}).schedule ??= [];
-  return JSON.parse(JSON.stringify({ ...draft, cash: own.cash }));
+  return JSON.parse(JSON.stringify({ ...draft, cash: own.cash, asOf: own.asOf, paid: own.paid }));
 }
 
 /** The other way. The draft must hold only values that can be sent. */
@@ -42,7 +53,12 @@ export function planOf(draft) {
   const ofFunds = (key) => funds.map((fund) => take(fund, key) ?? null);
   const own = { cash: take(plan, "cash") ?? 0, held: ofFunds("held").map((held) => held ?? 0), basis: ofFunds("basis"), history: ofFunds("history") };
   own.odds = plan.goals.map((goal) => take(goal, "odds") ?? null);
-  for (const goal of plan.goals) if (goal.every && plan.currency) goal.essential ??= false;
+  own.follows = plan.deposits.map((deposit) => take(deposit, "follows") ?? null);
+  for (const key of ["asOf", "paid"]) own[key] = take(plan, key);
+  for (const goal of plan.goals) {
+    delete goal.late;
+    if (goal.every && plan.currency) goal.essential ??= false;
+  }
   for (const portfolio of plan.portfolios) {
     const held = funds.filter((fund) => portfolio.weights?.[fund.id]);
     portfolio.weights = Object.fromEntries(held.map((fund) => [fund.name ?? "stock", portfolio.weights[fund.id]]));
@@ -62,10 +78,28 @@ export function fundsOf(plan) {
   return (plan.market.funds ?? [plan.market]).map((fund) => ({ ...fund, name: fund.name ?? "stock" }));
 }
 
+/** The factor by which prices rise in so many years: those of a goal, or else all. */
+export function rise(plan, years, goal) {
+  return (1 + (goal?.inflation ?? plan.inflation ?? 0)) ** years;
+}
+
 /** Equal for two values that differ only in the order of their keys. */
 export function signature(value) {
   const sorted = (part) => Object.fromEntries(Object.entries(part).sort(([one], [other]) => (one < other ? -1 : 1)));
   return JSON.stringify(value, (_, part) => (part?.constructor === Object ? sorted(part) : part));
+}
+
+/** Reads a place in a JSON value, named by a pointer such as /goals/0/amount. */
+export function get(root, pointer) {
+  return pointer.split("/").slice(1).reduce((part, step) => part?.[step], root);
+}
+
+/** Undefined removes the place. */
+export function set(root, pointer, value) {
+  const steps = pointer.split("/").slice(1);
+  const last = steps.pop();
+  if (value === undefined) delete steps.reduce((part, step) => part?.[step], root)?.[last];
+  else steps.reduce((part, step) => (part[step] ??= {}), root)[last] = value;
 }
 
 function take(object, key) {

@@ -1,16 +1,17 @@
 // Asks a solved plan about another day or other holdings. It changes nothing in the plan.
 
 import { onProblem, turns } from "./api.js";
-import { control, setError } from "./control.js";
-import { DAYS_PER_YEAR, addDays, daysBetween, isDay } from "./dates.js";
+import { showQuestion } from "./curl.js";
+import { DAYS_PER_YEAR, addDays, daysBetween } from "./dates.js";
 import { button, byId, element, fill } from "./dom.js";
-import { fundsOf, goalNamed } from "./draft.js";
+import { draftOf, get, goalNamed, planOf, set } from "./draft.js";
+import { control, setError, showValue, valueOf } from "./input.js";
+import { accountFields } from "./layout.js";
 import { hideMap, onPick, showMap } from "./map.js";
 import { orderInWords } from "./order.js";
-import { accountOf, momentOf } from "./reading.js";
+import { accountOf, faultOf } from "./reading.js";
 import { askAction } from "./solving.js";
 import { day, listed, percent, when } from "./text.js";
-import { showValue, valueOf } from "./values.js";
 import { problemInWords } from "./wording.js";
 
 const SLIDER_STEPS = 200;
@@ -19,11 +20,12 @@ const [explorer, slider, nextDue, answer] = ["explorer", "slider", "next-due", "
 const nextTurn = turns();
 let solved;
 let lifetime;
-let fields;
+let todays; // the question of the order that the page shows
+let draft; // a copy of the plan's, with the question's `moment` and `funded` beside its holdings
+let controls;
 let nextGoal;
 
-explorer.addEventListener("toggle", ask);
-byId("question").addEventListener("input", ask);
+explorer.addEventListener("toggle", () => (explorer.open ? ask() : showQuestion(solved, todays)));
 slider.addEventListener("input", () => {
   const step = Number(slider.value);
   const { horizon } = solved.job.result;
@@ -31,38 +33,51 @@ slider.addEventListener("input", () => {
 });
 nextDue.addEventListener("click", () => nextGoal && setMoment(solved.plan.start ? nextGoal.date : nextGoal.t));
 onPick(({ cash, stock }) => {
-  showValue(fields.cash.input, "money", cash);
-  showValue(fields.held[0].input, "money", stock);
+  const [{ held, basis }] = draft.market.funds;
+  put("/cash", cash);
+  put("/market/funds/0/held", stock);
+  put("/market/funds/0/basis", held > 0 && basis >= 0 ? Math.round((100 * stock * basis) / held) / 100 : stock);
   ask();
 });
 
-export function offerExplorer(plan, signal) {
-  [solved, lifetime] = [plan, signal];
-  const { start, currency } = solved.plan;
-  const funds = fundsOf(solved.plan);
-  const field = (label, kind, value) => {
-    const made = { ...control({ label, kind }, value), kind };
-    made.update({ label }, currency);
-    return made;
-  };
-  fields = {
-    moment: start ? field("Day", "date", momentOf(solved.plan).date) : field("Years from the start", "number", 0),
-    cash: field("Cash", "money", solved.own.cash),
-    held: funds.map(({ name }, index) => field(`In ${funds.length > 1 ? name : "your fund"}`, "money", solved.own.held[index])),
-    funded: field("This day's goals are paid already", "check"),
-  };
-  fields.moment.input.addEventListener("input", () => (fields.funded.input.checked = false));
-  fields.funded.node.hidden = true;
-  fill(byId("question"), Object.values(fields).flat().map(({ node }) => node));
-  slider.max = start ? Math.round(solved.job.result.horizon * DAYS_PER_YEAR) : SLIDER_STEPS;
+export function offerExplorer(plan, question, signal) {
+  [solved, todays, lifetime] = [plan, question, signal];
+  const moment = question.date ?? question.t;
+  draft = { ...draftOf(solved.plan, solved.own), moment, funded: solved.own.paid === moment };
+  controls = new Map(fieldsOf().map((field) => {
+    const made = control(field, get(draft, field.pointer));
+    made.input.addEventListener("input", () => {
+      set(draft, field.pointer, valueOf(made.input, field, draft.currency));
+      if (field.pointer === "/moment") put("/funded", false);
+      ask();
+    });
+    return [field.pointer, made];
+  }));
+  fill(byId("question"), [...controls.values()].map(({ node }) => node));
+  controls.get("/funded").node.hidden = true;
+  slider.max = draft.start ? Math.round(solved.job.result.horizon * DAYS_PER_YEAR) : SLIDER_STEPS;
   fill(answer, []);
   hideMap();
   ask();
 }
 
+function fieldsOf() {
+  const moment = draft.start ? { label: "Day", kind: "date" } : { label: "Years from the start", kind: "number" };
+  return [
+    { pointer: "/moment", required: true, ...moment, hint: "Earlier goals count as paid." },
+    ...accountFields(draft).map((field) => (field.pointer === "/cash" ? { ...field, hint: "Include that day's saving." } : field)),
+    { pointer: "/funded", label: "This day's goals are paid already", kind: "check" },
+  ];
+}
+
+function put(pointer, value) {
+  set(draft, pointer, value);
+  showValue(controls.get(pointer).input, fieldsOf().find((field) => field.pointer === pointer).kind, value);
+}
+
 function setMoment(value) {
-  fields.moment.input.value = value;
-  fields.funded.input.checked = false;
+  put("/moment", value);
+  put("/funded", false);
   ask();
 }
 
@@ -84,8 +99,14 @@ async function ask() {
   ])));
 }
 
+/** Shortly after a due day, the service must be told that its goals are paid. */
 async function show(question, signal) {
-  const action = await askAction(solved, question, signal);
+  const action = await askAction(solved, question, signal).catch((error) => {
+    if (error.code !== "goal_overdue") throw error;
+    question.funded = true;
+    return askAction(solved, question, signal);
+  });
+  if (explorer.open) showQuestion(solved, question);
   if (question.holdings) hideMap();
   else await showMap(solved, question, action, signal);
   const needed = ({ goal, minimum_probability: chance }) => (goalNamed(solved.plan, goal).minimum ? ` (${percent(chance)} for what you need)` : "");
@@ -95,26 +116,26 @@ async function show(question, signal) {
     orderInWords(action, solved.plan),
     odds?.length && element("p.hint", `The odds of being paid in full are then about ${listed(odds)}.`),
   ]);
-  fields.funded.node.hidden = !action.funding.length && !action.query.funded;
+  controls.get("/funded").node.hidden = !action.funding.length && !draft.funded;
   nextGoal = action.next_goal;
   nextDue.ariaDisabled = String(!nextGoal);
   byId("exploration").ariaBusy = null;
 }
 
+/** Shows the fields that apply, each with its fault. If one has any, there is no question. */
 function readQuestion() {
-  const { plan, own, job } = solved;
-  const read = ({ node, input, kind }) => {
-    const value = valueOf(input, kind, plan.currency) ?? (kind === "money" ? 0 : { fault: "Fill this in." });
-    const early = isDay(value) && value < plan.start && `Must not be before the start, ${day(plan.start)}.`;
-    const fault = value.fault || early || (value < 0 && "Must be at least 0.");
+  const { plan, job } = solved;
+  const { moment, funded } = draft;
+  const early = plan.start ? moment < plan.start && `Must not be before the start, ${day(plan.start)}.` : moment < 0 && "Must be at least 0.";
+  const faults = fieldsOf().filter(({ kind }) => kind !== "check").map((field) => {
+    const { node, update } = controls.get(field.pointer);
+    const fault = !field.hidden && (faultOf(field, get(draft, field.pointer), draft) || (field.pointer === "/moment" && early));
+    update(field, plan.currency);
     setError(node, fault || "");
-    return fault ? undefined : value;
-  };
-  const [moment, cash, ...held] = [fields.moment, fields.cash, ...fields.held].map(read);
-  if ([moment, cash, ...held].includes(undefined)) return undefined;
+    return fault;
+  });
+  if (faults.some(Boolean)) return undefined;
   slider.value = plan.start ? daysBetween(plan.start, moment) : (moment / job.result.horizon) * SLIDER_STEPS;
   slider.ariaValueText = when(plan.start ? { date: moment } : { t: moment });
-  const basis = held.map((value, index) => (own.held[index] && own.basis[index] !== null ? (value * own.basis[index]) / own.held[index] : null));
-  const account = accountOf({ plan, own: { cash, held, basis } }, { priced: true });
-  return { [plan.start ? "date" : "t"]: moment, funded: fields.funded.input.checked, ...account };
+  return { [plan.start ? "date" : "t"]: moment, funded: Boolean(funded), ...accountOf({ plan, own: planOf(draft).own }, { priced: true }) };
 }

@@ -1,10 +1,10 @@
 // Shows all that is wrong with the form at once, each at its field, and takes it away when the field is changed.
 
 import { keyField } from "./api.js";
-import { setError } from "./control.js";
 import { byId } from "./dom.js";
 import { currentDraft, currentParts, nodeAt, reveal } from "./form.js";
-import { readDraft } from "./reading.js";
+import { setError } from "./input.js";
+import { readDraft, targetsOf } from "./reading.js";
 import { inOwnWords, placeOf, problemInWords } from "./wording.js";
 
 const summary = byId("plan-error");
@@ -65,7 +65,7 @@ export function showFaults(problem, own = []) {
 /** A proposal has the plan under /plan, and a target for each goal with odds. */
 function inDraft(pointer) {
   const [, target] = pointer.match(/^\/targets\/(\d+)/) ?? [];
-  const withOdds = currentDraft().goals.flatMap((goal, index) => (goal.odds ? [index] : []));
+  const withOdds = targetsOf(readDraft(currentDraft())).map(({ index }) => index);
   if (pointer === "/targets") return `/goals/${withOdds.at(-1)}/odds`;
   return target ? `/goals/${withOdds[target]}/odds` : pointer.replace(/^\/plan/, "");
 }

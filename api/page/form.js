@@ -1,16 +1,25 @@
 // Draws the form of a draft, and writes into the draft what is typed.
 
-import { control } from "./control.js";
+import { isDay, today } from "./dates.js";
 import { button, byId, element, fill } from "./dom.js";
+import { get, lastGoalDay, set } from "./draft.js";
+import { control, showValue, valueOf } from "./input.js";
 import { layoutOf, partsOf } from "./layout.js";
-import { get, set } from "./pointer.js";
-import { valueOf } from "./values.js";
+import { isPast } from "./reading.js";
 
 const body = byId("fields");
 const nodes = new Map();
 let draft;
 let updates;
 let notify;
+let removed = [];
+const edited = new Set(); // the pointers of the fields that were changed since the form was drawn
+
+byId("restore").addEventListener("click", () => {
+  const { pointer, index, entry } = removed.pop();
+  rearrange(pointer, (entries) => entries.splice(index, 0, entry));
+  nodeAt(pointer).querySelector(":scope > .add").focus();
+});
 
 export const currentDraft = () => draft;
 export const currentParts = () => partsOf(layoutOf(draft));
@@ -21,11 +30,15 @@ export function onEdit(listener) {
   notify = listener;
 }
 
-/** Draws a copy of the draft. What was unfolded stays so. */
-export function showDraft(shown) {
+/** Draws a copy of the draft. What was unfolded stays so. A removed row can be put back only into the same plan. */
+export function showDraft(shown, { isSamePlan = false } = {}) {
+  if (!isSamePlan) removed = [];
+  byId("removed").hidden = !removed.length;
+  byId("removed").firstElementChild.textContent = removed.length ? `${removed.at(-1).name} is removed.` : "";
   const open = new Set([...body.querySelectorAll("details[open]")].map(({ dataset }) => dataset.place));
   draft = structuredClone(shown);
   nodes.clear();
+  edited.clear();
   updates = [];
   fill(body, layoutOf(draft).map((part, index) => draw(part, String(index))));
   for (const details of body.querySelectorAll("details")) details.open = open.has(details.dataset.place);
@@ -58,10 +71,12 @@ const errorNote = () => element("p.error");
 const DRAWINGS = {
   field(field) {
     const { node, input, update } = control(field, get(draft, field.pointer));
+    const drawn = draft;
     const edit = () => {
-      const value = valueOf(input, field.kind, draft.currency);
+      if (drawn !== draft) return; // a field loses the focus as the form is drawn anew
+      const value = valueOf(input, field, draft.currency);
       if (JSON.stringify(value) === JSON.stringify(get(draft, field.pointer))) return;
-      set(draft, field.pointer, value);
+      followingGoals(() => write(field.pointer, value));
       refresh();
       notify(field.pointer);
     };
@@ -105,10 +120,14 @@ const DRAWINGS = {
       rearrange(list.pointer, change);
       focused().focus();
     }, { ariaLabel, title: ariaLabel });
+    const remove = (entries) => {
+      const [entry] = entries.splice(index, 1);
+      removed.push({ pointer: list.pointer, index, entry, name: entry.name ? `“${entry.name}”` : label });
+    };
     const tools = [
       list.ordered && index > 0 && tool("↑", `Move ${label.toLowerCase()} up`, (entries) => entries.splice(index - 1, 0, ...entries.splice(index, 1)),
         () => nodeAt(`${list.pointer}/${index - 1}`).querySelector("input")),
-      list.children.length > (list.least ?? 0) && tool("✕", `Remove ${label.toLowerCase()}`, (entries) => entries.splice(index, 1),
+      list.children.length > (list.least ?? 0) && tool("✕", `Remove ${label.toLowerCase()}`, remove,
         () => nodeAt(list.pointer).querySelector(":scope > .add")),
     ];
     return { node: element("div.row", [grid(children), element("div.tools", tools), errorNote()], { role: "group", ariaLabel: label }) };
@@ -116,7 +135,34 @@ const DRAWINGS = {
 };
 
 function rearrange(pointer, change) {
-  change(get(draft, pointer));
-  showDraft(draft);
+  followingGoals(() => change(get(draft, pointer)));
+  showDraft(draft, { isSamePlan: true });
   notify(pointer);
+}
+
+/** Sets a field, and notes what typing it says beyond its value. A goal is `late` if its day was past when it was typed. */
+function write(pointer, value) {
+  set(draft, pointer, value);
+  const row = pointer.slice(0, pointer.lastIndexOf("/"));
+  edited.add(pointer);
+  const sums = ["/cash", ...draft.market.funds.map((_, index) => `/market/funds/${index}/held`)];
+  if (sums.includes(pointer) && sums.every((each) => edited.has(each))) draft.asOf = today(); // new cash beside an old fund is no account
+  if (/^\/deposits\/\d+\/(until|count)$/.test(pointer)) set(draft, `${row}/follows`, undefined);
+  if (/^\/goals\/\d+\/date$/.test(pointer)) set(draft, `${row}/late`, isPast(value, draft) || undefined);
+}
+
+/** Makes a change. If that moves the last goal, the savings whose end the user has not set move with it. */
+function followingGoals(change) {
+  const before = lastGoalDay(draft);
+  change();
+  const last = lastGoalDay(draft);
+  if (last === before) return;
+  draft.deposits.forEach((deposit, index) => {
+    if (!deposit.follows) return;
+    const until = isDay(deposit.date) && deposit.date > last ? deposit.date : last;
+    for (const [key, kind, value] of [["until", "date", until], ["count", "number", undefined]]) {
+      set(draft, `/deposits/${index}/${key}`, value);
+      showValue(nodeAt(`/deposits/${index}/${key}`).querySelector("input"), kind, value);
+    }
+  });
 }

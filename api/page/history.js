@@ -3,11 +3,11 @@
 import { turns } from "./api.js";
 import { chart, yearOf } from "./chart.js";
 import { comparison } from "./comparison.js";
-import { control } from "./control.js";
 import { addMonths } from "./dates.js";
 import { byId, disclosure, element, table } from "./dom.js";
-import { fundsOf, goalNamed } from "./draft.js";
-import { loadInto } from "./panel.js";
+import { fundsOf, goalNamed, rise } from "./draft.js";
+import { control } from "./input.js";
+import { loadInto } from "./progress.js";
 import { project } from "./solving.js";
 import { capital, count, listed, month, percent, roundMoney } from "./text.js";
 
@@ -17,17 +17,17 @@ const ROUNDING = 1e-5; // of a payment
 const STARTS = { "1929-09": "the Great Crash", "1973-01": "the oil crisis", "1982-08": "a long boom", "2000-03": "the dot-com crash", "2007-10": "the financial crisis" };
 const CASH_NOTE = "The advice takes cash to be safe. But cash has at times lost to inflation for years, which can break even a protected goal.";
 
-export function showHistory(solved, signal) {
+export function showHistory(solved, moment, signal) {
   const funds = fundsOf(solved.plan);
   const series = Object.fromEntries(funds.map(({ name, sigma }, index) => [name, solved.own.history[index] ?? (sigma < CALMEST_SHARES ? "us_bonds" : "us_stocks")]));
   const follows = Object.entries(series).map(([name, past]) => `${name === "stock" ? "your fund" : name} follows US ${past === "us_bonds" ? "bonds" : "shares"}`);
   loadInto(byId("history"), "Replaying history…", signal, async (work) => {
-    const projection = await project(solved, { history: { series } }, work);
+    const projection = await project(solved, moment, { history: { series } }, work);
     return [
       element("p.hint", `The same plan, started in each of ${count(projection.paths)} months of the past. Here ${listed(follows)}.`),
       comparison(projection, solved.plan),
       element("ul.notes", [projection.weighted_shortfall > 0 && CASH_NOTE, ...projection.notes.map(noteInWords)].map((note) => note && element("li", note))),
-      traces(projection, solved, series, signal),
+      traces(projection, solved, moment, series, signal),
     ];
   });
 }
@@ -37,7 +37,7 @@ function noteInWords({ code, detail }) {
   return code === "overlapping_windows" ? text.replace("windows", "stretches").replace(/They are no random sample.*/, "So these odds are only a rough guide.") : text;
 }
 
-function traces({ paths, worst_windows: [worst] }, solved, series, signal) {
+function traces({ paths, worst_windows: [worst] }, solved, moment, series, signal) {
   const lastStart = addMonths(FIRST_DAY, paths - 1).slice(0, 7);
   const starts = Object.entries({ ...STARTS, ...(worst?.weighted_shortfall > 0 && { [worst.start]: "the worst start for the advice" }) }).filter(([start]) => start <= lastStart);
   const options = Object.fromEntries(starts.map(([start, name]) => [start, `${month(start)}: ${name}`]));
@@ -45,7 +45,7 @@ function traces({ paths, worst_windows: [worst] }, solved, series, signal) {
   const panel = element("div.stack", [], { id: "trace" });
   const nextTurn = turns();
   const load = () => loadInto(panel, "Replaying those years…", AbortSignal.any([signal, nextTurn()]), async (work) =>
-    story((await project(solved, { history: { series, trace: input.value } }, work)).trace, solved.plan));
+    story((await project(solved, moment, { history: { series, trace: input.value } }, work)).trace, solved.plan));
   input.addEventListener("change", load);
   load();
   return element("div.stack.trace", [node, panel]);
@@ -55,7 +55,10 @@ function story(trace, plan) {
   const { currency } = plan;
   const sum = (amount) => roundMoney(amount, currency);
   const bare = (amount) => sum(amount).replace(`${currency}\u00a0`, "");
-  const payments = trace.flatMap((review) => review.funding.map((payment) => ({ ...payment, review })));
+  const real = (amount, { t }, goal) => amount / rise(plan, t - trace[0].t, goal);
+  const payments = trace.flatMap((review) => review.funding.map(({ goal, due, pay }) => (
+    { goal, review, due: real(due, review, goalNamed(plan, goal)), pay: real(pay, review, goalNamed(plan, goal)) }
+  )));
   const goals = [...Map.groupBy(payments, ({ goal }) => goal)];
   const outcome = ([goal, parts]) => {
     const [due, paid] = ["due", "pay"].map((key) => parts.reduce((total, part) => total + part[key], 0));
@@ -63,20 +66,22 @@ function story(trace, plan) {
     const { minimum, amount } = goalNamed(plan, goal);
     const isShort = parts.some((part) => part.pay < (minimum / amount - ROUNDING) * part.due);
     const need = minimum && paid < due ? `. ${isShort ? "That misses" : "That covers"} what you need` : "";
-    return element(`li.${paid >= due ? "met" : "missed"}`, `${goal}: ${words}${need}.`);
+    const lowest = parts.length > 1 && paid < due ? ` The lowest payment is ${sum(Math.min(...parts.map(({ pay }) => pay)))}.` : "";
+    const ends = parts.length > 1 && parts[parts.findLastIndex(({ pay }) => pay > 0) + 1];
+    return element(`li.${paid >= due ? "met" : "missed"}`, `${goal}: ${words}${need}.${lowest}${ends ? ` The money ends in ${month(ends.review.month)}.` : ""}`);
   };
   const years = trace.map(({ t }) => yearOf({ date: `${trace[0].month}-01` }) + t - trace[0].t);
   const orders = trace.flatMap((review) => review.orders.map((order) => [
-    month(review.month, "short"), `${capital(order.action)}${order.fund === "stock" ? "" : ` ${order.fund}`}`, bare(order.amount), bare(review.cash + review.stock),
+    month(review.month, "short"), `${capital(order.action)}${order.fund === "stock" ? "" : ` ${order.fund}`}`, bare(real(order.amount, review)), bare(real(review.cash + review.stock, review)),
   ]));
   return [
     element("ul.outcomes", goals.map(outcome)),
     chart({
-      summary: `From ${month(trace[0].month)} to ${month(trace.at(-1).month)}. Sums are those of each goal's own day, so they include any inflation.`,
+      summary: `From ${month(trace[0].month)} to ${month(trace.at(-1).month)}${plan.inflation ? ", in today's prices" : ""}.`,
       unit: currency,
       years,
-      bands: [{ name: "Invested", style: "inner", low: trace.map(() => 0), high: trace.map((review) => (review.funding.length ? review : review.after).stock) }],
-      line: { name: "All that you have", values: trace.map(({ cash, stock }) => cash + stock) },
+      bands: [{ name: "Invested", style: "inner", low: trace.map(() => 0), high: trace.map((review) => real((review.funding.length ? review : review.after).stock, review)) }],
+      line: { name: "All that you have", values: trace.map((review) => real(review.cash + review.stock, review)) },
       marks: goals.filter(([, parts]) => parts.length === 1).map(([name, [{ review }]]) => ({ name, year: years[trace.indexOf(review)] })),
     }),
     orders.length && disclosure(`The orders of those years (${orders.length})`, table(currency && `In ${currency}`, ["Month", "Order", "Amount", "You had"], orders)),

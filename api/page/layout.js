@@ -1,12 +1,21 @@
 // The form for a draft, as a tree: sections, lists, rows and fields. What most people need comes first.
 
 import { addMonths, isDay, today } from "./dates.js";
-import { correlationFields, depositFields, feeFields, fieldsAt, fundFields, fundName, goalFields, limitFields, more, portfolioFields } from "./fields.js";
-import { get } from "./pointer.js";
+import { get, lastGoalDay, pairOf } from "./draft.js";
 import { day, inPercent } from "./text.js";
 
+/** Makes fields under one pointer. A `hidden` field does not apply, and is not sent. */
+const fieldsAt = (base) => (key, label, kind, more) => ({ type: "field", pointer: `${base}/${key}`, label, kind, ...more });
+const more = (label, children) => ({ type: "more", label, children });
+const fundName = (fund, index) => fund.name ?? `fund ${index + 1}`;
+
+const REPEATS = { "": "just once", week: "each week", fortnight: "each fortnight", month: "each month", quarter: "each quarter", year: "each year" };
+const LOSSES = { "": "the usual way", linear: "by what is missing", all_or_nothing: "all or nothing, as for a purchase", squared: "deep cuts most, as for an income" };
+const HISTORIES = { "": "whichever swings as it does", us_stocks: "US shares", us_bonds: "US bonds" };
+const RETURNS = { compound_return: "long-run growth", expected_return: "mean return", mu: "continuous drift" };
 const REVIEWS = { week: "each week", month: "each month", quarter: "each quarter", year: "each year", "": "all the time (the paper's model)" };
 const FUND_NOTE = "Your fund is what the advice buys and sells, such as an index fund of shares. You need not own any yet.";
+const CASH_NOTE = "Include today's saving.";
 const field = fieldsAt("");
 
 export function layoutOf(draft) {
@@ -19,32 +28,35 @@ export function layoutOf(draft) {
   const reviewed = { hidden: !draft.review };
   const { funds, interest } = draft.market;
   const goalsNote = draft.review
-    ? `Use ${draft.start === today() ? "today's prices" : "the prices of the start"}. Leave the odds empty to see what you get. With odds, goals higher in the list come first.`
+    ? `Use ${draft.start === today() ? "today's prices" : isDay(draft.start) ? `the prices of ${day(draft.start)}, when the plan starts` : "the prices of the start"}. Leave the odds empty to see what you get. With odds, goals higher in the list come first.`
     : "This plan uses the paper's model, which has no minimums and no odds to ask for. For those, choose how often you look at your account, under “Currency, dates and model”.";
   return [
     section("Your goals", goalsNote, [list("/goals", "Goal", goalFields, { ordered: true, least: 1 })]),
-    section("What you have today", funds.length === 1 && FUND_NOTE, [field("cash", "Cash", "money", { placeholder: "0" }), ...holdingFields(draft)]),
+    section("What you have today", funds.length === 1 && FUND_NOTE, [
+      ...accountFields(draft),
+      field("paid", "Goals are paid up to", "date", { hidden: !(draft.paid || draft.start < today()), hint: "If a later one is due, you are asked." }),
+    ]),
     section("What you will save", "", [list("/deposits", "Saving", depositFields, { blank: () => blankDeposit(draft) })]),
     folded("Funds and risk", fundsInShort(draft), [
       list("/market/funds", "Fund", fundFields, { least: 1, fixed: !draft.review && funds.length === 1, blank: blankFund }),
       { ...more("How the funds move together: correlations, from -1 to 1", correlationFields(draft)), pointer: "/market/correlations" },
       list("/portfolios", "Portfolio", portfolioFields, { heading: "Portfolios: mixes that the advice may choose from", fixed: funds.length === 1 && !draft.portfolios.length }),
       field("stock_limit/share", "Invest at most", "percent", { required: Boolean(draft.currency), hint: "Of all but emergency cash. 100 sets no limit." }),
-      field("market/cash_yield", "Interest on cash", "percent", { hidden: interest === "r", placeholder: "0" }),
-      field("market/r", "Continuous interest", "percent", { hidden: interest !== "r", placeholder: "0" }),
+      field("market/cash_yield", "Interest on cash", "percent", { most: 20, hidden: interest === "r", placeholder: "0" }),
+      field("market/r", "Continuous interest", "percent", { most: 20, hidden: interest !== "r", placeholder: "0" }),
       field("cash_reserve", "Emergency cash", "money", { placeholder: "0", hint: "Never invested or spent." }),
       more("More limits", [
         field("stock_limit/min_share", "Invest at least", "percent", { ...reviewed, placeholder: "0" }),
-        field("stock_limit/drift", "Leeway on the limits", "percent", { placeholder: "5" }),
+        field("stock_limit/drift", "Leeway on the limits", "percent", { most: 50, placeholder: "5" }),
         field("surplus_share", "Invest of a surplus", "percent", reviewed),
-        field("portfolio_drift", "Leeway in a portfolio", "percent", { hidden: !draft.review || !draft.portfolios.length, placeholder: "5" }),
+        field("portfolio_drift", "Leeway in a portfolio", "percent", { most: 50, hidden: !draft.review || !draft.portfolios.length, placeholder: "5" }),
         list("/stock_limit/schedule", "Later limit", limitFields, { heading: "Limits that begin later", fixed: !draft.review && !draft.stock_limit.schedule.length }),
       ]),
     ]),
     folded("Fees and tax", feesInShort(draft), [
       list("/fees", "Fee", feeFields),
       field("min_order", "Smallest order", "money", { ...reviewed, placeholder: "0" }),
-      field("advisory_fee", "Yearly account fee", "percent", { placeholder: "0" }),
+      field("advisory_fee", "Yearly account fee", "percent", { most: 3, placeholder: "0" }),
       field("tax/gains", "Tax on gains", "percent", { ...reviewed, placeholder: "0" }),
       field("tax/interest", "Tax on interest", "percent", { ...reviewed, placeholder: "0" }),
     ]),
@@ -52,7 +64,7 @@ export function layoutOf(draft) {
       field("currency", "Currency", "code", { placeholder: "none", hint: "A code such as EUR or USD." }),
       field("start", "Start", "date"),
       field("review", "I look at my account", "choice", { options: REVIEWS, wide: true }),
-      field("inflation", "Inflation a year", "percent", { placeholder: "0" }),
+      field("inflation", "Inflation a year", "percent", { most: 20, placeholder: "0" }),
       field("accuracy", "Accuracy", "choice", { options: { "": "standard", fast: "fast", fine: "fine" } }),
       field("calendar/exchange", "Stock exchange", "code", { placeholder: "none", hint: "Such as XETR or XNYS." }),
       field("calendar/settlement_days", "Days to settle a sale", "number", { placeholder: "0" }),
@@ -69,15 +81,18 @@ export function partsOf(parts, row) {
   ]);
 }
 
-function holdingFields({ market: { funds }, review, tax }) {
-  return funds.flatMap((fund, index) => {
+/** What is owned. The explorer has these fields too. With a tax on gains, each fund has a row: its value, then its cost. */
+export function accountFields({ market: { funds }, review, tax }) {
+  const taxed = Boolean(review && tax?.gains);
+  const ofFunds = funds.flatMap((fund, index) => {
     const ofFund = fieldsAt(`/market/funds/${index}`);
     const name = funds.length > 1 ? fundName(fund, index) : "your fund";
     return [
-      ofFund("held", `In ${name}`, "money", { placeholder: "0" }),
-      ofFund("basis", `What ${name} cost`, "money", { hidden: !(review && tax?.gains && fund.held), required: true }),
+      ofFund("held", `In ${name}`, "money", { placeholder: "0", startsRow: taxed }),
+      ofFund("basis", `What ${name} cost`, "money", { hidden: !(taxed && fund.held), required: true, hint: "All that you paid for it." }),
     ];
   });
+  return [field("cash", "Cash", "money", { placeholder: "0", hint: CASH_NOTE }), ...ofFunds];
 }
 
 function section(label, note, children) {
@@ -118,8 +133,120 @@ function blankFund() {
   return { id: `f${Math.random().toString(36).slice(2)}`, returns: "compound_return" };
 }
 
-function blankDeposit({ start, goals }) {
-  if (!isDay(start)) return {};
-  const until = goals.map(({ date }) => date).filter(isDay).sort().at(-1);
-  return { every: "month", date: addMonths(start > today() ? start : today(), 1), until };
+function blankDeposit(draft) {
+  if (!isDay(draft.start)) return {};
+  return { every: "month", date: addMonths(draft.start > today() ? draft.start : today(), 1), until: lastGoalDay(draft), follows: true };
+}
+
+function goalFields(goal, field, draft) {
+  const reviewed = { hidden: !draft.review };
+  const name = field("name", "What for", "text", { wide: true });
+  const [repeats, ...series] = seriesFields(goal, field, draft);
+  return [
+    name,
+    field("minimum", "I need at least", "money", { ...reviewed, placeholder: "optional" }),
+    field("amount", draft.review ? "and would like" : "I would like", "money", { required: true }),
+    ...timeFields(goal, field, draft, goal.every ? "starting on" : "by"),
+    field("odds", "with odds of", "percent", { ...reviewed, placeholder: "optional" }),
+    more(["More", goalInShort(goal, draft)].filter(Boolean).join(": "), [
+      repeats,
+      ...series,
+      field("weight", "Importance", "number", { placeholder: "1", hint: draft.review && "Set for you if you ask for odds." }),
+      field("inflation", "Its own inflation", "percent", { most: 20, placeholder: "the plan's" }),
+      field("loss", "A shortfall counts", "choice", { ...reviewed, options: LOSSES, wide: true }),
+      field("protect", "Protect it: once what I need is safe, keep it safe", "check", reviewed),
+      field("essential", "Pay it in full whenever there is the money", "check"),
+    ]),
+  ];
+}
+
+/** What is folded away, and changes the advice. */
+function goalInShort({ every, protect, essential, loss }, { review }) {
+  const facts = [every && `paid ${REPEATS[every]}`, review && protect && "protected", essential && "paid first", review && loss === "all_or_nothing" && "all or nothing"];
+  return facts.filter(Boolean).join(", ");
+}
+
+function depositFields(deposit, field, draft) {
+  const [repeats, until, times, growth] = seriesFields(deposit, field, draft);
+  return [
+    field("amount", "I will add", "money", { required: true }),
+    repeats,
+    ...timeFields(deposit, field, draft, deposit.every ? "starting on" : "on"),
+    { ...until, hint: deposit.follows && "Follows your last goal until you set it." },
+    more(deposit.every && deposit.count > 0 ? `More: ${deposit.count} times` : "More", [times, growth]),
+  ];
+}
+
+function feeFields(_, field, draft) {
+  return [
+    field("fixed", "Flat fee", "money", { placeholder: "0" }),
+    field("rate", "Rate", "percent", { most: 3, placeholder: "0" }),
+    more("More", [
+      field("min", "Rate's minimum", "money"),
+      field("max", "Rate's maximum", "money"),
+      field("above", "Orders above", "money"),
+      field("up_to", "Orders up to", "money"),
+      field("per_share", "Fee for each share", "money", { fine: true, hidden: !draft.review }),
+      field("side", "Charged on", "choice", { options: { "": "all orders", buy: "buys", sell: "sales" } }),
+    ]),
+  ];
+}
+
+function fundFields(fund, field, draft) {
+  const returns = (key, label) => field(key, label, "percent", { most: 25, hidden: fund.returns !== key, required: true });
+  return [
+    field("name", "Name", "text", { wide: true, placeholder: "stock", required: draft.market.funds.length > 1 }),
+    returns("compound_return", "Growth a year"),
+    returns("expected_return", "Mean return a year"),
+    returns("mu", "Drift a year"),
+    field("sigma", "Volatility", "percent", { required: true, hint: "How much it swings: shares 16, bonds 5." }),
+    more("More", [
+      field("price", "Price of a share", "money", { fine: true, hint: "For orders in whole shares." }),
+      field("worst_fall", "Fall to protect against", "percent", { hidden: !draft.review, hint: "If empty, twice the volatility." }),
+      field("returns", "Return given as", "choice", { options: RETURNS, wide: true }),
+      field("history", "In history it follows", "choice", { options: HISTORIES, wide: true }),
+    ]),
+  ];
+}
+
+function portfolioFields(portfolio, field, draft) {
+  return [
+    field("name", "Name", "text", { wide: true, required: true }),
+    ...draft.market.funds.map((fund, index) => field(`weights/${fund.id}`, `In ${fundName(fund, index)}`, "percent", { placeholder: "0" })),
+    field("until", "Allowed until", draft.start && typeof portfolio.until !== "number" ? "date" : "number"),
+  ];
+}
+
+function correlationFields({ market: { funds }, portfolios }) {
+  const ofPairs = fieldsAt("/market/pairs");
+  const required = portfolios.some(({ weights }) => funds.filter(({ id }) => weights?.[id]).length > 1);
+  return funds.flatMap((one, i) =>
+    funds.slice(0, i).map((other, j) => ofPairs(pairOf(one, other), `${fundName(other, j)} with ${fundName(one, i)}`, "number", { required })),
+  );
+}
+
+function limitFields(change, field, draft) {
+  return [
+    ...timeFields(change, field, draft, "From"),
+    field("share", "Invest at most", "percent", { required: true }),
+    field("min_share", "Invest at least", "percent", { placeholder: "0" }),
+  ];
+}
+
+function timeFields(row, field, draft, label) {
+  const dated = Boolean(draft.start) && (row.date !== undefined || row.t === undefined);
+  return [
+    field("date", label, "date", { hidden: !dated, required: true }),
+    field("t", "Years from the start", "number", { hidden: dated, required: true }),
+  ];
+}
+
+function seriesFields(row, field, draft) {
+  const hidden = !row.every;
+  return [
+    field("every", "How often", "choice", { options: REPEATS }),
+    field("until", "until", "date", { hidden: hidden || !draft.start }),
+    field("count", "Number of times", "number", { hidden, hint: draft.start && "In place of a last day." }),
+    field("growth", "Yearly rise", "percent", { most: 20, hidden, placeholder: "0" }),
+  ];
 }

@@ -2,27 +2,28 @@
 
 import { hideAnswers, showAnswers } from "./answers.js";
 import { Problem, json, keyField, onProblem, turns } from "./api.js";
+import { today } from "./dates.js";
 import { byId } from "./dom.js";
 import { draftOf, signature } from "./draft.js";
 import { clearFaults, clearFaultsAt, showFaults } from "./faults.js";
 import { currentDraft, onEdit, showDraft } from "./form.js";
-import { readLink, setLink } from "./link.js";
+import { add, choose, chooseLinked, chosen, chosenDraft, keep, linkOf, loadPlans, readLink, removeChosen, save } from "./plans.js";
 import { reportWork, stopWork, watchWarmUp } from "./progress.js";
 import { readDraft } from "./reading.js";
-import { addLinked, chosen, chosenDraft, keep, loadShelf, remember } from "./shelf.js";
 import { proposeAndSolve, reopen, solve } from "./solving.js";
 
+const DAY_CHECK_MILLISECONDS = 10_000;
 const nextTurn = turns();
 let solved;
 let working = false;
+let unopened; // a link stays in the address until it has opened
 
 watchWarmUp();
 byId("solve").onclick = () => location.reload(); // until the examples have come
-loadShelf().then(start, onProblem({}, (problem) => (byId("plan-error").textContent = problem.message)));
+loadPlans().then(start, onProblem({}, (problem) => (byId("plan-error").textContent = problem.message)));
 
 function start() {
   byId("solve").onclick = null;
-  showDraft(chosenDraft());
   onEdit((pointer) => {
     clearFaultsAt(pointer);
     keep(currentDraft());
@@ -33,23 +34,56 @@ function start() {
     if (!working) submit();
   });
   byId("example").addEventListener("change", () => {
-    remember();
-    replaceDraft(chosenDraft());
-    settle();
+    choose(byId("example").value);
+    openChosen();
   });
   byId("reset").addEventListener("click", () => {
-    if (!confirm("Discard your changes to this plan?")) return;
-    replaceDraft(chosen().draft);
-    settle();
+    if (!confirm(chosen().links ? "Go back to this plan as it was when you last got advice?" : "Discard your changes to this plan?")) return;
+    keep(chosen().draft);
+    openChosen();
+    byId("example").focus();
+  });
+  byId("remove").addEventListener("click", () => {
+    if (!confirm(`Remove “${chosen().label}” from this browser? Only its link can bring it back.`)) return;
+    removeChosen();
+    openChosen();
     byId("example").focus();
   });
   byId("cancel").addEventListener("click", () => {
     settle("Cancelled.");
     byId("solve").focus();
   });
-  addEventListener("hashchange", openLink);
-  keyField.addEventListener("change", () => !solved && !working && openLink());
-  openLink();
+  byId("retry-link").addEventListener("click", openAddress);
+  addEventListener("hashchange", openAddress);
+  keyField.addEventListener("change", () => !solved && !working && (openAddress() || (chosen().links && openChosen())));
+  addEventListener("storage", followOtherTab);
+  watchDay();
+  showDraft(chosenDraft());
+  if (!openAddress()) openChosen();
+}
+
+function followOtherTab({ key }) {
+  if (key === "chosen") return;
+  choose();
+  const draft = chosenDraft();
+  if (signature(draft) === signature(currentDraft())) return;
+  clearFaults();
+  showDraft(draft);
+  settle("This plan was changed in another tab.");
+}
+
+/** The answers are for one day. Timers stand still in a tab that sleeps, so the day is also checked when it is shown. */
+function watchDay() {
+  let known = today();
+  const check = () => {
+    if (known === today() || working) return;
+    known = today();
+    showDraft(currentDraft(), { isSamePlan: true });
+    solved &&= { ...solved }; // a copy has its answers loaded anew
+    settle();
+  };
+  setInterval(check, DAY_CHECK_MILLISECONDS);
+  for (const event of ["visibilitychange", "focus"]) addEventListener(event, check);
 }
 
 function submit() {
@@ -57,9 +91,10 @@ function submit() {
   const asked = readDraft(currentDraft());
   if (asked.faults.length) return showAllFaults(asked);
   return run(async (work) => {
-    const answer = await proposeAndSolve(asked, chosen(), work);
+    const answer = await proposeAndSolve(asked, { example: chosen(), last: solved }, work);
+    work.signal.throwIfAborted();
     if (answer.proposal) replaceDraft(draftOf(answer.plan, answer.own));
-    return answer;
+    return saved(answer);
   });
 }
 
@@ -70,22 +105,45 @@ function showAllFaults({ plan, faults }) {
   json("v1/plans?validate_only=true", { body: plan, signal }).catch(onProblem(signal, (problem) => showFaults(problem, faults)));
 }
 
-function openLink() {
-  const link = readLink();
-  if (!link) return;
+/** Says whether the address has a link. */
+function openAddress() {
+  const text = location.hash.slice(1);
+  if (!readLink(text).id) return false;
+  const addToPlans = (draft) => {
+    if (subjectOf(draft) === subjectOf(currentDraft())) return;
+    choose(add(draft, [text]) || undefined);
+    chosenDraft();
+    showDraft(draft);
+  };
+  if (chooseLinked(text)) openChosen(text);
+  else open(readLink(text), text, addToPlans);
+  return true;
+}
+
+/** A saved plan opens with the answers for its latest holdings. `address` is the link that led to it, if one did. */
+function openChosen(address) {
+  const { links, draft } = chosen();
+  clearFaults();
+  showDraft(chosenDraft());
+  unopened = undefined;
+  if (links?.length) open({ ...readLink(links.at(-1)), own: readDraft(draft).own }, address);
+  else settle();
+}
+
+/** Only a link from the address takes the focus to its answers, since the keyboard passes through plans in the list. */
+function open(link, address, onOpened) {
   solved = undefined; // its answers could be taken for those of the link
+  unopened = address;
   run(async (work) => {
-    work.report("Opening the plan of this link…")({ status: "running" });
-    const { draft, solved: answer } = await reopen(link, work).catch((error) => {
+    work.report("Opening your plan…")({ status: "running" });
+    const found = await reopen(link, work).catch((error) => {
       throw error.code === "not_found" ? new Problem({ detail: "The plan of this link was deleted, or belongs to another API key." }) : error;
     });
-    if (subjectOf(draft) !== subjectOf(currentDraft())) {
-      addLinked(link.id, draft);
-      replaceDraft(draft);
-    }
-    if (answer.job.status !== "succeeded") throw new Problem({ detail: "The plan of this link was not solved. Press Get advice to solve it." });
-    return answer;
-  });
+    work.signal.throwIfAborted();
+    onOpened?.(found.draft);
+    if (found.solved.job.status !== "succeeded") throw new Problem({ detail: "The plan of this link was not solved. Press Get advice to solve it." });
+    return found.solved;
+  }, Boolean(address));
 }
 
 /** What the answers offer to do. */
@@ -102,51 +160,63 @@ const offers = {
     run(async (work) => {
       const answer = await solve({ plan, own }, {}, work);
       replaceDraft(draftOf(plan, own));
-      return { ...answer, applied: { detail, before } };
+      return saved({ ...answer, applied: { detail, before } });
     });
   },
   undo() {
     const { before } = solved.applied;
     replaceDraft(before.draft);
-    run(async () => before.solved);
+    run(async () => saved(before.solved));
+  },
+  /** Notes what the user has said of their money, such as `asOf` or `paid`. The plan needs no new solve. */
+  note(facts) {
+    replaceDraft({ ...currentDraft(), ...facts });
+    run(async () => saved({ ...solved, own: readDraft(currentDraft()).own }));
   },
 };
 
-async function run(find) {
+function saved(answer) {
+  save(currentDraft(), linkOf(answer));
+  return answer;
+}
+
+async function run(find, takesFocus = true) {
   const signal = nextTurn();
   working = true;
   clearFaults();
   hideAnswers("working");
+  byId("retry-link").hidden = true;
   try {
     const answer = await find({ signal, report: reportWork });
     signal.throwIfAborted();
-    solved = { ...answer, subject: subjectOf(currentDraft()) };
-    settle("", { arrived: true });
+    [solved, unopened] = [{ ...answer }, undefined];
+    settle("", takesFocus);
   } catch (error) {
     onProblem(signal, (problem) => {
-      const address = location.href;
       settle(problem.code === "cancelled" ? "Cancelled." : "");
-      if (problem.code === "unauthorized") history.replaceState(null, "", address); // a link opens once there is a key
       if (problem.code !== "cancelled") showFaults(problem);
     })(error);
   }
 }
 
 /** Ends any work, and shows the last answers if they are for the form as it stands. */
-function settle(status = "", { arrived = false } = {}) {
+function settle(status = "", takesFocus = false) {
   const signal = nextTurn();
   working = false;
   stopWork(status);
-  const isCurrent = solved?.subject === subjectOf(currentDraft());
-  setLink(isCurrent && solved);
-  if (isCurrent) showAnswers(solved, offers, arrived);
+  const isCurrent = solved && subjectOf(draftOf(solved.plan, solved.own)) === subjectOf(currentDraft());
+  const address = new URL(location);
+  address.hash = isCurrent ? linkOf(solved) : (unopened ?? "");
+  if (address.href !== location.href) history.replaceState(null, "", address);
+  byId("retry-link").hidden = !unopened;
+  if (isCurrent) showAnswers(solved, offers, takesFocus);
   else hideAnswers(solved ? "changed" : "unsolved");
   return signal;
 }
 
 function replaceDraft(draft) {
   clearFaults();
-  showDraft(draft);
+  showDraft(draft, { isSamePlan: true });
   keep(draft);
 }
 

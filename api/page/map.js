@@ -1,7 +1,8 @@
 // The map of buy, hold and sell, with cash to the right and what is invested upwards.
 
+import { json, send } from "./api.js";
+import { moved } from "./dates.js";
 import { byId, element, fill } from "./dom.js";
-import { mapData } from "./map-data.js";
 import { positionsOf } from "./order.js";
 import { roundStep, short } from "./text.js";
 
@@ -9,12 +10,16 @@ import { roundStep, short } from "./text.js";
 const BUY = [[251, 208, 176], [213, 94, 0], [122, 32, 0]];
 const SELL = [[181, 217, 242], [0, 114, 178], [8, 48, 107]];
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
+const GRID_POINTS = 161;
+const BATCH_POINTS = 61;
+const ROOM = 1.05;
 
 const map = byId("map");
 const figure = map.closest("figure");
 const canvas = map.querySelector("canvas");
 let span;
 let position;
+let last = {};
 
 /** Calls `pick` with the holdings that are clicked, or moved to with the arrow keys. */
 export function onPick(pick) {
@@ -46,6 +51,38 @@ export async function showMap(solved, question, action, signal) {
   }
   placeMarks(positionsOf(action));
   figure.hidden = false;
+}
+
+/** Gives `span` and `trade[cash][stock]`, which is above 0 to buy. */
+async function mapData(solved, question, signal) {
+  const { id } = solved.job;
+  const { t, date, funded, cash, stock, basis } = moved(question, -solved.days);
+  const moment = new URLSearchParams({ ...(date ? { date } : { t }), funded });
+  const path = `v1/plans/${id}/grid?${moment}&points=${GRID_POINTS}`;
+  if (last.path !== path) {
+    const grid = await json(path, { signal });
+    last = { path, span: grid.cash.at(-1), trade: grid.trade };
+  }
+  const cost = basis !== undefined && stock ? basis / stock : 1;
+  const reach = Math.max(cash + stock, 0);
+  if (reach <= last.span && cost === 1) return last;
+  const step = roundStep((ROOM * reach || 1) / 10);
+  const span = reach <= last.span ? last.span : step * Math.ceil((ROOM * reach) / step);
+  return { span, trade: await fromBatch(`plan_id=${id}&${moment}`, span, cost, question, signal) };
+}
+
+/** The service's grid ends where the goals are safe, and knows of no gains. Beyond that, each point is asked about. */
+async function fromBatch(parameters, span, cost, { basis, price }, signal) {
+  const axis = Array.from({ length: BATCH_POINTS }, (_, index) => (span * index) / (BATCH_POINTS - 1));
+  const cells = (cash, stock) => ({ cash, stock, ...(basis !== undefined && { basis: cost * stock }), ...(price && { price }) });
+  const rows = axis.flatMap((cash) => axis.map((stock) => Object.values(cells(cash, stock)).map((amount) => amount.toFixed(6))));
+  const body = [Object.keys(cells(0, 0)), ...rows].join("\n");
+  const answer = await send(`v1/actions?${parameters}&decimal=point&format=csv`, { body, signal });
+  const [header, ...lines] = (await answer.text()).trim().split(/\r?\n/).map((line) => line.split(","));
+  const [action, amount] = ["action", "amount"].map((name) => header.indexOf(name));
+  const orders = lines.map((line) => (line[action] === "sell" ? -1 : 1) * Number(line[amount]));
+  signal.throwIfAborted();
+  return axis.map((_, index) => orders.slice(index * BATCH_POINTS, (index + 1) * BATCH_POINTS));
 }
 
 function paint(trade) {

@@ -2,16 +2,17 @@
 
 import { bar, element, table } from "./dom.js";
 import { fundsOf, goalNamed } from "./draft.js";
-import { breakable, capital, count, exactMoney, money, percent, roundMoney, when } from "./text.js";
+import { breakable, capital, count, day, exactMoney, money, percent, roundMoney, when } from "./text.js";
 import { typeset } from "./wording.js";
 
-export function orderInWords(action, plan) {
+/** An order that `isLate` is that of a day gone by, so it says nothing of the days to come. */
+export function orderInWords(action, plan, { isLate = false } = {}) {
   const { currency } = plan;
   const { orders, funding, next_goal: goal, next_review: review } = action;
   const exact = (amount) => exactMoney(amount, currency);
   const several = fundsOf(plan).length > 1;
   const name = ({ fund }) => (fund === "stock" ? "your fund" : fund);
-  const size = ({ shares, sell_all }) => (sell_all ? "all that you hold" : shares && `${count(shares)} shares`);
+  const size = ({ shares, sell_all, amount }) => (sell_all ? "all that you hold" : shares && `${count(shares)} shares at ${money(amount / shares, currency)}`);
   const [order] = orders;
   const headline = [
     () => [element("strong", "Hold"), funding.length ? " and pay" : " what you have"],
@@ -25,10 +26,13 @@ export function orderInWords(action, plan) {
     action.reason.code === "hold" && plan.min_order && `You allow no order below ${roundMoney(plan.min_order, currency)}.`,
   ];
   const isInflated = goal && (goalNamed(plan, goal.name)?.inflation ?? plan.inflation);
+  const early = funding.find(({ date }) => date > action.query.date);
   const notes = [
-    plan.cash_reserve && `The share leaves out your emergency cash of ${roundMoney(plan.cash_reserve, currency)}.`,
-    review && `Look again ${when(review)}.`,
-    goal && `Next due: ${exact(goal.amount)} for ${goal.name} ${when(goal)}${isInflated ? ", with inflation" : ""}.`,
+    plan.cash_reserve && `Of the cash, ${roundMoney(plan.cash_reserve, currency)} is for emergencies.`,
+    !isLate && goal && review && `Look again ${when(review)}.`,
+    !isLate && goal && `Next due: ${isInflated ? "" : `${exact(goal.amount)} for `}${goal.name} ${when(goal)}.`,
+    !isLate && goal && !early && whyEarly(goal, plan),
+    !goal && funding.length && "No goal comes after this.",
   ];
   return [
     element("p.headline", headline()),
@@ -38,9 +42,23 @@ export function orderInWords(action, plan) {
       [element(`span.${each.action}`, capital(each.action)), ` ${name(each)}`, size(each) && `, ${size(each)}`], exact(each.amount), exact(each.fee),
     ])),
     funding.length && table("", ["Goal", "Due", "Pay"], funding.map(({ goal: paid, due, pay }) => [paid, exact(due), exact(pay)])),
+    early && element("p", `The money is needed ${when(early)}. The order comes earlier, as ${delayInWords(plan)}.`),
     holdingsTable(action, plan),
     element("p.hint", notes.filter(Boolean).join(" ")),
   ];
+}
+
+/** With a calendar, a goal falls due on the last day on which a sale brings the cash in time. */
+function whyEarly({ name, date }, plan) {
+  const goal = goalNamed(plan, name);
+  if (!plan.calendar) return undefined;
+  if (goal.every) return `That may be before the payment's own day, as ${delayInWords(plan)}.`;
+  return goal.date > date && `That is before its own day, ${day(goal.date)}, as ${delayInWords(plan)}.`;
+}
+
+function delayInWords({ calendar }) {
+  const days = calendar?.settlement_days;
+  return days ? `a sale takes ${days} working day${days > 1 ? "s" : ""} to turn into cash` : "nothing can be sold while the stock exchange is closed";
 }
 
 /** The map's two dots have these names and figures. */
@@ -56,10 +74,9 @@ function reasonInWords({ reason, portfolio, warnings }, several) {
   return typeset(places.reduce((text, place) => text.replace(`% in ${place}`, () => `% in ${held(place)}`), detail));
 }
 
-/** A share is counted as the reason counts it: without the emergency cash. */
-function holdingsTable(action, { currency, cash_reserve: reserve = 0 }) {
+function holdingsTable(action, { currency }) {
   const row = ([name, { cash, stock }]) => {
-    const share = stock > 0 ? stock / (Math.max(cash - reserve, 0) + stock) : 0;
+    const share = stock > 0 ? stock / (Math.max(cash, 0) + stock) : 0;
     return [name, breakable(money(cash, currency)), breakable(money(stock, currency)), [bar(share), element("span.share", percent(Math.round(100 * share) / 100))]];
   };
   const positions = Object.entries(positionsOf(action)).slice(0, action.orders.length || action.funding.length ? 2 : 1);

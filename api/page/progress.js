@@ -1,7 +1,8 @@
 // Shows how far a job has come, and how far a service that has just started has come with compiling.
 
-import { json } from "./api.js";
-import { byId } from "./dom.js";
+import { json, onProblem } from "./api.js";
+import { button, byId, element, fill } from "./dom.js";
+import { problemInWords } from "./wording.js";
 
 const POLL_MILLISECONDS = 1500;
 const [status, meter, cancel] = ["plan-status", "solving", "cancel"].map(byId);
@@ -30,7 +31,26 @@ function setWorking(working) {
   byId("solve").ariaDisabled = working ? "true" : null;
 }
 
-export function showProgress(progress, job) {
+/** Shows progress in a panel, then its content or an error with a retry. `load` gets a `signal` and a `report`, and gives the content. */
+export function loadInto(panel, words, signal, load) {
+  const meter = element("progress", [], { ariaLabel: words });
+  const note = element("p.hint", words);
+  const report = (job) => {
+    note.textContent = job.status === "queued" ? "Waiting for its turn…" : words;
+    showProgress(meter, job);
+  };
+  const retry = () => {
+    panel.closest("section").querySelector("h2").focus({ preventScroll: true });
+    loadInto(panel, words, signal, load);
+  };
+  fill(panel, [note, meter]);
+  return load({ signal, report }).then(
+    (content) => signal.aborted || fill(panel, content),
+    onProblem(signal, (problem) => fill(panel, [element("p.error", problemInWords(problem), { role: "alert" }), button("button", "Try again", retry)])),
+  );
+}
+
+function showProgress(progress, job) {
   if (job.progress) progress.value = job.progress;
   else progress.removeAttribute("value");
 }

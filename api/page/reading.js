@@ -1,9 +1,8 @@
 // Reads a draft into what is sent, and finds the faults that need no service.
 
 import { isDay, today } from "./dates.js";
-import { fundsOf, goalName, planOf } from "./draft.js";
+import { fundsOf, get, goalName, planOf, set } from "./draft.js";
 import { layoutOf, partsOf } from "./layout.js";
-import { get, set } from "./pointer.js";
 import { day } from "./text.js";
 
 const MOST_HELD = 1e13;
@@ -20,8 +19,14 @@ export function readDraft(draft) {
   return { ...planOf(sound), faults };
 }
 
+/** Odds can be asked only for a goal that is still to come. `index` is its place in the plan. */
 export function targetsOf({ plan, own }) {
-  return plan.goals.flatMap((goal, index) => (own.odds[index] ? [{ goal: goalName(goal, index), probability: own.odds[index] }] : []));
+  const isOpen = (goal) => goal.every || !isPast(goal.date, own);
+  return plan.goals.flatMap((goal, index) => (own.odds[index] && isOpen(goal) ? [{ index, goal: goalName(goal, index), probability: own.odds[index] }] : []));
+}
+
+export function isPast(date, { paid }) {
+  return isDay(date) && (date < today() || (isDay(paid) && date <= paid));
 }
 
 /** Today, or the start of a plan that has not begun. */
@@ -34,23 +39,25 @@ export function accountOf({ plan, own }, { priced = false } = {}) {
   const holdings = fundsOf(plan).map(({ name, price }, index) => ({
     fund: name,
     value: own.held[index],
-    basis: plan.tax?.gains ? (own.basis[index] ?? own.held[index]) : undefined,
+    basis: plan.tax?.gains ? own.held[index] && (own.basis[index] ?? own.held[index]) : undefined,
     price: priced ? price : undefined,
   }));
   const [{ value: stock, basis, price }] = holdings;
   return holdings.length > 1 ? { cash: own.cash, holdings } : { cash: own.cash, stock, basis, price };
 }
 
-function faultOf({ pointer, kind, required }, value, draft) {
+export function faultOf({ pointer, kind, required }, value, draft) {
   if (value?.fault) return value.fault;
   if (value === undefined) return required && "Fill this in.";
   if (kind === "money" && value < 0) return "Must be at least 0.";
   if (/\/(cash|held|basis)$/.test(pointer) && value > MOST_HELD) return "Is too large.";
   if (pointer.startsWith("/market/pairs") && Math.abs(value) > 1) return "Must be from -1 to 1.";
+  if (pointer === "/paid" && value > today()) return "Must not be after today.";
   const [, index, key] = pointer.match(/^\/goals\/(\d+)\/(\w+)$/) ?? [];
   const goal = draft.goals[index];
   if (key === "odds" && value < 0.01) return "Must be from 1% to 100%. For 8 times in 10, write 80.";
   if (key === "minimum" && value > goal.amount) return "Must be no more than what you would like.";
   if (key === "date" && !goal.every && isDay(draft.start) && value < draft.start) return `Must not be before the start, ${day(draft.start)}.`;
+  if (key === "date" && !goal.every && goal.late) return "This day is past, so the goal would be left out. Give a later one.";
   return undefined;
 }

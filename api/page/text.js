@@ -74,7 +74,7 @@ function figure(amount, currency) {
   return amount.toLocaleString(LOCALE, { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
-function decimals(currency) {
+export function decimals(currency) {
   return new Intl.NumberFormat(LOCALE, { style: "currency", currency }).resolvedOptions().maximumFractionDigits;
 }
 

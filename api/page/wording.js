@@ -2,6 +2,7 @@
 
 import { capital, count, day, inPercent } from "./text.js";
 
+const NOTICEABLE_ERROR = 0.01; // of the worst shortfall
 const NAMES = {
   mu: "the drift", sigma: "the volatility", compound_return: "the growth", expected_return: "the mean return", min_share: "the least to invest",
   up_to: "the upper size", stock_limit: "the limit on investing", weighted_shortfall: "the shortfall", per_share: "the fee for each share",
@@ -24,7 +25,7 @@ const REPHRASED = [
   [/at most share,/, "at most the most to invest,"],
   [/, which t gives/, ""],
   [/ \(mu = [^)]*\)| \(the limit [^)]*\)| \(a proposal tries[^)]*\)/g, ""],
-  [/If (\S+)% was meant, write \S+\.$/, "If $1% was meant, write $1."],
+  [/If (\S+)% was meant, write \S+\.$/, "If $1% was meant, write $1%."],
   [/in the cash that you send with each question/, "in the cash that you have today"],
   [/The weights are/, "The goals' importances are"],
   [/Bring the weights/, "Bring them"],
@@ -41,6 +42,12 @@ export function inOwnWords(detail, parts = [], field) {
     text = text.replace(/(?<=(?:above|below|least|most|which is) )-?\d+(\.\d+)?(?![\d,%]|\.\d)/g, (number) => `${inPercent(Number(number))}%`);
   }
   return capital(typeset(text)).replace(/(?<![.?])$/, ".");
+}
+
+/** A warning about a solved plan. One that would only alarm gives nothing. */
+export function warningInWords({ code, detail }, job, parts) {
+  if (code !== "accuracy_not_reached") return inOwnWords(detail, parts);
+  return job.result.error_estimate > NOTICEABLE_ERROR && "This plan is hard to work out exactly, so the advice and its odds are a little rough.";
 }
 
 /** A sentence of the service, with its days in words, and each sum on one line with its currency. */

@@ -1,6 +1,5 @@
 """What the page offers, in Chromium."""
 
-import datetime as dt
 import json
 import re
 import subprocess
@@ -9,8 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from goalfolio.core.examples import EXAMPLES
-from tests.deployments import ENDLESS, WAIT, await_status, solve, submit
-from tests.services import environment, eventually
+from tests.deployments import ENDLESS, await_status, finished, solve, submit
+from tests.services import environment
 
 pytestmark = pytest.mark.slow
 
@@ -19,17 +18,18 @@ POSITION = {"t": 0, "cash": FIRST.cash, "stock": FIRST.stock}
 
 
 def projected(client, path, **more):
-    return client.post(f"{path}/projections", json=POSITION | more, headers=WAIT).json()["result"]
+    return finished(client, client.post(f"{path}/projections", json=POSITION | more).headers["Location"])["result"]
 
 
-@pytest.mark.parametrize(("way", "today"), [("mouse", None), ("phone", "2031-02-14")])
+@pytest.mark.parametrize(("way", "today"), [("mouse", "2027-01-01"), ("phone", "2031-02-14")])
 def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner, way, today):
-    user = visit(way, today=today)
+    user = visit(way, today=today, past=True)
     assert user.barriers() == []
     user.solve()
     path = solve(owner, FIRST.plan)
     action = owner.get(f"{path}/action", params=POSITION).json()
-    expect(user.order).to_contain_text(f"Buy EUR {action['amount']:,.2f}")
+    assert action["amount"] == 6800  # as the README says
+    expect(user.order).to_contain_text("Buy EUR 6,800.00")
 
     past = projected(owner, path, scenario={"history": {"trace": "1929-09"}})
     for part, result in (("#comparison", projected(owner, path)), ("#history", past)):
@@ -42,11 +42,16 @@ def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner, 
     notes = ["cash has at times lost to inflation", "room for only 27", past["notes"][-1]["detail"]]
     expect(user.page.locator("#history .notes li")).to_contain_text(notes)
     [home] = past["trace"][-1]["funding"]
-    expect(user.page.locator("#trace")).to_contain_text(f"EUR {home['pay']:,.0f} of EUR {home['due']:,.0f}")
+    prices = 1.02 ** past["trace"][-1]["t"]
+    expect(user.page.locator("#trace")).to_contain_text(f"EUR {home['pay'] / prices:,.0f} of EUR 90,000")
+    last = projected(owner, path)["wealth"][-1]
+    expect(user.page.locator("#wealth")).to_contain_text(f"EUR {last['p50'] / prices:,.0f} in the middle case")
+    assert "15,73" not in user.page.locator(".results").inner_text()  # the wedding, with inflation
     assert 78_000 < home["pay"] < home["due"] * 78 / 90  # the minimum rises with inflation too
     expect(user.page.locator("#trace")).to_contain_text("That misses what you need.")
 
     user.choose("Had you started in", "2007-10", user.page.locator("#history"))
+    user.wait()
     expect(user.page.locator("#trace")).to_contain_text("From October 2007")
     user.explore()
     user.page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
@@ -64,12 +69,13 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     user.choose("Accuracy", "fast")
     user.solve()
     user.press("Ask for 90% odds for car")
+    user.wait()
     expect(user.field("with odds of")).to_have_value("90")
     odds = user.row("Odds of car")
     expect(odds).to_contain_text("90% odds of being paid in full: not reached")
 
     proposal = owner.get("/v1/proposals/" + re.search(r"proposal=(\w+)", user.page.url)[1]).json()["result"]
-    user.page.reload()
+    user.reload()
     found = [proposal["remedies"][kind] for kind in ("top_up", "monthly_saving", "later_date", "smaller_amount")]
     any_day = [re.sub(r"\d{4}-\d\d-\d\d", ".+", each["detail"]).replace("EUR ", r"EUR\s") for each in found if each]
     expect(user.page.locator(".remedies p")).to_have_text([re.compile(detail) for detail in any_day])
@@ -77,20 +83,23 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     user.press("See what would help")
     expect(user.page.locator(".remedies")).to_be_in_viewport(ratio=1)
 
-    later = visit(address=user.page.url, today=dt.datetime.now(dt.UTC).date() + dt.timedelta(days=40))
+    later = visit(address=user.page.url, today="2027-02-10")
+    later.press("These sums are right")
+    later.wait()
     expect(later.row("Odds of car")).to_contain_text("Find ways to reach them")
     expect(later.page.locator(".remedies")).to_have_count(0)
-    expect(later.page.locator("#warnings")).to_contain_text("is up to date")
 
     with user.page.expect_request("**/v1/plans") as sent:
         user.press("Apply: Save more each month")
     assert sent.value.post_data_json == found[1]["plan"]
+    user.wait()
     expect(odds).to_contain_text("paid in full: reached")
     assert float(user.field("I will add").input_value()) == found[1]["amount"]
 
     user.press("Undo")
     expect(user.row("Saving 1")).to_have_count(0)
     user.press("Apply: Add money now")
+    user.wait()
     expect(odds).to_contain_text("paid in full: reached")
     assert float(user.field("Cash").input_value()) == found[0]["cash"]
 
@@ -102,8 +111,9 @@ def test_an_income_leads_with_its_minimum_and_large_sums_fit_a_phone(visit):
     user.type("Emergency cash", "50000")
     user.solve()
     expect(user.row("Odds of income").locator(".chance")).to_contain_text("that the USD 5,500 you need is always paid")
-    share = re.search(r"to hold (\d+%) in your fund", user.page.locator("#order").inner_text())[1]
-    expect(user.page.locator("#order .share").last).to_have_text(share)
+    after = re.search(r"After\sUSD ([\d,.]+)\sUSD ([\d,.]+)", user.page.locator("#order").inner_text())
+    cash, stock = (float(each.replace(",", "")) for each in after.groups())
+    expect(user.page.locator("#order .share").last).to_have_text(f"{stock / (cash + stock):.0%}")
     explorer = user.explore()
     user.press("Next due date")
     expect(explorer).to_contain_text("After paying")
@@ -122,9 +132,10 @@ def test_work_shows_its_progress_and_can_be_cancelled(visit, owner):
     expect(user.page.locator("#plan-status")).to_have_text("Waiting for its turn…")
     expect(user.page.get_by_role("progressbar", name="Working")).to_be_visible()
     assert queued.value.request.post_data_json["targets"] == [{"goal": "home", "probability": 0.95}]
-    user.press("Cancel")
+    with user.page.expect_response(lambda answer: answer.request.method == "DELETE"):
+        user.press("Cancel")
     expect(user.page.locator("#plan-status")).to_have_text("Cancelled.")
-    eventually(lambda: owner.get(queued.value.headers["location"]).status_code == 404, 30)
+    assert owner.get(queued.value.headers["location"]).status_code == 404
     owner.delete(blocker)
 
 
@@ -155,7 +166,7 @@ def test_the_form_holds_each_example_whole(visit):
 
 
 def test_a_second_fund_and_a_portfolio_get_an_order_for_each_fund(visit):
-    user = visit()
+    user = visit(past=True)
     user.unfold("Funds and risk")
     user.press("Add a fund")
     for label, text in {"Name": "<b>bonds</b>", "Growth a year": "4", "Volatility": "5"}.items():
@@ -175,7 +186,7 @@ def test_a_second_fund_and_a_portfolio_get_an_order_for_each_fund(visit):
 
 
 def test_a_click_on_the_map_of_the_papers_case_gets_the_order_of_its_colour(visit):
-    user = visit()
+    user = visit(odds=False)
     user.solve("paper")
     explorer, page = user.explore(), user.page
     size = page.locator("#map").bounding_box()["width"]
@@ -197,7 +208,7 @@ def test_a_click_on_the_map_of_the_papers_case_gets_the_order_of_its_colour(visi
 
 
 def test_names_stay_text_and_the_requests_are_copied_as_curl(visit, owner):
-    user, name = visit(), "<img src=x> it's $HOME"
+    user, name = visit(odds=False), "<img src=x> it's $HOME"
     user.choose("Start from", "student")
     user.type("What for", name)
     user.type("I would like", "1 200,50")
@@ -222,6 +233,7 @@ def test_a_link_asks_for_the_key_and_then_opens(visit, owner, embedded):
     expect(key).to_be_focused()
     key.fill(owner.key)
     key.press("Enter")
+    user.wait()
     expect(user.page.locator("#order .holdings")).to_contain_text("Now6.000.00")
 
     user.page.goto(f"{embedded.server.url}/#plan={'0' * 32}")

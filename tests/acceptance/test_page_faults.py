@@ -16,7 +16,7 @@ def refused(field, words):
 
 
 def test_a_draft_is_kept_and_a_solved_plan_has_a_link(visit, way):
-    user = visit(way)
+    user = visit(way, odds=False)
     page = user.page
     user.type("What for", "a boat", "Goal 1")
     amount = user.type("and would like", "12,000", "Goal 1")
@@ -34,13 +34,13 @@ def test_a_draft_is_kept_and_a_solved_plan_has_a_link(visit, way):
     user.press("Copy link")
     link, order = page.evaluate("navigator.clipboard.readText()"), user.order.text_content()
     page.close()
-    other = visit(way, address=link)
+    other = visit(way, address=link, odds=False)
     expect(other.order).to_have_text(order)
     expect(other.field("What for", "Goal 1")).to_have_value("a boat")
 
 
 def test_messages_are_in_the_pages_own_labels_and_units(visit, way):
-    user = visit(way)
+    user = visit(way, odds=False)
     user.choose("Start from", "couple")
     user.type("What for", "home", "Goal 1")
     user.press("Get advice")
@@ -54,16 +54,16 @@ def test_messages_are_in_the_pages_own_labels_and_units(visit, way):
     user.unfold("Funds and risk")
     user.type("Growth a year", "1")
     user.unfold("Fees and tax")
-    user.type("Rate", "7")
+    user.type("Rate", "7%")
     user.solve()
     warnings = user.page.locator("#warnings")
-    expect(warnings).to_contain_text("Fee 1, Rate charges 7% of an order. If 0.07% was meant, write 0.07.")
+    expect(warnings).to_contain_text("Fee 1, Rate charges 7% of an order. If 0.07% was meant, write 0.07%.")
     expect(warnings).to_contain_text("no more than cash, so")
     assert not JARGON.search(user.page.locator("main").inner_text())
 
 
 def test_nothing_stale_is_shown_as_current(visit, way):
-    user = visit(way)
+    user = visit(way, odds=False)
     user.solve("student")
     explorer = user.explore()
     user.type("Cash", "-1", explorer)
@@ -83,7 +83,7 @@ def test_nothing_stale_is_shown_as_current(visit, way):
 
 
 def test_the_map_fits_the_holdings_and_agrees_with_the_table(visit, way):
-    user = visit(way)
+    user = visit(way, odds=False)
     user.solve("student")
     explorer = user.explore()
 
@@ -109,16 +109,15 @@ def test_the_map_fits_the_holdings_and_agrees_with_the_table(visit, way):
 
 
 def test_examples_start_today_and_so_does_the_question(visit, way):
-    user = visit(way, today="2024-03-10")
+    user = visit(way, today="2024-03-10", odds=False)
     user.solve("student")
     expect(user.page.locator("#order-title")).to_have_text("What to do today")
     expect(user.page.locator("#order")).to_contain_text("for laptop on 11 Mar 2026")
     user.unfold("Currency, dates and model")
     expect(user.field("Start")).to_have_value("2024-03-10")
     user.type("Start", "2023-01-01")
-    with user.page.expect_response("**/action") as answer:
-        user.solve()
-    assert answer.value.json()["query"]["date"] == "2024-03-10"
+    user.solve()
+    expect(user.page.locator("#curl-action")).to_contain_text('"date": "2024-03-10"')
     expect(user.field("Day", user.explore())).to_have_value("2024-03-10")
 
 
@@ -144,6 +143,8 @@ def test_mistakes_are_named_at_once_and_cleared_when_mended(visit, way):
     expect(user.page.locator("#plan-error")).to_have_text("2 fields need a change.")
     user.unfold("Currency, dates and model")
     user.type("Start", "2000-01-01")
+    expect(date).to_have_attribute("aria-invalid", "true")  # it is still past
+    user.type("by", "2031-01-01", "Goal 2")
     expect(date).not_to_have_attribute("aria-invalid", "true")
 
 
@@ -167,6 +168,7 @@ def test_the_order_is_in_view_the_odds_can_be_retried_and_charts_fit(visit, way)
     expect(user.order).to_be_in_viewport(ratio=1)
     expect(page.locator("#odds")).to_contain_text("The service does not answer")
     user.press("Try again")
+    user.wait()
     chart = page.locator("#wealth svg")
     before = chart.bounding_box()["width"]
     page.set_viewport_size({"width": 700, "height": 700})
@@ -178,6 +180,8 @@ def test_the_order_is_in_view_the_odds_can_be_retried_and_charts_fit(visit, way)
 
     user.type("by", "2027-03-01")
     user.solve()
+    user.press("Not yet")
+    user.wait()
     expect(page.locator("#order")).to_contain_text("laptopGBP 1,000.00GBP 300.00")
     expect(user.row("Odds of laptop")).to_contain_text("0% chance")
     expect(page.locator(".chart").filter(visible=True)).to_have_count(0)
