@@ -46,12 +46,12 @@ def list_webhooks() -> None:
         known = webhooks.every(database)
     rows = [("tenant", "address", "waiting", "failing")]
     for each in known:
-        failing = f"since {each.failing_since:%Y-%m-%dT%H:%M:%SZ}: {each.failure}" if each.failing_since else "-"
+        notes = [f"since {each.failing_since:%Y-%m-%dT%H:%M:%SZ}: {each.failure}"] if each.failing_since else []
         if each.disabled_at:
-            failing += "; disabled until it is set again"
+            notes.append("disabled until it is set again")
         elif each.paused_until and each.paused_until > dt.datetime.now(dt.UTC):
-            failing += f"; paused until {each.paused_until:%Y-%m-%dT%H:%M:%SZ}"
-        rows.append((each.tenant, str(each.endpoint), str(each.waiting), failing))
+            notes.append(f"paused until {each.paused_until:%Y-%m-%dT%H:%M:%SZ}")
+        rows.append((each.tenant, str(each.endpoint), str(each.waiting), "; ".join(notes) or "-"))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())

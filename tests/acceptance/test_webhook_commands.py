@@ -1,11 +1,15 @@
 """Webhooks as an operator sets them up, on the embedded worker and on Celery's."""
 
+import datetime as dt
 import sys
+from contextlib import closing
 
 import pytest
 
 from goalfolio.cli.commands import main
-from goalfolio.service.store import events, webhooks
+from goalfolio.service.settings import Settings
+from goalfolio.service.store import events, tables, webhooks
+from goalfolio.service.store.database import Database
 from tests.deployments import ENDLESS, QUICK, finished, solve, submit
 from tests.receivers import Receiver, silence, status
 from tests.services import eventually, run_goalfolio
@@ -49,6 +53,19 @@ def test_an_operator_sets_tests_lists_and_removes_a_webhook(command):
     assert command("remove", "acme") == command("test", "acme") == (1, "", "Error: The tenant acme has no webhook.\n")
     assert [command("set", *arguments)[0] for arguments in (("a b", url), ("acme", "localhost"))] == [2, 2]
     assert len(command("list")[1].splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("column", "note"),
+    [("disabled_at", "disabled until it is set again"), ("paused_until", "paused until 2999-01-01T00:00:00Z")],
+)
+def test_the_list_says_why_a_webhook_is_sent_nothing_until_it_is_set_again(command, column, note):
+    command("set", "acme", "http://127.0.0.1:1")
+    with closing(Database(Settings())) as database, database.write() as connection:
+        connection.execute(tables.webhooks.update().values({column: dt.datetime(2999, 1, 1, tzinfo=dt.UTC)}))
+    assert command("list")[1].endswith(f"  {note}\n")
+    command("set", "acme", "http://127.0.0.1:1")
+    assert command("list")[1].endswith("  -\n")
 
 
 def test_the_address_can_come_from_standard_input(tmp_path, command):
