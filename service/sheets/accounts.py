@@ -250,6 +250,9 @@ class Accounts:
         is_apart = not self._in_table or label.endswith(":") or (line.row.stray and 2 * len(others) < self._width)
         if not others or not is_apart or len(others) > 3 or self._names_a_fund(line, line.pieces):
             return False
+        fund = line.row.values.get("fund", "")
+        if not self._in_table and fund in others and "shares" not in line.row.values and is_figure(fund):
+            return True  # a padded footer, whose amount has landed in the column of the funds
         return label.endswith(":") or self._is_cash_label(label) or (len(line.cells) == 1 and says_total(label))
 
     def _note(self, line: Line) -> Iterator[Entry]:

@@ -100,6 +100,12 @@ def test_an_account_must_agree_with_a_total_wherever_it_stands(above, between, b
     assert str(right + 40) in error
 
 
+def test_a_padded_footer_is_no_holding_and_its_total_is_checked():
+    file = "shares;name;fund;price;value\n10;Equity;EQ;80,00;800,00\n;;;;\nDepotwert;EUR;{},00;;\nKaufwert;EUR;700,00;;"
+    assert accounts(file.format(800)) == {None: (0, {"EQ": 800})}
+    assert "add up to 800.00" in errors(file.format(900))[0]
+
+
 def test_a_lone_total_covers_all_rows():
     assert "add up to 1,500.00" in errors(TOTALS.format("", "Total,,700,"), cash_funds="Cash")[0]
 
