@@ -54,7 +54,7 @@ class Settings(BaseSettings, Limits):
     max_batch_answer_bytes: PositiveInt = 256 * 1024**2
     max_batch_job_bytes: PositiveInt = 512 * 1024**2
     max_batch_job_rows: PositiveInt = 2_000_000
-    max_position_name_bytes: PositiveInt = 192 * 1024**2
+    max_position_name_bytes: PositiveInt = 128 * 1024**2
     max_account_bytes: PositiveInt = 8 * 1024**2
     max_unfinished_batches: PositiveInt = 100
     max_unfinished_jobs: PositiveInt = 10_000

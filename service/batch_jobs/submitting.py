@@ -1,7 +1,10 @@
 """Turns a spooled upload into a stored batch. Nothing is stored until the whole upload has been read."""
 
+import gc
+import traceback
 from typing import IO
 
+from goalfolio.core.base.errors import GoalfolioError
 from goalfolio.service import spool
 from goalfolio.service.batch.results import WRITERS, for_positions
 from goalfolio.service.batch.schema import BatchOptions
@@ -27,6 +30,19 @@ def submit(
     """Blocks, with pauses."""
     if earlier := batches.submitted_before(database, submission, settings):
         return earlier
+    try:
+        return _store(database, settings, submission, file, options)
+    except GoalfolioError as refusal:
+        traceback.clear_frames(refusal.__traceback__)  # they hold what was read
+        raise
+    finally:
+        if spool.size_of(file) > spool.BLOCK_BYTES:
+            gc.collect()  # it empties Python's lists of free objects, which keep freed memory from the system
+
+
+def _store(
+    database: Database, settings: Settings, submission: Submission, file: IO[bytes], options: BatchOptions
+) -> Job:
     with spool.temporary_file() as room:
         left_out, parts, rows = LeftOutLines(), spool.Shelf[bytes](room), 0
         if submission.request["media_type"] == JSON:

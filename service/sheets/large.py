@@ -61,11 +61,11 @@ class _Remembered:
 
     def names(self, rows: Iterator[tuple[Row, list[str]]], header: Header) -> Iterator[tuple[Row, list[str]]]:
         places = [place for name in ("id", "plan_id", "fund") if (place := header.place_of(name)) is not None]
-        names = set[str]()
+        hashes = set[int]()
         for row, cells in rows:
             for place in () if row.stray else places:
-                if place < len(cells) and (name := cells[place]) not in names:
-                    names.add(name)
+                if place < len(cells) and hash(name := cells[place]) not in hashes:
+                    hashes.add(hash(name))
                     self._add(_NAME_BYTES + sys.getsizeof(name), "the file's different ids, plans and funds")
             yield row, cells
 
