@@ -51,7 +51,7 @@ class GoalOdds:
     Projections that an earlier version stored lack them.
 
     Only the advice has the last two, and only for a goal with several open payments. `lowest_payment` is the least
-    share that any one of them gets. `runs_out` is the `t` from which one path in 20 pays it nothing more, if any does.
+    share that any one of them gets. `runs_out` is the first `t` from which one path in 20 pays it nothing more.
     """
 
     name: str
