@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import accumulate, combinations, pairwise
+from itertools import combinations, pairwise
 from typing import NamedTuple, TypeAlias
 
 from goalfolio.core.base.errors import Fault, InvalidInput
@@ -303,12 +303,17 @@ def _stacked_table(text: str) -> tuple[Header, Rows] | None:
         fields, tickers = tickers, fields
     if folded(last[place]) not in ("date", "datetime") or 2 * sum(map(bool, last)) > header.width + 1:
         return None
-    # In a workbook, a run of equal headings is one merged cell, whose text is in its first.
     width = max(at + 1 for cells in (fields, tickers) for at, cell in enumerate(cells) if cell)
-    fields, tickers = (list(accumulate(cells[:width], lambda left, own: own or left)) for cells in (fields, tickers))
+    fields, tickers = _unmerged(fields[:width]), _unmerged(tickers[:width])
     if len(set(fields)) < len(fields):
         fields = [f"{field} {ticker}" for field, ticker in zip(fields, tickers, strict=False)]
     return replace(header, headings=fields), rows
+
+
+def _unmerged(headings: list[str]) -> list[str]:
+    """In a workbook, a run of equal headings is one merged cell, whose text is in its first."""
+    left = ""
+    return [left := heading or left for heading in headings]
 
 
 def _price_place(header: Header, rows: Rows, wanted: str | None) -> int:
