@@ -12,9 +12,8 @@ from typing import IO, Any
 import httpx
 
 from goalfolio.cli import terminal
-from goalfolio.client.batches import Batches, ask_directly, json_lines
 from goalfolio.client.connection import Connection, as_json
-from goalfolio.client.rows import results_in
+from goalfolio.client.jobs import Batches, ask_directly, json_lines, results_in
 from goalfolio.core.base.errors import GoalfolioError
 from goalfolio.core.base.progress import Progress
 from goalfolio.service.batch_jobs.schema import BatchSummary

@@ -6,7 +6,7 @@ with Client("http://localhost:8000") as client:
 """
 
 from goalfolio.client.client import Client
-from goalfolio.client.rows import RowResult
+from goalfolio.client.jobs import RowResult
 from goalfolio.core.advice.results import Action, ValueGrid
 from goalfolio.core.base.errors import (
     BodyTooLarge,

@@ -1,5 +1,9 @@
-"""Sends requests, again if need be. Every request of the API is safe to repeat, given an idempotency key."""
+"""Sends requests, again if need be, and turns a problem+json answer back into the error that caused it.
 
+Every request of the API is safe to repeat, given an idempotency key.
+"""
+
+import datetime as dt
 import io
 import json
 import random
@@ -17,7 +21,7 @@ from uuid import UUID
 import httpx
 from pydantic import TypeAdapter, ValidationError
 
-from goalfolio.client.problems import error_in, unexpected
+from goalfolio.core.base import errors
 from goalfolio.core.base.errors import Fault, InvalidInput, Unreachable
 from goalfolio.core.base.http import naming_bad_variables, retry_after
 
@@ -32,6 +36,21 @@ UPLOAD_SECONDS = 900.0
 _TRANSIENT_STATUSES = {408, 429, 502, 503, 504}
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _adapter = cache(TypeAdapter)
+
+_BY_MESSAGE = {
+    kind.code: kind
+    for kind in (
+        errors.BodyTooLarge,
+        errors.DamagedSolution,
+        errors.DatabaseUnavailable,
+        errors.DiskFull,
+        errors.NewerFormat,
+        errors.NotFound,
+        errors.TooManyJobs,
+        errors.Unauthorized,
+    )
+}
+_BY_FAULTS = {kind.code: kind for kind in (InvalidInput, errors.IdempotencyKeyReused)}
 
 
 @dataclass(frozen=True)
@@ -178,3 +197,32 @@ def _plain(value: Any) -> object:
     if hasattr(value, "tolist"):  # NumPy's numbers and arrays
         return value.tolist()
     raise InvalidInput(Fault(f"a value of type {type(value).__name__} cannot be sent as JSON"))
+
+
+def error_in(response: httpx.Response) -> errors.GoalfolioError:
+    try:
+        return error_of(response.json())
+    except (ValueError, KeyError, TypeError):  # a proxy's own page, or another service
+        return unexpected(response)
+
+
+def unexpected(response: httpx.Response) -> errors.ServiceError:
+    detail = f"The answer, with status {response.status_code}, is not one of Goalfolio's. Check the URL and any proxy."
+    return errors.ServiceError(detail, "unexpected_answer", response.status_code)
+
+
+def error_of(problem: Mapping[str, Any]) -> errors.GoalfolioError:
+    code, detail = problem["code"], problem["detail"]
+    if code in _BY_FAULTS:
+        return _BY_FAULTS[code](*map(_fault, problem["errors"]))
+    if code == errors.GoalOverdue.code:
+        date = dt.date.fromisoformat(problem["date"]) if problem.get("date") else None
+        return errors.GoalOverdue(detail, problem["t"], date)
+    if code == errors.NotSolved.code:
+        return errors.NotSolved(detail, problem["job_status"])
+    return _BY_MESSAGE[code](detail) if code in _BY_MESSAGE else errors.ServiceError(detail, code, problem["status"])
+
+
+def _fault(sent: Mapping[str, Any]) -> Fault:
+    mentions = (errors.Mention(each["parameter"], each["value"], each["start"]) for each in sent.get("mentions", ()))
+    return Fault(sent["detail"], sent.get("pointer"), sent.get("parameter"), tuple(mentions))

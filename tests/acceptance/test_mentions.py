@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 from goalfolio.client import Fault, InvalidInput
-from goalfolio.client.problems import error_in
+from goalfolio.client.connection import error_in
 from tests.services import run_goalfolio
 
 FOR_ALL_ROWS = {"plan_id": "0" * 32, "t": "0"}
