@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from goalfolio.cli.terminal import say, table
 from goalfolio.core.base.text import percent
-from goalfolio.core.projection.minimums import goals_with_minimum
 from goalfolio.core.projection.results import STRATEGY_NAMES, Outcome, Projection, TracedReview, Window, strategies
 from goalfolio.core.projection.scenario import StressScenario
 from goalfolio.core.solution.manifest import Manifest
@@ -40,7 +39,7 @@ def _paths(projection: Projection, scenario: StressScenario | None) -> str:
 
 
 def _odds(manifest: Manifest, projection: Projection) -> None:
-    with_minimum = goals_with_minimum(manifest)
+    with_minimum = manifest.goals_with_minimum()
     columns: dict[str, list[float | None]] = {
         "Minimum paid": [goal.minimum_probability if goal.name in with_minimum else None for goal in projection.goals],
         "At least 99% paid": [goal.probability_99 for goal in projection.goals],

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import islice
 from operator import itemgetter
 from typing import NoReturn, Protocol, TypeVar
 
@@ -15,7 +15,7 @@ from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import Moment
 from goalfolio.core.base.errors import DamagedSolution, NewerFormat
 from goalfolio.core.base.notice import Notice
-from goalfolio.core.base.pauses import pause
+from goalfolio.core.base.pauses import with_pauses
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.service.job import Kind, Status
 from goalfolio.service.store import blobs, jobs, replacements
@@ -25,7 +25,6 @@ from goalfolio.service.store.jobs import JobRef
 Answer = TypeVar("Answer")
 
 PLANS_READ_TOGETHER = 200
-PLANS_PREPARED_TOGETHER = 25
 MAX_PLANS_KEPT = 50
 """A batch with more plans adds none to the cache. A nightly run asks each once, and would evict all that is in use."""
 MAX_PASSING_BYTES = 4 * 1024**2
@@ -42,13 +41,6 @@ class Ask(Protocol):
 
 def _refuse(plan: JobRef, status: Status | None, _question: object) -> NoReturn:
     raise plan.not_solved(status) if status else plan.not_found()
-
-
-def _prepare(plans: list[JobRef], advisors: Mapping[str, Advisor], moments: Mapping[str, Moment | None]) -> None:
-    """Takes each step for all the plans before the next, which keeps that step's code in the processor's cache."""
-    asked = [(advisors.get(plan.id), moments[plan.id]) for plan in plans]
-    for _ in zip_longest(*(advisor.preparing(moment) for advisor, moment in asked if advisor and moment)):
-        pause()
 
 
 class SolutionCache:
@@ -68,9 +60,7 @@ class SolutionCache:
             solved = [plan for plan in group if statuses.get(plan.id) is Status.SUCCEEDED]
             advisors = {plan.id: self.advisor(plan) for plan in solved}
             self._read_ahead(advisors, moments)
-            for number, plan in enumerate(group):
-                if number % PLANS_PREPARED_TOGETHER == 0:
-                    _prepare(group[number : number + PLANS_PREPARED_TOGETHER], advisors, moments)
+            for plan in with_pauses(group):
                 if (advisor := advisors.pop(plan.id, None)) is None:
                     yield plan.id, partial(_refuse, plan, statuses.get(plan.id))
                 elif len(moments) <= MAX_PLANS_KEPT or plan in self._cache:

@@ -14,7 +14,6 @@ from goalfolio.core.advice.cautions import caution
 from goalfolio.core.advice.explanations import explain
 from goalfolio.core.advice.holdings import Held, holding_row
 from goalfolio.core.advice.results import Action, BrokerOrder, FundAfter, Funding, Odds
-from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.shares import shares_after, shares_traded
 from goalfolio.core.advice.snapshot import PolicySnapshot
@@ -22,9 +21,9 @@ from goalfolio.core.advice.timing import time_of_review
 from goalfolio.core.base.second_core import started
 from goalfolio.core.model.accounts import ACCOUNT, Account, Decision
 from goalfolio.core.model.baskets import HOLDING, FundOrder, Holding
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.goals import fill_unpaid
 from goalfolio.core.model.money import rounded
-from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.solution.manifest import Manifest
 
 MANY_ACCOUNTS = 200
@@ -55,26 +54,18 @@ def _prepared(
 ) -> Callable[[], list[Action]]:
     """`start` takes a kernel with its arguments, and returns the function that gives its result."""
     accounts = np.frombuffer(bytearray().join(map(_account, repeat(snapshot), queries, funds)), ACCOUNT)
-    spell_out = partial(map, _action, repeat(snapshot), queries, funds)
-    if not isinstance(snapshot, FundsSnapshot):
-        decided = start(snapshot.decide, accounts, with_range=True)
+    manifest = snapshot.manifest
+    packed = [_PACK_HOLDING(*holding_row(manifest, each)) for held in funds for each in held] if manifest.menu else []
+    holdings = np.frombuffer(bytearray().join(packed), HOLDING).reshape(len(funds), len(packed) // len(funds))
+    decided = start(snapshot.decide, accounts, holdings, with_range=True)
 
-        def finish() -> list[Action]:
-            odds = snapshot.odds_of(decisions := decided(), accounts)
-            return list(spell_out(_DECISIONS(decisions), repeat(None), odds or repeat(None)))
+    def finish() -> list[Action]:
+        decisions, orders = decided()
+        by_account = zip(*[_FUND_ORDERS(orders)] * len(funds[0]), strict=True) if packed else repeat(())
+        odds = snapshot.odds_of(accounts, holdings, decisions, orders) or repeat(None)
+        return list(map(_action, repeat(snapshot), queries, funds, _DECISIONS(decisions), by_account, odds))
 
-        return finish
-    packed = [_PACK_HOLDING(*holding_row(snapshot.manifest, each)) for held in funds for each in held]
-    holdings = np.frombuffer(bytearray().join(packed), HOLDING).reshape(len(funds), -1)
-    decided_by_fund = start(snapshot.decide_funds, accounts, holdings, with_range=True)
-
-    def finish_by_fund() -> list[Action]:
-        decisions, orders = decided_by_fund()
-        by_account = zip(*[_FUND_ORDERS(orders)] * len(funds[0]), strict=True)
-        odds = snapshot.odds_of_funds(decisions, orders, holdings)
-        return list(spell_out(_DECISIONS(decisions), by_account, odds or repeat(None)))
-
-    return finish_by_fund
+    return finish
 
 
 def _action(
@@ -82,14 +73,14 @@ def _action(
     query: Query,
     held: list[Held],
     decision: Decision,
-    by_fund: tuple[FundOrder, ...] | None,
+    by_fund: tuple[FundOrder, ...],
     odds: list[Odds] | None,
 ) -> Action:
     manifest, timing, order = snapshot.manifest, snapshot.timing, decision.order
     funding = _funding(snapshot, decision.paid) if snapshot.bill else []
     orders: list[BrokerOrder] = []
     after: list[FundAfter] = []
-    if by_fund and (menu := manifest.menu):
+    if menu := manifest.menu:
         for name, each, own in zip(menu.funds, held, by_fund, strict=True):
             if own.order or own.value:
                 _add_fund(orders, after, manifest, name, each, own)

@@ -1,7 +1,6 @@
 """The questions that a solved plan answers."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeAlias
 
@@ -9,7 +8,7 @@ from goalfolio.core.advice.actions import actions_at, start_actions
 from goalfolio.core.advice.continuous.snapshot import ContinuousSnapshot
 from goalfolio.core.advice.grid import tabulate
 from goalfolio.core.advice.holdings import Held, held_funds
-from goalfolio.core.advice.results import Action, Odds, ValueGrid
+from goalfolio.core.advice.results import Action, ValueGrid
 from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot, ReviewedSnapshot
 from goalfolio.core.advice.schema import GridQuery, Moment, Query
 from goalfolio.core.advice.snapshot import PolicySnapshot
@@ -82,10 +81,6 @@ class Advisor:
 
         return finish
 
-    def odds(self, query: Query) -> dict[str, Odds]:
-        """The odds of the action, by goal. Empty if the solution has none."""
-        return {each.goal: each for each in self.action(query).odds or ()}
-
     def grid(self, query: GridQuery) -> ValueGrid:
         return tabulate(self.snapshot(query), query)
 
@@ -105,29 +100,13 @@ class Advisor:
     def _remembered(self, timing: Timing) -> PolicySnapshot:
         if snapshot := self._moments.get(timing):
             return snapshot
-        *_, snapshot = self._remembering(timing)
-        assert snapshot
-        return snapshot
-
-    def _remembering(self, timing: Timing) -> Iterator[PolicySnapshot | None]:
-        """Yields after each step. The last gives the snapshot."""
-        for name in self.solution.lacking(timing):
-            self.solution.page(name)
-        yield None
         snapshot = snapshot_of(self.solution, timing)
-        yield None
         snapshot.read_odds(self.solution)
         if len(self._moments) >= MAX_MOMENTS or self._moment_bytes > MAX_MOMENT_BYTES:
             self._moments, self._moment_bytes = {}, 0
         self._moments[timing] = snapshot
         self._moment_bytes += snapshot.nbytes
-        yield snapshot
-
-    def preparing(self, moment: Moment) -> Iterator[object]:
-        """The steps before the first action at this moment. Any error is left for that action to raise."""
-        with suppress(GoalfolioError):
-            if (timing := locate(self.manifest, moment)) not in self._moments:
-                yield from self._remembering(timing)
+        return snapshot
 
 
 def _by_timing(
@@ -171,9 +150,3 @@ ADVICE_STEPS: dict[WarmUpStep, Callable[[], None]] = {
     WarmUpStep.CONTINUOUS_ADVICE: partial(_ask_sample, sample_solution),
 }
 """For each step of the warm-up that needs no solver, a little work that calls its kernels."""
-
-
-def warm_up_advice() -> None:
-    """Compile the kernels that answer questions, or load them if this machine has done so before."""
-    for step in ADVICE_STEPS.values():
-        step()

@@ -9,7 +9,6 @@ from goalfolio.core.advice.schema import GridQuery
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.base.compiled import Floats, Records
 from goalfolio.core.base.pauses import with_pauses
-from goalfolio.core.model.accounts import plain_accounts
 
 POINTS_AT_ONCE = 20_000
 
@@ -34,8 +33,8 @@ def _slices(snapshot: PolicySnapshot, cash: Floats, stock: Floats) -> Iterator[t
 
 
 def decide_in_slices(snapshot: PolicySnapshot, cash: Floats, stock: Floats) -> Records:
-    """What `PolicySnapshot.decide` gives without lots, for so many holdings that other work should run in between."""
-    return np.concatenate([snapshot.decide(plain_accounts(*part)) for part in _slices(snapshot, cash, stock)])
+    """What `PolicySnapshot.decide_sums` gives, for so many holdings that other work should run in between."""
+    return np.concatenate([snapshot.decide_sums(*part) for part in _slices(snapshot, cash, stock)])
 
 
 def values_in_slices(snapshot: PolicySnapshot, cash: Floats, stock: Floats) -> Floats:

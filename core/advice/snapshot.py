@@ -4,12 +4,17 @@ import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 
+import numpy as np
+
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.results import NextGoal, NextReview, Odds
 from goalfolio.core.base.compiled import Floats, Records
 from goalfolio.core.base.text import listed
+from goalfolio.core.model.accounts import plain_accounts
+from goalfolio.core.model.baskets import FUND_ORDER
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.goals import loss_curve
-from goalfolio.core.model.problem import SAME_TIME, Timing
+from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.stored import StoredSolution
 
 NO_PAYMENT = loss_curve([], float)
@@ -79,14 +84,24 @@ class PolicySnapshot(ABC):
         goal, due = manifest.first_due(day)
         return structs.NextGoal(goal, manifest.due_times[day], manifest.due_date(day), due)
 
+    def decide(self, accounts: Records, holdings: Records, *, with_range: bool = False) -> tuple[Records, Records]:
+        """A `Decision` for each `Account`, and a `FundOrder` for each of its `Holding`s. Only a menu has holdings."""
+        return self._decide_sums(accounts, with_range), np.empty((len(accounts), 0), FUND_ORDER)
+
+    def decide_sums(self, cash: Floats, stock: Floats) -> Records:
+        """A `Decision` for each pair of sums, as on a grid."""
+        return self._decide_sums(plain_accounts(cash, stock), False)
+
     @abstractmethod
-    def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
-        """A `Decision` for each `Account`."""
+    def _decide_sums(self, accounts: Records, with_range: bool) -> Records:
+        """For accounts whose stock is one sum."""
 
     def read_odds(self, solution: StoredSolution) -> None:  # noqa: B027
         """Only actions have odds, so a grid or a projection never reads them."""
 
-    def odds_of(self, decisions: Records, accounts: Records) -> list[list[Odds]] | None:
+    def odds_of(
+        self, accounts: Records, holdings: Records, decisions: Records, orders: Records
+    ) -> list[list[Odds]] | None:
         """For each account, once its decision is carried out. None unless odds were read."""
         return None
 

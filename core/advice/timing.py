@@ -5,7 +5,8 @@ from bisect import bisect_left, bisect_right
 
 from goalfolio.core.advice.schema import Moment, Query
 from goalfolio.core.base.errors import Fault, GoalOverdue, InvalidInput
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Timing
+from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.manifest import Manifest
 

@@ -13,8 +13,8 @@ from goalfolio.core.choice.rebalancing import fill_least_losses
 from goalfolio.core.choice.rules import Rules
 from goalfolio.core.choice.surface import ROUNDING, Surface, nodes_of
 from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.funds import Asset
-from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.solution.format2.contents import ReviewedManifest
 
 NOISE_STEPS = 2
@@ -109,7 +109,7 @@ def surface_of(
 ) -> Surface:
     """H, ready to choose from. Its axis is in the money of the frame's day, which is `scale` times today's."""
     slack = max(ROUNDING * wealth[-1], scale if broker.rounds else 0.0)
-    surface = Surface(wealth, shares, nodes_of(wealth, shares, losses, True), scale, float(slack))
+    surface = Surface(wealth, shares, nodes_of(wealth, shares, losses), scale, float(slack))
     fill_least_losses(broker, rules, surface)
     return surface
 

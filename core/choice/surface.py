@@ -33,14 +33,13 @@ class Surface(NamedTuple):
 
 
 @kernel
-def nodes_of(wealth: Floats, shares: Floats, losses: Floats, bend_shares: bool) -> Floats:
+def nodes_of(wealth: Floats, shares: Floats, losses: Floats) -> Floats:
     """The `nodes` of a surface with these (rows, columns) `losses`. Their extra column is left at 0."""
     rows, columns = losses.shape
     nodes = np.zeros((rows, columns + 1, 3))
     by_wealth, by_share = np.zeros((rows, columns)), np.zeros((columns, rows))
     fill_bends(by_wealth, wealth, losses, True)
-    if bend_shares:
-        fill_bends(by_share, shares, losses.T.copy(), False)
+    fill_bends(by_share, shares, losses.T.copy(), False)
     for i in range(rows):
         for j in range(columns):
             nodes[i, j, LOSS] = losses[i, j]
@@ -132,11 +131,6 @@ def loss_near(surface: Surface, row: int, wealth: float, stock: float) -> float:
     """The loss of holding this wealth, with `stock` of it in stock. It lies close to `row`."""
     level, share = on_axis(surface, wealth), stock / wealth if wealth > 0 else 0.0
     return in_cell(surface, row_near(surface, level, row), column_of(surface, share), level, share)
-
-
-@lean_kernel
-def loss_of_holding(surface: Surface, cash: float, stock: float) -> float:
-    return loss_near(surface, row_of(surface, on_axis(surface, cash + stock)), cash + stock, stock)
 
 
 @inline_kernel

@@ -5,8 +5,10 @@ import datetime as dt
 import numpy as np
 
 from goalfolio.core.base.compiled import Floats, Ints
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
 
+DAYS_PER_YEAR = 365.25
+SAME_TIME = 1e-6
+"""Two times, in years, that differ by no more than this are one."""
 DAYS_APART = {"day": 1, "week": 7, "fortnight": 14}
 MONTHS_APART = {"month": 1, "quarter": 3, "year": 12}
 

@@ -94,21 +94,9 @@ class Menu:
             assets.append(Asset(market, tabulate(terms), float(weights @ self.worst_falls), until))
         return assets
 
-    def returns(self, years: float, random: np.random.Generator, paths: int) -> Floats:
-        """(paths, F): the factor by which each fund grows."""
-        surprises = random.standard_normal((paths, len(self.funds))) @ self._mixing
-        return np.exp((self.mu - self.sigma**2 / 2) * years + self.sigma * math.sqrt(years) * surprises)
-
     @cached_property
     def charges_per_share(self) -> list[bool]:
         return [bool(lines.any()) for lines in self.fees["per_share"]]
-
-    @cached_property
-    def _mixing(self) -> Floats:
-        """The square root of the correlations, which may be singular."""
-        values, vectors = np.linalg.eigh(self.correlations)
-        root: Floats = vectors * np.sqrt(values.clip(0)) @ vectors.T
-        return root
 
 
 class FundTerms(NamedTuple):

@@ -82,7 +82,7 @@ def grow(ledger: Ledger, growth: Growth, years: float, advisory_rate: float) -> 
 
 
 @inline_kernel
-def book(ledger: Ledger, path: int, decision: Decision) -> None:
+def book(ledger: Ledger, path: int, decision: Decision, orders: Records) -> None:
     """A real holding is worth whole cents, so selling it all leaves no fraction of one."""
     ledger.cash[path], ledger.paid[path] = decision.cash, decision.paid
     ledger.stock[path] = 0.0 if decision.sells_all else decision.stock
@@ -90,13 +90,7 @@ def book(ledger: Ledger, path: int, decision: Decision) -> None:
         ledger.trades[path] += decision.orders
         ledger.taxes[path] += decision.tax
         ledger.fees[path] += decision.fee
-        ledger.traded[path] += abs(decision.order)
-
-
-@inline_kernel
-def book_funds(ledger: Ledger, path: int, decision: Decision, orders: Records) -> None:
-    book(ledger, path, decision)
-    ledger.traded[path] -= abs(decision.order)  # which is only the net purchase
+        ledger.traded[path] += 0.0 if len(orders) else abs(decision.order)
     for f in range(len(orders)):
         held, order = ledger.holdings[path, f], orders[f]
         held.value, held.basis = (0.0, 0.0) if order.sells_all else (order.value, order.basis)
@@ -104,15 +98,9 @@ def book_funds(ledger: Ledger, path: int, decision: Decision, orders: Records) -
 
 
 @lean_kernel
-def book_all_funds(ledger: Ledger, decisions: Records, orders: Records) -> None:
-    for path in range(len(decisions)):
-        book_funds(ledger, path, decisions[path], orders[path])
-
-
-@lean_kernel
-def book_all(ledger: Ledger, paths: Ints, decisions: Records) -> None:
+def book_all(ledger: Ledger, paths: Ints, decisions: Records, orders: Records) -> None:
     for row, path in enumerate(paths):
-        book(ledger, path, decisions[row])
+        book(ledger, path, decisions[row], orders[row])
 
 
 @lean_kernel

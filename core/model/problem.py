@@ -19,10 +19,7 @@ from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.market import LognormalMarket
 
-DAYS_PER_YEAR = 365.25
 PLAIN_FUND = "stock"
-SAME_TIME = 1e-6
-"""Two times, in years, that differ by no more than this are one."""
 
 
 @dataclass(frozen=True)

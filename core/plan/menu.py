@@ -5,9 +5,11 @@ import math
 
 import numpy as np
 
+from goalfolio.core.model.dates import DAYS_PER_YEAR
 from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.funds import FUND_FEE, FundFee, Menu
-from goalfolio.core.model.problem import DAYS_PER_YEAR, PLAIN_FUND
+from goalfolio.core.model.market import after_interest_tax
+from goalfolio.core.model.problem import PLAIN_FUND
 from goalfolio.core.plan.market_schema import Portfolio
 from goalfolio.core.plan.schema import Plan
 
@@ -20,9 +22,7 @@ def advisory_rate(plan: Plan) -> float:
 
 def net_cash_rate(plan: Plan, r: float) -> float:
     """What the plan's tax on interest and its advisory fee leave of the rate `r`."""
-    if plan.tax and plan.tax.interest and r > 0:
-        r = math.log1p(math.expm1(r) * (1 - plan.tax.interest))
-    return r - advisory_rate(plan)
+    return float(after_interest_tax(r, plan.tax.interest if plan.tax else 0.0)) - advisory_rate(plan)
 
 
 def fund_names(plan: Plan) -> list[str]:

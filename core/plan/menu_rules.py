@@ -11,8 +11,8 @@ from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.text import listed, printable
 from goalfolio.core.base.validation import pointer_to
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.fees import ABOVE, RATE, SIDE, UP_TO, tabulate
-from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.plan.market_schema import MAX_PORTFOLIOS, FeeTerm
 from goalfolio.core.plan.menu import fund_names, last_time
 from goalfolio.core.plan.schema import Plan

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from goalfolio.core.base.notice import Notice
-from goalfolio.core.model.problem import DAYS_PER_YEAR
+from goalfolio.core.model.dates import DAYS_PER_YEAR
 from goalfolio.core.plan.parsing import ParsedPlan
 from goalfolio.core.plan.series import all_times
 

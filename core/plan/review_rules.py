@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.limits import Limits
-from goalfolio.core.model.problem import SAME_TIME
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.plan.market_schema import listed_terms
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.plan.series import time_of

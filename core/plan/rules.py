@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.limits import Limits
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME
 from goalfolio.core.plan.menu import net_cash_rate
 from goalfolio.core.plan.menu_rules import menu_faults
 from goalfolio.core.plan.schema import CashFlow, Goal, Plan

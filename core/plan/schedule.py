@@ -9,10 +9,10 @@ from typing import TypeVar
 import numpy as np
 
 from goalfolio.core.base.compiled import Floats
-from goalfolio.core.model.dates import date_at, merged, review_times, years_apart
+from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME, date_at, merged, review_times, years_apart
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.money import rounded
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Corridor, Deposit, DueDate, Reviews
+from goalfolio.core.model.problem import Corridor, Deposit, DueDate, Reviews
 from goalfolio.core.plan.schema import Plan, StockLimit
 from goalfolio.core.plan.series import Series, time_of
 from goalfolio.core.plan.trading_days import trading_days

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from goalfolio.core.base.compiled import Floats, Ints
-from goalfolio.core.model.dates import days_from, times_from, years_apart
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME, days_from, times_from, years_apart
 from goalfolio.core.plan.schema import CashFlow, LimitChange, Plan
 
 

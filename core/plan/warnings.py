@@ -7,8 +7,9 @@ from itertools import product
 
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.text import listed
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.fees import BUY, SELL, Term
-from goalfolio.core.model.problem import SAME_TIME, Problem
+from goalfolio.core.model.problem import Problem
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.plan.series import Series
 from goalfolio.core.plan.trading_days import trading_days

@@ -5,7 +5,6 @@ from matplotlib.artist import Artist
 
 from goalfolio.core.base.text import percent
 from goalfolio.core.plots import style
-from goalfolio.core.projection.minimums import goals_with_minimum
 from goalfolio.core.projection.results import STRATEGY_NAMES, GoalOdds, Projection
 from goalfolio.core.solution.manifest import Manifest
 
@@ -35,7 +34,7 @@ def draw(panel: style.Panel, manifest: Manifest, projection: Projection) -> None
         chances = [theirs[goal.name] for goal in goals]
         [marks] = axes.plot(chances, rows + below, marker, color=colour, fillstyle="none", mew=1.5, clip_on=False)
         entries.append((marks, STRATEGY_NAMES.get(comparison.strategy, comparison.strategy)))
-    with_minimum = goals_with_minimum(manifest)
+    with_minimum = manifest.goals_with_minimum()
     for row, goal in enumerate(goals):
         caption = _caption(goal, goal.name in with_minimum, style.width(panel))
         axes.text(0.005, row - 0.19, caption, fontsize=9.5, in_layout=False)

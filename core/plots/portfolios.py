@@ -15,8 +15,8 @@ from goalfolio.core.advice.schema import Moment
 from goalfolio.core.advice.timing import locate
 from goalfolio.core.base.compiled import Floats, Ints, Records
 from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.funds import Menu
-from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.plots import cells, style
 from goalfolio.core.plots.times import positions, time_axis
 from goalfolio.core.solution.format2.contents import ReviewedManifest

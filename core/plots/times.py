@@ -7,7 +7,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 
 from goalfolio.core.base.compiled import Floats
-from goalfolio.core.model.problem import DAYS_PER_YEAR
+from goalfolio.core.model.dates import DAYS_PER_YEAR
 from goalfolio.core.plots import style
 from goalfolio.core.solution.manifest import Manifest
 

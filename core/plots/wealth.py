@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from goalfolio.core.model.problem import SAME_TIME
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.plots import fans, style
 from goalfolio.core.plots.times import positions, time_axis
 from goalfolio.core.projection.results import Projection

@@ -10,8 +10,8 @@ from collections import Counter
 import numpy as np
 
 from goalfolio.core.base.compiled import Floats
-from goalfolio.core.model.accounts import DECISION
 from goalfolio.core.model.funds import terms_of
+from goalfolio.core.model.market import arrivals
 from goalfolio.core.projection.rule_orders import Habits, scratch_for, trade_and_pay, trade_funds_and_pay
 from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.projection.simulation import Strategy
@@ -32,7 +32,8 @@ class RuleOfThumb(Strategy):
     def __init__(self, request: ProjectionRequest, timeline: Timeline) -> None:
         super().__init__(request, timeline)
         self._dearest, self._desired_orders = _dearest_orders(timeline), np.zeros(request.paths)
-        self._terms = timeline.manifest.menu and terms_of(timeline.manifest.menu, timeline.manifest.units)
+        self._terms = terms_of(menu, timeline.manifest.units) if (menu := timeline.manifest.menu) else None
+        self._scratch = scratch_for(self._terms)
         self._portfolios, self._dues = [-1] * len(timeline), np.zeros(request.paths)
 
     def act(self, review: ReviewDate) -> None:
@@ -46,10 +47,10 @@ class RuleOfThumb(Strategy):
         habits = Habits(float(self._dearest[review.number]), min_order, min_share, min_share - manifest.drift)
         broker, dues, desired = manifest.broker_at(t), self._dues, self._desired_orders
         if self._terms:
-            portfolio, scratch = self._portfolios[review.number], scratch_for(self._terms)
-            trade_funds_and_pay(self.ledger, broker, self._terms, portfolio, dues, habits, desired, scratch)
+            portfolio = self._portfolios[review.number]
+            trade_funds_and_pay(self.ledger, broker, self._terms, portfolio, dues, habits, desired, self._scratch)
         else:
-            trade_and_pay(self.ledger, broker, dues, habits, desired, np.empty(1, DECISION))
+            trade_and_pay(self.ledger, broker, dues, habits, desired, self._scratch)
 
     def _update_dues(self, review: ReviewDate) -> None:
         """Set what it would pay on each path, in minor units."""
@@ -106,7 +107,7 @@ class Annuity(Rebalancing):
         discounts = np.exp(-rate * (timeline.times - timeline.start.t))
         bills = (timeline.bills.get(t, ()) for t in timeline.times.tolist())
         self._income: Floats = np.array([sum(each.due for each in bill if each.goal in incomes) for bill in bills])
-        deposits = timeline.arrivals(manifest.deposit_times, manifest.deposit_amounts)
+        deposits = arrivals(manifest.deposit_times, manifest.deposit_amounts, market.r, timeline.times)
         self._cost = np.cumsum((discounts * self._income)[::-1])[::-1] / discounts
         self._to_come = np.cumsum((discounts * deposits)[::-1])[::-1] / discounts - deposits
 

@@ -12,7 +12,8 @@ from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.progress import Progress, part_of
-from goalfolio.core.model.problem import SAME_TIME
+from goalfolio.core.model.dates import SAME_TIME
+from goalfolio.core.model.market import arrivals
 from goalfolio.core.plan import read_plan
 from goalfolio.core.projection.results import Remedies
 from goalfolio.core.projection.target import TRIALS, Search, least_probability
@@ -93,7 +94,9 @@ class MonthlySaving:
 
     def saved(self) -> Floats:
         """The present value that a saving of 1 has added by each review."""
-        return np.cumsum(self._timeline.present_values(self._timeline.arrivals(self.times, np.ones(len(self.times)))))
+        timeline = self._timeline
+        saved = arrivals(self.times, np.ones(len(self.times)), timeline.manifest.market.r, timeline.times)
+        return np.cumsum(timeline.present_values(saved))
 
 
 class _Savings:

@@ -12,7 +12,7 @@ from goalfolio.core.model.baskets import FUND_ORDER, LINE, close_account, open_a
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.fees import HOLD
 from goalfolio.core.model.funds import FundTerms, fund_fee
-from goalfolio.core.model.ledger import Ledger, book, book_funds
+from goalfolio.core.model.ledger import Ledger, book
 from goalfolio.core.model.orders import Order, affordable, beyond_cap, buy, no_order, sell
 from goalfolio.core.model.weights import nearest_portfolio, spread
 
@@ -28,16 +28,30 @@ class Habits(NamedTuple):
     """Below this share in stock it must rebalance."""
 
 
+class Scratch(NamedTuple):
+    """Room for the work on one account."""
+
+    lines: Records
+    orders: Records
+    decisions: Records
+    any_portfolio: NDArray[np.bool_]
+
+
+def scratch_for(terms: FundTerms | None) -> Scratch:
+    portfolios, funds = terms.weights.shape if terms else (0, 0)
+    return Scratch(np.empty(funds, LINE), np.empty(funds, FUND_ORDER), np.empty(1, DECISION), np.ones(portfolios, bool))
+
+
 @lean_kernel
 def trade_and_pay(
-    ledger: Ledger, terms: Broker, dues: Floats, habits: Habits, desired_orders: Floats, scratch: Records
+    ledger: Ledger, terms: Broker, dues: Floats, habits: Habits, desired_orders: Floats, scratch: Scratch
 ) -> None:
     """Pay as much of each path's due, in minor units, as its account allows.
 
     A desired order is positive to buy. It is placed if a sale is needed anyway, or if the `habits`
-    allow it. Any order clears it. `scratch` has room for one decision.
+    allow it. Any order clears it.
     """
-    cash, stock, decision = ledger.cash, ledger.stock, scratch[0]
+    cash, stock, decision = ledger.cash, ledger.stock, scratch.decisions[0]
     reserve = terms.reserve / terms.units
     for k in range(len(cash)):
         due, in_money = dues[k], dues[k] / terms.units
@@ -50,7 +64,7 @@ def trade_and_pay(
         left = cash_after(terms, position.cash, paid)
         order = _order(terms, desired_orders[k] * terms.units, habits, left, position.stock)
         record(decision, account, position, paid, order, 0)
-        book(ledger, k, decision)
+        book(ledger, k, decision, scratch.orders)
         if order.side != HOLD:
             desired_orders[k] = 0.0
 
@@ -73,20 +87,6 @@ def _order(broker: Broker, desired: float, habits: Habits, cash: float, stock: f
     order = buy(broker, desired, 0.0, cash, stock) if desired > 0 else sell(broker, -desired, 0.0, cash, stock)
     is_large = order.size >= habits.min_order or order.stock == 0
     return order if is_large and order.fee < habits.dearest * order.size else no_order(cash, stock)
-
-
-class Scratch(NamedTuple):
-    """Room for the work on one account."""
-
-    lines: Records
-    orders: Records
-    decisions: Records
-    any_portfolio: NDArray[np.bool_]
-
-
-def scratch_for(terms: FundTerms) -> Scratch:
-    portfolios, funds = terms.weights.shape
-    return Scratch(np.empty(funds, LINE), np.empty(funds, FUND_ORDER), np.empty(1, DECISION), np.ones(portfolios, bool))
 
 
 @lean_kernel
@@ -128,7 +128,7 @@ def trade_funds_and_pay(
         demands = Demands(0.0, 0.0, 1.0, 0.0 if lacks_stock else max(habits.min_order, 1e-6 * value), 0.0)
         left = size_orders(broker, terms, lines, terms.weights[own], left, demands)[0]
         close_account(decision, orders, account, ledger.holdings[k], position, lines, paid, left, own)
-        book_funds(ledger, k, decision, orders)
+        book(ledger, k, decision, orders)
         desired_orders[k] = 0.0 if decision.orders else desired_orders[k]
 
 

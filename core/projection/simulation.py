@@ -7,10 +7,11 @@ import numpy as np
 
 from goalfolio.core.advice.advisor import snapshot_of
 from goalfolio.core.advice.holdings import holding_row
-from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
+from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.base.compiled import Ints
 from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.model.baskets import HOLDING
-from goalfolio.core.model.ledger import book_all, book_all_funds, credit_goals, grow, open_ledger
+from goalfolio.core.model.ledger import Ledger, book_all, credit_goals, grow, open_ledger
 from goalfolio.core.projection.parsing import starting_funds
 from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.projection.timeline import ReviewDate, Timeline
@@ -44,14 +45,14 @@ class Advised(Strategy):
         self._solution, self._by_wealth = solution, np.arange(request.paths)
 
     def act(self, review: ReviewDate) -> None:
-        snapshot, ledger = snapshot_of(self._solution, review.timing), self.ledger
-        if isinstance(snapshot, FundsSnapshot):
-            book_all_funds(ledger, *snapshot.decide_funds(plain_accounts(ledger.cash, ledger.stock), ledger.holdings))
-            return
         if review.number % REVIEWS_PER_SORT == 0:
             self._by_wealth = np.argsort(self.ledger.cash + self.ledger.stock)
-        accounts = plain_accounts(self.ledger.cash[self._by_wealth], self.ledger.stock[self._by_wealth])
-        book_all(self.ledger, self._by_wealth, snapshot.decide(accounts))
+        follow_advice(snapshot_of(self._solution, review.timing), self.ledger, self._by_wealth)
+
+
+def follow_advice(snapshot: PolicySnapshot, ledger: Ledger, paths: Ints) -> None:
+    accounts = plain_accounts(ledger.cash[paths], ledger.stock[paths])
+    book_all(ledger, paths, *snapshot.decide(accounts, ledger.holdings.take(paths, 0)))
 
 
 def simulate(

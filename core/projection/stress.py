@@ -11,7 +11,7 @@ from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import listed, printable
 from goalfolio.core.base.validation import pointer_to
-from goalfolio.core.model.problem import SAME_TIME
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.plan.market_schema import Market
 from goalfolio.core.plan.menu_rules import matrix_faults, no_such_fund
 from goalfolio.core.plan.schema import Plan

@@ -9,9 +9,18 @@ import numpy as np
 
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.compiled import Floats, Ints
-from goalfolio.core.model.dates import MONTHS_APART, days_from, merged, times_from, years_apart
+from goalfolio.core.model.dates import (
+    DAYS_PER_YEAR,
+    MONTHS_APART,
+    SAME_TIME,
+    days_from,
+    merged,
+    times_from,
+    years_apart,
+)
 from goalfolio.core.model.goals import LossCurve, Payment, loss_curve
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Timing
+from goalfolio.core.model.market import arrivals
+from goalfolio.core.model.problem import Timing
 from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.manifest import Manifest
 
@@ -40,7 +49,7 @@ class Timeline:
         self.funds = manifest.menu.funds if manifest.menu else [manifest.fund]
         arriving = np.delete(np.flatnonzero(manifest.deposit_times > start.t + SAME_TIME), missed)
         self.deposit_times, self.deposit_amounts = manifest.deposit_times[arriving], manifest.deposit_amounts[arriving]
-        self.deposits = self.arrivals(self.deposit_times, self.deposit_amounts)
+        self.deposits = self.arrivals(manifest.market.r)
         self.due: Floats = np.array([sum(p.due for p in self.bills.get(t, ())) for t in self.times.tolist()], float)
         self.goal_sizes: dict[str, float] = {}
         """The sum of each open goal's payments in the money of the plan's start, times its weight."""
@@ -77,13 +86,9 @@ class Timeline:
         """The number of the first review at or after each of `times`."""
         return np.searchsorted(self.times[:-1], times - SAME_TIME)
 
-    def arrivals(self, times: Floats, amounts: Floats, r: float | None = None) -> Floats:
-        """Deposits after the start, summed by the first review that sees them, with the interest until then."""
-        to_come = times > self.start.t + SAME_TIME
-        times, amounts = times[to_come], amounts[to_come]
-        reviews = self.first_reviews(times)
-        grown = amounts * np.exp((self.manifest.market.r if r is None else r) * (self.times[reviews] - times))
-        return np.bincount(reviews, grown, len(self)).astype(float)
+    def arrivals(self, r: float) -> Floats:
+        """For each review, the deposits since the one before, with interest at this rate."""
+        return arrivals(self.deposit_times, self.deposit_amounts, r, self.times)
 
     def present_values(self, sums: Floats) -> Floats:
         """A sum for each review, in the money of the first."""

@@ -8,8 +8,8 @@ from goalfolio.core.advice.holdings import Held
 from goalfolio.core.advice.results import FundAfter
 from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.structs import as_dataclass
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.ledger import Ledger
-from goalfolio.core.model.problem import SAME_TIME
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.projection.results import TracedReview
 from goalfolio.core.projection.schema import ProjectionRequest
@@ -24,7 +24,7 @@ def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, stre
         return []
     timeline, manifest, request = stress.timeline, solution.manifest, request.model_copy(update={"paths": 1})
     months = np.searchsorted(timeline.month_edges, timeline.times + SAME_TIME) - 1
-    deposits = timeline.arrivals(timeline.deposit_times, timeline.deposit_amounts, r=0.0)
+    deposits = timeline.arrivals(0.0)
     advised, reviews = Advised(solution, request, timeline), []
     for review in simulate([advised], request, timeline, stress.one_window(plan, window)):
         t, cash, stock = review.timing.t, float(advised.ledger.cash[0]), float(advised.ledger.stock[0])

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
 from goalfolio.core.base.compiled import Floats, Ints
-from goalfolio.core.model.dates import merged
-from goalfolio.core.model.funds import Menu
+from goalfolio.core.model.dates import SAME_TIME, merged
 from goalfolio.core.model.ledger import Growth
-from goalfolio.core.model.market import LognormalMarket
-from goalfolio.core.model.problem import SAME_TIME
+from goalfolio.core.model.market import after_interest_tax
 from goalfolio.core.plan.market_schema import Market
 from goalfolio.core.plan.menu import net_cash_rate
 from goalfolio.core.plan.schema import Plan
@@ -22,10 +19,14 @@ from goalfolio.core.projection.timeline import Timeline
 World = Iterator[Growth]
 """One step for each review after the first."""
 
+_ONE = np.ones((1, 1))
+
 
 def own_market(timeline: Timeline, paths: int, seed: int) -> World:
-    manifest = timeline.manifest
-    return _lognormal(timeline, manifest.menu or manifest.market, manifest.market.r, paths, seed)
+    market, menu = timeline.manifest.market, timeline.manifest.menu
+    if menu:
+        return _lognormal(timeline, menu.mu, menu.sigma, menu.correlations, market.r, paths, seed)
+    return _lognormal(timeline, np.array([market.mu]), np.array([market.sigma]), _ONE, market.r, paths, seed)
 
 
 def other_market(timeline: Timeline, plan: Plan, market: Market, paths: int, seed: int) -> World:
@@ -38,17 +39,21 @@ def other_market(timeline: Timeline, plan: Plan, market: Market, paths: int, see
     funds = [market.funds[k] if market.funds else market for k in order]
     mu = np.array([fund.expected_growth for fund in funds]) - manifest.advisory_rate
     sigma = np.array([fund.sigma for fund in funds], float)
-    if menu is None:
-        return _lognormal(timeline, LognormalMarket(float(mu[0]), float(sigma[0]), r), r, paths, seed)
-    correlations = np.array(market.correlations)[np.ix_(order, order)] if market.correlations else menu.correlations
-    return _lognormal(timeline, replace(menu, mu=mu, sigma=sigma, correlations=correlations), r, paths, seed)
+    correlations = menu.correlations if menu else _ONE
+    if menu and market.correlations:
+        correlations = np.array(market.correlations)[np.ix_(order, order)]
+    return _lognormal(timeline, mu, sigma, correlations, r, paths, seed)
 
 
-def _lognormal(timeline: Timeline, funds: Menu | LognormalMarket, r: float, paths: int, seed: int) -> World:
-    random = np.random.Generator(np.random.SFC64(seed))
-    deposits = timeline.arrivals(timeline.deposit_times, timeline.deposit_amounts, r)
+def _lognormal(
+    timeline: Timeline, mu: Floats, sigma: Floats, correlations: Floats, r: float, paths: int, seed: int
+) -> World:
+    random, deposits = np.random.Generator(np.random.SFC64(seed)), timeline.arrivals(r)
+    values, vectors = np.linalg.eigh(correlations)  # which may be singular, and then have no Cholesky factor
+    root = vectors * np.sqrt(values.clip(0)) @ vectors.T
     for years, deposit in zip(np.diff(timeline.times).tolist(), deposits[1:].tolist(), strict=True):
-        returns = funds.returns(years, random, paths).reshape(paths, -1)
+        draws = random.standard_normal((paths, len(mu))).dot(root)
+        returns = np.exp((mu - sigma**2 / 2) * years + sigma * math.sqrt(years) * draws)
         yield Growth(np.full(paths, math.exp(r * years)), np.full(paths, deposit), returns)
 
 
@@ -98,8 +103,7 @@ def _rates(past: Past, plan: Plan) -> tuple[Floats, Floats, Floats]:
         shift += math.log1p(plan.inflation) / 12 - np.log1p(returns.inflation)
     funds = np.log1p(np.column_stack(list(returns.funds.values()))) + shift[:, None]
     cash = np.full(len(returns), np.nan) if returns.cash is None else np.log1p(returns.cash) + shift
-    kept = 1 - plan.tax.interest if plan.tax else 1.0
-    return funds, np.where(cash > 0, np.log1p(np.expm1(12 * cash) * kept) / 12, cash), np.isfinite(cash)
+    return funds, after_interest_tax(12 * cash, plan.tax.interest if plan.tax else 0.0) / 12, np.isfinite(cash)
 
 
 def shocked(world: World, timeline: Timeline, t: float, falls: Floats) -> World:

@@ -8,9 +8,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from goalfolio.core.advice.schema import MAX_HOLDING
-from goalfolio.core.model.dates import days_from
+from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME, days_from
 from goalfolio.core.model.money import rounded
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME
 from goalfolio.core.plan.series import spell_out, time_of
 from goalfolio.core.projection.least import Amounts
 from goalfolio.core.projection.remedies import MonthlySaving, OutOfReach

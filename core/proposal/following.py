@@ -5,12 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from goalfolio.core.advice.advisor import snapshot_of
-from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
 from goalfolio.core.choice.schedule import RuleBook
-from goalfolio.core.model.accounts import plain_accounts
-from goalfolio.core.model.ledger import Ledger, book_all
+from goalfolio.core.model.ledger import Ledger
 from goalfolio.core.projection.schema import ProjectionRequest
-from goalfolio.core.projection.simulation import Strategy, simulate
+from goalfolio.core.projection.simulation import Strategy, follow_advice, simulate
 from goalfolio.core.projection.timeline import ReviewDate, Timeline
 from goalfolio.core.projection.worlds import World
 from goalfolio.core.solution.format2.contents import ReviewedManifest
@@ -44,14 +42,7 @@ class _UntilSecure(Strategy):
         snapshot, ledger, paths = snapshot_of(self._solution, review.timing), self.ledger, self.at_risk
         if review.bill:
             ledger.paid[:] = review.curve.paid[-1] / snapshot.manifest.units
-        accounts = plain_accounts(ledger.cash[paths], ledger.stock[paths])
-        if isinstance(snapshot, FundsSnapshot):
-            decisions, orders = snapshot.decide_funds(accounts, ledger.holdings[paths])
-            book_all(ledger, paths, decisions)
-            for field in ("value", "basis"):
-                ledger.holdings[field][paths] = np.where(orders["sells_all"], 0.0, orders[field])
-        else:
-            book_all(ledger, paths, snapshot.decide(accounts))
+        follow_advice(snapshot, ledger, paths)
         if review.number % REVIEWS_PER_SORT == 0:
             self._drop_secure(review)
 

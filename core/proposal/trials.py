@@ -10,7 +10,6 @@ from goalfolio.core.advice.schema import Moment
 from goalfolio.core.advice.timing import locate
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.notice import Notice
-from goalfolio.core.projection.minimums import goals_with_minimum
 from goalfolio.core.projection.remedies import Solve
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.projection.worlds import World, own_market
@@ -59,7 +58,7 @@ class Trials:
         moment = Moment(t=request.t, date=request.date, funded=request.funded)
         timeline = Timeline(solution.manifest, locate(solution.manifest, moment), asked.timeline.review)
         ledger = payments(solution, request, timeline, self._world(timeline, paths), self._tick)
-        with_minimum = goals_with_minimum(solution.manifest)
+        with_minimum = solution.manifest.goals_with_minimum()
         odds = zip(
             ledger.reached(0.0).mean(axis=1).tolist(), (~ledger.minimum_missed).mean(axis=1).tolist(), strict=True
         )

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from goalfolio.core.base.compiled import Floats
-from goalfolio.core.model.dates import merged, years_apart
+from goalfolio.core.model.dates import DAYS_PER_YEAR, merged, years_apart
 from goalfolio.core.model.fees import SELL, fee
 from goalfolio.core.model.goals import SLICES
-from goalfolio.core.model.problem import DAYS_PER_YEAR, Problem
+from goalfolio.core.model.problem import Problem
 from goalfolio.core.sizing.resolution import TOLERANCES
 from goalfolio.core.sizing.work import PROCESS, Work
 

@@ -16,12 +16,12 @@ from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.text import listed, money
 from goalfolio.core.model.broker import Broker
-from goalfolio.core.model.dates import date_at
+from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME, date_at
 from goalfolio.core.model.fees import Fees, rescaled
 from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.market import LognormalMarket
-from goalfolio.core.model.problem import DAYS_PER_YEAR, SAME_TIME, Problem, Timing
+from goalfolio.core.model.problem import Problem, Timing
 from goalfolio.core.solution.container import Arrays
 
 MANIFEST = "index"
@@ -114,8 +114,8 @@ class Manifest(ABC):
         self.cash_reserve: float = metadata.get("cash_reserve", 0.0)
         cap, reserve = self.share + self.drift, self.in_units(self.cash_reserve)
         self._broker = Broker(fees, rounds, self.units, self.share, cap, reserve, 0.0, 0.0, 0.0)
-        self.deposit_times: Floats = arrays["deposit.t"]
-        self.deposit_amounts: Floats = arrays["deposit.amount"]
+        self.deposit_times: Floats = arrays["deposit.t"].copy()  # Numba would compile anew for a read-only array
+        self.deposit_amounts: Floats = arrays["deposit.amount"].copy()
         self.due_times: Sequence[float] = arrays["day.t"].data
         self._goals: list[str] = metadata["goals"]
         self._columns = arrays
@@ -191,6 +191,7 @@ class Manifest(ABC):
         return self._goals[goal], due
 
     def goals_with_minimum(self) -> set[str]:
+        """For the others, the chance that every minimum is paid is always 1."""
         return set()
 
     def _payment(self, number: int) -> Payment:

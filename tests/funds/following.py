@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot
 from goalfolio.core.advice.schema import Moment
 from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.model.baskets import HOLDING
@@ -25,13 +24,10 @@ class Paths(NamedTuple):
 def advise(solution, t, cash, values, bases):
     """The code behind `action`, for many accounts in one call: the order for each fund, and the sum paid."""
     snapshot, accounts = solution._advisor.snapshot(Moment(t=t)), plain_accounts(cash, values.sum(axis=1))
-    if not isinstance(snapshot, FundsSnapshot):
-        decisions = snapshot.decide(accounts)
-        return decisions["order"][:, None], decisions["paid"]
     holdings = np.zeros(values.shape, HOLDING)
     holdings["value"], holdings["basis"] = values, bases
-    decisions, orders = snapshot.decide_funds(accounts, holdings)
-    return orders["order"], decisions["paid"]
+    decisions, orders = snapshot.decide(accounts, holdings)
+    return orders["order"] if orders.size else decisions["order"][:, None], decisions["paid"]
 
 
 def loss_of(books, bill, paid):

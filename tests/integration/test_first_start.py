@@ -16,7 +16,7 @@ from numba.extending import is_jitted
 from goalfolio.core.advice.reviewed.odds import fill_net_stock
 from goalfolio.core.base.kernel_loading import share_compiling
 from goalfolio.core.solution.format2.odds import _decode as decode_odds
-from goalfolio.core.solver.reviewed.holding import fill_holding
+from goalfolio.core.solver.reviewed.induction import _holding
 from goalfolio.core.warm_up import warm_up
 from tests.deployments import QUICK, finished, solve, submit
 from tests.services import GOALFOLIO, Server, environment, eventually, is_running
@@ -70,7 +70,7 @@ def kernels(client):
 def test_a_job_waits_for_its_own_kernel_at_no_cost_and_others_pass_it(cache, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_DEBUG_CACHE", "1")
     monkeypatch.setenv("PYTHONUNBUFFERED", "1")
-    lock = being_compiled(cache, fill_holding)
+    lock = being_compiled(cache, _holding)
     lock.__enter__()
     with Server(tmp_path, lease_seconds=2, max_job_seconds=2, max_attempts=1) as server, server.client() as client:
         assert client.get("/").status_code == 200
@@ -87,7 +87,7 @@ def test_a_job_waits_for_its_own_kernel_at_no_cost_and_others_pass_it(cache, tmp
         eventually(lambda: kernels(client)["ready"])
         saved = [line for line in server.log.splitlines() if "data saved" in line]
         assert len(saved) == 1, "three processes wanted the kernel, and one compiled it"
-        assert "fill_holding" in saved[0]
+        assert "_holding" in saved[0]
 
 
 def test_a_question_that_waits_holds_up_no_other_and_ctrl_c_ends_everything(cache, tmp_path):

@@ -7,8 +7,6 @@ import random
 import pytest
 
 from goalfolio.core import GoalOverdue, InvalidInput, solve
-from goalfolio.core.advice.advisor import warm_up_advice
-from goalfolio.core.advice.continuous.decide import decide
 from tests.cases import CASES, household, paper
 from tests.solved import ask, solved
 
@@ -170,10 +168,3 @@ def test_a_question_that_has_no_answer_names_its_parameter(name, question, param
     with pytest.raises(InvalidInput) as refusal:
         solved(name).action(cash=1, stock=1, **question)
     assert [fault.parameter for fault in refusal.value.faults] == [parameter]
-
-
-def test_after_warming_up_no_question_waits_for_the_compiler():
-    warm_up_advice()
-    for name, t in [("paper", 0.5), ("paper", 1), ("family", 3)]:
-        ask(solved(name), t, 4, 4, price=1)
-    assert len(decide.signatures) == 2  # with a due date's rules, and without

@@ -8,7 +8,6 @@ import pytest
 from goalfolio.core import Solution
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.schema import Moment
-from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.solver.solve import solve_plan
 from tests.cases import CASES, household, paper
 from tests.numerical.books import Books
@@ -24,7 +23,7 @@ def all_at_once(solved_plan):
     advisor = Advisor(solved_plan.open())
 
     def advise(t, cash, stock):
-        decisions = advisor.snapshot(Moment(t=t)).decide(plain_accounts(cash, stock))
+        decisions = advisor.snapshot(Moment(t=t)).decide_sums(cash, stock)
         return decisions["order"], decisions["paid"]
 
     return advise

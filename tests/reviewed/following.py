@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from goalfolio.core.advice.schema import Moment
-from goalfolio.core.model.accounts import plain_accounts
 from tests.numerical.books import Books
 from tests.reviewed.reference import LOSSES
 
@@ -27,7 +26,7 @@ def all_at_once(solution):
     """The code behind `action`, for many accounts in one call."""
 
     def advise(t, cash, stock):
-        decisions = solution._advisor.snapshot(Moment(t=t)).decide(plain_accounts(cash, stock))
+        decisions = solution._advisor.snapshot(Moment(t=t)).decide_sums(cash, stock)
         return decisions["order"], decisions["paid"]
 
     return advise

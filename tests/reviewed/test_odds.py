@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import replace
+from functools import partial
 from statistics import NormalDist
 
 import pytest
@@ -60,8 +61,12 @@ def test_the_odds_are_those_of_a_projection(name):
     assert [odds for odds, _ in pairs] == pytest.approx([projected for _, projected in pairs], abs=0.02)
 
 
+def odds_by_goal(plan, query):
+    return {each.goal: each for each in Advisor(plan.open()).action(query).odds}
+
+
 def test_todays_payments_count_until_they_are_funded(plan):
-    odds = Advisor(plan.open()).odds
+    odds = partial(odds_by_goal, plan)
     assert odds(Query(t=1, cash=20, stock=0)) == {"car": Odds("car", 0, 1), "boat": Odds("boat", 0, 1)}
     assert odds(Query(t=1, cash=9, stock=0))["car"] == Odds("car", 0, 0)
     paying, funded = odds(Query(t=1, cash=120, stock=0)), odds(Query(t=1, cash=90, stock=0, funded=True))
@@ -71,7 +76,7 @@ def test_todays_payments_count_until_they_are_funded(plan):
 
 
 def test_a_withdrawal_counts_as_gone(plan):
-    odds = Advisor(plan.open()).odds
+    odds = partial(odds_by_goal, plan)
     assert odds(Query(t=0.3, cash=130, stock=0, withdraw=20)) == odds(Query(t=0.3, cash=110, stock=0))
     assert odds(Query(t=0.3, cash=110, stock=0))["boat"].probability < 0.9
 

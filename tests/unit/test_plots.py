@@ -15,7 +15,6 @@ from goalfolio.core.advice.grid import POINTS_AT_ONCE, decide_in_slices
 from goalfolio.core.advice.schema import Moment
 from goalfolio.core.base.pauses import at_each_pause
 from goalfolio.core.examples import EXAMPLES
-from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.plots import cells, style
 from goalfolio.core.plots.drawing import new_figure, render
 from tests.cases import household, paper
@@ -171,7 +170,7 @@ def test_another_picture_can_be_painted_at_each_pause(papers):
 def test_deciding_in_slices_changes_no_decision():
     snapshot = Advisor(stored("paper").open()).snapshot(Moment(t=0.5))
     cash, stock = np.random.default_rng(0).uniform(0, 6, (2, 2 * POINTS_AT_ONCE + 7))
-    sliced, whole = decide_in_slices(snapshot, cash, stock), snapshot.decide(plain_accounts(cash, stock))
+    sliced, whole = decide_in_slices(snapshot, cash, stock), snapshot.decide_sums(cash, stock)
     assert np.array_equal(sliced[["order", "paid"]], whole[["order", "paid"]])
 
 

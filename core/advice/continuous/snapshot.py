@@ -35,7 +35,7 @@ class ContinuousSnapshot(PolicySnapshot):
         self.safe_level = float(top) / self._discount
         self.nbytes = 3000 + policy.keys.nbytes + (funding.keys.nbytes if funding else 0) + 300 * len(self.bill)
 
-    def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
+    def _decide_sums(self, accounts: Records, with_range: bool) -> Records:
         decisions = np.empty(len(accounts), DECISION)
         decide(decisions, accounts, self.broker, self._policy, self._funding, with_range)
         if with_range:

@@ -8,7 +8,8 @@ import numpy as np
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.results import Odds
 from goalfolio.core.base.compiled import Floats, Ints, Records, kernel, lean_kernel
-from goalfolio.core.choice.odds import Outlook, events_at_stake, failed_events, fill_odds, last_outlook, outlook_of
+from goalfolio.core.choice.expectation import Table, Transition
+from goalfolio.core.choice.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds, with_reserve
 from goalfolio.core.model.baskets import proceeds
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.fees import smallest_sale
@@ -38,19 +39,19 @@ class OddsReader:
             for goal in manifest.goals_after(first_day)
             if (goal, False) in numbers
         ]
+        table, way = AFTER_LAST_GOAL
         if found := manifest.odds_after(timing):
             later, page, slot = found
             wealth, shares, chances = read_odds(solution.page(page), slot)
-            table = wealth, shares, chances, np.zeros(chances.shape, np.float32)
-            slack = max(1e-12 * wealth.item(-1), broker.rounds)
-            outlook = outlook_of(manifest, timing.t, later, table, slack)
-        else:
-            outlook = last_outlook()
+            table = Table(
+                wealth, shares, chances, np.zeros(chances.shape), max(1e-12 * wealth.item(-1), 1.0 * broker.rounds)
+            )
+            way = with_reserve(manifest, timing.t, later)
         # Numba takes plain arguments in several times as fast as named tuples.
         money = broker.units, broker.reserve, broker.rounds
         at_stake = events_at_stake(events, bill, curve)
-        self._terms: tuple[Any, ...] = len(events) + 1, *money, at_stake, tuple(curve), tuple(outlook)
-        self.nbytes = 1000 + 2 * outlook.chances.nbytes + outlook.moments.nbytes
+        self._terms: tuple[Any, ...] = len(events) + 1, *money, at_stake, tuple(curve), tuple(table), tuple(way)
+        self.nbytes = 1000 + 2 * table.entries.nbytes + way.moments.nbytes
 
     def after(self, decisions: Records, stock: Floats) -> list[list[Odds]]:
         """`stock` is what each decision leaves, as the solver counts it."""
@@ -69,17 +70,18 @@ def _odds_after(
     rounds: bool,
     at_stake: Ints,
     curve: LossCurve,
-    outlook: Outlook,
+    later: Table,
+    way: Transition,
 ) -> Floats:
     """(decisions, columns), to three decimals."""
-    curve, outlook = LossCurve(*curve), Outlook(*outlook)
-    rows, odds, unpaid = np.empty((len(stock), columns)), np.empty(columns, np.float32), np.empty(len(at_stake))
+    curve, later, way = LossCurve(*curve), Table(*later), Transition(*way)
+    rows, odds, unpaid = np.empty((len(stock), columns)), np.empty(columns), np.empty(len(at_stake))
     for k in range(len(stock)):
         decision = decisions[k]
         failed = failed_events(curve, at_stake, unpaid, np.rint(decision.paid * units) if rounds else decision.paid)
-        fill_odds(odds, outlook, max(decision.portfolio, 0), failed, decision.cash * units - reserve, stock[k])
+        fill_odds(odds, later, way, max(decision.portfolio, 0), failed, decision.cash * units - reserve, stock[k])
         for column in range(columns):
-            rows[k, column] = np.rint(1000 * np.float64(odds[column])) / 1000
+            rows[k, column] = np.rint(1000 * odds[column]) / 1000
     return rows
 
 

@@ -47,7 +47,7 @@ class ReviewedSnapshot(PolicySnapshot):
         """The advice goes on above the safe level, so a plot shows some of that too."""
         return 1.25 * super().span
 
-    def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
+    def _decide_sums(self, accounts: Records, with_range: bool) -> Records:
         return self._decide_in(self._stances[0], accounts, with_range)
 
     def read_odds(self, solution: StoredSolution) -> None:
@@ -55,7 +55,9 @@ class ReviewedSnapshot(PolicySnapshot):
             self._odds = OddsReader(solution, self.manifest, self.timing, self.bill, self.curve)
             self.nbytes += self._odds.nbytes
 
-    def odds_of(self, decisions: Records, accounts: Records) -> list[list[Odds]] | None:
+    def odds_of(
+        self, accounts: Records, holdings: Records, decisions: Records, orders: Records
+    ) -> list[list[Odds]] | None:
         if self._odds is None:
             return None
         return self._odds.after(decisions, (decisions["stock"] - accounts["overstated"]) * self.manifest.units)
@@ -90,10 +92,7 @@ class FundsSnapshot(ReviewedSnapshot):
         self._layers = layers_of(self._stances, allowed, min(DEFERRAL_RATE * years_left, 0.5))
         self._allowed, self.nbytes = np.flatnonzero(allowed), 2 * self.nbytes
 
-    def decide_funds(
-        self, accounts: Records, holdings: Records, *, with_range: bool = False
-    ) -> tuple[Records, Records]:
-        """A `Decision` for each `Account`, and a `FundOrder` for each of its `Holding`s."""
+    def decide(self, accounts: Records, holdings: Records, *, with_range: bool = False) -> tuple[Records, Records]:
         decisions, orders = np.empty(len(accounts), DECISION), np.empty(holdings.shape, FUND_ORDER)
         terms = self.broker, self._rules, self._terms, self._layers, self.curve, NO_PAYMENT
         decide_by_fund(
@@ -101,8 +100,9 @@ class FundsSnapshot(ReviewedSnapshot):
         )
         return decisions, orders
 
-    def odds_of_funds(self, decisions: Records, orders: Records, holdings: Records) -> list[list[Odds]] | None:
-        """As `odds_of`, for what `decide_funds` gave."""
+    def odds_of(
+        self, accounts: Records, holdings: Records, decisions: Records, orders: Records
+    ) -> list[list[Odds]] | None:
         if self._odds is None:
             return None
         stock = np.empty(len(decisions))
@@ -111,7 +111,7 @@ class FundsSnapshot(ReviewedSnapshot):
         )
         return self._odds.after(decisions, stock)
 
-    def decide(self, accounts: Records, *, with_range: bool = False) -> Records:
+    def _decide_sums(self, accounts: Records, with_range: bool) -> Records:
         each = np.array([self._decide_in(self._stances[k], accounts, with_range) for k in self._allowed])
         best = np.argmax(each["value"] <= each["value"].min(axis=0) + self._rules.least_gain, axis=0)
         decisions: Records = each[best, np.arange(len(accounts))]

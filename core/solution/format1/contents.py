@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.periods import Period
-from goalfolio.core.model.problem import SAME_TIME, Problem, Timing
+from goalfolio.core.model.problem import Problem, Timing
 from goalfolio.core.solution.container import Arrays, pack
 from goalfolio.core.solution.format1.layout import FORMAT, POLICY, VALUES
 from goalfolio.core.solution.format1.pages import page_name

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.compiled import Floats, Ints
 from goalfolio.core.model.broker import Broker
-from goalfolio.core.model.dates import review_times, years_apart
+from goalfolio.core.model.dates import SAME_TIME, review_times, years_apart
 from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.funds import FUND_FEE, Asset, FundFee, Menu
 from goalfolio.core.model.goals import Loss, Payment, loss_curve
 from goalfolio.core.model.market import LognormalMarket
 from goalfolio.core.model.money import rounded
-from goalfolio.core.model.problem import SAME_TIME, Corridor, Problem, Timing
+from goalfolio.core.model.problem import Corridor, Problem, Timing
 from goalfolio.core.solution.container import Arrays
 from goalfolio.core.solution.format2.frames import ODDS, page_of
 from goalfolio.core.solution.manifest import Manifest, describe, fees_in_units

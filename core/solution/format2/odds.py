@@ -19,17 +19,15 @@ from goalfolio.core.solution.format2.frames import ODDS, PageWriter
 MOST_GOALS = 8
 CERTAIN = 200
 """The stored number for a probability of 1."""
-_CHANCES = np.divide(np.arange(256), CERTAIN, dtype=np.float32)
+_CHANCES = np.arange(256) / CERTAIN
 PARTS = 64
 """A row's place is counted in so many parts of a cell of the axis."""
 
-Chances: TypeAlias = NDArray[np.float32]
-"""(portfolios, rows, columns, events)"""
-Event: TypeAlias = tuple[str, bool, int]
+GoalEvent: TypeAlias = tuple[str, bool, int]
 """The goal, whether only its minimums count, and the number of its last due date."""
 
 
-def events_of(problem: Problem) -> list[Event]:
+def events_of(problem: Problem) -> list[GoalEvent]:
     """The events of the goals that can lose most. Those that stay open longest come first."""
     losses, last_days = defaultdict[str, float](float), dict[tuple[str, bool], int]()
     for number, day in enumerate(problem.due_dates):
@@ -51,7 +49,7 @@ class OddsWriter(PageWriter):
     def __init__(self) -> None:
         super().__init__(ODDS)
 
-    def add(self, knots: Floats, offset: float, places: Ints, shares: Floats, chances: Chances) -> None:
+    def add(self, knots: Floats, offset: float, places: Ints, shares: Floats, chances: Floats) -> None:
         counts = (chances * CERTAIN + 0.5).astype(np.uint8).transpose(0, 3, 1, 2).copy()
         counts[:, :, 1:] -= counts[:, :, :-1].copy()
         counts[..., 1:] -= counts[..., :-1].copy()
@@ -59,13 +57,13 @@ class OddsWriter(PageWriter):
         self.fill_slot({"axes": axes, "gaps": gaps, "counts": counts}, counts.size)
 
 
-def read_odds(page: Arrays, slot: int) -> tuple[Floats, Floats, Chances]:
+def read_odds(page: Arrays, slot: int) -> tuple[Floats, Floats, Floats]:
     """The wealth of each row, the share of each column, and the table."""
-    return _decode(page[f"{slot}.axes"], page[f"{slot}.gaps"], page[f"{slot}.counts"])
+    return _decode_odds(page[f"{slot}.axes"], page[f"{slot}.gaps"], page[f"{slot}.counts"])
 
 
 @kernel
-def _decode(axes: Floats, gaps: NDArray[np.uint8], counts: NDArray[np.uint8]) -> tuple[Floats, Floats, Chances]:
+def _decode_odds(axes: Floats, gaps: NDArray[np.uint8], counts: NDArray[np.uint8]) -> tuple[Floats, Floats, Floats]:
     layers, events, rows, columns = counts.shape
     nodes = spell_out(axes[1 + columns :].copy().reshape(-1, 3), axes[0])
     wealth, place = np.empty(rows), 0
@@ -73,7 +71,7 @@ def _decode(axes: Floats, gaps: NDArray[np.uint8], counts: NDArray[np.uint8]) ->
         place += gaps[i - 1] if i else 0
         cell, part = place // PARTS, place % PARTS
         wealth[i] = nodes[cell] + ((nodes[cell + 1] - nodes[cell]) / PARTS * part if part else 0.0)
-    chances, above = np.empty((layers, rows, columns, events), np.float32), np.empty(columns, np.uint8)
+    chances, above = np.empty((layers, rows, columns, events)), np.empty(columns, np.uint8)
     for layer in range(layers):
         for event in range(events):
             above[:] = 0

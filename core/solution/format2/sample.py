@@ -32,7 +32,7 @@ def sample_reviewed(*, with_menu: bool) -> StoredSolution:
     writer.add(Frame(knots, 1.0, shares, np.zeros((1, 2, 2))))
     arrays |= {"frame.t": np.zeros(1), "frame.place": writer.finish()}
     odds = OddsWriter()
-    odds.add(knots, 1.0, np.arange(2) * PARTS, shares, np.zeros((1, 2, 2, 1), np.float32))
+    odds.add(knots, 1.0, np.arange(2) * PARTS, shares, np.zeros((1, 2, 2, 1)))
     arrays["odds.place"], metadata["odds"] = odds.finish(), [("goal", False, 0)]
     return StoredSolution(
         {MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs, **odds.blobs}.__getitem__

@@ -7,11 +7,10 @@ import numpy as np
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.progress import Progress, part_of
 from goalfolio.core.choice.schedule import RuleBook
-from goalfolio.core.choice.surface import LOSS
-from goalfolio.core.model.dates import years_apart
+from goalfolio.core.model.dates import SAME_TIME, years_apart
 from goalfolio.core.model.fees import BUY, SELL, fee
 from goalfolio.core.model.goals import loss_curve
-from goalfolio.core.model.problem import SAME_TIME, Problem
+from goalfolio.core.model.problem import Problem
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.sizing.resolution import TOLERANCES
 from goalfolio.core.sizing.reviewed import FIRST_NODES, frame_times, reviewed_work
@@ -93,10 +92,10 @@ def _difference(solver: Pass, fine: ReviewValues, coarse: ReviewValues) -> float
     """The largest in V, over the nodes of the finer table. Where V is smooth that is more than the table's error,
     which falls with the square of the cells. Beside a jump it falls more slowly.
     """
-    wealth, shares = fine.values[0].wealth, fine.values[0].shares
+    wealth, shares = fine.values.wealth, fine.values.shares
     compared = (shares == 0) | (shares > TRACE)
-    rough = solver.tables(wealth, shares, coarse)
-    return float(np.abs([each.nodes[:, :-1, LOSS] for each in fine.values] - rough)[:, :, compared].max())
+    rough = solver.values_at(wealth, shares, coarse.choices)
+    return float(np.abs(fine.values.entries[..., 0] - rough)[:, :, compared].max())
 
 
 def _lightest_loss(problem: Problem) -> float:

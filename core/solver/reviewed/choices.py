@@ -1,15 +1,22 @@
-"""What the client does at each node of a review's table, and the V that this leads to."""
+"""What the client does at each node of a review's table, and the V that this leads to.
+
+With several portfolios,  V(k) = the least, over the portfolios j, of  U(j) after the cost of moving there.
+U(j) is V for a client who holds portfolio j and keeps to it. A move is priced as its orders, at the same stock.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats, lean_kernel
+from goalfolio.core.base.compiled import Floats, Ints, inline_kernel, kernel, lean_kernel
 from goalfolio.core.choice.payments import choose
 from goalfolio.core.choice.rules import Rules
 from goalfolio.core.choice.schedule import Stance
 from goalfolio.core.choice.surface import Surface
 from goalfolio.core.model.broker import Broker
+from goalfolio.core.model.fees import UNBOUNDED
+from goalfolio.core.model.funds import FundTerms, fund_fee
 from goalfolio.core.model.goals import LossCurve
 
 VALUE, PAID, CASH, STOCK = range(4)
@@ -34,3 +41,58 @@ def _fill_choices(
             choice = choose(broker, rules, holding, curve, wealth[i] - stock, stock)
             choices[i, j, VALUE], choices[i, j, PAID] = choice.loss, choice.paid
             choices[i, j, CASH], choices[i, j, STOCK] = choice.trade.order.cash, choice.trade.order.stock
+
+
+@kernel
+def with_switches(
+    staying: Floats, wealth: Floats, shares: Floats, terms: FundTerms, allowed: NDArray[np.bool_]
+) -> tuple[Floats, Ints, Floats]:
+    """V from U, the portfolio to move to, and what that costs. All are (portfolios, rows, columns)."""
+    values, count = np.empty_like(staying), len(allowed)
+    moves, costs = np.empty(staying.shape, np.int64), np.empty_like(staying)
+    ranking, losses = np.arange(count), np.empty(count)
+    for i in range(len(wealth)):
+        for j in range(len(shares)):
+            for k in range(count):
+                losses[k] = staying[k, i, j] if allowed[k] else UNBOUNDED
+            _rank(ranking, losses)
+            for k in range(count):
+                least, moves[k, i, j], costs[k, i, j] = losses[k], k, 0.0
+                for other in ranking:
+                    if losses[other] >= least:  # and a cost can only add to that
+                        break
+                    cost = _cost(terms, k, int(other), wealth[i] * shares[j])
+                    loss = _after_cost(staying[other, :, j], wealth, i, cost)
+                    if loss < least:
+                        least, moves[k, i, j], costs[k, i, j] = loss, other, cost
+                values[k, i, j] = least
+    return values, moves, costs
+
+
+@lean_kernel
+def _rank(ranking: Ints, losses: Floats) -> None:
+    """Sort by insertion, since the order hardly changes from one node to the next."""
+    for k in range(1, len(ranking)):
+        while k > 0 and losses[ranking[k]] < losses[ranking[k - 1]]:
+            ranking[k], ranking[k - 1], k = ranking[k - 1], ranking[k], k - 1
+
+
+@inline_kernel
+def _cost(terms: FundTerms, held: int, other: int, stock: float) -> float:
+    cost = 0.0
+    for f in range(terms.weights.shape[1] if terms.fees.shape[1] else 0):
+        change = terms.weights[other, f] - terms.weights[held, f]
+        if change != 0:
+            cost += fund_fee(terms, f, change * stock, terms.prices[f])
+    return cost
+
+
+@inline_kernel
+def _after_cost(column: Floats, wealth: Floats, row: int, cost: float) -> float:
+    if cost <= 0:
+        return float(column[row])
+    level = max(wealth[row] - cost, 0.0)
+    while row > 1 and wealth[row - 1] > level:
+        row -= 1
+    part = (wealth[row] - level) / (wealth[row] - wealth[row - 1])
+    return float(column[row] + part * (column[row - 1] - column[row]))

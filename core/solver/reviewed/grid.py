@@ -12,10 +12,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, kernel
+from goalfolio.core.base.compiled import Floats, inline_kernel, kernel
+from goalfolio.core.base.interpolation import cell_of
+from goalfolio.core.choice.expectation import Table
 from goalfolio.core.choice.rules import Rules
 from goalfolio.core.choice.schedule import RuleBook
-from goalfolio.core.choice.surface import Surface, loss_of_holding
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.fees import BUY, SELL, fee, smallest_sale
 from goalfolio.core.model.goals import LossCurve
@@ -89,7 +90,7 @@ class GridMaker:
         shares = _shares(least, most, min(broker.cap, 1.0), self._columns, self._fees_matter and not of_values)
         return _with_forced_orders(shares) if of_values else shares
 
-    def still_sharp(self, values: Surface, axis: Axis) -> Marks:
+    def still_sharp(self, values: Table, axis: Axis) -> Marks:
         """The knots of V that earlier tables need, measured along its column of all cash."""
         levels = axis.lasting
         measured = zip(levels.tolist(), _sharpness(values, levels, axis.offset, self._cell).tolist(), strict=True)
@@ -148,12 +149,20 @@ def _shares(least: float, most: float, cap: float, cells: int, outside: bool) ->
 
 
 @kernel
-def _sharpness(values: Surface, levels: Floats, offset: float, cell: float) -> Floats:
+def _sharpness(values: Table, levels: Floats, offset: float, cell: float) -> Floats:
     """How far V at each level is from the cubic through its values one and two cells away."""
     sharpness = np.empty(len(levels))
     for k, level in enumerate(levels):
         width = min(cell * (level + offset), level / 2, (values.wealth[-1] - level) / 2)
-        near = loss_of_holding(values, level - width, 0.0) + loss_of_holding(values, level + width, 0.0)
-        far = loss_of_holding(values, level - 2 * width, 0.0) + loss_of_holding(values, level + 2 * width, 0.0)
-        sharpness[k] = abs(loss_of_holding(values, level, 0.0) - (4 * near - far) / 6)
+        near = _in_cash(values, level - width) + _in_cash(values, level + width)
+        far = _in_cash(values, level - 2 * width) + _in_cash(values, level + 2 * width)
+        sharpness[k] = abs(_in_cash(values, level) - (4 * near - far) / 6)
     return sharpness
+
+
+@inline_kernel
+def _in_cash(values: Table, wealth: float) -> float:
+    row, up = cell_of(values.wealth, wealth + values.slack)
+    low, high = values.entries[0, row, 0, 0], values.entries[0, row + 1, 0, 0]
+    width = values.wealth[row + 1] - values.wealth[row]
+    return float(low + up * (high - low - values.bends[0, row, 0, 0] * (1 - up) * width * width))

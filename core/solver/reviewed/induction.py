@@ -7,30 +7,34 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats
+from goalfolio.core.base.compiled import Floats, kernel
 from goalfolio.core.base.progress import Progress
-from goalfolio.core.choice.moments import moments_over
+from goalfolio.core.choice.expectation import Table, Transition, add_mean, table_of, transition
 from goalfolio.core.choice.rules import Rules
 from goalfolio.core.choice.schedule import RuleBook, Stance, stances_of
-from goalfolio.core.choice.surface import ROUNDING, Surface, nodes_of
 from goalfolio.core.model.broker import Broker
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.goals import LossCurve, loss_curve
 from goalfolio.core.solution.format2.frames import Frame
-from goalfolio.core.solver.reviewed.choices import VALUE, choices_at
+from goalfolio.core.solver.reviewed.choices import VALUE, choices_at, with_switches
 from goalfolio.core.solver.reviewed.grid import GridMaker, Marks
-from goalfolio.core.solver.reviewed.holding import fill_holding
 from goalfolio.core.solver.reviewed.odds import OddsCarrier
-from goalfolio.core.solver.reviewed.switching import with_switches
+
+NEGLIGIBLE_CHANCE = 1e-13
 
 
-class ReviewValues(NamedTuple):
-    """V at a review for each portfolio held, and what gives it for any other holdings."""
+class Choices(NamedTuple):
+    """All that gives V at a review, for any holdings."""
 
-    values: list[Surface]
     stances: list[Stance]
     curve: LossCurve
     allowed: NDArray[np.bool_]
+
+
+class ReviewValues(NamedTuple):
+    values: Table
+    """V for each portfolio that may be held."""
+    choices: Choices
 
 
 class Pass:
@@ -63,11 +67,11 @@ class Pass:
             progress(done / len(times))
         return later
 
-    def tables(self, wealth: Floats, shares: Floats, review: ReviewValues) -> Floats:
+    def values_at(self, wealth: Floats, shares: Floats, review: Choices) -> Floats:
         """V as (portfolios, rows, columns)."""
         return self._values(choices_at(wealth, shares, review.stances, review.curve), wealth, shares, review)
 
-    def _values(self, choices: Floats, wealth: Floats, shares: Floats, review: ReviewValues) -> Floats:
+    def _values(self, choices: Floats, wealth: Floats, shares: Floats, review: Choices) -> Floats:
         values = choices[..., VALUE].copy()
         return with_switches(values, wealth, shares, self._terms, review.allowed)[0] if self._terms else values
 
@@ -75,16 +79,13 @@ class Pass:
         return self._manifest.broker_at(t)._replace(rounds=False), self._book.rules_at(t, next_day)
 
     def _hold(
-        self, t: float, next_day: int, broker: Broker, rules: Rules, later_t: float, later: list[Surface], marks: Marks
+        self, t: float, next_day: int, broker: Broker, rules: Rules, later_t: float, later: Table, marks: Marks
     ) -> tuple[Frame, Floats, Marks]:
         """H at `t`, its wealth axis and its marks, from V and its marks at the next review."""
-        deposits, interest = self._book.deposits_between(t, later_t), self._manifest.market.interest(later_t - t)
-        moved = {level / interest - deposits: error for level, error in marks.items() if level / interest > deposits}
+        way = transition(self._manifest, t, later_t)
+        moved = {(level - way.deposit) / way.interest: error for level, error in marks.items() if level > way.deposit}
         axis, shares = self._grid.axis(t, next_day, rules, moved), self._grid.shares(broker, rules)
-        losses = np.empty((len(later), len(axis.wealth), len(shares)))
-        for layer, values, asset in zip(losses, later, self._manifest.assets, strict=True):
-            moments = moments_over(asset.market, round(later_t - t, 12))
-            fill_holding(layer, axis.wealth, shares, values, moments, interest, deposits * interest)
+        losses = _holding(axis.wealth, shares, later, way)
         return Frame(axis.knots, axis.offset, shares, losses), axis.wealth, moved
 
     def _review(
@@ -93,11 +94,23 @@ class Pass:
         """V at a review, and its marks."""
         (broker, rules, _), grid, next_day = stances[0], self._grid, bisect_right(self._manifest.due_times, t)
         axis = grid.axis(t, next_day, rules, grid.before_paying(marks, rules, curve), curve)
-        shares, slack = grid.shares(broker, rules, of_values=True), float(ROUNDING * axis.wealth[-1])
-        review = ReviewValues([], stances, curve, self._manifest.allowed_at(t) if self._terms else np.ones(1, bool))
+        shares = grid.shares(broker, rules, of_values=True)
+        review = Choices(stances, curve, self._manifest.allowed_at(t) if self._terms else np.ones(1, bool))
         choices = choices_at(axis.wealth, shares, stances, curve)
         if odds and t > 0:
             odds.carry(t, axis, shares, choices, stances, curve)
-        for table in self._values(choices, axis.wealth, shares, review):
-            review.values.append(Surface(axis.wealth, shares, nodes_of(axis.wealth, shares, table, False), 1.0, slack))
-        return review, grid.still_sharp(review.values[0], axis)
+        values = table_of(axis.wealth, shares, self._values(choices, axis.wealth, shares, review)[..., None])
+        return ReviewValues(values, review), grid.still_sharp(values, axis)
+
+
+@kernel
+def _holding(wealth: Floats, shares: Floats, later: Table, way: Transition) -> Floats:
+    """H as (portfolios, rows, columns): the mean of V at the next review."""
+    losses, mean = np.empty((len(later.entries), len(wealth), len(shares))), np.empty(1)
+    for k in range(len(losses)):
+        for i in range(len(wealth)):
+            for j in range(len(shares)):
+                mean[0], stock = 0.0, wealth[i] * shares[j]
+                add_mean(mean, later, way, k, wealth[i] - stock, stock, NEGLIGIBLE_CHANCE)
+                losses[k, i, j] = max(mean[0], 0.0)
+    return losses

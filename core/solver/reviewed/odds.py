@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Ints
-from goalfolio.core.choice.odds import events_at_stake, last_outlook, outlook_of
+from goalfolio.core.base.compiled import Floats, Ints, kernel
+from goalfolio.core.base.interpolation import cell_of
+from goalfolio.core.choice.expectation import Table, Transition, table_of
+from goalfolio.core.choice.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds, with_reserve
 from goalfolio.core.choice.schedule import RuleBook, Stance
-from goalfolio.core.choice.surface import ROUNDING
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.goals import LossCurve
-from goalfolio.core.solution.format2.odds import PARTS, Chances, Event, OddsWriter, wealth_at
-from goalfolio.core.solver.reviewed.choices import VALUE, choices_at
+from goalfolio.core.solution.format2.axis import JUST_UNDER
+from goalfolio.core.solution.format2.odds import PARTS, GoalEvent, OddsWriter, wealth_at
+from goalfolio.core.solver.reviewed.choices import CASH, PAID, STOCK, VALUE, choices_at, with_switches
 from goalfolio.core.solver.reviewed.grid import Axis
-from goalfolio.core.solver.reviewed.odds_tables import after_switches, bends_of, jumps_in, odds_at
-from goalfolio.core.solver.reviewed.switching import with_switches
 
 ROUNDS, MOST_SPLITS, PIECES = 2, 5, 4
 """So many times, so many of the cells with a jump are each cut into so many."""
@@ -28,40 +28,40 @@ LEAST_JUMP = 0.04
 
 
 class OddsCarrier:
-    def __init__(self, book: RuleBook, events: Sequence[Event]) -> None:
+    def __init__(self, book: RuleBook, events: Sequence[GoalEvent]) -> None:
         self.writer, self._manifest, self._events = OddsWriter(), book.manifest, events
         menu = book.manifest.menu
         self._terms = terms_of(menu, book.manifest.units) if menu and len(book.manifest.assets) > 1 else None
-        self._later: tuple[float, tuple[Floats, Floats, Chances, Chances]] | None = None
+        self._later: tuple[float, Table] | None = None
 
     def carry(
         self, t: float, axis: Axis, shares: Floats, choices: Floats, stances: Sequence[Stance], curve: LossCurve
     ) -> None:
         """Make and store the table of the review at `t`. `choices` are those at the nodes of V."""
-        manifest, outlook = self._manifest, last_outlook()
+        manifest, (later, way) = self._manifest, AFTER_LAST_GOAL
         if self._later:
-            outlook = outlook_of(manifest, t, *self._later, 10 * ROUNDING * self._later[1][0][-1])
+            later, way = self._later[1], with_reserve(manifest, t, self._later[0])
         day = bisect_left(manifest.due_times, t)
         events = [event for event in self._events if event[2] >= day]
         at_stake = events_at_stake(events, manifest.bill(day) if len(curve.tranches) else [], curve)
-        terms: tuple[Any, ...] = len(events), at_stake, tuple(curve), tuple(outlook)
+        terms: tuple[Any, ...] = len(events), at_stake, tuple(curve), tuple(later), tuple(way)
         columns = _columns(shares)
         wealth, shares, choices = axis.wealth, shares[columns], choices.take(columns, 2)
-        places, chances, values = np.arange(len(wealth)) * PARTS, odds_at(choices, *terms), choices[..., VALUE]
+        places, chances, values = np.arange(len(wealth)) * PARTS, _odds_at(choices, *terms), choices[..., VALUE]
         for _ in range(ROUNDS):
-            if not len(added := _splits(places, jumps_in(chances, wealth, LEAST_JUMP))):
+            if not len(added := _splits(places, _jumps_in(chances, wealth, LEAST_JUMP))):
                 break
             choices = choices_at(wealth_at(axis.wealth, added), shares, stances, curve)
             order = (places := np.concatenate([places, added])).argsort()
-            places, chances = places[order], np.concatenate([chances, odds_at(choices, *terms)], 1).take(order, 1)
+            places, chances = places[order], np.concatenate([chances, _odds_at(choices, *terms)], 1).take(order, 1)
             wealth, values = wealth_at(axis.wealth, places), np.concatenate([values, choices[..., VALUE]], 1)[:, order]
         if self._terms:
             allowed = manifest.allowed_at(t)
             least, moves, costs = with_switches(values.copy(), wealth, shares, self._terms, allowed)
             # V moves for any gain, but an action does not move for one that may be only rounding.
             stays = (values - least <= stances[0].rules.least_gain) & allowed[:, None, None]
-            chances = np.where(stays[..., None], chances, after_switches(chances, wealth, moves, costs))
-        self._later = t, (wealth, shares, chances, bends_of(chances, wealth))
+            chances = np.where(stays[..., None], chances, _after_switches(chances, wealth, moves, costs))
+        self._later = t, table_of(wealth, shares, np.ascontiguousarray(chances))
         self.writer.add(axis.knots, axis.offset, places, shares, chances)
 
 
@@ -77,3 +77,63 @@ def _splits(places: Ints, jumps: Floats) -> Ints:
     cells = cells[jumps[cells] > 0]
     lows, highs = places[cells, None], places[cells + 1, None]
     return np.ravel(lows + (highs - lows) // PIECES * np.arange(1, PIECES)).astype(int)
+
+
+@kernel
+def _odds_at(choices: Floats, events: int, at_stake: Ints, curve: LossCurve, later: Table, way: Transition) -> Floats:
+    """For a client who keeps to the portfolio. The last three arguments come as plain tuples, which pass faster."""
+    curve, later, way, unpaid = LossCurve(*curve), Table(*later), Transition(*way), np.empty(len(at_stake))
+    portfolios, rows, columns, _ = choices.shape
+    chances, odds = np.empty((portfolios, rows, columns, events)), np.empty(events)
+    for k in range(portfolios):
+        for i in range(rows):
+            before = -1, 0.0, 0.0
+            for j in range(columns):
+                after = (
+                    failed_events(curve, at_stake, unpaid, choices[k, i, j, PAID]),
+                    choices[k, i, j, CASH],
+                    choices[k, i, j, STOCK],
+                )
+                if after != before:  # with a flat fee, many orders end in the same holdings
+                    fill_odds(odds, later, way, k, *after)
+                before = after
+                for event in range(events):
+                    chances[k, i, j, event] = odds[event]
+    return chances
+
+
+@kernel
+def _jumps_in(chances: Floats, wealth: Floats, least: float) -> Floats:
+    """For each cell, by how much more the odds change than a cell beside it suggests, times its relative width."""
+    portfolios, rows, columns, events = chances.shape
+    flat, jumps = chances.reshape(portfolios, rows, columns * events), np.zeros(rows - 1)
+    for i in range(rows - 1):
+        width, below, above = wealth[i + 1] - wealth[i], max(i - 1, 0), min(i + 2, rows - 1)
+        if width > 100 * JUST_UNDER * wealth[-1]:
+            by_lower = 1.5 * width / (wealth[i] - wealth[below]) if below < i else 0.0
+            by_upper = 1.5 * width / (wealth[above] - wealth[i + 1]) if above > i + 1 else 0.0
+            for k in range(portfolios):
+                for n in range(columns * events):
+                    low, high = flat[k, i, n], flat[k, i + 1, n]
+                    if abs(high - low) > least:
+                        usual = min(by_lower * abs(low - flat[k, below, n]), by_upper * abs(flat[k, above, n] - high))
+                        jump = abs(high - low) - usual
+                        jumps[i] += jump * width / wealth[i + 1] if jump > least else 0.0
+    return jumps
+
+
+@kernel
+def _after_switches(staying: Floats, wealth: Floats, moves: Ints, costs: Floats) -> Floats:
+    """The odds of a client who makes these moves, at these costs."""
+    portfolios, rows, columns, events = staying.shape
+    chances = np.empty_like(staying)
+    for k in range(portfolios):
+        for i in range(rows):
+            for j in range(columns):
+                other, (row, part) = moves[k, i, j], (i, 0.0)
+                if costs[k, i, j] > 0:
+                    row, part = cell_of(wealth, wealth[i] - costs[k, i, j])
+                for event in range(events):
+                    low, high = staying[other, row, j, event], staying[other, min(row + 1, rows - 1), j, event]
+                    chances[k, i, j, event] = low + part * (high - low)
+    return chances
