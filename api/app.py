@@ -25,8 +25,8 @@ from goalfolio.api.routes import advice, batch_jobs, batches, health, page, plan
 from goalfolio.api.solutions import Solutions
 from goalfolio.api.uploads import Uploads
 from goalfolio.core.base.garbage import calm_garbage_collector
-from goalfolio.core.base.kernel_loading import WaitsEnded, end_waits
-from goalfolio.core.base.warm_up_steps import StepsDone
+from goalfolio.core.kernels.loading import WaitsEnded, end_waits
+from goalfolio.core.kernels.steps import StepsDone
 from goalfolio.service.settings import Settings
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.store.database import Database

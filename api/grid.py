@@ -9,7 +9,7 @@ import numpy as np
 
 from goalfolio.api.schema import GridFormat
 from goalfolio.core.advice.results import ValueGrid
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.service.media import CSV, JSON, to_json
 
 _AXES = ("cash", "stock")

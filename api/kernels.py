@@ -6,14 +6,14 @@ from contextlib import suppress
 
 from goalfolio.api.schema import Kernels
 from goalfolio.core.advice.advisor import ADVICE_STEPS
-from goalfolio.core.base.kernel_loading import (
+from goalfolio.core.kernels.loading import (
     POLL_SECONDS,
     KernelNotReady,
     WaitsEnded,
     only_cached,
     share_compiling,
 )
-from goalfolio.core.base.warm_up_steps import StepsDone, WarmUpStep
+from goalfolio.core.kernels.steps import StepsDone, WarmUpStep
 
 
 class KernelLoader:

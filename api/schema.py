@@ -6,13 +6,13 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from goalfolio.core.advice.schema import GridQuery, HoldingsQuery
+from goalfolio.core.advice.question import GridQuery, HoldingsQuery
 from goalfolio.core.base.arguments import Priority
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.core.plan import Plan
 from goalfolio.core.plan.values import Day
+from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.results import Projection
-from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.summary import Summary

@@ -6,11 +6,11 @@ from functools import partial
 from goalfolio.api.lanes import Lane
 from goalfolio.api.ttl_lookup import TTLLookup
 from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.question import Moment, Query
 from goalfolio.core.advice.results import Action
-from goalfolio.core.advice.schema import Moment, Query
 from goalfolio.core.advice.structs import replace
-from goalfolio.core.base.kernel_loading import KernelNotReady, only_loaded
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
+from goalfolio.core.kernels.loading import KernelNotReady, only_loaded
 from goalfolio.service.job import Status
 from goalfolio.service.solution_cache import Answer, SolutionCache
 from goalfolio.service.store import replacements

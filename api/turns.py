@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
-from goalfolio.core.base.pauses import at_each_pause
+from goalfolio.core.base.progress import at_each_pause
 
 Answer = TypeVar("Answer")
 

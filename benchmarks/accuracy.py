@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from benchmarks.figure import Figure
-from goalfolio.core.sizing.resolution import TOLERANCES
+from goalfolio.core.sizing import TOLERANCES
 from tests.cases import CASES
 from tests.solved import solved, true_error
 

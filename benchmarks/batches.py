@@ -21,7 +21,7 @@ from sqlalchemy import literal, null, select
 
 from benchmarks.figure import Figure
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.question import Query
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.service.store import blobs, tables

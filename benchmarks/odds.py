@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.figure import Figure
 from goalfolio.core import Solution
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.question import Query
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solver.solve import solve_plan

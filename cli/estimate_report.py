@@ -8,8 +8,14 @@ from pathlib import Path
 from goalfolio.cli import files, terminal
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import is_storable, printable
-from goalfolio.core.history.estimates import FundEstimate, estimate_correlations, estimate_funds
-from goalfolio.core.history.returns import MonthlyReturns, month_name, month_number
+from goalfolio.core.history.returns import (
+    FundEstimate,
+    MonthlyReturns,
+    estimate_correlations,
+    estimate_funds,
+    month_name,
+    month_number,
+)
 from goalfolio.service.price_files import PriceFile, PriceLayout, check_currencies, is_adjusted, read_prices
 from goalfolio.service.price_returns import joined_by_month, jump_warnings
 

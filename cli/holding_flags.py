@@ -49,7 +49,7 @@ def holdings_of(stock: float | None, flags: list[str] | None) -> dict[str, Any]:
 
 
 def _checked(flag: str) -> object:
-    from goalfolio.core.advice.schema import FundHolding  # the other commands start faster without it
+    from goalfolio.core.advice.question import FundHolding  # the other commands start faster without it
     from goalfolio.core.base.validation import validated
 
     try:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from goalfolio.cli.terminal import say, table
 from goalfolio.core.base.text import percent
+from goalfolio.core.projection.request import StressScenario
 from goalfolio.core.projection.results import STRATEGY_NAMES, Outcome, Projection, TracedReview, Window, strategies
-from goalfolio.core.projection.scenario import StressScenario
 from goalfolio.core.solution.manifest import Manifest
 
 MOST_GOALS = 3

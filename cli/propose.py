@@ -10,8 +10,8 @@ from goalfolio.cli import files, terminal
 from goalfolio.cli.plan_file import read_plan_file
 from goalfolio.cli.terminal import say, table
 from goalfolio.core.base.errors import Fault, InvalidInput
-from goalfolio.core.base.kernel_loading import share_compiling
 from goalfolio.core.base.text import percent
+from goalfolio.core.kernels.loading import share_compiling
 from goalfolio.core.proposal.proposing import propose_plan
 from goalfolio.core.proposal.results import Proposal, ProposedPlan, Remedy
 from goalfolio.core.solver.solve import solve_plan

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from goalfolio.cli import odds_report
 from goalfolio.cli.terminal import say, table
 from goalfolio.core.advice.results import Action
-from goalfolio.core.base.notice import Notice
-from goalfolio.core.base.text import listed, percent
+from goalfolio.core.base.text import Notice, listed, percent
+from goalfolio.core.projection.request import StressScenario
 from goalfolio.core.projection.results import Projection
-from goalfolio.core.projection.scenario import StressScenario
 from goalfolio.core.solution.manifest import Manifest
 
 

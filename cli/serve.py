@@ -16,7 +16,7 @@ from uvicorn.supervisors import Multiprocess
 from goalfolio.cli.logs import log_to_stderr
 from goalfolio.cli.worker import solver_process, start_up
 from goalfolio.core.base.errors import Misconfigured
-from goalfolio.core.base.warm_up_steps import StepsDone
+from goalfolio.core.kernels.steps import StepsDone
 from goalfolio.service.settings import Settings, read_settings
 from goalfolio.worker.supervisor import GRACE_SECONDS, end_with_parent
 

@@ -13,18 +13,18 @@ import orjson
 from goalfolio.cli import files, report, terminal
 from goalfolio.cli.plan_file import read_plan_file
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import HoldingsQuery, Moment
+from goalfolio.core.advice.question import HoldingsQuery, Moment
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import Fault, InvalidInput
-from goalfolio.core.base.kernel_loading import KernelNotReady, can_share, only_cached, share_compiling
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.base.validation import validated
-from goalfolio.core.base.warm_up_steps import WarmUpStep
+from goalfolio.core.kernels.loading import KernelNotReady, can_share, only_cached, share_compiling
+from goalfolio.core.kernels.steps import WarmUpStep
 from goalfolio.core.plan import read_plan
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.projection.projecting import project
+from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.results import Projection
-from goalfolio.core.projection.schema import ProjectionRequest
 from goalfolio.core.solution.stored import SolvedPlan
 from goalfolio.core.solver.solve import solve_plan
 

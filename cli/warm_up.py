@@ -4,7 +4,7 @@ import threading
 from contextlib import closing
 
 from goalfolio.cli.terminal import remark
-from goalfolio.core.base.kernel_loading import can_share
+from goalfolio.core.kernels.loading import can_share
 from goalfolio.core.warm_up import STEPS, load_cached
 from goalfolio.worker.compilers import compiled
 

@@ -9,7 +9,7 @@ from goalfolio.cli.database import up_to_date
 from goalfolio.cli.exits import exit_on_signals
 from goalfolio.cli.logs import log_to_stderr
 from goalfolio.core.base.errors import Misconfigured
-from goalfolio.core.base.warm_up_steps import StepsDone
+from goalfolio.core.kernels.steps import StepsDone
 from goalfolio.service.settings import Settings, read_settings
 from goalfolio.service.store import workers
 from goalfolio.worker.supervisor import Supervisor

@@ -27,7 +27,7 @@ from goalfolio.core.base.errors import (
     Unauthorized,
     Unreachable,
 )
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.summary import Summary

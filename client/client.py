@@ -16,8 +16,8 @@ from goalfolio.core.advice.results import Action, ValueGrid
 from goalfolio.core.base import arguments
 from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput
 from goalfolio.core.base.files import replace_file
-from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.progress import Progress
+from goalfolio.core.base.text import Notice
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.arguments import ProposalArguments
 from goalfolio.core.proposal.results import Proposal

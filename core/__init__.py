@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from goalfolio.core.advice.results import Action, ValueGrid
 from goalfolio.core.base.errors import Fault, GoalfolioError, GoalOverdue, InvalidInput, NotFound
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.summary import Summary

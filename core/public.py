@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.question import GridQuery, HoldingsQuery
 from goalfolio.core.advice.results import Action, ValueGrid
-from goalfolio.core.advice.schema import GridQuery, HoldingsQuery
 from goalfolio.core.base import arguments
 from goalfolio.core.base.files import replace_file
-from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.progress import Progress, unwatched
+from goalfolio.core.base.text import Notice
 from goalfolio.core.base.validation import validated
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.projection.projecting import project
@@ -20,8 +20,7 @@ from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.arguments import ProposalArguments
 from goalfolio.core.proposal.proposing import propose_plan
 from goalfolio.core.proposal.results import Proposal
-from goalfolio.core.solution.archive import read_archive, write_archive
-from goalfolio.core.solution.stored import SolvedPlan
+from goalfolio.core.solution.stored import SolvedPlan, read_archive, write_archive
 from goalfolio.core.solution.summary import Summary
 from goalfolio.core.solver.solve import solve_plan
 

@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from goalfolio.core.advice.advisor import ADVICE_STEPS
-from goalfolio.core.base.kernel_loading import KernelNotReady, only_cached, share_compiling
-from goalfolio.core.base.warm_up_steps import WarmUpStep
+from goalfolio.core.kernels.loading import KernelNotReady, only_cached, share_compiling
+from goalfolio.core.kernels.steps import WarmUpStep
 from goalfolio.core.projection.projecting import project
-from goalfolio.core.projection.schema import ProjectionRequest
-from goalfolio.core.projection.target import sale_proceeds
+from goalfolio.core.projection.remedies import sale_proceeds
+from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.solver.solve import solve_plan
 
 _PLAN = {

@@ -13,7 +13,7 @@ from typing import Any, Generic
 
 from typing_extensions import TypeVar
 
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 
 Result = TypeVar("Result", default=dict[str, Any])
 

@@ -4,7 +4,7 @@ import datetime as dt
 
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import Limits
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.core.plan import ParsedPlan, read_plan
 from goalfolio.core.plan.moved_goals import moved_goals
 from goalfolio.service.store import replacements

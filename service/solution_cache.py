@@ -12,10 +12,10 @@ from typing import NoReturn, Protocol, TypeVar
 from cachetools import LRUCache
 
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.question import Moment
 from goalfolio.core.base.errors import DamagedSolution, NewerFormat
-from goalfolio.core.base.notice import Notice
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
+from goalfolio.core.base.text import Notice
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.service.job import Kind, Status
 from goalfolio.service.store import blobs, jobs, replacements

@@ -8,8 +8,8 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
-from goalfolio.core.base.kernel_loading import WaitsEnded, can_share, share_compiling, while_waiting
-from goalfolio.core.base.warm_up_steps import FIRST_STEPS, WarmUpStep
+from goalfolio.core.kernels.loading import WaitsEnded, can_share, share_compiling, while_waiting
+from goalfolio.core.kernels.steps import FIRST_STEPS, WarmUpStep
 from goalfolio.core.warm_up import STEPS
 from goalfolio.worker.background import BackgroundThread
 from goalfolio.worker.supervisor import begin_as_child

@@ -7,7 +7,7 @@ from contextlib import closing
 from functools import partial
 
 from goalfolio.core.base.garbage import calm_garbage_collector
-from goalfolio.core.base.warm_up_steps import FIRST_STEPS, StepsDone, WarmUpStep
+from goalfolio.core.kernels.steps import FIRST_STEPS, StepsDone, WarmUpStep
 from goalfolio.core.warm_up import load_cached
 from goalfolio.service.settings import Settings
 from goalfolio.service.store.database import Database

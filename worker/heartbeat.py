@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from goalfolio.core.base.errors import DatabaseUnavailable
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import queue
 from goalfolio.service.store.database import Database

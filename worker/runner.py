@@ -10,9 +10,9 @@ from typing import TypeAlias
 from structlog.contextvars import bound_contextvars
 
 from goalfolio.core.base.errors import DatabaseUnavailable, DiskFull, GoalfolioError, InvalidInput, NewerFormat
-from goalfolio.core.base.kernel_loading import KernelNotReady, only_loaded, while_waiting
-from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.progress import Progress
+from goalfolio.core.base.text import Notice
+from goalfolio.core.kernels.loading import KernelNotReady, only_loaded, while_waiting
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import queue

@@ -10,7 +10,7 @@ from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.plan import Plan
 from goalfolio.core.projection.projecting import project
-from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.proposal.proposing import propose_plan
 from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.stored import StoredSolution

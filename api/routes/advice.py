@@ -13,7 +13,7 @@ from goalfolio.api.grid import EXPORTS
 from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
 from goalfolio.api.schema import GridAnswer, GridOptions, Question
-from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.question import Query
 from goalfolio.core.advice.structs import to_json
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.base.validation import validated

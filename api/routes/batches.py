@@ -14,7 +14,7 @@ from goalfolio.api.dependencies import Tenant, state_of
 from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
 from goalfolio.core.base.errors import UnsupportedMediaType
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.service import spool
 from goalfolio.service.batch.answering import answer, fund_lookup
 from goalfolio.service.batch.results import WRITERS, for_positions, write

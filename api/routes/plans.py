@@ -18,7 +18,7 @@ from goalfolio.api.schema import CreateOptions, ListOptions, PlanEnvelope, PlanP
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.plan import ParsedPlan, read_plan
-from goalfolio.core.sizing.admission import check_solvable
+from goalfolio.core.sizing import check_solvable
 from goalfolio.service.job import Kind
 from goalfolio.service.replacing import compare
 from goalfolio.service.settings import Settings

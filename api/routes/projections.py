@@ -13,7 +13,7 @@ from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, PROJECTION_BODY
 from goalfolio.api.parameters import idempotency_key, read_query
 from goalfolio.api.responses import json_response
 from goalfolio.api.schema import JobOptions, ProjectionEnvelope
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.question import Moment
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.projection.parsing import read_request
 from goalfolio.core.solution.manifest import Manifest

@@ -5,21 +5,18 @@ from functools import partial
 from typing import TypeAlias
 
 from goalfolio.core.advice.actions import actions_at, start_actions
-from goalfolio.core.advice.continuous.snapshot import ContinuousSnapshot
-from goalfolio.core.advice.grid import tabulate
-from goalfolio.core.advice.holdings import Held, held_funds
+from goalfolio.core.advice.checks import Held, check_payments, held_funds, locate
+from goalfolio.core.advice.continuous import ContinuousSnapshot
+from goalfolio.core.advice.question import GridQuery, Moment, Query
 from goalfolio.core.advice.results import Action, ValueGrid
-from goalfolio.core.advice.reviewed.snapshot import FundsSnapshot, ReviewedSnapshot
-from goalfolio.core.advice.schema import GridQuery, Moment, Query
-from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.advice.reviewed import FundsSnapshot, ReviewedSnapshot
+from goalfolio.core.advice.snapshot import PolicySnapshot, tabulate
 from goalfolio.core.advice.structs import as_dataclass
-from goalfolio.core.advice.timing import check_payments, locate
 from goalfolio.core.base.errors import DamagedSolution, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
-from goalfolio.core.base.warm_up_steps import WarmUpStep
+from goalfolio.core.kernels.steps import WarmUpStep
 from goalfolio.core.model.problem import Timing
-from goalfolio.core.solution.format1.sample import sample_solution
-from goalfolio.core.solution.format2.sample import sample_reviewed
 from goalfolio.core.solution.manifest import Manifest
+from goalfolio.core.solution.samples import sample_reviewed, sample_solution
 from goalfolio.core.solution.stored import StoredSolution
 
 MAX_MOMENTS = 1000

@@ -4,10 +4,10 @@ import datetime as dt
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 
 if TYPE_CHECKING:
-    from goalfolio.core.base.compiled import Floats
+    from goalfolio.core.kernels.compiling import Floats
 
 
 # The answers have no slots, with which orjson would take four times as long to write them.

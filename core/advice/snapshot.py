@@ -1,15 +1,18 @@
-"""A solution at one moment: its decisions and its values, for any number of accounts."""
+"""A solution at one moment: its decisions and its values, for any accounts or over a square of holdings."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from goalfolio.core.advice import structs
-from goalfolio.core.advice.results import NextGoal, NextReview, Odds
-from goalfolio.core.base.compiled import Floats, Records
+from goalfolio.core.advice.question import GridQuery
+from goalfolio.core.advice.results import NextGoal, NextReview, Odds, ValueGrid
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import listed
+from goalfolio.core.kernels.compiling import Floats, Records
 from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.model.baskets import FUND_ORDER
 from goalfolio.core.model.dates import SAME_TIME
@@ -112,3 +115,35 @@ class PolicySnapshot(ABC):
     @abstractmethod
     def _values(self, cash: Floats, stock: Floats) -> Floats:
         """V for the cash above the reserve."""
+
+
+POINTS_AT_ONCE = 20_000
+
+
+def tabulate(snapshot: PolicySnapshot, query: GridQuery) -> ValueGrid:
+    axis = snapshot.manifest.rounded(np.linspace(0.0, snapshot.span, query.points))
+    cash, stock = (coordinate.ravel() for coordinate in np.meshgrid(axis, axis, indexing="ij"))
+    square = (len(axis), len(axis))
+    decisions = decide_in_slices(snapshot, cash, stock)
+    trade, payment = (decisions[column].copy().reshape(square) for column in ("order", "paid"))
+    timing = snapshot.timing
+    value = values_in_slices(snapshot, cash, stock).reshape(square)
+    return ValueGrid(timing.t, query.date, timing.funded, axis, axis, value, trade, payment)
+
+
+def _slices(snapshot: PolicySnapshot, cash: Floats, stock: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """The holdings in parts, with a pause before each. A point costs as much again for each portfolio on a menu."""
+    menu = snapshot.manifest.menu
+    size = POINTS_AT_ONCE // (len(menu.portfolios) if menu else 1)
+    for start in with_pauses(range(0, cash.size, size)):
+        yield cash.ravel()[start : start + size], stock.ravel()[start : start + size]
+
+
+def decide_in_slices(snapshot: PolicySnapshot, cash: Floats, stock: Floats) -> Records:
+    """What `PolicySnapshot.decide_sums` gives, for so many holdings that other work should run in between."""
+    return np.concatenate([snapshot.decide_sums(*part) for part in _slices(snapshot, cash, stock)])
+
+
+def values_in_slices(snapshot: PolicySnapshot, cash: Floats, stock: Floats) -> Floats:
+    """The same for `PolicySnapshot.values`."""
+    return np.concatenate([snapshot.values(*part) for part in _slices(snapshot, cash, stock)])

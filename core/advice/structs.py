@@ -11,8 +11,8 @@ from typing import Any, TypeVar, cast
 import msgspec
 
 from goalfolio.core.advice import results
-from goalfolio.core.base import notice
-from goalfolio.core.base.compiled import Records, columns_of
+from goalfolio.core.base import text
+from goalfolio.core.kernels.compiling import Records, columns_of
 
 Kind = TypeVar("Kind")
 
@@ -59,5 +59,5 @@ Holdings = struct_of(results.Holdings)
 HoldRange = struct_of(results.HoldRange)
 NextGoal = struct_of(results.NextGoal)
 NextReview = struct_of(results.NextReview)
-Notice = struct_of(notice.Notice)
+Notice = struct_of(text.Notice)
 Odds = struct_of(results.Odds)

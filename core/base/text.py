@@ -1,7 +1,8 @@
-"""Users' text made safe to store and to show, and numbers put into words."""
+"""Words for people: users' text made safe to store and to show, numbers as words, and remarks with a code."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 _MAX_ECHO = 100
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -37,3 +38,11 @@ def percent(share: float) -> str:
     if 0 < share < 0.01:
         return "<1%"
     return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning, or the reason for an action: a stable `code` and a sentence."""
+
+    code: str
+    detail: str

@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Records, columns_of, inline_kernel
-from goalfolio.core.model.broker import Broker
+from goalfolio.core.kernels.compiling import Floats, Records, columns_of, inline_kernel
 from goalfolio.core.model.fees import HOLD, SELL
-from goalfolio.core.model.money import rounding_noise, whole_units
+from goalfolio.core.model.money import Broker, rounding_noise, whole_units
 from goalfolio.core.model.orders import Order, affordable, debt_at_worst_fill
 
 
@@ -61,7 +60,7 @@ class Decision(NamedTuple):
 ACCOUNT, DECISION = columns_of(Account), columns_of(Decision)
 
 
-class Position(NamedTuple):
+class RoundedAccount(NamedTuple):
     """An account in whole minor units, once its withdrawal is taken out."""
 
     broker: Broker
@@ -80,7 +79,7 @@ def plain_accounts(cash: Floats, stock: Floats) -> Records:
 
 
 @inline_kernel
-def position_of(terms: Broker, account: Account) -> Position:
+def rounded_account(terms: Broker, account: Account) -> RoundedAccount:
     units = terms.units
     cash, odd_cash = whole_units(terms, account.cash * units)
     stock, odd_stock = whole_units(terms, (account.stock - account.overstated) * units)
@@ -99,7 +98,7 @@ def position_of(terms: Broker, account: Account) -> Position:
     wanted, withdrawn = account.withdraw * units, 0.0
     if wanted > 0:
         withdrawn = affordable(broker, np.rint(wanted) if broker.rounds else wanted, cash, stock)
-    return Position(broker, cash - withdrawn - terms.reserve, stock, withdrawn, odd_cash + terms.reserve)
+    return RoundedAccount(broker, cash - withdrawn - terms.reserve, stock, withdrawn, odd_cash + terms.reserve)
 
 
 @inline_kernel
@@ -109,19 +108,19 @@ def cash_after(broker: Broker, cash: float, paid: float) -> float:
 
 
 @inline_kernel
-def record(decision: Any, account: Account, position: Position, paid: float, order: Order, reason: int) -> None:
+def record(decision: Any, account: Account, exact: RoundedAccount, paid: float, order: Order, reason: int) -> None:
     """Fill in a row of `Decision`s. Holdings that nothing touches stay exactly as they were."""
-    units, holds = position.broker.units, order.side == HOLD
+    units, holds = exact.broker.units, order.side == HOLD
     decision.order, decision.fee = order.side * order.size / units, order.fee / units
-    decision.paid, decision.withdrawn, decision.reason = paid / units, position.withdrawn / units, reason
-    untouched = holds and paid == position.withdrawn == 0 and account.cash >= 0
+    decision.paid, decision.withdrawn, decision.reason = paid / units, exact.withdrawn / units, reason
+    untouched = holds and paid == exact.withdrawn == 0 and account.cash >= 0
     # Only what the account can afford is paid out, so a debt after that is the noise of floating point.
-    least = -position.set_aside if position.withdrawn > 0 else 0.0  # a withdrawal may draw on the reserve
-    cash = max(order.cash, least) if paid + position.withdrawn > 0 else order.cash
-    decision.cash = account.cash if untouched else (cash + position.set_aside) / units
-    decision.stock = account.stock if holds else (order.stock + position.broker.unsellable) / units
+    least = -exact.set_aside if exact.withdrawn > 0 else 0.0  # a withdrawal may draw on the reserve
+    cash = max(order.cash, least) if paid + exact.withdrawn > 0 else order.cash
+    decision.cash = account.cash if untouched else (cash + exact.set_aside) / units
+    decision.stock = account.stock if holds else (order.stock + exact.broker.unsellable) / units
     decision.sells_all = order.side == SELL and order.stock == 0
     decision.tax, decision.orders, decision.portfolio, decision.buffered = 0.0, 0 if holds else 1, 0, True
-    if order.side == SELL and position.broker.buffer > 0 and position.cash < paid:
-        debt = debt_at_worst_fill(position.broker, SELL, order.size, position.cash - paid)
-        decision.buffered = debt <= rounding_noise(position.broker, order.size)
+    if order.side == SELL and exact.broker.buffer > 0 and exact.cash < paid:
+        debt = debt_at_worst_fill(exact.broker, SELL, order.size, exact.cash - paid)
+        decision.buffered = debt <= rounding_noise(exact.broker, order.size)

@@ -1,19 +1,30 @@
-"""An account of several funds as an array of `Line`s, in minor units, and what it is worth.
+"""A basket: the orders of an account with a menu, at most one for each fund. Each fund is a `Leg`, in minor units.
 
-`weights.py` says what each fund should be worth, and `basket_orders.py` turns that into orders.
+`spread` says what each fund should be worth, and `size_orders` turns those targets into orders in whole cents and lots
+that keep the guarantees as a set.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Records, columns_of, inline_kernel, lean_kernel
-from goalfolio.core.model.accounts import Account, Position, record
-from goalfolio.core.model.broker import Broker
-from goalfolio.core.model.fees import BUY, HOLD
+from goalfolio.core.kernels.compiling import Floats, Records, columns_of, inline_kernel, lean_kernel
+from goalfolio.core.model import reasons
+from goalfolio.core.model.accounts import Account, RoundedAccount, record
+from goalfolio.core.model.fees import BUY, HOLD, UNBOUNDED
 from goalfolio.core.model.funds import FundTerms, fund_fee, gains_tax
-from goalfolio.core.model.money import round_down, round_off, rounding_noise, whole_units
-from goalfolio.core.model.orders import Order
+from goalfolio.core.model.money import (
+    ROUNDED_AWAY,
+    Broker,
+    round_down,
+    round_off,
+    round_up,
+    rounding_noise,
+    whole_units,
+    with_lot,
+)
+from goalfolio.core.model.orders import Order, beyond_cap, lots_down, lots_up
 
 
 class Holding(NamedTuple):
@@ -40,7 +51,7 @@ class FundOrder(NamedTuple):
     sells_all: bool
 
 
-class Line(NamedTuple):
+class Leg(NamedTuple):
     """One fund of an account, while its order is worked out."""
 
     value: float
@@ -56,30 +67,30 @@ class Line(NamedTuple):
     is_traded: bool
 
 
-HOLDING, FUND_ORDER, LINE = columns_of(Holding), columns_of(FundOrder), columns_of(Line)
+HOLDING, FUND_ORDER, LEG = columns_of(Holding), columns_of(FundOrder), columns_of(Leg)
 
 
 @inline_kernel
 def open_account(
-    broker: Broker, terms: FundTerms, account: Account, holdings: Records, lines: Records
-) -> tuple[Position, float]:
-    """Fill in the lines. Returns the account without its funds, and what selling those would raise."""
-    for f in range(len(lines)):
-        line, held = lines[f], holdings[f]
-        line.value, odd = whole_units(broker, (held.value - held.overstated) * broker.units)
-        line.unsellable, line.basis = odd + held.overstated * broker.units, held.basis * broker.units
-        line.price, line.lot = held.price * broker.units if held.price > 0 else terms.prices[f], held.lot * broker.units
-        line.order = line.fee = line.tax = 0.0
+    broker: Broker, terms: FundTerms, account: Account, holdings: Records, legs: Records
+) -> tuple[RoundedAccount, float]:
+    """Fill in the legs. Returns the account without its funds, and what selling those would raise."""
+    for f in range(len(legs)):
+        leg, held = legs[f], holdings[f]
+        leg.value, odd = whole_units(broker, (held.value - held.overstated) * broker.units)
+        leg.unsellable, leg.basis = odd + held.overstated * broker.units, held.basis * broker.units
+        leg.price, leg.lot = held.price * broker.units if held.price > 0 else terms.prices[f], held.lot * broker.units
+        leg.order = leg.fee = leg.tax = 0.0
     (cash, odd_cash), raised = (
         whole_units(broker, account.cash * broker.units),
-        value_and_proceeds(broker, terms, lines)[1],
+        value_and_proceeds(broker, terms, legs)[1],
     )
     wanted = np.rint(account.withdraw * broker.units) if broker.rounds else account.withdraw
     withdrawn = min(wanted, max(cash + raised, 0.0))
     own = Broker(
         broker.fees, broker.rounds, broker.units, broker.share, broker.cap, broker.reserve, 0.0, account.buffer, 0.0
     )
-    return Position(own, cash - withdrawn - broker.reserve, 0.0, withdrawn, odd_cash + broker.reserve), raised
+    return RoundedAccount(own, cash - withdrawn - broker.reserve, 0.0, withdrawn, odd_cash + broker.reserve), raised
 
 
 @inline_kernel
@@ -88,35 +99,33 @@ def close_account(
     orders: Records,
     account: Account,
     holdings: Records,
-    position: Position,
-    lines: Records,
+    exact: RoundedAccount,
+    legs: Records,
     paid: float,
     cash: float,
     portfolio: int,
 ) -> None:
     """Write out the `FundOrder`s, and their sums in the `Decision`. A holding with no order stays as it was."""
-    broker, net, fees, taxes, left = position.broker, 0.0, 0.0, 0.0, 0.0
-    side = HOLD if cash == position.cash else BUY
-    record(decision, account, position, paid, Order(side, 0.0, 0.0, cash, 0.0), 0)
+    broker, net, fees, taxes, left = exact.broker, 0.0, 0.0, 0.0, 0.0
+    side = HOLD if cash == exact.cash else BUY
+    record(decision, account, exact, paid, Order(side, 0.0, 0.0, cash, 0.0), 0)
     decision.stock, decision.orders = 0.0, 0
-    for f in range(len(lines)):
-        line, out, units = lines[f], orders[f], broker.units
-        out.order, out.fee, out.tax = line.order / units, line.fee / units, line.tax / units
-        out.value = (line.value + line.order + line.unsellable) / units if line.order != 0 else holdings[f].value
-        out.basis = basis_after(line) / units if line.order != 0 else holdings[f].basis
-        out.sells_all = line.order == -line.value != 0
-        net, fees, taxes, left = net + line.order, fees + line.fee, taxes + line.tax, left + line.value + line.order
-        decision.stock, decision.orders = decision.stock + out.value, decision.orders + (line.order != 0)
+    for f in range(len(legs)):
+        leg, out, units = legs[f], orders[f], broker.units
+        out.order, out.fee, out.tax = leg.order / units, leg.fee / units, leg.tax / units
+        out.value = (leg.value + leg.order + leg.unsellable) / units if leg.order != 0 else holdings[f].value
+        out.basis = basis_after(leg) / units if leg.order != 0 else holdings[f].basis
+        out.sells_all = leg.order == -leg.value != 0
+        net, fees, taxes, left = net + leg.order, fees + leg.fee, taxes + leg.tax, left + leg.value + leg.order
+        decision.stock, decision.orders = decision.stock + out.value, decision.orders + (leg.order != 0)
     net = 0.0 if decision.orders > 1 and abs(net) <= rounding_noise(broker, left) else net
     decision.order, decision.fee, decision.tax = net / broker.units, fees / broker.units, taxes / broker.units
     decision.sells_all, decision.portfolio = left == 0 and decision.orders > 0, portfolio if left > 0 else -1
 
 
 @inline_kernel
-def basis_after(line: Line) -> float:
-    return (
-        line.basis + line.order if line.order >= 0 else line.basis * (1 + line.order / (line.value + line.unsellable))
-    )
+def basis_after(leg: Leg) -> float:
+    return leg.basis + leg.order if leg.order >= 0 else leg.basis * (1 + leg.order / (leg.value + leg.unsellable))
 
 
 @inline_kernel
@@ -129,24 +138,236 @@ def proceeds(broker: Broker, terms: FundTerms, fund: int, value: float, price: f
 
 
 @lean_kernel
-def value_and_proceeds(broker: Broker, terms: FundTerms, lines: Records) -> tuple[float, float]:
+def value_and_proceeds(broker: Broker, terms: FundTerms, legs: Records) -> tuple[float, float]:
     """What the funds are worth, and what selling them all would raise."""
     value = raised = 0.0
-    for f in range(len(lines)):
-        line = lines[f]
-        if line.value > 0:
-            basis = line.basis * line.value / (line.value + line.unsellable)
-            value, raised = value + line.value, raised + proceeds(broker, terms, f, line.value, line.price, basis)
+    for f in range(len(legs)):
+        leg = legs[f]
+        if leg.value > 0:
+            basis = leg.basis * leg.value / (leg.value + leg.unsellable)
+            value, raised = value + leg.value, raised + proceeds(broker, terms, f, leg.value, leg.price, basis)
     return value, raised
 
 
 @lean_kernel
-def sure_value(broker: Broker, terms: FundTerms, lines: Records, discount: float) -> float:
+def sure_value(broker: Broker, terms: FundTerms, legs: Records, discount: float) -> float:
     """What the funds are sure to raise, after their orders and then the worst fall of each."""
     raised = 0.0
-    for f in range(len(lines)):
-        line, left = lines[f], terms.after_falls[f]
-        fallen = round_down(broker, left * (line.value + line.order))
+    for f in range(len(legs)):
+        leg, left = legs[f], terms.after_falls[f]
+        fallen = round_down(broker, left * (leg.value + leg.order))
         if fallen > 0:
-            raised += max(proceeds(broker, terms, f, fallen, left * line.price, basis_after(line)) - broker.rounds, 0.0)
+            raised += max(proceeds(broker, terms, f, fallen, left * leg.price, basis_after(leg)) - broker.rounds, 0.0)
     return discount * raised
+
+
+@lean_kernel
+def nearest_portfolio(terms: FundTerms, legs: Records, allowed: NDArray[np.bool_], value: float) -> tuple[int, float]:
+    """The portfolio that the holdings count as, and how far their furthest weight is from it."""
+    nearest, least = 0, 3.0
+    for k in range(len(allowed)):
+        off = 0.0
+        for f in range(len(legs) if value > 0 else 0):
+            off = max(off, abs(legs[f].value / value - terms.weights[k, f]))
+        if off < least - 1e-12 or (off <= least + 1e-12 and allowed[k] and not allowed[nearest]):
+            nearest, least = k, off
+    for k in range(0 if allowed[nearest] or value <= 0 else len(allowed)):
+        if allowed[k] and _is_as_near_as_can_be(terms, legs, terms.weights[k], value):
+            return k, 0.0
+    return nearest, least
+
+
+@inline_kernel
+def _is_as_near_as_can_be(terms: FundTerms, legs: Records, weights: Floats, value: float) -> bool:
+    """Whether no other fund is held, and only whole lots and fees keep the holdings from these weights."""
+    off = slack = 0.0
+    for f in range(len(legs)):
+        leg, gap = legs[f], weights[f] * value - legs[f].value
+        if weights[f] == 0 and leg.value > 0:
+            return False
+        off, slack = max(off, abs(gap)), slack + (gap > 0) * (leg.lot + 2 * fund_fee(terms, f, gap, leg.price))
+    return off <= slack
+
+
+@lean_kernel
+def spread(legs: Records, weights: Floats, total: float, tolerance: float) -> None:
+    """Set targets that sum to `total`, trading as few funds as leave every weight within the `tolerance`.
+
+    The fund that is furthest off is taken first, and those that are traded share their sum by their weights.
+    """
+    missing = total
+    for f in range(len(legs)):
+        legs[f].target, legs[f].is_traded, missing = (
+            legs[f].value if total > 0 else 0.0,
+            False,
+            missing - legs[f].value,
+        )
+    for _ in range(len(legs) if total > 0 else 0):
+        furthest, gap, off, is_short = -1, -UNBOUNDED, 0.0, abs(missing) > 1e-9 * total
+        for f in range(len(legs)):
+            under = weights[f] * total - legs[f].target
+            off, own_gap = max(off, abs(under)), np.sign(missing) * under if is_short else abs(under)
+            if not legs[f].is_traded and own_gap > gap and (weights[f] > 0 or legs[f].value > 0):
+                furthest, gap = f, own_gap
+        if furthest < 0 or (off <= tolerance * total and not is_short):
+            return
+        legs[furthest].is_traded = True
+        missing = _share_among_traded(legs, weights, total)
+
+
+@inline_kernel
+def _share_among_traded(legs: Records, weights: Floats, total: float) -> float:
+    """Returns the part of `total` that the targets still miss."""
+    free, weight, value = total, 0.0, 0.0
+    for f in range(len(legs)):
+        if legs[f].is_traded:
+            weight, value = weight + weights[f], value + legs[f].value
+        else:
+            free -= legs[f].value
+    shared = max(free, 0.0) if weight > 0 else min(max(free, 0.0), value)  # a fund of no weight is never bought
+    for f in range(len(legs)):
+        if legs[f].is_traded:
+            legs[f].target = shared * (weights[f] / weight if weight > 0 else legs[f].value / value)
+    return free - shared
+
+
+REPAIRS = 200
+
+
+class Demands(NamedTuple):
+    """What a set of orders must leave, beside the stock limit."""
+
+    cash: float
+    protected: float
+    """The cash P that the account must be sure of after the worst fall, or 0."""
+    discount: float
+    smallest: float
+    """The least order that is placed by choice."""
+    min_order: float
+
+
+@lean_kernel
+def set_order(broker: Broker, terms: FundTerms, legs: Records, fund: int, order: float) -> None:
+    """About this order, in whole lots: a buy is rounded down, and a sale up to at most the whole holding."""
+    leg = legs[fund]
+    in_lots = with_lot(broker, leg.lot)
+    order = lots_down(in_lots, order) if order >= 0 else -lots_up(in_lots, -order) + 0.0
+    if order < 0 and leg.value + order <= rounding_noise(broker, leg.value):
+        order = 0.0 - leg.value
+    set_exactly(broker, terms, legs, fund, order)
+
+
+@lean_kernel
+def set_exactly(broker: Broker, terms: FundTerms, legs: Records, fund: int, order: float) -> None:
+    leg = legs[fund]
+    leg.order = order
+    leg.fee = round_off(broker, fund_fee(terms, fund, leg.order, leg.price))
+    leg.tax = round_off(broker, gains_tax(terms, max(-leg.order, 0.0), leg.value + leg.unsellable, leg.basis))
+
+
+@lean_kernel
+def size_orders(
+    broker: Broker, terms: FundTerms, legs: Records, weights: Floats, cash: float, demands: Demands
+) -> tuple[float, int]:
+    """Set the orders towards the targets. Returns the cash that they leave, and a guarantee that changed them, or HOLD.
+
+    While one is broken, the fund that is most overweight is bought less or sold more.
+    """
+    stock = 0.0
+    for f in range(len(legs)):
+        leg, gap = legs[f], legs[f].target - legs[f].value
+        set_order(broker, terms, legs, f, min(gap + leg.lot / 2, 0.0) if gap < 0 < leg.target else gap)
+        too_small = abs(leg.order) < demands.smallest and leg.order != -leg.value
+        if too_small or abs(leg.order) <= leg.fee + leg.tax:
+            set_order(broker, terms, legs, f, 0.0)
+        stock += leg.value
+    reason, was_beyond = reasons.HOLD, beyond_cap(broker, cash, stock)
+    for repair in range(REPAIRS):
+        left, lack, broken = _lack(broker, terms, legs, cash, demands, was_beyond)
+        sale = max(lack, demands.min_order)
+        fund = _most_overweight(broker, terms, legs, weights, sale) if broken != reasons.HOLD else -1
+        if fund < 0:
+            return left, reason
+        leg, reason = legs[fund], broken if reason == reasons.HOLD else reason
+        if broken == reasons.PROTECT:
+            lack = min(
+                lack / (1 - demands.discount * terms.after_falls[fund]),
+                demands.protected + ROUNDED_AWAY * broker.rounds - left,
+            )
+        order = leg.order - max(lack * 1.5 ** max(repair - len(legs) - 12, 0), 1.0 if broker.rounds else 1e-13 * stock)
+        if leg.order > 0:
+            set_order(broker, terms, legs, fund, max(order, 0.0))
+            if leg.order < demands.smallest or leg.order <= leg.fee:
+                set_order(broker, terms, legs, fund, 0.0)
+        else:
+            set_order(broker, terms, legs, fund, min(order, -demands.min_order))
+            while leg.order > -leg.value and -leg.order <= leg.fee + leg.tax:  # a sale has to raise something
+                set_order(broker, terms, legs, fund, 1.1 * leg.order - broker.rounds)
+    return _lack(broker, terms, legs, cash, demands, was_beyond)[0], reason
+
+
+@lean_kernel
+def _lack(
+    broker: Broker, terms: FundTerms, legs: Records, cash: float, demands: Demands, was_beyond: bool
+) -> tuple[float, float, int]:
+    """The cash after the orders, and by how much they break which guarantee first."""
+    left, stock, unsellable, buys, trades, size = cash, 0.0, 0.0, False, False, abs(cash)
+    for f in range(len(legs)):
+        leg = legs[f]
+        left, stock = left - leg.order - leg.fee - leg.tax, stock + leg.value + leg.order
+        unsellable, buys, size = unsellable + leg.unsellable, buys or leg.order > 0, size + leg.value
+        trades |= leg.order != 0
+    noise = rounding_noise(broker, size)
+    left = 0.0 if abs(left) <= noise else left
+    short = max(demands.cash - left, debt_at_worst_fills(broker, terms, legs, cash))
+    if short > noise:
+        return left, short, reasons.RAISE_CASH if left < 0 or demands.cash == 0 else reasons.SECURE
+    # Cash that lacks a fraction of a cent calls for no order, but orders that are placed anyway leave a margin.
+    if demands.protected > 0 and (trades or left < demands.protected - max(noise, 0.999 * broker.rounds)):
+        short = (
+            demands.protected
+            + ROUNDED_AWAY / 2 * broker.rounds
+            - left
+            - sure_value(broker, terms, legs, demands.discount)
+        )
+        if short > noise:
+            return left, short, reasons.PROTECT
+    counted = stock + (unsellable if buys else 0.0)
+    excess = counted - broker.share * (left + counted)
+    if excess > noise and (buys or was_beyond or beyond_cap(broker, left, stock)):
+        return left, excess, reasons.STOCK_LIMIT
+    return left, 0.0, reasons.HOLD
+
+
+@lean_kernel
+def debt_at_worst_fills(broker: Broker, terms: FundTerms, legs: Records, cash: float) -> float:
+    """What cash would lack if every order filled as badly as the buffer allows. At most 0 if it lacks nothing."""
+    debt = -cash
+    for f in range(len(legs) if broker.buffer > 0 else 0):
+        leg = legs[f]
+        filled = round_up(broker, leg.order + broker.buffer * abs(leg.order))
+        debt += filled + max(leg.fee, round_off(broker, fund_fee(terms, f, filled, leg.price))) + leg.tax
+    return debt if broker.buffer > 0 else 0.0
+
+
+@lean_kernel
+def _most_overweight(broker: Broker, terms: FundTerms, legs: Records, weights: Floats, sale: float) -> int:
+    """Among the funds that are bought, or else those that a sale raises cash from; -1 if there is none.
+
+    A fund that is sold already goes before one that would need an order of its own. One whose order of
+    about `sale` would raise nothing comes last.
+    """
+    stock, best, most = 0.0, -1, -UNBOUNDED
+    for f in range(len(legs)):
+        stock += legs[f].value + legs[f].order
+    for f in range(len(legs)):
+        leg = legs[f]
+        over = leg.value + leg.order - weights[f] * stock + (3 * stock if leg.order > 0 else 0.0)
+        over += terms.drift * stock if leg.order < 0 else 0.0
+        size = max(sale, leg.lot)
+        cost = fund_fee(terms, f, -size, leg.price) + gains_tax(terms, size, leg.value, leg.basis)
+        over -= 3 * stock if leg.order == 0 and cost >= size else 0.0
+        can_sell = leg.order > -leg.value and proceeds(broker, terms, f, leg.value, leg.price, leg.basis) > 0
+        if over > most and (leg.order > 0 or can_sell):
+            best, most = f, over
+    return best

@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.kernels.compiling import Floats, Ints
 
 DAYS_PER_YEAR = 365.25
 SAME_TIME = 1e-6

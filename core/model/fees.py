@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats, lean_kernel
+from goalfolio.core.kernels.compiling import Floats, lean_kernel
 
 BUY, HOLD, SELL = 1, 0, -1
 SIDE, ABOVE, UP_TO, FIXED, RATE = range(5)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Records, columns_of, inline_kernel, lean_kernel
+from goalfolio.core.kernels.compiling import Floats, Records, columns_of, inline_kernel, lean_kernel
 from goalfolio.core.model.fees import BUY, SELL, UNBOUNDED, Fees, Term, in_minor_units, tabulate
 from goalfolio.core.model.market import LognormalMarket
 

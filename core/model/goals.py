@@ -14,8 +14,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Records, columns_of, inline_kernel, lean_kernel
-from goalfolio.core.base.interpolation import first_from
+from goalfolio.core.kernels.compiling import Floats, Records, columns_of, inline_kernel, lean_kernel
+from goalfolio.core.kernels.interpolation import first_from
 
 Loss = Literal["linear", "squared", "all_or_nothing"]
 

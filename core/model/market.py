@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, kernel
-from goalfolio.core.base.interpolation import first_from
+from goalfolio.core.kernels.compiling import Floats, kernel
+from goalfolio.core.kernels.interpolation import first_from
 from goalfolio.core.model.dates import SAME_TIME
 
 

@@ -1,13 +1,61 @@
-"""Where money is rounded.
+"""The terms on which one account trades, and where its money is rounded.
 
 A plan's payments and deposits are rounded once, by `rounded`, when it is read. Orders and payments are then decided in
 whole minor units, such as cents, in which floating point is exact. A plan without a currency is never rounded.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from goalfolio.core.base.compiled import lean_kernel
-from goalfolio.core.model.broker import Broker
+from goalfolio.core.kernels.compiling import inline_kernel, lean_kernel
+from goalfolio.core.model.fees import Fees
+
+
+class Broker(NamedTuple):
+    fees: Fees
+    rounds: bool
+    """Whether money comes in whole units."""
+    units: float
+    """Minor units in one of the plan's money, or 1. All other money here is in minor units."""
+    share: float
+    cap: float
+    """The stock limit's share, and its share + drift."""
+    reserve: float
+    """Cash that is kept apart from the goals."""
+    lot: float
+    """The value of the least number of shares that can be traded, or 0 for any amount."""
+    buffer: float
+    """The fraction by which an order may fill at a worse price, and still leave no debt."""
+    unsellable: float
+    """Stock that counts towards the limit, but that no order can sell, such as a fraction of a cent."""
+
+
+@lean_kernel
+def with_share(broker: Broker, share: float) -> Broker:
+    return Broker(
+        broker.fees,
+        broker.rounds,
+        broker.units,
+        share,
+        broker.cap,
+        broker.reserve,
+        broker.lot,
+        broker.buffer,
+        broker.unsellable,
+    )
+
+
+@inline_kernel
+def with_lot(broker: Broker, lot: float) -> Broker:
+    return Broker(broker.fees, broker.rounds, broker.units, broker.share, broker.cap, broker.reserve, lot, 0.0, 0.0)
+
+
+@inline_kernel
+def with_fees(broker: Broker, fees: Fees) -> Broker:
+    """For any amount, at its price."""
+    return Broker(fees, broker.rounds, broker.units, broker.share, broker.cap, broker.reserve, 0.0, 0.0, 0.0)
+
 
 ROUNDED_AWAY = 10.0
 """The minor units that rounding the interest may take from safe cash over the years."""

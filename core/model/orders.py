@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import inline_kernel, lean_kernel
-from goalfolio.core.model.broker import Broker
+from goalfolio.core.kernels.compiling import inline_kernel, lean_kernel
 from goalfolio.core.model.fees import BUY, HOLD, SELL, fee, largest_buy, richest_sale, smallest_sale
-from goalfolio.core.model.money import ROUNDED_AWAY, round_down, round_off, round_up, rounding_noise
+from goalfolio.core.model.money import ROUNDED_AWAY, Broker, round_down, round_off, round_up, rounding_noise
 
 NUDGES = 64
 """Closed forms give the size; a nudge or two makes up for rounding."""

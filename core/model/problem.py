@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from goalfolio.core.base.arguments import Review
-from goalfolio.core.base.compiled import Floats
+from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.fees import Fees
 from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
+from goalfolio.core.base.validation import Clashes, Form, at_most
 from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.funds import FundFee
 from goalfolio.core.plan import values
-from goalfolio.core.plan.strict import Clashes, Form, at_most
 
 MAX_FUNDS, MAX_PORTFOLIOS = 30, 20
 _RETURNS = ("mu", "expected_return", "compound_return")

@@ -9,10 +9,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.core.model.dates import DAYS_PER_YEAR
 from goalfolio.core.plan.parsing import ParsedPlan
-from goalfolio.core.plan.series import all_times
+from goalfolio.core.plan.schedule import all_times
 
 Days = Sequence[dt.date]
 

@@ -6,17 +6,22 @@ from itertools import islice
 
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.core.base.validation import MAX_FAULTS, validated
 from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import Problem, StockLimit
 from goalfolio.core.plan import rules
 from goalfolio.core.plan.menu import advisory_rate, is_plain, menu_of, net_cash_rate
-from goalfolio.core.plan.menu_rules import lasting_faults
-from goalfolio.core.plan.review_rules import review_faults
-from goalfolio.core.plan.schedule import closed_days, schedule_deposits, schedule_goals, schedule_reviews
+from goalfolio.core.plan.rules import lasting_faults, review_faults
+from goalfolio.core.plan.schedule import (
+    Series,
+    closed_days,
+    schedule_deposits,
+    schedule_goals,
+    schedule_reviews,
+    spell_out,
+)
 from goalfolio.core.plan.schema import Plan
-from goalfolio.core.plan.series import Series, spell_out
 from goalfolio.core.plan.values import MINOR_UNITS
 from goalfolio.core.plan.warnings import warnings_for
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
+from goalfolio.core.base.validation import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most
 from goalfolio.core.model.goals import Loss
 from goalfolio.core.plan import values
 from goalfolio.core.plan.market_schema import (
@@ -17,7 +18,6 @@ from goalfolio.core.plan.market_schema import (
     Tax,
     listed_terms,
 )
-from goalfolio.core.plan.strict import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most
 
 _MAX_HOLIDAYS = 5_000
 _MAX_METADATA = 32

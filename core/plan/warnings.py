@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import product
 
-from goalfolio.core.base.notice import Notice
-from goalfolio.core.base.text import listed
+from goalfolio.core.base.text import Notice, listed
 from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.fees import BUY, SELL, Term
 from goalfolio.core.model.problem import Problem
+from goalfolio.core.plan.schedule import Series
 from goalfolio.core.plan.schema import Plan
-from goalfolio.core.plan.series import Series
 from goalfolio.core.plan.trading_days import trading_days
 
 _HIGH_FEE_RATE = 0.05

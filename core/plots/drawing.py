@@ -13,13 +13,21 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.checks import locate
+from goalfolio.core.advice.question import Moment
 from goalfolio.core.advice.snapshot import PolicySnapshot
-from goalfolio.core.advice.timing import locate
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import NotFound
-from goalfolio.core.base.pauses import pause
-from goalfolio.core.plots import allocation, funding, goals, portfolios, regions, spreads, stock_share, value, wealth
+from goalfolio.core.base.progress import pause
+from goalfolio.core.plots.plan import draw_allocation, draw_funding, draw_portfolios, draw_regions, draw_value
+from goalfolio.core.plots.projection import (
+    draw_drawdown,
+    draw_goals,
+    draw_stock_share,
+    draw_taxes,
+    draw_turnover,
+    draw_wealth,
+)
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.plots.style import PIXELS_PER_INCH, Panel
 from goalfolio.core.projection.results import Projection
@@ -28,19 +36,19 @@ from goalfolio.core.solution.manifest import Manifest
 Draw = TypeVar("Draw", bound=Callable[..., None])
 
 _OF_A_PLAN: dict[str, Callable[[Panel, Advisor, Moment], None]] = {
-    "regions": lambda panel, advisor, moment: regions.draw(panel, advisor.snapshot(moment)),
-    "allocation": lambda panel, advisor, moment: allocation.draw(panel, advisor.snapshot(moment)),
-    "funding": lambda panel, advisor, moment: funding.draw(panel, _next_payday(advisor, moment)),
-    "value": lambda panel, advisor, moment: value.draw(panel, advisor.snapshot(moment)),
-    "portfolios": portfolios.draw,
+    "regions": lambda panel, advisor, moment: draw_regions(panel, advisor.snapshot(moment)),
+    "allocation": lambda panel, advisor, moment: draw_allocation(panel, advisor.snapshot(moment)),
+    "funding": lambda panel, advisor, moment: draw_funding(panel, _next_payday(advisor, moment)),
+    "value": lambda panel, advisor, moment: draw_value(panel, advisor.snapshot(moment)),
+    "portfolios": draw_portfolios,
 }
 _OF_A_PROJECTION = {
-    "wealth": wealth.draw,
-    "goals": goals.draw,
-    "stock_share": stock_share.draw,
-    "drawdown": spreads.draw_drawdown,
-    "turnover": spreads.draw_turnover,
-    "taxes": spreads.draw_taxes,
+    "wealth": draw_wealth,
+    "goals": draw_goals,
+    "stock_share": draw_stock_share,
+    "drawdown": draw_drawdown,
+    "turnover": draw_turnover,
+    "taxes": draw_taxes,
 }
 _PAINTING = threading.Lock()
 """Matplotlib's settings and its cache of fonts belong to the whole process."""

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.question import Moment
 
 
 class Size(BaseModel):

@@ -1,9 +1,11 @@
 """What the pictures have in common. The colours are Okabe and Ito's, which the colour-blind can tell apart."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
+import numpy as np
+from matplotlib import dates
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -12,6 +14,8 @@ from matplotlib.ticker import AutoLocator, MaxNLocator, PercentFormatter
 
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.base.text import printable
+from goalfolio.core.kernels.compiling import Floats
+from goalfolio.core.model.dates import DAYS_PER_YEAR
 from goalfolio.core.solution.manifest import Manifest
 
 Panel: TypeAlias = Figure | SubFigure
@@ -101,3 +105,24 @@ def legend(panel: Panel, entries: Sequence[tuple[Artist, str]]) -> None:
     widths = [55 + 6.5 * len(name) for name in names]
     columns = len(names) if sum(widths) <= width(panel) else max(1, int(width(panel) / max(widths)))
     panel.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+
+
+def positions(manifest: Manifest, times: Iterable[float]) -> Floats:
+    years = np.fromiter(times, float)
+    return years * DAYS_PER_YEAR + float(dates.date2num(manifest.start)) if _has_dates(manifest) else years
+
+
+def _has_dates(manifest: Manifest) -> bool:
+    """Matplotlib's ticks would run off the ends of the calendar."""
+    return manifest.start is not None and 1000 < manifest.start.year < 9000
+
+
+def time_axis(axes: Axes, manifest: Manifest, x: Floats) -> None:
+    margin = max(0.02 * (x[-1] - x[0]), 2 if _has_dates(manifest) else 0.005)
+    axes.set_xlim(x[0] - margin, x[-1] + margin)
+    if not _has_dates(manifest):
+        axes.set_xlabel("Years from the start")
+        return
+    locator = dates.AutoDateLocator(minticks=3, maxticks=max(6, int(width(axes.figure) / 80)))
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))

@@ -5,20 +5,19 @@ from collections.abc import Iterator
 
 import msgspec
 
-from goalfolio.core.advice.holdings import Held, held_funds
-from goalfolio.core.advice.schema import HoldingsQuery, Moment
-from goalfolio.core.advice.timing import locate
+from goalfolio.core.advice.checks import Held, held_funds, locate
+from goalfolio.core.advice.question import HoldingsQuery, Moment
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.validation import validated
 from goalfolio.core.model.problem import Timing
-from goalfolio.core.projection.schema import ProjectionRequest
-from goalfolio.core.projection.stress import Stress, read_stress
+from goalfolio.core.projection.request import ProjectionRequest
+from goalfolio.core.projection.scenarios import Scenario, read_scenario
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.solution.manifest import Manifest
 
 
-def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[ProjectionRequest, Stress]:
+def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[ProjectionRequest, Scenario]:
     """Read parsed JSON, or a `ProjectionRequest`. Raises `InvalidInput`, with a pointer to each wrong field."""
     request = validated(ProjectionRequest, document)
     review = request.review if request.states("review") else manifest.review or request.review
@@ -28,15 +27,15 @@ def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[
     if not timeline.goal_sizes:
         pointer = "/date" if request.date else "/t"
         raise InvalidInput(Fault("is past the last goal, so no goal is left to project", pointer))
-    stress = read_stress(request.scenario, timeline)
-    paths = stress.windows or request.paths
-    if excess := next(_excesses(paths, stress, limits), None):
-        if stress.windows:
+    scenario = read_scenario(request.scenario, timeline)
+    paths = scenario.windows or request.paths
+    if excess := next(_excesses(paths, scenario, limits), None):
+        if scenario.windows:
             detail = f"has {paths:,} windows, but the paths {excess}; narrow it with from and to"
             raise InvalidInput(Fault(detail, "/scenario/history"))
         raise InvalidInput(Fault(excess, "/paths"))
     stock = math.fsum(each.value for each in starting_funds(request, manifest))
-    return request.model_copy(update={"stock": stock, "paths": paths}), stress
+    return request.model_copy(update={"stock": stock, "paths": paths}), scenario
 
 
 def starting_funds(request: ProjectionRequest, manifest: Manifest) -> list[Held]:
@@ -53,9 +52,9 @@ def _start(request: ProjectionRequest, manifest: Manifest) -> Timing:
         raise InvalidInput(*(Fault(fault.detail, f"/{fault.parameter}") for fault in error.faults)) from None
 
 
-def _excesses(paths: int, stress: Stress, limits: Limits) -> Iterator[str]:
+def _excesses(paths: int, scenario: Scenario, limits: Limits) -> Iterator[str]:
     """Each limit that so many paths would break."""
-    reviews, goals, menu = len(stress.timeline), len(stress.timeline.goal_sizes), stress.timeline.manifest.menu
+    reviews, goals, menu = len(scenario.timeline), len(scenario.timeline.goal_sizes), scenario.timeline.manifest.menu
     if paths > limits.max_paths:
         yield f"must be at most {limits.max_paths:,} (the limit max_paths)"
     choices = len(menu.portfolios) + len(menu.funds) if menu else 1
@@ -63,7 +62,7 @@ def _excesses(paths: int, stress: Stress, limits: Limits) -> Iterator[str]:
     if paths > (most := limits.max_path_reviews // (reviews * choices)):
         detail = f"must be at most {most:,} for {reviews:,} reviews{of_menu} (the limit max_path_reviews)"
         yield f"{detail}, or review less often"
-    if stress.past and paths > (most := limits.max_path_reviews // (stress.past.months * choices)):
-        yield f"must be at most {most:,} for {stress.past.months:,} months{of_menu} (the limit max_path_reviews)"
+    if scenario.past and paths > (most := limits.max_path_reviews // (scenario.past.months * choices)):
+        yield f"must be at most {most:,} for {scenario.past.months:,} months{of_menu} (the limit max_path_reviews)"
     if paths > (most := limits.max_path_goals // goals):
         yield f"must be at most {most:,} for {goals:,} goals (the limit max_path_goals)"

@@ -1,27 +1,76 @@
-"""From a solution and a portfolio to a projection."""
+"""From a solution and a portfolio to a projection, with the trace of one window of history."""
 
 import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from goalfolio.core.advice.actions import actions_at
+from goalfolio.core.advice.advisor import snapshot_of
+from goalfolio.core.advice.checks import Held
+from goalfolio.core.advice.question import Query
+from goalfolio.core.advice.results import FundAfter
+from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.base.progress import Progress, part_of, unwatched
 from goalfolio.core.base.validation import validated
+from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.plan.schema import Plan
-from goalfolio.core.projection.caveats import caveats
-from goalfolio.core.projection.comparisons import rules_of_thumb
-from goalfolio.core.projection.estimates import Estimator
+from goalfolio.core.projection.ledger import Ledger
 from goalfolio.core.projection.parsing import read_request
-from goalfolio.core.projection.remedies import Solve, find_remedies
-from goalfolio.core.projection.results import Projection, StockShare, Wealth
-from goalfolio.core.projection.schema import ProjectionRequest
-from goalfolio.core.projection.simulation import Advised, simulate
-from goalfolio.core.projection.stress import Stress
-from goalfolio.core.projection.target import Search
+from goalfolio.core.projection.remedies import Solve, TargetSearch, find_remedies
+from goalfolio.core.projection.request import ProjectionRequest
+from goalfolio.core.projection.results import Projection, StockShare, TracedReview, Wealth
+from goalfolio.core.projection.rules_of_thumb import rules_of_thumb
+from goalfolio.core.projection.scenarios import Scenario, caveats
+from goalfolio.core.projection.statistics import Estimator, worst_windows
+from goalfolio.core.projection.strategies import Advised, simulate
 from goalfolio.core.projection.timeline import ReviewDate
-from goalfolio.core.projection.tracing import trace
-from goalfolio.core.projection.worst_windows import worst_windows
 from goalfolio.core.solution.stored import StoredSolution
+
+
+def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, scenario: Scenario) -> list[TracedReview]:
+    """Empty unless the scenario asks for one."""
+    if scenario.past is None or (window := scenario.past.traced_window) is None:
+        return []
+    timeline, manifest, request = scenario.timeline, solution.manifest, request.model_copy(update={"paths": 1})
+    months = np.searchsorted(timeline.month_edges, timeline.times + SAME_TIME) - 1
+    deposits = timeline.arrivals(0.0)
+    advised, reviews = Advised(solution, request, timeline), []
+    for review in simulate([advised], request, timeline, scenario.one_window(plan, window)):
+        t, cash, stock = review.timing.t, float(advised.ledger.cash[0]), float(advised.ledger.stock[0])
+        held, query = _held(advised.ledger), Query.model_construct(t=t, cash=cash, stock=stock)
+        [action] = map(as_dataclass, actions_at(snapshot_of(solution, review.timing), [query], [held]))
+        funds = zip(timeline.funds, held, strict=True)
+        reviews.append(
+            TracedReview(
+                t=t,
+                date=manifest.nearest_date(t),
+                month=scenario.past.month(window + int(months[review.number])),
+                deposit=float(manifest.rounded(deposits[review.number])),
+                cash=cash,
+                stock=stock,
+                holdings=[FundAfter(fund, each.value, None, each.basis) for fund, each in funds if each.value],
+                action=action.action,
+                amount=action.amount,
+                fee=action.fee,
+                tax=action.tax,
+                orders=action.orders,
+                funding=action.funding,
+                after=action.after,
+                reason=action.reason,
+            )
+        )
+    return reviews
+
+
+def _held(ledger: Ledger) -> list[Held]:
+    """With no lot, as a projection trades any fraction of a share."""
+    rows = ledger.holdings[0][["value", "price", "basis"]].tolist()
+    funds = [Held(value, None, price or None, None, basis) for value, price, basis in rows]
+    return funds or [Held(float(ledger.stock[0]), None, None, None, None)]
+
 
 WEALTH_POINTS = 120
 """The most reviews at which wealth is reported, beside the due dates."""
@@ -41,14 +90,14 @@ def project(
 
     `solution` is that of `plan`. `solve` is needed only to try monthly savings.
     """
-    request, stress = read_request(document, solution.manifest, limits)
-    advised = _Watched(solution, request, stress)
+    request, scenario = read_request(document, solution.manifest, limits)
+    advised = _Watched(solution, request, scenario)
     own_part = part_of(progress, 0, WORK_BEFORE_SEARCH) if request.target_probability else progress
-    projection = _as_things_stand(plan, solution, advised, request, stress, own_part)
+    projection = _as_things_stand(plan, solution, advised, request, scenario, own_part)
     if request.target_probability is None:
         return projection
     reached = float(advised.ledger.reached(request.tolerance).mean(axis=1).min())
-    search = Search(request, stress.timeline, request.target_probability, reached)
+    search = TargetSearch(request, scenario.timeline, request.target_probability, reached)
     remedies = find_remedies(search, solution, plan, solve, limits, part_of(progress, WORK_BEFORE_SEARCH, 1))
     return replace(projection, **vars(remedies))
 
@@ -56,12 +105,12 @@ def project(
 class _Watched(Advised):
     """Notes the spread of its wealth and its share of stock over time."""
 
-    def __init__(self, solution: StoredSolution, request: ProjectionRequest, stress: Stress) -> None:
-        super().__init__(solution, request, stress.timeline)
-        self.estimator = Estimator(stress.timeline, is_sample=stress.windows is None)
+    def __init__(self, solution: StoredSolution, request: ProjectionRequest, scenario: Scenario) -> None:
+        super().__init__(solution, request, scenario.timeline)
+        self.estimator = Estimator(scenario.timeline, is_sample=scenario.windows is None)
         self.wealth: list[Wealth] = []
         self.stock_share: list[StockShare] = []
-        self._stride = math.ceil(len(stress.timeline) / WEALTH_POINTS)
+        self._stride = math.ceil(len(scenario.timeline) / WEALTH_POINTS)
 
     def act(self, review: ReviewDate) -> None:
         is_regular = review.number % self._stride == 0
@@ -77,12 +126,12 @@ def _as_things_stand(
     solution: StoredSolution,
     advised: _Watched,
     request: ProjectionRequest,
-    stress: Stress,
+    scenario: Scenario,
     progress: Progress,
 ) -> Projection:
-    timeline, estimator = stress.timeline, advised.estimator
+    timeline, estimator = scenario.timeline, advised.estimator
     rules, plan = rules_of_thumb(request, timeline), validated(Plan, document) if request.scenario else None
-    world = stress.world(plan, request.paths, request.seed) if plan else None
+    world = scenario.world(plan, request.paths, request.seed) if plan else None
     for review in simulate([advised, *rules.values()], request, timeline, world):
         progress(review.number / len(timeline))
     ledgers = {name: rule.ledger for name, rule in rules.items()}
@@ -95,7 +144,7 @@ def _as_things_stand(
         comparisons=[estimator.comparison(name, ledger, advised.ledger) for name, ledger in ledgers.items()],
         wealth=advised.wealth,
         stock_share=advised.stock_share,
-        worst_windows=worst_windows(stress, advised.ledger, ledgers),
-        trace=trace(plan, solution, request, stress) if plan else [],
-        notes=caveats(stress),
+        worst_windows=worst_windows(scenario, advised.ledger, ledgers),
+        trace=trace(plan, solution, request, scenario) if plan else [],
+        notes=caveats(scenario),
     )

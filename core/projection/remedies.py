@@ -1,25 +1,178 @@
-"""The two ways to reach a target probability: a top-up today, or a saving each month."""
+"""The least top-up today, or saving each month, with which every goal is paid as often as the client asks."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from decimal import ROUND_CEILING, Context, Decimal
+from itertools import count
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from goalfolio.core.advice.schema import MAX_HOLDING
-from goalfolio.core.base.compiled import Floats
+from goalfolio.core.advice.checks import holding_row
+from goalfolio.core.advice.question import MAX_HOLDING
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.base.limits import Limits
-from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.progress import Progress, part_of
+from goalfolio.core.base.text import Notice
+from goalfolio.core.kernels.compiling import Floats
+from goalfolio.core.model.baskets import HOLDING, LEG
 from goalfolio.core.model.dates import SAME_TIME
+from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.market import arrivals
+from goalfolio.core.model.money import whole_units
+from goalfolio.core.model.orders import liquidation_value
 from goalfolio.core.plan import read_plan
+from goalfolio.core.projection.ledger import Ledger
+from goalfolio.core.projection.parsing import starting_funds
+from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.results import Remedies
-from goalfolio.core.projection.target import TRIALS, Search, least_probability
+from goalfolio.core.projection.rules_of_thumb import raised_by
+from goalfolio.core.projection.strategies import Advised, simulate
 from goalfolio.core.projection.timeline import Timeline, each_month
-from goalfolio.core.sizing.admission import check_solvable
+from goalfolio.core.sizing import check_solvable
+from goalfolio.core.solution.manifest import Manifest
 from goalfolio.core.solution.stored import SolvedPlan, StoredSolution
+
+DIGITS = 3
+
+
+class Amounts(NamedTuple):
+    """Those that a search may try: above 0, up to `ample`, and with at most so many `decimals`."""
+
+    ample: float
+    decimals: int | None
+
+    def rounded_up(self, amount: float) -> float:
+        """To as many digits as sampling can tell, and to what can be paid."""
+        rounded = Context(DIGITS, ROUND_CEILING).create_decimal(repr(float(amount)))
+        if self.decimals is not None and rounded < 10**DIGITS:
+            rounded = rounded.quantize(Decimal(10) ** -self.decimals, ROUND_CEILING)
+        return min(float(rounded), self.ample)
+
+    @property
+    def step(self) -> float:
+        return 1e-4 * self.ample if self.decimals is None else 10.0**-self.decimals
+
+
+class Effort(NamedTuple):
+    trials: int
+    """Once an amount has passed, the search ends with so many in all."""
+    tolerance: float
+    """Or when one that fails is within this share of it."""
+    reach: float = math.inf
+    """The factor within which the answer probably lies of the first amount."""
+
+
+def least_amount(
+    surplus: Callable[[float], float], without: float, amounts: Amounts, first: float, effort: Effort
+) -> float | None:
+    """The least amount found whose `surplus` is not negative, or None if even the ample one fails.
+
+    `without` is the surplus at 0. A surplus of exactly 0 says that the amount is near enough, and ends the search.
+    """
+    found = {0.0: without}
+
+    def tried(amount: float) -> float:
+        if (amount := amounts.rounded_up(amount)) not in found:
+            found[amount] = surplus(amount)
+        return found[amount]
+
+    before, amount = 0.0, amounts.rounded_up(max(first, amounts.step))
+    least_move, reach = effort.tolerance, effort.reach
+    while (here := tried(amount)) and (before == 0 or (here < 0) == (found[before] < 0)):
+        if here < 0 and amount == amounts.ample:
+            return None
+        slope = (here - found[before]) / (amount - before)
+        most = amount * (reach - 1 if here < 0 else 1 - 1 / reach)
+        move = max(min(abs(here) / slope if slope > 0 else most, most), least_move * amount, amounts.step)
+        if here > 0 and (reach == math.inf or move >= amount or len(found) > effort.trials):
+            before = 0.0
+            break
+        if (following := amounts.rounded_up(amount - math.copysign(move, here))) != amount:
+            before, amount = amount, following
+        least_move, reach = 2 * least_move, min(reach**2, 4.0)
+    if here and (left := effort.trials + 1 - len(found)) > 0:
+        from scipy.optimize import brentq  # slow to import, and most projections search for nothing
+
+        exact = max(1e-4 * amount, amounts.step / 2)
+        brentq(tried, before, amount, xtol=exact, rtol=effort.tolerance, maxiter=left, disp=False)
+    return min(amount for amount, surplus in found.items() if surplus >= 0)
+
+
+MARGIN = 3.0
+"""Standard errors of the difference between two projections, by which an amount must clear the target."""
+TRIALS = 12
+"""The most amounts that one search tries."""
+TOLERANCE = 0.01
+
+OddsWith = Callable[[float, Progress], float]
+"""Gives the probability of the least likely goal, with an amount of extra money."""
+
+
+class TargetSearch:
+    def __init__(self, request: ProjectionRequest, timeline: Timeline, target: float, reached: float) -> None:
+        """`reached` is the probability of the least likely goal as things stand."""
+        self.request, self.timeline, self._reached = request, timeline, reached
+        self._required = target + MARGIN * math.sqrt(2 * target * (1 - target) / request.paths)
+        self.needs_certainty = self._required >= 1
+        """No sample of this size can show that the target is met, so only securing every goal will do."""
+
+    @property
+    def is_met(self) -> bool:
+        return self.gaps().max() <= 0 or (self._reached >= self._required and not self.needs_certainty)
+
+    def gaps(self) -> Floats:
+        return gaps(self.request, self.timeline)
+
+    def least(self, trial: OddsWith, ample: float, progress: Progress) -> float | None:
+        """The least amount found to pass, or None if even `ample` fails. All are tried on the same paths."""
+        trials, required, decimals = count(), min(self._required, 1.0), self.timeline.manifest.decimals
+
+        def surplus(amount: float) -> float:
+            done = next(trials)
+            return trial(amount, lambda share: progress((done + share) / TRIALS)) - required
+
+        ample = Amounts(math.inf, decimals).rounded_up(ample * (1 + 1e-9))
+        if self.needs_certainty:
+            return ample if surplus(ample) >= 0 else None
+        without = self._reached - required
+        return least_amount(surplus, without, Amounts(ample, decimals), ample, Effort(TRIALS, TOLERANCE))
+
+
+def gaps(request: ProjectionRequest, timeline: Timeline) -> Floats:
+    """For each review, the present value that the goals up to it would lack, if all stock were sold today."""
+    proceeds = sale_proceeds(timeline.manifest, timeline.start.t, request)
+    needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
+    return needs + timeline.manifest.cash_reserve - request.cash - proceeds
+
+
+def followed(solution: StoredSolution, request: ProjectionRequest, timeline: Timeline, progress: Progress) -> Ledger:
+    """The books of a client who has followed the advice to the last goal."""
+    advised = Advised(solution, request, timeline)
+    for review in simulate([advised], request, timeline):
+        progress(review.number / len(timeline))
+    return advised.ledger
+
+
+def least_probability(
+    solution: StoredSolution, request: ProjectionRequest, timeline: Timeline, progress: Progress
+) -> float:
+    """The chance of the goal that is least likely to be paid, within the tolerance."""
+    return float(followed(solution, request, timeline, progress).reached(request.tolerance).mean(axis=1).min())
+
+
+def sale_proceeds(manifest: Manifest, t: float, request: ProjectionRequest) -> float:
+    """What selling every fund would raise."""
+    broker = manifest.broker_at(t)
+    if manifest.menu is None:
+        return liquidation_value(broker, whole_units(broker, request.stock * manifest.units)[0]) / manifest.units
+    holdings = np.array([holding_row(manifest, each) for each in starting_funds(request, manifest)], HOLDING)
+    return (
+        raised_by(broker, terms_of(manifest.menu, manifest.units), holdings, np.empty(len(holdings), LEG))
+        / manifest.units
+    )
+
 
 Solve: TypeAlias = Callable[..., SolvedPlan]
 """The solver's `solve_plan`, which this layer may not import."""
@@ -33,7 +186,12 @@ class OutOfReach(Exception):
 
 
 def find_remedies(
-    search: Search, solution: StoredSolution, plan: dict[str, Any], solve: Solve, limits: Limits, progress: Progress
+    search: TargetSearch,
+    solution: StoredSolution,
+    plan: dict[str, Any],
+    solve: Solve,
+    limits: Limits,
+    progress: Progress,
 ) -> Remedies:
     if search.is_met:
         return Remedies(top_up=0.0, monthly_saving=0.0)
@@ -59,7 +217,7 @@ _CERTAINTY = Notice(
 )
 
 
-def _top_up(search: Search, solution: StoredSolution, progress: Progress) -> float:
+def _top_up(search: TargetSearch, solution: StoredSolution, progress: Progress) -> float:
     """The stored policy serves any holdings, so it serves these too."""
     request = search.request
 
@@ -102,7 +260,7 @@ class MonthlySaving:
 class _Savings:
     """A policy that counts on a saving takes other risks, so each amount is tried in a plan of its own, solved anew."""
 
-    def __init__(self, search: Search, plan: dict[str, Any], solve: Solve, limits: Limits) -> None:
+    def __init__(self, search: TargetSearch, plan: dict[str, Any], solve: Solve, limits: Limits) -> None:
         self._search, self._plan, self._solve, self._limits = search, plan, solve, limits
         self.monthly = MonthlySaving(search.timeline, max(search.timeline.bills))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from goalfolio.core.advice.results import BrokerOrder, FundAfter, Funding, Holdings
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 
 STRATEGY_NAMES = {
     "hold": "Hold",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from goalfolio.core.base.arguments import Review
-from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.kernels.compiling import Floats, Ints
 from goalfolio.core.model.dates import (
     DAYS_PER_YEAR,
     MONTHS_APART,
@@ -21,8 +21,8 @@ from goalfolio.core.model.dates import (
 from goalfolio.core.model.goals import LossCurve, Payment, loss_curve
 from goalfolio.core.model.market import arrivals
 from goalfolio.core.model.problem import Timing
-from goalfolio.core.solution.format2.contents import ReviewedManifest
 from goalfolio.core.solution.manifest import Manifest
+from goalfolio.core.solution.reviewed import ReviewedManifest
 
 _NONE = slice(0)
 

@@ -6,14 +6,14 @@ from itertools import count
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.kernels.compiling import Floats, Ints
 from goalfolio.core.model.dates import SAME_TIME, merged
-from goalfolio.core.model.ledger import Growth
 from goalfolio.core.model.market import after_interest_tax
 from goalfolio.core.plan.market_schema import Market
 from goalfolio.core.plan.menu import net_cash_rate
 from goalfolio.core.plan.schema import Plan
-from goalfolio.core.projection.past import Past
+from goalfolio.core.projection.history import HistorySample
+from goalfolio.core.projection.ledger import Growth
 from goalfolio.core.projection.timeline import Timeline
 
 World = Iterator[Growth]
@@ -75,7 +75,7 @@ def bootstrap(months: int, mean_block: float, paths: int, seed: int) -> Iterator
         now = np.where(random.random(paths) < 1 / mean_block, random.integers(months, size=paths), (now + 1) % months)
 
 
-def replayed(timeline: Timeline, plan: Plan, past: Past, months: Iterator[Ints]) -> World:
+def replayed(timeline: Timeline, plan: Plan, past: HistorySample, months: Iterator[Ints]) -> World:
     """Time is cut at each review, deposit and month's end. A piece takes its geometric share of its month."""
     funds, cash, is_known = _rates(past, plan)
     edges, reviews, manifest = timeline.month_edges, timeline.times, timeline.manifest
@@ -96,7 +96,7 @@ def replayed(timeline: Timeline, plan: Plan, past: Past, months: Iterator[Ints])
             interest, arrived, returns = np.ones_like(interest), np.zeros_like(arrived), np.zeros_like(returns)
 
 
-def _rates(past: Past, plan: Plan) -> tuple[Floats, Floats, Floats]:
+def _rates(past: HistorySample, plan: Plan) -> tuple[Floats, Floats, Floats]:
     """The logarithms of each month's growth, for the funds and for cash after tax, and whether the latter is known."""
     returns, shift = past.returns, np.zeros(len(past.returns))
     if returns.inflation is not None:

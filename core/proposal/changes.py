@@ -7,13 +7,11 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from goalfolio.core.advice.schema import MAX_HOLDING
+from goalfolio.core.advice.question import MAX_HOLDING
 from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME, days_from
 from goalfolio.core.model.money import rounded
-from goalfolio.core.plan.series import spell_out, time_of
-from goalfolio.core.projection.least import Amounts
-from goalfolio.core.projection.remedies import MonthlySaving, OutOfReach
-from goalfolio.core.projection.target import gaps
+from goalfolio.core.plan.schedule import spell_out, time_of
+from goalfolio.core.projection.remedies import Amounts, MonthlySaving, OutOfReach, gaps
 from goalfolio.core.proposal.parsing import ParsedProposal
 from goalfolio.core.proposal.results import ExtraSaving, LaterDate, Remedy, SmallerAmount, TopUp
 from goalfolio.core.proposal.trials import Case

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from goalfolio.core.advice.advisor import snapshot_of
-from goalfolio.core.choice.schedule import RuleBook
-from goalfolio.core.model.ledger import Ledger
-from goalfolio.core.projection.schema import ProjectionRequest
-from goalfolio.core.projection.simulation import Strategy, follow_advice, simulate
+from goalfolio.core.projection.ledger import Ledger
+from goalfolio.core.projection.request import ProjectionRequest
+from goalfolio.core.projection.strategies import Strategy, follow_advice, simulate
 from goalfolio.core.projection.timeline import ReviewDate, Timeline
 from goalfolio.core.projection.worlds import World
-from goalfolio.core.solution.format2.contents import ReviewedManifest
+from goalfolio.core.review.rulebook import RuleBook
+from goalfolio.core.solution.reviewed import ReviewedManifest
 from goalfolio.core.solution.stored import StoredSolution
 
 REVIEWS_PER_SORT = 4

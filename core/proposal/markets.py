@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Ints
-from goalfolio.core.model.ledger import Growth
+from goalfolio.core.kernels.compiling import Ints
+from goalfolio.core.projection.ledger import Growth
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.projection.worlds import World, own_market
 

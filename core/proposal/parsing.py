@@ -12,11 +12,11 @@ from goalfolio.core.base.text import listed, printable
 from goalfolio.core.base.validation import validated
 from goalfolio.core.plan import ParsedPlan, read_plan
 from goalfolio.core.projection.parsing import read_request
-from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.proposal.schema import ProposalRequest, Target
-from goalfolio.core.sizing.admission import check_solvable
-from goalfolio.core.solution.format2.contents import ReviewedManifest, describe_reviewed
+from goalfolio.core.sizing import check_solvable
+from goalfolio.core.solution.reviewed import ReviewedManifest, describe_reviewed
 
 SOLVES, SIMULATIONS = 30, 5
 """A proposal tries many plans, so each gets this small a part of the limits max_solve_seconds and max_path_reviews."""

@@ -4,10 +4,8 @@ from collections.abc import Callable
 from copy import deepcopy
 
 from goalfolio.core.base.errors import InvalidInput
-from goalfolio.core.base.notice import Notice
-from goalfolio.core.base.text import listed, percent
-from goalfolio.core.projection.remedies import OutOfReach
-from goalfolio.core.projection.target import gaps
+from goalfolio.core.base.text import Notice, listed, percent
+from goalfolio.core.projection.remedies import OutOfReach, gaps
 from goalfolio.core.proposal.changes import AddCash, AskLess, Change, Found, PutOff, SaveMore
 from goalfolio.core.proposal.parsing import ParsedProposal
 from goalfolio.core.proposal.results import GoalRemedies, ProposedPlan

@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Any
 
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 
 
 @dataclass(frozen=True)

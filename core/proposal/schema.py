@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from goalfolio.core.advice.schema import HoldingsList, stock_or_holdings, with_stock
+from goalfolio.core.advice.question import HoldingsList, stock_or_holdings, with_stock
+from goalfolio.core.base.validation import Clashes, Form, at_most
 from goalfolio.core.plan import Plan, values
-from goalfolio.core.plan.strict import Clashes, Form, at_most
-from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.projection.request import ProjectionRequest
 
 MAX_TARGETS = 8
 MIN_PATHS = 1_000

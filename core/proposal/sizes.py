@@ -7,9 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats
-from goalfolio.core.projection.least import Effort, least_amount
-from goalfolio.core.projection.remedies import OutOfReach
+from goalfolio.core.kernels.compiling import Floats
+from goalfolio.core.projection.remedies import Effort, OutOfReach, least_amount
 from goalfolio.core.proposal.changes import Change
 from goalfolio.core.proposal.results import ProposedPlan, Remedy
 from goalfolio.core.proposal.spare import PARTIAL_RATE, Gauge

@@ -6,7 +6,7 @@ Those hardly depend on the levers, so a trial whose levers are a little off stil
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from goalfolio.core.base.compiled import Floats
+from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.proposal.steering import SURE
 from goalfolio.core.proposal.trials import Trial
 from goalfolio.core.proposal.tuning import ROUGH_ERROR

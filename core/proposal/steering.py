@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats
+from goalfolio.core.kernels.compiling import Floats
 
 SURE = 0.997
 """Higher odds say only that their lever is high enough, and odds as near to 0 that it is too low."""

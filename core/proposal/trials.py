@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from goalfolio.core.advice.schema import Moment
-from goalfolio.core.advice.timing import locate
-from goalfolio.core.base.compiled import Floats
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.advice.checks import locate
+from goalfolio.core.advice.question import Moment
+from goalfolio.core.base.text import Notice
+from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.projection.remedies import Solve
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.projection.worlds import World, own_market

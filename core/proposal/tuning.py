@@ -6,7 +6,7 @@ those of the later ones give way.
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats
+from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.proposal.steering import SURE, Reading, Steering, exact_offset
 from goalfolio.core.proposal.trials import Case, Trial, Trials
 from goalfolio.core.proposal.weights import SPREAD, Weights, is_least, within_spread

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats
-from goalfolio.core.plan.series import length_of
+from goalfolio.core.kernels.compiling import Floats
+from goalfolio.core.plan.schedule import length_of
 from goalfolio.core.proposal.parsing import ParsedProposal
 
 SPREAD = math.log(100)

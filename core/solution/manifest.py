@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from goalfolio.core.base.arguments import Review
-from goalfolio.core.base.compiled import Floats
 from goalfolio.core.base.text import listed, money
-from goalfolio.core.model.broker import Broker
+from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME, date_at
 from goalfolio.core.model.fees import Fees, rescaled
 from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
 from goalfolio.core.model.market import LognormalMarket
+from goalfolio.core.model.money import Broker
 from goalfolio.core.model.problem import Problem, Timing
 from goalfolio.core.solution.container import Arrays
 

@@ -1,6 +1,7 @@
 """What a solve reports of itself."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -27,3 +28,10 @@ class Summary:
     stored_bytes: int
     solver_version: str
     grid: SolvedGrid
+
+
+class Solved(NamedTuple):
+    blobs: dict[str, bytes]
+    grid: SolvedGrid
+    error_estimate: float | None
+    """None on a grid that the plan has fixed."""

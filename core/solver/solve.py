@@ -3,16 +3,14 @@
 import time
 
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
-from goalfolio.core.base.notice import Notice
 from goalfolio.core.base.progress import Progress, unwatched
+from goalfolio.core.base.text import Notice
 from goalfolio.core.plan import Plan, read_plan
-from goalfolio.core.sizing.admission import check_solvable
-from goalfolio.core.sizing.resolution import TOLERANCES
+from goalfolio.core.sizing import TOLERANCES, check_solvable
 from goalfolio.core.solution.stored import SolvedPlan
-from goalfolio.core.solution.summary import Summary
+from goalfolio.core.solution.summary import Solved, Summary
 from goalfolio.core.solver.continuous.solve import solve_continuous
-from goalfolio.core.solver.output import Solved
-from goalfolio.core.solver.reviewed.adaptive import solve_reviewed
+from goalfolio.core.solver.reviewed.solve import solve_reviewed
 
 SOLVER_VERSION = "1"
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.question import Moment
 from goalfolio.core.base.arguments import PlanPlot
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.plots import drawing, style

@@ -9,10 +9,10 @@ from functools import cache, partial
 from itertools import chain, pairwise
 from typing import TypeAlias
 
+from goalfolio.core.advice.checks import locate
+from goalfolio.core.advice.question import Query
 from goalfolio.core.advice.results import Action
-from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.structs import replace
-from goalfolio.core.advice.timing import locate
 from goalfolio.core.base.errors import (
     DamagedSolution,
     Fault,
@@ -22,8 +22,8 @@ from goalfolio.core.base.errors import (
     NotFound,
     NotSolved,
 )
-from goalfolio.core.base.notice import Notice
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
+from goalfolio.core.base.text import Notice
 from goalfolio.core.solution.manifest import Manifest
 from goalfolio.service.batch.columns import to_queries
 from goalfolio.service.sheets import FundsOf, Row, could_mean, is_hundredth

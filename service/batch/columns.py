@@ -13,7 +13,7 @@ from typing import Annotated, Any, cast
 import msgspec
 from pydantic import TypeAdapter, ValidationError
 
-from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.question import Query
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.service.batch.rows import to_query
 from goalfolio.service.batch.schema import BatchQuery

@@ -8,7 +8,7 @@ import re
 import msgspec
 
 from goalfolio.core.base.documents import MAX_INTEGER_DIGITS
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 
 _BLOCK_ROWS = 1000
 """So many are parsed without a pause."""

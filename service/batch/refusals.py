@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import AliasChoices, ValidationError
 
-from goalfolio.core.advice.schema import FundHolding
+from goalfolio.core.advice.question import FundHolding
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import printable
 from goalfolio.core.base.validation import faults_of

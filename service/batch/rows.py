@@ -11,7 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from goalfolio.core.base.documents import json_faults, load_json, repeats_a_key
 from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput, Mention, fault_mentioning
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import is_storable
 from goalfolio.core.base.validation import MAX_FAULTS, validated
 from goalfolio.core.plan.market_schema import MAX_FUNDS

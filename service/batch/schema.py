@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from goalfolio.core.advice.question import HoldingsQuery
 from goalfolio.core.advice.results import Action
-from goalfolio.core.advice.schema import HoldingsQuery
 from goalfolio.core.plan.values import Day
 from goalfolio.service.problems import ErrorMembers
 from goalfolio.service.sheets import HoldingsLayout, LeftOut

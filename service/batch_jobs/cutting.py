@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO, TypeAlias
 
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.service.batch_jobs.questions import question_of
 from goalfolio.service.sheets import Row
 from goalfolio.service.spool import Shelf, in_blocks

@@ -7,7 +7,7 @@ from typing import IO, NamedTuple
 
 from goalfolio.core.base.documents import MAX_DEPTH, load_json, refuse_gzip
 from goalfolio.core.base.errors import Fault, InvalidInput
-from goalfolio.core.base.pauses import pause
+from goalfolio.core.base.progress import pause
 from goalfolio.service import spool
 from goalfolio.service.batch.plain_json import plain_queries
 from goalfolio.service.batch.rows import queries_in

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import IO
 
 from goalfolio.core.base.errors import DamagedSolution, NewerFormat, NotFound, NotSolved
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.service.batch.answering import funds_in
 from goalfolio.service.batch.refusals import UnknownNames
 from goalfolio.service.batch.rows import refuse_csv_options, require_plan_and_time, rows_of_queries, with_shared_fields

@@ -36,7 +36,7 @@ def to_row(
     """`file` is given the account's sums, and the totals that are not its own but may be those of several."""
     # These load Numba, which would double the start of a command that only reads a sheet.
     from goalfolio.core.plan.market_schema import MAX_FUNDS
-    from goalfolio.core.plan.menu_rules import no_such_fund
+    from goalfolio.core.plan.rules import no_such_fund
 
     lines, faults = [*account.holdings, *account.cash] or account.stated_cash, account.faults
     values = agreed(lines, _OF_THE_ACCOUNT, faults)

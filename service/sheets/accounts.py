@@ -15,7 +15,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from msgspec.structs import replace
 
 from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import listed, printable
 from goalfolio.service.sheets.account_query import Account, plan_name, to_row
 from goalfolio.service.sheets.currencies import is_currency

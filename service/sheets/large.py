@@ -11,7 +11,7 @@ from itertools import chain
 from typing import IO, Generic, NamedTuple
 
 from goalfolio.core.base.errors import Fault, InvalidInput
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.service import spool
 from goalfolio.service.sheets import positions, workbooks
 from goalfolio.service.sheets.accounts import Accounts, Entry, FundsOf

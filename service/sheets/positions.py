@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 import msgspec
 
 from goalfolio.core.base.errors import InvalidInput, Mention, fault_mentioning
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import printable
 from goalfolio.service.sheets.currencies import without_currency
 from goalfolio.service.sheets.header import Header, folded

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import printable
 from goalfolio.service.sheets.currencies import currency_in, is_currency, is_hundredth, without_currency
 from goalfolio.service.sheets.dates import DATE_ORDER, doubtful_zone, read_date

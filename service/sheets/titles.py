@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from goalfolio.core.base.errors import InvalidInput, Mention, fault_mentioning
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import printable
 from goalfolio.service.sheets.notation import without_accents
 from goalfolio.service.sheets.positions import Line, is_figure, without_days

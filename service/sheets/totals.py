@@ -12,7 +12,7 @@ from itertools import accumulate, chain, pairwise, repeat
 from typing import Literal, NamedTuple, TypeAlias
 
 from goalfolio.core.base.errors import Fault
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import printable
 from goalfolio.service.sheets.currencies import is_currency
 from goalfolio.service.sheets.notation import without_accents

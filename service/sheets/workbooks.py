@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from goalfolio.core.base.errors import BodyTooLarge, Fault, InvalidInput
-from goalfolio.core.base.pauses import with_pauses
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import listed, printable
 from goalfolio.service.sheets.encoding import ARCHIVE
 from goalfolio.service.sheets.records import header_and_lines

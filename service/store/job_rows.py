@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import RowMapping
 
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Job, Status
 from goalfolio.service.store.tables import jobs
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, and_, func, select
 
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Kind, Status
 from goalfolio.service.store import batches, blobs, tallies, tenants
 from goalfolio.service.store.database import Database, now

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, FromClause, ScalarSelect, Select, bindparam, false, func, select
 
 from goalfolio.core.base.errors import Fault, IdempotencyKeyReused, InvalidInput, NotFound
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.plan_job import PlanJob
 from goalfolio.service.store.database import Database

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, func, select
 
 from goalfolio.core.base.errors import Fault, IdempotencyKeyReused, TooManyJobs
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.service.job import UNFINISHED, Job, Kind, Rank, Status
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import listing, replacements, tenants

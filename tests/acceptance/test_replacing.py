@@ -10,7 +10,7 @@ from functools import cache
 import pytest
 
 from goalfolio.client import Client
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.job import Kind
 from goalfolio.service.store import keys, queue, tables

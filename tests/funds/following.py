@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.question import Moment
 from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.model.baskets import HOLDING
 from tests.funds.books import FundBooks

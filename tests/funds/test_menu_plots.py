@@ -8,7 +8,7 @@ from matplotlib.backend_bases import MouseEvent
 
 from goalfolio.core import solve
 from goalfolio.core.base.arguments import PlanPlot
-from goalfolio.core.base.pauses import at_each_pause
+from goalfolio.core.base.progress import at_each_pause
 from goalfolio.core.plots.drawing import render
 from tests.cases import paper
 

@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy import select
 
 from goalfolio.core.base.errors import TooManyJobs
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Kind, Status
 from goalfolio.service.store import batches, jobs, queue, retention, submissions, tables
 from tests.deployments import rows_mentioning

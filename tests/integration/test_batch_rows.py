@@ -10,7 +10,7 @@ import pytest
 
 from goalfolio.core.advice.actions import MANY_ACCOUNTS
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import HoldingsQuery
+from goalfolio.core.advice.question import HoldingsQuery
 from goalfolio.core.base.errors import GoalfolioError, InvalidInput
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solver.solve import solve_plan

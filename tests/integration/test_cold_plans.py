@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import event
 
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.question import Query
 from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.base.errors import DamagedSolution, NotFound, NotSolved
 from goalfolio.core.examples import EXAMPLES

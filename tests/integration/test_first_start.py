@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 from numba.extending import is_jitted
 
-from goalfolio.core.advice.reviewed.odds import fill_net_stock
-from goalfolio.core.base.kernel_loading import share_compiling
-from goalfolio.core.solution.format2.odds import _decode as decode_odds
+from goalfolio.core.advice.reviewed import fill_net_stock
+from goalfolio.core.kernels.loading import share_compiling
+from goalfolio.core.solution.frames import _decode as decode_odds
 from goalfolio.core.solver.reviewed.induction import _holding
 from goalfolio.core.warm_up import warm_up
 from tests.deployments import QUICK, finished, solve, submit
@@ -117,8 +117,8 @@ def test_the_command_warm_up_compiles_what_is_missing(cache):
 
 def test_without_a_cache_folder_a_kernel_is_compiled_in_its_own_process():
     script = """
-from goalfolio.core.base.kernel_loading import can_share, share_compiling
-from goalfolio.core.base.interpolation import nearest
+from goalfolio.core.kernels.loading import can_share, share_compiling
+from goalfolio.core.kernels.interpolation import nearest
 from numpy import array
 share_compiling()
 print(can_share(), nearest(array([0.0, 1.0, 2.0]), 1.2))

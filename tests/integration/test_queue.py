@@ -10,7 +10,7 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import IntegrityError
 
 from goalfolio.core.base.errors import DamagedSolution, IdempotencyKeyReused, NotFound
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Kind, Rank, Status
 from goalfolio.service.store import blobs, jobs, listing, queue, submissions, tables, tallies, workers
 

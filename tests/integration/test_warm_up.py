@@ -12,8 +12,8 @@ pytestmark = pytest.mark.slow
 EVERY_KIND_OF_WORK = """
 from goalfolio.core import propose, solve
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Query
-from goalfolio.core.base.kernel_loading import only_loaded, share_compiling
+from goalfolio.core.advice.question import Query
+from goalfolio.core.kernels.loading import only_loaded, share_compiling
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.core.warm_up import warm_up

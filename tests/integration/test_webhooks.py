@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import select
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from goalfolio.core.base.notice import Notice
+from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Kind, Status
 from goalfolio.service.store import events, jobs, queue, submissions, tables, webhooks
 from goalfolio.service.webhooks.event import LIFETIME, next_attempt

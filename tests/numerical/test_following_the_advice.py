@@ -7,7 +7,7 @@ import pytest
 
 from goalfolio.core import Solution
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.question import Moment
 from goalfolio.core.solver.solve import solve_plan
 from tests.cases import CASES, household, paper
 from tests.numerical.books import Books

@@ -9,10 +9,10 @@ from scipy.stats import norm
 
 from goalfolio.core import solve
 from goalfolio.core.base.limits import Limits
-from goalfolio.core.model.ledger import Growth, grow
-from goalfolio.core.projection.comparisons import rules_of_thumb
+from goalfolio.core.projection.ledger import Growth, grow
 from goalfolio.core.projection.parsing import read_request
-from goalfolio.core.projection.simulation import Advised, simulate
+from goalfolio.core.projection.rules_of_thumb import rules_of_thumb
+from goalfolio.core.projection.strategies import Advised, simulate
 from goalfolio.core.solver.solve import solve_plan
 from tests.cases import CASES
 from tests.solved import solved, stored

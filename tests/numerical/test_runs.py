@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from goalfolio.core.solution.format1.runs import runs
+from goalfolio.core.solution.continuous import runs
 
 
 @pytest.mark.parametrize("dtype", [np.int16, np.complex128])

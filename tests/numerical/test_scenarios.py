@@ -14,10 +14,9 @@ from benchmarks import evidence
 from goalfolio.cli.scenario_flags import scenario_of
 from goalfolio.core import InvalidInput, solve
 from goalfolio.core.examples import EXAMPLES
-from goalfolio.core.history.built_in import built_in_history
-from goalfolio.core.history.returns import month_number
+from goalfolio.core.history.returns import built_in_history, month_number
 from goalfolio.core.plots.drawing import new_figure
-from goalfolio.core.plots.spreads import draw_taxes
+from goalfolio.core.plots.projection import draw_taxes
 from goalfolio.core.projection.worlds import bootstrap
 
 pytestmark = pytest.mark.slow

@@ -5,12 +5,11 @@ import pytest
 
 from goalfolio.core.model.periods import periods_of
 from goalfolio.core.plan import read_plan
-from goalfolio.core.sizing.resolution import Resolution
+from goalfolio.core.sizing import Resolution
 from goalfolio.core.solver.continuous.diffusion import diffuse, factorise
-from goalfolio.core.solver.continuous.induction import backward_induction
+from goalfolio.core.solver.continuous.induction import Workspace, backward_induction
 from goalfolio.core.solver.continuous.splitting import for_policy
 from goalfolio.core.solver.continuous.trading import trade
-from goalfolio.core.solver.continuous.workspace import Workspace
 from tests.cases import paper
 from tests.numerical.books import Books
 from tests.solved import ask, solve_within, value

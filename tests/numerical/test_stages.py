@@ -6,7 +6,7 @@ import pytest
 from goalfolio.core import solve
 from goalfolio.core.model.periods import periods_of
 from goalfolio.core.plan import read_plan
-from goalfolio.core.sizing.resolution import Resolution
+from goalfolio.core.sizing import Resolution
 from goalfolio.core.solver.continuous import nodes
 from goalfolio.core.solver.continuous.induction import backward_induction
 from goalfolio.core.solver.continuous.splitting import for_policy

@@ -6,7 +6,7 @@ import math
 import pytest
 
 from goalfolio.core import propose
-from goalfolio.core.projection.least import Amounts, Effort, least_amount
+from goalfolio.core.projection.remedies import Amounts, Effort, least_amount
 from tests.proposals.cases import REMEDIES, nine_tenths, projected, short
 
 CAR = {"name": "car", "date": "2028-07-01", "amount": 10_000}

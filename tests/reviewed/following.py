@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goalfolio.core.advice.schema import Moment
+from goalfolio.core.advice.question import Moment
 from tests.numerical.books import Books
 from tests.reviewed.reference import LOSSES
 

@@ -10,8 +10,8 @@ import pytest
 
 from goalfolio.core import Solution, solve
 from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.question import Query
 from goalfolio.core.advice.results import Odds
-from goalfolio.core.advice.schema import Query
 from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.projection.projecting import project

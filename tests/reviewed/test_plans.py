@@ -9,7 +9,7 @@ from goalfolio.core import solve
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.plan import read_plan
-from goalfolio.core.sizing.admission import check_solvable
+from goalfolio.core.sizing import check_solvable
 
 START = dt.date(2027, 1, 1)  # a Friday
 MARKET = {"mu": 0.07, "sigma": 0.2}

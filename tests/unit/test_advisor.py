@@ -8,7 +8,7 @@ import pytest
 
 from goalfolio.core.advice import advisor
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.schema import Moment, Query
+from goalfolio.core.advice.question import Moment, Query
 from goalfolio.core.solution.stored import StoredSolution
 from tests.solved import ask, solved, stored
 

@@ -7,8 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from goalfolio.core.history.built_in import built_in_history
-from goalfolio.core.history.returns import month_name, month_number
+from goalfolio.core.history.returns import built_in_history, month_name, month_number
 from tests.services import ROOT
 
 HISTORY = built_in_history()

@@ -12,7 +12,7 @@ FILES = {
     "shapes.py": "from typing import NamedTuple\n\nclass Pair(NamedTuple):\n    left: float\n    right: float\n",
     "passing_on.py": "from goalfolio.core.shapes import (\n    Pair,\n)\n",
     "probe.py": (
-        "from goalfolio.core import passing_on\nfrom goalfolio.core.base.compiled import kernel\n\n"
+        "from goalfolio.core import passing_on\nfrom goalfolio.core.kernels.compiling import kernel\n\n"
         "Pair = passing_on.Pair\n\n@kernel\ndef left():\n    return Pair(1.0, 2.0).left\n"
     ),
     "unrelated.py": "",

@@ -9,8 +9,7 @@ import pytest
 
 from goalfolio.cli.estimate_report import LONGEST_NAME, MAX_FILES
 from goalfolio.core.base.limits import Limits
-from goalfolio.core.history.estimates import estimate_correlations, estimate_funds
-from goalfolio.core.history.returns import MonthlyReturns
+from goalfolio.core.history.returns import MonthlyReturns, estimate_correlations, estimate_funds
 from goalfolio.core.plan import read_plan
 from goalfolio.core.plan.market_schema import MAX_FUNDS, Fund
 from tests.price_files import fred, investing, random_prices, weekdays, yahoo

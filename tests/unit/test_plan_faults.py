@@ -10,13 +10,13 @@ from itertools import pairwise
 import pytest
 from pydantic import ValidationError
 
-from goalfolio.core.advice.schema import Query
+from goalfolio.core.advice.question import Query
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.base.validation import faults_of, validated
 from goalfolio.core.plan import read_plan
-from goalfolio.core.projection.schema import ProjectionRequest
+from goalfolio.core.projection.request import ProjectionRequest
 from tests.cases import CASES, paper
 
 START = {"start": "2027-01-01"}

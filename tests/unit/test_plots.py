@@ -11,12 +11,13 @@ from PIL import Image
 
 from goalfolio.core import InvalidInput, NotFound, solve
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.grid import POINTS_AT_ONCE, decide_in_slices
-from goalfolio.core.advice.schema import Moment
-from goalfolio.core.base.pauses import at_each_pause
+from goalfolio.core.advice.question import Moment
+from goalfolio.core.advice.snapshot import POINTS_AT_ONCE, decide_in_slices
+from goalfolio.core.base.progress import at_each_pause
 from goalfolio.core.examples import EXAMPLES
-from goalfolio.core.plots import cells, style
+from goalfolio.core.plots import style
 from goalfolio.core.plots.drawing import new_figure, render
+from goalfolio.core.plots.plan import show_cells
 from tests.cases import household, paper
 from tests.solved import solved, stored
 
@@ -145,7 +146,7 @@ def test_cells_are_painted_as_matplotlib_paints_an_image(seed):
     numbers, size = np.ma.masked_less(draw.random(draw.integers(2, 30, 2)), 0.2), draw.integers(300, 500, 2)
     colours, scale = colormaps["viridis"].with_extremes(bad="white"), Normalize(0, 1)
     ours, theirs = (new_figure(*size).subplots() for _ in range(2))
-    cells.show(ours, numbers, colours, scale, 3, 1)
+    show_cells(ours, numbers, colours, scale, 3, 1)
     theirs.imshow(numbers, colours, scale, aspect="auto", origin="lower", extent=(0, 3, 0, 1), interpolation="none")
     dots = []
     for axes in (ours, theirs):

@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 
 from goalfolio.api.lanes import Lane, SlowLane
 from goalfolio.api.turns import PATIENCE_SECONDS, SLICE_SECONDS, Abandoned, Turns
-from goalfolio.core.base.pauses import pause
+from goalfolio.core.base.progress import pause
 from tests.services import eventually
 
 STEP = (SLICE_SECONDS + PATIENCE_SECONDS) / 2

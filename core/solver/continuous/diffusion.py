@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, inline_kernel, lean_kernel, vector_kernel
+from goalfolio.core.kernels.compiling import Floats, inline_kernel, lean_kernel, vector_kernel
 from goalfolio.core.model.problem import Problem
-from goalfolio.core.solver.continuous.branchless import greater
-from goalfolio.core.solver.continuous.lanes import LANES, load, maximum, spread, store, times, times_plus
+from goalfolio.core.solver.continuous.lanes import LANES, greater, load, maximum, spread, store, times, times_plus
 
 
 class Factors(NamedTuple):

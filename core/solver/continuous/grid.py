@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Ints, kernel, lean_kernel
-from goalfolio.core.base.interpolation import blend, cell_of, first_near, nearest
+from goalfolio.core.kernels.compiling import Floats, Ints, kernel, lean_kernel
+from goalfolio.core.kernels.interpolation import blend, cell_of, first_near, nearest
 from goalfolio.core.model.problem import StockLimit
-from goalfolio.core.solution.format1.layout import ALL_IN, ALL_OUT, StateGrid
+from goalfolio.core.solution.continuous import ALL_IN, ALL_OUT, StateGrid
 
 
 def state_grid(nodes: Floats, future_deposits: float, limit: StockLimit) -> StateGrid:

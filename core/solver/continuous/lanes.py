@@ -6,14 +6,15 @@ Nothing checks that, so its arrays must come from a `Workspace`, which leaves ro
 """
 
 from collections.abc import Callable
-from typing import Any, NewType
+from typing import Any, NewType, cast
 
 from llvmlite import ir
+from llvmlite.ir import FunctionType
 from numba import float64, int64, types, void
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, register_model
 
-from goalfolio.core.base.compiled import Floats, Ints
+from goalfolio.core.kernels.compiling import Floats, Ints
 
 LANES = 8
 Lanes = NewType("Lanes", object)
@@ -124,3 +125,22 @@ maximum: _Binary = _operation(_BINARY, _llvm("maxnum"))
 absolute: Callable[[Lanes], Lanes] = _operation(_LANES(_LANES), _llvm("fabs"))
 sum_of_lanes: Callable[[Lanes], float] = _operation(float64(_LANES), _sum)
 least_lane: Callable[[Lanes], float] = _operation(float64(_LANES), _llvm("vector.reduce.fmin"))
+
+
+def _llvm_function(name: str) -> Callable[[float, float], float]:
+    def typer(context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            double = arguments[0].type
+            function_type = FunctionType(double, [double, double])
+            function = builder.module.declare_intrinsic(name, [double], function_type)
+            return builder.call(function, arguments, fastmath=("fast",))
+
+        return float64(float64, float64), generate
+
+    return cast(Callable[[float, float], float], intrinsic(typer))
+
+
+# Numba turns `min` and `max` of two doubles into branches. A minimum over a row then does not vectorise, and a store
+# of one becomes a masked store, which is several times slower than the plain one.
+lesser = _llvm_function("llvm.minnum")
+greater = _llvm_function("llvm.maxnum")

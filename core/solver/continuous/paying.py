@@ -9,22 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Ints, kernel, lean_kernel
-from goalfolio.core.base.interpolation import first_from
+from goalfolio.core.kernels.compiling import Floats, Ints, kernel, lean_kernel
+from goalfolio.core.kernels.interpolation import first_from
 from goalfolio.core.model.fees import BUY, SELL, UNBOUNDED, Fees, fee, richest_sale
 from goalfolio.core.model.goals import LossCurve, loss_of_paying
-from goalfolio.core.solution.format1.layout import ALL_IN, NO_SALE, PAY_GOALS, PaymentRules, StateGrid
+from goalfolio.core.solution.continuous import ALL_IN, NO_SALE, PAY_GOALS, PaymentRules, StateGrid
 from goalfolio.core.solver.continuous.grid import cell_above_floor, target_line, target_value, value_at
 from goalfolio.core.solver.continuous.intervention import (
     EVERYWHERE,
     ROUNDING,
     BestTrades,
+    CandidateTargets,
     Sources,
     clear_best_trades,
+    fill_candidates,
     price_orders,
     price_target,
+    side_index,
 )
-from goalfolio.core.solver.continuous.targets import CandidateTargets, fill_candidates, side_index
 from goalfolio.core.solver.continuous.trading import LEAST_GAIN
 
 MOST_MINIMA = 4

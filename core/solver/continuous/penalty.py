@@ -13,15 +13,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from goalfolio.core.base.compiled import Floats, Ints, kernel, lean_kernel
-from goalfolio.core.base.interpolation import cell_of
+from goalfolio.core.kernels.compiling import Floats, Ints, kernel, lean_kernel
+from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.fees import FIXED, RATE
 from goalfolio.core.model.periods import Period
 from goalfolio.core.model.problem import Problem
-from goalfolio.core.solution.format1.layout import ALL_IN, ALL_OUT, NO_ORDER, StateGrid
+from goalfolio.core.solution.continuous import ALL_IN, ALL_OUT, NO_ORDER, StateGrid
 from goalfolio.core.solver.continuous.diffusion import jump_rates
+from goalfolio.core.solver.continuous.induction import Workspace
 from goalfolio.core.solver.continuous.trading import LEAST_GAIN
-from goalfolio.core.solver.continuous.workspace import Workspace
 
 PENALTY = 1e5
 TOLERANCE = 1e-6

@@ -8,11 +8,11 @@ misplaces the targets at kinks. So there are two passes: `for_policy` and `for_v
 import math
 from functools import partial
 
-from goalfolio.core.base.compiled import Floats, lean_kernel
+from goalfolio.core.kernels.compiling import Floats, lean_kernel
 from goalfolio.core.model.fees import FIXED, is_flat
 from goalfolio.core.model.periods import Period
 from goalfolio.core.model.problem import Problem
-from goalfolio.core.solution.format1.layout import Orders, StateGrid
+from goalfolio.core.solution.continuous import Orders, StateGrid
 from goalfolio.core.solver.continuous.diffusion import (
     Factors,
     convection_dominates,
@@ -21,10 +21,10 @@ from goalfolio.core.solver.continuous.diffusion import (
     factorise,
     finish_row,
 )
+from goalfolio.core.solver.continuous.induction import Workspace
 from goalfolio.core.solver.continuous.intervention import BestTrades
 from goalfolio.core.solver.continuous.stages import interpolate_onto
 from goalfolio.core.solver.continuous.trading import trade, trade_flat
-from goalfolio.core.solver.continuous.workspace import Workspace
 
 TYPICAL_NODES = 200
 """Whether values use monotone differences must not depend on the grid, or two grids could not be compared."""

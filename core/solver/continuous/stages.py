@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats, Ints
-from goalfolio.core.base.interpolation import nearest
-from goalfolio.core.solution.format1.layout import StateGrid
+from goalfolio.core.kernels.compiling import Floats, Ints
+from goalfolio.core.kernels.interpolation import nearest
+from goalfolio.core.solution.continuous import StateGrid
 from goalfolio.core.solver.continuous.grid import sample
 
 MANY_DEPOSITS = 200

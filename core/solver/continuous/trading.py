@@ -2,16 +2,24 @@
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, inline_kernel, lean_kernel
+from goalfolio.core.kernels.compiling import Floats, inline_kernel, lean_kernel
 from goalfolio.core.model.fees import BUY, SELL, UNBOUNDED, Fees
-from goalfolio.core.solution.format1.layout import ALL_IN, ALL_OUT, NO_ORDER, Orders, StateGrid
-from goalfolio.core.solver.continuous.branchless import lesser
+from goalfolio.core.solution.continuous import ALL_IN, ALL_OUT, NO_ORDER, Orders, StateGrid
 from goalfolio.core.solver.continuous.grid import target_value
-from goalfolio.core.solver.continuous.intervention import ROUNDING, BestTrades, Sources, clear_best_trades, price_orders
+from goalfolio.core.solver.continuous.intervention import (
+    ROUNDING,
+    BestTrades,
+    CandidateTargets,
+    Sources,
+    clear_best_trades,
+    fill_candidates,
+    price_orders,
+)
 from goalfolio.core.solver.continuous.lanes import (
     LANES,
     join,
     least_lane,
+    lesser,
     load,
     mark,
     minimum,
@@ -20,7 +28,6 @@ from goalfolio.core.solver.continuous.lanes import (
     spread,
     store,
 )
-from goalfolio.core.solver.continuous.targets import CandidateTargets, fill_candidates
 
 LEAST_GAIN = 1e-9
 """A choice that lowers V by no more than this is not worth making."""

@@ -9,25 +9,25 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from goalfolio.core.base.compiled import Floats, Ints, inline_kernel, kernel, lean_kernel
-from goalfolio.core.choice.payments import choose
-from goalfolio.core.choice.rules import Rules
-from goalfolio.core.choice.schedule import Stance
-from goalfolio.core.choice.surface import Surface
-from goalfolio.core.model.broker import Broker
+from goalfolio.core.kernels.compiling import Floats, Ints, inline_kernel, kernel, lean_kernel
 from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.funds import FundTerms, fund_fee
 from goalfolio.core.model.goals import LossCurve
+from goalfolio.core.model.money import Broker
+from goalfolio.core.review.payments import choose
+from goalfolio.core.review.rulebook import PortfolioTerms
+from goalfolio.core.review.rules import Rules
+from goalfolio.core.review.surface import Surface
 
 VALUE, PAID, CASH, STOCK = range(4)
 """V, the sum paid to the day's goals, and the holdings afterwards."""
 
 
-def choices_at(wealth: Floats, shares: Floats, stances: Sequence[Stance], curve: LossCurve) -> Floats:
+def choices_at(wealth: Floats, shares: Floats, portfolios: Sequence[PortfolioTerms], curve: LossCurve) -> Floats:
     """(portfolios, rows, columns, 4), for a client who keeps to the portfolio."""
-    choices = np.empty((len(stances), len(wealth), len(shares), 4))
-    for own, stance in zip(choices, stances, strict=True):
-        _fill_choices(own, wealth, shares, *stance, curve)
+    choices = np.empty((len(portfolios), len(wealth), len(shares), 4))
+    for table, own in zip(choices, portfolios, strict=True):
+        _fill_choices(table, wealth, shares, *own, curve)
     return choices
 
 

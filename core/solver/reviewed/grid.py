@@ -1,6 +1,6 @@
 """Where the nodes of a table go.
 
-V jumps or kinks at levels of wealth that secure something: a minimum, a goal, or several. Those marks move back in time
+V jumps or kinks at levels of wealth that secure something: a minimum, a goal, or several. Those kinks move back in time
 like cash, rise by each payment, and get a knot of the axis for as long as V is still sharp there.
 """
 
@@ -12,18 +12,18 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, inline_kernel, kernel
-from goalfolio.core.base.interpolation import cell_of
-from goalfolio.core.choice.expectation import Table
-from goalfolio.core.choice.rules import Rules
-from goalfolio.core.choice.schedule import RuleBook
-from goalfolio.core.model.broker import Broker
+from goalfolio.core.kernels.compiling import Floats, inline_kernel, kernel
+from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.fees import BUY, SELL, fee, smallest_sale
 from goalfolio.core.model.goals import LossCurve
-from goalfolio.core.sizing.reviewed import columns_for
-from goalfolio.core.solution.format2.axis import JUST_UNDER, spell_out
+from goalfolio.core.model.money import Broker
+from goalfolio.core.review.expectation import Table
+from goalfolio.core.review.rulebook import RuleBook
+from goalfolio.core.review.rules import Rules
+from goalfolio.core.sizing import columns_for
+from goalfolio.core.solution.frames import JUST_UNDER, spell_out
 
-MOST_MARKS, MOST_HALVINGS = 8, 7
+MOST_KINKS, MOST_HALVINGS = 8, 7
 BEYOND_GOALS = 5.0
 """With a `min_share` no wealth is safe, so the axis goes on to this many times the goals."""
 HEAVY = 0.02
@@ -31,7 +31,7 @@ HEAVY = 0.02
 SMALL_FEE = 1e-3
 """As a share of the wealth, or of the loss. A fee below it needs no nodes of its own."""
 
-Marks: TypeAlias = dict[float, float]
+Kinks: TypeAlias = dict[float, float]
 """For each level, about the error in V that smoothing over it would make."""
 
 
@@ -40,7 +40,7 @@ class Axis(NamedTuple):
     offset: float
     wealth: Floats
     lasting: Floats
-    """The knots that may become marks of earlier tables. The others are made afresh for each."""
+    """The knots that may become kinks of earlier tables. The others are made afresh for each."""
 
 
 class GridMaker:
@@ -52,20 +52,20 @@ class GridMaker:
         self._book, self._cell, self._columns, self._negligible = book, 2 / nodes, columns_for(nodes), negligible
         self._is_heavy = (day_losses > HEAVY * np.cumsum(day_losses[::-1])[::-1]).tolist()
 
-    def axis(self, t: float, next_day: int, rules: Rules, marks: Marks, curve: LossCurve | None = None) -> Axis:
+    def axis(self, t: float, next_day: int, rules: Rules, kinks: Kinks, curve: LossCurve | None = None) -> Axis:
         """For H, which comes after the day's payments; or for V, which comes before those of its `curve`."""
         book, manifest, due = self._book, self._book.manifest, float(curve.paid[-1]) if curve else 0.0
         to_come = book.goals_to_come(t, next_day)
         goals, safe = due + (to_come[-1] if len(to_come) else 0.0), due + rules.safe_cash
         cost = smallest_sale(manifest.broker_at(t).fees, safe, 1.0) - safe
         top = max(1.03 * safe + 2 * cost, 1e-3 * goals) if rules.stays_safe else BEYOND_GOALS * goals + 2 * cost
-        sharpest = sorted((level for level in marks if level < top), key=marks.__getitem__, reverse=True)
+        sharpest = sorted((level for level in kinks if level < top), key=kinks.__getitem__, reverse=True)
         halvings = {0.0: 0, top: 0}
         offset = self._offset(t, next_day, goals, to_come, due)
-        wanted = {level: marks[level] for level in sharpest[:MOST_MARKS]}
+        wanted = {level: kinks[level] for level in sharpest[:MOST_KINKS]}
         # A kink that is smoothed over once stays wrong in all earlier tables, so the safe level is never left out.
         wanted.setdefault(*((safe, 2 * self._negligible) if rules.stays_safe else (goals, 0.0)))
-        of_fees = self._fee_marks(wanted, t, offset, curve is not None)
+        of_fees = self._fee_kinks(wanted, t, offset, curve is not None)
         for level, sharpness in (*wanted.items(), *of_fees.items()):
             if level < top and min(abs(level - other) for other in halvings) > 2000 * JUST_UNDER * top:
                 halvings[level] = self._halvings(sharpness)
@@ -90,27 +90,27 @@ class GridMaker:
         shares = _shares(least, most, min(broker.cap, 1.0), self._columns, self._fees_matter and not of_values)
         return _with_forced_orders(shares) if of_values else shares
 
-    def still_sharp(self, values: Table, axis: Axis) -> Marks:
+    def still_sharp(self, values: Table, axis: Axis) -> Kinks:
         """The knots of V that earlier tables need, measured along its column of all cash."""
         levels = axis.lasting
         measured = zip(levels.tolist(), _sharpness(values, levels, axis.offset, self._cell).tolist(), strict=True)
         return {level: sharpness for level, sharpness in measured if sharpness > self._negligible}
 
-    def before_paying(self, marks: Marks, rules: Rules, curve: LossCurve) -> Marks:
-        """The marks of V at a review, from those of H. The rules themselves make V jump where a level is reached."""
+    def before_paying(self, kinks: Kinks, rules: Rules, curve: LossCurve) -> Kinks:
+        """The kinks of V at a review, from those of H. The rules themselves make V jump where a level is reached."""
         forced, total, jump = float(curve.paid[curve.forced]), float(curve.paid[-1]), 1000 * self._negligible
         ends = curve.paid[1:][np.argsort(-curve.tranches["loss"], kind="stable")[:3]].tolist()
         before = dict.fromkeys([*ends, forced, total], float(curve.loss[0]) / 10) if total else {}
         for paid in {forced, total}:
-            before |= {level + paid: max(error, before.get(level + paid, 0.0)) for level, error in marks.items()}
+            before |= {level + paid: max(error, before.get(level + paid, 0.0)) for level, error in kinks.items()}
         by_rules = [level + forced for level in rules.protected_cash[-3:].tolist()]
         by_rules += [rules.safe_cash + total] if rules.stays_safe else []
         return before | {level: max(jump, before.get(level, 0.0)) for level in by_rules}
 
-    def _fee_marks(self, marks: Marks, t: float, offset: float, of_values: bool) -> Marks:
+    def _fee_kinks(self, kinks: Kinks, t: float, offset: float, of_values: bool) -> Kinks:
         """A client with stock reaches a level of V, even 0, only with the fee on top. A small fee needs no knot."""
         broker = self._book.manifest.broker_at(t)
-        levels = list(marks)[: MOST_MARKS // 2] if of_values else []
+        levels = list(kinks)[: MOST_KINKS // 2] if of_values else []
         costs = {level: fee(broker.fees, SELL, broker.share * level) for level in levels}
         dear = [level + cost for level, cost in costs.items() if cost > SMALL_FEE * (level + offset)]
         return dict.fromkeys(
@@ -128,7 +128,7 @@ class GridMaker:
         growth = min(max(market.mu - market.r, 0.0) * (due_times[-1] - t) / 2, 3.0)
         offsets = [0.3 * math.exp(-growth) * goals + min(book.deposits_between(t, due_times[-1]), 2 * goals)]
         offsets += [due] if due and self._is_heavy[next_day - 1] else []
-        for day, level in enumerate(to_come[:MOST_MARKS].tolist(), next_day):
+        for day, level in enumerate(to_come[:MOST_KINKS].tolist(), next_day):
             if self._is_heavy[day]:
                 offsets.append(due + level + book.deposits_between(t, due_times[day]))
         return float(max(min(offsets), 1e-3 * goals))

@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from goalfolio.core.base.compiled import Floats, Ints, kernel
-from goalfolio.core.base.interpolation import cell_of
-from goalfolio.core.choice.expectation import Table, Transition, table_of
-from goalfolio.core.choice.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds, with_reserve
-from goalfolio.core.choice.schedule import RuleBook, Stance
+from goalfolio.core.kernels.compiling import Floats, Ints, kernel
+from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.goals import LossCurve
-from goalfolio.core.solution.format2.axis import JUST_UNDER
-from goalfolio.core.solution.format2.odds import PARTS, GoalEvent, OddsWriter, wealth_at
+from goalfolio.core.review.expectation import Table, Transition, table_of
+from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds, with_reserve
+from goalfolio.core.review.rulebook import PortfolioTerms, RuleBook
+from goalfolio.core.solution.frames import JUST_UNDER, PARTS, GoalEvent, OddsWriter, wealth_at
 from goalfolio.core.solver.reviewed.choices import CASH, PAID, STOCK, VALUE, choices_at, with_switches
 from goalfolio.core.solver.reviewed.grid import Axis
 
@@ -35,7 +34,13 @@ class OddsCarrier:
         self._later: tuple[float, Table] | None = None
 
     def carry(
-        self, t: float, axis: Axis, shares: Floats, choices: Floats, stances: Sequence[Stance], curve: LossCurve
+        self,
+        t: float,
+        axis: Axis,
+        shares: Floats,
+        choices: Floats,
+        portfolios: Sequence[PortfolioTerms],
+        curve: LossCurve,
     ) -> None:
         """Make and store the table of the review at `t`. `choices` are those at the nodes of V."""
         manifest, (later, way) = self._manifest, AFTER_LAST_GOAL
@@ -51,7 +56,7 @@ class OddsCarrier:
         for _ in range(ROUNDS):
             if not len(added := _splits(places, _jumps_in(chances, wealth, LEAST_JUMP))):
                 break
-            choices = choices_at(wealth_at(axis.wealth, added), shares, stances, curve)
+            choices = choices_at(wealth_at(axis.wealth, added), shares, portfolios, curve)
             order = (places := np.concatenate([places, added])).argsort()
             places, chances = places[order], np.concatenate([chances, _odds_at(choices, *terms)], 1).take(order, 1)
             wealth, values = wealth_at(axis.wealth, places), np.concatenate([values, choices[..., VALUE]], 1)[:, order]
@@ -59,7 +64,7 @@ class OddsCarrier:
             allowed = manifest.allowed_at(t)
             least, moves, costs = with_switches(values.copy(), wealth, shares, self._terms, allowed)
             # V moves for any gain, but an action does not move for one that may be only rounding.
-            stays = (values - least <= stances[0].rules.least_gain) & allowed[:, None, None]
+            stays = (values - least <= portfolios[0].rules.least_gain) & allowed[:, None, None]
             chances = np.where(stays[..., None], chances, _after_switches(chances, wealth, moves, costs))
         self._later = t, table_of(wealth, shares, np.ascontiguousarray(chances))
         self.writer.add(axis.knots, axis.offset, places, shares, chances)

@@ -1,0 +1,193 @@
+"""Checks a question against its plan: where in the plan it falls, and what its account holds of each fund.
+
+A question that could pay a goal twice or miss it is refused.
+"""
+
+import datetime as dt
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from operator import attrgetter
+
+import msgspec
+
+from goalfolio.core.advice.question import MAX_HOLDING, FundHolding, Moment, Query
+from goalfolio.core.base.errors import Fault, GoalOverdue, InvalidInput
+from goalfolio.core.base.text import printable
+from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME
+from goalfolio.core.model.funds import Menu
+from goalfolio.core.model.problem import Timing
+from goalfolio.core.plan.rules import no_such_fund
+from goalfolio.core.solution.manifest import Manifest
+from goalfolio.core.solution.reviewed import ReviewedManifest
+
+YEARS_AFTER_GOALS = 150
+"""For so long after its last goal, a plan with reviews goes on investing the surplus."""
+
+
+def locate(manifest: Manifest, moment: Moment) -> Timing:
+    t, times = _time_of(manifest, moment), manifest.due_times
+    day = bisect_left(times, t - SAME_TIME)
+    if day == len(times) and manifest.review:
+        if t > times[-1] + YEARS_AFTER_GOALS:
+            detail = f"is more than {YEARS_AFTER_GOALS} years past the last goal"
+            raise _refusal("t" if moment.date is None else "date", detail)
+        return Timing(t, day, on_due_date=False, paying=False)
+    if day == len(times):
+        last = manifest.when(times[-1])
+        raise _refusal("t" if moment.date is None else "date", f"is past the last goal, which is due {last}")
+    if times[day] - t > SAME_TIME:
+        return Timing(t, day, on_due_date=False, paying=False)
+    return Timing(times[day], day + 1, on_due_date=True, paying=not moment.funded)
+
+
+def check_payments(manifest: Manifest, query: Query, timing: Timing) -> None:
+    if query.last_review is not None:
+        _check_none_missed(manifest, query.last_review, timing)
+    if timing.on_due_date and manifest.currency and query.funded is None:
+        raise _refusal("funded", "is required on a due date: false to get the day's payments, true once they are made")
+    if query.last_review is None and not query.funded and _is_just_after_due_date(manifest, timing):
+        day = timing.next_day - 1
+        if query.funded is None:
+            detail = f"is required until the next review, as {_fell_due(manifest, day)}: true if that is paid"
+            raise _refusal("funded", f"{detail}. Or give last_review")
+        raise _overdue(manifest, day, "and is not paid")
+
+
+def _is_just_after_due_date(manifest: Manifest, timing: Timing) -> bool:
+    """Whether a real client's latest review was a due date. Its goals' money may then still be in the account."""
+    if not (isinstance(manifest, ReviewedManifest) and manifest.currency) or timing.on_due_date or not timing.next_day:
+        return False
+    return manifest.reviews_around(timing.t)[0] <= manifest.due_times[timing.next_day - 1] + SAME_TIME
+
+
+def time_of_review(manifest: Manifest, last_review: float | dt.date) -> float:
+    return _years(manifest, last_review, "last_review") if isinstance(last_review, dt.date) else last_review
+
+
+def _check_none_missed(manifest: Manifest, last_review: float | dt.date, timing: Timing) -> None:
+    then = time_of_review(manifest, last_review)
+    if then > timing.t + SAME_TIME:
+        raise _refusal("last_review", "must not be later than the time asked about")
+    day = bisect_right(manifest.due_times, then + SAME_TIME)
+    if day < timing.next_day - timing.on_due_date:
+        raise _overdue(manifest, day, "after the last review")
+
+
+def _fell_due(manifest: Manifest, day: int) -> str:
+    return f"{manifest.goals_due(day)} fell due {manifest.when(manifest.due_times[day])}"
+
+
+def _overdue(manifest: Manifest, day: int, cause: str) -> GoalOverdue:
+    detail = f"{_fell_due(manifest, day)}, {cause}. Ask for that day first."
+    return GoalOverdue(detail, manifest.due_times[day], manifest.due_date(day))
+
+
+def _time_of(manifest: Manifest, moment: Moment) -> float:
+    if moment.date is None:
+        if moment.t is None:
+            raise _refusal("t", "is missing: give t, in years since the plan's start, or date")
+        return moment.t + 0.0  # -0.0 is the same moment as 0.0
+    if moment.t is not None:
+        raise _refusal("date", "cannot be given together with t")
+    t = _years(manifest, moment.date, "date")
+    if t < 0:
+        raise _refusal("date", f"is before the plan's start, {manifest.start}")
+    return t
+
+
+def _years(manifest: Manifest, date: dt.date, parameter: str) -> float:
+    if manifest.start is None:
+        raise _refusal(parameter, "cannot be a date, as the plan has no start: give the time in years")
+    return (date - manifest.start).days / DAYS_PER_YEAR
+
+
+def _refusal(parameter: str, detail: str) -> InvalidInput:
+    return InvalidInput(Fault(detail, parameter=parameter))
+
+
+class Held(msgspec.Struct, gc=False):
+    """One fund of a question."""
+
+    value: float
+    shares: float | None
+    price: float | None
+    lot: float | None
+    """With a price it is at least 1."""
+    basis: float | None
+
+
+NOT_HELD = Held(0.0, None, None, None, None)
+_FIELDS = attrgetter("fund", *Held.__struct_fields__)
+
+
+def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list[Held]:
+    """One for each of the plan's funds, in order. A question that `trades` needs prices for fees per share."""
+    holdings, menu = getattr(query, "holdings", None), manifest.menu
+    if holdings is None:
+        if query.price is None and query.lot is not None:
+            raise _refusal("price", "is required with lot, to turn an amount into shares")
+        held = [
+            Held(query.stock, query.shares_held, query.price, (query.lot or 1.0) if query.price else None, query.basis)
+        ]
+        if menu is None:
+            return held
+        if len(menu.funds) > 1 and any(msgspec.structs.astuple(held[0])):
+            raise _refusal("holdings", "is required, as the plan has several funds; stock stands for only one")
+        held += [NOT_HELD] * (len(menu.funds) - 1)
+    else:
+        for name in ("price", "lot", "shares_held", "basis"):
+            if getattr(query, name) is not None:
+                raise _refusal(name, "cannot go with holdings; give it for each of them")
+        held = _by_fund(holdings, menu.funds if menu else [manifest.fund])
+    if menu and (menu.gains_tax or any(menu.charges_per_share)):
+        _check_enough(menu, held, holdings is not None, trades)
+    return held
+
+
+def _by_fund(holdings: Sequence[FundHolding], funds: list[str]) -> list[Held]:
+    held = [NOT_HELD] * len(funds)
+    for each in holdings:
+        fund, value, shares, price, lot, basis = _FIELDS(each)
+        if fund not in funds:
+            raise _refusal("holdings", no_such_fund(fund, funds))
+        if held[number := funds.index(fund)] is not NOT_HELD:
+            raise _refusal_of(fund, "is given twice; give each fund once, with its sum")
+        if price is None and (lot is not None or (value is None and shares)):
+            raise _refusal_of(fund, "needs its price, to turn shares into an amount")
+        if value is None and shares is None:
+            raise _refusal_of(fund, "needs its value, or its shares and their price")
+        if value is None and (value := shares * (price or 0.0)) > MAX_HOLDING:
+            raise _refusal("holdings", f'the shares of "{printable(fund)}" must be worth at most {MAX_HOLDING:g}')
+        held[number] = Held(value or 0.0, shares, price, (lot or 1.0) if price else None, basis)
+    return held
+
+
+def _check_enough(menu: Menu, held: list[Held], is_list: bool, trades: bool) -> None:
+    for name, each, per_share in zip(menu.funds, held, menu.charges_per_share, strict=True):
+        if menu.gains_tax and each.value and each.basis is None:
+            field, cause = "basis", "the plan has a tax on gains"
+        elif per_share and trades and each.price is None and (each.value or (not is_list and len(held) == 1)):
+            field, cause = "price", "its fee is charged for each share"
+        else:
+            continue
+        if is_list:
+            raise _refusal_of(name, f"needs its {field}, as {cause}")
+        raise _refusal(field, f"is required, as {cause.replace('its', 'a')}")
+
+
+def holding_row(manifest: Manifest, held: Held) -> tuple[float, ...]:
+    """The fields of a `Holding`."""
+    price = held.price
+    missing = 0.0 if held.shares is None else overstated(manifest, held.value, held.shares, price)
+    return held.value, price or 0.0, price * held.lot if price and held.lot else 0.0, held.basis or 0.0, missing
+
+
+def overstated(manifest: Manifest, value: float, shares: float, price: float | None) -> float:
+    """The part of `value` that the shares would not fetch at their price, beyond rounding."""
+    missing = value - shares * price if price else value if shares == 0 else 0.0
+    rounding = 1e-12 * value if manifest.decimals is None else 0.51 / manifest.units
+    return missing if missing > rounding else 0.0
+
+
+def _refusal_of(fund: str, detail: str) -> InvalidInput:
+    return _refusal("holdings", f'"{printable(fund)}" {detail}')

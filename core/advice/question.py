@@ -1,0 +1,123 @@
+"""The questions to a solved plan."""
+
+from typing import Annotated, Any
+
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import InitErrorDetails
+
+from goalfolio.core.base.validation import at_most
+from goalfolio.core.plan.market_schema import MAX_FUNDS
+from goalfolio.core.plan.values import Day
+
+MAX_HOLDING = 1e13
+
+
+class Moment(BaseModel):
+    """A time in a plan, as `t` or as `date`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    t: float | None = Field(None, ge=0, description="Years since the plan's start. Give this or `date`.")
+    date: Day | None = Field(None, description="The day, for a plan with a `start`.")
+    funded: bool | None = Field(
+        None,
+        description="Whether the latest due date's goals are paid already. An action for a plan with a `currency` "
+        "requires it on that day, so that a retry cannot pay twice. With a `review` it requires this or `last_review` "
+        "until the next review, so that no goal is missed. On other days it is ignored.",
+    )
+
+
+class FundHolding(BaseModel):
+    """What an account holds of one fund. Give its `value`, or its `shares` and their `price`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+    fund: str = Field(max_length=200, description="The fund's name in the plan.")
+    value: float | None = Field(None, ge=0, le=MAX_HOLDING, description="Its market value.")
+    shares: float | None = Field(None, ge=0, le=1e22, description="The shares held. No sale is of more than these.")
+    price: float | None = Field(None, ge=1e-9, le=MAX_HOLDING, description="Asks for its order in `shares`.")
+    lot: float | None = Field(
+        None, ge=1e-9, le=MAX_HOLDING, description="It is traded in multiples of this; 1 by default."
+    )
+    basis: float | None = Field(
+        None, ge=0, le=MAX_HOLDING, description="What the holding cost. A tax on gains needs it."
+    )
+
+
+HoldingsList = Annotated[list[FundHolding], Field(max_length=MAX_FUNDS), at_most(MAX_FUNDS)]
+HOLDINGS_HELP = "Each fund that is held, in place of `stock`. A fund that is left out is not held."
+
+
+def with_stock(sent: Any) -> Any:
+    """`holdings` stand in for `stock`, which is required otherwise. Whoever reads them works out their sum."""
+    if not isinstance(sent, dict) or sent.get("holdings") is None:
+        return sent
+    if sent.get("stock") is not None or sent.get("x1") is not None:
+        fault = InitErrorDetails(
+            type="value_error", loc=("holdings",), input=None, ctx={"error": "cannot go with stock"}
+        )
+        raise ValidationError.from_exception_data("holdings", [fault])
+    fields = sent | {"stock": 0.0}
+    fields.pop("x1", None)
+    return fields
+
+
+def stock_or_holdings(schema: dict[str, Any]) -> None:
+    schema["required"] = [name for name in schema["required"] if name != "stock"]
+
+
+class Query(Moment):
+    """A portfolio at a moment."""
+
+    cash: float = Field(
+        ge=-MAX_HOLDING,
+        le=MAX_HOLDING,
+        validation_alias=AliasChoices("cash", "x0"),
+        description="Cash, with accrued interest, unsettled trades and the deposits so far. If it is negative, a sale "
+        "covers it first. Also `x0`.",
+    )
+    stock: float = Field(
+        ge=0,
+        le=MAX_HOLDING,
+        validation_alias=AliasChoices("stock", "x1"),
+        description="The market value of the fund held. Also `x1`.",
+    )
+    last_review: Annotated[float, Field(ge=0)] | Day | None = Field(
+        None, description="When the caller last acted, as a `t` or a date. Guards against a missed due date."
+    )
+    price: float | None = Field(
+        None, ge=1e-9, le=MAX_HOLDING, description="The price of a share. Asks for an order in `shares`."
+    )
+    lot: float | None = Field(
+        None, ge=1e-9, le=MAX_HOLDING, description="Shares are traded in multiples of this; 1 by default."
+    )
+    shares_held: float | None = Field(
+        None, ge=0, le=1e22, description="The shares behind `stock`. No sale is of more than these."
+    )
+    withdraw: float | None = Field(
+        None, ge=0, le=MAX_HOLDING, description="A sum that the client takes out today, before any goal."
+    )
+    price_buffer: float | None = Field(
+        None,
+        ge=0,
+        le=0.5,
+        description="A fraction, such as 0.01. A sale still covers the day's payments if it fills this much lower, "
+        "and the cash still covers a buy if it fills this much higher.",
+    )
+    basis: float | None = Field(None, ge=0, le=MAX_HOLDING, description="What the stock cost. A tax on gains needs it.")
+
+
+class HoldingsQuery(Query):
+    """A portfolio at a moment, as `stock` or as `holdings`."""
+
+    model_config = ConfigDict(json_schema_extra=stock_or_holdings)
+
+    holdings: HoldingsList | None = Field(None, description=HOLDINGS_HELP)
+
+    _with_stock = model_validator(mode="before")(with_stock)
+
+
+class GridQuery(Moment):
+    """A moment at which to tabulate the value and the actions."""
+
+    points: int = Field(101, ge=2, le=501, description="The number of points on each axis.")

@@ -1,1 +1,0 @@
-"""Advice from format 2: it makes the solver's own choice, for the client's own holdings, fees and lots."""

@@ -1,0 +1,228 @@
+"""The reason and the warnings of an action, in words that an adviser could read to a client."""
+
+import math
+from collections.abc import Iterator
+
+from goalfolio.core.advice import structs
+from goalfolio.core.advice.checks import Held
+from goalfolio.core.advice.question import Query
+from goalfolio.core.advice.results import BrokerOrder, Funding
+from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.base.text import Notice, listed
+from goalfolio.core.model import reasons
+from goalfolio.core.model.accounts import Decision
+from goalfolio.core.solution.manifest import Manifest
+
+SECOND_CAUSE = 0.02
+"""An order that goes this share beyond the bound or the need that forced it has a second cause."""
+
+_HOLD = structs.Notice("hold", "No order would improve the outlook for the goals by more than it costs.")
+_SECURED = structs.Notice("goals_secured", "Cash, with its interest, covers every later goal.")
+_SECURED_WITH_DEPOSITS = structs.Notice(
+    "goals_secured", "Cash and the deposits to come cover every later goal, provided that the deposits are made."
+)
+_SECURED_BY_DEPOSITS = structs.Notice(
+    "goals_secured", "The deposits to come cover every later goal, provided that they are made."
+)
+_NO_GOALS_LEFT = structs.Notice("goals_secured", "No later goals remain, so no order is needed.")
+_BETWEEN = structs.Notice("between_reviews", "The latest review has been held, so no order is placed before the next.")
+
+
+def explain(
+    snapshot: PolicySnapshot, query: Query, decision: Decision, orders: list[BrokerOrder], funding: list[Funding]
+) -> Notice:
+    """A cut comes first, then the order, then the other money that leaves the account."""
+    order = _order_in_words(snapshot, query, decision, orders)
+    if not (funding or decision.withdrawn):
+        return order
+    cut = cut_in_words(snapshot, decision, funding)
+    withdrawal = decision.withdrawn and f"Withdraws {snapshot.manifest.money(decision.withdrawn)}."
+    payment = funding and not cut and _funding_in_words(snapshot.manifest, funding)
+    return structs.Notice(
+        order.code, " ".join(str(sentence) for sentence in (cut, order.detail, withdrawal, payment) if sentence)
+    )
+
+
+def cut_in_words(snapshot: PolicySnapshot, decision: Decision, funding: list[Funding]) -> str | None:
+    """If less is paid than the holdings allow: to whom, and for whose sake."""
+    manifest = snapshot.manifest
+    if manifest.in_units(decision.paid) >= manifest.in_units(decision.allowed) * (1 - 1e-12):
+        return None
+    cut = [item for item in funding if item.pay < item.due]
+    paid, due = (manifest.money(math.fsum(sums)) for sums in zip(*((item.pay, item.due) for item in cut), strict=True))
+    today = {item.goal for item in funding}
+    later = [f"the later payments of {goal}" if goal in today else goal for goal in snapshot.later_goals]
+    sake = f", to keep money for {listed(later)}" if later else ""
+    return f"Pays only {paid} of the {due} due to {listed([item.goal for item in cut])}{sake}."
+
+
+def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision, orders: list[BrokerOrder]) -> Notice:
+    manifest, next_day = snapshot.manifest, snapshot.timing.next_day
+    match decision.reason:
+        case reasons.HOLD:
+            return _HOLD
+        case reasons.BETWEEN_REVIEWS:
+            return _BETWEEN
+        case reasons.SECURED if snapshot.rests_on_deposits(decision.cash):
+            return _SECURED_WITH_DEPOSITS if decision.cash > manifest.cash_reserve else _SECURED_BY_DEPOSITS
+        case reasons.SECURED:
+            return _SECURED if snapshot.next_goal else _NO_GOALS_LEFT
+        case reasons.RESERVE if snapshot.next_goal:
+            cash, goals = manifest.money(decision.cash), manifest.goals_due(next_day)
+            return structs.Notice("reserve_for_goal", f"Keeps {cash} in cash for {goals} and invests the rest.")
+    order, share = _orders_in_words(manifest, decision, orders), _share_in_words(manifest, decision)
+    wealth = max(decision.cash - manifest.cash_reserve, 0) + decision.stock
+    of_limit = " of the money beyond the cash reserve" if manifest.cash_reserve else ""
+    at_stake = snapshot.goals_at_stake(decision.protected) if snapshot.next_goal else ""
+    match decision.reason:
+        case reasons.SWITCH:
+            suits = f"it suits {at_stake} best" if snapshot.later_goals else "it is still on the menu"
+            if snapshot.later_goals and snapshot.menu_has_shrunk:
+                suits = f"some portfolios have left the menu, and of the rest {suits}"
+            return structs.Notice("switch_portfolio", f"Changes the portfolio, to hold {share}: {suits}.")
+        case reasons.REBALANCE:
+            return structs.Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")
+        case reasons.INVEST:
+            why = f"growth is needed for {at_stake}" if manifest.review else "the goals need the growth"
+            return structs.Notice("invest", f"{order}, to hold {share}: {why}.")
+        case reasons.SECURE if snapshot.next_goal:
+            secures = "and the deposits to come secure" if snapshot.rests_on_deposits(decision.cash) else "secures"
+            cash = manifest.money(decision.cash - manifest.cash_reserve)
+            return structs.Notice("secure_goals", f"{order}, so that {cash} in cash {secures} every remaining goal.")
+        case reasons.RAISE_CASH:
+            return structs.Notice("raise_cash", _raising_cash(manifest, query, decision, orders, order, share))
+        case reasons.STOCK_LIMIT:
+            most = f"the limit is {snapshot.broker.share * 100:g}%{of_limit}"
+            if decision.stock < (snapshot.broker.share - SECOND_CAUSE) * wealth and snapshot.next_goal:
+                most += f", and less suits {at_stake}"
+            return structs.Notice("stock_limit", f"{order}, to hold {share}: {most}.")
+        case reasons.MIN_SHARE:
+            least = f"the plan asks for at least {snapshot.min_share * 100:g}%{of_limit}"
+            if decision.stock > (snapshot.min_share + SECOND_CAUSE) * wealth and snapshot.next_goal:
+                least += f", and more suits {at_stake}"
+            return structs.Notice("stock_limit", f"{order}, to hold {share}: {least}.")
+        case reasons.PROTECT:
+            goals = listed(snapshot.protected_goals[: max(decision.protected, 1)])
+            return structs.Notice("protect_goals", f"{order}, to hold {share}: a fall must not endanger {goals}.")
+        case reasons.SURPLUS | reasons.SECURE:
+            proviso = " if the deposits to come are made" if snapshot.rests_on_deposits(decision.cash) else ""
+            why = f"every goal is secure{proviso}, and this is the plan's mix for the money beyond them"
+            why = why if snapshot.next_goal else "no later goals remain, and this is the plan's mix for what is left"
+            return structs.Notice("invest_surplus", f"{order}, to hold {share}: {why}.")
+    at_stake = at_stake if manifest.review else "the goals"
+    return structs.Notice("lower_risk", f"{order}, to hold {share}: more would put {at_stake} at needless risk.")
+
+
+def _orders_in_words(manifest: Manifest, decision: Decision, orders: list[BrokerOrder]) -> str:
+    if len(orders) < 2 or orders[0].action == orders[-1].action:
+        return f"{'Invests' if decision.order > 0 else 'Sells'} {manifest.money(abs(decision.order))}"
+    sold, bought = (math.fsum(each.amount for each in orders if each.action == side) for side in ("sell", "buy"))
+    return f"Sells {manifest.money(sold)} and buys {manifest.money(bought)}"
+
+
+def _share_in_words(manifest: Manifest, decision: Decision) -> str:
+    """Of the whole account, with its cash reserve."""
+    share = 0.0 if decision.sells_all else decision.stock / (max(decision.cash, 0) + decision.stock)
+    portfolios = manifest.menu.portfolios if manifest.menu else ()
+    return f"{share:.0%} in {portfolios[decision.portfolio] if len(portfolios) > 1 and share else 'stock'}"
+
+
+def _raising_cash(
+    manifest: Manifest, query: Query, decision: Decision, orders: list[BrokerOrder], order: str, share: str
+) -> str:
+    """A sale that is needed anyway also rebalances, and then only a part of it is for the need."""
+    needs = {
+        "the debt": query.cash < 0,
+        "the reserve": manifest.cash_reserve > max(query.cash - decision.withdrawn, 0),
+        "the withdrawal": decision.withdrawn,
+        "today's payment": decision.paid,
+    }
+    uses = listed([name for name, needed in needs.items() if needed] or ["the reserve"])
+    need = decision.paid + decision.withdrawn + manifest.cash_reserve - query.cash
+    sold = math.fsum(each.amount - each.fee - each.tax for each in orders if each.action == "sell")
+    if sold <= need * (1 + SECOND_CAUSE):
+        return f"{order} to raise cash for {uses}, leaving {share}."
+    if need <= 0:  # the cash was enough, but for the price buffer
+        return f"{order}, to hold {share}."
+    return f"{order}: {manifest.money(need)} to raise cash for {uses}, and the rest to hold {share}."
+
+
+def _funding_in_words(manifest: Manifest, funding: list[Funding]) -> str:
+    paid, due = math.fsum(item.pay for item in funding), math.fsum(item.due for item in funding)
+    goals = listed([item.goal for item in funding])
+    if paid == due:
+        return f"Pays {manifest.money(paid)} to {goals}, in full."
+    return f"Pays {manifest.money(paid)} of the {manifest.money(due)} due to {goals}."
+
+
+MISMATCH = 0.01
+"""The share by which `stock` may differ from its shares times their price, as a rounded or stale price makes it."""
+
+
+def caution(
+    snapshot: PolicySnapshot, query: Query, held: list[Held], decision: Decision, funding: list[Funding]
+) -> list[Notice]:
+    manifest = snapshot.manifest
+    warnings = list(_of_payments(snapshot, decision, funding)) if funding else []
+    if decision.cash < 0:
+        detail = f"No sale can cover the debt: the account still owes {manifest.money(-decision.cash)}."
+        warnings.append(Notice("cash_negative", detail))
+    if query.withdraw and manifest.in_units(decision.withdrawn) < manifest.in_units(query.withdraw):
+        covered, asked = manifest.money(decision.withdrawn), manifest.money(query.withdraw)
+        warnings.append(Notice("withdrawal_short", f"The holdings cover {covered} of the {asked} asked for."))
+    if not decision.buffered:
+        detail = "The holdings leave no room for the price buffer: if the sale fills lower, pay that much less."
+        warnings.append(Notice("price_buffer_short", detail))
+    for each in held:
+        if each.shares is not None and each.price:
+            warnings += _mismatch(manifest, each.value, each.shares * each.price)
+    if decision.orders and not snapshot.is_open:
+        detail = "The market is closed on this day, so the orders will fill later and at other prices."
+        warnings.append(Notice("market_closed", detail))
+    if decision.reason != reasons.BETWEEN_REVIEWS:
+        warnings += _of_holdings(snapshot, decision)
+    return warnings
+
+
+def _of_payments(snapshot: PolicySnapshot, decision: Decision, funding: list[Funding]) -> Iterator[Notice]:
+    manifest = snapshot.manifest
+    for payment, item in zip(snapshot.bill, funding, strict=True):
+        minimum = payment.due * (payment.minimum or payment.protected)
+        if payment.essential and item.pay < item.due:
+            code, sum_due = "essential_goal_short", f"{manifest.money(item.due)} due to"
+        elif manifest.in_units(item.pay) < manifest.in_units(minimum) * (1 - 1e-12):
+            code, sum_due = "minimum_short", f"minimum of {manifest.money(minimum)} for"
+        else:
+            continue
+        yield Notice(code, f"The holdings cover {manifest.money(item.pay)} of the {sum_due} {item.goal}.")
+    if cut := cut_in_words(snapshot, decision, funding):
+        yield Notice("goal_cut", cut)
+
+
+def _of_holdings(snapshot: PolicySnapshot, decision: Decision) -> list[Notice]:
+    manifest, warnings = snapshot.manifest, []
+    cash, unit = decision.cash - manifest.cash_reserve, 0 if manifest.decimals is None else 1 / manifest.units
+    if manifest.cash_reserve and cash < -1e-12 * manifest.cash_reserve:
+        detail = f"The holdings leave the cash reserve short by {manifest.money(min(-cash, manifest.cash_reserve))}."
+        warnings.append(Notice("reserve_short", detail))
+    # Less than a minor unit of stock cannot be sold.
+    if (
+        not decision.sells_all
+        and decision.stock - (snapshot.broker.cap + 1e-9) * (max(cash, 0) + decision.stock) > unit
+    ):
+        detail = "Stock stays above the limit: a sale that would restore it costs more than it raises."
+        warnings.append(Notice("stock_limit_exceeded", detail))
+    if not decision.settled:
+        detail = "No single order ends at holdings that need no other; the next review will trade again."
+        warnings.append(Notice("second_order_follows", detail))
+    return warnings
+
+
+def _mismatch(manifest: Manifest, stock: float, worth: float) -> list[Notice]:
+    if abs(stock - worth) <= MISMATCH * stock + (0 if manifest.decimals is None else 1 / manifest.units):
+        return []
+    detail = (
+        f"The shares held are worth {manifest.money(worth)} at their price, but their value is given as "
+        f"{manifest.money(stock)}. The advice counts on the smaller sum."
+    )
+    return [Notice("holding_mismatch", detail)]

@@ -1,0 +1,83 @@
+"""Takes strategies through the same simulated markets, from review to review."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from goalfolio.core.advice.advisor import snapshot_of
+from goalfolio.core.advice.checks import holding_row
+from goalfolio.core.advice.snapshot import PolicySnapshot
+from goalfolio.core.kernels.compiling import Ints
+from goalfolio.core.model.accounts import plain_accounts
+from goalfolio.core.model.baskets import HOLDING
+from goalfolio.core.projection.ledger import Ledger, book_all, credit_goals, grow, open_ledger
+from goalfolio.core.projection.parsing import starting_funds
+from goalfolio.core.projection.request import ProjectionRequest
+from goalfolio.core.projection.timeline import ReviewDate, Timeline
+from goalfolio.core.projection.worlds import World, own_market
+from goalfolio.core.solution.stored import StoredSolution
+
+REVIEWS_PER_SORT = 8
+"""Deciding in order of wealth changes no result, and saves a fifth of the time, as neighbours branch alike."""
+
+
+class Strategy(ABC):
+    def __init__(self, request: ProjectionRequest, timeline: Timeline) -> None:
+        manifest, holdings = timeline.manifest, np.zeros(0, HOLDING)
+        if manifest.menu:
+            holdings = np.array([holding_row(manifest, each) for each in starting_funds(request, manifest)], HOLDING)
+            holdings["price"] = np.where(holdings["price"] > 0, holdings["price"], manifest.menu.prices)
+            holdings["value"], holdings["overstated"] = holdings["value"] - holdings["overstated"], 0.0
+        self.ledger = open_ledger(request.cash, request.stock, holdings, len(timeline.goal_sizes), request.paths)
+        self._timeline = timeline
+
+    @abstractmethod
+    def act(self, review: ReviewDate) -> None:
+        """Book the orders on each path, and the sum paid to the day's goals."""
+
+
+class Advised(Strategy):
+    """Does what the service would answer."""
+
+    def __init__(self, solution: StoredSolution, request: ProjectionRequest, timeline: Timeline) -> None:
+        super().__init__(request, timeline)
+        self._solution, self._by_wealth = solution, np.arange(request.paths)
+
+    def act(self, review: ReviewDate) -> None:
+        if review.number % REVIEWS_PER_SORT == 0:
+            self._by_wealth = np.argsort(self.ledger.cash + self.ledger.stock)
+        follow_advice(snapshot_of(self._solution, review.timing), self.ledger, self._by_wealth)
+
+
+def follow_advice(snapshot: PolicySnapshot, ledger: Ledger, paths: Ints) -> None:
+    accounts = plain_accounts(ledger.cash[paths], ledger.stock[paths])
+    book_all(ledger, paths, *snapshot.decide(accounts, ledger.holdings.take(paths, 0)))
+
+
+def simulate(
+    strategies: Sequence[Strategy], request: ProjectionRequest, timeline: Timeline, world: World | None = None
+) -> Iterator[ReviewDate]:
+    """Yields each review when the accounts have arrived there, before the strategies act.
+
+    The world is by default the plan's own market.
+    """
+    world = world or own_market(timeline, request.paths, request.seed)
+    for review in timeline:
+        if review.number:
+            growth = next(world)
+            for strategy in strategies:
+                grow(strategy.ledger, growth, review.years, timeline.manifest.advisory_rate)
+        yield review
+        goals, shares = timeline.goals_of(review.bill)
+        for strategy in strategies:
+            strategy.act(review)
+            if review.bill:
+                credit_goals(
+                    strategy.ledger,
+                    timeline.manifest.broker_at(0.0),
+                    review.curve,
+                    goals,
+                    shares,
+                    np.empty(len(review.curve.tranches)),
+                )

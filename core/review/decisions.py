@@ -1,0 +1,289 @@
+"""The decision for a real account, in whole cents and lots: for single questions, grids and simulations alike.
+
+It makes the solver's own choice, and then merges any second order into the first. With a menu it does so fund by fund.
+"""
+
+from typing import Any
+
+from goalfolio.core.kernels.compiling import Floats, Records, inline_kernel, lean_kernel
+from goalfolio.core.model import reasons
+from goalfolio.core.model.accounts import cash_after, record, rounded_account
+from goalfolio.core.model.baskets import (
+    Demands,
+    basis_after,
+    close_account,
+    debt_at_worst_fills,
+    nearest_portfolio,
+    open_account,
+    set_exactly,
+    size_orders,
+    sure_value,
+    value_and_proceeds,
+)
+from goalfolio.core.model.fees import HOLD
+from goalfolio.core.model.funds import FundTerms
+from goalfolio.core.model.goals import LossCurve
+from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise, whole_units
+from goalfolio.core.model.orders import Order, affordable, liquidation_value, no_order
+from goalfolio.core.review.orders import best_order, place
+from goalfolio.core.review.payments import choose
+from goalfolio.core.review.portfolios import Basket, MenuTerms, as_one_asset, choose_basket, is_optional, terms_in
+from goalfolio.core.review.rules import Rules, cover, protected_level
+from goalfolio.core.review.surface import Surface, on_axis, row_of
+
+MERGES = 4
+PRECISION = 8e-6
+"""Of the hold range, as a share of the wealth."""
+
+
+@lean_kernel
+def decide_at_review(
+    decisions: Records,
+    accounts: Records,
+    terms: Broker,
+    rules: Rules,
+    holding: Surface,
+    curve: LossCurve,
+    with_range: bool,
+) -> None:
+    """Fill a row of `decisions` for each account."""
+    for k in range(len(accounts)):
+        account, row = accounts[k], decisions[k]
+        exact = rounded_account(terms, account)
+        broker, cash, stock = exact.broker, exact.cash, exact.stock
+        rests = account.between_reviews and cash + broker.reserve >= 0
+        paid, order, reason, row.settled = 0.0, no_order(cash, stock), reasons.BETWEEN_REVIEWS, True
+        if not rests:
+            paid, (order, _, reason), row.value = choose(broker, rules, holding, curve, cash, stock)
+            if order.side != HOLD:
+                left = cash_after(broker, cash, paid)
+                order, reason, row.settled = _settled(broker, rules, holding, order, reason, left, stock)
+        record(row, account, exact, paid, order, reason)
+        if with_range:
+            if rests or broker.lot > 0 or broker.buffer > 0:  # V knows none of these
+                row.value = choose(terms, rules, holding, curve, cash, stock).loss
+            row.allowed = affordable(broker, curve.paid[-1], cash, stock) / broker.units
+            row.protected = _runs_protected(broker, rules, order, exact.set_aside - broker.reserve, rests)
+            wealth = max(order.cash, 0.0) + order.stock
+            least = 0.0 if rests else hold_edge(broker, rules, holding, order, 0.0)
+            most = wealth if rests else hold_edge(broker, rules, holding, order, wealth)
+            row.min_stock, row.max_stock = min(least / broker.units, row.stock), max(most / broker.units, row.stock)
+
+
+@lean_kernel
+def fill_values(
+    values: Floats, terms: Broker, rules: Rules, holding: Surface, curve: LossCurve, cash: Floats, stock: Floats
+) -> None:
+    """V for holdings in the plan's money, whose cash does not include the reserve."""
+    for k in range(len(values)):
+        in_cash, in_stock = whole_units(terms, cash[k] * terms.units)[0], whole_units(terms, stock[k] * terms.units)[0]
+        values[k] = choose(terms, rules, holding, curve, in_cash, in_stock).loss
+
+
+@lean_kernel
+def _asked_again(broker: Broker, rules: Rules, holding: Surface, cash: float, stock: float) -> tuple[Order, float]:
+    """The order for holdings that have paid the day's goals, and their protected cash."""
+    protected = 0.0
+    if len(rules.protected_cash):
+        protected = protected_level(broker, rules, max(cash + liquidation_value(broker, stock), 0.0))
+    row = row_of(holding, on_axis(holding, cash + stock))
+    return best_order(broker, rules, holding, row, protected, cash, stock).order, protected
+
+
+@lean_kernel
+def _settled(
+    broker: Broker, rules: Rules, holding: Surface, first: Order, reason: int, cash: float, stock: float
+) -> tuple[Order, int, bool]:
+    """The one order after which the advice is to hold, its reason, and whether there is such an order.
+
+    A second order is merged into the first. If that does not end, an order that no guarantee forces is dropped.
+    """
+    order, is_optional = first, reason in (reasons.INVEST, reasons.LOWER_RISK, reasons.SURPLUS)
+    for _ in range(MERGES):
+        second, protected = _asked_again(broker, rules, holding, order.cash, order.stock)
+        if second.side == HOLD:
+            return order, reason, True
+        # The fee that is saved adds to the wealth, and so to the stock that min_share demands.
+        saved = round_up(broker, rules.min_share * second.fee) if second.stock > 0 else 0.0
+        size = max(first.side * (second.stock + saved - stock), 0.0)
+        order = place(broker, rules, protected, first.side, size, cash, stock)
+        if order.side == HOLD or (is_optional and order.stock > 0 and order.size < max(rules.min_order, order.fee)):
+            break
+    if is_optional:
+        return no_order(cash, stock), reasons.SECURED if reason == reasons.SURPLUS else reasons.HOLD, True
+    return first, reason, False
+
+
+@lean_kernel
+def _runs_protected(broker: Broker, rules: Rules, order: Order, odd_cash: float, rests: bool) -> int:
+    """Between reviews a part of the worst fall may have happened, so it is enough that a sale would secure the run."""
+    cash = order.cash + odd_cash
+    sure = cash + liquidation_value(broker, order.stock) if rests else cover(broker, rules, cash, order.stock)
+    return runs_reached(broker, rules, sure)
+
+
+@lean_kernel
+def runs_reached(broker: Broker, rules: Rules, sure: float) -> int:
+    runs = 0
+    for level in rules.protected_cash:
+        runs += max(sure, 0.0) >= level - max(rounding_noise(broker, level), 0.5 if broker.rounds else 0.0)
+    return runs
+
+
+@lean_kernel
+def hold_edge(broker: Broker, rules: Rules, holding: Surface, order: Order, end: float) -> float:
+    """How far the stock can move towards `end`, at the same wealth, before an order is needed."""
+    wealth, inside, outside = order.cash + order.stock, order.stock, end
+    stride, found = round_up(broker, wealth / 50), order.cash < 0
+    while not found and inside != end:
+        outside = min(max(end, inside - stride), inside + stride)
+        found = _asked_again(broker, rules, holding, wealth - outside, outside)[0].side != HOLD
+        inside, stride = inside if found else outside, min(2 * stride, round_up(broker, wealth / 8))
+    while order.cash >= 0 and abs(outside - inside) > max(PRECISION * wealth, 1.0 if broker.rounds else 1e-300):
+        middle = round_off(broker, (inside + outside) / 2)
+        holds = _asked_again(broker, rules, holding, wealth - middle, middle)[0].side == HOLD
+        inside, outside = (middle, outside) if holds else (inside, middle)
+    return inside
+
+
+@lean_kernel
+def decide_by_fund(
+    decisions: Records,
+    orders: Records,
+    accounts: Records,
+    holdings: Records,
+    plans_broker: Broker,
+    rules: Rules,
+    terms: FundTerms,
+    menu: MenuTerms,
+    curve: LossCurve,
+    no_payment: LossCurve,
+    scratch: Records,
+    with_range: bool,
+) -> None:
+    """Fill a row of `decisions` and of `orders` for each account. `scratch` has room for two accounts' legs."""
+    legs, again = scratch[0], scratch[1]
+    for k in range(len(accounts)):
+        account, row = accounts[k], decisions[k]
+        exact, raised = open_account(plans_broker, terms, account, holdings[k], legs)
+        broker, cash = exact.broker, exact.cash
+        basket = choose_basket(broker, rules, terms, menu, curve, legs, cash)
+        paid, left, portfolio, reason, row.settled = basket.paid, basket.cash, basket.portfolio, basket.reason, True
+        rests = account.between_reviews and cash + broker.reserve >= 0
+        if rests:
+            left, reason = cash, reasons.BETWEEN_REVIEWS
+            _cancel(broker, terms, legs)
+        elif paid > 0 or _trades(legs):
+            left, portfolio, reason, row.settled = _settled_basket(
+                broker, rules, terms, menu, no_payment, legs, again, basket, cash
+            )
+        if not _trades(legs):
+            portfolio = nearest_portfolio(terms, legs, menu.allowed, value_and_proceeds(broker, terms, legs)[0])[0]
+            reason = reason if rests or reason == reasons.SECURED else reasons.HOLD
+        close_account(row, orders[k], account, holdings[k], exact, legs, paid, left, portfolio)
+        row.reason, row.value = reason, basket.loss
+        if with_range:
+            row.allowed = min(curve.paid[-1], max(cash + raised, 0.0)) / broker.units
+            debt = debt_at_worst_fills(broker, terms, legs, cash - paid)
+            row.buffered = debt <= rounding_noise(broker, cash + raised) or not _trades(legs)
+            sure = left + (raised if rests else sure_value(broker, terms, legs, rules.discount))
+            row.protected = runs_reached(broker, rules, sure + exact.set_aside - broker.reserve)
+            _fill_range(row, broker, rules, terms, menu, legs, again, left, max(portfolio, 0), rests)
+
+
+@inline_kernel
+def _trades(legs: Records) -> bool:
+    trades = False
+    for f in range(len(legs)):
+        trades |= legs[f].order != 0
+    return trades
+
+
+@inline_kernel
+def _cancel(broker: Broker, terms: FundTerms, legs: Records) -> None:
+    for f in range(len(legs)):
+        set_exactly(broker, terms, legs, f, 0.0)
+
+
+@inline_kernel
+def _after_orders(again: Records, legs: Records) -> None:
+    for f in range(len(legs)):
+        leg, after = legs[f], again[f]
+        after.value, after.basis = leg.value + leg.order, basis_after(leg)
+        after.unsellable, after.price, after.lot = leg.unsellable, leg.price, leg.lot
+
+
+@lean_kernel
+def _settled_basket(
+    broker: Broker,
+    rules: Rules,
+    terms: FundTerms,
+    menu: MenuTerms,
+    no_payment: LossCurve,
+    legs: Records,
+    again: Records,
+    first: Basket,
+    cash: float,
+) -> tuple[float, int, int, bool]:
+    """Merge what would be ordered next into the orders, until the advice after them is to hold.
+
+    Returns the cash that they leave, their portfolio and reason, and whether that ended. If not, optional orders are
+    dropped.
+    """
+    cash, left, portfolio = cash_after(broker, cash, first.paid), first.cash, first.portfolio
+    demands, reason = first.demands, first.reason if _trades(legs) else reasons.HOLD
+    for f in range(len(legs)):
+        legs[f].first_order = legs[f].order
+    for _ in range(MERGES):
+        _after_orders(again, legs)
+        second = choose_basket(broker, rules, terms, menu, no_payment, again, left)
+        if not _trades(again):
+            return left, portfolio, reason, True
+        for f in range(len(legs)):
+            legs[f].target = again[f].value + again[f].order
+        portfolio, smallest = second.portfolio, min(demands.smallest, second.demands.smallest)
+        if reason == reasons.HOLD or (_is_voluntary(reason) and smallest < demands.smallest / 2):
+            reason = second.reason
+        demands = Demands(demands.cash, demands.protected, demands.discount, smallest, demands.min_order)
+        left = size_orders(broker, terms, legs, terms.weights[portfolio], cash, demands)[0]
+    for f in range(len(legs)):
+        legs[f].target = legs[f].value
+    unforced = size_orders(broker, terms, legs, terms.weights[portfolio], cash, first.demands)[0]
+    held = nearest_portfolio(terms, legs, menu.allowed, value_and_proceeds(broker, terms, legs)[0])[0]
+    if _is_voluntary(first.reason) and menu.allowed[held] and not _trades(legs):
+        return unforced, portfolio, first.reason, True
+    for f in range(len(legs)):
+        set_exactly(broker, terms, legs, f, legs[f].first_order)
+    return first.cash, first.portfolio, first.reason, False
+
+
+@inline_kernel
+def _is_voluntary(reason: int) -> bool:
+    return is_optional(reason) or reason in (reasons.SWITCH, reasons.REBALANCE)
+
+
+@lean_kernel
+def _fill_range(
+    row: Any,
+    broker: Broker,
+    rules: Rules,
+    terms: FundTerms,
+    menu: MenuTerms,
+    legs: Records,
+    again: Records,
+    cash: float,
+    portfolio: int,
+    rests: bool,
+) -> None:
+    """The hold range within the portfolio that is held, as if it were one asset."""
+    _after_orders(again, legs)
+    value, raised = value_and_proceeds(broker, terms, again)
+    own, own_rules, surface = terms_in(broker, rules, menu, portfolio)
+    held = no_order(cash, as_one_asset(own, raised))
+    wealth, gross = max(cash, 0.0) + held.stock, max(cash, 0.0) + value
+    least = (
+        0.0 if rests else hold_edge(own, own_rules, surface, held, 0.0) * (value / held.stock if held.stock else 1.0)
+    )
+    most = gross if rests else value + hold_edge(own, own_rules, surface, held, wealth) - held.stock
+    row.min_stock = min(round_up(broker, least) / broker.units, row.stock)
+    row.max_stock = max(round_down(broker, most if rests else min(most, broker.cap * gross)) / broker.units, row.stock)

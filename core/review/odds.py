@@ -1,0 +1,60 @@
+"""The odds of the goals once a review's payments and orders are made, from their table at the next review.
+
+    odds = (1 if today's payments are made, or else 0) * the mean of that table
+
+The solver makes each table so from the next, and an action takes the same last step from the account's own holdings.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from goalfolio.core.kernels.compiling import Floats, Ints, lean_kernel
+from goalfolio.core.model.goals import LossCurve, Payment, fill_unpaid
+from goalfolio.core.review.expectation import Table, Transition, add_mean, transition
+from goalfolio.core.solution.frames import GoalEvent
+from goalfolio.core.solution.reviewed import ReviewedManifest
+
+NEGLIGIBLE_CHANCE = 2e-5
+
+_ENDS, _NO_EVENTS = np.array([0.0, 1.0]), np.zeros((1, 2, 2, 0))
+AFTER_LAST_GOAL = Table(_ENDS, _ENDS, _NO_EVENTS, _NO_EVENTS, 0.0), Transition(1.0, 0.0, np.zeros((0, 0, 3)))
+
+
+def with_reserve(manifest: ReviewedManifest, t: float, later: float) -> Transition:
+    """Unlike V, the odds count the interest on the cash reserve."""
+    way = transition(manifest, t, later)
+    return Transition(way[0], way.deposit + manifest.cash_reserve * manifest.units * (way.interest - 1), *way[2:])
+
+
+def events_at_stake(events: Sequence[GoalEvent], bill: Sequence[Payment], curve: LossCurve) -> Ints:
+    """For each tranche, a bit for each event that fails unless it is paid in full."""
+    bits = {(goal, of_minimum): 1 << number for number, (goal, of_minimum, _) in enumerate(events)}
+    tranches = curve.tranches[["payment", "is_minimum"]].tolist() if bill else []
+    goals = [(bill[payment].goal, is_minimum) for payment, is_minimum in tranches]
+    return np.array([bits.get((goal[0], False), 0) | bits.get(goal, 0) for goal in goals], np.int64)
+
+
+@lean_kernel
+def failed_events(curve: LossCurve, at_stake: Ints, unpaid: Floats, paid: float) -> int:
+    """A bit for each. `unpaid` has room for each tranche."""
+    failed = 0
+    if paid < curve.paid[-1]:
+        fill_unpaid(unpaid, curve, paid)
+        for k in range(len(unpaid)):
+            failed |= at_stake[k] if unpaid[k] > 0 else 0
+    return failed
+
+
+@lean_kernel
+def fill_odds(
+    odds: Floats, later: Table, way: Transition, portfolio: int, failed: int, cash: float, stock: float
+) -> None:
+    """One for each event. Those that the `later` table lacks end today."""
+    lasting = later.entries.shape[3]
+    for event in range(len(odds)):
+        odds[event] = 0.0 if event < lasting else 1.0
+    if ~failed & ((1 << lasting) - 1):
+        add_mean(odds, later, way, portfolio, cash, max(stock, 0.0), NEGLIGIBLE_CHANCE)
+    for event in range(len(odds)):
+        odds[event] = 0.0 if failed >> event & 1 else min(max(odds[event], 0.0), 1.0)

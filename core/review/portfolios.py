@@ -1,0 +1,215 @@
+"""The choice among portfolios, for an account that holds several funds or owes tax on its gains.
+
+`choose` sees one sum of stock. It is asked for each portfolio, with the stock at what the funds would raise after fees
+and tax, less the cost of moving them there. The best answer is then spread over the funds.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from goalfolio.core.kernels.compiling import Floats, Ints, Records, inline_kernel, lean_kernel
+from goalfolio.core.model import reasons
+from goalfolio.core.model.accounts import cash_after
+from goalfolio.core.model.baskets import Demands, nearest_portfolio, size_orders, spread, value_and_proceeds
+from goalfolio.core.model.fees import BUY, HOLD, SELL, UNBOUNDED, smallest_sale
+from goalfolio.core.model.funds import FundTerms, fund_fee, gains_tax
+from goalfolio.core.model.goals import LossCurve
+from goalfolio.core.model.money import Broker, round_up, with_fees
+from goalfolio.core.model.orders import no_order
+from goalfolio.core.review.orders import DEAREST_ORDER, Trade
+from goalfolio.core.review.payments import Choice, choose, payment_bounds
+from goalfolio.core.review.rulebook import PortfolioTerms
+from goalfolio.core.review.rules import SMALLEST_ORDER, Rules, margin, protected_level, reaches
+from goalfolio.core.review.surface import Surface, least_loss, on_axis, row_of
+
+KEEPING, RESTORING = 0.9, 0.5
+"""The shares of a portfolio's tolerance within which an order leaves the weights, and a move puts them."""
+
+
+class MenuTerms(NamedTuple):
+    """The `PortfolioTerms` of each of K portfolios, as arrays."""
+
+    first: Surface
+    nodes: Floats
+    """(K, rows, columns + 1, 3)"""
+    fees: Floats
+    pieces: Ints
+    """(K, pieces, 5) and (K,): each portfolio's table of fees, and its length."""
+    after_falls: Floats
+    allowed: NDArray[np.bool_]
+    deferral: float
+    """What it costs to pay a unit of tax today rather than at the goals."""
+
+
+class Basket(NamedTuple):
+    """The outcome of a review. Its orders are in the account's legs."""
+
+    paid: float
+    cash: float
+    portfolio: int
+    reason: int
+    loss: float
+    demands: Demands
+
+
+def menu_terms(portfolios: Sequence[PortfolioTerms], allowed: NDArray[np.bool_], deferral: float) -> MenuTerms:
+    pieces = np.array([len(each.broker.fees) for each in portfolios])
+    fees = np.zeros((len(portfolios), pieces.max(), 5))
+    for table, each in zip(fees, portfolios, strict=True):
+        table[: len(each.broker.fees)] = each.broker.fees
+    nodes, after_falls = (
+        np.array([each.holding.nodes for each in portfolios]),
+        [each.rules.after_fall for each in portfolios],
+    )
+    return MenuTerms(portfolios[0].holding, nodes, fees, pieces, np.array(after_falls), allowed, deferral)
+
+
+@inline_kernel
+def terms_in(broker: Broker, rules: Rules, menu: MenuTerms, k: int) -> tuple[Broker, Rules, Surface]:
+    first = menu.first
+    own_rules = Rules(
+        rules.min_share,
+        rules.drift,
+        rules.surplus_share,
+        rules.min_order,
+        rules.safe_cash,
+        rules.protected_cash,
+        menu.after_falls[k],
+        rules.discount,
+        rules.least_gain,
+        rules.stays_safe,
+    )
+    surface = Surface(first.wealth, first.shares, menu.nodes[k], first.scale, first.slack)
+    return with_fees(broker, menu.fees[k][: menu.pieces[k]]), own_rules, surface
+
+
+@inline_kernel
+def as_one_asset(own: Broker, raised: float) -> float:
+    """The stock that would raise as much as the funds do."""
+    return round_up(own, smallest_sale(own.fees, raised, 1.0))
+
+
+@lean_kernel
+def choose_basket(
+    broker: Broker, rules: Rules, terms: FundTerms, menu: MenuTerms, curve: LossCurve, legs: Records, cash: float
+) -> Basket:
+    value, raised = value_and_proceeds(broker, terms, legs)
+    liquid = max(cash + raised, 0.0)
+    _, forced, protected, most = payment_bounds(broker, rules, curve, liquid)
+    held, off = nearest_portfolio(terms, legs, menu.allowed, value)
+    choice, best, stock, moves = _best_portfolio(
+        broker, rules, terms, menu, curve, legs, cash, value, raised, held, off
+    )
+    order, reason, paid = choice.trade.order, choice.trade.reason, min(max(choice.paid, forced), most)
+    left = cash_after(broker, cash, paid)
+    if order.side == BUY and 0 <= left < 2 * broker.buffer * value:  # the buffer of an earlier switch leaves as much
+        order, reason = no_order(left, stock), reasons.HOLD
+    total = value + order.size if order.side == BUY else value if order.side == HOLD else value * order.stock / stock
+    tolerance = terms.tolerances[best] * (RESTORING if moves else KEEPING)
+    total = min(total, broker.share * max(left + value, 0.0)) if moves else total  # its buys must end within the share
+    spread(legs, terms.weights[best], total, tolerance if moves or order.side != HOLD else 1.0)
+    secures = order.side != HOLD and rules.safe_cash > 0 and reaches(broker, order.cash, rules.safe_cash)
+    keep = min(round_up(broker, rules.safe_cash) + margin(broker), order.cash, liquid - paid) if secures else 0.0
+    # A sale that a guarantee calls for is below min_order where a larger one would break min_share.
+    min_order = 0.0 if order.side == SELL and order.stock > 0 and order.size < rules.min_order else rules.min_order
+    is_needed = reason == reasons.MIN_SHARE or (value > 0 and not menu.allowed[held])
+    smallest = 0.0 if is_needed else max(min_order, SMALLEST_ORDER / 2 * (left + value))
+    demands = Demands(keep, protected, rules.discount, smallest, min_order)
+    left, broken = _size_on_weights(broker, terms, legs, terms.weights[best], left, demands, total, tolerance)
+    if moves and is_optional(reason) and (total > 0 or order.side == HOLD):
+        reason = reasons.SWITCH if best != held else reasons.REBALANCE
+    elif order.side == HOLD and broken != reasons.HOLD:
+        reason = broken
+    return Basket(paid, left, best, reason, choice.loss, demands)
+
+
+@inline_kernel
+def _best_portfolio(
+    broker: Broker,
+    rules: Rules,
+    terms: FundTerms,
+    menu: MenuTerms,
+    curve: LossCurve,
+    legs: Records,
+    cash: float,
+    value: float,
+    raised: float,
+    held: int,
+    off: float,
+) -> tuple[Choice, int, float, bool]:
+    """The best choice, its portfolio, the stock that it was made for, and whether the funds must move there.
+
+    The one that is `held` is tried first, as its loss most often rules out the others.
+    """
+    liquid = max(cash + raised, 0.0)
+    allowed, forced, protected, _ = payment_bounds(broker, rules, curve, liquid)
+    staying = min(max(liquid - allowed, 0.0) / raised, 1.0) if raised > 0 else 0.0  # what is paid out need not move
+    best, best_loss, stock, moves = held, UNBOUNDED, 0.0, False
+    choice = Choice(0.0, Trade(no_order(cash, value), 0.0, reasons.HOLD), 0.0)
+    has_bound = curve.paid[-1] == 0 and len(rules.protected_cash) == 0
+    wealth = max(cash + value, 0.0)
+    row = row_of(menu.first, on_axis(menu.first, wealth))
+    for turn in range(-1, len(menu.allowed)):
+        k = held if turn < 0 else turn
+        if turn == held or not menu.allowed[k]:
+            continue
+        own, own_rules, surface = terms_in(broker, rules, menu, k)
+        if k != held and (least_loss(surface, row, wealth) if has_bound else 0.0) + rules.least_gain >= best_loss:
+            continue
+        must_move, cost = value > 0 and (k != held or off > terms.drift + 1e-9), 0.0
+        if must_move:
+            fees, tax, traded = _cost_of_moving(terms, legs, k, value)
+            must_move = k != held or fees <= DEAREST_ORDER * traded
+            cost = staying * min(fees + menu.deferral * tax, raised) if must_move else 0.0
+        if k != held and menu.allowed[held] and protected_level(broker, rules, liquid - forced - cost) < protected:
+            continue
+        own_stock = as_one_asset(own, raised - cost)
+        tried = choose(own, own_rules, surface, curve, cash, own_stock)
+        loss = tried.loss + (rules.least_gain if k != held else 0.0)
+        if loss < best_loss:
+            best, best_loss, choice, stock, moves = k, loss, tried, own_stock, must_move
+    return choice, best, stock, moves
+
+
+@inline_kernel
+def _size_on_weights(
+    broker: Broker,
+    terms: FundTerms,
+    legs: Records,
+    weights: Floats,
+    cash: float,
+    demands: Demands,
+    total: float,
+    tolerance: float,
+) -> tuple[float, int]:
+    """As `size_orders`. Where tax or a guarantee takes much of the `total`, all funds share that, and not just one."""
+    left, broken = size_orders(broker, terms, legs, weights, cash, demands)
+    kept = 0.0
+    for f in range(len(legs)):
+        kept += legs[f].value + legs[f].order + legs[f].lot * (weights[f] > 0)
+    if broken != reasons.HOLD and total - kept > tolerance / 4 * kept > 0:
+        spread(legs, weights, kept, tolerance)
+        left = size_orders(broker, terms, legs, weights, cash, demands)[0]
+    return left, broken
+
+
+@inline_kernel
+def is_optional(reason: int) -> bool:
+    """Whether no guarantee calls for the order."""
+    return reason in (reasons.HOLD, reasons.SECURED, reasons.INVEST, reasons.LOWER_RISK, reasons.SURPLUS)
+
+
+@lean_kernel
+def _cost_of_moving(terms: FundTerms, legs: Records, k: int, value: float) -> tuple[float, float, float]:
+    """The fees, the tax and the size of the orders that would put the funds on the weights of portfolio k."""
+    spread(legs, terms.weights[k], value, RESTORING * terms.tolerances[k])
+    fees = tax = traded = 0.0
+    for f in range(len(legs)):
+        leg = legs[f]
+        order = leg.target - leg.value
+        fees, traded = fees + fund_fee(terms, f, order, leg.price), traded + abs(order)
+        tax += gains_tax(terms, max(-order, 0.0), leg.value, leg.basis)
+    return fees, tax, traded

@@ -1,0 +1,165 @@
+"""The manifest of the model with reviews, in format 2: its rules, and the page of each frame."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from numpy.lib.recfunctions import unstructured_to_structured
+from numpy.typing import NDArray
+
+from goalfolio.core.base.arguments import Review
+from goalfolio.core.kernels.compiling import Floats, Ints
+from goalfolio.core.model.dates import SAME_TIME, review_times, years_apart
+from goalfolio.core.model.fees import UNBOUNDED
+from goalfolio.core.model.funds import FUND_FEE, Asset, FundFee, Menu
+from goalfolio.core.model.goals import Loss, Payment, loss_curve
+from goalfolio.core.model.market import LognormalMarket
+from goalfolio.core.model.money import Broker, rounded
+from goalfolio.core.model.problem import Corridor, Problem, Timing
+from goalfolio.core.solution.container import Arrays
+from goalfolio.core.solution.frames import ODDS, page_of
+from goalfolio.core.solution.manifest import Manifest, describe, fees_in_units
+
+_LOSSES: tuple[Loss, ...] = ("linear", "squared", "all_or_nothing")
+"""By their stored numbers."""
+_MENU_METADATA = ("funds", "portfolios", "drift", "gains_tax")
+_MENU_ARRAYS = ("mu", "sigma", "worst_falls", "prices", "correlations", "weights", "until")
+
+
+def describe_reviewed(problem: Problem, step: float) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+    """All of the manifest but its frames, whose losses will be multiples of `step`."""
+    assert problem.reviews
+    (arrays, metadata), reviews, days = describe(problem), problem.reviews, problem.due_dates
+    payments = [payment for day in days for payment in day.payments]
+    last_days = {
+        payment.goal: number for number, day in enumerate(days) for payment in day.payments if payment.protected
+    }
+    units = 10.0 ** (problem.decimals or 0)
+    curves = [loss_curve(day.payments, lambda due: rounded(due * units, problem.decimals and 0)) for day in days]
+    metadata |= {"step": step, "protected": list(last_days), "review": reviews.interval}
+    metadata |= {name: getattr(reviews, name) for name in ("worst_fall", "surplus_share", "min_order")}
+    if menu := problem.menu:
+        metadata["menu"] = {name: getattr(menu, name) for name in _MENU_METADATA}
+        assets = menu.assets(problem.market.r)
+        arrays = {
+            **arrays,
+            **{f"menu.{name}": getattr(menu, name) for name in _MENU_ARRAYS},
+            "menu.fees": np.array(menu.fees.tolist(), float).reshape(*menu.fees.shape, len(FundFee._fields)),
+            "assets": np.array([(each.market.mu, each.market.sigma, each.worst_fall) for each in assets]),
+            **{f"assets.{k}.fees": each.fees for k, each in enumerate(assets)},
+        }
+    return {
+        **arrays,
+        "review.t": reviews.times,
+        "corridors": np.array(reviews.corridors, float),
+        "protected.last_day": np.array(list(last_days.values()), np.int32),
+        "day.forced": np.array([curve.paid[curve.forced] for curve in curves]),
+        "day.total": np.array([curve.paid[-1] for curve in curves]),
+        "payment.minimum": np.array([payment.minimum for payment in payments]),
+        "payment.loss": np.array([_LOSSES.index(payment.loss) for payment in payments], np.int8),
+        "payment.protected": np.array([payment.protected for payment in payments]),
+        "frame.t": np.zeros(0),
+        "frame.place": np.zeros((0, 2), np.int32),
+    }, metadata
+
+
+class ReviewedManifest(Manifest):
+    review: Review
+
+    def __init__(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
+        super().__init__(arrays, metadata)
+        self.review, self.min_order, self.policy_version = metadata["review"], metadata["min_order"], "2"
+        self.step: float = metadata["step"]
+        self.assets = [Asset(self.market, self._broker.fees, metadata["worst_fall"], UNBOUNDED)]
+        """With fees in minor units."""
+        if "menu" in metadata:
+            self._read_menu(arrays, metadata["menu"])
+        self.surplus_share: float | None = metadata["surplus_share"]
+        self.review_times: Floats = arrays["review.t"]
+        self.corridors = [Corridor(*row) for row in arrays["corridors"].tolist()]
+        self.forced: Floats = arrays["day.forced"]
+        self.total: Floats = arrays["day.total"]
+        """What must be paid on each due date, and all that is due, in minor units."""
+        self.protected_goals: list[str] = metadata["protected"]
+        self.last_protected_days: Ints = arrays["protected.last_day"]
+        """The protected goals by their first due dates, and the last due date of each."""
+        self.odds_goals: list[tuple[str, bool, int]] | None = metadata.get("odds")
+        """What each of the stored odds is of: the goal, whether only its minimums, and its last due date."""
+        self._odds_places = arrays.get("odds.place")
+        self._frame_times, self._frame_places = arrays["frame.t"].data, arrays["frame.place"]
+
+    def _read_menu(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
+        fees = unstructured_to_structured(arrays["menu.fees"], FUND_FEE, align=True)
+        columns: dict[str, Any] = {name: arrays[f"menu.{name}"] for name in _MENU_ARRAYS}
+        self.menu = menu = Menu(fees=fees, **columns, **metadata)
+        self.assets = [
+            Asset(
+                LognormalMarket(mu, sigma, self.market.r),
+                fees_in_units(arrays[f"assets.{k}.fees"], self.units),
+                fall,
+                until,
+            )
+            for k, ((mu, sigma, fall), until) in enumerate(
+                zip(arrays["assets"].tolist(), menu.until.tolist(), strict=True)
+            )
+        ]
+
+    def allowed_at(self, t: float) -> NDArray[np.bool_]:
+        """For each portfolio, whether it may be held until the next review."""
+        until = self.due_times[-1] if abs(t - self.due_times[-1]) <= SAME_TIME else self.reviews_around(t)[1]
+        return np.array([asset.until >= until - SAME_TIME for asset in self.assets])
+
+    def pages_for(self, timing: Timing) -> set[str]:
+        return {found[1] for found in (self.frame_at(timing), self.odds_after(timing)) if found}
+
+    def frame_at(self, timing: Timing) -> tuple[float, str, int] | None:
+        """The time, the page and the slot of the latest frame. After the last goal there is none."""
+        if timing.next_day == len(self.due_times):
+            return None
+        number = bisect_right(self._frame_times, timing.t + SAME_TIME) - 1
+        page, slot = self._frame_places[number].tolist()
+        return self._frame_times[number], page_of(page), slot
+
+    def odds_after(self, timing: Timing) -> tuple[float, str, int] | None:
+        """The time, the page and the slot of the odds at the next review, if there are any."""
+        if self._odds_places is None or timing.next_day == len(self.due_times):
+            return None
+        number = bisect_right(self.review_times.data, timing.t + SAME_TIME)
+        page, slot = self._odds_places[number - 1].tolist()
+        return float(self.review_times[number]), page_of(page, ODDS), slot
+
+    def corridor_number(self, t: float) -> int:
+        return bisect_right(self.corridors, (t + SAME_TIME,)) - 1
+
+    def broker_at(self, t: float) -> Broker:
+        share = self.corridors[self.corridor_number(t)].share
+        return self._broker if share == self.share else self._broker._replace(share=share, cap=share + self.drift)
+
+    def min_share_at(self, t: float) -> float:
+        """Nobody has to buy stock on the last due date."""
+        is_last = abs(t - self.due_times[-1]) <= SAME_TIME
+        return 0.0 if is_last else self.corridors[self.corridor_number(t)].min_share
+
+    def reviews_around(self, t: float) -> tuple[float, float]:
+        """The latest scheduled review, and the next. After the last goal they know weekends, but no holidays."""
+        times: Sequence[float] = self.review_times.data
+        if t + SAME_TIME >= times[-1]:
+            steps = np.arange(-3, 4) + int(t / years_apart(self.review))
+            calendar = np.busdaycalendar(self._weekmask) if self._weekmask else None
+            later = review_times(self.start, self.review, steps, calendar)
+            times = [times[-1], *later[later > times[-1]].tolist()]
+        number = bisect_right(times, t + SAME_TIME)
+        return times[number - 1], times[number]
+
+    def goals_with_minimum(self) -> set[str]:
+        goals = compress(self._columns["payment.goal"].tolist(), self._columns["payment.minimum"].tolist())
+        return set(map(self._goals.__getitem__, goals))
+
+    def _payment(self, number: int) -> Payment:
+        minimum, loss, protected = self._of_payment(number, "minimum", "loss", "protected")
+        plain = super()._payment(number)
+        return Payment(
+            plain.goal, plain.date, plain.due, plain.weight, plain.essential, minimum, _LOSSES[loss], bool(protected)
+        )

@@ -1,0 +1,111 @@
+"""Solves on a grid and on one with two thirds of the nodes, and refines until the two agree on V at t = 0."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from goalfolio.core.base.limits import Limits
+from goalfolio.core.base.progress import Progress, part_of
+from goalfolio.core.model.dates import SAME_TIME, years_apart
+from goalfolio.core.model.fees import BUY, SELL, fee
+from goalfolio.core.model.goals import loss_curve
+from goalfolio.core.model.problem import Problem
+from goalfolio.core.plan.schema import Plan
+from goalfolio.core.review.rulebook import RuleBook
+from goalfolio.core.sizing import FIRST_NODES, TOLERANCES, frame_times, refine_seconds, reviewed_work
+from goalfolio.core.solution.container import pack
+from goalfolio.core.solution.frames import FORMAT, Frame, FrameWriter, events_of
+from goalfolio.core.solution.manifest import MANIFEST
+from goalfolio.core.solution.reviewed import ReviewedManifest, describe_reviewed
+from goalfolio.core.solution.summary import Solved, SolvedGrid
+from goalfolio.core.solver.reviewed.induction import BackwardPass, ReviewValues
+from goalfolio.core.solver.reviewed.odds import OddsCarrier
+
+FINER = 1.5
+NEGLIGIBLE = 1e-3
+"""Of the lightest loss that matters. A jump or a kink that is less sharp gets no knot."""
+TRACE = 0.02
+"""Shares in stock between 0 and this are left out of the estimate. Within a fee of a level, V jumps as soon as there is
+any stock to sell, and no two grids would ever agree there."""
+FRAMES_PER_REVIEW = 6
+"""V needs only the frames at reviews. With more than this for each, the others wait until the grid is settled."""
+
+
+def solve_reviewed(
+    plan: Plan, problem: Problem, limits: Limits, progress: Progress, with_odds: bool, only_at: float | None
+) -> Solved:
+    assert problem.reviews
+    lightest, times, tolerance = _lightest_loss(problem), frame_times(problem), TOLERANCES[plan.accuracy]
+    arrays, metadata = describe_reviewed(problem, _step(problem, lightest))
+    book = RuleBook(manifest := ReviewedManifest(arrays, metadata))
+    curves = [loss_curve(day.payments, manifest.in_units) for day in problem.due_dates]
+    nodes = plan.grid.nodes if plan.grid else FIRST_NODES[plan.accuracy]
+    seconds, done = refine_seconds(tolerance, limits), 0.1
+    coarse: ReviewValues | None = None
+    error: float | None = None
+    reviews = problem.reviews.times[:-1]
+    if only_at is not None:
+        times = np.union1d(reviews, times[times <= only_at + SAME_TIME][-1:])
+    frames_wait = len(times) > FRAMES_PER_REVIEW * len(reviews)
+    if plan.grid is None:
+        rough = BackwardPass(book, curves, round(nodes / FINER), NEGLIGIBLE * lightest)
+        coarse = rough.run(reviews, _discard, part_of(progress, 0, done))
+    events = events_of(problem)
+    while True:
+        odds = OddsCarrier(book, events) if with_odds else None
+        writer, until = FrameWriter(manifest.step), done + (0.2 if frames_wait else 0.8) * (1 - done)
+        solver = BackwardPass(book, curves, nodes, NEGLIGIBLE * lightest)
+        made, keep = (reviews, _discard) if frames_wait else (times, writer.add)
+        fine = solver.run(made, keep, part_of(progress, done, until), None if frames_wait else odds)
+        # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
+        error = coarse and max(_error(solver, fine, coarse, nodes) / problem.worst_shortfall, (error or 0.0) / FINER**2)
+        seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
+        if error is None or error <= tolerance or finer.seconds > seconds or finer.memory > limits.max_solve_bytes:
+            break
+        coarse, nodes, done = fine, round(FINER * nodes), until
+    if frames_wait:
+        solver.run(times, writer.add, part_of(progress, until, 1.0), odds)
+    arrays |= {"frame.t": times, "frame.place": writer.finish()}
+    blobs = writer.blobs
+    if odds:
+        arrays["odds.place"], metadata["odds"] = odds.writer.finish(), events
+        blobs |= odds.writer.blobs
+    progress(1.0)
+    grid = SolvedGrid(nodes, round(1 / years_apart(problem.reviews.interval)), False)
+    return Solved({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **blobs}, grid, error)
+
+
+def _discard(_frame: Frame) -> None:
+    """For a pass that is made for its V alone."""
+
+
+def _error(solver: BackwardPass, fine: ReviewValues, coarse: ReviewValues, nodes: int) -> float:
+    """On a rough grid the error falls only in proportion to the cells, and is then more than the difference."""
+    return _difference(solver, fine, coarse) / (FINER - 1 if nodes < FIRST_NODES["standard"] else 1)
+
+
+def _difference(solver: BackwardPass, fine: ReviewValues, coarse: ReviewValues) -> float:
+    """The largest in V, over the nodes of the finer table. Where V is smooth that is more than the table's error,
+    which falls with the square of the cells. Beside a jump it falls more slowly.
+    """
+    wealth, shares = fine.values.wealth, fine.values.shares
+    compared = (shares == 0) | (shares > TRACE)
+    rough = solver.values_at(wealth, shares, coarse.choices)
+    return float(np.abs(fine.values.entries[..., 0] - rough)[:, :, compared].max())
+
+
+def _lightest_loss(problem: Problem) -> float:
+    """The least that the minimums or the rests of any one goal can lose. Steps and thresholds must not drown it."""
+    losses = defaultdict[tuple[str, bool], float](float)
+    for payment in (payment for day in problem.due_dates for payment in day.payments):
+        rest = payment.weight * payment.due * (1 - payment.minimum)
+        losses[payment.goal, False] += rest
+        losses[payment.goal, True] += payment.max_loss - rest if payment.minimum else 0.0
+    return max(min(loss for loss in losses.values() if loss > 0), 1e-4 * problem.worst_shortfall)
+
+
+def _step(problem: Problem, lightest: float) -> float:
+    """The step in which H is stored. It is well below the loss that a fee causes, or rounding would cause orders."""
+    weight = min(payment.weight for day in problem.due_dates for payment in day.payments)
+    cheapest = min(fee(problem.fees, side, lightest / weight / 100) for side in (BUY, SELL))
+    return min(max(0.2 * weight * cheapest, 1.5e-6 * lightest), 2e-5 * lightest)
