@@ -43,13 +43,13 @@ class AppState:
     kernels: KernelLoader
 
 
-def state_of(request: Request) -> AppState:
+def state_between(request: Request) -> AppState:
     state: AppState = request.app.state.shared
     return state
 
 
 async def tenant_of(request: Request) -> str:
-    tenant = request.scope["tenant"] = await state_of(request).authenticator.tenant(request)  # for the log
+    tenant = request.scope["tenant"] = await state_between(request).authenticator.tenant(request)  # for the log
     return tenant
 
 

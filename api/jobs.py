@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from goalfolio.api.dependencies import AppState, state_of
+from goalfolio.api.dependencies import AppState, state_between
 from goalfolio.api.parameters import bare_key, wait_seconds
 from goalfolio.api.responses import json_response
 from goalfolio.core.base.errors import DatabaseUnavailable
@@ -19,12 +19,14 @@ from goalfolio.service.store.submissions import Submission
 
 
 async def start_job(request: Request, submission: Submission) -> Response:
-    return await answer_started(request, submission, await run_in_threadpool(_submit, state_of(request), submission))
+    return await answer_started(
+        request, submission, await run_in_threadpool(_submit, state_between(request), submission)
+    )
 
 
 async def answer_started(request: Request, submission: Submission, job: Job, workers: int = 1) -> Response:
     """Wake as many workers as the stored job can keep busy, and answer with its envelope."""
-    if (broker := state_of(request).broker) and not job.ended:
+    if (broker := state_between(request).broker) and not job.ended:
         for _ in range(workers):
             broker.wake_worker()
     job, headers = await _wait_if_preferred(request, JobRef(submission.tenant, submission.kind, job.id), job)
@@ -34,7 +36,7 @@ async def answer_started(request: Request, submission: Submission, job: Job, wor
 
 
 async def show_job(request: Request, ref: JobRef) -> Response:
-    job = await run_in_threadpool(_get, state_of(request), ref)
+    job = await run_in_threadpool(_get, state_between(request), ref)
     job, headers = await _wait_if_preferred(request, ref, job)
     return json_response(job, headers=headers)
 
@@ -55,7 +57,7 @@ def _submit(state: AppState, submission: Submission) -> Job:
 
 async def _wait_if_preferred(request: Request, ref: JobRef, job: Job) -> tuple[Job, dict[str, str]]:
     """The job after the wait that `Prefer` asks for, and the headers of the answer."""
-    state, headers = state_of(request), {"Vary": "Prefer"}
+    state, headers = state_between(request), {"Vary": "Prefer"}
     if seconds := wait_seconds(request):
         headers["Preference-Applied"] = f"wait={seconds:g}"
         if not job.ended:

@@ -54,7 +54,7 @@ def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot:
         projection = _project(plan, advisor, request, start("Simulating")) if request and goals_remain else None
         if plot:
             start("Drawing")
-            _draw(plot, advisor, Moment(t=query.t, date=query.date, funded=query.funded), projection)
+            _draw(plot, advisor, Moment.of(query), projection)
     if as_json:
         answer = {"summary": solved.summary, "warnings": solved.warnings, "action": action, "projection": projection}
         files.write(files.STANDARD, orjson.dumps(answer, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE))

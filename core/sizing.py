@@ -16,7 +16,8 @@ from goalfolio.core.base.limits import Limits
 from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.dates import DAYS_PER_YEAR, merged, years_apart
 from goalfolio.core.model.fees import FIXED, RATE, SELL, SIDE, fee, is_flat
-from goalfolio.core.model.goals import SLICES
+from goalfolio.core.model.goals import BENDS, SLICES
+from goalfolio.core.model.market import Economy
 from goalfolio.core.model.periods import Period, periods_of
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.plan import Grid, ParsedPlan, Plan
@@ -137,9 +138,9 @@ JUMP_CHANGE, LEAST_STEP = 0.12, 0.06
 FRAME, NODE_CELL, NODE_CHOICE = 2e-4, 4.5e-9, 3.6e-7
 
 
-def columns_for(nodes: int) -> int:
-    """The cells along the share in stock."""
-    return min(max(round(nodes / 5), 4), 60)
+def columns_for(nodes: int, economy: Economy) -> int:
+    """The cells along the share in stock. An uncertain real rate smooths V, and then far fewer do."""
+    return min(max(round(nodes / (13 if economy.rate_sigma else 5)), 4), 60)
 
 
 def frame_times(problem: Problem) -> Floats:
@@ -172,17 +173,18 @@ def reviewed_work(problem: Problem, nodes: int) -> Work:
     """Of one pass."""
     assert problem.reviews
     frames, columns, at_knots = len(frame_times(problem)), _columns(problem, nodes), _rows_at_knots(problem)
-    no_safe_level = any(corridor.min_share for corridor in problem.reviews.corridors)
+    economy, has_min_share = problem.reviews.economy, any(each.min_share for each in problem.reviews.corridors)
+    no_safe_level = has_min_share or economy.is_uncertain or problem.reviews.leftover.loss
     size = (nodes * (1.0 if no_safe_level else 0.6) + at_knots) * columns
     deviation = problem.market.sigma * math.sqrt(years_apart(problem.reviews.interval))
     cells = 3 + nodes * min(5 * deviation, 1.0) + at_knots
     squared = sum(
-        payment.loss == "squared" for day in problem.due_dates if len(day.payments) > 1 for payment in day.payments
+        payment.loss in BENDS for day in problem.due_dates if len(day.payments) > 1 for payment in day.payments
     )
     tries = len(problem.reviews.times) + sum(len(day.payments) for day in problem.due_dates) + SLICES * squared
     seconds = frames * (FRAME + size * cells * NODE_CELL) + tries * size * NODE_CHOICE * (1 + len(problem.fees) / 20)
-    portfolios = len(problem.menu.portfolios) if problem.menu else 1
-    return Work(portfolios * seconds, PROCESS + portfolios * (2 * nodes + at_knots) * columns * (100 + 3 * frames))
+    layers = len(economy.states) * (len(problem.menu.portfolios) if problem.menu else 1)
+    return Work(layers * seconds, PROCESS + layers * (2 * nodes + at_knots) * columns * (100 + 3 * frames))
 
 
 def _columns(problem: Problem, nodes: int) -> int:
@@ -190,7 +192,7 @@ def _columns(problem: Problem, nodes: int) -> int:
     is_narrow = all(
         each.share - each.min_share + problem.stock_limit.drift < 0.011 for each in problem.reviews.corridors
     )
-    return (1 if is_narrow else columns_for(nodes)) + 4
+    return (1 if is_narrow else columns_for(nodes, problem.reviews.economy)) + 4
 
 
 def _rows_at_knots(problem: Problem) -> float:

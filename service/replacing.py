@@ -16,7 +16,8 @@ def compare(
 ) -> list[Notice]:
     """The warnings for the new plan. A missing old plan is no fault here, since a retry may follow its deletion."""
     try:
-        old = read_plan(replacements.followed_request(database, tenant, old_id), limits)
+        request = replacements.followed_request(database, tenant, old_id)
+        old = read_plan(request | {"inflation": request.get("inflation") or 0}, limits)  # not every release required it
     except InvalidInput:
         return [_not_compared("the old plan can no longer be read")]
     if not (old.plan.start and new.plan.start):

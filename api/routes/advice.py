@@ -8,7 +8,7 @@ from fastapi.routing import APIRoute
 
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
-from goalfolio.api.dependencies import plan_of, state_of
+from goalfolio.api.dependencies import plan_of, state_between
 from goalfolio.api.grid import EXPORTS
 from goalfolio.api.negotiation import negotiate
 from goalfolio.api.parameters import read_query
@@ -57,13 +57,13 @@ async def get_action(request: Request) -> Response:
 )
 async def post_action(request: Request) -> Response:
     """The same, for a question in the body, which can list the `holdings` of several funds. Nothing is stored."""
-    plan, settings = await plan_of(request), state_of(request).settings
+    plan, settings = await plan_of(request), state_between(request).settings
     document = parse_json(await read_json_body(request), settings.max_json_depth)
     return await _answer(request, plan, validated(Question, document))
 
 
 async def _answer(request: Request, plan: JobRef, query: Query) -> Response:
-    action = await state_of(request).solutions.action(plan, query)
+    action = await state_between(request).solutions.action(plan, query)
     return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), to_json(action)[1:]), media_type=JSON)
 
 
@@ -78,7 +78,7 @@ async def get_grid(request: Request) -> Response:
     plan = await plan_of(request)
     options = read_query(request, GridOptions)
     name = options.format or negotiate(request, {export.media_type: name for name, export in EXPORTS.items()})
-    export, state = EXPORTS[name], state_of(request)
+    export, state = EXPORTS[name], state_between(request)
     work = await state.solutions.prepare(plan, lambda advisor: export.write(advisor.grid(options)))
     content = await state.lanes.grids.run(plan.tenant, work, request.receive)
     headers = {"Vary": "Accept", "Content-Disposition": f'inline; filename="grid.{name}"'}

@@ -9,7 +9,7 @@ from fastapi.concurrency import run_in_threadpool
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
 from goalfolio.api.cursor import from_cursor, to_cursor
-from goalfolio.api.dependencies import AppState, PlanRef, Tenant, state_of
+from goalfolio.api.dependencies import AppState, PlanRef, Tenant, state_between
 from goalfolio.api.jobs import show_job, start_job
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PLAN_BODY, PREFER
 from goalfolio.api.parameters import idempotency_key, read_query
@@ -42,7 +42,7 @@ router = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(
 )
 async def create_plan(request: Request, tenant: Tenant) -> Response:
     """Validate a plan, store it and queue its solve. To change a plan, send a new one that `supersedes` it."""
-    state = state_of(request)
+    state = state_between(request)
     options, key = read_query(request, CreateOptions), idempotency_key(request)
     if options.date and options.supersedes is None:
         raise InvalidInput(Fault("applies only to a replacement; add supersedes, or leave it out", parameter="date"))
@@ -70,7 +70,7 @@ def list_plans(request: Request, tenant: Tenant) -> Response:
     options = read_query(request, ListOptions)
     before = None if options.cursor is None else from_cursor(options.cursor)
     selection = listing.Selection(tenant, Kind.PLAN, options.limit, options.status, options.metadata, before)
-    database = state_of(request).database
+    database = state_between(request).database
     listed = listing.page(database, selection)
     items = replacements.with_links(database, listed.jobs)
     return json_response({"items": items, "next_cursor": listed.next and to_cursor(listed.next)})
@@ -95,14 +95,14 @@ async def get_plan(request: Request, plan: PlanRef) -> Response:
 )
 def cancel_plan(request: Request, plan: PlanRef) -> Response:
     """Stop the solve. A job that has ended stays as it is, and `status` says so."""
-    database = state_of(request).database
+    database = state_between(request).database
     return json_response(replacements.with_links(database, [jobs.cancel(database, plan)])[0])
 
 
 @router.delete("/{id}", status_code=204, responses=openapi.errors(404), openapi_extra=openapi.operation(ID))
 async def delete_plan(request: Request, plan: PlanRef) -> None:
     """Remove the plan and all that belongs to it, also while it is being solved."""
-    state = state_of(request)
+    state = state_between(request)
     await run_in_threadpool(jobs.delete, state.database, plan)
     state.solutions.forget(plan)
 

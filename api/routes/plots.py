@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import TypeAdapter
 
 from goalfolio.api import openapi
-from goalfolio.api.dependencies import PlanRef, ProjectionRef, state_of
+from goalfolio.api.dependencies import PlanRef, ProjectionRef, state_between
 from goalfolio.api.parameters import read_query
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
@@ -68,7 +68,7 @@ async def plot_plan(request: Request, plan: PlanRef) -> Response:
 async def plot_projection(request: Request, projection: ProjectionRef) -> Response:
     """`wealth` or `stock_share` over time, or the strategies' `goals`, `drawdown`, `turnover` or `taxes`."""
     name, image_format = _file_name(request, ProjectionPlot)
-    size, state = read_query(request, Size), state_of(request)
+    size, state = read_query(request, Size), state_between(request)
     job = await state.lanes.quick.run(projection.tenant, partial(jobs.get, state.database, projection))
     if job.result is None:
         raise projection.not_solved(job.status)
@@ -86,7 +86,7 @@ async def plot_projection(request: Request, projection: ProjectionRef) -> Respon
 async def _image(
     request: Request, plan: JobRef, render: Callable[[Advisor], bytes], image_format: ImageFormat
 ) -> Response:
-    state = state_of(request)
+    state = state_between(request)
     image = await state.lanes.plots.run(plan.tenant, await state.solutions.prepare(plan, render), request.receive)
     return Response(image, headers=_HEADERS, media_type=_MEDIA_TYPES[image_format])
 

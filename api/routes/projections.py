@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
-from goalfolio.api.dependencies import PlanRef, ProjectionRef, state_of
+from goalfolio.api.dependencies import PlanRef, ProjectionRef, state_between
 from goalfolio.api.jobs import show_job, start_job
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, PROJECTION_BODY
 from goalfolio.api.parameters import idempotency_key, read_query
@@ -37,7 +37,7 @@ router = APIRouter(prefix="/v1", tags=["projections"], responses=openapi.errors(
 )
 async def create_projection(request: Request, plan: PlanRef) -> Response:
     """Queue a simulation of a solved plan: the odds of each goal, and what it takes to raise them."""
-    state = state_of(request)
+    state = state_between(request)
     options, key = read_query(request, JobOptions), idempotency_key(request)
     body = await read_json_body(request)
     manifest = await state.solutions.ask(plan, Moment(), lambda advisor: advisor.manifest)
@@ -62,13 +62,13 @@ async def get_projection(request: Request, projection: ProjectionRef) -> Respons
 )
 def cancel_projection(request: Request, projection: ProjectionRef) -> Response:
     """Stop the simulation. A job that has ended stays as it is, and `status` says so."""
-    return json_response(jobs.cancel(state_of(request).database, projection))
+    return json_response(jobs.cancel(state_between(request).database, projection))
 
 
 @router.delete("/projections/{id}", status_code=204, openapi_extra=openapi.operation(ID))
 def delete_projection(request: Request, projection: ProjectionRef) -> None:
     """Remove the projection, also while it runs. Deleting its plan does the same."""
-    jobs.delete(state_of(request).database, projection)
+    jobs.delete(state_between(request).database, projection)
 
 
 def _validate(body: bytes, manifest: Manifest, settings: Settings) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
-from goalfolio.api.dependencies import ProposalRef, Tenant, state_of
+from goalfolio.api.dependencies import ProposalRef, Tenant, state_between
 from goalfolio.api.jobs import show_job, start_job
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, PROPOSAL_BODY
 from goalfolio.api.parameters import idempotency_key, read_query
@@ -35,7 +35,7 @@ router = APIRouter(prefix="/v1/proposals", tags=["proposals"], responses=openapi
 )
 async def create_proposal(request: Request, tenant: Tenant) -> Response:
     """Queue a search for the weights that give each goal its odds, or for what it would take. No plan is stored."""
-    state = state_of(request)
+    state = state_between(request)
     options, key = read_query(request, JobOptions), idempotency_key(request)
     body = await read_json_body(request)
     document = await state.lanes.quick.run(tenant, partial(_validate, body, state.settings))
@@ -54,13 +54,13 @@ async def get_proposal(request: Request, proposal: ProposalRef) -> Response:
 )
 def cancel_proposal(request: Request, proposal: ProposalRef) -> Response:
     """Stop the search. A job that has ended stays as it is, and `status` says so."""
-    return json_response(jobs.cancel(state_of(request).database, proposal))
+    return json_response(jobs.cancel(state_between(request).database, proposal))
 
 
 @router.delete("/{id}", status_code=204, openapi_extra=openapi.operation(ID))
 def delete_proposal(request: Request, proposal: ProposalRef) -> None:
     """Remove the proposal, also while it runs. Plans that were sent from it stay."""
-    jobs.delete(state_of(request).database, proposal)
+    jobs.delete(state_between(request).database, proposal)
 
 
 def _validate(body: bytes, settings: Settings) -> dict[str, Any]:

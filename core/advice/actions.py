@@ -113,7 +113,7 @@ def _action(
     by_fund: tuple[FundOrder, ...],
     odds: list[Odds] | None,
 ) -> Action:
-    manifest, timing, order = snapshot.manifest, snapshot.timing, decision.order
+    manifest, situation, order = snapshot.manifest, snapshot.situation, decision.order
     funding = _funding(snapshot, decision.paid) if snapshot.bill else []
     orders: list[BrokerOrder] = []
     after: list[FundAfter] = []
@@ -134,17 +134,20 @@ def _action(
     return structs.Action(
         manifest.policy_version,
         structs.Asked(
-            timing.t,
+            situation.t,
             query.date,
             query.cash,
             stock,
-            timing.funded,
+            situation.funded,
             query.price,
             (query.lot or 1.0) if query.price else None,
             query.shares_held,
             query.withdraw,
             query.price_buffer,
             query.basis,
+            query.price_index,
+            query.cash_yield,
+            query.inflation,
         ),
         "hold" if not orders else "sell" if order < 0 else "buy",
         abs(order),
@@ -155,7 +158,7 @@ def _action(
         decision.value,
         structs.HoldRange(decision.min_stock, decision.max_stock),
         snapshot.next_goal,
-        explain(snapshot, query, decision, orders, funding),
+        explain(snapshot, query, decision, orders, funding, odds),
         caution(snapshot, query, held, decision, funding),
         decision.sells_all,
         decision.withdrawn,
@@ -174,7 +177,8 @@ def _account(snapshot: PolicySnapshot, query: Query, held: list[Held]) -> bytes:
     is_between = False
     if query.last_review is not None and snapshot.next_review and not (snapshot.bill or query.withdraw):
         is_between = time_of_review(snapshot.manifest, query.last_review) + SAME_TIME >= snapshot.latest_review
-    return _PACK_ACCOUNT(query.cash, stock, lot, missing, query.withdraw or 0.0, query.price_buffer or 0.0, is_between)
+    withdraw, buffer = query.withdraw or 0.0, query.price_buffer or 0.0
+    return _PACK_ACCOUNT(query.cash, stock, lot, missing, withdraw, buffer, *snapshot.conditions, is_between)
 
 
 def _add_fund(

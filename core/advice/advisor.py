@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import attrgetter
 from typing import TypeAlias
 
 from goalfolio.core.advice.actions import actions_at, start_actions
@@ -14,7 +15,7 @@ from goalfolio.core.advice.snapshot import PolicySnapshot, tabulate
 from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.base.errors import DamagedSolution, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
 from goalfolio.core.kernels.steps import WarmUpStep
-from goalfolio.core.model.problem import Timing
+from goalfolio.core.model.problem import Situation
 from goalfolio.core.solution.manifest import Manifest
 from goalfolio.core.solution.samples import sample_reviewed, sample_solution
 from goalfolio.core.solution.stored import StoredSolution
@@ -23,14 +24,15 @@ MAX_MOMENTS = 1000
 MAX_MOMENT_BYTES = 64 * 1024**2
 """How much of its moments an advisor remembers. Finding one in the solution is half the work of an action."""
 
+_SITUATION = attrgetter(*Moment.model_fields, "last_review")
 _Together: TypeAlias = tuple[list[int], list[Query], list[list[Held]]]
 """The queries of one moment, with the number and the funds of each."""
 
 
-def snapshot_of(solution: StoredSolution, timing: Timing) -> PolicySnapshot:
+def snapshot_of(solution: StoredSolution, situation: Situation) -> PolicySnapshot:
     manifest = solution.manifest
     kind = FundsSnapshot if manifest.menu else ReviewedSnapshot if manifest.review else ContinuousSnapshot
-    return kind(solution, timing)
+    return kind(solution, situation)
 
 
 class Advisor:
@@ -38,7 +40,7 @@ class Advisor:
 
     def __init__(self, solution: StoredSolution) -> None:
         self.solution = solution
-        self._moments: dict[Timing, PolicySnapshot] = {}
+        self._moments: dict[Situation, PolicySnapshot] = {}
         self._moment_bytes = 0
 
     @property
@@ -54,20 +56,20 @@ class Advisor:
         return as_dataclass(self.action_struct(query))
 
     def action_struct(self, query: Query) -> Action:
-        timing = _checked_timing(self.manifest, query)
+        situation = _checked_situation(self.manifest, query)
         held = held_funds(self.manifest, query)
-        return actions_at(self._remembered(timing), (query,), (held,))[0]
+        return actions_at(self._remembered(situation), (query,), (held,))[0]
 
     def start_actions(self, queries: Sequence[Query]) -> Callable[[], list[Action | GoalfolioError]]:
         """Returns the function that gives, for each query, what `action_struct` would return or raise.
 
         Those of one moment are decided together, and if they are many, while the caller does other work.
         """
-        by_timing, answers = _by_timing(self.manifest, queries)
+        by_situation, answers = _by_situation(self.manifest, queries)
         pending = []
-        for timing, (numbers, asked, funds) in by_timing.items():
+        for situation, (numbers, asked, funds) in by_situation.items():
             try:
-                pending.append((numbers, start_actions(self._remembered(timing), asked, funds)))
+                pending.append((numbers, start_actions(self._remembered(situation), asked, funds)))
             except (DamagedSolution, NewerFormat) as error:
                 answers.update(dict.fromkeys(numbers, error.with_traceback(None)))
 
@@ -89,47 +91,49 @@ class Advisor:
         if first := self.solution.lacking(None):
             return first
         try:
-            timing = locate(self.manifest, moment)
+            situation = locate(self.manifest, moment)
         except InvalidInput:
             return set()
-        return set() if timing in self._moments else self.solution.lacking(timing)
+        return set() if situation in self._moments else self.solution.lacking(situation)
 
-    def _remembered(self, timing: Timing) -> PolicySnapshot:
-        if snapshot := self._moments.get(timing):
+    def _remembered(self, situation: Situation) -> PolicySnapshot:
+        if snapshot := self._moments.get(situation):
             return snapshot
-        snapshot = snapshot_of(self.solution, timing)
+        snapshot = snapshot_of(self.solution, situation)
         snapshot.read_odds(self.solution)
         if len(self._moments) >= MAX_MOMENTS or self._moment_bytes > MAX_MOMENT_BYTES:
             self._moments, self._moment_bytes = {}, 0
-        self._moments[timing] = snapshot
+        self._moments[situation] = snapshot
         self._moment_bytes += snapshot.nbytes
         return snapshot
 
 
-def _by_timing(
+def _by_situation(
     manifest: Manifest, queries: Sequence[Query]
-) -> tuple[dict[Timing, _Together], dict[int, Action | GoalfolioError]]:
+) -> tuple[dict[Situation, _Together], dict[int, Action | GoalfolioError]]:
     """The sound queries of each moment, and the refusals of the others by their numbers."""
     refusals: dict[int, Action | GoalfolioError] = {}
-    by_timing: dict[Timing, _Together] = {}
+    by_situation: dict[Situation, _Together] = {}
     by_inputs: dict[object, _Together] = {}
     for number, query in enumerate(queries):
         try:
-            if (together := by_inputs.get(inputs := (query.t, query.date, query.funded, query.last_review))) is None:
-                together = by_inputs[inputs] = by_timing.setdefault(_checked_timing(manifest, query), ([], [], []))
+            if (together := by_inputs.get(inputs := _SITUATION(query))) is None:
+                together = by_inputs[inputs] = by_situation.setdefault(
+                    _checked_situation(manifest, query), ([], [], [])
+                )
             numbers, asked, funds = together
             funds.append(held_funds(manifest, query))
             numbers.append(number)
             asked.append(query)
         except (InvalidInput, GoalOverdue) as error:
             refusals[number] = error.with_traceback(None)
-    return {timing: together for timing, together in by_timing.items() if together[0]}, refusals
+    return {situation: together for situation, together in by_situation.items() if together[0]}, refusals
 
 
-def _checked_timing(manifest: Manifest, query: Query) -> Timing:
-    timing = locate(manifest, query)
-    check_payments(manifest, query, timing)
-    return timing
+def _checked_situation(manifest: Manifest, query: Query) -> Situation:
+    situation = locate(manifest, query)
+    check_payments(manifest, query, situation)
+    return situation
 
 
 def _ask_sample(sample: Callable[[], StoredSolution], *, with_grid: bool = True) -> None:

@@ -4,72 +4,105 @@ A question that could pay a goal twice or miss it is refused.
 """
 
 import datetime as dt
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from operator import attrgetter
 
 import msgspec
 
-from goalfolio.core.advice.question import MAX_HOLDING, FundHolding, Moment, Query
+from goalfolio.core.advice.question import CONDITIONS, MAX_HOLDING, FundHolding, Moment, Query
 from goalfolio.core.base.errors import Fault, GoalOverdue, InvalidInput
 from goalfolio.core.base.text import printable
 from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME
 from goalfolio.core.model.funds import Menu
-from goalfolio.core.model.problem import Timing
+from goalfolio.core.model.market import Conditions
+from goalfolio.core.model.problem import Situation
 from goalfolio.core.plan.rules import no_such_fund
 from goalfolio.core.solution.manifest import Manifest
 from goalfolio.core.solution.reviewed import ReviewedManifest
 
 YEARS_AFTER_GOALS = 150
 """For so long after its last goal, a plan with reviews goes on investing the surplus."""
+LOWEST_PRICES, HIGHEST_PRICES, WIDEST_GAP = 0.2, 10.0, 0.3
+"""How far prices, as a factor, and a rate may be from the plan's. Beyond that the figure is in another unit."""
 
 
-def locate(manifest: Manifest, moment: Moment) -> Timing:
+def locate(manifest: Manifest, moment: Moment) -> Situation:
+    situation = _place_in_plan(manifest, moment)
+    if moment.price_index is None and moment.cash_yield is None and moment.inflation is None:
+        return situation
+    return situation._replace(conditions=_conditions(manifest, moment, situation.t))
+
+
+def _conditions(manifest: Manifest, moment: Moment, t: float) -> Conditions:
+    if (economy := manifest.economy) is None:
+        name = next(name for name in CONDITIONS if getattr(moment, name) is not None)
+        cause = "was solved by an earlier version; send it again" if manifest.review else "has no reviews"
+        raise _refusal(name, f"cannot be used, as the plan knows nothing of actual prices and interest: it {cause}")
+    expected, gaps = math.exp(economy.inflation * t), []
+    ratio = 1.0 if moment.price_index is None else moment.price_index / expected
+    if not LOWEST_PRICES <= ratio <= HIGHEST_PRICES:
+        detail = "must be prices today over those at the plan's start, and neither the index in points nor its rise"
+        raise _refusal("price_index", f"{detail}; the plan expected {expected:.3g}")
+    for name, mean in (("cash_yield", economy.cash_rate), ("inflation", economy.inflation)):
+        if (rate := getattr(moment, name)) is not None and abs(rate - math.expm1(mean)) > WIDEST_GAP:
+            detail = f"looks like a percentage, as the plan's is {math.expm1(mean):.3g}"
+            raise _refusal(name, f"{detail}; give a fraction, so {rate / 100:g} for {rate:g}%")
+        gaps.append(0.0 if rate is None else math.log1p(rate) - mean)
+    return Conditions(*(0.0 if abs(gap) < 1e-12 else gap for gap in (ratio - 1, *gaps)))
+
+
+def _place_in_plan(manifest: Manifest, moment: Moment) -> Situation:
     t, times = _time_of(manifest, moment), manifest.due_times
     day = bisect_left(times, t - SAME_TIME)
     if day == len(times) and manifest.review:
         if t > times[-1] + YEARS_AFTER_GOALS:
             detail = f"is more than {YEARS_AFTER_GOALS} years past the last goal"
             raise _refusal("t" if moment.date is None else "date", detail)
-        return Timing(t, day, on_due_date=False, paying=False)
+        return Situation(t, day, on_due_date=False, paying=False)
     if day == len(times):
         last = manifest.when(times[-1])
         raise _refusal("t" if moment.date is None else "date", f"is past the last goal, which is due {last}")
     if times[day] - t > SAME_TIME:
-        return Timing(t, day, on_due_date=False, paying=False)
-    return Timing(times[day], day + 1, on_due_date=True, paying=not moment.funded)
+        return Situation(t, day, on_due_date=False, paying=False)
+    return Situation(times[day], day + 1, on_due_date=True, paying=not moment.funded)
 
 
-def check_payments(manifest: Manifest, query: Query, timing: Timing) -> None:
+def check_payments(manifest: Manifest, query: Query, situation: Situation) -> None:
     if query.last_review is not None:
-        _check_none_missed(manifest, query.last_review, timing)
-    if timing.on_due_date and manifest.currency and query.funded is None:
+        _check_none_missed(manifest, query.last_review, situation)
+    if situation.on_due_date and manifest.currency and query.funded is None:
         raise _refusal("funded", "is required on a due date: false to get the day's payments, true once they are made")
-    if query.last_review is None and not query.funded and _is_just_after_due_date(manifest, timing):
-        day = timing.next_day - 1
+    if query.last_review is None and not query.funded and _is_just_after_due_date(manifest, situation):
+        day = situation.next_day - 1
         if query.funded is None:
             detail = f"is required until the next review, as {_fell_due(manifest, day)}: true if that is paid"
             raise _refusal("funded", f"{detail}. Or give last_review")
         raise _overdue(manifest, day, "and is not paid")
 
 
-def _is_just_after_due_date(manifest: Manifest, timing: Timing) -> bool:
+def _is_just_after_due_date(manifest: Manifest, situation: Situation) -> bool:
     """Whether a real client's latest review was a due date. Its goals' money may then still be in the account."""
-    if not (isinstance(manifest, ReviewedManifest) and manifest.currency) or timing.on_due_date or not timing.next_day:
+    if (
+        not (isinstance(manifest, ReviewedManifest) and manifest.currency)
+        or situation.on_due_date
+        or not situation.next_day
+    ):
         return False
-    return manifest.reviews_around(timing.t)[0] <= manifest.due_times[timing.next_day - 1] + SAME_TIME
+    return manifest.reviews_around(situation.t)[0] <= manifest.due_times[situation.next_day - 1] + SAME_TIME
 
 
 def time_of_review(manifest: Manifest, last_review: float | dt.date) -> float:
     return _years(manifest, last_review, "last_review") if isinstance(last_review, dt.date) else last_review
 
 
-def _check_none_missed(manifest: Manifest, last_review: float | dt.date, timing: Timing) -> None:
+def _check_none_missed(manifest: Manifest, last_review: float | dt.date, situation: Situation) -> None:
     then = time_of_review(manifest, last_review)
-    if then > timing.t + SAME_TIME:
+    if then > situation.t + SAME_TIME:
         raise _refusal("last_review", "must not be later than the time asked about")
     day = bisect_right(manifest.due_times, then + SAME_TIME)
-    if day < timing.next_day - timing.on_due_date:
+    if day < situation.next_day - situation.on_due_date:
         raise _overdue(manifest, day, "after the last review")
 
 

@@ -16,7 +16,7 @@ from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import DECISION, cash_after, record, rounded_account
 from goalfolio.core.model.fees import BUY, HOLD, SELL, largest_buy, smallest_sale
 from goalfolio.core.model.goals import LossCurve
-from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise, with_share
+from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise, with_limit
 from goalfolio.core.model.orders import (
     Order,
     affordable,
@@ -28,7 +28,7 @@ from goalfolio.core.model.orders import (
     no_order,
     sell,
 )
-from goalfolio.core.model.problem import Timing
+from goalfolio.core.model.problem import Situation
 from goalfolio.core.solution.continuous import (
     ALL_IN,
     ALL_OUT,
@@ -111,7 +111,7 @@ def holds(broker: Broker, policy: Policy, cash: float, stock: float) -> bool:
 def just_enough(broker: Broker, policy: Policy, cash: float, stock: float) -> Order:
     """A sale that only covers an essential payment, if share + drift allows the rest and more stock is better."""
     if broker.share < 1 <= broker.cap and policy.forced_sale[nearest_node(policy, cash, stock)[0]] == ALL_IN:
-        order = sell(with_share(broker, 1.0), 0.0, 0.0, cash, stock)
+        order = sell(with_limit(broker, 1.0, broker.cap), 0.0, 0.0, cash, stock)
         if holds(broker, policy, order.cash, order.stock):
             return order
     return no_order(cash, stock)
@@ -315,7 +315,7 @@ def decide(
             order = order if smaller.side == HOLD else smaller
         record(row, accounts[k], exact, paid, order, reason)
         if with_range:
-            row.allowed = row.protected = 0
+            row.allowed, row.protected, row.limit = 0.0, 0, broker.share
             if funding is not None:
                 row.allowed = affordable(broker, funding.curve.paid[-1], cash, stock) / broker.units
             row.settled = order.side == HOLD or holds(broker, policy, order.cash, order.stock)
@@ -330,12 +330,12 @@ StoredValues: TypeAlias = tuple[float, Floats, Ints, float, float, float]
 class ContinuousSnapshot(PolicySnapshot):
     manifest: ContinuousManifest
 
-    def __init__(self, solution: StoredSolution, timing: Timing) -> None:
-        super().__init__(solution, timing)
-        self._solution, self._discount = solution, self.manifest.market.interest(-timing.t)
+    def __init__(self, solution: StoredSolution, situation: Situation) -> None:
+        super().__init__(solution, situation)
+        self._solution, self._discount = solution, self.manifest.market.interest(-situation.t)
         self._scale = self._discount / self.manifest.units
         self._policy = policy = self._read_policy()
-        self._funding = funding = self._read_funding_policy() if timing.paying else None
+        self._funding = funding = self._read_funding_policy() if situation.paying else None
         self._frames: list[StoredValues] = []  # read late, since decisions need no values
         top = funding.nodes[-1] if funding else policy.nodes[-1] - policy.future_deposits
         self.safe_level = float(top) / self._discount
@@ -348,14 +348,15 @@ class ContinuousSnapshot(PolicySnapshot):
             decisions["value"] = self.values(accounts["cash"] - decisions["withdrawn"], accounts["stock"].copy())
         return decisions
 
-    def _values(self, cash: Floats, stock: Floats) -> Floats:
+    def values(self, cash: Floats, stock: Floats) -> Floats:
+        cash = cash - self.manifest.cash_reserve
         values, self._frames = np.zeros(len(cash)), self._frames or self._read_frames()
         for frame in self._frames:
             add_values(values, *frame, cash, stock)
         return values
 
     def _read_frames(self) -> list[StoredValues]:
-        entries, frames = self.manifest.values_at(self.timing), []
+        entries, frames = self.manifest.values_at(self.situation), []
         for entry, share in entries:
             nodes, frame, unit = self._arrays(entry, "frame", "unit")
             weight = share * self.manifest.worst_shortfall * unit[0]
@@ -363,7 +364,7 @@ class ContinuousSnapshot(PolicySnapshot):
         return frames
 
     def _read_policy(self) -> Policy:
-        manifest, period, entry = self.manifest, self.timing.next_day, self.manifest.policy_at(self.timing)
+        manifest, period, entry = self.manifest, self.situation.next_day, self.manifest.policy_at(self.situation)
         nodes, lengths, targets, forced_sale = self._arrays(entry, "lengths", "targets", "compelled")
         keys, deposits = np.add.accumulate(lengths, dtype=np.int32), entry.future_deposits
         floor, reserve = nearest(nodes, deposits), first_from(nodes, manifest.due[period] * (1 - 1e-9))
@@ -371,7 +372,7 @@ class ContinuousSnapshot(PolicySnapshot):
         return Policy(nodes, keys, targets, forced_sale, self._scale, deposits, floor, reserve, safe_cash)
 
     def _read_funding_policy(self) -> FundingPolicy:
-        nodes, lengths, rules = self._arrays(self.manifest.funding_at(self.timing), "lengths", "rules")
+        nodes, lengths, rules = self._arrays(self.manifest.funding_at(self.situation), "lengths", "rules")
         return FundingPolicy(nodes, np.add.accumulate(lengths, dtype=np.int32), rules, self._scale, self.curve)
 
     def _arrays(self, entry: PageEntry, *names: str) -> list[NDArray[Any]]:

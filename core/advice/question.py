@@ -10,10 +10,11 @@ from goalfolio.core.plan.market_schema import MAX_FUNDS
 from goalfolio.core.plan.values import Day
 
 MAX_HOLDING = 1e13
+CONDITIONS = ("price_index", "cash_yield", "inflation")
 
 
 class Moment(BaseModel):
-    """A time in a plan, as `t` or as `date`."""
+    """A time in a plan, as `t` or as `date`, and the prices and interest of that day."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -25,6 +26,23 @@ class Moment(BaseModel):
         "requires it on that day, so that a retry cannot pay twice. With a `review` it requires this or `last_review` "
         "until the next review, so that no goal is missed. On other days it is ignored.",
     )
+    price_index: float | None = Field(
+        None,
+        gt=0,
+        le=1e13,
+        description="Prices today over those at the plan's start, such as 1.08. By default the plan's inflation.",
+    )
+    cash_yield: float | None = Field(
+        None, gt=-1, description="Today's yield on cash, as a fraction a year, before tax. By default the plan's."
+    )
+    inflation: float | None = Field(
+        None, gt=-1, description="The rise of prices over the last twelve months, as a fraction. By default the plan's."
+    )
+
+    @classmethod
+    def of(cls, request: object, **changes: Any) -> "Moment":
+        """The moment of any request that has these fields."""
+        return Moment.model_construct(**{name: getattr(request, name) for name in Moment.model_fields} | changes)
 
 
 class FundHolding(BaseModel):

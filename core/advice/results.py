@@ -26,6 +26,9 @@ class Asked:
     withdraw: float | None = None
     price_buffer: float | None = None
     basis: float | None = None
+    price_index: float | None = None
+    cash_yield: float | None = None
+    inflation: float | None = None
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Advice for the model with reviews: reads one moment's frame and odds, for `core/review` to decide from."""
 
+from collections.abc import Sequence
 from itertools import repeat
 from typing import Any
 
@@ -9,33 +10,29 @@ from goalfolio.core.advice import structs
 from goalfolio.core.advice.results import Odds
 from goalfolio.core.advice.snapshot import NO_PAYMENT, PolicySnapshot
 from goalfolio.core.kernels.compiling import Floats, Ints, Records, kernel, lean_kernel
-from goalfolio.core.model.accounts import DECISION
-from goalfolio.core.model.baskets import FUND_ORDER, LEG, proceeds
+from goalfolio.core.model.accounts import DECISION, plain_accounts
+from goalfolio.core.model.baskets import FUND_ORDER, proceeds
 from goalfolio.core.model.fees import smallest_sale
 from goalfolio.core.model.funds import FundTerms, terms_of
-from goalfolio.core.model.goals import LossCurve, Payment
+from goalfolio.core.model.goals import LossCurve
+from goalfolio.core.model.market import state_between
 from goalfolio.core.model.money import Broker
-from goalfolio.core.model.problem import Timing
-from goalfolio.core.review.decisions import decide_at_review, decide_by_fund, fill_values
+from goalfolio.core.model.problem import Situation
+from goalfolio.core.review.conditions import Ahead, mismatch
+from goalfolio.core.review.decisions import decide_at_review, decide_by_fund
 from goalfolio.core.review.expectation import Table, Transition
 from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds, with_reserve
 from goalfolio.core.review.portfolios import menu_terms
-from goalfolio.core.review.rulebook import PortfolioTerms, RuleBook, portfolio_terms
+from goalfolio.core.review.rulebook import RuleBook, cash_for_goals, portfolio_terms
 from goalfolio.core.solution.frames import read_frame, read_odds
 from goalfolio.core.solution.reviewed import ReviewedManifest
 from goalfolio.core.solution.stored import StoredSolution
 
 
 class OddsReader:
-    def __init__(
-        self,
-        solution: StoredSolution,
-        manifest: ReviewedManifest,
-        timing: Timing,
-        bill: list[Payment],
-        curve: LossCurve,
-    ) -> None:
-        first_day, broker = timing.next_day - timing.paying, manifest.broker_at(timing.t)
+    def __init__(self, solution: StoredSolution, snapshot: "ReviewedSnapshot", ahead: Ahead) -> None:
+        manifest, situation, broker, curve = snapshot.manifest, snapshot.situation, snapshot.broker, snapshot.curve
+        first_day, (price_gap, *rates) = situation.next_day - situation.paying, snapshot.conditions
         events = [event for event in manifest.odds_goals or () if event[2] >= first_day]
         numbers = {(goal, of_minimum): number for number, (goal, of_minimum, _) in enumerate(events)}
         # A goal with no minimum reads the column after those of the events, which is 1.
@@ -44,18 +41,19 @@ class OddsReader:
             for goal in manifest.goals_after(first_day)
             if (goal, False) in numbers
         ]
-        table, way = AFTER_LAST_GOAL
-        if found := manifest.odds_after(timing):
+        (table, way), (state, part) = AFTER_LAST_GOAL, state_between(manifest.states, *rates)
+        if found := manifest.odds_after(situation):
             later, page, slot = found
-            wealth, shares, chances = read_odds(solution.page(page), slot)
+            wealth, shares, chances = read_odds(solution.page(page), slot, len(manifest.assets), state + 1)
             table = Table(
                 wealth, shares, chances, np.zeros(chances.shape), max(1e-12 * wealth.item(-1), 1.0 * broker.rounds)
             )
-            way = with_reserve(manifest, timing.t, later)
+            way = with_reserve(manifest, ahead, later)
         # Numba takes plain arguments in several times as fast as named tuples.
-        money = broker.units, broker.reserve, broker.rounds
-        at_stake = events_at_stake(events, bill, curve)
-        self._terms: tuple[Any, ...] = len(events) + 1, *money, at_stake, tuple(curve), tuple(table), tuple(way)
+        shift = price_gap * mismatch(ahead) if price_gap else 0.0
+        money = broker.units, broker.reserve, broker.rounds, manifest.money_unit(price_gap), shift
+        at_stake, rate = events_at_stake(events, snapshot.bill, curve), (manifest.states, state, part)
+        self._terms: tuple[Any, ...] = len(events) + 1, *money, rate, at_stake, tuple(curve), tuple(table), tuple(way)
         self.nbytes = 1000 + 2 * table.entries.nbytes + way.moments.nbytes
 
     def after(self, decisions: Records, stock: Floats) -> list[list[Odds]]:
@@ -73,6 +71,9 @@ def _odds_after(
     units: float,
     reserve: float,
     rounds: bool,
+    unit: float,
+    shift: float,
+    rate: tuple[Floats, int, float],
     at_stake: Ints,
     curve: LossCurve,
     later: Table,
@@ -84,7 +85,8 @@ def _odds_after(
     for k in range(len(stock)):
         decision = decisions[k]
         failed = failed_events(curve, at_stake, unpaid, np.rint(decision.paid * units) if rounds else decision.paid)
-        fill_odds(odds, later, way, max(decision.portfolio, 0), failed, decision.cash * units - reserve, stock[k])
+        cash = (max(decision.cash * units - reserve, -way.deposit / way.interest) + shift) / unit
+        fill_odds(odds, later, way, *rate, max(decision.portfolio, 0), failed, cash, stock[k] / unit)
         for column in range(columns):
             rows[k, column] = np.rint(1000 * odds[column]) / 1000
     return rows
@@ -119,21 +121,32 @@ DEFERRAL_RATE = 0.03
 class ReviewedSnapshot(PolicySnapshot):
     manifest: ReviewedManifest
     _odds: OddsReader | None = None
+    _allowed: Sequence[int] = (0,)
 
-    def __init__(self, solution: StoredSolution, timing: Timing) -> None:
-        super().__init__(solution, timing)
+    def __init__(self, solution: StoredSolution, situation: Situation) -> None:
+        super().__init__(solution, situation)
         manifest, book = self.manifest, RuleBook(self.manifest)
-        rules = book.rules_at(timing.t, timing.next_day)
-        self.latest_review, next_review = manifest.reviews_around(timing.t)
+        self._ahead = ahead = book.ahead(situation.t)
+        self.latest_review, next_review = manifest.reviews_around(situation.t)
         self.next_review = structs.NextReview(next_review, manifest.date_of(next_review))
-        self.protected_goals = book.protected_goals(timing.next_day)
-        frame, scale = None, 1.0
-        if found := manifest.frame_at(timing):
+        self.protected_goals, count = book.protected_goals(situation.next_day), len(manifest.assets)
+        is_own = situation.conditions is not None
+        states = state_between(manifest.states, *self.conditions[1:])[0] + 1 if is_own else len(manifest.states)
+        if found := manifest.frame_at(situation):
             t, page, slot = found
-            frame, scale = read_frame(solution.page(page), slot, manifest.step), manifest.market.interest(t - timing.t)
-        self._portfolios = portfolio_terms(manifest.assets, frame, self.broker, rules, scale)
-        self.safe_level = float(rules.safe_cash + self.curve.paid[-1]) / manifest.units
-        self.nbytes = 4000 + len(self._portfolios) * self._portfolios[0].holding.nodes.nbytes + 300 * len(self.bill)
+            frame = read_frame(solution.page(page), slot, manifest.step, count, states)
+        else:
+            t, frame = situation.t, book.last_frame(situation.t)
+        scale = manifest.market.interest(t - situation.t)
+        layers = portfolio_terms(manifest.assets, frame, self.broker, book.rules(ahead), ahead, scale)
+        nodes = np.array([each.holding.nodes for each in layers])
+        self._portfolios, self._by_state = layers[:count], nodes.reshape(-1, count, *nodes.shape[1:])
+        self._sums = [(*map(tuple, (*own, self.planned_curve, ahead)), self._by_state) for own in self._portfolios]
+        self.nbytes = 5000 + 2 * nodes.nbytes + ahead.flows.nbytes + 300 * len(self.bill)
+
+    @property
+    def safe_level(self) -> float:  # type: ignore[override]
+        return float(cash_for_goals(self._ahead, self.conditions.price_gap) + self.curve.paid[-1]) / self.manifest.units
 
     @property
     def span(self) -> float:
@@ -141,11 +154,11 @@ class ReviewedSnapshot(PolicySnapshot):
         return 1.25 * super().span
 
     def _decide_sums(self, accounts: Records, with_range: bool) -> Records:
-        return self._decide_in(self._portfolios[0], accounts, with_range)
+        return self._decide_in(0, accounts, with_range)
 
     def read_odds(self, solution: StoredSolution) -> None:
         if self.manifest.odds_goals is not None:
-            self._odds = OddsReader(solution, self.manifest, self.timing, self.bill, self.curve)
+            self._odds = OddsReader(solution, self, self._ahead)
             self.nbytes += self._odds.nbytes
 
     def odds_of(
@@ -155,40 +168,39 @@ class ReviewedSnapshot(PolicySnapshot):
             return None
         return self._odds.after(decisions, (decisions["stock"] - accounts["overstated"]) * self.manifest.units)
 
-    def _values(self, cash: Floats, stock: Floats) -> Floats:
-        return self._values_in(self._portfolios[0], cash, stock)
-
-    def _decide_in(self, own: PortfolioTerms, accounts: Records, with_range: bool) -> Records:
-        decisions = np.empty(len(accounts), DECISION)
-        decide_at_review(decisions, accounts, *own, self.curve, with_range)
-        return decisions
-
-    def _values_in(self, own: PortfolioTerms, cash: Floats, stock: Floats) -> Floats:
-        values = np.empty(len(cash))
-        fill_values(values, *own, self.curve, cash, stock)
+    def values(self, cash: Floats, stock: Floats) -> Floats:
+        accounts = plain_accounts(cash, stock, self.conditions)
+        values: Floats = np.min([self._decide_in(k, accounts, False)["value"] for k in self._allowed], axis=0)
         return values
+
+    def _decide_in(self, portfolio: int, accounts: Records, with_range: bool) -> Records:
+        decisions = np.empty(len(accounts), DECISION)
+        terms: tuple[Any, ...] = *self._sums[portfolio], with_range
+        decide_at_review(decisions, accounts, portfolio, *terms)
+        return decisions
 
 
 class FundsSnapshot(ReviewedSnapshot):
     """For a plan with a menu. Stock that is one sum, as on a grid, counts as held in the portfolio that suits it."""
 
-    def __init__(self, solution: StoredSolution, timing: Timing) -> None:
-        super().__init__(solution, timing)
+    def __init__(self, solution: StoredSolution, situation: Situation) -> None:
+        super().__init__(solution, situation)
         manifest, rules = self.manifest, self._portfolios[0].rules
         assert manifest.menu
-        allowed, years_left = manifest.allowed_at(timing.t), max(manifest.due_times[-1] - timing.t, 0.0)
+        allowed, years_left = manifest.allowed_at(situation.t), max(manifest.due_times[-1] - situation.t, 0.0)
         self.menu_has_shrunk = not allowed.all()
         if not allowed.any():  # which can only be after the last goal
             self.broker, rules = self.broker._replace(share=0.0, cap=0.0), rules._replace(min_share=0.0)
             allowed[0] = True
         self._rules, self._terms = rules, terms_of(manifest.menu, manifest.units)
         self._menu_terms = menu_terms(self._portfolios, allowed, min(DEFERRAL_RATE * years_left, 0.5))
-        self._allowed, self.nbytes = np.flatnonzero(allowed), 2 * self.nbytes
+        self._allowed, self.nbytes = np.flatnonzero(allowed).tolist(), 2 * self.nbytes
 
     def decide(self, accounts: Records, holdings: Records, *, with_range: bool = False) -> tuple[Records, Records]:
         decisions, orders = np.empty(len(accounts), DECISION), np.empty(holdings.shape, FUND_ORDER)
-        terms = self.broker, self._rules, self._terms, self._menu_terms, self.curve, NO_PAYMENT
-        decide_by_fund(decisions, orders, accounts, holdings, *terms, np.empty((2, holdings.shape[1]), LEG), with_range)
+        terms: tuple[Any, ...] = *map(tuple, (self.broker, self._rules, self._terms)), self._menu_terms
+        rest: tuple[Any, ...] = *map(tuple, (self.planned_curve, NO_PAYMENT, self._ahead)), self._by_state, with_range
+        decide_by_fund(decisions, orders, accounts, holdings, *terms, *rest)
         return decisions, orders
 
     def odds_of(
@@ -203,12 +215,9 @@ class FundsSnapshot(ReviewedSnapshot):
         return self._odds.after(decisions, stock)
 
     def _decide_sums(self, accounts: Records, with_range: bool) -> Records:
-        each = np.array([self._decide_in(self._portfolios[k], accounts, with_range) for k in self._allowed])
-        best = np.argmax(each["value"] <= each["value"].min(axis=0) + self._rules.least_gain, axis=0)
+        each = np.array([self._decide_in(k, accounts, with_range) for k in self._allowed])
+        enough = each["value"].min(axis=0) * (1 + self._rules.relative_gain) + self._rules.least_gain
+        best = np.argmax(each["value"] <= enough, axis=0)
         decisions: Records = each[best, np.arange(len(accounts))]
-        decisions["portfolio"] = np.where(decisions["stock"] > 0, self._allowed[best], -1)
+        decisions["portfolio"] = np.where(decisions["stock"] > 0, np.take(self._allowed, best), -1)
         return decisions
-
-    def _values(self, cash: Floats, stock: Floats) -> Floats:
-        values: Floats = np.min([self._values_in(self._portfolios[k], cash, stock) for k in self._allowed], axis=0)
-        return values

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,8 +17,9 @@ from goalfolio.core.kernels.compiling import Floats, Records
 from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.model.baskets import FUND_ORDER
 from goalfolio.core.model.dates import SAME_TIME
-from goalfolio.core.model.goals import loss_curve
-from goalfolio.core.model.problem import Timing
+from goalfolio.core.model.goals import copy_of, loss_curve, reprice
+from goalfolio.core.model.market import AS_PLANNED
+from goalfolio.core.model.problem import Situation
 from goalfolio.core.solution.stored import StoredSolution
 
 NO_PAYMENT = loss_curve([], float)
@@ -27,7 +29,7 @@ class PolicySnapshot(ABC):
     """Each model has a subclass, which reads its own format."""
 
     safe_level: float
-    """About the wealth beyond which every goal is secure."""
+    """About the wealth at which cash, at the plan's interest, pays every goal."""
     nbytes: int
     """About the memory that it takes, beyond the pages."""
     latest_review = math.inf
@@ -38,13 +40,21 @@ class PolicySnapshot(ABC):
     menu_has_shrunk = False
     """Whether a portfolio has passed its `until`."""
 
-    def __init__(self, solution: StoredSolution, timing: Timing) -> None:
-        self.manifest, self.timing = solution.manifest, timing
-        self.broker, self.min_share = self.manifest.broker_at(timing.t), self.manifest.min_share_at(timing.t)
-        self.bill = self.manifest.bill(timing.next_day - 1) if timing.paying else []
+    def __init__(self, solution: StoredSolution, situation: Situation) -> None:
+        self.manifest, self.situation = solution.manifest, situation
+        self.broker, self.min_share = self.manifest.broker_at(situation.t), self.manifest.min_share_at(situation.t)
+        self.bill = self.manifest.bill(situation.next_day - 1) if situation.paying else []
         self.protected_goals = []
         self._at_stake: dict[int, str] = {}
-        self.curve = loss_curve(self.bill, self.manifest.in_units) if self.bill else NO_PAYMENT
+        self.conditions = situation.conditions or AS_PLANNED
+        self.curve = self.planned_curve = loss_curve(self.bill, self.manifest.in_units) if self.bill else NO_PAYMENT
+        if self.bill and self.conditions.price_gap:
+            reprice(curve := copy_of(self.curve), self.curve, self.broker, self.conditions.price_gap)
+            dues = np.bincount(curve.tranches["payment"], curve.tranches["amount"]) / self.manifest.units
+            self.curve, self.bill = (
+                curve,
+                [replace(each, due=due) for each, due in zip(self.bill, dues.tolist(), strict=True)],
+            )
 
     @property
     def span(self) -> float:
@@ -54,18 +64,19 @@ class PolicySnapshot(ABC):
 
     @cached_property
     def is_open(self) -> bool:
-        return self.manifest.is_open(self.timing.t)
+        return self.manifest.is_open(self.situation.t)
 
     @cached_property
     def later_goals(self) -> list[str]:
-        return self.manifest.goals_after(self.timing.next_day)
+        return self.manifest.goals_after(self.situation.next_day)
 
     @cached_property
     def _cash_for_goals(self) -> float:
         """The cash that pays every later goal by itself; 0 if no deposit is to come that could make up for any."""
-        manifest, t = self.manifest, self.timing.t
+        manifest, t = self.manifest, self.situation.t
         has_deposits = manifest.deposit_times[-1:].sum() > t + SAME_TIME
-        return manifest.cost_of_goals(t, self.timing.next_day) if has_deposits else 0.0
+        unit = float(manifest.money_unit(self.conditions.price_gap))
+        return unit * manifest.cost_of_goals(t, self.situation.next_day) if has_deposits else 0.0
 
     def rests_on_deposits(self, cash: float) -> bool:
         """Whether goals that this cash secures also need the deposits to come."""
@@ -81,10 +92,10 @@ class PolicySnapshot(ABC):
 
     @cached_property
     def next_goal(self) -> NextGoal | None:
-        manifest, day = self.manifest, self.timing.next_day
+        manifest, day = self.manifest, self.situation.next_day
         if day == len(manifest.due_times):
             return None
-        goal, due = manifest.first_due(day)
+        goal, due = manifest.first_due(day, self.conditions.price_gap)
         return structs.NextGoal(goal, manifest.due_times[day], manifest.due_date(day), due)
 
     def decide(self, accounts: Records, holdings: Records, *, with_range: bool = False) -> tuple[Records, Records]:
@@ -93,7 +104,7 @@ class PolicySnapshot(ABC):
 
     def decide_sums(self, cash: Floats, stock: Floats) -> Records:
         """A `Decision` for each pair of sums, as on a grid."""
-        return self._decide_sums(plain_accounts(cash, stock), False)
+        return self._decide_sums(plain_accounts(cash, stock, self.conditions), False)
 
     @abstractmethod
     def _decide_sums(self, accounts: Records, with_range: bool) -> Records:
@@ -108,13 +119,9 @@ class PolicySnapshot(ABC):
         """For each account, once its decision is carried out. None unless odds were read."""
         return None
 
-    def values(self, cash: Floats, stock: Floats) -> Floats:
-        """V for each portfolio."""
-        return self._values(cash - self.manifest.cash_reserve if self.manifest.cash_reserve else cash, stock)
-
     @abstractmethod
-    def _values(self, cash: Floats, stock: Floats) -> Floats:
-        """V for the cash above the reserve."""
+    def values(self, cash: Floats, stock: Floats) -> Floats:
+        """V for each pair of sums."""
 
 
 POINTS_AT_ONCE = 20_000
@@ -126,9 +133,9 @@ def tabulate(snapshot: PolicySnapshot, query: GridQuery) -> ValueGrid:
     square = (len(axis), len(axis))
     decisions = decide_in_slices(snapshot, cash, stock)
     trade, payment = (decisions[column].copy().reshape(square) for column in ("order", "paid"))
-    timing = snapshot.timing
+    situation = snapshot.situation
     value = values_in_slices(snapshot, cash, stock).reshape(square)
-    return ValueGrid(timing.t, query.date, timing.funded, axis, axis, value, trade, payment)
+    return ValueGrid(situation.t, query.date, situation.funded, axis, axis, value, trade, payment)
 
 
 def _slices(snapshot: PolicySnapshot, cash: Floats, stock: Floats) -> Iterator[tuple[Floats, Floats]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.checks import Held
 from goalfolio.core.advice.question import Query
-from goalfolio.core.advice.results import BrokerOrder, Funding
+from goalfolio.core.advice.results import BrokerOrder, Funding, Odds
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.base.text import Notice, listed
 from goalfolio.core.model import reasons
@@ -15,7 +15,9 @@ from goalfolio.core.solution.manifest import Manifest
 
 SECOND_CAUSE = 0.02
 """An order that goes this share beyond the bound or the need that forced it has a second cause."""
+SECURE_ODDS = 0.995
 
+_BY_CHOICE = frozenset((reasons.SECURED, reasons.SECURE, reasons.SURPLUS, reasons.INVEST, reasons.LOWER_RISK))
 _HOLD = structs.Notice("hold", "No order would improve the outlook for the goals by more than it costs.")
 _SECURED = structs.Notice("goals_secured", "Cash, with its interest, covers every later goal.")
 _SECURED_WITH_DEPOSITS = structs.Notice(
@@ -29,10 +31,15 @@ _BETWEEN = structs.Notice("between_reviews", "The latest review has been held, s
 
 
 def explain(
-    snapshot: PolicySnapshot, query: Query, decision: Decision, orders: list[BrokerOrder], funding: list[Funding]
+    snapshot: PolicySnapshot,
+    query: Query,
+    decision: Decision,
+    orders: list[BrokerOrder],
+    funding: list[Funding],
+    odds: list[Odds] | None,
 ) -> Notice:
     """A cut comes first, then the order, then the other money that leaves the account."""
-    order = _order_in_words(snapshot, query, decision, orders)
+    order = _order_in_words(snapshot, query, decision, orders, _reason_to_give(snapshot, decision, odds))
     if not (funding or decision.withdrawn):
         return order
     cut = cut_in_words(snapshot, decision, funding)
@@ -56,9 +63,21 @@ def cut_in_words(snapshot: PolicySnapshot, decision: Decision, funding: list[Fun
     return f"Pays only {paid} of the {due} due to {listed([item.goal for item in cut])}{sake}."
 
 
-def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision, orders: list[BrokerOrder]) -> Notice:
-    manifest, next_day = snapshot.manifest, snapshot.timing.next_day
-    match decision.reason:
+def _reason_to_give(snapshot: PolicySnapshot, decision: Decision, odds: list[Odds] | None) -> int:
+    """Where no cash is safe by assumption, the goals are called secure only if their odds say so."""
+    reason = decision.reason
+    if snapshot.manifest.has_safe_cash or reason not in _BY_CHOICE or not snapshot.next_goal:
+        return reason
+    if odds and all(each.probability > SECURE_ODDS for each in odds):
+        return reasons.SURPLUS if reason in (reasons.INVEST, reasons.LOWER_RISK) else reason
+    return reasons.HOLD if not decision.orders else reasons.INVEST if decision.order > 0 else reasons.LOWER_RISK
+
+
+def _order_in_words(
+    snapshot: PolicySnapshot, query: Query, decision: Decision, orders: list[BrokerOrder], reason: int
+) -> Notice:
+    manifest, next_day = snapshot.manifest, snapshot.situation.next_day
+    match reason:
         case reasons.HOLD:
             return _HOLD
         case reasons.BETWEEN_REVIEWS:
@@ -74,7 +93,7 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision, 
     wealth = max(decision.cash - manifest.cash_reserve, 0) + decision.stock
     of_limit = " of the money beyond the cash reserve" if manifest.cash_reserve else ""
     at_stake = snapshot.goals_at_stake(decision.protected) if snapshot.next_goal else ""
-    match decision.reason:
+    match reason:
         case reasons.SWITCH:
             suits = f"it suits {at_stake} best" if snapshot.later_goals else "it is still on the menu"
             if snapshot.later_goals and snapshot.menu_has_shrunk:
@@ -84,6 +103,8 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision, 
             return structs.Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")
         case reasons.INVEST:
             why = f"growth is needed for {at_stake}" if manifest.review else "the goals need the growth"
+            if decision.limit < snapshot.broker.share and decision.stock > (decision.limit - SECOND_CAUSE) * wealth:
+                why += ", and the rest stays in cash as it is needed soon"
             return structs.Notice("invest", f"{order}, to hold {share}: {why}.")
         case reasons.SECURE if snapshot.next_goal:
             secures = "and the deposits to come secure" if snapshot.rests_on_deposits(decision.cash) else "secures"
@@ -91,6 +112,9 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision, 
             return structs.Notice("secure_goals", f"{order}, so that {cash} in cash {secures} every remaining goal.")
         case reasons.RAISE_CASH:
             return structs.Notice("raise_cash", _raising_cash(manifest, query, decision, orders, order, share))
+        case reasons.STOCK_LIMIT if decision.limit < snapshot.broker.share:
+            goals = manifest.goals_due(next_day)
+            return structs.Notice("stock_limit", f"{order}, to hold {share}: money for {goals} is needed soon.")
         case reasons.STOCK_LIMIT:
             most = f"the limit is {snapshot.broker.share * 100:g}%{of_limit}"
             if decision.stock < (snapshot.broker.share - SECOND_CAUSE) * wealth and snapshot.next_goal:
@@ -105,8 +129,14 @@ def _order_in_words(snapshot: PolicySnapshot, query: Query, decision: Decision, 
             goals = listed(snapshot.protected_goals[: max(decision.protected, 1)])
             return structs.Notice("protect_goals", f"{order}, to hold {share}: a fall must not endanger {goals}.")
         case reasons.SURPLUS | reasons.SECURE:
-            proviso = " if the deposits to come are made" if snapshot.rests_on_deposits(decision.cash) else ""
-            why = f"every goal is secure{proviso}, and this is the plan's mix for the money beyond them"
+            means = decision.cash + (0.0 if manifest.has_safe_cash else decision.stock)
+            proviso = " if the deposits to come are made" if snapshot.rests_on_deposits(means) else ""
+            mix = (
+                "this mix suits what will be left"
+                if manifest.leftover.loss
+                else "this is the plan's mix for the money beyond them"
+            )
+            why = f"every goal is secure{proviso}, and {mix}"
             why = why if snapshot.next_goal else "no later goals remain, and this is the plan's mix for what is left"
             return structs.Notice("invest_surplus", f"{order}, to hold {share}: {why}.")
     at_stake = at_stake if manifest.review else "the goals"

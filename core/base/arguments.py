@@ -20,6 +20,9 @@ class MomentArguments(TypedDict, total=False):
     t: float | None
     date: dt.date | str | None
     funded: bool | None
+    price_index: float | None
+    cash_yield: float | None
+    inflation: float | None
 
 
 class PortfolioArguments(MomentArguments, total=False):

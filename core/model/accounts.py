@@ -6,6 +6,7 @@ import numpy as np
 
 from goalfolio.core.kernels.compiling import Floats, Records, columns_of, inline_kernel
 from goalfolio.core.model.fees import HOLD, SELL
+from goalfolio.core.model.market import AS_PLANNED, Conditions
 from goalfolio.core.model.money import Broker, rounding_noise, whole_units
 from goalfolio.core.model.orders import Order, affordable, debt_at_worst_fill
 
@@ -21,12 +22,16 @@ class Account(NamedTuple):
     """The part of `stock` that the shares held would not fetch at their price."""
     withdraw: float
     buffer: float
+    price_gap: float
+    yield_gap: float
+    inflation_gap: float
+    """Its `Conditions`."""
     between_reviews: bool
     """Whether the latest scheduled review was held already."""
 
 
 class Decision(NamedTuple):
-    """What to do, in the plan's money. Only an action needs the last six."""
+    """What to do, in the plan's money. Only an action needs the last seven."""
 
     order: float
     """Positive for a buy."""
@@ -53,6 +58,8 @@ class Decision(NamedTuple):
     """The most that the holdings could have paid to the day's goals."""
     protected: int
     """How many of the open protected goals are safe afterwards."""
+    limit: float
+    """The share in stock that the limit and the money needed soon allow."""
     min_stock: float
     max_stock: float
 
@@ -71,11 +78,18 @@ class RoundedAccount(NamedTuple):
     """Cash that no order or payment may use: the reserve, and a fraction of a cent."""
 
 
-def plain_accounts(cash: Floats, stock: Floats) -> Records:
-    """Accounts that trade any amount at its price, and withdraw nothing."""
+def plain_accounts(cash: Floats, stock: Floats, conditions: Conditions | Floats = AS_PLANNED) -> Records:
+    """Accounts that trade any amount at its price, and withdraw nothing. `conditions` may have a row for each."""
     accounts = np.zeros(len(cash), ACCOUNT)
     accounts["cash"], accounts["stock"] = cash, stock
+    if conditions is not AS_PLANNED:
+        accounts["price_gap"], accounts["yield_gap"], accounts["inflation_gap"] = np.transpose(conditions)
     return accounts
+
+
+@inline_kernel
+def plain_account(cash: float, stock: float) -> Account:
+    return Account(cash, stock, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
 
 
 @inline_kernel

@@ -3,7 +3,8 @@
 A day's payments are cut into tranches, which are paid in order. The solvers, the actions and the projections all
 take the loss and the sharing from here. A shortfall s in a tranche of the size R and the weight w costs
 
-    linear   w s          squared   w s² / R          all_or_nothing   w R, for any s > 0
+    linear    w s            gradual          w s (0.3 + 0.7 s / R)
+    squared   w s² / R       all_or_nothing   w R, for any s > 0
 """
 
 import datetime as dt
@@ -16,15 +17,18 @@ import numpy as np
 
 from goalfolio.core.kernels.compiling import Floats, Records, columns_of, inline_kernel, lean_kernel
 from goalfolio.core.kernels.interpolation import first_from
+from goalfolio.core.model.money import Broker
 
-Loss = Literal["linear", "squared", "all_or_nothing"]
+Loss = Literal["linear", "squared", "all_or_nothing", "gradual"]
 
-MINIMUM_WEIGHT = 10
-"""A shortfall in a minimum counts this many times its goal's weight."""
+BENDS = {"squared": 1.0, "gradual": 0.7}
+"""The share of a loss that grows with the square of the shortfall."""
+MINIMUM_WEIGHT, PROTECTED_WEIGHT = 10.0, 30.0
+"""A shortfall in a minimum counts so many times its goal's weight; and in one to protect that cash cannot guarantee."""
 LEAST_CUT = 0.01
 """With reviews, no payment is cut by less than this share of it."""
 SLICES = 8
-"""A squared rest that shares its day with other goals is cut into so many tranches, so that they take turns."""
+"""A bent rest that shares its day with other goals is cut into so many tranches, so that they take turns."""
 
 
 @dataclass(frozen=True)
@@ -44,11 +48,16 @@ class Payment:
     loss: Loss = "linear"
     """What a shortfall in the rest costs."""
     protected: bool = False
+    indexed: float = 0.0
+    """If the payment follows prices, `due` before rounding; else 0."""
+    minimum_weight: float = MINIMUM_WEIGHT
+    has_floor: bool = False
+    """Whether it is never cut below its share of what cash could pay: the least payment of a gradual series."""
 
     @property
     def max_loss(self) -> float:
         """The loss if nothing is paid, in the money of the plan's start."""
-        return self.weight * self.due * (1 + (MINIMUM_WEIGHT - 1) * self.minimum)
+        return self.weight * self.due * (1 + (self.minimum_weight - 1) * self.minimum)
 
 
 class Tranche(NamedTuple):
@@ -65,6 +74,13 @@ class Tranche(NamedTuple):
     indivisible: bool
     """Whether any shortfall costs the whole loss."""
     is_minimum: bool
+    has_floor: bool
+    indexed: float
+    minimum: float
+    """These three are its payment's."""
+    first: float
+    last: float
+    """The shares of the payment's rest at which it begins and ends."""
 
 
 TRANCHE = columns_of(Tranche)
@@ -106,24 +122,53 @@ def _tranches(k: int, payment: Payment, scaled: Callable[[float], float], loss_u
     """The minimum and the rest. If rounding leaves nothing of one, the other takes its loss."""
     due, minimum, whole = scaled(payment.due), scaled(payment.due * payment.minimum), payment.max_loss / loss_unit
     of_rest = whole if minimum == 0 else payment.weight * payment.due * (1 - payment.minimum) / loss_unit
-    bend, indivisible = float(payment.loss == "squared"), payment.loss == "all_or_nothing"
+    bend, indivisible = BENDS.get(payment.loss, 0.0), payment.loss == "all_or_nothing"
+    of_minimum, own = (
+        whole if minimum == due else whole - of_rest,
+        (payment.has_floor, payment.indexed, payment.minimum),
+    )
     return (
-        Tranche(k, minimum, whole if minimum == due else whole - of_rest, 0.0, 0.0, False, True),
-        Tranche(k, due - minimum, of_rest, bend, LEAST_CUT * due, indivisible, False),
+        Tranche(k, minimum, of_minimum, 0.0, 0.0, False, True, *own, 0.0, 0.0),
+        Tranche(k, due - minimum, of_rest, bend, LEAST_CUT * due, indivisible, False, *own, 0.0, 1.0),
     )
 
 
 def _sliced(rest: Tranche) -> Iterator[Tranche]:
-    """Whole money stays whole."""
-    edges = np.linspace(rest.amount, 0.0, SLICES + 1 if rest.bend else 2)
-    for more, less in pairwise(np.unique(edges.round() if rest.amount % 1 == 0 else edges)[::-1].tolist()):
-        loss = rest.loss * (more**2 - less**2) / rest.amount**2
-        yield rest._replace(amount=more - less, loss=loss, bend=rest.bend * (more - less) / (more + less))
+    """Whole money stays whole. `more` and `less` are what the rest lacks before a slice is paid, and after."""
+    size, edges = rest.amount, np.linspace(rest.amount, 0.0, SLICES + 1 if rest.bend else 2)
+    for more, less in pairwise(np.unique(edges.round() if size % 1 == 0 else edges)[::-1].tolist()):
+        slope = 1 - rest.bend + rest.bend * (more + less) / size
+        part = (more - less) / size
+        loss, bend = rest.loss * part * slope, rest.bend * part / slope
+        yield rest._replace(amount=more - less, loss=loss, bend=bend, first=1 - more / size, last=1 - less / size)
 
 
 def _falling_weight(tranche: Tranche) -> float:
     """Equal weights must stay in their order, though rounding the amounts has made them differ a little."""
     return -float(f"{tranche.loss / tranche.amount:.4g}")
+
+
+@lean_kernel
+def reprice(repriced: LossCurve, curve: LossCurve, broker: Broker, price_gap: float) -> None:
+    """Make a copy of the curve into that of today's prices. Losses are in the money of the start, and so stay."""
+    for k in range(len(curve.tranches)):
+        planned, tranche = curve.tranches[k], repriced.tranches[k]
+        if planned.indexed > 0:
+            due = _nearest(broker, planned.indexed * (1 + price_gap) * broker.units)
+            minimum = _nearest(broker, due / broker.units * planned.minimum * broker.units)
+            part = _nearest(broker, (due - minimum) * planned.last) - _nearest(broker, (due - minimum) * planned.first)
+            tranche.amount = max(minimum if planned.is_minimum else part, 1.0 if broker.rounds else 0.0)
+            tranche.least_cut = planned.least_cut * (1 + price_gap)
+        repriced.paid[k + 1] = repriced.paid[k] + tranche.amount
+
+
+@inline_kernel
+def _nearest(broker: Broker, money: float) -> float:
+    return float(np.rint(money)) if broker.rounds else money
+
+
+def copy_of(curve: LossCurve) -> LossCurve:
+    return LossCurve(curve.tranches.copy(), curve.paid.copy(), curve.loss, curve.forced)
 
 
 @lean_kernel

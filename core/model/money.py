@@ -32,13 +32,13 @@ class Broker(NamedTuple):
 
 
 @lean_kernel
-def with_share(broker: Broker, share: float) -> Broker:
+def with_limit(broker: Broker, share: float, cap: float) -> Broker:
     return Broker(
         broker.fees,
         broker.rounds,
         broker.units,
         share,
-        broker.cap,
+        cap,
         broker.reserve,
         broker.lot,
         broker.buffer,

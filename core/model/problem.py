@@ -17,7 +17,7 @@ from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.fees import Fees
 from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
-from goalfolio.core.model.market import LognormalMarket
+from goalfolio.core.model.market import AS_PLANNED, Conditions, Economy, LognormalMarket
 
 PLAIN_FUND = "stock"
 
@@ -38,6 +38,8 @@ class Deposit:
 
     t: float
     amount: float
+    indexed: float = 0.0
+    """The part of it that follows prices."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,13 @@ class Corridor(NamedTuple):
     min_share: float
 
 
+class Leftover(NamedTuple):
+    """The wealth W that is left after the last goal, in the money of the start, adds  loss * amount / (amount + W)."""
+
+    loss: float = 0.0
+    amount: float = 1.0
+
+
 @dataclass(frozen=True)
 class Reviews:
     """When a client who trades only at reviews does so, and what else binds them."""
@@ -69,6 +78,12 @@ class Reviews:
     surplus_share: float | None
     """None for the corridor's `share`."""
     min_order: float
+    economy: Economy
+    leftover: Leftover
+    cash_months: float
+    """Money that is needed within so many months moves into cash."""
+    equities: tuple[float, ...]
+    """For each fund, the part of it that is equities."""
 
 
 @dataclass(frozen=True)
@@ -105,11 +120,12 @@ class Problem:
 
     @property
     def worst_shortfall(self) -> float:
-        return sum(payment.max_loss for day in self.due_dates for payment in day.payments)
+        of_goals = sum(payment.max_loss for day in self.due_dates for payment in day.payments)
+        return of_goals + (self.reviews.leftover.loss if self.reviews else 0.0)
 
 
-class Timing(NamedTuple):
-    """Where in a plan a moment falls."""
+class Situation(NamedTuple):
+    """Where in a plan a moment falls, and what prices and interest are then. A snapshot is of one situation."""
 
     t: float
     next_day: int
@@ -117,6 +133,8 @@ class Timing(NamedTuple):
     on_due_date: bool
     paying: bool
     """Whether goals are due today and not yet paid."""
+    conditions: Conditions | None = AS_PLANNED
+    """None in a projection, whose accounts each have their own."""
 
     @property
     def funded(self) -> bool:

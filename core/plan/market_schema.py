@@ -20,7 +20,7 @@ class FeeTerm(Form):
     side: Literal["both", "buy", "sell"] = Field("both", description="The orders that are charged.")
     fixed: values.Money = Field(0.0, description="A flat sum for each order.")
     rate: values.Share = Field(0.0, description="A fraction of the whole order: 0.0025 for 0.25%.")
-    per_share: values.Money = Field(0.0, description="A sum for each share, which joins `rate * size`. Needs `review`.")
+    per_share: values.Money = Field(0.0, description="A sum for each share, which joins `rate * size`. Needs reviews.")
     min: values.Money = Field(0.0, description="The least that `rate * size` comes to.")
     max: values.Money | None = Field(None, description="The most that `rate * size` comes to.")
     above: values.Money = Field(0.0, description="Only orders larger than this are charged.")
@@ -74,11 +74,20 @@ class _Risky(Form):
     worst_fall: values.Fall | None = Field(
         None,
         description="The fall between two reviews that protection must survive. By default twice `sigma`, "
-        "and at most 1. Needs `review`.",
+        "and at most 1. Needs reviews.",
+    )
+    equity: values.Share | None = Field(
+        None,
+        description="The part of the fund that is equities. The rest earns more when real interest is high, as cash "
+        "does. By default 1 if `sigma` is 0.1 or more, and else 0. Needs reviews.",
     )
     price: values.Price | None = Field(
         None, description="The price of a share, by which the solver counts `per_share`."
     )
+
+    @property
+    def equity_share(self) -> float:
+        return float((self.sigma or 0.0) >= 0.1) if self.equity is None else self.equity
 
     @property
     def expected_growth(self) -> float:
@@ -111,6 +120,31 @@ class Fund(_Risky):
 _Row = Annotated[tuple[Annotated[values.Number, Field(ge=-1, le=1)], ...], at_most(MAX_FUNDS)]
 
 
+_Spread = Annotated[values.Share, Field(le=0.25)]
+
+
+class Uncertainty(Form):
+    """How far prices and interest may stray from the plan's `inflation` and `cash_yield`."""
+
+    inflation: _Spread = Field(0.03, description="The volatility of prices a year.")
+    real_rate: _Spread = Field(0.03, description="The standard deviation of the real rate of interest.")
+    persistence: values.Share = Field(0.85, description="The share of a gap in that rate that is left after a year.")
+
+
+def _shape_of_uncertainty(sent: object) -> str | None:
+    return "figures" if isinstance(sent, dict | Uncertainty) else "word" if sent == "none" else None
+
+
+_Uncertain = Annotated[
+    Annotated[Uncertainty, Tag("figures")] | Annotated[Literal["none"], Tag("word")],
+    Discriminator(
+        _shape_of_uncertainty,
+        custom_error_type="uncertainty_type",
+        custom_error_message='must be "none", or an object such as {"inflation": 0.03, "real_rate": 0.03}',
+    ),
+]
+
+
 class Market(_Risky):
     """The cash account, and either one fund or a list of `funds`."""
 
@@ -119,8 +153,13 @@ class Market(_Risky):
     cash_yield: values.YearlyChange | None = Field(
         None, description="Interest on cash in a year, y, in place of `r`: r = ln(1 + y)."
     )
+    uncertainty: _Uncertain | None = Field(
+        None,
+        description="Makes `inflation` and the interest on cash long-run means. It is on by default with a `currency`, "
+        'and `"none"` makes both certain. Needs reviews.',
+    )
     funds: Annotated[tuple[Fund, ...], Field(max_length=MAX_FUNDS), at_most(MAX_FUNDS)] | None = Field(
-        None, description="Several funds, in place of the market's own. Needs `review`."
+        None, description="Several funds, in place of the market's own. Needs reviews."
     )
     correlations: Annotated[tuple[_Row, ...], at_most(MAX_FUNDS)] | None = Field(
         None, description="A matrix in the order of `funds`. It is required if a portfolio mixes funds."

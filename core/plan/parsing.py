@@ -45,7 +45,7 @@ def read_plan(document: object, limits: Limits = DEFAULT_LIMITS) -> ParsedPlan:
     deposits = [spell_out(deposit, plan) for deposit in plan.deposits]
     _refuse([*faults, *rules.series_faults(plan, goals, deposits, limits)])
     problem = _problem(plan, goals, deposits)
-    _refuse(lasting_faults(plan, problem.horizon))
+    _refuse([*lasting_faults(plan, problem.horizon), *rules.inflation_faults(plan, problem.horizon)])
     return ParsedPlan(plan, problem, tuple(warnings_for(plan, problem, deposits)))
 
 
@@ -66,17 +66,18 @@ def _problem(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series]) ->
     due_dates = schedule_goals(plan, goals, decimals)
     limit, menu = plan.stock_limit, menu_of(plan)
     riskiest = max(menu.assets(net_cash_rate(plan, plan.market.cash_rate)), key=lambda asset: asset.market.sigma)
+    equities = tuple(fund.equity_share for fund in plan.funds.values())
     return Problem(
         market=riskiest.market,
         fees=riskiest.fees,
         due_dates=due_dates,
-        deposits=schedule_deposits(deposits, due_dates, decimals),
+        deposits=schedule_deposits(plan, deposits, due_dates, decimals),
         stock_limit=StockLimit(limit.share, limit.drift) if limit else StockLimit(),
         start=plan.start,
         currency=plan.currency,
         decimals=decimals,
         cash_reserve=rounded(plan.cash_reserve, decimals),
-        reviews=schedule_reviews(plan, due_dates, riskiest.worst_fall),
+        reviews=schedule_reviews(plan, goals, due_dates, riskiest.worst_fall, equities),
         menu=None if is_plain(menu) else menu,
         names=(menu.funds[0], menu.portfolios[0]),
         trading_days=closed_days(plan, due_dates[-1].t),

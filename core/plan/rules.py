@@ -119,11 +119,13 @@ def _fee_faults(fund: str, price: float | None, forms: dict[str, FeeTerm], limit
         yield Fault(detail, f"{dearest}/{'per_share' if forms[dearest].per_share else 'rate'}")
 
 
-_NEEDS_REVIEW = 'needs a review: add "review": "month" to the plan, or leave this field out'
+_NEEDS_REVIEW = 'needs a review: give the plan "review": "month", or leave this field out'
+_PAPERS_OWN = {"loss": "linear", "uncertainty": "none"}
+_YEARS_WITHOUT_INFLATION = 10
 
 
 def review_faults(plan: Plan, limits: Limits) -> Iterator[Fault]:
-    if plan.review is None:
+    if plan.interval is None:
         yield from (Fault(_NEEDS_REVIEW, pointer) for pointer in _reviewed_fields(plan))
     elif plan.scheme == "penalty":
         yield Fault("cannot go with review: the penalty scheme solves only the paper's model", "/scheme")
@@ -139,15 +141,15 @@ def review_faults(plan: Plan, limits: Limits) -> Iterator[Fault]:
 def _reviewed_fields(plan: Plan) -> Iterator[str]:
     """Those that the plan sets to something other than their default."""
     places: list[tuple[str, Form | None, tuple[str, ...]]] = [
-        ("", plan, ("surplus_share", "min_order", "portfolios", "portfolio_drift", "tax")),
-        ("/market", plan.market, ("worst_fall", "funds")),
+        ("", plan, ("surplus_share", "min_order", "portfolios", "portfolio_drift", "tax", "leftover", "risk")),
+        ("/market", plan.market, ("worst_fall", "funds", "uncertainty", "equity")),
         *((pointer, term, ("per_share",)) for pointer, term in listed_terms(plan.fees, "/fees").items()),
         ("/stock_limit", plan.stock_limit, ("min_share", "schedule")),
         *((f"/goals/{index}", goal, ("minimum", "loss", "protect")) for index, goal in enumerate(plan.goals)),
     ]
     for pointer, form, fields in places:
         for field in fields:
-            if form and form.states(field) and getattr(form, field) != type(form).model_fields[field].default:
+            if form and getattr(form, field) not in (type(form).model_fields[field].default, _PAPERS_OWN.get(field)):
                 yield f"{pointer}/{field}"
 
 
@@ -217,6 +219,15 @@ def series_faults(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series
             _date_fault(deposit, series, pointer, plan.start) or _amount_fault(deposit, series, pointer, limits)
         ):
             yield fault
+        elif deposit.follows_prices and (series.inflated(plan.inflation) > limits.max_amount).any():
+            yield Fault(f"must not raise {pointer} above {_max_amount(limits)}", "/inflation")
+
+
+def inflation_faults(plan: Plan, horizon: float) -> Faults:
+    """Over decades, leaving it out is far more often a slip than a belief that prices stand still."""
+    if plan.is_for_client and horizon > _YEARS_WITHOUT_INFLATION + 0.01 and not plan.states("inflation"):
+        detail = "is required for a plan of over ten years: such as 0.02, or 0 if the goals are fixed in money"
+        yield Fault(detail, "/inflation")
 
 
 def _count_faults(plan: Plan, entries: Sequence[CashFlow], pointer: str, most: int, name: str) -> Faults:

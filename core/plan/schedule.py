@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import TypeVar
 
@@ -20,9 +20,10 @@ from goalfolio.core.model.dates import (
     times_from,
     years_apart,
 )
-from goalfolio.core.model.goals import Payment
+from goalfolio.core.model.goals import PROTECTED_WEIGHT, Payment
+from goalfolio.core.model.market import Economy
 from goalfolio.core.model.money import rounded
-from goalfolio.core.model.problem import Corridor, Deposit, DueDate, Reviews
+from goalfolio.core.model.problem import Corridor, Deposit, DueDate, Leftover, Reviews
 from goalfolio.core.plan.schema import CashFlow, LimitChange, Plan, StockLimit
 from goalfolio.core.plan.trading_days import trading_days
 
@@ -113,30 +114,59 @@ def schedule_goals(plan: Plan, goals: Sequence[Series], decimals: int | None) ->
 
 
 def schedule_deposits(
-    deposits: Sequence[Series], due_dates: Sequence[DueDate], decimals: int | None
+    plan: Plan, deposits: Sequence[Series], due_dates: Sequence[DueDate], decimals: int | None
 ) -> tuple[Deposit, ...]:
     """The cash that arrives after the start and in time for the last goal."""
-    due_times = [day.t for day in due_dates]
-    arrivals = (
-        (_onto_due_date(t, due_times), rounded(amount, decimals))
-        for series in deposits
-        for t, amount in zip(series.t.tolist(), series.amounts.tolist(), strict=True)
+    due_times, arrivals = [day.t for day in due_dates], []
+    for entry, series in zip(plan.deposits, deposits, strict=True):
+        amounts = series.inflated(plan.inflation) if entry.follows_prices else series.amounts
+        for t, exact in zip(series.t.tolist(), amounts.tolist(), strict=True):
+            when, amount = _onto_due_date(t, due_times), rounded(exact, decimals)
+            if 0 < when <= due_times[-1] and amount > 0:
+                arrivals.append((when, (amount, amount if entry.follows_prices else 0.0)))
+    return tuple(
+        Deposit(t, *(rounded(math.fsum(part), decimals) for part in zip(*sums, strict=True)))
+        for t, sums in _by_time(arrivals).items()
     )
-    days = _by_time((t, amount) for t, amount in arrivals if 0 < t <= due_times[-1] and amount > 0)
-    return tuple(Deposit(t, rounded(math.fsum(amounts), decimals)) for t, amounts in days.items())
 
 
-def schedule_reviews(plan: Plan, due_dates: Sequence[DueDate], worst_fall: float) -> Reviews | None:
-    if plan.review is None:
+def schedule_reviews(
+    plan: Plan, goals: Sequence[Series], due_dates: Sequence[DueDate], worst_fall: float, equities: tuple[float, ...]
+) -> Reviews | None:
+    if (interval := plan.interval) is None:
         return None
     horizon, limit = due_dates[-1].t, plan.stock_limit or StockLimit(share=1)
     days = plan.calendar and trading_days(plan.calendar.exchange, plan.calendar.holidays)
-    steps = np.arange(1, int(horizon / years_apart(plan.review)) + 2)
-    regular = review_times(plan.start, plan.review, steps, days.calendar if days else None)
+    steps = np.arange(1, int(horizon / years_apart(interval)) + 2)
+    regular = review_times(plan.start, interval, steps, days.calendar if days else None)
     times = merged(np.array([day.t for day in due_dates]), np.append(0.0, regular[regular < horizon]))
     changes = [Corridor(max(time_of(each, plan), 0.0), each.share, each.min_share) for each in limit.schedule]
     corridors = (Corridor(0.0, limit.share, limit.min_share), *changes)
-    return Reviews(plan.review, times, corridors, worst_fall, plan.surplus_share, plan.min_order)
+    sums = np.array([series.amounts.sum() for series in goals])
+    stake, amount = float(sums @ [goal.weight for goal in plan.goals]), plan.leftover and plan.leftover.amount
+    return Reviews(
+        interval,
+        times,
+        corridors,
+        worst_fall,
+        plan.surplus_share,
+        plan.min_order,
+        _economy(plan, due_dates),
+        Leftover(plan.leftover_weight * stake, amount or float(sums.sum())),
+        plan.cash_months,
+        equities,
+    )
+
+
+def _economy(plan: Plan, due_dates: Sequence[DueDate]) -> Economy:
+    payments, figures = [payment for day in due_dates for payment in day.payments], plan.uncertainty
+    return Economy(
+        math.log1p(plan.inflation),
+        plan.market.cash_rate,
+        *((figures.inflation, figures.real_rate, figures.persistence) if figures else (0.0, 0.0, 0.0)),
+        in_real_terms=sum(each.max_loss if each.indexed else -each.max_loss for each in payments) > 0,
+        true_prices=plan.is_for_client or figures is not None,
+    )
 
 
 def closed_days(plan: Plan, horizon: float) -> tuple[str, tuple[int, ...]] | None:
@@ -152,10 +182,16 @@ def _payments(plan: Plan, goals: Sequence[Series], decimals: int | None) -> Iter
     minor_unit = 0.0 if decimals is None else 1 / 10**decimals
     for name, goal, series in zip(plan.goal_names, plan.goals, goals, strict=True):
         columns = np.column_stack([series.t, series.amounts, series.inflated(plan.inflation_of(goal))])
+        follows, loss = plan.follows_prices(goal), plan.loss_of(goal)
+        own = Payment(name, None, 0.0, 0.0, goal.essential, goal.minimum / goal.amount, loss, goal.protect)
+        own = replace(own, has_floor=loss == "gradual" and goal.every is not None)
+        # A hard rule for a sum that cash cannot guarantee would only trap the client in cash.
+        if goal.protect and follows and plan.uncertainty and plan.uncertainty.inflation:
+            own = replace(own, protected=False, minimum=own.minimum or 1.0, minimum_weight=PROTECTED_WEIGHT)
         for t, amount, inflated in columns.tolist():
             due = max(rounded(inflated, decimals), minor_unit)
-            weight, minimum = goal.weight * (amount / due), goal.minimum / goal.amount
-            yield Payment(name, date_at(t, plan.start), due, weight, goal.essential, minimum, goal.loss, goal.protect)
+            weight = goal.weight * (amount / due)
+            yield replace(own, date=date_at(t, plan.start), due=due, weight=weight, indexed=inflated * follows)
 
 
 def _due_times(t: Floats, plan: Plan) -> Floats:

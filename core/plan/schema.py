@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
+from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.validation import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most
 from goalfolio.core.model.goals import Loss
 from goalfolio.core.plan import values
@@ -16,6 +17,7 @@ from goalfolio.core.plan.market_schema import (
     Market,
     Portfolio,
     Tax,
+    Uncertainty,
     listed_terms,
 )
 
@@ -53,6 +55,11 @@ class CashFlow(Form):
     growth: values.YearlyChange = Field(
         0.0, description="The step by which a series' amount rises every 12 months from its first day."
     )
+    follows_prices: StrictBool | None = Field(
+        None,
+        description="Whether `amount` is in the money of the start, and moves with actual prices. By default only a "
+        "goal does, if it has no `inflation` of its own and the plan's is not 0. Other sums are fixed in money.",
+    )
 
     def _clashes(self) -> Clashes:
         yield from time_clashes(self.t, self.date)
@@ -72,7 +79,7 @@ class CashFlow(Form):
 class Deposit(CashFlow):
     """Cash that the client will add."""
 
-    amount: values.Money = Field(description="In the money of its own day.")
+    amount: values.Money = Field(description="In the money of its own day, unless it `follows_prices`.")
 
 
 class Goal(CashFlow):
@@ -90,15 +97,18 @@ class Goal(CashFlow):
     minimum: values.Money = Field(
         0.0,
         description="The part of `amount` that the client must have. It is paid whenever the holdings allow, and its "
-        "shortfall counts at 10 times `weight`. Needs `review`.",
+        "shortfall counts at 10 times `weight`. Needs reviews.",
     )
-    loss: Loss = Field(
-        "linear",
-        description="What a shortfall in the rest costs. `squared` spreads small cuts over many payments, as suits an "
-        "income. `all_or_nothing` maximises the odds, as suits a purchase. Needs `review`.",
+    loss: Loss | None = Field(
+        None,
+        description="What a shortfall in the rest costs. `gradual` cuts an income only when the money falls short, and "
+        "then spreads the cuts; it is the default for a series with a `currency`. `squared` also trims it to be safe. "
+        "`all_or_nothing` maximises the odds, as suits a purchase. `linear`, the default otherwise, needs no reviews.",
     )
     protect: StrictBool = Field(
-        False, description="Once the minimum, or without one the amount, can be secured, it stays so. Needs `review`."
+        False,
+        description="Once the minimum, or without one the amount, can be secured, it stays so. Cash cannot guarantee a "
+        "sum that follows uncertain prices, so its shortfall then counts at 30 times `weight`. Needs reviews.",
     )
 
     def _clashes(self) -> Clashes:
@@ -109,7 +119,7 @@ class Goal(CashFlow):
 
 class _Shares(Form):
     share: values.Share = Field(description="Rebalancing ends with at most this share in stock; 1 for no limit.")
-    min_share: values.Share = Field(0.0, description="It ends with at least this share. Needs `review`.")
+    min_share: values.Share = Field(0.0, description="It ends with at least this share. Needs reviews.")
 
     def _clashes(self) -> Clashes:
         if self.min_share > self.share:
@@ -135,7 +145,28 @@ class StockLimit(_Shares):
     )
     schedule: Annotated[
         tuple[LimitChange, ...], Field(max_length=_MAX_CHANGES), UNTIL_ENOUGH_FAULTS, at_most(_MAX_CHANGES)
-    ] = Field((), description="Later limits, in order of time: a glide path. Needs `review`.")
+    ] = Field((), description="Later limits, in order of time: a glide path. Needs reviews.")
+
+
+class Leftover(Form):
+    """What is left after the last goal counts: W adds the loss `weight * S * amount / (amount + W)`."""
+
+    weight: Annotated[values.Number, Field(ge=0, le=1000)] = Field(
+        0.1, description="S is the sum of weight times amount over all payments. With 0, `surplus_share` decides."
+    )
+    amount: Annotated[values.Number, Field(ge=1e-9, le=1e13)] | None = Field(
+        None, description="Leaving this much halves the loss. By default the sum of all payments, in the start's money."
+    )
+
+
+class Risk(Form):
+    """What the client can bear."""
+
+    cash_months: Annotated[values.Number, Field(ge=0, le=120)] | None = Field(
+        None,
+        description="Money that is needed within so many months moves into cash, step by step. By default 12 with a "
+        "`currency`; 0 turns it off.",
+    )
 
 
 class Calendar(Form):
@@ -177,34 +208,43 @@ class Plan(Form):
         "and the plan must state `stock_limit` and, on each goal series, `essential`.",
     )
     calendar: Calendar | None = Field(None, description="Trading days and settlement. Needs `start`.")
-    inflation: values.YearlyChange = Field(0.0, description="Raises each goal from the start to its own date.")
-    stock_limit: StockLimit | None = Field(None, description="The most that may be in stock.")
-    review: Literal["week", "month", "quarter", "year"] | None = Field(
-        None,
-        description="How often the client trades, beside each due date. Give it for a real client. Without it the "
-        "plan is the paper's problem, whose client watches all the time and minds only the mean shortfall.",
+    inflation: values.YearlyChange = Field(
+        0.0,
+        description="Raises each goal from the start to its own date. A plan with a `currency` and reviews that runs "
+        "over ten years must state it, if only as 0.",
     )
+    stock_limit: StockLimit | None = Field(None, description="The most that may be in stock.")
+    review: Literal["week", "month", "quarter", "year", "continuous"] | None = Field(
+        None,
+        description="How often the client trades, beside each due date; `month` by default with a `currency`. "
+        "`continuous`, the default without one, is the paper's problem, whose client watches all the time and minds "
+        "only the mean shortfall.",
+    )
+    leftover: Leftover | None = Field(
+        None, description="It counts by default with a `currency`, unless `surplus_share` is given. Needs reviews."
+    )
+    risk: Risk | None = Field(None, description="Limits beside `stock_limit`. Needs reviews.")
     surplus_share: values.Share | None = Field(
         None,
-        description="Once safe cash covers every goal, this share of the rest is held in stock. By default the "
-        "limit's `share`. Needs `review`.",
+        description="After the last goal, or without a `leftover` once cash covers every goal, this share of the rest "
+        "is held in stock. By default the limit's `share`. Needs reviews.",
     )
     min_order: values.Money = Field(
-        0.0, description="No smaller order, unless it sells a whole holding or a guarantee needs it. Needs `review`."
+        0.0, description="No smaller order, unless it sells a whole holding or a guarantee needs it. Needs reviews."
     )
     cash_reserve: values.Money = Field(
         0.0, description="Cash that is kept apart from the goals and never invested. A sale refills it."
     )
     portfolios: Annotated[tuple[Portfolio, ...], Field(max_length=MAX_PORTFOLIOS), at_most(MAX_PORTFOLIOS)] = Field(
-        (), description="The menu to choose from. By default each fund is a portfolio. Needs `review`."
+        (), description="The menu to choose from. By default each fund is a portfolio. Needs reviews."
     )
     portfolio_drift: values.Share = Field(
-        0.05, description="How far a fund's weight may be from its portfolio's before it is put back. Needs `review`."
+        0.05, description="How far a fund's weight may be from its portfolio's before it is put back. Needs reviews."
     )
     advisory_fee: Annotated[values.Share, Field(lt=1)] = Field(
         0.0, description="A share of all wealth a year. It lowers every return."
     )
-    tax: Tax | None = Field(None, description="Tax on gains and on interest. Needs `review`.")
+    tax: Tax | None = Field(None, description="Tax on gains and on interest. Needs reviews.")
     accuracy: Literal["fast", "standard", "fine"] = Field(
         "standard", description="An error at t = 0 of at most 2e-3, 5e-4 or 2e-4 of the worst shortfall."
     )
@@ -235,5 +275,40 @@ class Plan(Form):
     def goal_names(self) -> list[str]:
         return [goal.name or f"goal {number}" for number, goal in enumerate(self.goals, 1)]
 
+    @property
+    def interval(self) -> Review | None:
+        """The time between reviews, or None in the paper's model. Fields that only that model has ask for it."""
+        if self.review:
+            return None if self.review == "continuous" else self.review
+        grid_in_time = self.grid and (self.grid.states("steps_per_year") or self.grid.states("uniform"))
+        return "month" if self.currency and self.scheme == "splitting" and not grid_in_time else None
+
+    @property
+    def is_for_client(self) -> bool:
+        """Whether it gets the defaults that suit a real client, and not those of the paper."""
+        return self.currency is not None and self.interval is not None
+
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        stated = self.market.uncertainty
+        return None if stated == "none" else stated or (Uncertainty() if self.is_for_client else None)
+
+    @property
+    def leftover_weight(self) -> float:
+        counts = self.is_for_client and self.surplus_share is None
+        return (self.leftover or Leftover()).weight if self.leftover or counts else 0.0
+
+    @property
+    def cash_months(self) -> float:
+        stated = self.risk.cash_months if self.risk else None
+        return 12.0 * self.is_for_client if stated is None else stated
+
+    def loss_of(self, goal: Goal) -> Loss:
+        return goal.loss or ("gradual" if goal.every and self.is_for_client else "linear")
+
     def inflation_of(self, goal: Goal) -> float:
         return self.inflation if goal.inflation is None else goal.inflation
+
+    def follows_prices(self, goal: Goal) -> bool:
+        by_default = goal.inflation is None and self.inflation != 0
+        return by_default if goal.follows_prices is None else goal.follows_prices

@@ -126,5 +126,7 @@ def _named(name: str, pictures: Mapping[str, Draw]) -> Draw:
 
 def _next_payday(advisor: Advisor, moment: Moment) -> PolicySnapshot:
     """The first due date whose goals are not yet paid, or else the last."""
-    timing, due_times = locate(advisor.manifest, moment), advisor.manifest.due_times
-    return advisor.snapshot(Moment(t=due_times[min(timing.next_day - timing.paying, len(due_times) - 1)], funded=False))
+    situation, due_times = locate(advisor.manifest, moment), advisor.manifest.due_times
+    return advisor.snapshot(
+        Moment(t=due_times[min(situation.next_day - situation.paying, len(due_times) - 1)], funded=False)
+    )

@@ -206,7 +206,7 @@ def draw_funding(panel: style.Panel, snapshot: PolicySnapshot) -> None:
     axes.set(xlim=(0, span), ylim=(-0.02, 1.02))
     style.money_axis(axes.xaxis, "Wealth", snapshot.manifest)
     style.percent_axis(axes.yaxis, "Share of the goal that is paid")
-    style.title(panel, f"What to pay {snapshot.manifest.when(snapshot.timing.t)}")
+    style.title(panel, f"What to pay {snapshot.manifest.when(snapshot.situation.t)}")
     style.legend(panel, entries)
 
 

@@ -19,4 +19,4 @@ class PlotQuery(Size, Moment):
 
     @property
     def moment(self) -> Moment:
-        return Moment(t=0.0 if self.t is None and self.date is None else self.t, date=self.date, funded=self.funded)
+        return Moment.of(self, t=0.0 if self.t is None and self.date is None else self.t)

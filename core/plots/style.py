@@ -38,9 +38,9 @@ def short(amount: float) -> str:
 
 
 def moment(snapshot: PolicySnapshot) -> str:
-    timing = snapshot.timing
-    payments = ", before paying" if timing.paying else ", after paying" if timing.funded else ""
-    return snapshot.manifest.when(timing.t) + payments
+    situation = snapshot.situation
+    payments = ", before paying" if situation.paying else ", after paying" if situation.funded else ""
+    return snapshot.manifest.when(situation.t) + payments
 
 
 def has_choice(manifest: Manifest) -> bool:

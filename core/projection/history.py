@@ -32,6 +32,8 @@ class HistorySample:
     """The length of a window."""
     series: tuple[str, ...]
     """The name of each fund's series."""
+    known: Floats
+    """(months + 1, 2): the yield on cash and last year's inflation as each month began, as continuous rates; or NaN."""
 
     @property
     def windows(self) -> int:
@@ -56,11 +58,22 @@ def sample_history(history: History, funds: Sequence[str], months: int) -> Histo
     part = slice(first, max(month_number(history.to) + 1 - whole.first, 0) if history.to else None)
     cash, inflation = (None if series is None else series[part] for series in (whole.cash, whole.inflation))
     chosen = {fund: whole.funds[names[fund]][part] for fund in funds}
+    returns = MonthlyReturns(whole.first + first, chosen, cash, inflation)
     past = HistorySample(
-        history, MonthlyReturns(whole.first + first, chosen, cash, inflation), months, tuple(names.values())
+        history, returns, months, tuple(names.values()), _known(whole)[first : first + len(returns) + 1]
     )
     _refuse(_length_faults(past, whole))
     return past
+
+
+def _known(whole: MonthlyReturns) -> Floats:
+    known = np.full((len(whole) + 1, 2), np.nan)
+    if whole.cash is not None:
+        known[1:, 0] = 12 * np.log1p(whole.cash)
+    if whole.inflation is not None:
+        prices = np.append(0.0, np.cumsum(np.log1p(whole.inflation)))
+        known[12:, 1] = prices[12:] - prices[: max(len(prices) - 12, 0)]
+    return known
 
 
 def _refuse(faults: Iterator[Fault]) -> None:

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from goalfolio.core.kernels.compiling import Floats, Ints, Records, inline_kernel, lean_kernel
 from goalfolio.core.model.accounts import Decision
-from goalfolio.core.model.goals import LossCurve, fill_unpaid, tranche_loss
+from goalfolio.core.model.goals import LossCurve, fill_unpaid, reprice, tranche_loss
+from goalfolio.core.model.market import Economy
 from goalfolio.core.model.money import Broker, round_off
+from goalfolio.core.solution.manifest import Manifest
 
 
 class Growth(NamedTuple):
@@ -21,6 +23,8 @@ class Growth(NamedTuple):
     """What arrives meanwhile, with its interest."""
     returns: Floats
     """(paths, funds): the factor by which each fund grows. Without a menu there is one column."""
+    conditions: Floats
+    """(paths, 3): the `Conditions` at the later review."""
 
 
 class Ledger(NamedTuple):
@@ -35,6 +39,10 @@ class Ledger(NamedTuple):
     taxes: Floats
     advisory_fees: Floats
     loss: Floats
+    """That of the goals."""
+    left: Floats
+    leftover_loss: Floats
+    """What is left after the last goal, in the money of the plan's start, and the loss that it adds."""
     traded: Floats
     """The sum of all purchases and sales."""
     wealth_years: Floats
@@ -50,13 +58,17 @@ class Ledger(NamedTuple):
     holdings: Records
     """(paths, funds) of `Holding`, whose values sum to `stock`. Without a menu there are no funds."""
 
+    @property
+    def shortfall(self) -> Floats:
+        return self.loss + self.leftover_loss
+
     def reached(self, tolerance: float) -> Floats:
         """(goals, paths): 1 where at most this share of the goal went unpaid, and 0 elsewhere."""
         return (self.unpaid <= tolerance * (1 + 1e-9)).astype(float)
 
 
 def open_ledger(cash: float, stock: float, holdings: Records, goals: int, paths: int) -> Ledger:
-    money = np.full(paths, cash, float), np.full(paths, stock, float), *np.zeros((10, paths))
+    money = np.full(paths, cash, float), np.full(paths, stock, float), *np.zeros((12, paths))
     return Ledger._make(
         (*money, np.zeros((goals, paths)), np.zeros((goals, paths), bool), np.tile(holdings, (paths, 1)))
     )
@@ -102,19 +114,54 @@ def book_all(ledger: Ledger, paths: Ints, decisions: Records, orders: Records) -
         book(ledger, path, decisions[row], orders[row])
 
 
+def close_ledger(ledger: Ledger, manifest: Manifest, price_gaps: Floats) -> None:
+    """What is left is counted as the solver does: without the reserve, and less the tax on its gains."""
+    holdings, (loss, amount), economy = ledger.holdings, manifest.leftover, manifest.economy or Economy()
+    gains = (holdings["value"] - holdings["basis"]).clip(0).sum(axis=1)
+    wealth = (
+        ledger.cash + ledger.stock - manifest.cash_reserve - gains * (manifest.menu.gains_tax if manifest.menu else 0)
+    )
+    ledger.left[:] = wealth.clip(0) / (1 + price_gaps) / math.exp(economy.inflation * manifest.due_times[-1])
+    ledger.leftover_loss[:] = loss * amount / (amount + ledger.left)
+
+
 @lean_kernel
-def credit_goals(ledger: Ledger, broker: Broker, curve: LossCurve, goals: Ints, shares: Floats, unpaid: Floats) -> None:
+def fill_dues(dues: Floats, broker: Broker, curve: LossCurve, own: LossCurve, price_gaps: Floats) -> None:
+    """(2, paths): all that is due and what must be paid, in minor units. `own` is a copy of the curve."""
+    for path in range(len(price_gaps)):
+        if price_gaps[path] != (price_gaps[path - 1] if path else 0.0):
+            reprice(own, curve, broker, price_gaps[path])
+        dues[0, path], dues[1, path] = own.paid[-1], own.paid[own.forced]
+
+
+@lean_kernel
+def credit_goals(
+    ledger: Ledger,
+    broker: Broker,
+    curve: LossCurve,
+    own: LossCurve,
+    price_gaps: Floats,
+    dues: Floats,
+    goals: Ints,
+    shares: Floats,
+    unpaid: Floats,
+) -> None:
     """Share out what was paid. Payment k of the day is for `goals[k]`, and a minor unit is `shares[k]` of that goal.
 
-    `unpaid` has room for each tranche.
+    `own` is a copy of the curve, and `unpaid` has room for each tranche.
     """
+    price_gap = 0.0
     for path in range(len(ledger.paid)):
         paid = round_off(broker, ledger.paid[path] * broker.units)
-        if paid < curve.paid[-1]:
-            fill_unpaid(unpaid, curve, paid)
+        if paid < dues[0, path]:
+            if price_gaps[path] != price_gap:
+                price_gap = price_gaps[path]
+                reprice(own, curve, broker, price_gap)
+            fill_unpaid(unpaid, own, paid)
             for k in range(len(unpaid)):
-                tranche = curve.tranches[k]
+                tranche = own.tranches[k]
+                as_planned = unpaid[k] * (curve.tranches[k].amount / tranche.amount)
                 ledger.loss[path] += tranche_loss(tranche, unpaid[k])
-                ledger.unpaid[goals[tranche.payment], path] += shares[tranche.payment] * unpaid[k]
+                ledger.unpaid[goals[tranche.payment], path] += shares[tranche.payment] * as_planned
                 if tranche.is_minimum and unpaid[k] > 0:
                     ledger.minimum_missed[goals[tranche.payment], path] = True

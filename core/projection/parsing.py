@@ -10,7 +10,7 @@ from goalfolio.core.advice.question import HoldingsQuery, Moment
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.validation import validated
-from goalfolio.core.model.problem import Timing
+from goalfolio.core.model.problem import Situation
 from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.scenarios import Scenario, read_scenario
 from goalfolio.core.projection.timeline import Timeline
@@ -44,10 +44,10 @@ def starting_funds(request: ProjectionRequest, manifest: Manifest) -> list[Held]
     return [msgspec.structs.replace(each, lot=None) for each in held_funds(manifest, query, trades=False)]
 
 
-def _start(request: ProjectionRequest, manifest: Manifest) -> Timing:
+def _start(request: ProjectionRequest, manifest: Manifest) -> Situation:
     try:
         starting_funds(request, manifest)
-        return locate(manifest, Moment(t=request.t, date=request.date, funded=request.funded))
+        return locate(manifest, Moment.of(request))
     except InvalidInput as error:
         raise InvalidInput(*(Fault(fault.detail, f"/{fault.parameter}") for fault in error.faults)) from None
 

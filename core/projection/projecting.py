@@ -16,6 +16,7 @@ from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.base.progress import Progress, part_of, unwatched
 from goalfolio.core.base.validation import validated
 from goalfolio.core.model.dates import SAME_TIME
+from goalfolio.core.model.market import Conditions, Economy
 from goalfolio.core.plan.schema import Plan
 from goalfolio.core.projection.ledger import Ledger
 from goalfolio.core.projection.parsing import read_request
@@ -24,7 +25,7 @@ from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.results import Projection, StockShare, TracedReview, Wealth
 from goalfolio.core.projection.rules_of_thumb import rules_of_thumb
 from goalfolio.core.projection.scenarios import Scenario, caveats
-from goalfolio.core.projection.statistics import Estimator, worst_windows
+from goalfolio.core.projection.statistics import Estimator, Incomes, worst_windows
 from goalfolio.core.projection.strategies import Advised, simulate
 from goalfolio.core.projection.timeline import ReviewDate
 from goalfolio.core.solution.stored import StoredSolution
@@ -39,16 +40,18 @@ def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, scen
     deposits = timeline.arrivals(0.0)
     advised, reviews = Advised(solution, request, timeline), []
     for review in simulate([advised], request, timeline, scenario.one_window(plan, window)):
-        t, cash, stock = review.timing.t, float(advised.ledger.cash[0]), float(advised.ledger.stock[0])
+        t, cash, stock = review.situation.t, float(advised.ledger.cash[0]), float(advised.ledger.stock[0])
         held, query = _held(advised.ledger), Query.model_construct(t=t, cash=cash, stock=stock)
-        [action] = map(as_dataclass, actions_at(snapshot_of(solution, review.timing), [query], [held]))
+        conditions = Conditions(*review.conditions[0].tolist())
+        snapshot = snapshot_of(solution, review.situation._replace(conditions=conditions))
+        [action] = map(as_dataclass, actions_at(snapshot, [query], [held]))
         funds = zip(timeline.funds, held, strict=True)
         reviews.append(
             TracedReview(
                 t=t,
                 date=manifest.nearest_date(t),
                 month=scenario.past.month(window + int(months[review.number])),
-                deposit=float(manifest.rounded(deposits[review.number])),
+                deposit=float(manifest.rounded(deposits[:, review.number] @ (1, conditions.price_gap))),
                 cash=cash,
                 stock=stock,
                 holdings=[FundAfter(fund, each.value, None, each.basis) for fund, each in funds if each.value],
@@ -60,9 +63,20 @@ def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, scen
                 funding=action.funding,
                 after=action.after,
                 reason=action.reason,
+                **_as_asked(manifest.economy, t, conditions),
             )
         )
     return reviews
+
+
+def _as_asked(economy: Economy | None, t: float, conditions: Conditions) -> dict[str, float]:
+    if not (economy and economy.true_prices):
+        return {}
+    return {
+        "price_index": (1 + conditions.price_gap) * math.exp(economy.inflation * t),
+        "cash_yield": math.expm1(economy.cash_rate + conditions.yield_gap),
+        "inflation": math.expm1(economy.inflation + conditions.inflation_gap),
+    }
 
 
 def _held(ledger: Ledger) -> list[Held]:
@@ -108,17 +122,20 @@ class _Watched(Advised):
     def __init__(self, solution: StoredSolution, request: ProjectionRequest, scenario: Scenario) -> None:
         super().__init__(solution, request, scenario.timeline)
         self.estimator = Estimator(scenario.timeline, is_sample=scenario.windows is None)
+        self.incomes = Incomes(scenario.timeline, self.ledger)
         self.wealth: list[Wealth] = []
         self.stock_share: list[StockShare] = []
         self._stride = math.ceil(len(scenario.timeline) / WEALTH_POINTS)
 
     def act(self, review: ReviewDate) -> None:
         is_regular = review.number % self._stride == 0
+        if review.bill:
+            self.incomes.advance(review.situation.t)
         if review.bill or is_regular:
-            self.wealth.append(self.estimator.wealth(self.ledger, review.timing.t))
+            self.wealth.append(self.estimator.wealth(self.ledger, review.situation.t, review.conditions[:, 0]))
         super().act(review)
         if is_regular and review.number < len(self._timeline) - 1:
-            self.stock_share.append(self.estimator.stock_share(self.ledger, review.timing.t))
+            self.stock_share.append(self.estimator.stock_share(self.ledger, review.situation.t))
 
 
 def _as_things_stand(
@@ -136,7 +153,7 @@ def _as_things_stand(
         progress(review.number / len(timeline))
     ledgers = {name: rule.ledger for name, rule in rules.items()}
     return Projection(
-        **vars(estimator.performance(advised.ledger)),
+        **vars(estimator.performance(advised.ledger, advised.incomes)),
         policy_version=timeline.manifest.policy_version,
         paths=request.paths,
         seed=request.seed,

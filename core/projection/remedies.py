@@ -19,7 +19,7 @@ from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.baskets import HOLDING, LEG
 from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.funds import terms_of
-from goalfolio.core.model.market import arrivals
+from goalfolio.core.model.market import AS_PLANNED, arrivals
 from goalfolio.core.model.money import whole_units
 from goalfolio.core.model.orders import liquidation_value
 from goalfolio.core.plan import read_plan
@@ -105,6 +105,7 @@ MARGIN = 3.0
 TRIALS = 12
 """The most amounts that one search tries."""
 TOLERANCE = 0.01
+AMPLE = 3.0
 
 OddsWith = Callable[[float, Progress], float]
 """Gives the probability of the least likely goal, with an amount of extra money."""
@@ -141,9 +142,13 @@ class TargetSearch:
 
 
 def gaps(request: ProjectionRequest, timeline: Timeline) -> Floats:
-    """For each review, the present value that the goals up to it would lack, if all stock were sold today."""
+    """For each review, the present value that the goals up to it would lack, if all stock were sold today.
+
+    Where no cash is safe, the goals count AMPLE times.
+    """
     proceeds = sale_proceeds(timeline.manifest, timeline.start.t, request)
-    needs = np.cumsum(timeline.present_values(timeline.due - timeline.deposits))
+    margin = 1.0 if timeline.manifest.has_safe_cash and timeline.start.conditions == AS_PLANNED else AMPLE
+    needs = np.cumsum(timeline.present_values(margin * timeline.due - timeline.deposits))
     return needs + timeline.manifest.cash_reserve - request.cash - proceeds
 
 
@@ -202,12 +207,25 @@ def find_remedies(
     except OutOfReach as reason:
         notes.append(Notice("no_top_up", str(reason)))
     try:
-        savings = _Savings(search, plan, solve, limits)
+        savings = _Savings(search, _as_solved(plan, solution.manifest), solve, limits)
         saving = savings.least(part_of(progress, TOP_UP_WORK, 1))
         deposit = savings.monthly.deposit(saving)
     except OutOfReach as reason:
         notes.append(Notice("no_monthly_saving", str(reason)))
     return Remedies(top_up, saving, deposit, tuple(notes))
+
+
+def _as_solved(plan: dict[str, Any], manifest: Manifest) -> dict[str, Any]:
+    """A solution from before format 3 had none of the defaults that its plan would get now."""
+    if manifest.economy or manifest.review is None:
+        return plan | {"review": manifest.review or "continuous"}
+    return plan | {
+        "inflation": plan.get("inflation") or 0,
+        "market": plan["market"] | {"uncertainty": "none"},
+        "goals": [goal | {"loss": goal.get("loss") or "linear"} for goal in plan["goals"]],
+        "leftover": {"weight": 0},
+        "risk": {"cash_months": 0},
+    }
 
 
 _CERTAINTY = Notice(

@@ -14,7 +14,14 @@ from pydantic import (
     model_validator,
 )
 
-from goalfolio.core.advice.question import HOLDINGS_HELP, MAX_HOLDING, HoldingsList, stock_or_holdings, with_stock
+from goalfolio.core.advice.question import (
+    HOLDINGS_HELP,
+    MAX_HOLDING,
+    HoldingsList,
+    Moment,
+    stock_or_holdings,
+    with_stock,
+)
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.validation import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most
 from goalfolio.core.history.returns import month_number
@@ -68,9 +75,7 @@ class OwnReturns(Form):
         description="Total returns, by the name of the plan's fund."
     )
     cash: _Series | None = Field(None, description="Interest on cash. Without it, cash earns the plan's rate.")
-    inflation: _Series | None = Field(
-        None, description="With it, each month's real return is replayed at the plan's inflation."
-    )
+    inflation: _Series | None = Field(None, description="The rise of prices. Without it they rise as the plan expects.")
 
     def _clashes(self) -> Clashes:
         if not self.funds:
@@ -128,7 +133,8 @@ class StressScenario(Form):
     """Changes the world of a projection, and never the policy. The rules of thumb meet the same world."""
 
     market: Market | None = Field(
-        None, description="Another market for the plan's funds. Interest and correlations default to the plan's."
+        None,
+        description="Another market for the plan's funds. What it leaves out, such as interest, is the plan's.",
     )
     history: History | None = Field(None, description="Returns from the past, in place of `market`.")
     shock: Shock | None = None
@@ -141,6 +147,8 @@ class StressScenario(Form):
 
 _Holding = Annotated[values.Number, Field(ge=0, le=MAX_HOLDING)]
 _Balance = Annotated[values.Number, Field(ge=-MAX_HOLDING, le=MAX_HOLDING)]
+_Rate = Annotated[values.Number, Field(gt=-1)]
+_HELP = {name: field.description for name, field in Moment.model_fields.items()}
 _Time = Annotated[values.Number, Field(ge=0)]
 _Probability = Annotated[values.Share, Field(gt=0)]
 _Paths = Annotated[int, Field(strict=True, ge=2), BeforeValidator(values.whole)]
@@ -155,6 +163,9 @@ class ProjectionRequest(Form):
     t: _Time | None = Field(None, description="Years since the plan's start. Give this or `date`.")
     date: values.Day | None = Field(None, description="The day, for a plan with a `start`.")
     funded: StrictBool = Field(False, description="On a due date, whether the day's goals are paid already.")
+    price_index: Annotated[values.Number, Field(gt=0)] | None = Field(None, description=_HELP["price_index"])
+    cash_yield: _Rate | None = Field(None, description=_HELP["cash_yield"])
+    inflation: _Rate | None = Field(None, description=_HELP["inflation"])
     cash: _Balance = Field(
         validation_alias=AliasChoices("cash", "x0"), description="Cash, with the deposits so far. Also `x0`."
     )

@@ -28,7 +28,10 @@ class Percentiles:
 
 @dataclass(frozen=True)
 class Wealth(Percentiles):
-    """Cash and stock together, after the day's deposit and before its order and payments."""
+    """Cash and stock together, after the day's deposit and before its order and payments.
+
+    If the goals follow prices, it is at the prices that the plan expects, so that it can be set beside them.
+    """
 
     t: float
     date: dt.date | None
@@ -74,6 +77,9 @@ class Performance:
 
     `drawdown` is the deepest fall from a peak, net of deposits and payments. `turnover` is the purchases and sales of a
     year, as a share of the mean wealth. Projections that an earlier version stored lack these and `tax_percentiles`.
+
+    `goals_shortfall` is `weighted_shortfall` without the leftover's loss. `leftover` is what is left after the last
+    goal, less the reserve and the tax on its gains, in the money of the plan's start; null without reviews.
     """
 
     weighted_shortfall: float
@@ -88,6 +94,8 @@ class Performance:
     drawdown: Percentiles | None = field(default=None, kw_only=True)
     turnover: Percentiles | None = field(default=None, kw_only=True)
     tax_percentiles: Percentiles | None = field(default=None, kw_only=True)
+    goals_shortfall: float | None = field(default=None, kw_only=True)
+    leftover: Percentiles | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -140,6 +148,7 @@ class TracedReview:
     """One review of a window: the holdings that it finds, and the action for them.
 
     `month` is the month of history that is under way. `deposit` has arrived since the review before, and is in `cash`.
+    `price_index`, `cash_yield` and `inflation` are what the advice was told; null unless history keeps its own prices.
     """
 
     t: float
@@ -157,6 +166,9 @@ class TracedReview:
     funding: list[Funding]
     after: Holdings
     reason: Notice
+    price_index: float | None = None
+    cash_yield: float | None = None
+    inflation: float | None = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from goalfolio.core.kernels.compiling import Floats, Records, inline_kernel, lean_kernel
-from goalfolio.core.model.accounts import DECISION, Account, cash_after, record, rounded_account
+from goalfolio.core.model.accounts import DECISION, cash_after, plain_account, record, rounded_account
 from goalfolio.core.model.baskets import (
     FUND_ORDER,
     LEG,
@@ -77,7 +77,7 @@ def trade_and_pay(
         if habits.dearest == 0 and _needs_no_order(terms, habits, cash[k] - in_money - reserve, stock[k]):
             cash[k], ledger.paid[k] = cash[k] - in_money, in_money
             continue
-        account = Account(cash[k], stock[k], 0.0, 0.0, 0.0, 0.0, False)
+        account = plain_account(cash[k], stock[k])
         exact = rounded_account(terms, account)
         paid = affordable(terms, due, exact.cash, exact.stock)
         left = cash_after(terms, exact.cash, paid)
@@ -128,7 +128,7 @@ def trade_funds_and_pay(
         if rests and _needs_no_order(broker, habits, ledger.cash[k] - in_money - reserve, ledger.stock[k]):
             ledger.cash[k], ledger.paid[k] = ledger.cash[k] - in_money, in_money
             continue
-        account = Account(ledger.cash[k], 0.0, 0.0, 0.0, 0.0, 0.0, False)
+        account = plain_account(ledger.cash[k], 0.0)
         exact, raised = open_account(broker, terms, account, ledger.holdings[k], legs)
         paid, value = min(due, max(exact.cash + raised, 0.0)), ledger.stock[k] * broker.units
         left, own = cash_after(broker, exact.cash, paid), portfolio
@@ -154,7 +154,7 @@ def trade_funds_and_pay(
 @lean_kernel
 def raised_by(broker: Broker, terms: FundTerms, holdings: Records, legs: Records) -> float:
     """What selling these holdings would raise, in minor units."""
-    account = Account(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
+    account = plain_account(0.0, 0.0)
     return open_account(broker, terms, account, holdings, legs)[1]
 
 
@@ -181,7 +181,7 @@ class RuleOfThumb(Strategy):
             self._update_desired_orders(review)
         else:
             self._desired_orders.fill(0.0)
-        manifest, t = self._timeline.manifest, review.timing.t
+        manifest, t = self._timeline.manifest, review.situation.t
         min_share, min_order = manifest.min_share_at(t), manifest.min_order * manifest.units
         habits = Habits(float(self._dearest[review.number]), min_order, min_share, min_share - manifest.drift)
         broker, dues, desired = manifest.broker_at(t), self._dues, self._desired_orders
@@ -193,7 +193,7 @@ class RuleOfThumb(Strategy):
 
     def _update_dues(self, review: ReviewDate) -> None:
         """Set what it would pay on each path, in minor units."""
-        self._dues.fill(review.curve.paid[-1])
+        self._dues[:] = review.dues[0]
 
     @abstractmethod
     def _update_desired_orders(self, review: ReviewDate) -> None:
@@ -210,8 +210,9 @@ class BuyAndHold(RuleOfThumb):
         )
 
     def _update_desired_orders(self, review: ReviewDate) -> None:
-        if review.deposit:
-            self._desired_orders += self._share * review.deposit
+        deposit, indexed = self._timeline.deposits[review.number], self._timeline.indexed_deposits[review.number]
+        if deposit:
+            self._desired_orders += self._share * (deposit + review.conditions[:, 0] * indexed)
 
 
 class Rebalancing(RuleOfThumb):
@@ -244,21 +245,25 @@ class Annuity(Rebalancing):
         share = np.clip(BALANCED, *_corridor(manifest, timeline.start.t))
         rate = market.r + share * (market.mu - market.r) - (share * market.sigma) ** 2 / 2
         discounts = np.exp(-rate * (timeline.times - timeline.start.t))
-        bills = (timeline.bills.get(t, ()) for t in timeline.times.tolist())
-        self._income: Floats = np.array([sum(each.due for each in bill if each.goal in incomes) for bill in bills])
-        deposits = arrivals(manifest.deposit_times, manifest.deposit_amounts, market.r, timeline.times)
-        self._cost = np.cumsum((discounts * self._income)[::-1])[::-1] / discounts
-        self._to_come = np.cumsum((discounts * deposits)[::-1])[::-1] / discounts - deposits
+        sums = np.zeros((4, len(timeline)))  # the income and the deposits, each with its part that follows prices
+        for k, t in enumerate(timeline.times.tolist()):
+            income = [each for each in timeline.bills.get(t, ()) if each.goal in incomes]
+            sums[:2, k] = sum(each.due for each in income), sum(each.due for each in income if each.indexed)
+        for row, amounts in zip(sums[2:], (manifest.deposit_amounts, manifest.indexed_deposits), strict=True):
+            row[:] = arrivals(manifest.deposit_times, amounts, market.r, timeline.times)
+        values = np.cumsum((discounts * sums)[:, ::-1], axis=1)[:, ::-1] / discounts
+        self._sums = np.array([sums[:2], values[:2], values[2:] - sums[2:]])
 
     def _update_dues(self, review: ReviewDate) -> None:
         super()._update_dues(review)
-        timeline, manifest, curve, k = self._timeline, self._timeline.manifest, review.curve, review.number
-        if income := self._income[k]:
-            set_aside = timeline.due[k] - income + manifest.cash_reserve
-            means = self.ledger.cash + self.ledger.stock + self._to_come[k] - set_aside
-            cuts = income * manifest.units * np.clip(1 - means / self._cost[k], 0.0, 1.0)
+        manifest, (planned, indexed) = self._timeline.manifest, self._sums[..., review.number].T
+        if planned[0]:
+            income, cost, to_come = planned[:, None] + np.outer(indexed, review.conditions[:, 0])
+            set_aside = self._dues / manifest.units - income + manifest.cash_reserve
+            means = self.ledger.cash + self.ledger.stock + to_come - set_aside
+            cuts = income * manifest.units * np.clip(1 - means / cost, 0.0, 1.0)
             cuts = cuts if manifest.decimals is None else cuts.round()
-            np.maximum(self._dues - cuts, curve.paid[curve.forced], out=self._dues)
+            np.maximum(self._dues - cuts, review.dues[1], out=self._dues)
 
 
 def rules_of_thumb(request: ProjectionRequest, timeline: Timeline) -> dict[str, RuleOfThumb]:

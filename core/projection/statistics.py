@@ -31,7 +31,7 @@ _NOTHING = 1e-6
 """A share of a payment that is only the noise of subtracting sums."""
 
 
-class _Incomes:
+class Incomes:
     """Follows the goals with several payments through one ledger, which itself keeps only their totals."""
 
     def __init__(self, timeline: Timeline, ledger: Ledger) -> None:
@@ -67,22 +67,20 @@ class _Incomes:
         return replace(odds, lowest_payment=lowest, runs_out=end if end < math.inf else None)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Estimator:
     timeline: Timeline
     is_sample: bool
     """Whether the paths are independent draws. If not, every standard error is 0."""
-    _incomes: _Incomes | None = field(default=None, init=False)
-    """Those of the ledger whose `wealth` is asked for before the payments of each due date."""
 
-    def performance(self, ledger: Ledger) -> Performance:
+    def performance(self, ledger: Ledger, incomes: Incomes | None = None) -> Performance:
         reached = ledger.reached(0.0), ledger.reached(0.01)
         goals = list(map(self._odds, self.timeline.goal_sizes, ledger.unpaid, *reached, ledger.minimum_missed))
-        if self._incomes and self._incomes.ledger is ledger:
-            self._incomes.advance(math.inf)
-            goals = list(map(self._incomes.added_to, goals))
+        if incomes:
+            incomes.advance(math.inf)
+            goals = list(map(incomes.added_to, goals))
         return Performance(
-            *self._mean(ledger.loss),
+            *self._mean(ledger.shortfall),
             *self._mean(ledger.trades),
             *self._mean(ledger.fees),
             goals,
@@ -91,19 +89,20 @@ class Estimator:
             drawdown=_percentiles(ledger.drawdown),
             turnover=_percentiles(_ratio(ledger.traded, ledger.wealth_years)),
             tax_percentiles=_percentiles(ledger.taxes),
+            goals_shortfall=self._mean(ledger.loss)[0],
+            leftover=_percentiles(ledger.left) if self.timeline.manifest.economy else None,
         )
 
     def comparison(self, strategy: str, theirs: Ledger, advised: Ledger) -> Comparison:
         """The gain is taken path by path, so that the luck that both share drops out of its error."""
-        gain, error = self._mean(theirs.loss - advised.loss)
+        gain, error = self._mean(theirs.shortfall - advised.shortfall)
         own = vars(self.performance(theirs))
         return Comparison(**own, strategy=strategy, policy_gain=gain, policy_gain_standard_error=error)
 
-    def wealth(self, ledger: Ledger, t: float) -> Wealth:
+    def wealth(self, ledger: Ledger, t: float, price_gaps: Floats) -> Wealth:
         """A percentile's error is half the distance between those one binomial error to either side of it."""
-        self._incomes = self._incomes or _Incomes(self.timeline, ledger)
-        self._incomes.advance(t)
-        ordered, manifest = np.sort(ledger.cash + ledger.stock), self.timeline.manifest
+        manifest = self.timeline.manifest
+        ordered = np.sort((ledger.cash + ledger.stock) / manifest.money_unit(price_gaps))
         spread = self.is_sample * np.sqrt(LEVELS * (1 - LEVELS) / len(ordered))
         low, middle, high = _quantiles(ordered, np.array([LEVELS - spread, LEVELS, LEVELS + spread]))
         errors = Percentiles(*manifest.rounded((high - low) / 2).tolist())
@@ -156,7 +155,7 @@ def worst_windows(scenario: Scenario, advised: Ledger, rules: dict[str, Ledger])
     if scenario.past is None or scenario.windows is None:
         return []
     goals = list(scenario.timeline.goal_sizes)
-    worst = np.lexsort((advised.cash + advised.stock, -advised.loss))[:WORST_WINDOWS].tolist()
+    worst = np.lexsort((advised.cash + advised.stock, -advised.shortfall))[:WORST_WINDOWS].tolist()
     return [
         Window(
             **vars(_outcome(advised, path, goals)),
@@ -170,5 +169,7 @@ def worst_windows(scenario: Scenario, advised: Ledger, rules: dict[str, Ledger])
 def _outcome(ledger: Ledger, path: int, goals: list[str]) -> Outcome:
     funded, minimums_paid = funded_shares(ledger.unpaid[:, path]).tolist(), (~ledger.minimum_missed[:, path]).tolist()
     return Outcome(
-        float(ledger.loss[path]), float(ledger.drawdown[path]), list(map(GoalOutcome, goals, funded, minimums_paid))
+        float(ledger.shortfall[path]),
+        float(ledger.drawdown[path]),
+        list(map(GoalOutcome, goals, funded, minimums_paid)),
     )

@@ -11,7 +11,8 @@ from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.kernels.compiling import Ints
 from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.model.baskets import HOLDING
-from goalfolio.core.projection.ledger import Ledger, book_all, credit_goals, grow, open_ledger
+from goalfolio.core.model.goals import copy_of
+from goalfolio.core.projection.ledger import Ledger, book_all, close_ledger, credit_goals, fill_dues, grow, open_ledger
 from goalfolio.core.projection.parsing import starting_funds
 from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.timeline import ReviewDate, Timeline
@@ -47,11 +48,11 @@ class Advised(Strategy):
     def act(self, review: ReviewDate) -> None:
         if review.number % REVIEWS_PER_SORT == 0:
             self._by_wealth = np.argsort(self.ledger.cash + self.ledger.stock)
-        follow_advice(snapshot_of(self._solution, review.timing), self.ledger, self._by_wealth)
+        follow_advice(snapshot_of(self._solution, review.situation), self.ledger, review, self._by_wealth)
 
 
-def follow_advice(snapshot: PolicySnapshot, ledger: Ledger, paths: Ints) -> None:
-    accounts = plain_accounts(ledger.cash[paths], ledger.stock[paths])
+def follow_advice(snapshot: PolicySnapshot, ledger: Ledger, review: ReviewDate, paths: Ints) -> None:
+    accounts = plain_accounts(ledger.cash[paths], ledger.stock[paths], review.conditions.take(paths, 0))
     book_all(ledger, paths, *snapshot.decide(accounts, ledger.holdings.take(paths, 0)))
 
 
@@ -62,22 +63,18 @@ def simulate(
 
     The world is by default the plan's own market.
     """
-    world = world or own_market(timeline, request.paths, request.seed)
-    for review in timeline:
-        if review.number:
-            growth = next(world)
-            for strategy in strategies:
-                grow(strategy.ledger, growth, review.years, timeline.manifest.advisory_rate)
-        yield review
-        goals, shares = timeline.goals_of(review.bill)
+    manifest, broker = timeline.manifest, timeline.manifest.broker_at(0.0)
+    for planned, growth in zip(timeline, world or own_market(timeline, request.paths, request.seed), strict=True):
+        for strategy in strategies if planned.number else ():
+            grow(strategy.ledger, growth, planned.years, manifest.advisory_rate)
+        curve, price_gaps, dues = planned.curve, growth.conditions[:, 0].copy(), np.zeros((2, request.paths))
+        if planned.bill:
+            fill_dues(dues, broker, curve, copy_of(curve), price_gaps)
+        yield (review := planned._replace(conditions=growth.conditions, dues=dues))
+        (goals, shares), unpaid = timeline.goals_of(review.bill), np.empty(len(curve.tranches))
         for strategy in strategies:
             strategy.act(review)
             if review.bill:
-                credit_goals(
-                    strategy.ledger,
-                    timeline.manifest.broker_at(0.0),
-                    review.curve,
-                    goals,
-                    shares,
-                    np.empty(len(review.curve.tranches)),
-                )
+                credit_goals(strategy.ledger, broker, curve, copy_of(curve), price_gaps, dues, goals, shares, unpaid)
+    for strategy in strategies:
+        close_ledger(strategy.ledger, manifest, price_gaps)

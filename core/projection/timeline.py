@@ -20,7 +20,7 @@ from goalfolio.core.model.dates import (
 )
 from goalfolio.core.model.goals import LossCurve, Payment, loss_curve
 from goalfolio.core.model.market import arrivals
-from goalfolio.core.model.problem import Timing
+from goalfolio.core.model.problem import Situation
 from goalfolio.core.solution.manifest import Manifest
 from goalfolio.core.solution.reviewed import ReviewedManifest
 
@@ -29,19 +29,21 @@ _NONE = slice(0)
 
 class ReviewDate(NamedTuple):
     number: int
-    timing: Timing
+    situation: Situation
     years: float
     """Since the review before."""
-    deposit: float
-    """What has arrived since then, with its interest."""
     bill: list[Payment]
     curve: LossCurve
+    """At the plan's prices."""
+    conditions: Floats = np.zeros((0, 3))
+    dues: Floats = np.zeros((2, 0))
+    """In a simulation, for each path: its `Conditions`; and all that is due, and what must be paid, in minor units."""
 
 
 class Timeline:
     """The reviews from `start` to the last goal. Of the deposits to come, those in `missed` never arrive."""
 
-    def __init__(self, manifest: Manifest, start: Timing, review: Review, missed: slice = _NONE) -> None:
+    def __init__(self, manifest: Manifest, start: Situation, review: Review, missed: slice = _NONE) -> None:
         self.manifest, self.start, self.review = manifest, start, review
         days = range(start.next_day - start.paying, len(manifest.due_times))
         self.bills = {manifest.due_times[day]: manifest.bill(day) for day in days}
@@ -49,7 +51,8 @@ class Timeline:
         self.funds = manifest.menu.funds if manifest.menu else [manifest.fund]
         arriving = np.delete(np.flatnonzero(manifest.deposit_times > start.t + SAME_TIME), missed)
         self.deposit_times, self.deposit_amounts = manifest.deposit_times[arriving], manifest.deposit_amounts[arriving]
-        self.deposits = self.arrivals(manifest.market.r)
+        self.indexed_amounts = manifest.indexed_deposits[arriving]
+        self.deposits, self.indexed_deposits = self.arrivals(manifest.market.r)
         self.due: Floats = np.array([sum(p.due for p in self.bills.get(t, ())) for t in self.times.tolist()], float)
         self.goal_sizes: dict[str, float] = {}
         """The sum of each open goal's payments in the money of the plan's start, times its weight."""
@@ -62,13 +65,13 @@ class Timeline:
 
     def __iter__(self) -> Iterator[ReviewDate]:
         bill, in_units = self.bills.get(self.start.t, []), self.manifest.in_units
-        yield ReviewDate(0, self.start, 0.0, 0.0, bill, loss_curve(bill, in_units))
-        times, deposits, next_day = self.times.tolist(), self.deposits.tolist(), self.start.next_day
+        yield ReviewDate(0, self.start._replace(conditions=None), 0.0, bill, loss_curve(bill, in_units))
+        times, next_day = self.times.tolist(), self.start.next_day
         for number, t in enumerate(times[1:], 1):
             bill = self.bills.get(t, [])
             next_day += bool(bill)
-            timing = Timing(t, next_day, on_due_date=bool(bill), paying=bool(bill))
-            yield ReviewDate(number, timing, t - times[number - 1], deposits[number], bill, loss_curve(bill, in_units))
+            situation = Situation(t, next_day, on_due_date=bool(bill), paying=bool(bill), conditions=None)
+            yield ReviewDate(number, situation, t - times[number - 1], bill, loss_curve(bill, in_units))
 
     @cached_property
     def month_edges(self) -> Floats:
@@ -87,8 +90,9 @@ class Timeline:
         return np.searchsorted(self.times[:-1], times - SAME_TIME)
 
     def arrivals(self, r: float) -> Floats:
-        """For each review, the deposits since the one before, with interest at this rate."""
-        return arrivals(self.deposit_times, self.deposit_amounts, r, self.times)
+        """For each review, the deposits since the one before, with interest; and their part that follows prices."""
+        amounts = self.deposit_amounts, self.indexed_amounts
+        return np.array([arrivals(self.deposit_times, each, r, self.times) for each in amounts])
 
     def present_values(self, sums: Floats) -> Floats:
         """A sum for each review, in the money of the first."""

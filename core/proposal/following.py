@@ -39,17 +39,17 @@ class _UntilSecure(Strategy):
         self.at_risk = np.arange(request.paths)
 
     def act(self, review: ReviewDate) -> None:
-        snapshot, ledger, paths = snapshot_of(self._solution, review.timing), self.ledger, self.at_risk
+        snapshot, ledger, paths = snapshot_of(self._solution, review.situation), self.ledger, self.at_risk
         if review.bill:
-            ledger.paid[:] = review.curve.paid[-1] / snapshot.manifest.units
-        follow_advice(snapshot, ledger, paths)
+            ledger.paid[:] = review.dues[0] / snapshot.manifest.units
+        follow_advice(snapshot, ledger, review, paths)
         if review.number % REVIEWS_PER_SORT == 0:
             self._drop_secure(review)
 
     def _drop_secure(self, review: ReviewDate) -> None:
         manifest, ledger, paths = self._book.manifest, self.ledger, self.at_risk
-        rules = self._book.rules_at(review.timing.t, review.timing.next_day)
-        if rules.stays_safe:
+        rules = self._book.rules(self._book.ahead(review.situation.t))
+        if rules.stays_safe and not review.conditions.any():
             safe = manifest.cash_reserve + (rules.safe_cash * (1 + 1e-12) + 1) / manifest.units
             paths = paths[ledger.cash[paths] < safe]
         self.at_risk = paths[np.argsort(ledger.cash[paths] + ledger.stock[paths])]

@@ -1,6 +1,7 @@
 """The markets of a rough trial: a few of an exact trial's, picked to be as lucky as all of them."""
 
 import math
+from itertools import islice
 
 import numpy as np
 
@@ -14,20 +15,19 @@ class FewMarkets:
     """`count` of the `paths` that `seed` gives at the reviews of `timeline`."""
 
     def __init__(self, timeline: Timeline, paths: int, seed: int, count: int) -> None:
-        self.times, self._count = timeline.times, count
-        picked = _spread(timeline, paths, seed, count)
-        self._returns = [step.returns[picked].astype(np.float32) for step in own_market(timeline, paths, seed)]
+        self.times, picked = timeline.times, _spread(timeline, paths, seed, count)
+        self._steps = [Growth(*(each[picked] for each in step)) for step in own_market(timeline, paths, seed)]
 
     def world(self, timeline: Timeline) -> World:
         """For a timeline with the same reviews. Its deposits may differ."""
-        for step, returns in zip(own_market(timeline, 1, 0), self._returns, strict=True):
-            yield Growth(step.interest.repeat(self._count), step.deposit.repeat(self._count), returns.astype(float))
+        for step, deposit, indexed in zip(self._steps, timeline.deposits, timeline.indexed_deposits, strict=True):
+            yield step._replace(deposit=deposit + step.conditions[:, 0] * indexed)
 
 
 def _spread(timeline: Timeline, paths: int, seed: int, count: int) -> Ints:
     """Paths at even steps of their growth in each third of the time."""
     growth = np.zeros((3, paths))
-    for number, step in enumerate(own_market(timeline, paths, seed)):
+    for number, step in enumerate(islice(own_market(timeline, paths, seed), 1, None)):
         growth[3 * number // (len(timeline) - 1)] += np.log(step.returns).sum(axis=1)
     groups, cells = np.zeros(paths, int), 1
     for part in growth[:2]:

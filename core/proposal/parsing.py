@@ -16,6 +16,7 @@ from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.proposal.schema import ProposalRequest, Target
 from goalfolio.core.sizing import check_solvable
+from goalfolio.core.solution.frames import Step
 from goalfolio.core.solution.reviewed import ReviewedManifest, describe_reviewed
 
 SOLVES, SIMULATIONS = 30, 5
@@ -42,7 +43,7 @@ def read_proposal(document: Any, limits: Limits) -> ParsedProposal:
     shared = replace(limits, max_solve_seconds=limits.max_solve_seconds / SOLVES)
     parsed = _read_plan(document["plan"], limits, shared)
     asked = validated(ProposalRequest, document | {"plan": parsed.plan})
-    manifest = ReviewedManifest(*describe_reviewed(parsed.problem, step=1.0))  # it has no frames, and needs none
+    manifest = ReviewedManifest(*describe_reviewed(parsed.problem, Step(1.0)))  # it has no frames, and needs none
     request, stress = read_request(asked.projection(), manifest, limits)
     timeline = stress.timeline
     if faults := [*_target_faults(asked, timeline), *_work_faults(request, timeline, limits)]:
@@ -51,12 +52,12 @@ def read_proposal(document: Any, limits: Limits) -> ParsedProposal:
 
 
 def _read_plan(plan: dict[str, Any], limits: Limits, shared: Limits) -> ParsedPlan:
-    if plan.get("review") is None:
-        detail = 'is required, as only a plan with reviews can aim at odds: add "review": "month"'
-        raise InvalidInput(Fault(detail, "/plan/review"))
     remark = ""
     try:
         parsed = read_plan(plan, limits)
+        if parsed.problem.reviews is None:
+            detail = 'is required, as only a plan with reviews can aim at odds: give it "review": "month"'
+            raise InvalidInput(Fault(detail, "/review"))
         check_solvable(parsed, limits)
         remark = f" (a proposal tries many plans, so each gets 1/{SOLVES} of that limit)"
         check_solvable(parsed, shared)

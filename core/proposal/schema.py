@@ -30,13 +30,16 @@ class ProposalRequest(Form):
 
     model_config = ConfigDict(json_schema_extra=stock_or_holdings)
 
-    plan: Plan = Field(description="It needs a `review`. Its weights are where the search starts.")
+    plan: Plan = Field(description="It needs reviews. Its weights are where the search starts.")
     targets: Annotated[tuple[Target, ...], Field(max_length=MAX_TARGETS), at_most(MAX_TARGETS)] = Field(
         description="At least one, in order of importance.", json_schema_extra={"minItems": 1}
     )
     t: float | None = _AS_IN_A_PROJECTION["t"]
     date: values.Day | None = _AS_IN_A_PROJECTION["date"]
     funded: bool = _AS_IN_A_PROJECTION["funded"]
+    price_index: float | None = _AS_IN_A_PROJECTION["price_index"]
+    cash_yield: float | None = _AS_IN_A_PROJECTION["cash_yield"]
+    inflation: float | None = _AS_IN_A_PROJECTION["inflation"]
     cash: float = _AS_IN_A_PROJECTION["cash"]
     stock: float = _AS_IN_A_PROJECTION["stock"]
     basis: float | None = _AS_IN_A_PROJECTION["basis"]

@@ -55,7 +55,7 @@ class Trials:
         solved = self._solved(_coarsened(case.plan) if rough else case.plan)
         solution, paths = solved.open(), min(asked.request.paths, ROUGH_PATHS) if rough else asked.request.paths
         request = asked.request.model_copy(update={"cash": case.cash, "paths": paths})
-        moment = Moment(t=request.t, date=request.date, funded=request.funded)
+        moment = Moment.of(request)
         timeline = Timeline(solution.manifest, locate(solution.manifest, moment), asked.timeline.review)
         ledger = payments(solution, request, timeline, self._world(timeline, paths), self._tick)
         with_minimum = solution.manifest.goals_with_minimum()

@@ -5,10 +5,13 @@ It makes the solver's own choice, and then merges any second order into the firs
 
 from typing import Any
 
-from goalfolio.core.kernels.compiling import Floats, Records, inline_kernel, lean_kernel
+import numpy as np
+
+from goalfolio.core.kernels.compiling import Floats, Records, inline_kernel, kernel, lean_kernel
 from goalfolio.core.model import reasons
-from goalfolio.core.model.accounts import cash_after, record, rounded_account
+from goalfolio.core.model.accounts import Account, cash_after, record, rounded_account
 from goalfolio.core.model.baskets import (
+    LEG,
     Demands,
     basis_after,
     close_account,
@@ -23,12 +26,13 @@ from goalfolio.core.model.baskets import (
 from goalfolio.core.model.fees import HOLD
 from goalfolio.core.model.funds import FundTerms
 from goalfolio.core.model.goals import LossCurve
-from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise, whole_units
+from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise
 from goalfolio.core.model.orders import Order, affordable, liquidation_value, no_order
+from goalfolio.core.review.conditions import Ahead, Situated, room_for, situate, surface_for
 from goalfolio.core.review.orders import best_order, place
 from goalfolio.core.review.payments import choose
 from goalfolio.core.review.portfolios import Basket, MenuTerms, as_one_asset, choose_basket, is_optional, terms_in
-from goalfolio.core.review.rules import Rules, cover, protected_level
+from goalfolio.core.review.rules import Rules, cover, protected_level, within_cash_months
 from goalfolio.core.review.surface import Surface, on_axis, row_of
 
 MERGES = 4
@@ -36,21 +40,51 @@ PRECISION = 8e-6
 """Of the hold range, as a share of the wealth."""
 
 
-@lean_kernel
+@kernel
 def decide_at_review(
     decisions: Records,
     accounts: Records,
+    portfolio: int,
     terms: Broker,
     rules: Rules,
     holding: Surface,
     curve: LossCurve,
+    ahead: Ahead,
+    by_state: Floats,
     with_range: bool,
 ) -> None:
-    """Fill a row of `decisions` for each account."""
+    """Fill a row of `decisions` for each account. The named tuples may come as plain ones, which pass faster."""
+    planned = Situated(Rules(*rules), by_state[0], LossCurve(*curve), 1.0, 0.0)
+    room, rest = room_for(planned.rules, by_state, planned.curve), (Broker(*terms), Surface(*holding), Ahead(*ahead))
+    _decide_each(decisions, accounts, portfolio, planned, room, *rest, by_state, with_range)
+
+
+@inline_kernel
+def _conditions(account: Account) -> tuple[float, float, float]:
+    return account.price_gap, account.yield_gap, account.inflation_gap
+
+
+@lean_kernel
+def _decide_each(
+    decisions: Records,
+    accounts: Records,
+    portfolio: int,
+    planned: Situated,
+    room: Situated,
+    terms: Broker,
+    frame: Surface,
+    ahead: Ahead,
+    by_state: Floats,
+    with_range: bool,
+) -> None:
+    own, seen = planned, (0.0, 0.0, 0.0)
     for k in range(len(accounts)):
         account, row = accounts[k], decisions[k]
-        exact = rounded_account(terms, account)
+        if _conditions(account) != seen:
+            own, seen = situate(room, account, terms, frame, planned.curve, ahead, by_state), _conditions(account)
+        exact, rules, curve = rounded_account(terms, account), own.rules, own.curve
         broker, cash, stock = exact.broker, exact.cash, exact.stock
+        holding, factor = surface_for(own, frame, portfolio, cash + stock, ahead)
         rests = account.between_reviews and cash + broker.reserve >= 0
         paid, order, reason, row.settled = 0.0, no_order(cash, stock), reasons.BETWEEN_REVIEWS, True
         if not rests:
@@ -64,20 +98,12 @@ def decide_at_review(
                 row.value = choose(terms, rules, holding, curve, cash, stock).loss
             row.allowed = affordable(broker, curve.paid[-1], cash, stock) / broker.units
             row.protected = _runs_protected(broker, rules, order, exact.set_aside - broker.reserve, rests)
+            row.limit = within_cash_months(broker, rules, order.cash, order.stock).share
             wealth = max(order.cash, 0.0) + order.stock
             least = 0.0 if rests else hold_edge(broker, rules, holding, order, 0.0)
             most = wealth if rests else hold_edge(broker, rules, holding, order, wealth)
             row.min_stock, row.max_stock = min(least / broker.units, row.stock), max(most / broker.units, row.stock)
-
-
-@lean_kernel
-def fill_values(
-    values: Floats, terms: Broker, rules: Rules, holding: Surface, curve: LossCurve, cash: Floats, stock: Floats
-) -> None:
-    """V for holdings in the plan's money, whose cash does not include the reserve."""
-    for k in range(len(values)):
-        in_cash, in_stock = whole_units(terms, cash[k] * terms.units)[0], whole_units(terms, stock[k] * terms.units)[0]
-        values[k] = choose(terms, rules, holding, curve, in_cash, in_stock).loss
+        row.value *= factor
 
 
 @lean_kernel
@@ -106,7 +132,7 @@ def _settled(
         # The fee that is saved adds to the wealth, and so to the stock that min_share demands.
         saved = round_up(broker, rules.min_share * second.fee) if second.stock > 0 else 0.0
         size = max(first.side * (second.stock + saved - stock), 0.0)
-        order = place(broker, rules, protected, first.side, size, cash, stock)
+        order = place(within_cash_months(broker, rules, cash, stock), rules, protected, first.side, size, cash, stock)
         if order.side == HOLD or (is_optional and order.stock > 0 and order.size < max(rules.min_order, order.fee)):
             break
     if is_optional:
@@ -146,27 +172,58 @@ def hold_edge(broker: Broker, rules: Rules, holding: Surface, order: Order, end:
     return inside
 
 
-@lean_kernel
+@kernel
 def decide_by_fund(
     decisions: Records,
     orders: Records,
     accounts: Records,
     holdings: Records,
-    plans_broker: Broker,
+    broker: Broker,
     rules: Rules,
     terms: FundTerms,
     menu: MenuTerms,
     curve: LossCurve,
     no_payment: LossCurve,
+    ahead: Ahead,
+    by_state: Floats,
+    with_range: bool,
+) -> None:
+    """Fill a row of `decisions` and of `orders` for each account."""
+    planned = Situated(Rules(*rules), by_state[0], LossCurve(*curve), 1.0, 0.0)
+    room, legs = room_for(planned.rules, by_state, planned.curve), np.empty((2, holdings.shape[1]), LEG)
+    rest = Broker(*broker), FundTerms(*terms), menu, LossCurve(*no_payment), Ahead(*ahead)
+    _decide_each_by_fund(decisions, orders, accounts, holdings, planned, room, *rest, by_state, legs, with_range)
+
+
+@lean_kernel
+def _decide_each_by_fund(
+    decisions: Records,
+    orders: Records,
+    accounts: Records,
+    holdings: Records,
+    planned: Situated,
+    room: Situated,
+    plans_broker: Broker,
+    terms: FundTerms,
+    plans_menu: MenuTerms,
+    no_payment: LossCurve,
+    ahead: Ahead,
+    by_state: Floats,
     scratch: Records,
     with_range: bool,
 ) -> None:
-    """Fill a row of `decisions` and of `orders` for each account. `scratch` has room for two accounts' legs."""
-    legs, again = scratch[0], scratch[1]
+    legs, again, frame, own, seen = scratch[0], scratch[1], plans_menu.first, planned, (0.0, 0.0, 0.0)
     for k in range(len(accounts)):
         account, row = accounts[k], decisions[k]
+        if _conditions(account) != seen:
+            own, seen = (
+                situate(room, account, plans_broker, frame, planned.curve, ahead, by_state),
+                _conditions(account),
+            )
         exact, raised = open_account(plans_broker, terms, account, holdings[k], legs)
-        broker, cash = exact.broker, exact.cash
+        broker, cash, rules, curve = exact.broker, exact.cash, own.rules, own.curve
+        first, factor = surface_for(own, frame, 0, cash + raised, ahead)
+        menu = MenuTerms(first, own.nodes, *plans_menu[2:])
         basket = choose_basket(broker, rules, terms, menu, curve, legs, cash)
         paid, left, portfolio, reason, row.settled = basket.paid, basket.cash, basket.portfolio, basket.reason, True
         rests = account.between_reviews and cash + broker.reserve >= 0
@@ -181,7 +238,7 @@ def decide_by_fund(
             portfolio = nearest_portfolio(terms, legs, menu.allowed, value_and_proceeds(broker, terms, legs)[0])[0]
             reason = reason if rests or reason == reasons.SECURED else reasons.HOLD
         close_account(row, orders[k], account, holdings[k], exact, legs, paid, left, portfolio)
-        row.reason, row.value = reason, basket.loss
+        row.reason, row.value, row.limit = reason, factor * basket.loss, basket.broker.share
         if with_range:
             row.allowed = min(curve.paid[-1], max(cash + raised, 0.0)) / broker.units
             debt = debt_at_worst_fills(broker, terms, legs, cash - paid)
@@ -245,10 +302,10 @@ def _settled_basket(
         if reason == reasons.HOLD or (_is_voluntary(reason) and smallest < demands.smallest / 2):
             reason = second.reason
         demands = Demands(demands.cash, demands.protected, demands.discount, smallest, demands.min_order)
-        left = size_orders(broker, terms, legs, terms.weights[portfolio], cash, demands)[0]
+        left = size_orders(first.broker, terms, legs, terms.weights[portfolio], cash, demands)[0]
     for f in range(len(legs)):
         legs[f].target = legs[f].value
-    unforced = size_orders(broker, terms, legs, terms.weights[portfolio], cash, first.demands)[0]
+    unforced = size_orders(first.broker, terms, legs, terms.weights[portfolio], cash, first.demands)[0]
     held = nearest_portfolio(terms, legs, menu.allowed, value_and_proceeds(broker, terms, legs)[0])[0]
     if _is_voluntary(first.reason) and menu.allowed[held] and not _trades(legs):
         return unforced, portfolio, first.reason, True

@@ -11,20 +11,24 @@ import numpy as np
 
 from goalfolio.core.kernels.compiling import Floats, Ints, lean_kernel
 from goalfolio.core.model.goals import LossCurve, Payment, fill_unpaid
-from goalfolio.core.review.expectation import Table, Transition, add_mean, transition
+from goalfolio.core.review.conditions import Ahead
+from goalfolio.core.review.expectation import Table, Transition, add_mean, growth_at, line_of, transition
 from goalfolio.core.solution.frames import GoalEvent
 from goalfolio.core.solution.reviewed import ReviewedManifest
 
 NEGLIGIBLE_CHANCE = 2e-5
 
 _ENDS, _NO_EVENTS = np.array([0.0, 1.0]), np.zeros((1, 2, 2, 0))
-AFTER_LAST_GOAL = Table(_ENDS, _ENDS, _NO_EVENTS, _NO_EVENTS, 0.0), Transition(1.0, 0.0, np.zeros((0, 0, 3)))
+AFTER_LAST_GOAL = (
+    Table(_ENDS, _ENDS, _NO_EVENTS, _NO_EVENTS, 0.0),
+    Transition(0.0, 1.0, 0.0, np.zeros((0, 0, 0, 3)), np.zeros(0), 0.0, 0.0),
+)
 
 
-def with_reserve(manifest: ReviewedManifest, t: float, later: float) -> Transition:
+def with_reserve(manifest: ReviewedManifest, ahead: Ahead, later: float) -> Transition:
     """Unlike V, the odds count the interest on the cash reserve."""
-    way = transition(manifest, t, later)
-    return Transition(way[0], way.deposit + manifest.cash_reserve * manifest.units * (way.interest - 1), *way[2:])
+    way = transition(manifest, ahead, later)
+    return way._replace(deposit=way.deposit + ahead.reserve * (way.interest - 1))
 
 
 def events_at_stake(events: Sequence[GoalEvent], bill: Sequence[Payment], curve: LossCurve) -> Ints:
@@ -48,13 +52,26 @@ def failed_events(curve: LossCurve, at_stake: Ints, unpaid: Floats, paid: float)
 
 @lean_kernel
 def fill_odds(
-    odds: Floats, later: Table, way: Transition, portfolio: int, failed: int, cash: float, stock: float
+    odds: Floats,
+    later: Table,
+    way: Transition,
+    states: Floats,
+    state: int,
+    part: float,
+    portfolio: int,
+    failed: int,
+    cash: float,
+    stock: float,
 ) -> None:
-    """One for each event. Those that the `later` table lacks end today."""
+    """One for each event; those that the `later` table lacks end today. x lies `part` of the way to `state`."""
     lasting = later.entries.shape[3]
     for event in range(len(odds)):
         odds[event] = 0.0 if event < lasting else 1.0
     if ~failed & ((1 << lasting) - 1):
-        add_mean(odds, later, way, portfolio, cash, max(stock, 0.0), NEGLIGIBLE_CHANCE)
+        on_cash, on_stock = growth_at(way, portfolio, part * states[state]) if state else (1.0, 1.0)
+        line = line_of(way, portfolio, cash * on_cash, max(stock, 0.0) * on_stock)
+        for layer, weight in ((portfolio, 1 - part), (portfolio + state * len(way.bonds), part)):
+            if weight > 0:
+                add_mean(odds, weight, later, layer, way.moments[portfolio, line.shape], line, NEGLIGIBLE_CHANCE)
     for event in range(len(odds)):
         odds[event] = 0.0 if failed >> event & 1 else min(max(odds[event], 0.0), 1.0)

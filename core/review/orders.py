@@ -33,11 +33,13 @@ from goalfolio.core.review.rules import (
     is_protected,
     lacks_stock,
     largest_sale,
+    least_gain,
     least_order,
     margin,
     most_stock,
     reaches,
     sell_about,
+    within_cash_months,
 )
 from goalfolio.core.review.surface import (
     LOSS,
@@ -222,7 +224,7 @@ def best_order(
 ) -> Trade:
     """`protected` is the cash P, and `row` is near the wealth. Negative cash is a payment that needs a sale."""
     wealth = cash + stock
-    row = row_near(surface, on_axis(surface, wealth), row)
+    row, broker = row_near(surface, on_axis(surface, wealth), row), within_cash_months(broker, rules, cash, stock)
     if is_secured(broker, rules, cash, stock):
         order, reason = surplus_order(broker, rules, protected, cash, stock)
         return Trade(order, 0.0 if rules.stays_safe else _loss_after(surface, row, order), reason)
@@ -232,7 +234,9 @@ def best_order(
     best = Trade(no_order(cash, stock), loss_near(surface, row, wealth, stock), reasons.HOLD)
     if forced == reasons.HOLD and len(rules.protected_cash) == 0:  # else the bound may be for another protected run
         smallest = min(max(rules.min_order, SMALLEST_ORDER * wealth), stock) if stock > 0 else 0.0
-        if least_loss(surface, row, wealth - _cheapest_fee(broker, smallest)) >= best.loss - rules.least_gain:
+        if least_loss(surface, row, wealth - _cheapest_fee(broker, smallest)) >= best.loss - least_gain(
+            rules, best.loss
+        ):
             return best
     return _better_order(broker, rules, surface, row, protected, least, most, forced, best)
 
@@ -251,7 +255,7 @@ def _better_order(
 ) -> Trade:
     """`best` is to hold. An order must end with between `least` and `most` stock."""
     cash, stock = best.order.cash, best.order.stock
-    wealth, bar = cash + stock, best.loss - rules.least_gain if forced == reasons.HOLD else UNBOUNDED
+    wealth, bar = cash + stock, best.loss - least_gain(rules, best.loss) if forced == reasons.HOLD else UNBOUNDED
     side, size = HOLD, 0.0
     for trying in (SELL, BUY):
         low, high = _sizes(broker, rules, trying, forced, least, most, cash, stock)
@@ -267,7 +271,7 @@ def _better_order(
         return Trade(order, loss, forced if order.side != HOLD else reasons.HOLD)
     is_large = order.size >= max(rules.min_order, SMALLEST_ORDER * wealth) or order.stock == 0
     in_corridor = order.stock >= min(rules.min_share * (order.cash + order.stock), most - step_of(broker)) * (1 - 1e-9)
-    worth_it = order.size > order.fee and loss < best.loss - rules.least_gain
+    worth_it = order.size > order.fee and loss < best.loss - least_gain(rules, best.loss)
     if worth_it and is_large and (in_corridor or side == BUY):
         return Trade(order, loss, reasons.INVEST if side == BUY else reasons.LOWER_RISK)
     return best
@@ -352,11 +356,12 @@ def fill_least_losses(broker: Broker, rules: Rules, surface: Surface) -> None:
         wealth, row = surface.wealth[i] / surface.scale, min(i, len(surface.wealth) - 2)
         while run < len(rules.protected_cash) and rules.protected_cash[run] <= wealth * (1 + 1e-12):
             protected, run = rules.protected_cash[run], run + 1
-        most = most_stock(broker, rules, protected, wealth)
+        own = within_cash_months(broker, rules, wealth, 0.0)
+        most = most_stock(own, rules, protected, wealth)
         least = min(max(rules.min_share - rules.drift, 0.0) * wealth, most)
-        free = Broker(broker.fees[:0], False, 1.0, broker.share, broker.cap, 0.0, 0.0, 0.0, 0.0)
+        free = Broker(broker.fees[:0], False, 1.0, own.share, own.cap, 0.0, 0.0, 0.0, 0.0)
         loss = best_size(free, surface, SizeRange(BUY, least, most, row, wealth, 0.0), UNBOUNDED)[1]
-        if protected <= 0 and broker.cap > broker.share:
-            loss = min(loss, loss_near(surface, row, wealth, broker.cap * wealth))
+        if protected <= 0 and own.cap > own.share:
+            loss = min(loss, loss_near(surface, row, wealth, own.cap * wealth))
         surface.nodes[i, extra, LOSS] = loss
     fill_bends(surface.nodes[:, extra:, WEALTH_BEND], surface.wealth, surface.nodes[:, extra:, LOSS], True)

@@ -8,10 +8,10 @@ from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import cash_after
 from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.goals import LossCurve, loss_of_paying
-from goalfolio.core.model.money import Broker, round_down, rounding_noise
+from goalfolio.core.model.money import Broker, round_down, round_up, rounding_noise
 from goalfolio.core.model.orders import liquidation_value, no_order
 from goalfolio.core.review.orders import Trade, best_order
-from goalfolio.core.review.rules import Rules, margin, protected_level, reaches
+from goalfolio.core.review.rules import Rules, least_gain, margin, protected_level, reaches
 from goalfolio.core.review.surface import LOSS, WEALTH_BEND, Surface, in_column, least_loss, on_axis, row_near, row_of
 
 LIGHTER_GOALS = 4
@@ -36,6 +36,7 @@ class _Options(NamedTuple):
     most: float
     allowed: float
     """All that is due, or all that the holdings can raise. Protection may keep `most` below it."""
+    least_gain: float
 
 
 @lean_kernel
@@ -49,8 +50,9 @@ def choose(broker: Broker, rules: Rules, surface: Surface, curve: LossCurve, cas
     allowed, forced, protected, most = payment_bounds(broker, rules, curve, liquid)
     # Money beyond what secures every later goal has no other use.
     secure = rules.safe_cash / max(1 - rules.min_share, 1e-100)
-    least = _leaving(broker, secure, liquid, forced, most)
-    options = _Options(cash, stock, row, protected, least, most, allowed)
+    least = max(_leaving(broker, secure, liquid, forced, most), min(_least_payment(broker, rules, curve, liquid), most))
+    gain = least_gain(rules, least_loss(surface, row, cash + stock) if rules.relative_gain else 0.0)
+    options = _Options(cash, stock, row, protected, least, most, allowed, gain)
     best = Choice(0.0, Trade(no_order(cash, stock), 0.0, reasons.HOLD), UNBOUNDED)
     for k in range(len(curve.tranches) - 1 if least < most else -1, curve.forced - 1, -1):
         if curve.paid[k] < most and curve.paid[k + 1] > least:
@@ -68,6 +70,19 @@ def payment_bounds(broker: Broker, rules: Rules, curve: LossCurve, liquid: float
     protected = protected_level(broker, rules, liquid - forced)
     most = _leaving(broker, protected, liquid, forced, allowed)
     return allowed, forced, protected, most
+
+
+@inline_kernel
+def _least_payment(broker: Broker, rules: Rules, curve: LossCurve, liquid: float) -> float:
+    """The sum that gives each gradual series the share of its rest that cash could pay of all the rests still open."""
+    forced, least = curve.paid[curve.forced], 0.0
+    share = (liquid - forced + rules.spare) / (curve.paid[-1] - forced + rules.rests)
+    for k in range(curve.forced, len(curve.tranches)):
+        tranche = curve.tranches[k]
+        if tranche.has_floor and share > tranche.first:
+            part = (share - tranche.first) / (tranche.last - tranche.first)
+            least = min(round_up(broker, curve.paid[k] + part * tranche.amount), curve.paid[k + 1])
+    return least
 
 
 @inline_kernel
@@ -115,7 +130,7 @@ def _try(
 ) -> Choice:
     """The better of `best` and paying about `paid`. Their `loss` includes what a cut must gain to be worth making."""
     paid = _without_small_cut(broker, curve, options, paid)
-    own = loss_of_paying(curve, paid) + (rules.least_gain if paid < options.most else 0.0)
+    own = loss_of_paying(curve, paid) + (options.least_gain if paid < options.most else 0.0)
     if best.loss < UNBOUNDED:
         bound = own + least_loss(surface, options.row, options.cash + options.stock - paid)
         if paid == best.paid or (bound >= best.loss and len(rules.protected_cash) == 0):

@@ -22,7 +22,15 @@ from goalfolio.core.model.orders import no_order
 from goalfolio.core.review.orders import DEAREST_ORDER, Trade
 from goalfolio.core.review.payments import Choice, choose, payment_bounds
 from goalfolio.core.review.rulebook import PortfolioTerms
-from goalfolio.core.review.rules import SMALLEST_ORDER, Rules, margin, protected_level, reaches
+from goalfolio.core.review.rules import (
+    SMALLEST_ORDER,
+    Rules,
+    least_gain,
+    margin,
+    protected_level,
+    reaches,
+    within_cash_months,
+)
 from goalfolio.core.review.surface import Surface, least_loss, on_axis, row_of
 
 KEEPING, RESTORING = 0.9, 0.5
@@ -53,6 +61,8 @@ class Basket(NamedTuple):
     reason: int
     loss: float
     demands: Demands
+    broker: Broker
+    """With the stock limit that the orders keep."""
 
 
 def menu_terms(portfolios: Sequence[PortfolioTerms], allowed: NDArray[np.bool_], deferral: float) -> MenuTerms:
@@ -69,19 +79,7 @@ def menu_terms(portfolios: Sequence[PortfolioTerms], allowed: NDArray[np.bool_],
 
 @inline_kernel
 def terms_in(broker: Broker, rules: Rules, menu: MenuTerms, k: int) -> tuple[Broker, Rules, Surface]:
-    first = menu.first
-    own_rules = Rules(
-        rules.min_share,
-        rules.drift,
-        rules.surplus_share,
-        rules.min_order,
-        rules.safe_cash,
-        rules.protected_cash,
-        menu.after_falls[k],
-        rules.discount,
-        rules.least_gain,
-        rules.stays_safe,
-    )
+    first, own_rules = menu.first, Rules(menu.after_falls[k], *rules[1:])
     surface = Surface(first.wealth, first.shares, menu.nodes[k], first.scale, first.slack)
     return with_fees(broker, menu.fees[k][: menu.pieces[k]]), own_rules, surface
 
@@ -105,6 +103,7 @@ def choose_basket(
     )
     order, reason, paid = choice.trade.order, choice.trade.reason, min(max(choice.paid, forced), most)
     left = cash_after(broker, cash, paid)
+    broker = within_cash_months(broker, rules, left + raised, 0.0)
     if order.side == BUY and 0 <= left < 2 * broker.buffer * value:  # the buffer of an earlier switch leaves as much
         order, reason = no_order(left, stock), reasons.HOLD
     total = value + order.size if order.side == BUY else value if order.side == HOLD else value * order.stock / stock
@@ -123,7 +122,7 @@ def choose_basket(
         reason = reasons.SWITCH if best != held else reasons.REBALANCE
     elif order.side == HOLD and broken != reasons.HOLD:
         reason = broken
-    return Basket(paid, left, best, reason, choice.loss, demands)
+    return Basket(paid, left, best, reason, choice.loss, demands, broker)
 
 
 @inline_kernel
@@ -157,7 +156,8 @@ def _best_portfolio(
         if turn == held or not menu.allowed[k]:
             continue
         own, own_rules, surface = terms_in(broker, rules, menu, k)
-        if k != held and (least_loss(surface, row, wealth) if has_bound else 0.0) + rules.least_gain >= best_loss:
+        bound = least_loss(surface, row, wealth) if has_bound else 0.0
+        if k != held and bound + least_gain(rules, bound) >= best_loss:
             continue
         must_move, cost = value > 0 and (k != held or off > terms.drift + 1e-9), 0.0
         if must_move:
@@ -168,7 +168,7 @@ def _best_portfolio(
             continue
         own_stock = as_one_asset(own, raised - cost)
         tried = choose(own, own_rules, surface, curve, cash, own_stock)
-        loss = tried.loss + (rules.least_gain if k != held else 0.0)
+        loss = tried.loss + (least_gain(rules, tried.trade.loss) if k != held else 0.0)
         if loss < best_loss:
             best, best_loss, choice, stock, moves = k, loss, tried, own_stock, must_move
     return choice, best, stock, moves

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,20 @@ from goalfolio.core.kernels.compiling import Floats, kernel
 from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.funds import Asset
 from goalfolio.core.model.money import Broker
+from goalfolio.core.review.conditions import (
+    BY_CASH,
+    BY_LOSS,
+    DEPOSIT,
+    DISCOUNT,
+    DUE,
+    FORCED,
+    NEVER,
+    TIME,
+    Ahead,
+    cash_needed,
+    fill_rules,
+    secure_level,
+)
 from goalfolio.core.review.orders import fill_least_losses
 from goalfolio.core.review.rules import Rules
 from goalfolio.core.review.surface import ROUNDING, Surface, nodes_of
@@ -22,34 +36,51 @@ NOISE_STEPS = 2
 
 
 class RuleBook:
+    """Times are those of the plan, and rules hold once the payments due until then are made."""
+
     def __init__(self, manifest: ReviewedManifest) -> None:
         self.manifest = manifest
-        deposits = manifest.deposit_times, manifest.deposit_amounts * manifest.units
-        self._due_times = np.asarray(manifest.due_times)
-        self._saved, self._saved_by_day, self._total, self._forced = _running_sums(
-            manifest.market.r, *deposits, self._due_times, manifest.total, manifest.forced
+        deposits = manifest.deposit_times, manifest.deposit_amounts, manifest.indexed_deposits
+        dues = np.asarray(manifest.due_times), manifest.total, manifest.forced, manifest.indexed
+        self._flows = _flows(manifest.market.r, manifest.units, *deposits, *dues)
+
+    def ahead(self, t: float) -> Ahead:
+        manifest, due_times = self.manifest, self.manifest.due_times
+        flows = self._flows[self._flows[:, TIME].searchsorted(t + SAME_TIME, "right") :]
+        lasts = (due_times[day] for day in manifest.last_protected_days.tolist())
+        run_ends = np.array(list(accumulate((last for last in lasts if last > t + SAME_TIME), max)), float)
+        surplus = BY_CASH if manifest.has_safe_cash or not len(flows) else NEVER if manifest.leftover.loss else BY_LOSS
+        return Ahead(
+            flows,
+            flows[:, DISCOUNT] @ flows * manifest.market.interest(t),
+            run_ends,
+            manifest.states,
+            float(t),
+            manifest.market.r,
+            manifest.cash_reserve * manifest.units,
+            manifest.cash_months / 12,
+            manifest.reviews_around(t)[1] - t if len(run_ends) else 0.0,
+            surplus,
+            bool(manifest.economy and manifest.economy.in_real_terms),
         )
 
-    def rules_at(self, t: float, next_day: int) -> Rules:
-        """They hold once the payments before the due date `next_day` are made."""
-        manifest, market = self.manifest, self.manifest.market
-        last_days = [day - next_day for day in manifest.last_protected_days.tolist() if day >= next_day]
-        r, reserve = market.r, manifest.cash_reserve * manifest.units
-        means = self._due_times, self._saved_by_day, self._saved_by(t), float(t), next_day, r, reserve
-        protected_cash = _most_needed(self._forced, *means).take(list(accumulate(last_days, max)))
-        safe_cash = _most_needed(self._total, *means)[-1]
+    def rules(self, ahead: Ahead, yield_gap: float = 0.0) -> Rules:
+        manifest, t, due_times = self.manifest, ahead.t, self.manifest.due_times
         corridors = manifest.corridors[manifest.corridor_number(t) :]
+        days_soon = bisect_right(due_times, t + ahead.cash_years) - bisect_right(due_times, t + SAME_TIME)
+        protected, soon = np.empty(len(ahead.run_ends)), np.empty((max(days_soon, 0), 2))
         return Rules(
-            min_share=manifest.min_share_at(t),
-            drift=manifest.drift,
-            surplus_share=corridors[0].share if manifest.surplus_share is None else manifest.surplus_share,
-            min_order=manifest.min_order * manifest.units,
-            safe_cash=float(safe_cash),
-            protected_cash=protected_cash,
-            after_fall=1 - manifest.assets[0].worst_fall,
-            discount=min(market.interest(t - manifest.reviews_around(t)[1]), 1.0) if last_days else 1.0,
-            least_gain=NOISE_STEPS * manifest.step,
-            stays_safe=not any(each.min_share and each.t < manifest.due_times[-1] for each in corridors),
+            1 - manifest.assets[0].worst_fall,
+            manifest.min_share_at(t),
+            manifest.drift,
+            corridors[0].share if manifest.surplus_share is None else manifest.surplus_share,
+            manifest.min_order * manifest.units,
+            NOISE_STEPS * manifest.step.least,
+            NOISE_STEPS * manifest.step.relative,
+            manifest.has_safe_cash and not any(each.min_share and each.t < due_times[-1] for each in corridors),
+            protected,
+            soon,
+            *fill_rules(protected, soon, ahead, 0.0, yield_gap),
         )
 
     def protected_goals(self, next_day: int) -> list[str]:
@@ -57,61 +88,60 @@ class RuleBook:
         days = self.manifest.last_protected_days.tolist()
         return [goal for goal, last in zip(self.manifest.protected_goals, days, strict=True) if last >= next_day]
 
-    def goals_to_come(self, t: float, next_day: int) -> Floats:
-        """For each later due date, the value at `t` of all that is due until then."""
-        present_values: Floats = self._total[next_day + 1 :] - self._total[next_day]
-        return present_values * self.manifest.market.interest(t)
+    def leftover_amount(self, t: float) -> float:
+        """The cash at `t` that grows to the leftover's `amount` by the last goal; 0 if the leftover does not count."""
+        manifest, horizon = self.manifest, self.manifest.due_times[-1]
+        if not (manifest.economy and manifest.leftover.loss):
+            return 0.0
+        prices = math.exp(manifest.economy.inflation * horizon)
+        return manifest.leftover.amount * manifest.units * prices * manifest.market.interest(t - horizon)
 
-    def deposits_between(self, t: float, later: float) -> float:
-        """The value at `t` of the deposits after it, up to and including those at `later`."""
-        return (self._saved_by(later) - self._saved_by(t)) * self.manifest.market.interest(t)
+    def last_frame(self, t: float) -> tuple[Floats, Floats, Floats]:
+        """The axes and the losses of H from the last due date on. On that day they are the leftover's, and then 0."""
+        manifest, wealth, losses = self.manifest, np.array([0.0, 1.0]), np.zeros(2)
+        if (amount := self.leftover_amount(t)) and t <= manifest.due_times[-1] + SAME_TIME:
+            top = math.log(1000 * (1 + manifest.total[-1] / amount))
+            wealth = amount * np.expm1(np.linspace(0.0, top, math.ceil(20 * top)))
+            losses = manifest.leftover.loss * amount / (amount + wealth)
+        return (
+            wealth,
+            np.array([0.0, 1.0]),
+            np.tile(losses[:, None], (len(manifest.states) * len(manifest.assets), 1, 2)),
+        )
 
-    def _saved_by(self, t: float) -> float:
-        return float(self._saved[bisect_right(self.manifest.deposit_times.data, t + SAME_TIME)])
 
-
-@kernel
-def _running_sums(
-    r: float, deposit_times: Floats, deposits: Floats, due_times: Floats, total: Floats, forced: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Of present values, each from 0: the deposits; the same by due date; all that is due; and what must be paid."""
-    days, arrived = len(due_times), 0
-    saved, by_day, due, must = np.zeros(len(deposits) + 1), np.zeros(days), np.zeros(days + 1), np.zeros(days + 1)
-    for k in range(len(deposits)):
-        saved[k + 1] = saved[k] + deposits[k] * math.exp(-r * deposit_times[k])
-    for day in range(days):
-        while arrived < len(deposits) and deposit_times[arrived] < due_times[day] + SAME_TIME:
-            arrived += 1
-        by_day[day], discount = saved[arrived], math.exp(-r * due_times[day])
-        due[day + 1], must[day + 1] = due[day] + total[day] * discount, must[day] + forced[day] * discount
-    return saved, by_day, due, must
+def cash_for_goals(ahead: Ahead, price_gap: float = 0.0) -> float:
+    """The cash that, with the plan's interest and the deposits to come, pays every later goal."""
+    return cash_needed(np.empty(0), ahead, DUE, ahead.r, price_gap)
 
 
 @kernel
-def _most_needed(
-    sums: Floats, due_times: Floats, saved_by_day: Floats, saved: float, t: float, day: int, r: float, reserve: float
+def _flows(
+    r: float,
+    units: float,
+    deposit_times: Floats,
+    deposits: Floats,
+    indexed_deposits: Floats,
+    due_times: Floats,
+    total: Floats,
+    forced: Floats,
+    indexed: Floats,
 ) -> Floats:
-    """For each due date from `day` on, the cash at `t` that pays these sums until then, with the deposits to come.
-
-    After the last due date it is a single 0.
-    """
-    needs, most, interest = np.zeros(max(len(due_times) - day, 1)), 0.0, math.exp(r * t)
-    for k in range(day, len(due_times)):
-        need = ((sums[k + 1] - sums[day]) - (saved_by_day[k] - saved)) * interest
-        if r < 0:  # the reserve shrinks, and is refilled before any payment
-            need += reserve * math.expm1(-r * (due_times[k] - t))
-        needs[k - day] = most = max(most, need)
-    return needs
-
-
-def surface_of(
-    wealth: Floats, shares: Floats, losses: Floats, broker: Broker, rules: Rules, scale: float = 1.0
-) -> Surface:
-    """H, ready to choose from. Its axis is in the money of the frame's day, which is `scale` times today's."""
-    slack = max(ROUNDING * wealth[-1], scale if broker.rounds else 0.0)
-    surface = Surface(wealth, shares, nodes_of(wealth, shares, losses), scale, float(slack))
-    fill_least_losses(broker, rules, surface)
-    return surface
+    """A deposit comes before the goals of its day."""
+    flows, k, day = np.zeros((len(deposits) + len(total), FORCED + 2)), 0, 0
+    for row in flows:
+        if k < len(deposits) and deposit_times[k] < due_times[day] + SAME_TIME:
+            row[TIME], row[DEPOSIT], row[DEPOSIT + 1] = (
+                deposit_times[k],
+                deposits[k] * units,
+                indexed_deposits[k] * units,
+            )
+            k += 1
+        else:
+            row[TIME], row[DUE], row[FORCED] = due_times[day], total[day], forced[day]
+            row[DUE + 1], row[FORCED + 1], day = indexed[day, 0], indexed[day, 1], day + 1
+        row[DISCOUNT] = math.exp(-r * row[TIME])
+    return flows
 
 
 class PortfolioTerms(NamedTuple):
@@ -122,21 +152,23 @@ class PortfolioTerms(NamedTuple):
     holding: Surface
 
 
-NOTHING_AT_STAKE = np.array([0.0, 1.0]), np.array([0.0, 1.0])
-"""The axes of H after the last goal, where it is 0."""
-
-
 def portfolio_terms(
     assets: Sequence[Asset],
-    frame: tuple[Floats, Floats, Floats] | None,
+    frame: tuple[Floats, Floats, Floats],
     broker: Broker,
     rules: Rules,
+    ahead: Ahead,
     scale: float = 1.0,
 ) -> list[PortfolioTerms]:
-    """One for each portfolio, from a frame's wealth axis, shares and losses. After the last goal there is no frame."""
-    wealth, shares, losses = frame or (*NOTHING_AT_STAKE, np.zeros((len(assets), 2, 2)))
-    portfolios = []
-    for number, asset in enumerate(assets):
-        terms = broker._replace(fees=asset.fees), rules._replace(after_fall=1 - asset.worst_fall)
-        portfolios.append(PortfolioTerms(*terms, surface_of(wealth, shares, losses[number], *terms, scale)))
-    return portfolios
+    """One for each layer of a frame. Its axis is in the money of the frame's day, which is `scale` times today's."""
+    wealth, shares, losses = frame
+    slack, terms = float(max(ROUNDING * wealth[-1], scale if broker.rounds else 0.0)), []
+    for number, (layer, asset) in enumerate(zip(losses, cycle(assets))):
+        surface = Surface(wealth, shares, nodes_of(wealth, shares, layer), scale, slack)
+        if ahead.surplus == BY_LOSS and number == 0:
+            rules = rules._replace(safe_cash=secure_level(wealth, surface.nodes, rules) / scale)
+        terms.append(
+            PortfolioTerms(broker._replace(fees=asset.fees), rules._replace(after_fall=1 - asset.worst_fall), surface)
+        )
+        fill_least_losses(*terms[-1])
+    return terms

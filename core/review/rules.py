@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from goalfolio.core.kernels.compiling import Floats, inline_kernel, lean_kernel
-from goalfolio.core.model.fees import SELL, smallest_sale
-from goalfolio.core.model.money import ROUNDED_AWAY, Broker, round_down, rounding_noise
+from goalfolio.core.model.fees import BUY, SELL, smallest_sale
+from goalfolio.core.model.money import ROUNDED_AWAY, Broker, round_down, rounding_noise, with_limit
 from goalfolio.core.model.orders import Order, charge, sell, step_of
 
 SMALLEST_ORDER = 2e-3
@@ -16,22 +16,57 @@ SMALLEST_ORDER = 2e-3
 class Rules(NamedTuple):
     """The upper stock limit and the fees are the `Broker`'s."""
 
+    after_fall: float
+    """The share of the stock's value that the worst fall leaves."""
     min_share: float
     drift: float
     surplus_share: float
     min_order: float
-    safe_cash: float
-    """The cash that, with its interest and the deposits to come, pays every later goal."""
+    least_gain: float
+    relative_gain: float
+    """An order or a cut is not made unless it saves more loss than the first, and this share of the loss on top."""
+    stays_safe: bool
+    """Whether safe cash means no loss. A later `min_share`, a leftover or uncertain prices each put an end to that."""
     protected_cash: Floats
-    """The same for what the first protected goal owes, for the first two, and so on."""
-    after_fall: float
-    """The share of the stock's value that the worst fall leaves."""
+    """The cash that, with interest and deposits, pays what the first protected goal owes, the first two, and so on."""
+    soon: Floats
+    """For each due date within `cash_months`: what is set aside up to it, and how much of that may not be in stock."""
+    safe_cash: float
+    """The cash from which the rule for the surplus decides, as every later goal is secure; UNBOUNDED if none does."""
     discount: float
     """Today's value of cash that a sale raises at the next review."""
-    least_gain: float
-    """An order or a cut that saves no more loss than this is not made."""
-    stays_safe: bool
-    """Whether safe cash means no loss. A later `min_share` can put it at risk again."""
+    spare: float
+    rests: float
+    """Today's value of the deposits to come less the later sums that must be paid; and that of the other later sums."""
+
+
+@inline_kernel
+def least_gain(rules: Rules, loss: float) -> float:
+    return rules.least_gain + rules.relative_gain * loss
+
+
+@inline_kernel
+def within_cash_months(broker: Broker, rules: Rules, cash: float, stock: float) -> Broker:
+    """The stock limit, lowered so that money that is needed soon stays in cash. An order's fee lowers it a little."""
+    if len(rules.soon) == 0 or rules.soon[-1, 0] <= 0:
+        return broker
+    wealth = cash + stock
+    after_fee = wealth - max(charge(broker, BUY, max(cash, 0.0)), charge(broker, SELL, stock))
+    share, cap = _free_share(rules.soon, after_fee), _free_share(rules.soon, wealth) + rules.drift
+    return with_limit(broker, min(broker.share, share), min(broker.cap, cap))
+
+
+@inline_kernel
+def _free_share(soon: Floats, wealth: float) -> float:
+    """The share of this wealth that may be in stock. It is set aside for the nearest payments first."""
+    wealth, before, in_cash = max(wealth, 1e-300), 0.0, 0.0
+    for day in range(len(soon) if wealth < soon[-1, 0] else 0):
+        if wealth < soon[day, 0]:
+            return float(
+                1 - (in_cash + (soon[day, 1] - in_cash) * (wealth - before) / (soon[day, 0] - before)) / wealth
+            )
+        before, in_cash = soon[day, 0], soon[day, 1]
+    return float(1 - soon[-1, 1] / wealth)
 
 
 @inline_kernel

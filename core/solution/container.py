@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from goalfolio.core.base.errors import DamagedSolution, NewerFormat
 
 MAGIC = b"GFOL"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The latest format that this version reads."""
 _HEADER = struct.Struct("<4sHI")
 _LENGTH = struct.Struct("<I")

@@ -26,7 +26,7 @@ from goalfolio.core.kernels.compiling import Floats, Ints, kernel, lean_kernel
 from goalfolio.core.kernels.interpolation import blend, cell_of, first_from, nearest
 from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.periods import Period
-from goalfolio.core.model.problem import Problem, Timing
+from goalfolio.core.model.problem import Problem, Situation
 from goalfolio.core.solution.container import Arrays, pack
 from goalfolio.core.solution.manifest import MANIFEST, Manifest, describe
 
@@ -343,19 +343,19 @@ class ContinuousManifest(Manifest):
         """For each period, in present values: the cash that secures every open goal, and the sum due at its end."""
         self._values, self._policy = Contents(VALUES, arrays), Contents(POLICY, arrays)
 
-    def pages_for(self, timing: Timing) -> set[str]:
-        entries = [self.policy_at(timing), *(entry for entry, _ in self.values_at(timing))]
-        return {entry.page for entry in entries} | ({self.funding_at(timing).page} if timing.paying else set())
+    def pages_for(self, situation: Situation) -> set[str]:
+        entries = [self.policy_at(situation), *(entry for entry, _ in self.values_at(situation))]
+        return {entry.page for entry in entries} | ({self.funding_at(situation).page} if situation.paying else set())
 
-    def policy_at(self, timing: Timing) -> PageEntry:
-        return self._policy[self._policy.preceding(timing.next_day, timing.t)]
+    def policy_at(self, situation: Situation) -> PageEntry:
+        return self._policy[self._policy.preceding(situation.next_day, situation.t)]
 
-    def funding_at(self, timing: Timing) -> PageEntry:
-        return self._policy[self._policy.last(timing.next_day - 1)]
+    def funding_at(self, situation: Situation) -> PageEntry:
+        return self._policy[self._policy.last(situation.next_day - 1)]
 
-    def values_at(self, timing: Timing) -> list[tuple[PageEntry, float]]:
+    def values_at(self, situation: Situation) -> list[tuple[PageEntry, float]]:
         """The one or two grids of values around the moment, each with its weight."""
-        contents, (t, next_day, _, paying) = self._values, timing
+        contents, (t, next_day, _, paying, _) = self._values, situation
         number = contents.last(next_day - 1) if paying else contents.preceding(next_day, t)
         earlier = contents[number]
         if paying or t <= earlier.t:

@@ -45,7 +45,7 @@ def spell_out(knots: Floats, offset: float) -> Floats:
     return nodes[:size]
 
 
-FORMAT = 2
+FORMAT = 3
 FRAMES, ODDS = "frames", "odds"
 """The two kinds of page."""
 PAGE_BYTES = {FRAMES: 6 * 1024, ODDS: 12 * 1024}
@@ -60,7 +60,14 @@ class Frame(NamedTuple):
     """What `spell_out` makes the wealth axis from."""
     shares: Floats
     losses: Floats
-    """(portfolios, rows, columns)"""
+    """(layers, rows, columns). There is a layer for each portfolio, for one state of the real rate after another."""
+
+
+class Step(NamedTuple):
+    """A loss is stored in steps of `least + relative * loss`."""
+
+    least: float
+    relative: float = 0.0
 
 
 class PageWriter:
@@ -92,18 +99,20 @@ class PageWriter:
 
 
 class FrameWriter(PageWriter):
-    """A frame's losses are whole multiples of the manifest's `step`.
+    """A loss is stored as its number of steps, less what the layers and the nodes before it predict.
 
-    Each is stored as its difference from what the nodes before it predict, and for every portfolio but the first as a
-    difference from the one before. That takes seven bits a byte, the lowest first, with the sign in the lowest bit.
+    That takes seven bits a byte, the lowest first, with the sign in the lowest bit.
     """
 
-    def __init__(self, step: float) -> None:
+    def __init__(self, step: Step, portfolios: int) -> None:
         super().__init__(FRAMES)
-        self._step = step
+        self._step, self._portfolios = step, portfolios
 
     def add(self, frame: Frame) -> None:
-        codings = [_encode_frame(frame.losses, self._step, slope) for slope in (0, 1)]
+        least, relative = self._step
+        steps = np.log1p(frame.losses * (relative / least)) / relative if relative else frame.losses / least
+        counts = (steps + 0.5).astype(np.int64)
+        codings = [_encode_frame(counts, self._portfolios, slope) for slope in (0, 1)]
         slope = int(codings[1].sum() < codings[0].sum())
         heading, losses = [frame.offset, len(frame.losses), len(frame.shares), slope], codings[slope]
         axes = np.concatenate([heading, frame.shares, frame.knots.ravel()])
@@ -114,9 +123,18 @@ def page_of(number: int, kind: str = FRAMES) -> str:
     return f"{kind}/{number}"
 
 
-def read_frame(page: Arrays, slot: int, step: float) -> tuple[Floats, Floats, Floats]:
-    """Its wealth axis, its shares and its losses."""
-    return _decode_frame(page[f"{slot}.axes"], page[f"{slot}.losses"], step)
+def read_frame(page: Arrays, slot: int, step: Step, portfolios: int, states: int) -> tuple[Floats, Floats, Floats]:
+    """Its wealth axis, its shares, and its losses for so many of the states."""
+    return _decode_frame(page[f"{slot}.axes"], page[f"{slot}.losses"], *step, portfolios, states)
+
+
+@inline_kernel
+def _from_layers(counts: Ints, portfolios: int, k: int, i: int, j: int) -> int:
+    """A portfolio is like the one before, the low state like the plan's, and the high state as far the other way."""
+    if k < portfolios:
+        return int(counts[k - 1, i, j]) if k else 0
+    before = counts[k - portfolios, i, j]
+    return int(before if k < 2 * portfolios else 2 * counts[k - 2 * portfolios, i, j] - before)
 
 
 @inline_kernel
@@ -137,16 +155,14 @@ def _going_on(counts: Ints, i: int, j: int, slope: int) -> int:
 
 
 @kernel
-def _encode_frame(losses: Floats, step: float, slope: int) -> NDArray[np.uint8]:
-    _, rows, columns = losses.shape
-    counts, before = np.empty((rows, columns), np.int64), np.zeros((rows, columns), np.int64)
-    content, size = np.empty(10 * losses.size, np.uint8), 0
-    for layer in losses:
+def _encode_frame(counts: Ints, portfolios: int, slope: int) -> NDArray[np.uint8]:
+    layers, rows, columns = counts.shape
+    own, content, size = np.empty((rows, columns), np.int64), np.empty(10 * counts.size, np.uint8), 0
+    for k in range(layers):
         for i in range(rows):
             for j in range(columns):
-                counts[i, j] = int(layer[i, j] / step + 0.5) - before[i, j]
-                before[i, j] += counts[i, j]
-                off = counts[i, j] - _predicted(counts, i, j, slope)
+                own[i, j] = counts[k, i, j] - _from_layers(counts, portfolios, k, i, j)
+                off = own[i, j] - _predicted(own, i, j, slope)
                 bits = 2 * off if off >= 0 else -2 * off - 1
                 while bits >= 128:
                     content[size], size, bits = bits & 127 | 128, size + 1, bits >> 7
@@ -155,28 +171,32 @@ def _encode_frame(losses: Floats, step: float, slope: int) -> NDArray[np.uint8]:
 
 
 @kernel
-def _decode_frame(axes: Floats, content: NDArray[np.uint8], step: float) -> tuple[Floats, Floats, Floats]:
-    layers, columns, slope = int(axes[1]), int(axes[2]), int(axes[3])
+def _decode_frame(
+    axes: Floats, content: NDArray[np.uint8], least: float, relative: float, portfolios: int, states: int
+) -> tuple[Floats, Floats, Floats]:
+    columns, slope = int(axes[2]), int(axes[3])
     wealth = spell_out(axes[4 + columns :].copy().reshape(-1, 3), axes[0])
-    counts, before = np.empty((len(wealth), columns), np.int64), np.zeros((len(wealth), columns), np.int64)
-    losses, read = np.empty((layers, len(wealth), columns)), 0
-    for layer in losses:
+    counts, own = (
+        np.empty((portfolios * states, len(wealth), columns), np.int64),
+        np.empty((len(wealth), columns), np.int64),
+    )
+    losses, read = np.empty(counts.shape), 0
+    for k in range(len(counts)):
         for i in range(len(wealth)):
             for j in range(columns):
                 bits = shift = np.int64(0)
                 while content[read] >= 128:
                     bits, shift, read = bits | (np.int64(content[read]) & 127) << shift, shift + 7, read + 1
                 bits, read = bits | np.int64(content[read]) << shift, read + 1
-                counts[i, j] = _predicted(counts, i, j, slope) + (-(bits + 1) // 2 if bits & 1 else bits // 2)
-                before[i, j] += counts[i, j]
-                layer[i, j] = before[i, j] * step
+                own[i, j] = _predicted(own, i, j, slope) + (-(bits + 1) // 2 if bits & 1 else bits // 2)
+                counts[k, i, j] = count = own[i, j] + _from_layers(counts, portfolios, k, i, j)
+                losses[k, i, j] = (np.exp(count * relative) - 1) * (least / relative) if relative else count * least
     return wealth, axes[4 : 4 + columns].copy(), losses
 
 
 MOST_GOALS = 8
 CERTAIN = 200
 """The stored number for a probability of 1."""
-_CHANCES = np.arange(256) / CERTAIN
 PARTS = 64
 """A row's place is counted in so many parts of a cell of the axis."""
 
@@ -204,29 +224,36 @@ def wealth_at(nodes: Floats, places: Ints) -> Floats:
 
 
 class OddsWriter(PageWriter):
-    """A table holds a byte for each portfolio, row, column and event. Its rows lie on or between an axis's nodes.
+    """A table holds a byte for each layer, row, column and event. Its rows lie on or between an axis's nodes.
 
-    Each number is stored as its difference from the row before, and that from the column before.
+    Each number is stored as its difference from the plan's own state, from the row before and from the column before.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, portfolios: int) -> None:
         super().__init__(ODDS)
+        self._portfolios = portfolios
 
     def add(self, knots: Floats, offset: float, places: Ints, shares: Floats, chances: Floats) -> None:
         counts = (chances * CERTAIN + 0.5).astype(np.uint8).transpose(0, 3, 1, 2).copy()
+        by_state = counts.reshape(-1, self._portfolios * counts[0].size)
+        by_state[1:] -= by_state[0]
         counts[:, :, 1:] -= counts[:, :, :-1].copy()
         counts[..., 1:] -= counts[..., :-1].copy()
         axes, gaps = np.concatenate([[offset], shares, knots.ravel()]), (places[1:] - places[:-1]).astype(np.uint8)
         self.fill_slot({"axes": axes, "gaps": gaps, "counts": counts}, counts.size)
 
 
-def read_odds(page: Arrays, slot: int) -> tuple[Floats, Floats, Floats]:
-    """The wealth of each row, the share of each column, and the table."""
-    return _decode_odds(page[f"{slot}.axes"], page[f"{slot}.gaps"], page[f"{slot}.counts"])
+def read_odds(page: Arrays, slot: int, portfolios: int, states: int) -> tuple[Floats, Floats, Floats]:
+    """The wealth of each row, the share of each column, and the table for so many of the states."""
+    return _decode_odds(
+        page[f"{slot}.axes"], page[f"{slot}.gaps"], page[f"{slot}.counts"][: portfolios * states], portfolios
+    )
 
 
 @kernel
-def _decode_odds(axes: Floats, gaps: NDArray[np.uint8], counts: NDArray[np.uint8]) -> tuple[Floats, Floats, Floats]:
+def _decode_odds(
+    axes: Floats, gaps: NDArray[np.uint8], counts: NDArray[np.uint8], portfolios: int
+) -> tuple[Floats, Floats, Floats]:
     layers, events, rows, columns = counts.shape
     nodes = spell_out(axes[1 + columns :].copy().reshape(-1, 3), axes[0])
     wealth, place = np.empty(rows), 0
@@ -234,14 +261,14 @@ def _decode_odds(axes: Floats, gaps: NDArray[np.uint8], counts: NDArray[np.uint8
         place += gaps[i - 1] if i else 0
         cell, part = place // PARTS, place % PARTS
         wealth[i] = nodes[cell] + ((nodes[cell + 1] - nodes[cell]) / PARTS * part if part else 0.0)
-    chances, above = np.empty((layers, rows, columns, events)), np.empty(columns, np.uint8)
-    for layer in range(layers):
+    own, above = np.empty((layers, rows, columns, events), np.uint8), np.empty(columns, np.uint8)
+    for k in range(layers):
         for event in range(events):
             above[:] = 0
             for i in range(rows):
                 step = np.uint8(0)
                 for j in range(columns):
-                    step = np.uint8(step + counts[layer, event, i, j])
+                    step = np.uint8(step + counts[k, event, i, j])
                     above[j] += step
-                    chances[layer, i, j, event] = _CHANCES[above[j]]
-    return wealth, axes[1 : 1 + columns].copy(), chances
+                    own[k, i, j, event] = above[j] + (own[k % portfolios, i, j, event] if k >= portfolios else 0)
+    return wealth, axes[1 : 1 + columns].copy(), own / CERTAIN

@@ -19,9 +19,9 @@ from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME, date_at
 from goalfolio.core.model.fees import Fees, rescaled
 from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
-from goalfolio.core.model.market import LognormalMarket
-from goalfolio.core.model.money import Broker
-from goalfolio.core.model.problem import Problem, Timing
+from goalfolio.core.model.market import Economy, LognormalMarket
+from goalfolio.core.model.money import Broker, rounded
+from goalfolio.core.model.problem import Leftover, Problem, Situation
 from goalfolio.core.solution.container import Arrays
 
 MANIFEST = "index"
@@ -93,6 +93,10 @@ class Manifest(ABC):
     """How often the plan's client trades, in the model with reviews."""
     min_order = 0.0
     menu: Menu | None = None
+    economy: Economy | None = None
+    """None before format 3, whose solutions know nothing of actual prices and interest."""
+    leftover = Leftover()
+    fund_equities: tuple[float, ...] = (1.0,)
 
     def __init__(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
         self.market = LognormalMarket(metadata["mu"], metadata["sigma"], metadata["r"])
@@ -116,13 +120,24 @@ class Manifest(ABC):
         self._broker = Broker(fees, rounds, self.units, self.share, cap, reserve, 0.0, 0.0, 0.0)
         self.deposit_times: Floats = arrays["deposit.t"].copy()  # Numba would compile anew for a read-only array
         self.deposit_amounts: Floats = arrays["deposit.amount"].copy()
+        self.indexed_deposits: Floats = arrays.get("deposit.indexed", 0 * self.deposit_amounts).copy()
+        """The part of each deposit that follows prices."""
         self.due_times: Sequence[float] = arrays["day.t"].data
         self._goals: list[str] = metadata["goals"]
         self._columns = arrays
 
     @abstractmethod
-    def pages_for(self, timing: Timing) -> set[str]:
+    def pages_for(self, situation: Situation) -> set[str]:
         """The names of the pages that a question at this moment reads."""
+
+    @property
+    def has_safe_cash(self) -> bool:
+        """Whether the advice secures the goals once cash can pay them all. Else it has reasons to go on investing."""
+        return not (self.leftover.loss or (self.economy and self.economy.is_uncertain))
+
+    def money_unit(self, price_gap: Floats | float) -> Floats | float:
+        """The actual money for each unit of the solver's."""
+        return 1 + price_gap * bool(self.economy and self.economy.in_real_terms)
 
     def broker_at(self, t: float) -> Broker:
         return self._broker
@@ -185,9 +200,12 @@ class Manifest(ABC):
         years = np.repeat(self._columns["day.t"][day:] - t, np.diff(first))
         return float(self._columns["payment.due"][first[0] :] @ np.exp(-self.market.r * years))
 
-    def first_due(self, day: int) -> tuple[str, float]:
-        """The goal and the sum of a due date's first payment."""
-        goal, due = self._of_payment(self._columns["day.first_payment"].item(day), "goal", "due")
+    def first_due(self, day: int, price_gap: float = 0.0) -> tuple[str, float]:
+        """The goal and the sum of a due date's first payment, if prices stay so far above the plan's."""
+        number = self._columns["day.first_payment"].item(day)
+        goal, due = self._of_payment(number, "goal", "due")
+        if price_gap and (indexed := self._payment(number).indexed):
+            due = rounded(indexed * (1 + price_gap), self.decimals)
         return self._goals[goal], due
 
     def goals_with_minimum(self) -> set[str]:

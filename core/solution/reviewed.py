@@ -1,7 +1,11 @@
-"""The manifest of the model with reviews, in format 2: its rules, and the page of each frame."""
+"""The manifest of the model with reviews: its rules, what each due date demands, and the page of each frame.
+
+Format 3 adds prices and interest, the leftover and the money needed soon. Format 2 reads as a plan without them.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from dataclasses import astuple
 from itertools import compress
 from typing import Any
 
@@ -15,21 +19,22 @@ from goalfolio.core.model.dates import SAME_TIME, review_times, years_apart
 from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.funds import FUND_FEE, Asset, FundFee, Menu
 from goalfolio.core.model.goals import Loss, Payment, loss_curve
-from goalfolio.core.model.market import LognormalMarket
+from goalfolio.core.model.market import Economy, LognormalMarket
 from goalfolio.core.model.money import Broker, rounded
-from goalfolio.core.model.problem import Corridor, Problem, Timing
+from goalfolio.core.model.problem import Corridor, Leftover, Problem, Situation
 from goalfolio.core.solution.container import Arrays
-from goalfolio.core.solution.frames import ODDS, page_of
+from goalfolio.core.solution.frames import ODDS, Step, page_of
 from goalfolio.core.solution.manifest import Manifest, describe, fees_in_units
 
-_LOSSES: tuple[Loss, ...] = ("linear", "squared", "all_or_nothing")
+_LOSSES: tuple[Loss, ...] = ("linear", "squared", "all_or_nothing", "gradual")
 """By their stored numbers."""
+_REVIEWS_METADATA = ("worst_fall", "surplus_share", "min_order", "cash_months", "equities")
 _MENU_METADATA = ("funds", "portfolios", "drift", "gains_tax")
 _MENU_ARRAYS = ("mu", "sigma", "worst_falls", "prices", "correlations", "weights", "until")
 
 
-def describe_reviewed(problem: Problem, step: float) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
-    """All of the manifest but its frames, whose losses will be multiples of `step`."""
+def describe_reviewed(problem: Problem, step: Step) -> tuple[dict[str, NDArray[Any]], dict[str, Any]]:
+    """All of the manifest but its frames, whose losses will be rounded to the `step`."""
     assert problem.reviews
     (arrays, metadata), reviews, days = describe(problem), problem.reviews, problem.due_dates
     payments = [payment for day in days for payment in day.payments]
@@ -38,8 +43,10 @@ def describe_reviewed(problem: Problem, step: float) -> tuple[dict[str, NDArray[
     }
     units = 10.0 ** (problem.decimals or 0)
     curves = [loss_curve(day.payments, lambda due: rounded(due * units, problem.decimals and 0)) for day in days]
-    metadata |= {"step": step, "protected": list(last_days), "review": reviews.interval}
-    metadata |= {name: getattr(reviews, name) for name in ("worst_fall", "surplus_share", "min_order")}
+    metadata |= {"step": step.least, "relative_step": step.relative, "protected": list(last_days)}
+    metadata |= {"review": reviews.interval, "economy": astuple(reviews.economy), "leftover": tuple(reviews.leftover)}
+    metadata |= {name: getattr(reviews, name) for name in _REVIEWS_METADATA}
+    indexed = [curve.tranches["amount"] * (curve.tranches["indexed"] > 0) for curve in curves]
     if menu := problem.menu:
         metadata["menu"] = {name: getattr(menu, name) for name in _MENU_METADATA}
         assets = menu.assets(problem.market.r)
@@ -57,6 +64,11 @@ def describe_reviewed(problem: Problem, step: float) -> tuple[dict[str, NDArray[
         "protected.last_day": np.array(list(last_days.values()), np.int32),
         "day.forced": np.array([curve.paid[curve.forced] for curve in curves]),
         "day.total": np.array([curve.paid[-1] for curve in curves]),
+        "day.indexed": np.array(
+            [(own.sum(), own[: curve.forced].sum()) for own, curve in zip(indexed, curves, strict=True)]
+        ),
+        "deposit.indexed": np.array([deposit.indexed for deposit in problem.deposits], float),
+        "payment.more": np.array([(each.indexed, each.minimum_weight, each.has_floor) for each in payments], float),
         "payment.minimum": np.array([payment.minimum for payment in payments]),
         "payment.loss": np.array([_LOSSES.index(payment.loss) for payment in payments], np.int8),
         "payment.protected": np.array([payment.protected for payment in payments]),
@@ -71,17 +83,26 @@ class ReviewedManifest(Manifest):
     def __init__(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
         super().__init__(arrays, metadata)
         self.review, self.min_order, self.policy_version = metadata["review"], metadata["min_order"], "2"
-        self.step: float = metadata["step"]
+        self.step = Step(metadata["step"], metadata.get("relative_step", 0.0))
+        if "economy" in metadata:
+            self.economy, self.leftover = Economy(*metadata["economy"]), Leftover(*metadata["leftover"])
+        self.states = self.economy.states if self.economy else np.zeros(1)
+        self.cash_months: float = metadata.get("cash_months", 0.0)
         self.assets = [Asset(self.market, self._broker.fees, metadata["worst_fall"], UNBOUNDED)]
         """With fees in minor units."""
         if "menu" in metadata:
             self._read_menu(arrays, metadata["menu"])
+        self.fund_equities = metadata.get("equities", self.fund_equities * (len(self.menu.funds) if self.menu else 1))
+        self.equities = self.menu.weights @ self.fund_equities if self.menu else np.array(self.fund_equities, float)
+        """For each portfolio."""
         self.surplus_share: float | None = metadata["surplus_share"]
         self.review_times: Floats = arrays["review.t"]
         self.corridors = [Corridor(*row) for row in arrays["corridors"].tolist()]
         self.forced: Floats = arrays["day.forced"]
         self.total: Floats = arrays["day.total"]
         """What must be paid on each due date, and all that is due, in minor units."""
+        self.indexed: Floats = arrays["day.indexed"].copy() if self.economy else np.zeros((len(self.total), 2))
+        """For each due date, the parts of all that is due and of what must be paid that follow prices."""
         self.protected_goals: list[str] = metadata["protected"]
         self.last_protected_days: Ints = arrays["protected.last_day"]
         """The protected goals by their first due dates, and the last due date of each."""
@@ -111,22 +132,22 @@ class ReviewedManifest(Manifest):
         until = self.due_times[-1] if abs(t - self.due_times[-1]) <= SAME_TIME else self.reviews_around(t)[1]
         return np.array([asset.until >= until - SAME_TIME for asset in self.assets])
 
-    def pages_for(self, timing: Timing) -> set[str]:
-        return {found[1] for found in (self.frame_at(timing), self.odds_after(timing)) if found}
+    def pages_for(self, situation: Situation) -> set[str]:
+        return {found[1] for found in (self.frame_at(situation), self.odds_after(situation)) if found}
 
-    def frame_at(self, timing: Timing) -> tuple[float, str, int] | None:
+    def frame_at(self, situation: Situation) -> tuple[float, str, int] | None:
         """The time, the page and the slot of the latest frame. After the last goal there is none."""
-        if timing.next_day == len(self.due_times):
+        if situation.next_day == len(self.due_times):
             return None
-        number = bisect_right(self._frame_times, timing.t + SAME_TIME) - 1
+        number = bisect_right(self._frame_times, situation.t + SAME_TIME) - 1
         page, slot = self._frame_places[number].tolist()
         return self._frame_times[number], page_of(page), slot
 
-    def odds_after(self, timing: Timing) -> tuple[float, str, int] | None:
+    def odds_after(self, situation: Situation) -> tuple[float, str, int] | None:
         """The time, the page and the slot of the odds at the next review, if there are any."""
-        if self._odds_places is None or timing.next_day == len(self.due_times):
+        if self._odds_places is None or situation.next_day == len(self.due_times):
             return None
-        number = bisect_right(self.review_times.data, timing.t + SAME_TIME)
+        number = bisect_right(self.review_times.data, situation.t + SAME_TIME)
         page, slot = self._odds_places[number - 1].tolist()
         return float(self.review_times[number]), page_of(page, ODDS), slot
 
@@ -160,6 +181,7 @@ class ReviewedManifest(Manifest):
     def _payment(self, number: int) -> Payment:
         minimum, loss, protected = self._of_payment(number, "minimum", "loss", "protected")
         plain = super()._payment(number)
+        more = self._columns["payment.more"][number].tolist() if self.economy else ()
         return Payment(
-            plain.goal, plain.date, plain.due, plain.weight, plain.essential, minimum, _LOSSES[loss], bool(protected)
+            plain.goal, plain.date, plain.due, plain.weight, plain.essential, minimum, _LOSSES[loss], protected, *more
         )

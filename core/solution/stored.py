@@ -15,7 +15,7 @@ from pydantic import TypeAdapter
 
 from goalfolio.core.base.errors import DamagedSolution
 from goalfolio.core.base.text import Notice
-from goalfolio.core.model.problem import Timing
+from goalfolio.core.model.problem import Situation
 from goalfolio.core.plan import Plan
 from goalfolio.core.solution.container import Arrays, checked_frame, format_of, header, unpack
 from goalfolio.core.solution.continuous import ContinuousManifest
@@ -23,7 +23,7 @@ from goalfolio.core.solution.manifest import MANIFEST, Manifest
 from goalfolio.core.solution.reviewed import ReviewedManifest
 from goalfolio.core.solution.summary import Summary
 
-READERS: dict[int, type[Manifest]] = {1: ContinuousManifest, 2: ReviewedManifest}
+READERS: dict[int, type[Manifest]] = {1: ContinuousManifest, 2: ReviewedManifest, 3: ReviewedManifest}
 """The reader of each format. None may ever be removed."""
 
 _NBYTES = attrgetter("nbytes")
@@ -49,11 +49,11 @@ class StoredSolution:
     def page(self, name: str) -> Arrays:
         return self._pages.get(name) or self._decode(name)
 
-    def lacking(self, timing: Timing | None) -> set[str]:
+    def lacking(self, situation: Situation | None) -> set[str]:
         """What to read next for a question at this moment: the manifest, and after it the pages."""
         if self._manifest is None:
             return {MANIFEST}
-        return self._manifest.pages_for(timing) - self._pages.keys() if timing else set()
+        return self._manifest.pages_for(situation) - self._pages.keys() if situation else set()
 
     def add(self, name: str, blob: bytes) -> None:
         """Take a blob that the caller has read ahead. It is checked and decoded when it is first needed."""

@@ -111,8 +111,8 @@ def _width(ask: Ask, queries: list[Query]) -> int:
     paying = set[int]()
     for query in {(query.t, query.date, query.funded): query for query in queries}.values():
         with suppress(InvalidInput):
-            if (timing := locate(manifest, query)).paying:
-                paying.add(timing.next_day - 1)
+            if (situation := locate(manifest, query)).paying:
+                paying.add(situation.next_day - 1)
     names = manifest.goals_after(0) + funds_in(manifest) + [each.goal for day in paying for each in manifest.bill(day)]
     return _ENTRY_BYTES * len(names) + len("".join(names).encode())
 

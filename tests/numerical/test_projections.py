@@ -115,7 +115,7 @@ def test_every_step_is_the_action_that_the_service_gives():
         arrived = [(cash, stock) for cash, stock in zip(held.cash.tolist(), held.stock.tolist(), strict=True)]
         for (cash, _), before in zip(arrived, expected, strict=False):
             assert cash == pytest.approx(before.after.cash * 1.03**stop.years + stop.deposit, abs=1e-6)
-        expected = [solution.action(t=stop.timing.t, cash=c, stock=s, funded=False) for c, s in arrived]
+        expected = [solution.action(t=stop.situation.t, cash=c, stock=s, funded=False) for c, s in arrived]
         fees += sum(action.fee for action in expected)
     assert held.stock == pytest.approx([action.after.stock for action in expected], abs=0.01)
     assert held.fees.sum() == pytest.approx(fees)
@@ -192,7 +192,7 @@ def stock_shares(plan, name, **fields):
         grow(held, Growth(np.ones(200), np.full(200, stop.deposit), returns), stop.years, 0.0)
         strategy.act(stop)
         assert min(held.cash.min(), held.stock.min()) >= 0
-        yield stop.timing.t, held.stock / np.maximum(held.cash + held.stock, 1e-300)
+        yield stop.situation.t, held.stock / np.maximum(held.cash + held.stock, 1e-300)
 
 
 def test_sixty_forty_returns_to_its_mix_each_quarter_and_drifts_between():

@@ -24,7 +24,7 @@ VALUE, PAID, CASH, STOCK = range(4)
 
 
 def choices_at(wealth: Floats, shares: Floats, portfolios: Sequence[PortfolioTerms], curve: LossCurve) -> Floats:
-    """(portfolios, rows, columns, 4), for a client who keeps to the portfolio."""
+    """(layers, rows, columns, 4), for a client who keeps to the portfolio."""
     choices = np.empty((len(portfolios), len(wealth), len(shares), 4))
     for table, own in zip(choices, portfolios, strict=True):
         _fill_choices(table, wealth, shares, *own, curve)
@@ -47,25 +47,26 @@ def _fill_choices(
 def with_switches(
     staying: Floats, wealth: Floats, shares: Floats, terms: FundTerms, allowed: NDArray[np.bool_]
 ) -> tuple[Floats, Ints, Floats]:
-    """V from U, the portfolio to move to, and what that costs. All are (portfolios, rows, columns)."""
+    """V from U, the layer to move to, and what that costs. All are (layers, rows, columns)."""
     values, count = np.empty_like(staying), len(allowed)
     moves, costs = np.empty(staying.shape, np.int64), np.empty_like(staying)
     ranking, losses = np.arange(count), np.empty(count)
-    for i in range(len(wealth)):
-        for j in range(len(shares)):
-            for k in range(count):
-                losses[k] = staying[k, i, j] if allowed[k] else UNBOUNDED
-            _rank(ranking, losses)
-            for k in range(count):
-                least, moves[k, i, j], costs[k, i, j] = losses[k], k, 0.0
-                for other in ranking:
-                    if losses[other] >= least:  # and a cost can only add to that
-                        break
-                    cost = _cost(terms, k, int(other), wealth[i] * shares[j])
-                    loss = _after_cost(staying[other, :, j], wealth, i, cost)
-                    if loss < least:
-                        least, moves[k, i, j], costs[k, i, j] = loss, other, cost
-                values[k, i, j] = least
+    for first in range(0, len(staying), count):
+        for i in range(len(wealth)):
+            for j in range(len(shares)):
+                for k in range(count):
+                    losses[k] = staying[first + k, i, j] if allowed[k] else UNBOUNDED
+                _rank(ranking, losses)
+                for k in range(count):
+                    least, move, cost = losses[k], k, 0.0
+                    for other in ranking:
+                        if losses[other] >= least:  # and a cost can only add to that
+                            break
+                        own_cost = _cost(terms, k, int(other), wealth[i] * shares[j])
+                        loss = _after_cost(staying[first + other, :, j], wealth, i, own_cost)
+                        if loss < least:
+                            least, move, cost = loss, int(other), own_cost
+                    values[first + k, i, j], moves[first + k, i, j], costs[first + k, i, j] = least, first + move, cost
     return values, moves, costs
 
 

@@ -5,6 +5,7 @@ like cash, rise by each payment, and get a knot of the axis for as long as V is 
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -16,16 +17,24 @@ from goalfolio.core.kernels.compiling import Floats, inline_kernel, kernel
 from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.fees import BUY, SELL, fee, smallest_sale
 from goalfolio.core.model.goals import LossCurve
+from goalfolio.core.model.market import Economy
 from goalfolio.core.model.money import Broker
+from goalfolio.core.review.conditions import DEPOSIT, DISCOUNT, DUE, Ahead
 from goalfolio.core.review.expectation import Table
-from goalfolio.core.review.rulebook import RuleBook
+from goalfolio.core.review.rulebook import PortfolioTerms, RuleBook, cash_for_goals
 from goalfolio.core.review.rules import Rules
 from goalfolio.core.sizing import columns_for
 from goalfolio.core.solution.frames import JUST_UNDER, spell_out
 
 MOST_KINKS, MOST_HALVINGS = 8, 7
+WHEN_SMOOTH = 4, 3
+"""The same two where each review's surprise in prices smooths V, which then jumps only on a due date."""
 BEYOND_GOALS = 5.0
-"""With a `min_share` no wealth is safe, so the axis goes on to this many times the goals."""
+"""With a `min_share` or uncertain prices no wealth is safe, so the axis goes on to this many times the goals."""
+FAR = 30.0
+"""A leftover never stops counting, so the axis then goes on to this many times all sums."""
+WIDEST = 0.18
+"""The cells far beyond the goals, as a share of the wealth. With wider ones the best share in stock would waver."""
 HEAVY = 0.02
 """The cells are fine enough for any of the next few due dates that has this share of the loss that is left."""
 SMALL_FEE = 1e-3
@@ -45,35 +54,53 @@ class Axis(NamedTuple):
 
 class GridMaker:
     def __init__(self, book: RuleBook, nodes: int, curves: Sequence[LossCurve], negligible: float) -> None:
+        economy = book.manifest.economy or Economy()
+        is_smooth = economy.in_real_terms and economy.price_sigma and not book.manifest.protected_goals
+        self._most_kinks, self._most_halvings = WHEN_SMOOTH if is_smooth else (MOST_KINKS, MOST_HALVINGS)
         day_losses = np.array([curve.loss[0] for curve in curves])
         steepest = max((curve.tranches["loss"] / curve.tranches["amount"]).max() for curve in curves)
         least_fee = max(fee(book.manifest.broker_at(0.0).fees, side, 1e-9) for side in (BUY, SELL))
         self._fees_matter = bool(steepest * least_fee > SMALL_FEE * day_losses.sum())
-        self._book, self._cell, self._columns, self._negligible = book, 2 / nodes, columns_for(nodes), negligible
+        self._book, self._cell, self._columns, self._negligible = (
+            book,
+            2 / nodes,
+            columns_for(nodes, economy),
+            negligible,
+        )
+        self._is_uncertain = economy.is_uncertain
         self._is_heavy = (day_losses > HEAVY * np.cumsum(day_losses[::-1])[::-1]).tolist()
 
-    def axis(self, t: float, next_day: int, rules: Rules, kinks: Kinks, curve: LossCurve | None = None) -> Axis:
+    def axis(self, ahead: Ahead, rules: Rules, kinks: Kinks, curve: LossCurve | None = None) -> Axis:
         """For H, which comes after the day's payments; or for V, which comes before those of its `curve`."""
-        book, manifest, due = self._book, self._book.manifest, float(curve.paid[-1]) if curve else 0.0
-        to_come = book.goals_to_come(t, next_day)
-        goals, safe = due + (to_come[-1] if len(to_come) else 0.0), due + rules.safe_cash
+        manifest, t, due = self._book.manifest, ahead.t, float(curve.paid[-1]) if curve else 0.0
+        goals, safe, leftover = (
+            due + float(ahead.values[DUE]),
+            due + cash_for_goals(ahead),
+            self._book.leftover_amount(t),
+        )
         cost = smallest_sale(manifest.broker_at(t).fees, safe, 1.0) - safe
         top = max(1.03 * safe + 2 * cost, 1e-3 * goals) if rules.stays_safe else BEYOND_GOALS * goals + 2 * cost
+        top = FAR * (goals + leftover) if leftover else top
         sharpest = sorted((level for level in kinks if level < top), key=kinks.__getitem__, reverse=True)
         halvings = {0.0: 0, top: 0}
-        offset = self._offset(t, next_day, goals, to_come, due)
-        wanted = {level: kinks[level] for level in sharpest[:MOST_KINKS]}
+        offset = self._offset(ahead, goals, due)
+        wanted = {level: kinks[level] for level in sharpest[: self._most_kinks]}
+        # Cells are twice as wide from `near` on, and widest from `far`, where no goal is in doubt any more.
+        near, far = (goals, top) if manifest.has_safe_cash else (safe + goals / 5, safe + 1.2 * goals)
         # A kink that is smoothed over once stays wrong in all earlier tables, so the safe level is never left out.
-        wanted.setdefault(*((safe, 2 * self._negligible) if rules.stays_safe else (goals, 0.0)))
+        for level, sharpness in [(safe, 2 * self._negligible)] if rules.stays_safe else [(near, 0.0), (far, 0.0)]:
+            wanted.setdefault(level, sharpness)
         of_fees = self._fee_kinks(wanted, t, offset, curve is not None)
         for level, sharpness in (*wanted.items(), *of_fees.items()):
             if level < top and min(abs(level - other) for other in halvings) > 2000 * JUST_UNDER * top:
                 halvings[level] = self._halvings(sharpness)
         levels = sorted(halvings)
-        cells = [
-            max(math.ceil(math.log((high + offset) / (low + offset)) / self._cell / (2 if low >= goals else 1)), 2)
-            for low, high in pairwise(levels)
+        widths = [
+            self._cell if low < near else 2 * self._cell if low < far else min(8 * self._cell, WIDEST)
+            for low in levels[:-1]
         ]
+        spans = (math.log((high + offset) / (low + offset)) for low, high in pairwise(levels))
+        cells = [max(math.ceil(span / width), 2) for span, width in zip(spans, widths, strict=True)]
         knots = np.array([levels, [0, *cells], [halvings[level] for level in levels]], float).T.copy()
         return Axis(
             knots, offset, spell_out(knots, offset), np.array([each for each in levels[1:-1] if each in wanted])
@@ -86,7 +113,8 @@ class GridMaker:
         One who is too poor to pay the fee stays outside the bounds.
         """
         most = max(broker.share, 0.01)
-        least = 0.0 if len(rules.protected_cash) else max(min(rules.min_share - rules.drift, most - 0.01), 0.0)
+        may_be_in_cash = len(rules.protected_cash) or len(rules.soon) or self._is_uncertain
+        least = 0.0 if may_be_in_cash else max(min(rules.min_share - rules.drift, most - 0.01), 0.0)
         shares = _shares(least, most, min(broker.cap, 1.0), self._columns, self._fees_matter and not of_values)
         return _with_forced_orders(shares) if of_values else shares
 
@@ -96,14 +124,15 @@ class GridMaker:
         measured = zip(levels.tolist(), _sharpness(values, levels, axis.offset, self._cell).tolist(), strict=True)
         return {level: sharpness for level, sharpness in measured if sharpness > self._negligible}
 
-    def before_paying(self, kinks: Kinks, rules: Rules, curve: LossCurve) -> Kinks:
+    def before_paying(self, kinks: Kinks, portfolios: Sequence[PortfolioTerms], curve: LossCurve) -> Kinks:
         """The kinks of V at a review, from those of H. The rules themselves make V jump where a level is reached."""
         forced, total, jump = float(curve.paid[curve.forced]), float(curve.paid[-1]), 1000 * self._negligible
         ends = curve.paid[1:][np.argsort(-curve.tranches["loss"], kind="stable")[:3]].tolist()
         before = dict.fromkeys([*ends, forced, total], float(curve.loss[0]) / 10) if total else {}
         for paid in {forced, total}:
             before |= {level + paid: max(error, before.get(level + paid, 0.0)) for level, error in kinks.items()}
-        by_rules = [level + forced for level in rules.protected_cash[-3:].tolist()]
+        rules = portfolios[0].rules
+        by_rules = [level + forced for own in portfolios for level in own.rules.protected_cash[-3:].tolist()]
         by_rules += [rules.safe_cash + total] if rules.stays_safe else []
         return before | {level: max(jump, before.get(level, 0.0)) for level in by_rules}
 
@@ -120,17 +149,20 @@ class GridMaker:
     def _halvings(self, sharpness: float) -> int:
         if sharpness <= self._negligible:
             return 0
-        return min(math.ceil(math.log2(sharpness / self._negligible) / 1.3), MOST_HALVINGS)
+        return min(math.ceil(math.log2(sharpness / self._negligible) / 1.3), self._most_halvings)
 
-    def _offset(self, t: float, next_day: int, goals: float, to_come: Floats, due: float) -> float:
+    def _offset(self, ahead: Ahead, goals: float, due: float) -> float:
         """Cells are as wide as if the client also owned this sum: the deposits to come, and a part of the goals."""
-        book, market, due_times = self._book, self._book.manifest.market, self._book.manifest.due_times
-        growth = min(max(market.mu - market.r, 0.0) * (due_times[-1] - t) / 2, 3.0)
-        offsets = [0.3 * math.exp(-growth) * goals + min(book.deposits_between(t, due_times[-1]), 2 * goals)]
+        market, due_times, flows = self._book.manifest.market, self._book.manifest.due_times, ahead.flows
+        growth = min(max(market.mu - market.r, 0.0) * (due_times[-1] - ahead.t) / 2, 3.0)
+        offsets, next_day = (
+            [0.3 * math.exp(-growth) * goals + min(ahead.values[DEPOSIT], 2 * goals)],
+            bisect_right(due_times, ahead.t),
+        )
         offsets += [due] if due and self._is_heavy[next_day - 1] else []
-        for day, level in enumerate(to_come[:MOST_KINKS].tolist(), next_day):
-            if self._is_heavy[day]:
-                offsets.append(due + level + book.deposits_between(t, due_times[day]))
+        if any(heavy := self._is_heavy[next_day : next_day + MOST_KINKS]):
+            sums = np.cumsum((flows[:, DUE] + flows[:, DEPOSIT]) * flows[:, DISCOUNT])[flows[:, DUE] > 0]
+            offsets.append(due + sums[heavy.index(True)] * market.interest(ahead.t))
         return float(max(min(offsets), 1e-3 * goals))
 
 

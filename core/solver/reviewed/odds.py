@@ -14,7 +14,8 @@ from goalfolio.core.kernels.compiling import Floats, Ints, kernel
 from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.goals import LossCurve
-from goalfolio.core.review.expectation import Table, Transition, table_of
+from goalfolio.core.review.conditions import Ahead
+from goalfolio.core.review.expectation import Table, Transition, after_moves, table_of
 from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds, with_reserve
 from goalfolio.core.review.rulebook import PortfolioTerms, RuleBook
 from goalfolio.core.solution.frames import JUST_UNDER, PARTS, GoalEvent, OddsWriter, wealth_at
@@ -28,28 +29,29 @@ LEAST_JUMP = 0.04
 
 class OddsCarrier:
     def __init__(self, book: RuleBook, events: Sequence[GoalEvent]) -> None:
-        self.writer, self._manifest, self._events = OddsWriter(), book.manifest, events
+        self.writer, self._manifest, self._events = OddsWriter(len(book.manifest.assets)), book.manifest, events
         menu = book.manifest.menu
         self._terms = terms_of(menu, book.manifest.units) if menu and len(book.manifest.assets) > 1 else None
         self._later: tuple[float, Table] | None = None
 
     def carry(
         self,
-        t: float,
+        ahead: Ahead,
+        years: float,
         axis: Axis,
         shares: Floats,
         choices: Floats,
         portfolios: Sequence[PortfolioTerms],
         curve: LossCurve,
     ) -> None:
-        """Make and store the table of the review at `t`. `choices` are those at the nodes of V."""
-        manifest, (later, way) = self._manifest, AFTER_LAST_GOAL
+        """Make and store a review's table, as seen from so many `years` before. `choices` are at the nodes of V."""
+        manifest, t, (later, way) = self._manifest, ahead.t, AFTER_LAST_GOAL
         if self._later:
-            later, way = self._later[1], with_reserve(manifest, t, self._later[0])
+            later, way = self._later[1], with_reserve(manifest, ahead, self._later[0])
         day = bisect_left(manifest.due_times, t)
         events = [event for event in self._events if event[2] >= day]
         at_stake = events_at_stake(events, manifest.bill(day) if len(curve.tranches) else [], curve)
-        terms: tuple[Any, ...] = len(events), at_stake, tuple(curve), tuple(later), tuple(way)
+        terms: tuple[Any, ...] = len(events), manifest.states, at_stake, tuple(curve), tuple(later), tuple(way)
         columns = _columns(shares)
         wealth, shares, choices = axis.wealth, shares[columns], choices.take(columns, 2)
         places, chances, values = np.arange(len(wealth)) * PARTS, _odds_at(choices, *terms), choices[..., VALUE]
@@ -64,9 +66,11 @@ class OddsCarrier:
             allowed = manifest.allowed_at(t)
             least, moves, costs = with_switches(values.copy(), wealth, shares, self._terms, allowed)
             # V moves for any gain, but an action does not move for one that may be only rounding.
-            stays = (values - least <= portfolios[0].rules.least_gain) & allowed[:, None, None]
+            rules, may_stay = portfolios[0].rules, np.tile(allowed, len(manifest.states))[:, None, None]
+            stays = (values - least <= rules.least_gain + rules.relative_gain * least) & may_stay
             chances = np.where(stays[..., None], chances, _after_switches(chances, wealth, moves, costs))
-        self._later = t, table_of(wealth, shares, np.ascontiguousarray(chances))
+        chances = after_moves(manifest, years, np.ascontiguousarray(chances))
+        self._later = t, table_of(wealth, shares, chances)
         self.writer.add(axis.knots, axis.offset, places, shares, chances)
 
 
@@ -85,12 +89,15 @@ def _splits(places: Ints, jumps: Floats) -> Ints:
 
 
 @kernel
-def _odds_at(choices: Floats, events: int, at_stake: Ints, curve: LossCurve, later: Table, way: Transition) -> Floats:
+def _odds_at(
+    choices: Floats, events: int, states: Floats, at_stake: Ints, curve: LossCurve, later: Table, way: Transition
+) -> Floats:
     """For a client who keeps to the portfolio. The last three arguments come as plain tuples, which pass faster."""
     curve, later, way, unpaid = LossCurve(*curve), Table(*later), Transition(*way), np.empty(len(at_stake))
-    portfolios, rows, columns, _ = choices.shape
-    chances, odds = np.empty((portfolios, rows, columns, events)), np.empty(events)
-    for k in range(portfolios):
+    layers, rows, columns, _ = choices.shape
+    chances, odds = np.empty((layers, rows, columns, events)), np.empty(events)
+    for k in range(layers):
+        state, portfolio = divmod(k, layers // len(states))
         for i in range(rows):
             before = -1, 0.0, 0.0
             for j in range(columns):
@@ -100,7 +107,7 @@ def _odds_at(choices: Floats, events: int, at_stake: Ints, curve: LossCurve, lat
                     choices[k, i, j, STOCK],
                 )
                 if after != before:  # with a flat fee, many orders end in the same holdings
-                    fill_odds(odds, later, way, k, *after)
+                    fill_odds(odds, later, way, states, state, 1.0, portfolio, *after)
                 before = after
                 for event in range(events):
                     chances[k, i, j, event] = odds[event]
@@ -110,14 +117,14 @@ def _odds_at(choices: Floats, events: int, at_stake: Ints, curve: LossCurve, lat
 @kernel
 def _jumps_in(chances: Floats, wealth: Floats, least: float) -> Floats:
     """For each cell, by how much more the odds change than a cell beside it suggests, times its relative width."""
-    portfolios, rows, columns, events = chances.shape
-    flat, jumps = chances.reshape(portfolios, rows, columns * events), np.zeros(rows - 1)
+    layers, rows, columns, events = chances.shape
+    flat, jumps = chances.reshape(layers, rows, columns * events), np.zeros(rows - 1)
     for i in range(rows - 1):
         width, below, above = wealth[i + 1] - wealth[i], max(i - 1, 0), min(i + 2, rows - 1)
         if width > 100 * JUST_UNDER * wealth[-1]:
             by_lower = 1.5 * width / (wealth[i] - wealth[below]) if below < i else 0.0
             by_upper = 1.5 * width / (wealth[above] - wealth[i + 1]) if above > i + 1 else 0.0
-            for k in range(portfolios):
+            for k in range(layers):
                 for n in range(columns * events):
                     low, high = flat[k, i, n], flat[k, i + 1, n]
                     if abs(high - low) > least:
@@ -130,9 +137,9 @@ def _jumps_in(chances: Floats, wealth: Floats, least: float) -> Floats:
 @kernel
 def _after_switches(staying: Floats, wealth: Floats, moves: Ints, costs: Floats) -> Floats:
     """The odds of a client who makes these moves, at these costs."""
-    portfolios, rows, columns, events = staying.shape
+    layers, rows, columns, events = staying.shape
     chances = np.empty_like(staying)
-    for k in range(portfolios):
+    for k in range(layers):
         for i in range(rows):
             for j in range(columns):
                 other, (row, part) = moves[k, i, j], (i, 0.0)

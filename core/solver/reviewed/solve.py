@@ -14,14 +14,18 @@ from goalfolio.core.plan.schema import Plan
 from goalfolio.core.review.rulebook import RuleBook
 from goalfolio.core.sizing import FIRST_NODES, TOLERANCES, frame_times, refine_seconds, reviewed_work
 from goalfolio.core.solution.container import pack
-from goalfolio.core.solution.frames import FORMAT, Frame, FrameWriter, events_of
+from goalfolio.core.solution.frames import FORMAT, Frame, FrameWriter, Step, events_of
 from goalfolio.core.solution.manifest import MANIFEST
 from goalfolio.core.solution.reviewed import ReviewedManifest, describe_reviewed
 from goalfolio.core.solution.summary import Solved, SolvedGrid
+from goalfolio.core.solver.reviewed.grid import FAR
 from goalfolio.core.solver.reviewed.induction import BackwardPass, ReviewValues
 from goalfolio.core.solver.reviewed.odds import OddsCarrier
 
 FINER = 1.5
+LONG_RUN = (0.5, 0.25, 0.25)
+"""The share of the time that the real rate spends in each state."""
+RELATIVE_STEP = 1e-5
 NEGLIGIBLE = 1e-3
 """Of the lightest loss that matters. A jump or a kink that is less sharp gets no knot."""
 TRACE = 0.02
@@ -53,12 +57,18 @@ def solve_reviewed(
     events = events_of(problem)
     while True:
         odds = OddsCarrier(book, events) if with_odds else None
-        writer, until = FrameWriter(manifest.step), done + (0.2 if frames_wait else 0.8) * (1 - done)
+        writer, until = (
+            FrameWriter(manifest.step, len(manifest.assets)),
+            done + (0.2 if frames_wait else 0.8) * (1 - done),
+        )
         solver = BackwardPass(book, curves, nodes, NEGLIGIBLE * lightest)
         made, keep = (reviews, _discard) if frames_wait else (times, writer.add)
         fine = solver.run(made, keep, part_of(progress, done, until), None if frames_wait else odds)
         # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
-        error = coarse and max(_error(solver, fine, coarse, nodes) / problem.worst_shortfall, (error or 0.0) / FINER**2)
+        error = coarse and max(
+            _error(solver, fine, coarse, nodes) / problem.worst_shortfall,
+            (error or 0.0) / FINER**2,
+        )
         seconds, finer = seconds - reviewed_work(problem, nodes).seconds, reviewed_work(problem, round(FINER * nodes))
         if error is None or error <= tolerance or finer.seconds > seconds or finer.memory > limits.max_solve_bytes:
             break
@@ -86,12 +96,16 @@ def _error(solver: BackwardPass, fine: ReviewValues, coarse: ReviewValues, nodes
 
 def _difference(solver: BackwardPass, fine: ReviewValues, coarse: ReviewValues) -> float:
     """The largest in V, over the nodes of the finer table. Where V is smooth that is more than the table's error,
-    which falls with the square of the cells. Beside a jump it falls more slowly.
+    which falls with the square of the cells. Beside a jump it falls more slowly. The states of the real rate count by how often
+    each holds.
     """
-    wealth, shares = fine.values.wealth, fine.values.shares
+    wealth, shares = fine.wealth, fine.shares
     compared = (shares == 0) | (shares > TRACE)
     rough = solver.values_at(wealth, shares, coarse.choices)
-    return float(np.abs(fine.values.entries[..., 0] - rough)[:, :, compared].max())
+    errors = np.abs(fine.values - rough)[:, :, compared].reshape(
+        -1, len(fine.choices.allowed), len(wealth), compared.sum()
+    )
+    return float(np.average(errors, 0, LONG_RUN[: len(errors)]).max())
 
 
 def _lightest_loss(problem: Problem) -> float:
@@ -104,8 +118,15 @@ def _lightest_loss(problem: Problem) -> float:
     return max(min(loss for loss in losses.values() if loss > 0), 1e-4 * problem.worst_shortfall)
 
 
-def _step(problem: Problem, lightest: float) -> float:
-    """The step in which H is stored. It is well below the loss that a fee causes, or rounding would cause orders."""
+def _step(problem: Problem, lightest: float) -> Step:
+    """The step in which H is stored. It is well below the loss that a fee causes, or rounding would cause orders.
+
+    With a leftover, H is never flat, however small. The step is then in proportion to it.
+    """
+    assert problem.reviews
     weight = min(payment.weight for day in problem.due_dates for payment in day.payments)
     cheapest = min(fee(problem.fees, side, lightest / weight / 100) for side in (BUY, SELL))
-    return min(max(0.2 * weight * cheapest, 1.5e-6 * lightest), 2e-5 * lightest)
+    step = min(max(0.2 * weight * cheapest, 1.5e-6 * lightest), 2e-5 * lightest)
+    if leftover := problem.reviews.leftover.loss:
+        return Step(min(step, RELATIVE_STEP * leftover / FAR), RELATIVE_STEP)
+    return Step(step, RELATIVE_STEP if problem.reviews.economy.is_uncertain else 0.0)
