@@ -96,8 +96,8 @@ def _error(solver: BackwardPass, fine: ReviewValues, coarse: ReviewValues, nodes
 
 def _difference(solver: BackwardPass, fine: ReviewValues, coarse: ReviewValues) -> float:
     """The largest in V, over the nodes of the finer table. Where V is smooth that is more than the table's error,
-    which falls with the square of the cells. Beside a jump it falls more slowly. The states of the real rate count by how often
-    each holds.
+    which falls with the square of the cells. Beside a jump it falls more slowly. The states of the real rate
+    count by how often each holds.
     """
     wealth, shares = fine.wealth, fine.shares
     compared = (shares == 0) | (shares > TRACE)
