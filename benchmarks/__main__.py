@@ -10,6 +10,7 @@ BENCHMARKS = (
     "solver",
     "accuracy",
     "reviews",
+    "uncertainty",
     "funds",
     "odds",
     "service",

@@ -2,11 +2,17 @@
 
 import copy
 import math
+import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from goalfolio.core import Projection, solve
 from goalfolio.core.examples import EXAMPLES, Example
+from goalfolio.core.projection.history import sample_history
+from goalfolio.core.projection.request import History
 from goalfolio.core.projection.results import STRATEGY_NAMES, Comparison, Outcome, Performance, strategies
 
 PAGE = Path(__file__).parent.parent / "docs" / "evidence.md"
@@ -23,31 +29,34 @@ household's own market; only the [world](scenarios.md) changes.
 | Own market | 10,000 paths of the plan's market |
 | Returns 3 points lower | the same paths, with every fund's compound return 3 points a year lower |
 | Cash 2 points lower | the same paths, with cash yielding 2 points a year less |
-| History | every window of [US history](history.md) as long as the plan, in real terms. A fund named `BONDS` is `us_bonds`, and any other `us_stocks` |
+| History | every window of [US history](history.md) since 1934 as long as the plan, with its own prices and interest. A fund named `BONDS` is `us_bonds`, and any other `us_stocks` |
 
-The history [flatters stock, and `BONDS` before 1953](history.md#two-cautions). Before 1934 it has no return on cash, so
-cash earns the plan's rate, which flatters any strategy that holds cash. Its windows overlap, so a long plan rests on only
-a few separate runs.
-
-The policy takes cash to be safe, and moves into it once the goals are within reach. So its weak spot is a world in
-which cash earns less than the plan assumes, as in the 1940s: there even a protected minimum can be missed. Give a plan a
-cautious `cash_yield`, and send a new one when rates or inflation change.
+The history [flatters stock, and `BONDS` before 1953](history.md#two-cautions). Its windows overlap, so a long plan rests
+on only a few separate runs. A deposit that is fixed in money loses its worth in it, for the rules of thumb too.
 """  # noqa: E501
 
 SUMMARY = """
 ## Where it wins and loses
 
-The advice's weighted shortfall, as a share of that of the best rule of thumb in each world. Below 100% it wins.
+The shortfall of the advice's goals, as a share of that of the best rule of thumb in each world. Below 100% it wins.
 **Bold** marks a loss. The best rule is picked afterwards, which no client could do.
+"""
+
+HONESTY = """
+## Stated odds beside history
+
+For each household's goal with a minimum: the chance of it that the first action states, on average over the windows,
+and the share of the windows in which it was paid. Each action is told the yield and the inflation of its window's start.
 """
 
 DETAIL = """
 ## The households
 
-Money is in the household's currency. *Odds* is the chance that at least 99% of a goal is paid, *minimum* that its
+Money is in the household's currency. *Left* is the median of what is left after the last goal, in the money of the start.
+*Odds* is the chance that at least 99% of a goal is paid, *minimum* that its
 minimum is, and *bad case* the share of it paid at the 5th percentile. *Fall* is the deepest fall in value at the 95th.
-All four are in percent, and the first three go goal by goal. On history even cash can fall, in years when inflation
-outruns it. **Bold** marks where a rule of thumb does better than the advice.
+All four are in percent, and the first three go goal by goal.
+**Bold** marks where a rule of thumb does better than the advice.
 """
 
 
@@ -57,26 +66,39 @@ def scenarios(plan: dict) -> dict[str, dict | None]:
         fund["compound_return"] -= 0.03
     cheaper["cash_yield"] = cheaper.get("cash_yield", 0) - 0.02
     names = [fund["name"] for fund in lower.get("funds", ())]
-    history = {"series": {name: "us_bonds" if name == "BONDS" else "us_stocks" for name in names}}
+    history = {"from": "1934-01", "series": {name: "us_bonds" if name == "BONDS" else "us_stocks" for name in names}}
     return dict(zip(WORLDS, (None, {"market": lower}, {"market": cheaper}, {"history": history}), strict=True))
 
 
-def study(example: Example, paths: int = 10_000) -> dict[str, Projection]:
-    solution, holdings = solve(example.plan), {"t": 0, "cash": example.cash, "stock": example.stock, "paths": paths}
-    return {world: solution.project(**holdings, scenario=each) for world, each in scenarios(example.plan).items()}
+class Study(NamedTuple):
+    runs: dict[str, Projection]
+    stated: dict[str, float]
+    """For each goal with a minimum, the mean of its stated chance over the windows of history."""
 
 
-def page(studies: dict[Example, dict[str, Projection]]) -> str:
-    summary = (
-        (
-            f"[{example.name}](#{example.name})",
-            "reviews" if "review" in example.plan else "paper's",
-            *map(_verdict, runs.values()),
-        )
-        for example, runs in studies.items()
+def study(example: Example, paths: int = 10_000) -> Study:
+    solution, holdings = solve(example.plan), {"t": 0, "cash": example.cash, "stock": example.stock}
+    worlds = scenarios(example.plan)
+    runs = {world: solution.project(**holdings, paths=paths, scenario=each) for world, each in worlds.items()}
+    known = sample_history(History.model_validate({"from": "1934-01"}), ["stock"], 1).known[: runs["History"].paths]
+    starts = np.expm1(known[np.isfinite(known).all(axis=1)]).tolist()
+    odds = [solution.action(**holdings, cash_yield=rate, inflation=rise).odds for rate, rise in starts]
+    named = {goal["name"] for goal in example.plan["goals"] if goal.get("minimum") or goal.get("protect")}
+    chances = {own[0].goal: [each.minimum_probability for each in own] for own in zip(*odds, strict=True)}
+    return Study(runs, {goal: statistics.mean(own) for goal, own in chances.items() if goal in named})
+
+
+def page(whole: dict[Example, Study]) -> str:
+    studies = {example: each.runs for example, each in whole.items()}
+    summary = ((f"[{each.name}](#{each.name})", *map(_verdict, runs.values())) for each, runs in studies.items())
+    honesty = (
+        (example.name, goal.name, f"{each.stated[goal.name]:.0%}", f"{goal.minimum_probability:.0%}")
+        for example, each in whole.items()
+        for goal in each.runs["History"].goals
+        if goal.name in each.stated
     )
-    header = "household", "model", *WORLDS
-    lines = [HEAD + SUMMARY, *table(header, summary), "", _on_history(studies), "", _tally(studies), DETAIL]
+    lines = [HEAD + SUMMARY, *table(("household", *WORLDS), summary), "", _on_history(studies), "", _tally(studies)]
+    lines += [HONESTY, *table(("household", "goal", "stated", "paid"), honesty), DETAIL]
     for example, runs in studies.items():
         lines += _household(example, runs)
     return "\n".join(lines)
@@ -87,16 +109,16 @@ def table(header: Sequence[str], body: Iterable[Sequence[str]]) -> Iterator[str]
 
 
 def _best_rule(projection: Projection) -> Comparison:
-    return min(projection.comparisons, key=lambda rule: rule.weighted_shortfall)
+    return min(projection.comparisons, key=lambda rule: rule.goals_shortfall)
 
 
 def _loses(projection: Projection) -> bool:
-    return _best_rule(projection).policy_gain < 0
+    return _best_rule(projection).goals_shortfall < projection.goals_shortfall
 
 
 def _verdict(projection: Projection) -> str:
     rule = _best_rule(projection)
-    share = projection.weighted_shortfall / rule.weighted_shortfall if rule.weighted_shortfall else math.inf
+    share = projection.goals_shortfall / rule.goals_shortfall if rule.goals_shortfall else math.inf
     text = f"{share:.0%} of {STRATEGY_NAMES[rule.strategy]}"
     return f"**{text}**" if _loses(projection) else text
 
@@ -109,11 +131,11 @@ def _on_history(studies: dict[Example, dict[str, Projection]]) -> str:
 def _tally(studies: dict[Example, dict[str, Projection]]) -> str:
     """And how often it loses to a rule that was picked beforehand."""
     runs = [run for each in studies.values() for run in each.values()]
-    rules = [rule for run in runs for rule in run.comparisons]
+    rules = [(rule, run) for run in runs for rule in run.comparisons]
     each = [
-        f"{sum(rule.policy_gain < 0 for rule in own)} of {len(own)} to {name}"
+        f"{sum(own)} of {len(own)} to {name}"
         for strategy, name in STRATEGY_NAMES.items()
-        if (own := [rule for rule in rules if rule.strategy == strategy])
+        if (own := [rule.goals_shortfall < run.goals_shortfall for rule, run in rules if rule.strategy == strategy])
     ]
     lost = sum(map(_loses, runs))
     return f"Over all worlds it loses {lost} of {len(runs)} times. Rule by rule, it loses\n{', '.join(each)}."
@@ -128,7 +150,17 @@ def _household(example: Example, runs: dict[str, Projection]) -> Iterator[str]:
     yield f"### {example.name}\n"
     yield f"{example.summary}, from {plan['currency']} {example.cash:,} in cash and {example.stock:,} invested."
     yield f"The goals are: {goals}. The history has {history.paths:,} windows.\n"
-    header = "world", "strategy", "weighted shortfall", "odds", *["minimum"] * has_minimum, "bad case", "fall", "orders"
+    header = (
+        "world",
+        "strategy",
+        "goals' shortfall",
+        "left",
+        "odds",
+        *["minimum"] * has_minimum,
+        "bad case",
+        "fall",
+        "orders",
+    )
     rows = [
         (world if its is run else "", name, *_figures(its, run, has_minimum))
         for world, run in runs.items()
@@ -149,7 +181,8 @@ def _figures(own: Performance, advice: Performance, has_minimum: bool) -> Iterat
     def by_goal(read) -> str:
         return ", ".join(_marked(100 * read(a), 100 * read(b)) for a, b in zip(own.goals, advice.goals, strict=True))
 
-    yield _marked(own.weighted_shortfall, advice.weighted_shortfall, better=-1)
+    yield _marked(own.goals_shortfall, advice.goals_shortfall, better=-1)
+    yield _marked(own.leftover.p50, advice.leftover.p50)
     yield by_goal(lambda goal: goal.probability_99)
     if has_minimum:
         yield by_goal(lambda goal: goal.minimum_probability)
@@ -170,5 +203,4 @@ def _marked(own: float, advised: float, better: int = 1) -> str:
 
 if __name__ == "__main__":
     households = [example for example in EXAMPLES.values() if "currency" in example.plan]
-    households.sort(key=lambda example: "review" not in example.plan)
     PAGE.write_text(page({example: study(example) for example in households}), encoding="utf-8")

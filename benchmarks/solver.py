@@ -46,13 +46,13 @@ def _against_penalty() -> Iterator[Figure]:
 
 def _income(every: str, count: int) -> dict:
     income = {"date": "2027-02-01", "amount": 1e6 / count, "every": every, "count": count, "essential": True}
-    return household("USD", 0.6, fees={"fixed": 5}, goals=[income])
+    return household("USD", 0.6, review="continuous", fees={"fixed": 5}, goals=[income])
 
 
 def _saver(years: int) -> dict:
     deposits = [{"date": "2027-02-01", "amount": 500, "every": "month", "count": 12 * years - 1}]
     goals = [{"date": f"{2027 + years}-01-01", "amount": 12_000 * years}]
-    return household("EUR", 0.8, fees={"fixed": 5, "rate": 0.002}, deposits=deposits, goals=goals)
+    return household("EUR", 0.8, review="continuous", fees={"fixed": 5, "rate": 0.002}, deposits=deposits, goals=goals)
 
 
 def _growth() -> Iterator[Figure]:
