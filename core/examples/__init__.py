@@ -28,15 +28,15 @@ class Example:
 EXAMPLES = {
     example.name: example
     for example in (
-        Example("first", "With reviews: a wedding for sure, and the best odds of a home", cash=32_000, stock=10_000),
+        Example("first", "A wedding first, and then the best odds of a home", cash=32_000, stock=10_000),
         Example("paper", "The paper's case: two goals and a flat fee", cash=6, stock=0),
         Example("household", "A couple saves for a wedding and a house", cash=40_000, stock=15_000),
         Example("student", "A student saves for a laptop", cash=300, stock=0),
         Example("family", "A family pays for a car, university and retirement", cash=40_000, stock=80_000),
         Example("retiree", "A retiree draws an income for 30 years", cash=700_000, stock=300_000),
-        Example("couple", "With reviews: a couple protects a wedding and a home", cash=32_000, stock=10_000),
-        Example("saver", "With reviews: a saver follows a glide path for 20 years", cash=25_000, stock=10_000),
-        Example("pensioner", "With reviews: a retiree's income has a minimum", cash=450_000, stock=300_000),
-        Example("funds", "With reviews: four model portfolios in a taxed account", cash=60_000, stock=0),
+        Example("couple", "A couple keeps emergency cash, and saves for two goals", cash=32_000, stock=10_000),
+        Example("saver", "A saver follows a glide path for 20 years", cash=25_000, stock=10_000),
+        Example("pensioner", "A retiree's income has a minimum", cash=450_000, stock=300_000),
+        Example("funds", "Four model portfolios in a taxed account", cash=60_000, stock=0),
     )
 }
