@@ -45,14 +45,14 @@ The shortfall of the advice's goals, as a share of that of the best rule of thum
 HONESTY = """
 ## Stated odds beside history
 
-For each household's goal with a minimum: the chance of it that the first action states, on average over the windows,
-and the share of the windows in which it was paid. Each action is told the yield and the inflation of its window's start.
+For each goal with a minimum: the chance of it that the first action states, on average over the windows, and the
+share of the windows in which it was paid. Each action is told the yield and the inflation of its window's start.
 """
 
 DETAIL = """
 ## The households
 
-Money is in the household's currency. *Left* is the median of what is left after the last goal, in the money of the start.
+Money is in the household's currency. *Left* is the median of what is left at the end, in the money of the start.
 *Odds* is the chance that at least 99% of a goal is paid, *minimum* that its
 minimum is, and *bad case* the share of it paid at the 5th percentile. *Fall* is the deepest fall in value at the 95th.
 All four are in percent, and the first three go goal by goal.
