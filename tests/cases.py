@@ -22,13 +22,25 @@ def paper(*, mu=0.3, fees=None, second_weight=0.2):
     }
 
 
-def household(currency, stock_share, **fields):
+def household(currency, stock_share, *, review="continuous", **fields):
+    """In the paper's model, unless it is given a `review`. Then it has the defaults of a real client."""
     return {
         "start": "2027-01-01",
         "currency": currency,
+        "review": review,
         "market": {"compound_return": 0.067, "sigma": 0.165, "cash_yield": 0.03},
         "stock_limit": {"share": stock_share},
         **fields,
+    }
+
+
+def plain(plan):
+    """A plan with reviews, with certain cash and none of the defaults of a real client."""
+    return plan | {
+        "market": plan["market"] | {"uncertainty": "none"},
+        "leftover": {"weight": 0},
+        "risk": {"cash_months": 0},
+        "goals": [{"loss": "linear"} | goal for goal in plan["goals"]],
     }
 
 

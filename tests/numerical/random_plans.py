@@ -1,4 +1,4 @@
-"""Seeded random plans: ordinary ones, and ones at each edge of what is valid."""
+"""Seeded random plans of the paper's model: ordinary ones, and ones at each edge of what is valid."""
 
 import datetime as dt
 import random
@@ -44,6 +44,7 @@ def random_plan(chance):
         goals.append({"name": "income", "date": day(28), "amount": round(scale / 20), **series})
     plan = {
         "start": START.isoformat(),
+        "review": "continuous",
         "accuracy": "fast",
         "inflation": chance.choice([0, 0.02]),
         "market": {"mu": chance.uniform(0.03, 0.2), "sigma": chance.uniform(0.1, 0.4), "r": chance.choice([0, 0.03])},
