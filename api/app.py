@@ -14,15 +14,11 @@ from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
 from goalfolio.api import openapi, problems
-from goalfolio.api.authentication import Authenticator
-from goalfolio.api.dependencies import AppState, Waker
-from goalfolio.api.kernels import KernelLoader
-from goalfolio.api.lanes import Lanes
-from goalfolio.api.long_polls import LongPoller
-from goalfolio.api.metrics import Metrics
-from goalfolio.api.middleware import RequestMiddleware
-from goalfolio.api.routes import advice, batch_jobs, batches, health, page, plans, plots, projections, proposals
-from goalfolio.api.solutions import Solutions
+from goalfolio.api.dependencies import AppState, Authenticator, Waker
+from goalfolio.api.monitoring import Metrics, RequestMiddleware
+from goalfolio.api.routes import advice, batch_jobs, batches, health, jobs, page
+from goalfolio.api.scheduling import Lanes, LongPoller
+from goalfolio.api.solutions import KernelLoader, Solutions
 from goalfolio.api.uploads import Uploads
 from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.core.kernels.loading import WaitsEnded, end_waits
@@ -74,8 +70,9 @@ def _with_routes(state: AppState) -> FastAPI:
         telemetry={"tracing": False, "logs": False, "metrics": False},  # traces could carry clients' holdings
     )
     app.state.shared = state
-    for module in (health, plans, projections, proposals, batches, batch_jobs, plots, page):
-        app.include_router(module.router)
+    job_routers = jobs.plans, jobs.projections, jobs.proposals
+    for router in (health.router, *job_routers, batches.router, batch_jobs.router, advice.plot_router, page.router):
+        app.include_router(router)
     app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
     problems.handle_errors(app)
     app.exception_handler(WaitsEnded)(_stopped_while_compiling)

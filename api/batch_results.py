@@ -6,8 +6,8 @@ from functools import partial
 from fastapi import Request
 from fastapi.responses import StreamingResponse
 
-from goalfolio.api.dependencies import state_between
-from goalfolio.api.negotiation import negotiate
+from goalfolio.api.dependencies import state_of
+from goalfolio.api.http import negotiate
 from goalfolio.api.schema import ResultsOptions
 from goalfolio.service import spool
 from goalfolio.service.batch.results import CHUNK_BYTES
@@ -22,7 +22,7 @@ _FORMS: dict[str, ResultsFormat] = {JSON_LINES: "jsonl", "application/jsonl": "j
 
 async def stream_results(request: Request, batch: JobRef, options: ResultsOptions) -> StreamingResponse:
     """An error after the first byte breaks the connection, so that no caller takes half of the answers for all."""
-    state = state_between(request)
+    state = state_of(request)
     sent, rows, header = await state.lanes.quick.run(batch.tenant, partial(batches.layout, state.database, batch))
     usual = sent.get("parameters", {}).get("format") or ("json" if sent.get("media_type") == JSON else "csv")
     offered = {CSV: _FORMS[CSV]} | _FORMS if usual == "csv" else _FORMS  # the first wins a tie

@@ -8,7 +8,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from goalfolio.api import problems
-from goalfolio.api.parameters import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
+from goalfolio.api.http import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
 from goalfolio.api.schema import Question
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.service.batch.schema import Batch

@@ -8,7 +8,7 @@ import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from goalfolio.api import problems
-from goalfolio.api.middleware import REQUEST_ID, request_id_in
+from goalfolio.api.monitoring import REQUEST_ID, request_id_in
 
 MAX_HEADER_BYTES = 64 * 1024
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from benchmarks.figure import Figure
-from goalfolio.api.routes.plans import validate_plan
+from goalfolio.api.routes.jobs import validate_plan
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.service.settings import Settings
 

@@ -26,7 +26,7 @@ from standardwebhooks import Webhook
 
 from benchmarks.soak_jobs import BATCH_ROWS, Batches, Plans, Proposals
 from goalfolio.service.job import UNFINISHED, Status
-from goalfolio.service.store import events, tables, tallies
+from goalfolio.service.store import tables, tallies, webhooks
 from tests.deployments import Deployment
 from tests.receivers import Receiver, status
 from tests.services import Postgres, Process, Worker, eventually, frozen
@@ -121,7 +121,7 @@ class Soak(ExitStack):
         return self.count(tables.jobs.c.status.in_(UNFINISHED))
 
     def waiting_events(self) -> int:
-        return events.backlog(self.deployment.database)[0]
+        return webhooks.event_backlog(self.deployment.database)[0]
 
     def count(self, condition: Any) -> int:
         with self.deployment.database.read() as connection:
@@ -154,7 +154,7 @@ class Soak(ExitStack):
         """By kind of job."""
         lost = Counter[str]()
         for tally in tallies.every(self.deployment.database):
-            lost[tally.kind] += tally.times if tally.event == tallies.Event.ATTEMPT_FAILED else 0
+            lost[tally.kind] += tally.times if tally.event == tallies.Ending.ATTEMPT_FAILED else 0
         return +lost
 
     def _faults(self) -> Iterator[tuple[str, Fault]]:

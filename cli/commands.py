@@ -3,12 +3,14 @@
 Each imports what it needs when it runs, so that `--help` is immediate.
 """
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from goalfolio.cli import estimate, questions, webhooks
+from goalfolio.cli import questions, webhooks
 from goalfolio.cli.exits import fail
+from goalfolio.core.base.arguments import DateOrder, DecimalMark
 from goalfolio.core.base.errors import GoalfolioError
 from goalfolio.core.base.garbage import calm_garbage_collector
 
@@ -21,7 +23,6 @@ app = Typer(
     rich_markup_mode=None,
 )
 app.add_typer(questions.app)
-app.add_typer(estimate.app)
 keys_app = Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
 app.add_typer(keys_app, name="keys")
 app.add_typer(webhooks.app, name="webhooks")
@@ -42,7 +43,7 @@ def serve(
 @app.command()
 def worker() -> None:
     """Run a Celery worker, which solves one plan at a time. Start one for each core."""
-    from goalfolio.cli.worker import work
+    from goalfolio.cli.serve import work
 
     work()
 
@@ -50,7 +51,7 @@ def worker() -> None:
 @app.command()
 def check_worker() -> None:
     """Check this machine's worker. It exits with 0 if one is alive and reaches the database."""
-    from goalfolio.cli.worker import check
+    from goalfolio.cli.serve import check
 
     check()
 
@@ -58,7 +59,7 @@ def check_worker() -> None:
 @app.command()
 def migrate() -> None:
     """Bring the database up to date."""
-    from goalfolio.cli.database import migrate
+    from goalfolio.cli.admin import migrate
 
     migrate()
 
@@ -66,7 +67,7 @@ def migrate() -> None:
 @app.command()
 def warm_up() -> None:
     """Compile the numerical kernels now. The first start on a machine would otherwise do so."""
-    from goalfolio.cli.warm_up import warm_up
+    from goalfolio.cli.serve import warm_up
 
     warm_up()
 
@@ -74,25 +75,53 @@ def warm_up() -> None:
 @keys_app.command("create")
 def create_key(tenant: Annotated[str, Argument(help="Whose plans the key sees.")]) -> None:
     """Make a key and print it, this once. From the first key on, every request needs one."""
-    from goalfolio.cli.keys import create
+    from goalfolio.cli import admin
 
-    create(tenant)
+    admin.create_key(tenant)
 
 
 @keys_app.command("list")
 def list_keys() -> None:
     """Show each key's id, tenant and dates."""
-    from goalfolio.cli.keys import show
+    from goalfolio.cli import admin
 
-    show()
+    admin.list_keys()
 
 
 @keys_app.command("revoke")
 def revoke_key(key: Annotated[str, Argument(help="The key's id, or the key itself.")]) -> None:
     """End a key's use, within a second and on every server."""
-    from goalfolio.cli.keys import revoke
+    from goalfolio.cli import admin
 
-    revoke(key)
+    admin.revoke_key(key)
+
+
+@app.command()
+def estimate(
+    paths: Annotated[
+        list[Path],
+        Argument(metavar="FILE", help="A CSV or xlsx file of prices for each fund, or - for standard input."),
+    ],
+    history: Annotated[bool, Option("--history", help="Print the monthly `returns` of a scenario instead.")] = False,
+    names: Annotated[
+        list[str] | None, Option("--name", metavar="FUND", help="The fund's name; once for each file, in their order.")
+    ] = None,
+    first: Annotated[str | None, Option("--from", metavar="YYYY-MM", help="The month of the first return.")] = None,
+    last: Annotated[str | None, Option("--to", metavar="YYYY-MM", help="The month of the last return.")] = None,
+    price_column: Annotated[str | None, Option(metavar="HEADING", help="The files' column of prices.")] = None,
+    date_column: Annotated[str | None, Option(metavar="HEADING", help="Their column of dates.")] = None,
+    decimal: Annotated[DecimalMark | None, Option(help="Their decimal mark.")] = None,
+    date_order: Annotated[DateOrder | None, Option(help="The order in their dates.")] = None,
+    encoding: Annotated[str | None, Option(help="Their encoding, if not Unicode or Windows-1252.")] = None,
+) -> None:
+    """Print a plan's `market`, from price files. It reads them as Yahoo, Stooq, FRED or Investing.com offer them."""
+    from goalfolio.cli.estimate import report
+    from goalfolio.service.price_files import PriceLayout
+
+    layout = PriceLayout(
+        price_column=price_column, date_column=date_column, decimal=decimal, date_order=date_order, encoding=encoding
+    )
+    report(paths, names or [], layout, first, last, as_history=history)
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import orjson
 from typer import BadParameter
 
 from goalfolio.cli import files, terminal
-from goalfolio.cli.plan_file import read_plan_file
+from goalfolio.cli.files import read_plan_file
 from goalfolio.cli.terminal import say, table
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import percent

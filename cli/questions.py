@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Context, Option, Typer
 
-from goalfolio.cli import holding_flags, scenario_flags
+from goalfolio.cli import flags
 from goalfolio.core.base.arguments import DEFAULT_URL, DateOrder, DecimalMark, OtherColumns, Review
 from goalfolio.core.examples import EXAMPLES
 
@@ -42,10 +42,10 @@ def example(name: Annotated[str | None, Argument(help=f"One of {', '.join(EXAMPL
 def solve(
     context: Context,
     plan: Annotated[Path, Argument(help="A file of JSON or YAML, or - for standard input.")],
-    cash: holding_flags.Cash,
-    stock: holding_flags.Stock = None,
-    holding: holding_flags.Holdings = None,
-    basis: holding_flags.Basis = None,
+    cash: flags.Cash,
+    stock: flags.Stock = None,
+    holding: flags.Holdings = None,
+    basis: flags.Basis = None,
     t: Time = None,
     date: Date = None,
     funded: Funded = None,
@@ -73,11 +73,11 @@ def solve(
         float | None,
         Option(metavar="FRACTION", help="A goal counts as reached if at most this share of it is unpaid."),
     ] = None,
-    scenario: scenario_flags.Scenario = None,
-    history: scenario_flags.History = False,
-    returns: scenario_flags.Returns = None,
-    series: scenario_flags.Series = None,
-    trace: scenario_flags.Trace = None,
+    scenario: flags.Scenario = None,
+    history: flags.History = False,
+    returns: flags.Returns = None,
+    series: flags.Series = None,
+    trace: flags.Trace = None,
     plot: Annotated[
         Path | None, Option(help="Draw every picture: on one sheet in a .png or .svg file, or apart in a folder.")
     ] = None,
@@ -95,9 +95,9 @@ def solve(
     query = _given(
         context, "t", "date", "funded", "cash", "stock", "price", "lot", "shares_held", "withdraw", "price_buffer"
     )
-    query |= _given(context, "basis") | holding_flags.holdings_of(stock, holding)
+    query |= _given(context, "basis") | flags.holdings_of(stock, holding)
     request = _given(context, "paths", "seed", "review", "target_probability", "tolerance")
-    request["scenario"] = scenario_flags.scenario_of(scenario, history, returns, series, trace)
+    request["scenario"] = flags.scenario_of(scenario, history, returns, series, trace)
     solve(plan, query, request if odds else None, plot, as_json=as_json)
 
 
@@ -108,10 +108,10 @@ def propose(
     target: Annotated[
         list[str], Option(metavar="GOAL=CHANCE", help="Such as home=0.8. Repeat it, the most important goal first.")
     ],
-    cash: holding_flags.Cash,
-    stock: holding_flags.Stock = None,
-    holding: holding_flags.Holdings = None,
-    basis: holding_flags.Basis = None,
+    cash: flags.Cash,
+    stock: flags.Stock = None,
+    holding: flags.Holdings = None,
+    basis: flags.Basis = None,
     t: Time = None,
     date: Date = None,
     funded: Funded = None,
@@ -130,7 +130,7 @@ def propose(
     from goalfolio.cli.propose import propose
 
     request = _given(context, "t", "date", "cash", "stock", "basis", "paths", "seed") | {"funded": funded == "true"}
-    propose(plan, target, request | holding_flags.holdings_of(stock, holding), output, as_json=as_json)
+    propose(plan, target, request | flags.holdings_of(stock, holding), output, as_json=as_json)
 
 
 @app.command()

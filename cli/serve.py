@@ -1,24 +1,36 @@
-"""`goalfolio serve`."""
+"""`goalfolio serve`, `worker`, `check-worker` and `warm-up`, and how they log."""
 
 import logging
 import os
+import signal
 import socket
 import sys
 import tempfile
-from contextlib import nullcontext
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import closing, nullcontext
 from functools import partial
 from ipaddress import ip_address
 
+import structlog
 import uvicorn
 from starlette.types import ASGIApp
+from structlog.typing import EventDict, ExcInfo, Processor
 from uvicorn.supervisors import Multiprocess
 
-from goalfolio.cli.logs import log_to_stderr
-from goalfolio.cli.worker import solver_process, start_up
+from goalfolio.cli.admin import up_to_date
+from goalfolio.cli.exits import exit_on_signals
+from goalfolio.cli.terminal import remark
 from goalfolio.core.base.errors import Misconfigured
+from goalfolio.core.kernels.loading import can_share
 from goalfolio.core.kernels.steps import StepsDone
+from goalfolio.core.warm_up import STEPS, load_cached
 from goalfolio.service.settings import Settings, read_settings
-from goalfolio.worker.supervisor import GRACE_SECONDS, end_with_parent
+from goalfolio.service.store import tallies
+from goalfolio.worker.background import GRACE_SECONDS, Supervisor, end_with_parent
+from goalfolio.worker.compilers import compiled
+from goalfolio.worker.housekeeping import host_prefix
 
 METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 """Where prometheus_client adds up the figures of several processes. It reads the variable when imported."""
@@ -92,3 +104,108 @@ def _application(settings: Settings, on_loopback: bool, solver: StepsDone | None
     from goalfolio.worker.broker import MessageBroker  # Celery is slow to import
 
     return create_app(settings, MessageBroker(settings.broker_url), on_loopback=on_loopback)
+
+
+def work() -> None:
+    settings = read_settings()
+    if settings.broker_url is None:
+        raise Misconfigured(
+            "A worker needs GOALFOLIO_BROKER_URL, such as redis://localhost:6379/0. "
+            "Without a broker, `goalfolio serve` solves plans itself."
+        )
+    start_up(settings)
+    with solver_process(settings, None):
+        while True:
+            signal.pause()
+
+
+def check() -> None:
+    with up_to_date(read_settings()) as database:
+        if not tallies.count_workers(database, host_prefix()):
+            sys.exit(
+                f"No worker on this machine was heard from within a lease, in the database at {database}. "
+                "A worker is silent while it cannot log in to its broker; its log says why."
+            )
+
+
+def start_up(settings: Settings) -> None:
+    """What both `serve` and `worker` do first."""
+    log_to_stderr(settings)
+    exit_on_signals()
+    with up_to_date(settings) as database:
+        log.info("the database is %s", database)
+
+
+def solver_process(settings: Settings, done: StepsDone | None) -> Supervisor:
+    """Without a broker, it adds to `done` each step of the warm-up that it has behind it."""
+    return Supervisor(partial(_run_jobs, settings, done))
+
+
+def _run_jobs(settings: Settings, done: StepsDone | None) -> None:
+    """Only this process imports the solver, and only with a broker does it import Celery."""
+    log_to_stderr(settings)
+    log.info("loading the solver")
+    from goalfolio.worker import loops
+
+    if settings.broker_url:
+        loops.work_with_broker(settings, settings.broker_url)
+    else:
+        loops.work_by_polling(settings, done or StepsDone())
+
+
+def warm_up() -> None:
+    remark("Loading the kernels. The first time on a machine, this takes a few minutes.")
+    if not can_share():
+        remark("No cache folder can be written, so nothing will be kept. Set NUMBA_CACHE_DIR to one that can.")
+    missing = load_cached()
+    with closing(compiled(missing, threading.Event())) as steps:
+        for number, step in enumerate(steps, 1):
+            STEPS[step]()
+            remark(f"{step.value}: done ({number} of {len(missing)}).")
+
+
+def log_to_stderr(settings: Settings) -> None:
+    """Libraries log only their warnings: below that, they print statements and their values."""
+    as_text = settings.log_format == "text" or (settings.log_format == "auto" and sys.stderr.isatty())
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter(as_text=as_text))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.captureWarnings(True)
+    logging.getLogger("goalfolio").setLevel(settings.log_level)
+
+
+def formatter(*, as_text: bool) -> logging.Formatter:
+    """Adds a record's `extra` fields, and those bound to the request or job in whose course it was made."""
+    steps: list[Processor] = [
+        structlog.processors.TimeStamper(fmt="iso", utc=True),
+        structlog.stdlib.add_log_level,
+        _add_origin,
+        structlog.contextvars.merge_contextvars,
+        structlog.stdlib.ExtraAdder(),
+        structlog.processors.ExceptionRenderer(_without_values),
+        structlog.stdlib.ProcessorFormatter.remove_processors_meta,
+        structlog.dev.ConsoleRenderer(colors=False) if as_text else structlog.processors.JSONRenderer(),
+    ]
+    return structlog.stdlib.ProcessorFormatter(processors=steps)
+
+
+def _add_origin(_logger: object, _method: str, event: EventDict) -> EventDict:
+    event.update(logger=event["_record"].name, pid=event["_record"].process)
+    return event
+
+
+def _without_values(exc_info: ExcInfo) -> str:
+    """Each error's type and stack. Only an OSError keeps its text, since any other may quote a client's holdings."""
+    return "\nwhich followed from\n".join(
+        "".join(traceback.format_tb(error.__traceback__))
+        + (repr(error) if isinstance(error, OSError) else type(error).__name__)
+        for error in _with_causes(exc_info[1])
+    )
+
+
+def _with_causes(error: BaseException | None) -> Iterator[BaseException]:
+    seen = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        yield error
+        error = error.__cause__ or error.__context__

@@ -11,7 +11,7 @@ from typing import Any, get_args
 import orjson
 
 from goalfolio.cli import files, report, terminal
-from goalfolio.cli.plan_file import read_plan_file
+from goalfolio.cli.files import read_plan_file
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.question import HoldingsQuery, Moment
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot

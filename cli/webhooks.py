@@ -64,8 +64,7 @@ def test_webhook(tenant: Tenant) -> None:
 
     from goalfolio.service.settings import read_settings
     from goalfolio.service.store import webhooks
-    from goalfolio.service.webhooks.event import new_event
-    from goalfolio.service.webhooks.sending import Failure, new_client, send
+    from goalfolio.service.webhooks import Failure, new_client, new_event, send
 
     with _database() as database:
         endpoint = webhooks.endpoint_of(database, tenant)
@@ -92,7 +91,7 @@ def remove_webhook(tenant: Tenant) -> None:
 
 
 def _database() -> AbstractContextManager["Database"]:
-    from goalfolio.cli.database import up_to_date
+    from goalfolio.cli.admin import up_to_date
     from goalfolio.service.settings import read_settings
 
     return up_to_date(read_settings())

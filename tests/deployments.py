@@ -11,7 +11,7 @@ from sqlalchemy import LargeBinary, MetaData, Text, cast, exists, or_, select
 from goalfolio.api.app import create_app
 from goalfolio.migrations import migrate
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import keys, tables
+from goalfolio.service.store import tables, tenants
 from goalfolio.service.store.database import Database
 from tests.cases import CASES
 from tests.services import Redis, Server, Worker, eventually
@@ -68,7 +68,7 @@ class Deployment(ExitStack):
     def new_tenant(self):
         """A client with a key of its own."""
         tenant = uuid.uuid4().hex
-        client = self.enter_context(self.server.client(keys.create(self.database, tenant)))
+        client = self.enter_context(self.server.client(tenants.create_key(self.database, tenant)))
         client.tenant = tenant
         return client
 

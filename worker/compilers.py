@@ -11,8 +11,7 @@ from multiprocessing.connection import Connection, wait
 from goalfolio.core.kernels.loading import WaitsEnded, can_share, share_compiling, while_waiting
 from goalfolio.core.kernels.steps import FIRST_STEPS, WarmUpStep
 from goalfolio.core.warm_up import STEPS
-from goalfolio.worker.background import BackgroundThread
-from goalfolio.worker.supervisor import begin_as_child
+from goalfolio.worker.background import BackgroundThread, begin_as_child
 
 MOST_PROCESSES = 2
 """Each takes some 500 MB, and the steps share so many kernels that a third would mostly wait."""

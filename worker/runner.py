@@ -1,12 +1,15 @@
 """Takes jobs of any kind from the queue and sees each to an end."""
 
 import logging
+import math
+import os
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TypeAlias
 
+from greenlet import getcurrent, greenlet
 from structlog.contextvars import bound_contextvars
 
 from goalfolio.core.base.errors import DatabaseUnavailable, DiskFull, GoalfolioError, InvalidInput, NewerFormat
@@ -18,8 +21,21 @@ from goalfolio.service.settings import Settings
 from goalfolio.service.store import queue
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.queue import Attempt, JobOutput
-from goalfolio.worker.heartbeat import Heartbeat
-from goalfolio.worker.turns import Guest, Interrupted, Step, Turns
+from goalfolio.worker.background import BackgroundThread
+
+BEAT_SECONDS = 0.25
+
+
+TURN_SECONDS = 0.5
+"""How long a job runs before its first guest."""
+LOOK_SECONDS = 0.2
+"""How often it then looks for one."""
+GUEST_SECONDS = 2.0
+"""The processor time after which a guest is suspended."""
+PATIENCE = 5
+"""A suspended guest waits so many times as long as it ran. So at most a fifth of the host's time is wasted."""
+BAR_SECONDS = 20.0
+"""How long the jobs of a tenant whose guest was handed back are passed over, so that other tenants get their turn."""
 
 Task: TypeAlias = Callable[[Attempt, Progress], JobOutput]
 
@@ -28,6 +44,119 @@ KERNEL_PAUSE_SECONDS = 5
 """How long a job that waits for a kernel takes no guest, after one that lacked a kernel too."""
 
 log = logging.getLogger(__name__)
+
+
+class Heartbeat(BackgroundThread):
+    """While entered, writes `progress` and renews the lease. `lost` says that the job is no longer ours."""
+
+    def __init__(self, database: Database, attempt: queue.Attempt, settings: Settings) -> None:
+        super().__init__("heartbeat", self._keep_beating)
+        self.progress = 0.0
+        self.lost = False
+        self._database = database
+        self._attempt = attempt
+        self._settings = settings
+        self._deadline = time.monotonic() + settings.max_job_seconds
+
+    @contextmanager
+    def excused(self) -> Iterator[None]:
+        """Within the block the job stands still, which does not count against its time limit."""
+        seconds_left, self._deadline = self._deadline - time.monotonic(), math.inf
+        try:
+            yield
+        finally:
+            self._deadline = time.monotonic() + seconds_left
+
+    def _keep_beating(self) -> None:
+        while not self.lost and not self._done.wait(BEAT_SECONDS):
+            try:
+                self.lost = not self._beat()
+            except DatabaseUnavailable as error:
+                log.warning("no heartbeat. %s", error)
+            except Exception:  # were this thread to end, nothing would enforce the time limit
+                log.exception("the heartbeat failed")
+        while self._deadline == math.inf and not self._done.wait(BEAT_SECONDS):
+            pass  # it can stop only once its guest is done
+        if not self._done.wait(self._settings.lease_seconds):
+            # Compiled code cannot be interrupted. The supervisor starts a new process.
+            log.error("the job does not stop, so its process ends")
+            os._exit(1)
+
+    def _beat(self) -> bool:
+        if time.monotonic() < self._deadline:
+            return queue.renew(self._database, self._attempt, self.progress, self._settings.lease_seconds)
+        detail = f"The job ran past the limit max_job_seconds ({self._settings.max_job_seconds:g})."
+        if queue.fail(self._database, self._attempt, Notice("time_limit", detail)):
+            log.warning("the job ran past its time limit")
+        return False
+
+
+Step: TypeAlias = Callable[[Heartbeat], None]
+"""What a job does at each report of its progress."""
+
+
+class Interrupted(Exception):
+    """Unwinds a task whose job is no longer ours, whose worker is shutting down, or that is too long for a guest."""
+
+
+class Pacing:
+    """Those of one long job. It keeps at least half of the time."""
+
+    def __init__(self) -> None:
+        self._next_look = time.monotonic() + TURN_SECONDS
+        self._bars: dict[str, float] = {}
+
+    @property
+    def is_time_to_look(self) -> bool:
+        return time.monotonic() >= self._next_look
+
+    @property
+    def barred_tenants(self) -> list[str]:
+        return [tenant for tenant, end in self._bars.items() if end > time.monotonic()]
+
+    def bar(self, tenant: str) -> None:
+        self._bars[tenant] = time.monotonic() + BAR_SECONDS
+
+    def resume(self, seconds_lost: float) -> None:
+        self._next_look = time.monotonic() + max(seconds_lost, LOOK_SECONDS)
+
+
+class Guest:
+    """A job on a stack of its own, so that it can be suspended at a report of progress. It keeps its lease."""
+
+    def __init__(self, attempt: Attempt, run: Callable[[Step], object]) -> None:
+        self.attempt = attempt
+        self._stack = greenlet(lambda: run(self._step))
+        self._deadline = time.thread_time() + GUEST_SECONDS
+        self._step_as_host: Step | None = None
+        self.should_leave: Callable[[], bool] = lambda: False
+
+    @property
+    def is_suspended(self) -> bool:
+        return bool(self._stack)
+
+    def start(self) -> object:
+        """Run until the job is suspended, or else return what `run` does."""
+        return self._stack.switch()
+
+    def finish(self, step: Step) -> None:
+        """Run the rest of the job, which now takes guests itself."""
+        self._step_as_host, self._stack.parent = step, getcurrent()
+        self._stack.switch()
+
+    def hand_back(self) -> None:
+        self._stack.parent = getcurrent()
+        self._stack.throw(Interrupted)
+
+    def _step(self, heartbeat: Heartbeat) -> None:
+        if self._step_as_host:
+            self._step_as_host(heartbeat)
+        elif time.thread_time() > self._deadline:
+            until = (moment := time.monotonic()) + PATIENCE * (moment - self.attempt.claimed)
+            self.should_leave = lambda: heartbeat.lost or time.monotonic() > until
+            assert self._stack.parent is not None
+            with heartbeat.excused():
+                self._stack.parent.switch(None)
 
 
 class Runner:
@@ -50,9 +179,9 @@ class Runner:
             while not self.stopping:
                 if guest := self._suspended:
                     self._suspended = None
-                    guest.finish(partial(self._give_way, guest.attempt, Turns()))
+                    guest.finish(partial(self._give_way, guest.attempt, Pacing()))
                 elif attempt := queue.claim(self._database, kinds, lease_seconds):
-                    self._run(attempt, partial(self._give_way, attempt, Turns()), is_guest=False)
+                    self._run(attempt, partial(self._give_way, attempt, Pacing()), is_guest=False)
                 else:
                     break
         except DatabaseUnavailable as error:
@@ -97,7 +226,7 @@ class Runner:
             Heartbeat(self._database, attempt, self._settings) as heartbeat,
             only_loaded()
             if is_guest
-            else while_waiting(partial(self._await_kernel, heartbeat, Turns()), heartbeat.excused),
+            else while_waiting(partial(self._await_kernel, heartbeat, Pacing()), heartbeat.excused),
         ):
             return self._tasks[attempt.kind](attempt, partial(self._report, heartbeat, at_each_step))
 
@@ -107,7 +236,7 @@ class Runner:
             raise Interrupted
         at_each_step(heartbeat)
 
-    def _give_way(self, host: Attempt, turns: Turns, heartbeat: Heartbeat) -> None:
+    def _give_way(self, host: Attempt, turns: Pacing, heartbeat: Heartbeat) -> None:
         if not turns.is_time_to_look or (self._suspended and not self._suspended.should_leave()):
             return
         kinds, lease_seconds, started = self._tasks.keys(), self._settings.lease_seconds, time.monotonic()
@@ -130,7 +259,7 @@ class Runner:
             with suppress(DatabaseUnavailable):  # its lease runs out instead
                 guest.hand_back()
 
-    def _await_kernel(self, heartbeat: Heartbeat, turns: Turns) -> None:
+    def _await_kernel(self, heartbeat: Heartbeat, turns: Pacing) -> None:
         """Called again and again while the job waits. Any job whose kernels are ready may pass it."""
         if heartbeat.lost or self.stopping:
             raise Interrupted

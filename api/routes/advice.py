@@ -1,25 +1,85 @@
-"""Questions to a solved plan."""
+"""Questions to a solved plan: an action, a grid as JSON, CSV or NPZ, and plots of the plan and its projections."""
 
+import csv
+import io
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple, cast, get_args
 
+import numpy as np
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
+from pydantic import TypeAdapter
 
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
-from goalfolio.api.dependencies import plan_of, state_between
-from goalfolio.api.grid import EXPORTS
-from goalfolio.api.negotiation import negotiate
-from goalfolio.api.parameters import read_query
-from goalfolio.api.schema import GridAnswer, GridOptions, Question
+from goalfolio.api.dependencies import PlanRef, ProjectionRef, plan_of, state_of
+from goalfolio.api.http import negotiate, read_query
+from goalfolio.api.schema import GridAnswer, GridFormat, GridOptions, Question
+from goalfolio.core.advice import structs
+from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.question import Query
-from goalfolio.core.advice.structs import to_json
+from goalfolio.core.advice.results import ValueGrid
+from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.documents import parse_json
+from goalfolio.core.base.errors import NotFound
+from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.validation import validated
+from goalfolio.core.plots.schema import PlotQuery, Size
+from goalfolio.core.projection.results import Projection
 from goalfolio.service.batch.schema import PlanAction
-from goalfolio.service.media import JSON
+from goalfolio.service.media import CSV, JSON, to_json
+from goalfolio.service.store import jobs
 from goalfolio.service.store.jobs import JobRef
+
+_AXES = ("cash", "stock")
+_SURFACES = ("value", "trade", "payment")
+
+_MEDIA_TYPES: dict[ImageFormat, str] = {"png": "image/png", "svg": "image/svg+xml"}
+_HEADERS = {  # a browser that opens an SVG directly would run its scripts with this origin's rights
+    "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'",
+    "X-Content-Type-Options": "nosniff",
+}
+_FORMAT = openapi.path_choice("format", ImageFormat)
+_PROJECTION = TypeAdapter(Projection)
+
+
+class Export(NamedTuple):
+    media_type: str
+    write: Callable[[ValueGrid], bytes]
+
+
+def _arrays(grid: ValueGrid) -> dict[str, np.ndarray]:
+    return {name: np.ascontiguousarray(getattr(grid, name)) for name in _AXES + _SURFACES}
+
+
+def _json(grid: ValueGrid) -> bytes:
+    return to_json({"t": grid.t, "date": grid.date, "funded": grid.funded, **_arrays(grid)})
+
+
+def _csv(grid: ValueGrid) -> bytes:
+    cash, stock = np.meshgrid(grid.cash, grid.stock, indexing="ij")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_AXES + _SURFACES)
+    # One cash level at a time, so that the event loop gets the interpreter in between.
+    for rows in with_pauses(np.stack([cash, stock, grid.value, grid.trade, grid.payment], axis=-1)):
+        writer.writerows(rows.tolist())
+    return text.getvalue().encode()
+
+
+def _npz(grid: ValueGrid) -> bytes:
+    archive = io.BytesIO()
+    day = grid.date.isoformat() if grid.date else ""
+    np.savez_compressed(archive, allow_pickle=False, t=grid.t, date=day, funded=grid.funded, **_arrays(grid))
+    return archive.getvalue()
+
+
+EXPORTS: dict[GridFormat, Export] = {
+    "json": Export(JSON, _json),
+    "csv": Export(CSV, _csv),
+    "npz": Export("application/x-npz", _npz),
+}
 
 
 class DirectRoute(APIRoute):
@@ -57,14 +117,14 @@ async def get_action(request: Request) -> Response:
 )
 async def post_action(request: Request) -> Response:
     """The same, for a question in the body, which can list the `holdings` of several funds. Nothing is stored."""
-    plan, settings = await plan_of(request), state_between(request).settings
+    plan, settings = await plan_of(request), state_of(request).settings
     document = parse_json(await read_json_body(request), settings.max_json_depth)
     return await _answer(request, plan, validated(Question, document))
 
 
 async def _answer(request: Request, plan: JobRef, query: Query) -> Response:
-    action = await state_between(request).solutions.action(plan, query)
-    return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), to_json(action)[1:]), media_type=JSON)
+    action = await state_of(request).solutions.action(plan, query)
+    return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), structs.to_json(action)[1:]), media_type=JSON)
 
 
 @router.get(
@@ -78,8 +138,80 @@ async def get_grid(request: Request) -> Response:
     plan = await plan_of(request)
     options = read_query(request, GridOptions)
     name = options.format or negotiate(request, {export.media_type: name for name, export in EXPORTS.items()})
-    export, state = EXPORTS[name], state_between(request)
+    export, state = EXPORTS[name], state_of(request)
     work = await state.solutions.prepare(plan, lambda advisor: export.write(advisor.grid(options)))
     content = await state.lanes.grids.run(plan.tenant, work, request.receive)
     headers = {"Vary": "Accept", "Content-Disposition": f'inline; filename="grid.{name}"'}
     return Response(content, headers=headers, media_type=export.media_type)
+
+
+plot_router = APIRouter(
+    prefix="/v1",
+    tags=["plots"],
+    default_response_class=Response,
+    responses={
+        200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}},
+        **openapi.errors(401, 403, 404, 409, 422, 503),
+    },
+)
+
+
+@plot_router.get(
+    "/plans/{id}/plots/{plot}.{format}",
+    openapi_extra=openapi.operation(
+        openapi.ID, openapi.path_choice("plot", PlanPlot), _FORMAT, *openapi.query(PlotQuery)
+    ),
+)
+async def plot_plan(request: Request, plan: PlanRef) -> Response:
+    """The trading `regions`, the `allocation` or the `value` at a moment; or `funding` on the next due date.
+
+    `portfolios` shows where cash is invested, by time and wealth, from the moment to the last goal.
+    """
+    name, image_format = _file_name(request, PlanPlot)
+    query = read_query(request, PlotQuery)
+
+    def render(advisor: Advisor) -> bytes:
+        from goalfolio.core.plots import drawing  # only a process that draws pays for Matplotlib
+
+        return drawing.render(lambda: drawing.plot_plan(name, advisor, query), image_format)
+
+    return await _image(request, plan, render, image_format)
+
+
+@plot_router.get(
+    "/projections/{id}/plots/{plot}.{format}",
+    openapi_extra=openapi.operation(
+        openapi.ID, openapi.path_choice("plot", ProjectionPlot), _FORMAT, *openapi.query(Size)
+    ),
+)
+async def plot_projection(request: Request, projection: ProjectionRef) -> Response:
+    """`wealth` or `stock_share` over time, or the strategies' `goals`, `drawdown`, `turnover` or `taxes`."""
+    name, image_format = _file_name(request, ProjectionPlot)
+    size, state = read_query(request, Size), state_of(request)
+    job = await state.lanes.quick.run(projection.tenant, partial(jobs.get, state.database, projection))
+    if job.result is None:
+        raise projection.not_solved(job.status)
+
+    def render(advisor: Advisor) -> bytes:
+        from goalfolio.core.plots import drawing
+
+        result = _PROJECTION.validate_python(job.result)
+        return drawing.render(lambda: drawing.plot_projection(name, advisor.manifest, result, size), image_format)
+
+    plan = await state.lanes.quick.run(projection.tenant, partial(jobs.projected_plan, state.database, projection))
+    return await _image(request, plan, render, image_format)
+
+
+async def _image(
+    request: Request, plan: JobRef, render: Callable[[Advisor], bytes], image_format: ImageFormat
+) -> Response:
+    state = state_of(request)
+    image = await state.lanes.plots.run(plan.tenant, await state.solutions.prepare(plan, render), request.receive)
+    return Response(image, headers=_HEADERS, media_type=_MEDIA_TYPES[image_format])
+
+
+def _file_name(request: Request, plots: object) -> tuple[Any, ImageFormat]:
+    name, image_format, names = request.path_params["plot"], request.path_params["format"], get_args(plots)
+    if name not in names or image_format not in _MEDIA_TYPES:
+        raise NotFound(f"There is no such plot. There are {', '.join(names)}, each as .png or .svg.")
+    return name, cast(ImageFormat, image_format)

@@ -8,12 +8,11 @@ from fastapi import APIRouter, Request, Response
 from goalfolio.api import openapi
 from goalfolio.api.batch_results import stream_results
 from goalfolio.api.body import spooled_body
-from goalfolio.api.dependencies import BatchRef, Tenant, state_between
-from goalfolio.api.jobs import answer_started, show_job, with_stored_key
+from goalfolio.api.dependencies import BatchRef, Tenant, state_of
+from goalfolio.api.http import idempotency_key, json_response, read_query
 from goalfolio.api.openapi import BATCH_BODY, ID, IDEMPOTENCY_KEY, PREFER
-from goalfolio.api.parameters import idempotency_key, read_query
-from goalfolio.api.responses import json_response
 from goalfolio.api.routes.batches import batch_media_type, batch_options
+from goalfolio.api.routes.jobs import answer_started, show_job, with_stored_key
 from goalfolio.api.schema import BatchEnvelope, BatchJobOptions, ResultsOptions
 from goalfolio.service import spool
 from goalfolio.service.batch_jobs.schema import BatchRequest
@@ -45,7 +44,7 @@ MOST_WORKERS_WOKEN = 32
 )
 async def create_batch(request: Request, tenant: Tenant) -> Response:
     """Queue what `POST /v1/actions` takes, up to millions of rows. The workers answer it, and the answers are kept."""
-    state, sent_as = state_between(request), batch_media_type(request)
+    state, sent_as = state_of(request), batch_media_type(request)
     options, key = batch_options(request, BatchJobOptions), idempotency_key(request)
     async with spooled_body(request, "max_batch_job_bytes") as (file, digest):
         size = spool.size_of(file)
@@ -87,13 +86,13 @@ async def get_batch_results(request: Request, batch: BatchRef) -> Response:
 )
 def cancel_batch(request: Request, batch: BatchRef) -> Response:
     """Stop answering. A job that has ended stays as it is, and `status` says so."""
-    return json_response(jobs.cancel(state_between(request).database, batch))
+    return json_response(jobs.cancel(state_of(request).database, batch))
 
 
 @router.delete("/{id}", status_code=204, openapi_extra=openapi.operation(ID))
 def delete_batch(request: Request, batch: BatchRef) -> None:
     """Remove the batch with its questions and answers, also while it runs."""
-    jobs.delete(state_between(request).database, batch)
+    jobs.delete(state_of(request).database, batch)
 
 
 def _parameters(options: BatchJobOptions) -> dict[str, Any]:

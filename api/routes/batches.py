@@ -10,9 +10,8 @@ from fastapi.responses import StreamingResponse
 
 from goalfolio.api import openapi
 from goalfolio.api.body import media_type, read_body
-from goalfolio.api.dependencies import Tenant, state_between
-from goalfolio.api.negotiation import negotiate
-from goalfolio.api.parameters import read_query
+from goalfolio.api.dependencies import Tenant, state_of
+from goalfolio.api.http import negotiate, read_query
 from goalfolio.core.base.errors import UnsupportedMediaType
 from goalfolio.core.base.progress import with_pauses
 from goalfolio.service import spool
@@ -46,7 +45,7 @@ _WRITERS = {writer.media_type: writer for writer in WRITERS.values()}
 )
 async def get_actions(request: Request, tenant: Tenant) -> Response:
     """The action for each of many portfolios, of any of your plans. One bad row never fails the others."""
-    state, sent_as = state_between(request), JSON if batch_media_type(request) == JSON else CSV
+    state, sent_as = state_of(request), JSON if batch_media_type(request) == JSON else CSV
     settings, options = state.settings, batch_options(request, BatchOptions)
     offered = {sent_as: _WRITERS[sent_as]} | _WRITERS  # the body's own type first, since the first wins a tie
     writer = WRITERS[options.format] if options.format else negotiate(request, offered)

@@ -22,12 +22,9 @@ from goalfolio.service.spool import in_blocks
 from goalfolio.service.store import jobs as job_store
 from goalfolio.service.store import submissions, tallies, tenants
 from goalfolio.service.store.database import Database, now
-from goalfolio.service.store.ending import end
-from goalfolio.service.store.job_rows import JOB_COLUMNS, read_job
-from goalfolio.service.store.jobs import JobRef
-from goalfolio.service.store.submissions import Submission
+from goalfolio.service.store.jobs import JOB_COLUMNS, JobRef, end, read_job
+from goalfolio.service.store.submissions import VERSION, Submission
 from goalfolio.service.store.tables import batch_answers, batch_questions, batches, jobs
-from goalfolio.service.store.version import VERSION
 
 _COUNTS = ("errors", "hold", "buy", "sell")
 _STATEMENT_BYTES = 4 * 1024**2

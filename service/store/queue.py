@@ -17,10 +17,10 @@ from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Kind, Status
 from goalfolio.service.store import batches, blobs, tallies, tenants
 from goalfolio.service.store.database import Database, now
-from goalfolio.service.store.ending import end
+from goalfolio.service.store.jobs import end
+from goalfolio.service.store.submissions import VERSION
 from goalfolio.service.store.tables import jobs
 from goalfolio.service.store.tables import tenants as tenant_rows
-from goalfolio.service.store.version import VERSION
 
 WORKER_LOST = Notice("worker_lost", "The worker stopped answering. It may have run out of memory.")
 DAMAGED_REQUEST = Notice("damaged_job", "The stored request is damaged. Send it again.")

@@ -14,8 +14,7 @@ from goalfolio.core.base.text import Notice
 from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.plan_job import PlanJob
 from goalfolio.service.store.database import Database
-from goalfolio.service.store.job_rows import read_warnings
-from goalfolio.service.store.lookup import is_id, rows_among
+from goalfolio.service.store.jobs import is_id, read_warnings, rows_among
 from goalfolio.service.store.tables import jobs, replacements
 
 _STANDING = (*UNFINISHED, Status.SUCCEEDED)

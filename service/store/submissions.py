@@ -1,22 +1,27 @@
 """Queues a job, once for each idempotency key and within the tenant's limits."""
 
+import hashlib
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, func, select
 
+from goalfolio.core import base
 from goalfolio.core.base.errors import Fault, IdempotencyKeyReused, TooManyJobs
 from goalfolio.core.base.text import Notice
 from goalfolio.service.job import UNFINISHED, Job, Kind, Rank, Status
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import listing, replacements, tenants
+from goalfolio.service.store import replacements, tenants
 from goalfolio.service.store.database import Database, now
-from goalfolio.service.store.job_rows import JOB_COLUMNS, read_job
-from goalfolio.service.store.jobs import JobRef
+from goalfolio.service.store.jobs import JOB_COLUMNS, JobRef, add_labels, read_job
 from goalfolio.service.store.tables import jobs
-from goalfolio.service.store.version import VERSION
+
+_CORE_FILES = sorted(Path(base.__file__).parent.parent.rglob("*.py"))
+VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _CORE_FILES)).hexdigest()[:16]
+"""Tells versions apart during an upgrade: a digest of the core, which decides what requests are valid."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ def submit(database: Database, submission: Submission, settings: Settings) -> Jo
         job = insert(connection, submission)
         if submission.replaces:
             replacements.link(connection, submission.tenant, job.id, submission.replaces)
-        listing.add_labels(connection, job.id, submission.metadata)
+        add_labels(connection, job.id, submission.metadata)
         return _with_links(connection, submission, job)
 
 

@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from goalfolio.api.app import create_app
-from goalfolio.service.store import keys
+from goalfolio.service.store import tenants
 from tests.deployments import PAPER, Deployment, problem, submit
 from tests.services import eventually
 
@@ -22,16 +22,16 @@ def stranger(tmp_path_factory):
 def test_the_first_key_closes_the_service_for_good(tmp_path):
     with Deployment(tmp_path) as deployment, deployment.server.client() as anonymous:
         path = submit(anonymous)
-        key = keys.create(deployment.database, "default")
+        key = tenants.create_key(deployment.database, "default")
         with deployment.server.client(key) as owner:
             assert owner.get(path).status_code == 200
-            keys.revoke(deployment.database, key)
+            tenants.revoke_key(deployment.database, key)
             eventually(lambda: owner.get(path).status_code == 401)
         problem(anonymous.get(path), 401, "unauthorized")
 
 
 def test_beyond_loopback_the_service_is_never_open(database, settings):
-    assert not keys.were_ever_made(database)
+    assert not tenants.has_keys(database)
     transport = httpx.ASGITransport(create_app(settings, None, on_loopback=False))
     response = asyncio.run(httpx.AsyncClient(transport=transport).get("http://localhost/v1/plans"))
     problem(response, 401, "unauthorized")

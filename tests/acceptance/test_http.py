@@ -10,7 +10,7 @@ import zlib
 
 import pytest
 
-from goalfolio.api.negotiation import best_media_type
+from goalfolio.api.http import best_media_type
 from tests.deployments import PAPER, faulty_fields, problem, solve
 from tests.services import program
 

@@ -13,7 +13,7 @@ from goalfolio.client import Client
 from goalfolio.core.base.text import Notice
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.job import Kind
-from goalfolio.service.store import keys, queue, tables
+from goalfolio.service.store import queue, tables, tenants
 from tests.deployments import QUICK, api_in_process, faulty_fields, finished, problem, rows_mentioning, solve
 from tests.proposals.cases import short
 from tests.services import eventually
@@ -36,7 +36,7 @@ def solved():
 @pytest.fixture
 def api(database, settings):
     with api_in_process(settings) as api:
-        api.headers["Authorization"] = f"Bearer {keys.create(database, 'acme')}"
+        api.headers["Authorization"] = f"Bearer {tenants.create_key(database, 'acme')}"
         yield api
 
 
@@ -185,7 +185,7 @@ def test_a_retry_gives_the_same_plan_and_may_not_replace_another(api):
 
 
 def test_another_tenants_plan_is_as_unknown_as_any_other_id(api, database):
-    mine, theirs = api.headers["Authorization"], f"Bearer {keys.create(database, 'rival')}"
+    mine, theirs = api.headers["Authorization"], f"Bearer {tenants.create_key(database, 'rival')}"
     old = create(api)
     api.headers["Authorization"] = theirs
     refusals = [

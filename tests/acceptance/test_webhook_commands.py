@@ -8,7 +8,7 @@ import pytest
 
 from goalfolio.cli.commands import main
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import events, tables, webhooks
+from goalfolio.service.store import tables, webhooks
 from goalfolio.service.store.database import Database
 from tests.deployments import ENDLESS, QUICK, finished, solve, submit
 from tests.receivers import Receiver, silence, status
@@ -117,7 +117,7 @@ def test_a_batch_job_is_announced_once_and_its_parts_are_not(embedded):
         book = {"queries": [{"cash": 5, "stock": 0}] * 4001}
         path = client.post("/v1/batches", params={"plan_id": plan, "t": 0}, json=book).headers["Location"]
         batch = finished(client, path)
-        eventually(lambda: receiver.received and not events.backlog(embedded.database)[0])
+        eventually(lambda: receiver.received and not webhooks.event_backlog(embedded.database)[0])
         webhooks.remove(embedded.database, client.tenant)
     data = {"id": batch["id"], "status": "succeeded", "metadata": {}}
     assert receiver.events() == [{"type": "batch.finished", "timestamp": batch["finished_at"], "data": data}]

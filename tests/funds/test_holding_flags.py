@@ -3,7 +3,7 @@
 import pytest
 from typer import BadParameter
 
-from goalfolio.cli.holding_flags import holdings_of
+from goalfolio.cli.flags import holdings_of
 
 
 @pytest.mark.parametrize(

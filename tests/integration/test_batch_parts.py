@@ -10,7 +10,7 @@ from sqlalchemy import select
 from goalfolio.core.base.errors import TooManyJobs
 from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import batches, jobs, queue, retention, submissions, tables
+from goalfolio.service.store import batches, jobs, queue, submissions, tables
 from tests.deployments import rows_mentioning
 
 EXPIRED = -1
@@ -98,7 +98,7 @@ def test_cancelling_stops_the_running_part_and_retention_removes_the_rest(databa
     jobs.cancel(database, batch)
     assert (queue.renew(database, running, 0, 60), answer(database, running), claim(database)) == (False, False, None)
     assert announced(database) == [("batch.finished", "cancelled")]
-    assert retention.purge(database, 1e-12) == [batch.id]
+    assert jobs.purge(database, 1e-12) == [batch.id]
     assert rows_mentioning(database, batch.id) == {"events"}
 
 

@@ -13,7 +13,7 @@ from goalfolio.core.base.errors import DatabaseUnavailable, Misconfigured
 from goalfolio.migrations import migrate
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs, queue, submissions, workers
+from goalfolio.service.store import jobs, queue, submissions, tallies
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.postgresql import PING_SECONDS
 from tests.deployments import QUICK, api_in_process, problem, submit
@@ -115,7 +115,7 @@ def test_a_frozen_server_is_noticed_behind_pgbouncer(postgres):
         postgres.frozen(),
         pytest.raises(DatabaseUnavailable, match="does not answer"),
     ):
-        workers.count(database)
+        tallies.count_workers(database)
 
 
 @on_postgresql
@@ -126,7 +126,7 @@ def test_a_long_wait_for_a_lock_goes_on_while_a_frozen_session_is_replaced(datab
         with other.read() as connection:
             session = psutil.Process(connection.exec_driver_sql("SELECT pg_backend_pid()").scalar())
         with frozen(session):
-            assert workers.count(other) == 0
+            assert tallies.count_workers(other) == 0
         time.sleep(PING_SECONDS / 4)
         holder.commit()
         assert waiting.result() == REQUEST

@@ -9,7 +9,7 @@ import pytest
 from goalfolio.cli import files
 from goalfolio.migrations import migrate
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import keys
+from goalfolio.service.store import tenants
 from goalfolio.service.store.database import Database
 
 PRIVATE = {"goalfolio.db": 0o600, "goalfolio.db-wal": 0o600, "goalfolio.db-shm": 0o600}
@@ -35,7 +35,7 @@ def test_a_new_database_is_private_and_an_existing_one_becomes_so(tmp_path, name
     (tmp_path / "link").symlink_to("goalfolio.db")
     with opened(tmp_path / name) as database:
         migrate(database)
-        keys.create(database, "acme")
+        tenants.create_key(database, "acme")
         assert modes(tmp_path) == PRIVATE
         for file in PRIVATE:
             (tmp_path / file).chmod(0o664)

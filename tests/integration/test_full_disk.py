@@ -14,8 +14,8 @@ from goalfolio.service.job import Kind, Status
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import blobs, jobs, queue, submissions, tables
 from goalfolio.service.store.database import Database
+from goalfolio.worker.housekeeping import Sweeper
 from goalfolio.worker.runner import Runner
-from goalfolio.worker.sweeper import Sweeper
 from tests.deployments import api_in_process, metric, problem
 from tests.disks import small_database
 from tests.services import eventually

@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import select, text
 
 from goalfolio.service.job import Kind
-from goalfolio.service.store import jobs, queue, replacements, retention, submissions, tables, tenants
+from goalfolio.service.store import jobs, queue, replacements, submissions, tables, tenants
 from goalfolio.service.store.submissions import Submission
 from tests.services import eventually
 
@@ -45,7 +45,7 @@ def test_a_purge_holds_no_projection_while_it_waits_for_another(database, settin
         connection.execute(tables.jobs.update().values(finished_at=dt.datetime(2020, 1, 1, tzinfo=dt.UTC)))
     with ThreadPoolExecutor(1) as pool, database.write() as connection:
         connection.execute(select(tables.jobs).where(tables.jobs.c.id.in_([theirs, of_ours])).with_for_update())
-        purged = pool.submit(retention.purge, database, 30)
+        purged = pool.submit(jobs.purge, database, 30)
         await_waiter(database)
         connection.execute(tables.jobs.delete().filter_by(id=theirs))
     assert ours in purged.result()

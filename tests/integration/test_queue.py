@@ -12,7 +12,7 @@ from sqlalchemy.exc import IntegrityError
 from goalfolio.core.base.errors import DamagedSolution, IdempotencyKeyReused, NotFound
 from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Kind, Rank, Status
-from goalfolio.service.store import blobs, jobs, listing, queue, submissions, tables, tallies, workers
+from goalfolio.service.store import blobs, jobs, queue, submissions, tables, tallies
 
 OUTCOME = queue.JobOutput({"answer": 42}, [Notice("late", "A warning.")], {"head": b"\x00\xff", "page": b"1"})
 EXPIRED = -1
@@ -204,20 +204,20 @@ def test_only_the_endings_that_held_are_tallied(database, submit):
 
 
 def test_a_page_of_large_requests_ends_early_and_the_next_goes_on(database, submit):
-    ids = [submit(request={"text": "x" * (listing.MAX_PAGE_BYTES // 2)}).id for _ in range(3)]
-    first = listing.page(database, listing.Selection("acme", Kind.PLAN, limit=50))
-    second = listing.page(database, listing.Selection("acme", Kind.PLAN, limit=50, before=first.next))
+    ids = [submit(request={"text": "x" * (jobs.MAX_PAGE_BYTES // 2)}).id for _ in range(3)]
+    first = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=50))
+    second = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=50, before=first.next))
     assert [[job.id for job in page.jobs] for page in (first, second)] == [[ids[2], ids[1]], [ids[0]]]
     assert second.next is None
 
 
 def test_a_worker_counts_until_it_leaves_or_falls_silent(database):
-    workers.check_in(database, "leaves", 60)
-    workers.check_in(database, "falls silent", 60)
-    assert workers.count(database) == 2
-    workers.check_out(database, "leaves")
-    workers.check_in(database, "falls silent", EXPIRED)
-    assert workers.count(database) == count(database, tables.workers) == 0
+    tallies.check_in(database, "leaves", 60)
+    tallies.check_in(database, "falls silent", 60)
+    assert tallies.count_workers(database) == 2
+    tallies.check_out(database, "leaves")
+    tallies.check_in(database, "falls silent", EXPIRED)
+    assert tallies.count_workers(database) == count(database, tables.workers) == 0
 
 
 def test_more_jobs_can_be_watched_than_a_statement_has_parameters(database, submit):
@@ -235,11 +235,11 @@ def test_a_damaged_column_is_named_and_spoils_nothing_else(database, submit, col
         queue.fail(database, claim(database), queue.WORKER_LOST)
     else:
         queue.succeed(database, claim(database), OUTCOME)
-    before = listing.page(database, listing.Selection("acme", Kind.PLAN, limit=5)).jobs
+    before = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=5)).jobs
 
     for value in damaged_json(database):
         overwrite(database, ref, column, value)
-        job, other = listing.page(database, listing.Selection("acme", Kind.PLAN, limit=5)).jobs
+        job, other = jobs.page(database, jobs.Selection("acme", Kind.PLAN, limit=5)).jobs
         assert (job, other) == (jobs.get(database, ref), jobs.get(database, sound))
         assert (job.warnings[-1].code, column in job.warnings[-1].detail) == ("damaged_job", True), value
         intact = {name: getattr(before[0], name) for name in (column, "warnings")}

@@ -8,7 +8,7 @@ from threading import Barrier
 import pytest
 from sqlalchemy import select
 
-from goalfolio.api.ttl_lookup import MEMORY_SECONDS
+from goalfolio.api.scheduling import MEMORY_SECONDS
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.store import tables
 from goalfolio.worker.broker import TIMEOUT_SECONDS, MessageBroker

@@ -4,8 +4,8 @@ import pytest
 
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs, queue, retention, submissions, tables
-from goalfolio.worker.sweeper import Sweeper
+from goalfolio.service.store import jobs, queue, submissions, tables
+from goalfolio.worker.housekeeping import Sweeper
 from tests.deployments import rows_mentioning
 from tests.services import eventually
 
@@ -49,13 +49,13 @@ def test_without_a_retention_nothing_is_deleted(database, settings, job):
 def test_a_plan_stays_until_the_jobs_about_it_have_ended(database, job):
     plan = job(99)
     dependent = job(plan_id=plan)
-    assert retention.purge(database, 30) == []
+    assert jobs.purge(database, 30) == []
     jobs.cancel(database, jobs.JobRef("acme", Kind.PLAN, dependent))
-    assert retention.purge(database, 30) == [plan]
+    assert jobs.purge(database, 30) == [plan]
     assert rows_mentioning(database, dependent) == set()
 
 
 def test_a_backlog_is_deleted_in_batches_from_the_oldest(database, job, monkeypatch):
-    monkeypatch.setattr(retention, "BATCH", 2)
+    monkeypatch.setattr(jobs, "MAX_PURGED", 2)
     ids = [job(days) for days in (50, 70, 60)]
-    assert [retention.purge(database, 30) for _ in range(3)] == [[ids[1], ids[2]], [ids[0]], []]
+    assert [jobs.purge(database, 30) for _ in range(3)] == [[ids[1], ids[2]], [ids[0]], []]

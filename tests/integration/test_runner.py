@@ -12,10 +12,9 @@ from structlog.contextvars import get_contextvars
 from goalfolio.core.base.errors import DatabaseUnavailable, Fault, InvalidInput, NewerFormat
 from goalfolio.service.job import Kind, Rank, Status
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs, queue, submissions, tables, workers
-from goalfolio.worker.heartbeat import BEAT_SECONDS
-from goalfolio.worker.runner import Runner
-from goalfolio.worker.sweeper import Sweeper
+from goalfolio.service.store import jobs, queue, submissions, tables, tallies
+from goalfolio.worker.housekeeping import Sweeper
+from goalfolio.worker.runner import BEAT_SECONDS, Runner
 from tests.services import environment, eventually
 
 
@@ -142,7 +141,7 @@ def test_the_sweeper_requeues_a_lost_job_and_wakes_a_worker(database, ref):
 
 def test_after_an_outage_the_sweeper_leaves_the_heartbeats_a_round_to_renew(database, ref, monkeypatch):
     """The lease lapses in round 2, the database is back in round 3, and the heartbeat gets through before round 4."""
-    attempt, check_in, rounds = queue.claim(database, [Kind.PLAN], lease_seconds=60), workers.check_in, []
+    attempt, check_in, rounds = queue.claim(database, [Kind.PLAN], lease_seconds=60), tallies.check_in, []
 
     def scripted(*arguments):
         rounds.append("round")
@@ -153,7 +152,7 @@ def test_after_an_outage_the_sweeper_leaves_the_heartbeats_a_round_to_renew(data
             queue.renew(database, attempt, 0.5, lease_seconds=60)
         check_in(*arguments)
 
-    monkeypatch.setattr(workers, "check_in", scripted)
+    monkeypatch.setattr(tallies, "check_in", scripted)
     with Sweeper(database, Settings(lease_seconds=1)):
         eventually(lambda: len(rounds) >= 4)
     assert jobs.status(database, ref) is Status.RUNNING
@@ -201,8 +200,8 @@ def test_a_long_job_gives_way_to_a_short_one_and_loses_no_work(database, setting
 
 
 def test_a_long_guest_of_a_much_longer_host_goes_back_to_the_queue(database, settings, monkeypatch):
-    monkeypatch.setattr("goalfolio.worker.turns.GUEST_SECONDS", 0.0)
-    monkeypatch.setattr("goalfolio.worker.turns.PATIENCE", 0)
+    monkeypatch.setattr("goalfolio.worker.runner.GUEST_SECONDS", 0.0)
+    monkeypatch.setattr("goalfolio.worker.runner.PATIENCE", 0)
     submit(database, settings, "acme", "host")
     started, guests = [], []
 

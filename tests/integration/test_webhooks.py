@@ -11,12 +11,10 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import events, jobs, queue, submissions, tables, webhooks
-from goalfolio.service.webhooks.event import LIFETIME, next_attempt
-from goalfolio.service.webhooks.sending import Failure
-from goalfolio.worker import dispatcher
-from goalfolio.worker.dispatcher import Dispatcher
-from goalfolio.worker.sweeper import Sweeper
+from goalfolio.service.store import jobs, queue, submissions, tables, webhooks
+from goalfolio.service.webhooks import LIFETIME, Failure, next_attempt
+from goalfolio.worker import housekeeping
+from goalfolio.worker.housekeeping import Dispatcher, Sweeper
 from tests.deployments import api_in_process, metric
 from tests.receivers import Receiver, silence, status
 from tests.services import eventually
@@ -28,8 +26,8 @@ METADATA = {"account": 'Zoë "1"'}
 
 @pytest.fixture(autouse=True)
 def quick_rounds(monkeypatch):
-    monkeypatch.setattr(dispatcher, "POLL_SECONDS", 0.02)
-    monkeypatch.setattr(dispatcher, "REST_SECONDS", 0.02)
+    monkeypatch.setattr(housekeeping, "POLL_SECONDS", 0.02)
+    monkeypatch.setattr(housekeeping, "REST_SECONDS", 0.02)
 
 
 @pytest.fixture
@@ -52,7 +50,7 @@ def claim(database, lease_seconds=60):
 
 
 def waiting(database):
-    return events.backlog(database)[0]
+    return webhooks.event_backlog(database)[0]
 
 
 def deliver_all(database, settings):
@@ -124,18 +122,18 @@ def test_an_end_that_is_not_stored_is_not_announced(database, submit, receiver):
 def test_tenants_get_only_their_own_events_and_a_silent_one_holds_up_no_other(database, settings, submit, receiver):
     with Receiver(silence) as silent:
         silent.subscribe(database, "slow")
-        slow = [jobs.cancel(database, submit("slow")).id for _ in range(dispatcher.AT_ONCE + 4)]
+        slow = [jobs.cancel(database, submit("slow")).id for _ in range(housekeeping.AT_ONCE + 4)]
         with Dispatcher(database, settings.model_copy(update={"webhook_timeout_seconds": 300})):
-            eventually(lambda: len(silent.received) == dispatcher.AT_ONCE)
+            eventually(lambda: len(silent.received) == housekeeping.AT_ONCE)
             jobs.cancel(database, submit("no webhook"))
             own = jobs.cancel(database, submit()).id
             eventually(lambda: waiting(database) == len(slow))
 
     assert [event["data"]["id"] for event in receiver.events()] == [own]
-    assert {event["data"]["id"] for event in silent.events()} == set(slow[: dispatcher.AT_ONCE])
+    assert {event["data"]["id"] for event in silent.events()} == set(slow[: housekeeping.AT_ONCE])
     with pytest.raises(WebhookVerificationError):
         Webhook(silent.secret).verify(receiver.received[0].body, receiver.received[0].headers)
-    handed_back = events.claim(database, "slow", 100, 60)
+    handed_back = webhooks.claim_events(database, "slow", 100, 60)
     assert [delivery.attempt for delivery in handed_back] == [1] * len(slow)
 
 
@@ -187,11 +185,11 @@ def test_an_old_backlog_is_dropped_once_its_receiver_has_failed_for_five_days(da
     change_events(database, created_at=ago(days=6))
     recent = jobs.cancel(database, submit())
     change_webhook(database, failing_since=ago(days=0) - LIFETIME / 2)
-    assert events.drop_backlog(database) == []
+    assert webhooks.drop_backlog(database) == []
     change_webhook(database, failing_since=ago(days=0) - LIFETIME)
     with Sweeper(database, settings):
         eventually(lambda: waiting(database) < 4)
-    assert [delivery.job_id for delivery in events.claim(database, "acme", 5, 60)] == [recent.id]
+    assert [delivery.job_id for delivery in webhooks.claim_events(database, "acme", 5, 60)] == [recent.id]
 
 
 def refuse_one(database, settings, submit, receiver, answer):
@@ -209,7 +207,7 @@ def refuse_one(database, settings, submit, receiver, answer):
 def test_retry_after_holds_back_every_event_of_the_webhook(database, settings, submit, receiver):
     webhook = refuse_one(database, settings, submit, receiver, status(429, **{"Retry-After": "7200"}))
     assert webhook.paused_until - webhook.failing_since == dt.timedelta(hours=2)
-    assert (events.due_tenants(database), events.claim(database, "acme", 5, 60)) == ([], [])
+    assert (webhooks.due_tenants(database), webhooks.claim_events(database, "acme", 5, 60)) == ([], [])
     change_webhook(database, paused_until=ago(seconds=1))
     deliver_all(database, settings)
     assert len(receiver.events()) == 3
@@ -218,7 +216,7 @@ def test_retry_after_holds_back_every_event_of_the_webhook(database, settings, s
 def test_410_disables_a_webhook_and_its_events_wait_until_it_is_set_again(database, settings, submit, receiver):
     webhook = refuse_one(database, settings, submit, receiver, status(410))
     assert (webhook.disabled_at, webhook.failure) == (webhook.failing_since, "the answer was 410")
-    assert (events.due_tenants(database), events.claim(database, "acme", 5, 60)) == ([], [])
+    assert (webhooks.due_tenants(database), webhooks.claim_events(database, "acme", 5, 60)) == ([], [])
     receiver.subscribe(database, "acme")
     deliver_all(database, settings)
     assert len(receiver.events()) == 3
@@ -228,13 +226,13 @@ def test_410_disables_a_webhook_and_its_events_wait_until_it_is_set_again(databa
 def test_a_late_answer_ends_no_pause_and_one_from_a_former_address_starts_none(database, submit, receiver, failure):
     for _ in range(4):
         jobs.cancel(database, submit())
-    refused, taken, late = events.claim(database, "acme", 3, 600)
-    events.record(database, "acme", {refused: failure})
-    events.record(database, "acme", {taken: None})
-    assert events.due_tenants(database) == []
+    refused, taken, late = webhooks.claim_events(database, "acme", 3, 600)
+    webhooks.record_attempts(database, "acme", {refused: failure})
+    webhooks.record_attempts(database, "acme", {taken: None})
+    assert webhooks.due_tenants(database) == []
     webhooks.set_url(database, "acme", f"{receiver.url}/new")
-    events.record(database, "acme", {late: failure})
-    assert events.due_tenants(database) == ["acme"]
+    webhooks.record_attempts(database, "acme", {late: failure})
+    assert webhooks.due_tenants(database) == ["acme"]
 
 
 def test_a_replaced_secret_signs_beside_the_new_one_for_a_day(database, settings, submit, receiver, monkeypatch):
@@ -257,11 +255,15 @@ def test_a_replaced_secret_signs_beside_the_new_one_for_a_day(database, settings
 
 def test_an_event_comes_back_when_its_worker_dies_and_a_late_failure_changes_nothing(database, submit, receiver):
     jobs.cancel(database, submit())
-    [lost] = events.claim(database, "acme", 5, -1)
-    [again] = events.claim(database, "acme", 5, 600)
-    assert (again.event, events.claim(database, "acme", 5, 600), events.due_tenants(database)) == (lost.event, [], [])
-    events.record(database, "acme", {lost: REFUSED})
-    events.hand_back(database, [lost])
+    [lost] = webhooks.claim_events(database, "acme", 5, -1)
+    [again] = webhooks.claim_events(database, "acme", 5, 600)
+    assert (again.event, webhooks.claim_events(database, "acme", 5, 600), webhooks.due_tenants(database)) == (
+        lost.event,
+        [],
+        [],
+    )
+    webhooks.record_attempts(database, "acme", {lost: REFUSED})
+    webhooks.hand_back_events(database, [lost])
     with database.read() as connection:
         assert connection.scalar(select(tables.events.c.due_at)) > ago(minutes=-5)
 
@@ -282,8 +284,8 @@ def test_waiting_events_follow_a_new_address_and_go_with_a_removed_one(database,
     assert (len(moved.events()), receiver.received) == (1, [])
 
     jobs.cancel(database, submit())
-    [under_way] = events.claim(database, "acme", 5, 60)
+    [under_way] = webhooks.claim_events(database, "acme", 5, 60)
     assert webhooks.remove(database, "acme") == 1
-    events.record(database, "acme", {under_way: REFUSED})
+    webhooks.record_attempts(database, "acme", {under_way: REFUSED})
     jobs.cancel(database, submit())
     assert (waiting(database), webhooks.every(database)) == (0, [])

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import evidence
-from goalfolio.cli.scenario_flags import scenario_of
+from goalfolio.cli.flags import scenario_of
 from goalfolio.core import InvalidInput, solve
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.history.returns import built_in_history, month_number

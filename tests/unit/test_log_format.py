@@ -3,7 +3,7 @@ import logging
 
 import pytest
 
-from goalfolio.cli.logs import formatter
+from goalfolio.cli.serve import formatter
 
 
 @pytest.mark.parametrize("as_text", [False, True])

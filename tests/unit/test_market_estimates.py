@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from goalfolio.cli.estimate_report import LONGEST_NAME, MAX_FILES
+from goalfolio.cli.estimate import LONGEST_NAME, MAX_FILES
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.history.returns import MonthlyReturns, estimate_correlations, estimate_funds
 from goalfolio.core.plan import read_plan

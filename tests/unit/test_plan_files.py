@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from goalfolio.cli.plan_file import read_plan_file
+from goalfolio.cli.files import read_plan_file
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.plan import read_plan
 

@@ -6,14 +6,14 @@ import httpx
 import pytest
 
 from goalfolio.client import Client, GoalfolioError
-from goalfolio.service.webhooks import sending
+from goalfolio.service import webhooks
 
 
-@pytest.fixture(params=[lambda: Client("http://127.0.0.1:1"), sending.new_client], ids=["client", "webhook"])
+@pytest.fixture(params=[lambda: Client("http://127.0.0.1:1"), webhooks.new_client], ids=["client", "webhook"])
 def make(request, monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
-    monkeypatch.setattr(sending, "_tls", httpx.create_ssl_context)
+    monkeypatch.setattr(webhooks, "_tls", httpx.create_ssl_context)
     return request.param
 
 

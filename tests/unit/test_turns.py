@@ -10,8 +10,7 @@ from functools import partial
 import pytest
 from starlette.requests import ClientDisconnect
 
-from goalfolio.api.lanes import Lane, SlowLane
-from goalfolio.api.turns import PATIENCE_SECONDS, SLICE_SECONDS, Abandoned, Turns
+from goalfolio.api.scheduling import PATIENCE_SECONDS, SLICE_SECONDS, Abandoned, FairScheduler, Lane, SlowLane
 from goalfolio.core.base.progress import pause
 from tests.services import eventually
 
@@ -20,11 +19,11 @@ STEP = (SLICE_SECONDS + PATIENCE_SECONDS) / 2
 
 
 class Stage:
-    """Turns on a clock of its own, with a record of the steps that were taken."""
+    """A scheduler on a clock of its own, with a record of the steps that were taken."""
 
     def __init__(self, pool):
         self.now, self.steps, self._pool = 0.0, [], pool
-        self.turns, self.gate = Turns(lambda: self.now), threading.Event()
+        self.turns, self.gate = FairScheduler(lambda: self.now), threading.Event()
 
     def start(self, tenant, work, abandoned=None):
         return self._pool.submit(self.turns.run, tenant, work, abandoned or threading.Event())
@@ -162,7 +161,7 @@ def test_a_lane_admits_no_more_than_its_places_and_a_flood_does_not_fill_its_que
 
 
 def test_clients_that_leave_end_their_work_and_free_their_places():
-    lane, started = SlowLane(Turns(), places=1, for_each_tenant=1), []
+    lane, started = SlowLane(FairScheduler(), places=1, for_each_tenant=1), []
 
     def endless(name):
         started.append(name)

@@ -11,9 +11,8 @@ import httpx
 import pytest
 
 from goalfolio.core.base.errors import InvalidInput
-from goalfolio.service.webhooks import sending
-from goalfolio.service.webhooks.endpoint import Endpoint, check_url, new_secret
-from goalfolio.service.webhooks.event import new_event
+from goalfolio.service import webhooks
+from goalfolio.service.webhooks import Endpoint, check_url, new_event, new_secret
 from tests.receivers import Receiver, hang_up, silence, status, stream
 from tests.secured_redis import new_certificate
 
@@ -26,8 +25,8 @@ TOO_SLOW = "no answer came within 0.3 s"
 
 def failure_at(receiver, url=None, seconds=30):
     async def attempt():
-        async with sending.new_client() as client:
-            return await sending.send(client, Endpoint(url or receiver.url, receiver.secret), EVENT, seconds)
+        async with webhooks.new_client() as client:
+            return await webhooks.send(client, Endpoint(url or receiver.url, receiver.secret), EVENT, seconds)
 
     receiver.secret = new_secret()
     return asyncio.run(attempt())
@@ -50,8 +49,8 @@ def send(*arguments, **options):
         pytest.param(stream(ENDLESS % 200, b"ffff\r\n%b\r\n" % bytes(0xFFFF), 0), None, id="endless body"),
         pytest.param(stream(ENDLESS % 500, b"1\r\nx\r\n", 0), "the answer was 500", id="endless error"),
         pytest.param(stream(ENDLESS % 200, b"no chunk\r\n", 0), None, id="broken body"),
-        pytest.param(stream(b"HTTP/1.1 200 OK\r\n", b"X: x\r\n" * 999, 0), sending.NO_ANSWER, id="endless headers"),
-        pytest.param(hang_up, sending.NO_ANSWER, id="hang up"),
+        pytest.param(stream(b"HTTP/1.1 200 OK\r\n", b"X: x\r\n" * 999, 0), webhooks.NO_ANSWER, id="endless headers"),
+        pytest.param(hang_up, webhooks.NO_ANSWER, id="hang up"),
     ],
 )
 def test_only_a_timely_status_of_2xx_counts(answer, failure):
@@ -76,7 +75,7 @@ def test_only_a_timely_status_of_2xx_counts(answer, failure):
 def test_an_answer_may_ask_for_a_pause(code, retry_after, seconds):
     header = {"Retry-After": retry_after.format(in_an_hour=formatdate(time.time() + 3600, usegmt=True))}
     with Receiver(status(code, **header)) as receiver:
-        assert failure_at(receiver) == sending.Failure(f"the answer was {code}", seconds)
+        assert failure_at(receiver) == webhooks.Failure(f"the answer was {code}", seconds)
 
 
 @pytest.mark.parametrize("code", [301, 302, 303, 307, 308])
@@ -99,7 +98,7 @@ def test_a_certificate_is_verified(tmp_path, monkeypatch):
     with Receiver(tls=tls) as receiver:
         assert (send(receiver), receiver.received) == ("the certificate is not trusted", [])
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "own.pem"))
-        monkeypatch.setattr(sending, "_tls", httpx.create_ssl_context)
+        monkeypatch.setattr(webhooks, "_tls", httpx.create_ssl_context)
         assert send(receiver) is None
 
 

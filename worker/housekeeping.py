@@ -1,19 +1,31 @@
-"""Delivers events to webhooks, beside the jobs. Every worker does; any number may at once."""
+"""What every worker does beside its jobs: it recovers lost jobs, deletes old ones, and delivers events to webhooks.
+
+Any number of workers may do so at once.
+"""
 
 import asyncio
 import logging
+import os
+import secrets
+import socket
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
 
 import httpx
 
 from goalfolio.core.base.errors import DatabaseUnavailable, Misconfigured
+from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import events
+from goalfolio.service.store import jobs, queue, tallies, webhooks
 from goalfolio.service.store.database import Database
-from goalfolio.service.store.events import Delivery
-from goalfolio.service.webhooks.sending import Failure, new_client, send
+from goalfolio.service.store.webhooks import Delivery
+from goalfolio.service.webhooks import Failure, new_client, send
 from goalfolio.worker.background import BackgroundThread
+
+SWEEPS_PER_LEASE = 5
+
 
 POLL_SECONDS = 0.2
 AT_ONCE = 16
@@ -23,6 +35,65 @@ REST_SECONDS = 1
 SHUTDOWN_SECONDS = 2
 
 log = logging.getLogger(__name__)
+
+
+def host_prefix() -> str:
+    """How the names of this machine's workers begin."""
+    return f"{socket.gethostname()}:"
+
+
+class Sweeper(BackgroundThread):
+    """While entered, sweeps from a thread, calls `wake` while jobs wait, and shows the worker as alive.
+
+    A worker that cannot be woken takes no job, so it counts as alive only while `can_be_woken` says yes.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        settings: Settings,
+        wake: Callable[[], None] | None = None,
+        can_be_woken: Callable[[], bool] = lambda: True,
+    ) -> None:
+        super().__init__("sweeper", self._keep_sweeping)
+        self._database = database
+        self._settings = settings
+        self._wake = wake
+        self._can_be_woken = can_be_woken
+        self._name = f"{host_prefix()}{os.getpid()}:{secrets.token_hex(4)}"
+        self._database_was_up = False
+
+    def __exit__(self, *_error: object) -> None:
+        super().__exit__()
+        with suppress(DatabaseUnavailable):
+            tallies.check_out(self._database, self._name)
+
+    def _keep_sweeping(self) -> None:
+        while not self._done.is_set():
+            try:
+                self._sweep()
+            except DatabaseUnavailable:
+                self._database_was_up = False
+                log.warning("no sweep, as the database is not available")
+            except Exception:
+                log.exception("the sweep failed")
+            self._done.wait(self._settings.lease_seconds / SWEEPS_PER_LEASE)
+
+    def _sweep(self) -> None:
+        if self._can_be_woken():
+            tallies.check_in(self._database, self._name, self._settings.lease_seconds)
+        # No lease can be renewed during an outage, so the first sweep after one lets the heartbeats catch up.
+        if self._database_was_up:
+            for job_id in queue.sweep(self._database, self._settings.max_attempts):
+                log.warning("a lease ran out", extra={"job_id": job_id})
+        self._database_was_up = True
+        if self._wake and queue.waiting_tenants(self._database, list(Kind)):
+            self._wake()
+        for tenant, job_id in webhooks.drop_backlog(self._database):
+            log.error("an event was given up", extra={"tenant": tenant, "job_id": job_id})
+        if days := self._settings.retention_days:
+            for job_id in jobs.purge(self._database, days):
+                log.info("a job past the retention was deleted", extra={"job_id": job_id})
 
 
 class Dispatcher(BackgroundThread):
@@ -42,7 +113,7 @@ class Dispatcher(BackgroundThread):
             threads = {tenant: thread for tenant, thread in threads.items() if thread.is_alive()}
             try:
                 with self._one_connection:
-                    due = events.due_tenants(self._database)
+                    due = webhooks.due_tenants(self._database)
                 for tenant in set(due) - threads.keys():
                     thread = threading.Thread(target=self._serve, args=(tenant,), name="webhook", daemon=True)
                     thread.start()
@@ -71,13 +142,13 @@ class Dispatcher(BackgroundThread):
         async with new_client() as client:
             while not self._done.is_set():
                 with self._one_connection:
-                    deliveries = events.claim(self._database, tenant, AT_ONCE, self._lease_seconds)
+                    deliveries = webhooks.claim_events(self._database, tenant, AT_ONCE, self._lease_seconds)
                 if not deliveries:
                     return
                 failures = await self._send_all(client, deliveries)
                 with self._one_connection:
-                    given_up = events.record(self._database, tenant, failures) if failures else ()
-                    events.hand_back(self._database, [each for each in deliveries if each not in failures])
+                    given_up = webhooks.record_attempts(self._database, tenant, failures) if failures else ()
+                    webhooks.hand_back_events(self._database, [each for each in deliveries if each not in failures])
                 for delivery, failure in failures.items():
                     _log_attempt(tenant, delivery, failure)
                 for job_id in given_up:
