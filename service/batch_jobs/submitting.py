@@ -1,7 +1,9 @@
 """Turns a spooled upload into a stored batch. Nothing is stored until the whole upload has been read."""
 
+import ctypes
 import gc
 import traceback
+from contextlib import suppress
 from typing import IO
 
 from goalfolio.core.base.errors import GoalfolioError
@@ -37,7 +39,14 @@ def submit(
         raise
     finally:
         if spool.size_of(file) > spool.BLOCK_BYTES:
-            gc.collect()  # it empties Python's lists of free objects, which keep freed memory from the system
+            _give_memory_back()
+
+
+def _give_memory_back() -> None:
+    """Python and glibc keep freed memory for objects of like size, so another upload's would come on top of it."""
+    gc.collect()
+    with suppress(AttributeError):  # only glibc has this function
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _store(
