@@ -21,6 +21,7 @@ BENCHMARKS = (
     "scaling",
     "bodies",
     "sheets",
+    "memory",
     "turns",
 )
 
