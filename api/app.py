@@ -21,8 +21,7 @@ from goalfolio.api.scheduling import Lanes, LongPoller
 from goalfolio.api.solutions import KernelLoader, Solutions
 from goalfolio.api.uploads import Uploads
 from goalfolio.core.base.garbage import calm_garbage_collector
-from goalfolio.core.kernels.loading import WaitsEnded, end_waits
-from goalfolio.core.kernels.steps import StepsDone
+from goalfolio.core.kernels.loading import StepsDone, WaitsEnded, end_waits
 from goalfolio.service.settings import Settings
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.store.database import Database

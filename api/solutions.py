@@ -16,12 +16,13 @@ from goalfolio.core.base.text import Notice
 from goalfolio.core.kernels.loading import (
     POLL_SECONDS,
     KernelNotReady,
+    StepsDone,
     WaitsEnded,
+    WarmUpStep,
     only_cached,
     only_loaded,
     share_compiling,
 )
-from goalfolio.core.kernels.steps import StepsDone, WarmUpStep
 from goalfolio.service.job import Status
 from goalfolio.service.solution_cache import Answer, SolutionCache
 from goalfolio.service.store import replacements

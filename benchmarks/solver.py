@@ -9,7 +9,7 @@ from multiprocessing import get_context
 
 from benchmarks.figure import Figure
 from goalfolio.core.solver.solve import solve_plan
-from goalfolio.core.warm_up import warm_up
+from goalfolio.worker.warm_up import warm_up
 from tests.cases import CASES, household, paper
 
 PAPER_GRID = {"grid": {"nodes": 200, "steps_per_year": 100, "uniform": True}}

@@ -23,14 +23,12 @@ from goalfolio.cli.admin import up_to_date
 from goalfolio.cli.exits import exit_on_signals
 from goalfolio.cli.terminal import remark
 from goalfolio.core.base.errors import Misconfigured
-from goalfolio.core.kernels.loading import can_share
-from goalfolio.core.kernels.steps import StepsDone
-from goalfolio.core.warm_up import STEPS, load_cached
+from goalfolio.core.kernels.loading import StepsDone, can_share
 from goalfolio.service.settings import Settings, read_settings
 from goalfolio.service.store import tallies
 from goalfolio.worker.background import GRACE_SECONDS, Supervisor, end_with_parent
-from goalfolio.worker.compilers import compiled
 from goalfolio.worker.housekeeping import host_prefix
+from goalfolio.worker.warm_up import STEPS, compiled, load_cached
 
 METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 """Where prometheus_client adds up the figures of several processes. It reads the variable when imported."""

@@ -18,8 +18,7 @@ from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.base.validation import validated
-from goalfolio.core.kernels.loading import KernelNotReady, can_share, only_cached, share_compiling
-from goalfolio.core.kernels.steps import WarmUpStep
+from goalfolio.core.kernels.loading import KernelNotReady, WarmUpStep, can_share, only_cached, share_compiling
 from goalfolio.core.plan import read_plan
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.projection.projecting import project
@@ -71,7 +70,7 @@ def _solved(plan: dict[str, Any], start: Callable[[str], Progress], compilers: E
         return solve_plan(plan, progress=start("Solving"))
     progress, problem = start("Solving (a machine's first run compiles for a minute)"), read_plan(plan).problem
     if can_share():
-        from goalfolio.worker.compilers import Compilers
+        from goalfolio.worker.warm_up import Compilers
 
         reviewed = WarmUpStep.FUNDS_ADVICE if problem.menu else WarmUpStep.ADVICE
         compilers.enter_context(Compilers([reviewed if problem.reviews else WarmUpStep.CONTINUOUS_ADVICE]))

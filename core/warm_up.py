@@ -5,8 +5,7 @@ from functools import partial
 from typing import Any
 
 from goalfolio.core.advice.advisor import ADVICE_STEPS
-from goalfolio.core.kernels.loading import KernelNotReady, only_cached, share_compiling
-from goalfolio.core.kernels.steps import WarmUpStep
+from goalfolio.core.kernels.loading import KernelNotReady, WarmUpStep, only_cached, share_compiling
 from goalfolio.core.projection.projecting import project
 from goalfolio.core.projection.remedies import sale_proceeds
 from goalfolio.core.projection.request import ProjectionRequest

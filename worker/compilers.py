@@ -8,10 +8,16 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
-from goalfolio.core.kernels.loading import WaitsEnded, can_share, share_compiling, while_waiting
-from goalfolio.core.kernels.steps import FIRST_STEPS, WarmUpStep
-from goalfolio.core.warm_up import STEPS
+from goalfolio.core.kernels.loading import (
+    FIRST_STEPS,
+    WaitsEnded,
+    WarmUpStep,
+    can_share,
+    share_compiling,
+    while_waiting,
+)
 from goalfolio.worker.background import BackgroundThread, begin_as_child
+from goalfolio.worker.warm_up import STEPS
 
 MOST_PROCESSES = 2
 """Each takes some 500 MB, and the steps share so many kernels that a third would mostly wait."""

@@ -10,14 +10,13 @@ from functools import partial
 from pathlib import Path
 
 from goalfolio.core.base.garbage import calm_garbage_collector
-from goalfolio.core.kernels.steps import FIRST_STEPS, StepsDone, WarmUpStep
-from goalfolio.core.warm_up import STEPS, load_cached
+from goalfolio.core.kernels.loading import FIRST_STEPS, StepsDone, WarmUpStep
 from goalfolio.service.settings import Settings
 from goalfolio.service.store.database import Database
-from goalfolio.worker.compilers import Compilers
 from goalfolio.worker.housekeeping import Dispatcher, Sweeper
 from goalfolio.worker.runner import Runner
 from goalfolio.worker.tasks import tasks_by_kind
+from goalfolio.worker.warm_up import STEPS, Compilers, load_cached
 
 POLL_SECONDS = 0.05
 

@@ -16,7 +16,7 @@ from goalfolio.core.advice.question import Query
 from goalfolio.core.advice.results import Action, BrokerOrder, FundAfter, Funding, Odds
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.advice.wording import caution, explain
-from goalfolio.core.kernels.second_core import started
+from goalfolio.core.kernels.loading import started
 from goalfolio.core.model.accounts import ACCOUNT, Account, Decision
 from goalfolio.core.model.baskets import HOLDING, FundOrder, Holding
 from goalfolio.core.model.dates import SAME_TIME

@@ -14,7 +14,7 @@ from goalfolio.core.advice.reviewed import FundsSnapshot, ReviewedSnapshot
 from goalfolio.core.advice.snapshot import PolicySnapshot, tabulate
 from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.base.errors import DamagedSolution, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
-from goalfolio.core.kernels.steps import WarmUpStep
+from goalfolio.core.kernels.loading import WarmUpStep
 from goalfolio.core.model.problem import Situation
 from goalfolio.core.solution.manifest import Manifest
 from goalfolio.core.solution.samples import sample_reviewed, sample_solution

@@ -126,7 +126,9 @@ def _sheets(archive: io.BytesIO, room: int) -> dict[str, str]:
     for sheet in workbook.sheets_metadata:
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
             texts[sheet.name] = _csv(workbook.get_sheet_by_name(sheet.name, load_merged_cells=False), room)
-            room -= len(texts[sheet.name])
+            # A character can take four bytes in memory, and twelve in the JSON that the API reads.
+            if (room := room - max(sys.getsizeof(texts[sheet.name]), len(json.dumps(texts[sheet.name])))) < 0:
+                raise Refused("size", "")
     return texts
 
 

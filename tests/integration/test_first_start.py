@@ -17,7 +17,7 @@ from goalfolio.core.advice.reviewed import fill_net_stock
 from goalfolio.core.kernels.loading import share_compiling
 from goalfolio.core.solution.frames import _decode as decode_odds
 from goalfolio.core.solver.reviewed.induction import _holding
-from goalfolio.core.warm_up import warm_up
+from goalfolio.worker.warm_up import warm_up
 from tests.deployments import QUICK, finished, solve, submit
 from tests.services import GOALFOLIO, Server, environment, eventually, is_running
 

@@ -16,7 +16,7 @@ from goalfolio.core.advice.question import Query
 from goalfolio.core.kernels.loading import only_loaded, share_compiling
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solver.solve import solve_plan
-from goalfolio.core.warm_up import warm_up
+from goalfolio.worker.warm_up import warm_up
 
 warm_up()
 share_compiling()

@@ -2,8 +2,7 @@ import threading
 
 import pytest
 
-from goalfolio.core.kernels.loading import KernelNotReady
-from goalfolio.core.kernels.second_core import started
+from goalfolio.core.kernels.loading import KernelNotReady, started
 
 
 def test_work_runs_in_another_thread_and_its_error_reaches_the_caller():
