@@ -225,4 +225,5 @@ def error_of(problem: Mapping[str, Any]) -> errors.GoalfolioError:
 
 def _fault(sent: Mapping[str, Any]) -> Fault:
     mentions = (errors.Mention(each["parameter"], each["value"], each["start"]) for each in sent.get("mentions", ()))
-    return Fault(sent["detail"], sent.get("pointer"), sent.get("parameter"), tuple(mentions))
+    place = sent.get("pointer"), sent.get("parameter")
+    return Fault(sent["detail"], *place, tuple(mentions), code=sent.get("code"), values=sent.get("values", {}))

@@ -252,7 +252,7 @@ def _beyond_limits(parsed: ParsedPlan, limits: Limits) -> Iterator[Fault]:
     )
     if memory > limits.max_solve_bytes:
         need = f"about {memory:.2g} bytes of memory, and max_solve_bytes is {limits.max_solve_bytes}"
-        yield Fault(f"solving would need {need}: {advice}", pointer)
+        yield Fault(f"solving would need {need}: {advice}", pointer, code="too_much_work")
     elif seconds > limits.max_solve_seconds:
         need = f"about {seconds:.2g} seconds, and max_solve_seconds is {limits.max_solve_seconds:g}"
-        yield Fault(f"solving would take {need}: {advice}", pointer)
+        yield Fault(f"solving would take {need}: {advice}", pointer, code="too_much_work")

@@ -33,6 +33,8 @@ class FieldError(BaseModel):
     parameter: str | None = Field(None, description="A query parameter or a header.")
     detail: str
     mentions: list[errors.Mention] | None = Field(None, description="The parameters that `detail` names, in order.")
+    code: str | None = Field(None, description="Stable, to say the fault in your own words. Not every fault has one.")
+    values: dict[str, Any] | None = Field(None, description="The figures and names that go with `code`.")
 
 
 class ErrorMembers(BaseModel):
@@ -57,7 +59,7 @@ def describe(error: errors.GoalfolioError) -> dict[str, Any]:
 def _extra_members(error: errors.GoalfolioError) -> dict[str, Any]:
     match error:
         case errors.InvalidInput():
-            return {"errors": [{k: v for k, v in vars(f).items() if v not in (None, ())} for f in error.faults]}
+            return {"errors": [{k: v for k, v in vars(f).items() if v not in (None, (), {})} for f in error.faults]}
         case errors.NotSolved():
             return {"job_status": error.job_status}
         case errors.GoalOverdue():

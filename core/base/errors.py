@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from typing import Any
 
 
 class GoalfolioError(Exception):
@@ -38,6 +39,10 @@ class Fault:
     parameter: str | None = None
     mentions: tuple[Mention, ...] = field(default=(), compare=False, repr=False)
     """The parameters that `detail` names, in order, so that a command can show its own flags in their place."""
+    code: str | None = field(default=None, compare=False, kw_only=True)
+    """Stable, so that a caller can say the fault in its own words. Not every fault has one."""
+    values: dict[str, Any] = field(default_factory=dict, compare=False, kw_only=True)
+    """The figures and names in `detail`, as JSON values."""
 
     def __str__(self) -> str:
         where = self.pointer or self.parameter

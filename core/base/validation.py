@@ -1,7 +1,7 @@
 """How a document is read into a form, and how Pydantic's errors become faults that say what would be right."""
 
 from collections.abc import Iterator, Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import islice
 from types import NoneType, UnionType
@@ -29,7 +29,6 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _DETAILS = {
     "missing": "is required",
-    "value_error": "{error}",
     "float_type": "must be a number",
     "float_parsing": "must be a number",
     "finite_number": "must be a finite number",
@@ -53,6 +52,12 @@ _DETAILS = {
     "string_too_long": "must have at most {max_length:,} characters",
     "too_long": "must have at most {max_length:,} entries",
 }
+"""By Pydantic's type of error, which is also the fault's code."""
+
+
+def coded(code: str, pointer: str | None = None, remark: str = "", **values: object) -> Fault:
+    """A fault of a kind that Pydantic knows too, in the same words. The `remark` follows them."""
+    return Fault(_DETAILS[code].format_map(values) + remark, pointer, code=code, values=values)
 
 
 @dataclass(frozen=True)
@@ -89,36 +94,42 @@ def pointer_to(path: Sequence[str | int]) -> str:
 
 def faults_of(error: ValidationError, model: type[BaseModel], *, parameters: bool = False) -> list[Fault]:
     """A fault for each wrong field of `model`, named by a JSON pointer, or as a parameter if `parameters`."""
-    details: dict[_Place, list[str]] = {}
+    faults: dict[_Place, list[Fault]] = {}
     for line in error.errors(include_url=False):
         place = _locate(line["loc"], model)
-        if place not in details and len(details) == MAX_FAULTS:
+        if place not in faults and len(faults) == MAX_FAULTS:
             break
-        details.setdefault(place, []).append(_detail(line, place))
-    return [_fault(place, _either(found), parameters) for place, found in details.items()]
+        faults.setdefault(place, []).append(_fault(line, place))
+    return [_placed(_either(found), place, parameters) for place, found in faults.items()]
 
 
-def _fault(place: _Place, detail: str, parameters: bool) -> Fault:
+def _placed(fault: Fault, place: _Place, parameters: bool) -> Fault:
     if parameters:
-        return Fault(detail, parameter=place.path[0] if place.path else None)
-    if not place.path:
-        return Fault(f"the document {detail}", pointer="")
-    return Fault(f"its key {detail}" if place.in_key else detail, pointer=pointer_to(place.path))
+        return replace(fault, parameter=place.path[0] if place.path else None)
+    subject = "its key " if place.in_key else "" if place.path else "the document "
+    return replace(fault, detail=subject + fault.detail, pointer=pointer_to(place.path))
 
 
-def _either(details: Sequence[str]) -> str:
+def _either(faults: Sequence[Fault]) -> Fault:
     """Pydantic reports an error for each member of a union. They are joined by "or", since one fix is enough."""
-    first, *others = dict.fromkeys(details)
-    return ", or ".join([first, *(other.removeprefix("must be ") for other in others)])
+    first, *others = dict.fromkeys(faults)
+    details = [first.detail, *(other.detail.removeprefix("must be ") for other in others)]
+    return Fault(", or ".join(details)) if others else first
 
 
-def _detail(line: ErrorDetails, place: _Place) -> str:
-    if line["type"] == "extra_forbidden":
-        return _unknown(place.path[-1], place.siblings)
-    if line["type"] == "float_type" and type(line["input"]) is int:
-        return "is too large; it must be a finite number"
-    template = _DETAILS.get(line["type"])
-    return template.format_map(line.get("ctx", {})) if template else line["msg"]
+def _fault(line: ErrorDetails, place: _Place) -> Fault:
+    """A validator of ours raises a ValueError that holds either a fault or a bare detail."""
+    kind, context = line["type"], line.get("ctx", {})
+    match kind, context.get("error"):
+        case "value_error", ValueError(args=[Fault() as fault]):
+            return fault
+        case "value_error", error:
+            return Fault(str(error))
+        case "extra_forbidden", _:
+            return Fault(_unknown(place.path[-1], place.siblings), code=kind)
+        case "float_type", _ if type(line["input"]) is int:
+            return Fault("is too large; it must be a finite number", code="finite_number")
+    return coded(kind, **context) if kind in _DETAILS else Fault(line["msg"])
 
 
 def _unknown(name: str, siblings: Sequence[Sequence[str]]) -> str:
@@ -177,7 +188,7 @@ def _members(annotation: object) -> Iterator[object]:
         yield annotation
 
 
-Clashes = Iterator[tuple[str, str]]
+Clashes = Iterator[tuple[str, str | Fault]]
 """Pairs of the field to change or add, and what would be right."""
 
 _ENTRIES_AT_A_TIME = 10
@@ -188,7 +199,7 @@ def at_most(count: int) -> BeforeValidator:
 
     def check(entries: object) -> object:
         if isinstance(entries, Sized) and not isinstance(entries, str) and len(entries) > count:
-            raise ValueError(f"must have at most {count:,} entries")
+            raise ValueError(coded("too_long", max_length=count))
         return entries
 
     return BeforeValidator(check)
@@ -236,8 +247,8 @@ class Form(BaseModel):
     @model_validator(mode="after")
     def _refuse_clashes(self) -> Self:
         errors = [
-            InitErrorDetails(type="value_error", loc=(field,), input=None, ctx={"error": detail})
-            for field, detail in self._clashes()
+            InitErrorDetails(type="value_error", loc=(field,), input=None, ctx={"error": ValueError(fault)})
+            for field, fault in self._clashes()
         ]
         if errors:
             raise ValidationError.from_exception_data(type(self).__name__, errors)

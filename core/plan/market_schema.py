@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from goalfolio.core.base.validation import Clashes, Form, at_most
+from goalfolio.core.base.errors import Fault
+from goalfolio.core.base.validation import Clashes, Form, at_most, coded
 from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.funds import FundFee
 from goalfolio.core.plan import values
@@ -34,9 +35,11 @@ class FeeTerm(Form):
 
     def _clashes(self) -> Clashes:
         if self.max is not None and self.min > self.max:
-            yield "max", f"must be at least min, which is {self.min:,.15g}"
+            detail = f"must be at least min, which is {self.min:,.15g}"
+            yield "max", Fault(detail, code="greater_than_equal", values={"ge": self.min})
         if self.up_to is not None and self.above >= self.up_to:
-            yield "up_to", f"must be greater than above, which is {self.above:,.15g}"
+            detail = f"must be greater than above, which is {self.above:,.15g}"
+            yield "up_to", Fault(detail, code="greater_than", values={"gt": self.above})
 
 
 def _shape_of_fees(fees: object) -> str | None:
@@ -103,9 +106,9 @@ class _Risky(Form):
     def _clashes(self) -> Clashes:
         returns = [field for field in _RETURNS if self.states(field)]
         if self.sigma is None:
-            yield "sigma", "is required"
+            yield "sigma", coded("missing")
         if not returns:
-            yield "mu", "is required, or else expected_return or compound_return"
+            yield "mu", coded("missing", remark=", or else expected_return or compound_return")
         for field in returns[1:]:
             yield field, f"cannot go with {returns[0]}; give the fund's return in one way only"
 
@@ -197,7 +200,7 @@ class Portfolio(Form):
 
     def _clashes(self) -> Clashes:
         if abs((total := math.fsum(self.weights.values())) - 1) > 1e-6:
-            yield "weights", f"must sum to 1, but sum to {total:.7g}"
+            yield "weights", Fault(f"must sum to 1, but sum to {total:.7g}", code="weights_sum", values={"sum": total})
 
 
 class Tax(Form):

@@ -10,7 +10,7 @@ import numpy as np
 from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.text import listed, printable
-from goalfolio.core.base.validation import Form, pointer_to
+from goalfolio.core.base.validation import Form, coded, pointer_to
 from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME
 from goalfolio.core.model.fees import ABOVE, RATE, SIDE, UP_TO, tabulate
@@ -30,12 +30,12 @@ def menu_faults(plan: Plan, limits: Limits) -> Iterator[Fault]:
     yield from _repeated(names, "/market/funds")
     yield from _repeated([each.name for each in plan.portfolios], "/portfolios")
     if not plan.portfolios and len(names) > MAX_PORTFOLIOS:
-        yield Fault(f"is required with more than {MAX_PORTFOLIOS} funds, as each would be a portfolio", "/portfolios")
+        yield coded("missing", "/portfolios", f" with more than {MAX_PORTFOLIOS} funds, as each would be a portfolio")
     for index, portfolio in enumerate(plan.portfolios):
         for name in (name for name in portfolio.weights if name not in names):
             yield Fault(no_such_fund(name, names), pointer_to(("portfolios", index, "weights", name)))
         if isinstance(portfolio.until, dt.date) and plan.start is None:
-            yield Fault("is required with dates: the date of t = 0, as YYYY-MM-DD", "/start")
+            yield coded("missing", "/start", " with dates: the date of t = 0, as YYYY-MM-DD")
     yield from _correlation_faults(plan, names)
     for (pointer, fund), terms in zip(plan.funds.items(), plan.price_lists, strict=True):
         yield from _fee_faults(pointer, fund.price, terms, limits)
@@ -58,7 +58,12 @@ def no_such_fund(name: str, funds: Sequence[str]) -> str:
 def _repeated(names: Sequence[str], pointer: str) -> Iterator[Fault]:
     for index, name in enumerate(names):
         if (first := names.index(name)) < index:
-            yield Fault(f"must be unique, but is also the name of {pointer}/{first}", f"{pointer}/{index}/name")
+            yield _taken_name(f"{pointer}/{index}/name", f"{pointer}/{first}")
+
+
+def _taken_name(pointer: str, other: str, kind: str = "name") -> Fault:
+    detail = f"must be unique, but is also the {kind} of {other}"
+    return Fault(detail, pointer, code="repeated_name", values={"other": other})
 
 
 def _correlation_faults(plan: Plan, names: Sequence[str]) -> Iterator[Fault]:
@@ -66,7 +71,7 @@ def _correlation_faults(plan: Plan, names: Sequence[str]) -> Iterator[Fault]:
     if plan.market.correlations is not None:
         yield from matrix_faults(plan.market.correlations, names, pointer)
     elif any(sum(weight > 0 for weight in each.weights.values()) > 1 for each in plan.portfolios):
-        yield Fault("is required, as a portfolio mixes funds: a matrix in the order of the funds", pointer)
+        yield coded("missing", pointer, ", as a portfolio mixes funds: a matrix in the order of the funds")
 
 
 def matrix_faults(rows: Sequence[Sequence[float]], names: Sequence[str], pointer: str) -> Iterator[Fault]:
@@ -88,9 +93,11 @@ def matrix_faults(rows: Sequence[Sequence[float]], names: Sequence[str], pointer
             fewer = [other for other in clashing if other != fund]
             clashing = clashing if _is_possible(matrix[np.ix_(fewer, fewer)]) else fewer
         entries = [f"{pointer}/{i}/{j}" for i in clashing for j in clashing if i < j]
-        funds = listed([printable(names[fund]) for fund in clashing])
-        detail = f"is not positive semi-definite: no market has these correlations among {funds}"
-        yield Fault(f"{detail} ({listed(entries, 6)})", pointer)
+        funds = [printable(names[fund]) for fund in clashing]
+        detail = f"is not positive semi-definite: no market has these correlations among {listed(funds)}"
+        yield Fault(
+            f"{detail} ({listed(entries, 6)})", pointer, code="impossible_correlations", values={"funds": funds}
+        )
 
 
 def _is_possible(matrix: Floats) -> bool:
@@ -99,14 +106,14 @@ def _is_possible(matrix: Floats) -> bool:
 
 def _fee_faults(fund: str, price: float | None, forms: dict[str, FeeTerm], limits: Limits) -> Iterator[Fault]:
     if len(forms) > limits.max_fee_terms:
-        yield Fault(f"must have at most {limits.max_fee_terms:,} entries (the limit max_fee_terms)", f"{fund}/fees")
+        yield coded("too_long", f"{fund}/fees", " (the limit max_fee_terms)", max_length=limits.max_fee_terms)
         return
     for pointer, form in forms.items():
         for field in ("fixed", "per_share", "min", "max", "above", "up_to"):
             if (getattr(form, field) or 0) > limits.max_amount:
-                yield Fault(f"must be at most {limits.max_amount:g} (the limit max_amount)", f"{pointer}/{field}")
+                yield _too_much(f"{pointer}/{field}", limits)
     if price is None and any(form.per_share for form in forms.values()):
-        yield Fault("is required with a fee per share: about the price of a share", f"{fund}/price")
+        yield coded("missing", f"{fund}/price", " with a fee per share: about the price of a share")
         return
     # At a rate of 1, to sell more would raise no more cash.
     terms = {pointer: form.line.as_term(price or 0.0) for pointer, form in forms.items()}
@@ -116,7 +123,7 @@ def _fee_faults(fund: str, price: float | None, forms: dict[str, FeeTerm], limit
         rates = {at: term.line(size)[1] if piece[SIDE] in term.sides else 0.0 for at, term in terms.items()}
         dearest = max(rates, key=rates.__getitem__)
         detail = "must leave the sum of the rates on every order below 1; rates are fractions, so 0.01 for 1%"
-        yield Fault(detail, f"{dearest}/{'per_share' if forms[dearest].per_share else 'rate'}")
+        yield Fault(detail, f"{dearest}/{'per_share' if forms[dearest].per_share else 'rate'}", code="fees_too_high")
 
 
 _NEEDS_REVIEW = 'needs a review: give the plan "review": "month", or leave this field out'
@@ -126,7 +133,7 @@ _YEARS_WITHOUT_INFLATION = 10
 
 def review_faults(plan: Plan, limits: Limits) -> Iterator[Fault]:
     if plan.interval is None:
-        yield from (Fault(_NEEDS_REVIEW, pointer) for pointer in _reviewed_fields(plan))
+        yield from (Fault(_NEEDS_REVIEW, pointer, code="needs_review") for pointer in _reviewed_fields(plan))
     elif plan.scheme == "penalty":
         yield Fault("cannot go with review: the penalty scheme solves only the paper's model", "/scheme")
     elif plan.grid:
@@ -134,7 +141,7 @@ def review_faults(plan: Plan, limits: Limits) -> Iterator[Fault]:
         yield from (Fault("cannot go with review, whose grid takes only nodes", f"/grid/{field}") for field in unused)
     for field in ("min_order", "cash_reserve"):
         if getattr(plan, field) > limits.max_amount:
-            yield Fault(f"must be at most {limits.max_amount:g} (the limit max_amount)", f"/{field}")
+            yield _too_much(f"/{field}", limits)
     yield from _schedule_faults(plan)
 
 
@@ -179,7 +186,7 @@ def length_faults(fields: Mapping[str, object], limits: Limits) -> Faults:
     ):
         entries = fields.get(field)
         if isinstance(entries, list | tuple) and len(entries) > most:
-            yield Fault(f"must have at most {most:,} entries (the limit {name})", f"/{field}")
+            yield coded("too_long", f"/{field}", f" (the limit {name})", max_length=most)
 
 
 def blocking_faults(plan: Plan, limits: Limits) -> Faults:
@@ -187,7 +194,7 @@ def blocking_faults(plan: Plan, limits: Limits) -> Faults:
     has_dates = any(entry.date or entry.until for entry in plan.goals + plan.deposits)
     changes = plan.stock_limit.schedule if plan.stock_limit else ()
     if plan.start is None and (plan.calendar or has_dates or any(change.date for change in changes)):
-        yield Fault("is required with dates or a calendar: the date of t = 0, as YYYY-MM-DD", "/start")
+        yield coded("missing", "/start", " with dates or a calendar: the date of t = 0, as YYYY-MM-DD")
     yield from _count_faults(plan, plan.goals, "/goals", limits.max_payments, "max_payments")
     yield from _count_faults(plan, plan.deposits, "/deposits", limits.max_deposits, "max_deposits")
 
@@ -220,24 +227,26 @@ def series_faults(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series
         ):
             yield fault
         elif deposit.follows_prices and (series.inflated(plan.inflation) > limits.max_amount).any():
-            yield Fault(f"must not raise {pointer} above {_max_amount(limits)}", "/inflation")
+            yield Fault(f"must not raise {pointer} above {_max_amount(limits)}", "/inflation", code="out_of_range")
 
 
 def inflation_faults(plan: Plan, horizon: float) -> Faults:
     """Over decades, leaving it out is far more often a slip than a belief that prices stand still."""
     if plan.is_for_client and horizon > _YEARS_WITHOUT_INFLATION + 0.01 and not plan.states("inflation"):
-        detail = "is required for a plan of over ten years: such as 0.02, or 0 if the goals are fixed in money"
-        yield Fault(detail, "/inflation")
+        remark = " for a plan of over ten years: such as 0.02, or 0 if the goals are fixed in money"
+        yield coded("missing", "/inflation", remark)
 
 
 def _count_faults(plan: Plan, entries: Sequence[CashFlow], pointer: str, most: int, name: str) -> Faults:
     counts = [length_of(entry, plan) for entry in entries]
     for index in (index for index, count in enumerate(counts) if count == 0):
-        yield Fault("must not be before the first payment, which t gives", f"{pointer}/{index}/until")
+        detail = "must not be before the first payment, which t gives"
+        yield Fault(detail, f"{pointer}/{index}/until", code="ends_before_start")
     if sum(counts) > most:
         index = counts.index(max(counts))
         longest = f"{pointer}/{index}/{_length_field(entries[index])}"
-        yield Fault(f"must leave the plan with at most {most:,} payments in all (the limit {name})", longest)
+        detail = f"must leave the plan with at most {most:,} payments in all (the limit {name})"
+        yield Fault(detail, longest, code="too_many_payments", values={"most": most})
 
 
 def _name_faults(plan: Plan) -> Faults:
@@ -246,20 +255,21 @@ def _name_faults(plan: Plan) -> Faults:
     for index, goal in enumerate(plan.goals):
         if goal.name and (owner := owners.setdefault(goal.name, index)) != index:
             kind = "name" if plan.goals[owner].name else "default name"
-            yield Fault(f"must be unique, but is also the {kind} of /goals/{owner}", f"/goals/{index}/name")
+            yield _taken_name(f"/goals/{index}/name", f"/goals/{owner}", kind)
 
 
 def _currency_faults(plan: Plan) -> Faults:
     if plan.currency is None:
         return
     if plan.stock_limit is None:
-        yield Fault('is required with a currency; {"share": 1} sets no limit', "/stock_limit")
+        yield coded("missing", "/stock_limit", ' with a currency; {"share": 1} sets no limit')
     for index, goal in enumerate(plan.goals):
         if goal.every and not goal.states("essential"):
-            yield Fault(
-                "is required on a series with a currency: true to pay whenever the holdings allow, "
-                "false to let a payment be cut in favour of later ones",
+            yield coded(
+                "missing",
                 f"/goals/{index}/essential",
+                " on a series with a currency: true to pay whenever the holdings allow, "
+                "false to let a payment be cut in favour of later ones",
             )
 
 
@@ -275,10 +285,8 @@ def _horizon_fault(goal: Goal, series: Series, pointer: str, limits: Limits) -> 
         subject = "must leave at least one payment" if goal.every else "must be"
         return Fault(f"{subject} on or after the start of the plan", f"{pointer}/{_time_field(goal)}")
     if field := _late_field(goal, series, limits.max_years + SAME_TIME):
-        return Fault(
-            f"must put no payment more than {limits.max_years:g} years after the start (the limit max_years)",
-            f"{pointer}/{field}",
-        )
+        detail = f"must put no payment more than {limits.max_years:g} years after the start (the limit max_years)"
+        return Fault(detail, f"{pointer}/{field}", code="too_late", values={"years": limits.max_years})
     return None
 
 
@@ -306,9 +314,9 @@ def _time_field(entry: CashFlow) -> str:
 
 def _amount_fault(entry: CashFlow, series: Series, pointer: str, limits: Limits) -> Fault | None:
     if entry.amount > limits.max_amount:
-        return Fault(f"must be at most {_max_amount(limits)}", f"{pointer}/amount")
+        return _too_much(f"{pointer}/amount", limits)
     if (series.amounts > limits.max_amount).any():
-        return Fault(f"must raise no payment above {_max_amount(limits)}", f"{pointer}/growth")
+        return Fault(f"must raise no payment above {_max_amount(limits)}", f"{pointer}/growth", code="out_of_range")
     return None
 
 
@@ -316,14 +324,14 @@ def _goal_amount_fault(goal: Goal, series: Series, pointer: str, inflation: floa
     if fault := _amount_fault(goal, series, pointer, limits):
         return fault
     if goal.amount < MIN_GOAL:
-        return Fault(f"must be at least {MIN_GOAL:g}", f"{pointer}/amount")
+        return coded("greater_than_equal", f"{pointer}/amount", ge=MIN_GOAL)
     if series.amounts.min() < MIN_GOAL:
-        return Fault(f"must shrink no payment below {MIN_GOAL:g}", f"{pointer}/growth")
+        return Fault(f"must shrink no payment below {MIN_GOAL:g}", f"{pointer}/growth", code="out_of_range")
     inflated, rate = series.inflated(inflation), "/inflation" if goal.inflation is None else f"{pointer}/inflation"
     if inflated.max() > limits.max_amount:
-        return Fault(f"must not raise {pointer} above {_max_amount(limits)}", rate)
+        return Fault(f"must not raise {pointer} above {_max_amount(limits)}", rate, code="out_of_range")
     if inflated.min() < MIN_GOAL:
-        return Fault(f"must not shrink {pointer} below {MIN_GOAL:g}", rate)
+        return Fault(f"must not shrink {pointer} below {MIN_GOAL:g}", rate, code="out_of_range")
     return None
 
 
@@ -331,7 +339,12 @@ def _interest_fault(series: Series, plan: Plan) -> Fault | None:
     if net_cash_rate(plan, plan.market.cash_rate) * series.t[-1] >= _MIN_INTEREST_EXPONENT:
         return None
     field = "cash_yield" if plan.market.states("cash_yield") else "r"
-    return Fault("must leave some cash by the last goal; rates are fractions, so -0.01 for -1%", f"/market/{field}")
+    detail = "must leave some cash by the last goal; rates are fractions, so -0.01 for -1%"
+    return Fault(detail, f"/market/{field}", code="out_of_range")
+
+
+def _too_much(pointer: str, limits: Limits) -> Fault:
+    return coded("less_than_equal", pointer, " (the limit max_amount)", le=limits.max_amount)
 
 
 def _max_amount(limits: Limits) -> str:

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 from pydantic import Field, StrictBool
 
 from goalfolio.core.base.arguments import Review
-from goalfolio.core.base.validation import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most
+from goalfolio.core.base.errors import Fault
+from goalfolio.core.base.validation import UNTIL_ENOUGH_FAULTS, Clashes, Form, at_most, coded
 from goalfolio.core.model.goals import Loss
 from goalfolio.core.plan import values
 from goalfolio.core.plan.market_schema import (
@@ -64,11 +65,11 @@ class CashFlow(Form):
     def _clashes(self) -> Clashes:
         yield from time_clashes(self.t, self.date)
         if self.every and not (self.count or self.until):
-            yield "count", "is required with every: the number of payments in the series, or else until"
+            yield "count", coded("missing", remark=" with every: the number of payments in the series, or else until")
         if self.count and self.until:
-            yield "until", "cannot go with count; give one of the two"
+            yield "until", Fault("cannot go with count; give one of the two", code="two_ends")
         if self.date and self.until and self.until < self.date:
-            yield "until", f"must not be before the first day, {self.date}"
+            yield "until", Fault(f"must not be before the first day, {self.date}", code="ends_before_start")
         if (self.count or self.until) and not self.every:
             intervals = '"week", "fortnight", "month", "quarter" or "year"'
             yield "every", f"is required with {'count' if self.count else 'until'}: {intervals}"
@@ -114,7 +115,8 @@ class Goal(CashFlow):
     def _clashes(self) -> Clashes:
         yield from super()._clashes()
         if self.minimum > self.amount:
-            yield "minimum", f"must be at most amount, which is {self.amount:,.15g}"
+            detail = f"must be at most amount, which is {self.amount:,.15g}"
+            yield "minimum", Fault(detail, code="less_than_equal", values={"le": self.amount})
 
 
 class _Shares(Form):
@@ -123,7 +125,8 @@ class _Shares(Form):
 
     def _clashes(self) -> Clashes:
         if self.min_share > self.share:
-            yield "min_share", f"must be at most share, which is {self.share:g}"
+            detail = f"must be at most share, which is {self.share:g}"
+            yield "min_share", Fault(detail, code="less_than_equal", values={"le": self.share})
 
 
 class LimitChange(_Shares):

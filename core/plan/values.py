@@ -7,7 +7,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.text import is_storable
+from goalfolio.core.base.validation import coded
 from goalfolio.core.model.currencies import CURRENCIES
 from goalfolio.core.plan.trading_days import known_exchange
 
@@ -27,7 +29,7 @@ def _fraction(rate: float) -> float:
 
 def _short_of_total_loss(rate: float) -> float:
     if rate == -1:
-        raise ValueError("must be above -1, which is a loss of 100%")
+        raise ValueError(coded("greater_than", remark=", which is a loss of 100%", gt=-1))
     return rate
 
 
@@ -63,7 +65,7 @@ def _filterable(key: str) -> str:
 
 def _currency(code: object) -> str:
     if not isinstance(code, str) or code.upper() not in MINOR_UNITS:
-        raise ValueError('must be an ISO 4217 code, such as "EUR" or "USD"')
+        raise ValueError(Fault('must be an ISO 4217 code, such as "EUR" or "USD"', code="unknown_currency"))
     if MINOR_UNITS[code.upper()] is None:
         raise ValueError(f"must be a currency with a defined minor unit to round to; {code.upper()} has none")
     if code not in MINOR_UNITS:

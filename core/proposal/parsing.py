@@ -57,12 +57,14 @@ def _read_plan(plan: dict[str, Any], limits: Limits, shared: Limits) -> ParsedPl
         parsed = read_plan(plan, limits)
         if parsed.problem.reviews is None:
             detail = 'is required, as only a plan with reviews can aim at odds: give it "review": "month"'
-            raise InvalidInput(Fault(detail, "/review"))
+            raise InvalidInput(Fault(detail, "/review", code="needs_review"))
         check_solvable(parsed, limits)
         remark = f" (a proposal tries many plans, so each gets 1/{SOLVES} of that limit)"
         check_solvable(parsed, shared)
     except InvalidInput as error:
-        faults = (Fault(fault.detail + remark, f"/plan{fault.pointer or ''}") for fault in error.faults)
+        faults = (
+            replace(each, detail=each.detail + remark, pointer=f"/plan{each.pointer or ''}") for each in error.faults
+        )
         raise InvalidInput(*faults) from None
     return parsed
 

@@ -39,7 +39,7 @@ def test_a_fault_of_a_row_does_so_too(client):
 
 def test_a_fault_that_names_no_parameter_has_no_mentions(client):
     assert send(client, "cash,stock\n1,0\n", t="-1").json()["errors"] == [
-        {"parameter": "t", "detail": "must be at least 0"}
+        {"parameter": "t", "detail": "must be at least 0", "code": "greater_than_equal", "values": {"ge": 0}}
     ]
 
 
