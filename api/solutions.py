@@ -8,9 +8,10 @@ from functools import partial
 
 from goalfolio.api.scheduling import Lane, TTLLookup
 from goalfolio.api.schema import Kernels
-from goalfolio.core.advice.advisor import ADVICE_STEPS, Advisor
+from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.question import Moment, Query
 from goalfolio.core.advice.results import Action
+from goalfolio.core.advice.samples import ADVICE_STEPS
 from goalfolio.core.advice.structs import replace
 from goalfolio.core.base.text import Notice
 from goalfolio.core.kernels.loading import (
@@ -22,6 +23,7 @@ from goalfolio.core.kernels.loading import (
     only_cached,
     only_loaded,
     share_compiling,
+    waiting_for_kernels,
 )
 from goalfolio.service.job import Status
 from goalfolio.service.solution_cache import Answer, SolutionCache
@@ -58,16 +60,19 @@ class Solutions:
                     return await self._lane.run(plan.tenant, partial(self.cache.answer, plan, question))
                 return self.cache.answer(plan, question, advisor)
         except KernelNotReady:
-            return await self._waiting_lane.run(plan.tenant, partial(self.cache.answer, plan, question))
+            return await self._waiting_lane.run(plan.tenant, self._patient(plan, question))
 
     async def prepare(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
         """For a slow question. Checks that the plan is solved, and returns the work to be run in a `SlowLane`."""
         await self._solved.get(plan)
-        return partial(self.cache.answer, plan, question)
+        return self._patient(plan, question)
 
     def forget(self, plan: JobRef) -> None:
         """Notice now that the plan was deleted or replaced. Other processes follow when their `TTLLookup` expires."""
         self._solved.forget(plan)
+
+    def _patient(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
+        return partial(waiting_for_kernels, partial(self.cache.answer, plan, question))
 
     def _look_up(self, plan: JobRef) -> Notice | None:
         """Raises unless the plan is solved. Returns the warning for its answers, if it has been replaced."""
@@ -117,5 +122,5 @@ class KernelLoader:
                 time.sleep(POLL_SECONDS)
 
     def _load(self, step: WarmUpStep) -> None:
-        ADVICE_STEPS[step]()
+        waiting_for_kernels(ADVICE_STEPS[step])
         self._missing -= {step}

@@ -9,7 +9,7 @@ from multiprocessing import get_context
 
 from benchmarks.figure import Figure
 from goalfolio.core.solver.solve import solve_plan
-from goalfolio.worker.warm_up import warm_up
+from goalfolio.worker.warm_up import compile_steps, load_cached
 from tests.cases import CASES, household, paper
 
 PAPER_GRID = {"grid": {"nodes": 200, "steps_per_year": 100, "uniform": True}}
@@ -17,7 +17,7 @@ ABOUT_TEN = 11
 
 
 def measure() -> Iterator[Figure]:
-    warm_up()
+    compile_steps(load_cached())
     yield from _against_penalty()
     yield from _growth()
     yield from _memory()

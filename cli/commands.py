@@ -3,6 +3,7 @@
 Each imports what it needs when it runs, so that `--help` is immediate.
 """
 
+import itertools
 from pathlib import Path
 from typing import Annotated
 
@@ -67,9 +68,15 @@ def migrate() -> None:
 @app.command()
 def warm_up() -> None:
     """Compile the numerical kernels now. The first start on a machine would otherwise do so."""
-    from goalfolio.cli.serve import warm_up
+    from goalfolio.cli.terminal import remark
+    from goalfolio.core.kernels.loading import can_share
+    from goalfolio.worker.warm_up import compile_steps, load_cached
 
-    warm_up()
+    remark("Loading the kernels. The first time on a machine, this takes a few minutes.")
+    if not can_share():
+        remark("No cache folder can be written, so nothing will be kept. Set NUMBA_CACHE_DIR to one that can.")
+    missing, numbers = load_cached(), itertools.count(1)
+    compile_steps(missing, lambda step: remark(f"{step.value}: done ({next(numbers)} of {len(missing)})."))
 
 
 @keys_app.command("create")

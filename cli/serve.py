@@ -1,4 +1,4 @@
-"""`goalfolio serve`, `worker`, `check-worker` and `warm-up`, and how they log."""
+"""`goalfolio serve`, `worker` and `check-worker`, and how they log."""
 
 import logging
 import os
@@ -6,10 +6,9 @@ import signal
 import socket
 import sys
 import tempfile
-import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from functools import partial
 from ipaddress import ip_address
 
@@ -21,14 +20,12 @@ from uvicorn.supervisors import Multiprocess
 
 from goalfolio.cli.admin import up_to_date
 from goalfolio.cli.exits import exit_on_signals
-from goalfolio.cli.terminal import remark
 from goalfolio.core.base.errors import Misconfigured
-from goalfolio.core.kernels.loading import StepsDone, can_share
+from goalfolio.core.kernels.loading import StepsDone
 from goalfolio.service.settings import Settings, read_settings
 from goalfolio.service.store import tallies
 from goalfolio.worker.background import GRACE_SECONDS, Supervisor, end_with_parent
 from goalfolio.worker.housekeeping import host_prefix
-from goalfolio.worker.warm_up import STEPS, compiled, load_cached
 
 METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 """Where prometheus_client adds up the figures of several processes. It reads the variable when imported."""
@@ -149,17 +146,6 @@ def _run_jobs(settings: Settings, done: StepsDone | None) -> None:
         loops.work_with_broker(settings, settings.broker_url)
     else:
         loops.work_by_polling(settings, done or StepsDone())
-
-
-def warm_up() -> None:
-    remark("Loading the kernels. The first time on a machine, this takes a few minutes.")
-    if not can_share():
-        remark("No cache folder can be written, so nothing will be kept. Set NUMBA_CACHE_DIR to one that can.")
-    missing = load_cached()
-    with closing(compiled(missing, threading.Event())) as steps:
-        for number, step in enumerate(steps, 1):
-            STEPS[step]()
-            remark(f"{step.value}: done ({number} of {len(missing)}).")
 
 
 def log_to_stderr(settings: Settings) -> None:

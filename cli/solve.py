@@ -18,7 +18,14 @@ from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.base.validation import validated
-from goalfolio.core.kernels.loading import KernelNotReady, WarmUpStep, can_share, only_cached, share_compiling
+from goalfolio.core.kernels.loading import (
+    KernelNotReady,
+    WarmUpStep,
+    can_share,
+    only_cached,
+    share_compiling,
+    waiting_for_kernels,
+)
 from goalfolio.core.plan import read_plan
 from goalfolio.core.plots.schema import PlotQuery, Size
 from goalfolio.core.projection.projecting import project
@@ -48,7 +55,7 @@ def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot:
     with terminal.progress_bar() as start, ExitStack() as compilers:
         solved = _solved(plan, start, compilers)
         advisor = Advisor(solved.open())
-        action = advisor.action(query)
+        action = waiting_for_kernels(partial(advisor.action, query))
         goals_remain = action.next_goal or action.funding
         projection = _project(plan, advisor, request, start("Simulating")) if request and goals_remain else None
         if plot:
@@ -74,7 +81,7 @@ def _solved(plan: dict[str, Any], start: Callable[[str], Progress], compilers: E
 
         reviewed = WarmUpStep.FUNDS_ADVICE if problem.menu else WarmUpStep.ADVICE
         compilers.enter_context(Compilers([reviewed if problem.reviews else WarmUpStep.CONTINUOUS_ADVICE]))
-    return solve_plan(plan, progress=progress)
+    return waiting_for_kernels(partial(solve_plan, plan, progress=progress))
 
 
 def _request(query: HoldingsQuery, odds: dict[str, Any]) -> ProjectionRequest:

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from goalfolio.core.base.garbage import calm_garbage_collector
-from goalfolio.core.kernels.loading import FIRST_STEPS, StepsDone, WarmUpStep
+from goalfolio.core.kernels.loading import FIRST_STEPS, StepsDone, WarmUpStep, waiting_for_kernels
 from goalfolio.service.settings import Settings
 from goalfolio.service.store.database import Database
 from goalfolio.worker.housekeeping import Dispatcher, Sweeper
@@ -67,7 +67,7 @@ def work_with_broker(settings: Settings, broker_url: str) -> None:
     if missing := load_cached():  # it takes no job before it is fast, since another worker may be
         log.info("compiling the kernels, which takes a few minutes the first time on a machine")
         for step in missing:
-            STEPS[step]()
+            waiting_for_kernels(STEPS[step])
     calm_garbage_collector()
     database = Database(settings)
     runner = Runner(database, settings, tasks_by_kind(database, settings.limits))

@@ -15,7 +15,7 @@ from structlog.contextvars import bound_contextvars
 from goalfolio.core.base.errors import DatabaseUnavailable, DiskFull, GoalfolioError, InvalidInput, NewerFormat
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.base.text import Notice
-from goalfolio.core.kernels.loading import KernelNotReady, only_loaded, while_waiting
+from goalfolio.core.kernels.loading import KernelNotReady, only_loaded, waiting_for_kernels
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import queue
@@ -222,13 +222,12 @@ class Runner:
 
     def _perform(self, attempt: Attempt, at_each_step: Step, is_guest: bool) -> JobOutput:
         """A guest waits for no kernel, since its host would have to wait with it."""
-        with (
-            Heartbeat(self._database, attempt, self._settings) as heartbeat,
-            only_loaded()
-            if is_guest
-            else while_waiting(partial(self._await_kernel, heartbeat, Pacing()), heartbeat.excused),
-        ):
-            return self._tasks[attempt.kind](attempt, partial(self._report, heartbeat, at_each_step))
+        with Heartbeat(self._database, attempt, self._settings) as heartbeat:
+            task = partial(self._tasks[attempt.kind], attempt, partial(self._report, heartbeat, at_each_step))
+            if is_guest:
+                with only_loaded():
+                    return task()
+            return waiting_for_kernels(task, partial(self._await_kernel, heartbeat, Pacing()), heartbeat.excused)
 
     def _report(self, heartbeat: Heartbeat, at_each_step: Step, share: float) -> None:
         heartbeat.progress = float(share)

@@ -1,7 +1,6 @@
 """The questions that a solved plan answers."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from operator import attrgetter
 from typing import TypeAlias
 
@@ -14,10 +13,8 @@ from goalfolio.core.advice.reviewed import FundsSnapshot, ReviewedSnapshot
 from goalfolio.core.advice.snapshot import PolicySnapshot, tabulate
 from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.base.errors import DamagedSolution, GoalfolioError, GoalOverdue, InvalidInput, NewerFormat
-from goalfolio.core.kernels.loading import WarmUpStep
 from goalfolio.core.model.problem import Situation
 from goalfolio.core.solution.manifest import Manifest
-from goalfolio.core.solution.samples import sample_reviewed, sample_solution
 from goalfolio.core.solution.stored import StoredSolution
 
 MAX_MOMENTS = 1000
@@ -134,20 +131,3 @@ def _checked_situation(manifest: Manifest, query: Query) -> Situation:
     situation = locate(manifest, query)
     check_payments(manifest, query, situation)
     return situation
-
-
-def _ask_sample(sample: Callable[[], StoredSolution], *, with_grid: bool = True) -> None:
-    advisor = Advisor(sample())
-    for t in (0.0, 1.0):
-        advisor.action(Query(t=t, cash=0.1, stock=0.1))
-        if with_grid:
-            advisor.grid(GridQuery(t=t, points=2))
-
-
-ADVICE_STEPS: dict[WarmUpStep, Callable[[], None]] = {
-    WarmUpStep.ADVICE: partial(_ask_sample, partial(sample_reviewed, with_menu=False), with_grid=False),
-    WarmUpStep.CHARTS: partial(_ask_sample, partial(sample_reviewed, with_menu=False)),
-    WarmUpStep.FUNDS_ADVICE: partial(_ask_sample, partial(sample_reviewed, with_menu=True)),
-    WarmUpStep.CONTINUOUS_ADVICE: partial(_ask_sample, sample_solution),
-}
-"""For each step of the warm-up that needs no solver, a little work that calls its kernels."""

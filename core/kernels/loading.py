@@ -1,38 +1,66 @@
 """What happens at a kernel's first call, when it has to be read from the cache or compiled.
 
 Numba alone lets several processes compile the same kernel at once, and two that save it together can leave the code
-for one signature under the name of another. It also keeps the calling thread for as long as compiling takes.
-After `share_compiling`, one process compiles a kernel while the others wait for it, and a caller can stop waiting.
+for one signature under the name of another. So this module listens to Numba's events, and takes two file locks: one
+tells other processes that a kernel is being compiled, and one lets a single process save at a time.
 """
 
 import atexit
-import sys
+import ctypes
+import multiprocessing
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
+from enum import Enum
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, TypeVar
 
-from llvmlite.binding import ffi
+from filelock import FileLock, Timeout
 from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.dispatcher import Dispatcher
-from numba.core.registry import CPUDispatcher
 
 from goalfolio.core.kernels.compiling import _CACHE_FOLDER
+
+Result = TypeVar("Result")
 
 POLL_SECONDS = 0.05
 PATIENCE_SECONDS = 180
 """After this long, a process compiles a kernel itself. The one that began it may have been suspended."""
 
-Around = Callable[[], AbstractContextManager[None]]
 
-_WHILE_WAITING = ContextVar[tuple[Callable[[], None], Around]]("while_waiting", default=(lambda: None, nullcontext))
-_ONLY_CACHED = ContextVar("only_cached", default=False)
+class WarmUpStep(Enum):
+    """In the order of their urgency. Each value says to a lay person what the step does."""
+
+    SOLVER = "Preparing to solve plans"
+    ADVICE = "Preparing to give advice"
+    PROJECTIONS = "Preparing to show the odds"
+    CHARTS = "Preparing the charts"
+    FUNDS_ADVICE = "Preparing advice on several funds"
+    FUNDS_SOLVER = "Preparing to solve plans with several funds"
+    CONTINUOUS_SOLVER = "Preparing to solve plans without a review schedule"
+    CONTINUOUS_ADVICE = "Preparing advice without a review schedule"
+    CONTINUOUS_PROJECTIONS = "Preparing the odds of plans without a review schedule"
+    PENALTY_SCHEME = "Preparing the method of the original paper"
+
+
+FIRST_STEPS = WarmUpStep.SOLVER, WarmUpStep.ADVICE, WarmUpStep.PROJECTIONS
+"""All that a reviewed plan with one fund needs."""
+
+
+class StepsDone:
+    """A set of steps in shared memory. A process that gets it when it starts sees what the others add."""
+
+    def __init__(self) -> None:
+        self._flags = multiprocessing.RawArray(ctypes.c_bool, len(WarmUpStep))
+
+    def add(self, step: WarmUpStep) -> None:
+        self._flags[list(WarmUpStep).index(step)] = True
+
+    def __contains__(self, step: WarmUpStep) -> bool:
+        return bool(self._flags[list(WarmUpStep).index(step)])
 
 
 class KernelNotReady(Exception):
@@ -43,15 +71,35 @@ class WaitsEnded(Exception):
     """The process is shutting down, and waits for no kernel."""
 
 
+class _CompiledElsewhere(Exception):
+    """Another process is compiling the kernel. The argument is the file that it has locked."""
+
+
+class _Waiter(NamedTuple):
+    check: Callable[[], None]
+    around: Callable[[], AbstractContextManager[None]]
+
+
+_WAITER = ContextVar[_Waiter | None]("waiter", default=None)
+_ONLY_LOADED = ContextVar("only_loaded", default=False)
+_ONLY_CACHED = ContextVar("only_cached", default=False)
+_SECOND_THREAD = ThreadPoolExecutor(1, "kernels")
+
 _waits_ended = threading.Event()
+_in_numba = threading.RLock()
+"""Held by the one thread that is loading or compiling."""
+_held: list[ExitStack] = []
+"""For each of that thread's nested entries into Numba, what it holds until it leaves, which is after the save."""
 
 
 @cache
 def share_compiling() -> None:
-    """From now on in this process, Goalfolio's kernels are loaded as this module says. Nobody else's are affected."""
-    CPUDispatcher.compile = _load
-    event.register("numba:compile", _Miss())
-    atexit.register(_leave_compiler)
+    """From now on in this process, kernels are loaded as this module says. Call it before any thread loads one."""
+    event.register("numba:compiler_lock", _Listener(_enter_numba, _leave_numba))
+    event.register("numba:compile", _Listener(_before_compiling, _before_saving))
+    event.register("numba:run_pass", _Listener(lambda _: _check_wanted(), lambda _: None))
+    atexit.register(_in_numba.acquire)  # a thread that is inside LLVM would crash the exit
+    atexit.register(end_waits)  # runs first, and so stops that thread at the compiler's next pass
 
 
 def can_share() -> bool:
@@ -59,17 +107,27 @@ def can_share() -> bool:
     return _CACHE_FOLDER is not None
 
 
-def while_waiting(call: Callable[[], None], around: Around = nullcontext) -> AbstractContextManager[None]:
-    """Within the block, makes the call before and during each wait for a kernel. It may raise to end the wait.
+def waiting_for_kernels(
+    work: Callable[[], Result],
+    check: Callable[[], None] = lambda: None,
+    around: Callable[[], AbstractContextManager[None]] = nullcontext,
+) -> Result:
+    """Does the work. If another process is compiling a kernel that it needs, waits for that and starts it again.
 
-    Each wait is inside a context that `around` makes.
+    While a kernel is awaited or compiled, `check` is called often and may raise, and `around` provides a context.
     """
-    return _setting(_WHILE_WAITING, (call, around))
+    with _setting(_WAITER, _Waiter(check, around)):
+        while True:
+            try:
+                return work()
+            except _CompiledElsewhere as error:
+                with around():
+                    _await_release(*error.args)
 
 
 def only_loaded() -> AbstractContextManager[None]:
     """Within the block, a kernel that is not in memory raises `KernelNotReady` at once."""
-    return while_waiting(_refuse)
+    return _setting(_ONLY_LOADED, True)
 
 
 def only_cached() -> AbstractContextManager[None]:
@@ -78,8 +136,27 @@ def only_cached() -> AbstractContextManager[None]:
 
 
 def end_waits() -> None:
-    """Every wait for a kernel, now or later, raises `WaitsEnded`."""
+    """Every wait for a kernel and all compiling, now or later, raises `WaitsEnded`."""
     _waits_ended.set()
+
+
+def started(kernel: Callable[..., Result], *arguments: object, **keywords: object) -> Callable[[], Result]:
+    """Starts a kernel on a second core, as it needs no interpreter. Returns the function that waits for its result."""
+    work = partial(kernel, *arguments, **keywords)
+
+    def without_loading() -> Result:
+        with only_loaded():
+            return work()
+
+    future = _SECOND_THREAD.submit(without_loading)
+
+    def result() -> Result:
+        try:
+            return future.result()
+        except KernelNotReady:  # the caller decides whether to wait for a kernel
+            return work()
+
+    return result
 
 
 @contextmanager
@@ -91,74 +168,65 @@ def _setting(variable: ContextVar[Any], value: object) -> Iterator[None]:
         variable.reset(token)
 
 
-def _refuse() -> NoReturn:
-    raise KernelNotReady
+class _Listener(event.Listener):  # type: ignore[misc]
+    def __init__(self, at_start: Callable[[event.Event], None], at_end: Callable[[event.Event], None]) -> None:
+        self._at_start, self._at_end = at_start, at_end
+
+    def on_start(self, started: event.Event) -> None:
+        self._at_start(started)
+
+    def on_end(self, ended: event.Event) -> None:
+        self._at_end(ended)
 
 
-class _Miss(event.Listener):  # type: ignore[misc]
-    """Numba calls it when it has found nothing in the cache, and is about to compile."""
-
-    def on_start(self, _event: object) -> None:
-        if _ONLY_CACHED.get():
-            _refuse()
-
-    def on_end(self, _event: object) -> None:
-        pass
+def _enter_numba(_event: event.Event) -> None:
+    if _ONLY_LOADED.get():
+        raise KernelNotReady
+    _in_numba.acquire()
+    _held.append(ExitStack())
 
 
-def _load(kernel: Dispatcher, signature: object) -> object:
-    if _ONLY_CACHED.get() or not (kernel.py_func.__module__ or "").startswith("goalfolio."):
-        return Dispatcher.compile(kernel, signature)
-    if global_compiler_lock.is_locked():  # by this thread, which compiles a kernel that calls this one
-        return _read_or_compile(kernel, signature)
-    at_each_poll, around = _WHILE_WAITING.get()
-    loaded, work = Future[object](), partial(_read_or_compile, kernel, signature)
-    with around():
-        at_each_poll()
-        threading.Thread(target=_fulfil, args=(loaded, work), name="compiler", daemon=True).start()
-        while wait([loaded], POLL_SECONDS).not_done:
-            if _waits_ended.is_set():
-                raise WaitsEnded
-            at_each_poll()
-    return loaded.result()
-
-
-def _fulfil(future: Future[object], work: Callable[[], object]) -> None:
+def _leave_numba(_event: event.Event) -> None:
     try:
-        future.set_result(work())
-    except Exception as error:
-        future.set_exception(error)
+        _held.pop().close()
+    finally:
+        _in_numba.release()
 
 
-def _read_or_compile(kernel: Dispatcher, signature: object) -> object:
-    """A kernel's lock is held only inside Numba's, and no kernel calls its caller, so there is no deadlock."""
-    with suppress(KernelNotReady), only_cached():
-        return Dispatcher.compile(kernel, signature)
-    with _lock(kernel):
-        pass  # wait for another process here, where this one's other threads can still load their kernels
-    with global_compiler_lock, _lock(kernel):
-        return Dispatcher.compile(kernel, signature)  # which looks in the cache again
+def _before_compiling(miss: event.Event) -> None:
+    """Only a kernel that Python calls is waited for. To wait for one that it calls in turn would undo its own work."""
+    if _ONLY_CACHED.get():
+        raise KernelNotReady
+    kernel, waiter = miss.data["dispatcher"], _WAITER.get() if len(_held) == 1 else None
+    if waiter:
+        _held[-1].enter_context(waiter.around())
+    if folder := kernel.stats.cache_path:
+        file = Path(folder, f"{kernel.py_func.__qualname__}.lock")
+        try:
+            _held[-1].enter_context(FileLock(file, blocking=False))
+        except OSError as error:
+            if waiter and isinstance(error, Timeout):
+                raise _CompiledElsewhere(file) from None
 
 
-@contextmanager
-def _lock(kernel: Dispatcher) -> Iterator[None]:
-    """The system frees it when its process ends. Where no file can be locked, the work goes on without."""
-    with ExitStack() as stack:
-        if sys.platform != "win32" and (folder := kernel.stats.cache_path):
-            import fcntl
-
-            with suppress(OSError):
-                file = stack.enter_context(Path(folder, f"{kernel.py_func.__qualname__}.lock").open("a"))
-                deadline = time.monotonic() + PATIENCE_SECONDS
-                while time.monotonic() < deadline:
-                    with suppress(BlockingIOError):
-                        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                        break
-                    time.sleep(POLL_SECONDS)
-        yield
+def _before_saving(compiled: event.Event) -> None:
+    if folder := compiled.data["dispatcher"].stats.cache_path:
+        with suppress(OSError):  # Numba cannot write there either
+            _held[-1].enter_context(FileLock(Path(folder, "saving.lock")))
 
 
-def _leave_compiler() -> None:
-    """Keeps a thread that still compiles out of LLVM, which would crash if it ran while the process exits."""
-    if any(thread.name == "compiler" for thread in threading.enumerate()):
-        ffi.lib._lock.__enter__()
+def _check_wanted() -> None:
+    if _waits_ended.is_set():
+        raise WaitsEnded
+    if waiter := _WAITER.get():
+        waiter.check()
+
+
+def _await_release(file: Path) -> None:
+    """The system releases a lock when its process ends."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        _check_wanted()
+        with suppress(Timeout), FileLock(file, timeout=POLL_SECONDS):
+            return
+    file.unlink(missing_ok=True)

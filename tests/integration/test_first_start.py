@@ -1,23 +1,24 @@
 """A start with kernels missing from the cache. A test holds a kernel's lock, as a process that compiles it would."""
 
-import fcntl
+import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from numba.extending import is_jitted
 
 from goalfolio.core.advice.reviewed import fill_net_stock
-from goalfolio.core.kernels.loading import share_compiling
-from goalfolio.core.solution.frames import _decode as decode_odds
+from goalfolio.core.solution.frames import _decode_odds
 from goalfolio.core.solver.reviewed.induction import _holding
-from goalfolio.worker.warm_up import warm_up
+from goalfolio.worker.warm_up import compile_steps, load_cached
 from tests.deployments import QUICK, finished, solve, submit
 from tests.services import GOALFOLIO, Server, environment, eventually, is_running
 
@@ -36,8 +37,7 @@ ACTION = "/action?t=0&cash=1.5&stock=0"
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     """A full copy of this code's kernels, which the processes of the test use."""
-    share_compiling()
-    warm_up()
+    compile_steps(load_cached())
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("goalfolio.core.")]
     folders = {Path(each.stats.cache_path) for module in modules for each in vars(module).values() if is_jitted(each)}
     for folder in folders:
@@ -58,8 +58,7 @@ def remove(cache, kernel):
 
 @contextmanager
 def being_compiled(cache, kernel):
-    with (remove(cache, kernel) / f"{kernel.__name__}.lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with FileLock(remove(cache, kernel) / f"{kernel.__name__}.lock"):
         yield
 
 
@@ -93,35 +92,81 @@ def test_a_job_waits_for_its_own_kernel_at_no_cost_and_others_pass_it(cache, tmp
 def test_a_question_that_waits_holds_up_no_other_and_ctrl_c_ends_everything(cache, tmp_path):
     with being_compiled(cache, fill_net_stock), Server(tmp_path) as server, server.client() as client:
         one_fund, funds = solve(client, REVIEWED), solve(client, FUNDS)
-        ask = "import httpx, sys; print(httpx.get(sys.argv[1], timeout=60, trust_env=False).json()['code'])"
-        asker = subprocess.Popen([sys.executable, "-c", ask, server.url + funds + ACTION], stdout=subprocess.PIPE)
-        eventually(lambda: any(file.path.endswith(".lock") for file in server.popen.open_files()))
+        asker = HTTPConnection(server.url.removeprefix("http://"), timeout=60)
+        asker.request("GET", funds + ACTION)
         assert client.get(one_fund + ACTION).json()["action"] == "buy"
-        assert kernels(client)["step"] == "Preparing advice on several funds"
+        eventually(lambda: kernels(client)["step"] == "Preparing advice on several funds")
 
         children = server.popen.children(recursive=True)
         eventually(lambda: any(child.nice() > server.popen.nice() for child in children))
         for process in (server.popen, *children):
             process.send_signal(signal.SIGINT)
         assert server.popen.wait(20) == 0
-        assert asker.communicate()[0].strip() == b"shutting_down"
+        with closing(asker):
+            assert json.load(asker.getresponse())["code"] == "shutting_down"
         eventually(lambda: not any(map(is_running, children)), 5)
         assert server.records(level="error") == []
 
 
 def test_the_command_warm_up_compiles_what_is_missing(cache):
-    folder = remove(cache, decode_odds)
-    subprocess.run([GOALFOLIO, "warm-up"], env=environment(), check=True, capture_output=True)
-    assert len(list(folder.glob("*._decode-*.nbc"))) == 1
+    remove(cache, _decode_odds)
+    first, second = (
+        subprocess.run([GOALFOLIO, "warm-up"], env=environment(), check=True, capture_output=True, text=True).stderr
+        for _ in range(2)
+    )
+    assert "Preparing to give advice: done" in first
+    assert ": done" not in second
+
+
+NEAREST = """
+import numpy as np
+from goalfolio.core.kernels.interpolation import nearest
+from goalfolio.core.kernels.loading import *
+share_compiling()
+"""
+
+
+def python(script, folder):
+    variables = environment() | {"NUMBA_CACHE_DIR": str(folder)}
+    return subprocess.Popen([sys.executable, "-c", NEAREST + script], env=variables, stdout=subprocess.PIPE, text=True)
+
+
+def test_processes_that_compile_one_kernel_for_two_types_leave_both_in_the_cache(tmp_path):
+    call = "print(nearest(np.array([0, 1, 2], np.{}), 1.2))\n"
+    types = "float64", "int16"
+    for process in [python(call.format(name), tmp_path) for name in types]:
+        assert process.communicate()[0] == "1\n"
+    reader = python("".join(f"with only_cached(): {call.format(name)}" for name in types), tmp_path)
+    assert reader.communicate()[0] == "1\n1\n"
+
+
+def test_compiling_can_be_stopped_and_taken_up_again(tmp_path):
+    script = """
+import itertools
+checks, work = itertools.count(), lambda: nearest(np.arange(3.0), 1.2)
+try:
+    waiting_for_kernels(work, lambda: 1 / (40 - next(checks)))
+except ZeroDivisionError:
+    print("stopped", waiting_for_kernels(work))
+"""
+    assert python(script, tmp_path).communicate()[0] == "stopped 1\n"
+
+
+def test_a_process_exits_cleanly_while_a_thread_compiles(tmp_path):
+    script = """
+import contextlib, threading
+compiling = threading.Event()
+def compile_many():
+    with contextlib.suppress(WaitsEnded):
+        for kind in "bBhHiIlfd":
+            waiting_for_kernels(lambda: nearest(np.arange(3, dtype=kind), 1.2), compiling.set)
+threading.Thread(target=compile_many, daemon=True).start()
+compiling.wait()
+"""
+    with python(script, tmp_path) as process:
+        assert process.wait(60) == 0
 
 
 def test_without_a_cache_folder_a_kernel_is_compiled_in_its_own_process():
-    script = """
-from goalfolio.core.kernels.loading import can_share, share_compiling
-from goalfolio.core.kernels.interpolation import nearest
-from numpy import array
-share_compiling()
-print(can_share(), nearest(array([0.0, 1.0, 2.0]), 1.2))
-"""
-    variables = environment() | {"NUMBA_CACHE_DIR": f"{os.devnull}/cache"}
-    assert subprocess.check_output([sys.executable, "-c", script], env=variables, text=True).split() == ["False", "1"]
+    process = python("print(can_share(), nearest(np.arange(3.0), 1.2))", f"{os.devnull}/cache")
+    assert process.communicate()[0] == "False 1\n"

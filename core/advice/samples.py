@@ -1,7 +1,13 @@
 """The smallest whole solutions, for compiling the kernels that read one in a process that never solves."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from goalfolio.core.advice.advisor import Advisor
+from goalfolio.core.advice.question import GridQuery, Query
+from goalfolio.core.kernels.loading import WarmUpStep
 from goalfolio.core.model.fees import tabulate
 from goalfolio.core.model.funds import FUND_FEE, Menu
 from goalfolio.core.model.goals import Payment
@@ -24,7 +30,7 @@ from goalfolio.core.solution.reviewed import describe_reviewed
 from goalfolio.core.solution.stored import StoredSolution
 
 
-def sample_solution() -> StoredSolution:
+def _continuous() -> StoredSolution:
     """One goal at t = 1, with values of 0 and no orders: right in form, not in content."""
     day = DueDate(1.0, None, (Payment("goal", None, 1.0, 1.0, False),))
     problem = Problem(LognormalMarket(0.0, 1.0, 0.0), tabulate([]), (day,))
@@ -39,11 +45,12 @@ def sample_solution() -> StoredSolution:
     return StoredSolution(pack_solution(problem, periods, values, policy).__getitem__)
 
 
-def sample_reviewed(*, with_menu: bool) -> StoredSolution:
+def _reviewed(*, with_menu: bool) -> StoredSolution:
     """One goal at t = 1, with losses of 0: right in form, not in content."""
     day = DueDate(1.0, None, (Payment("goal", None, 1.0, 1.0, False),))
+    economy = Economy(price_sigma=0.03)
     reviews = Reviews(
-        "year", np.array([0.0, 1.0]), (Corridor(0.0, 1.0, 0.0),), 1.0, None, 0.0, Economy(), Leftover(), 0.0, (1.0,)
+        "year", np.array([0.0, 1.0]), (Corridor(0.0, 1.0, 0.0),), 1.0, None, 0.0, economy, Leftover(), 0.0, (1.0,)
     )
     one, square, no_fees = np.ones(1), np.ones((1, 1)), np.zeros((1, 0), FUND_FEE)
     menu = Menu([PLAIN_FUND], [PLAIN_FUND], one, one, one, one, square, no_fees, square, 2 * one, 0.0, 0.0)
@@ -63,3 +70,21 @@ def sample_reviewed(*, with_menu: bool) -> StoredSolution:
     return StoredSolution(
         {MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **writer.blobs, **odds.blobs}.__getitem__
     )
+
+
+def _ask_sample(sample: Callable[[], StoredSolution], *, with_grid: bool = True) -> None:
+    advisor = Advisor(sample())
+    higher_prices = 1.1 if advisor.manifest.economy else None
+    for t, price_index in ((0.0, None), (0.5, higher_prices), (1.0, higher_prices)):
+        advisor.action(Query(t=t, cash=0.1, stock=0.1, price_index=price_index))
+        if with_grid:
+            advisor.grid(GridQuery(t=t, points=2))
+
+
+ADVICE_STEPS: dict[WarmUpStep, Callable[[], None]] = {
+    WarmUpStep.ADVICE: partial(_ask_sample, partial(_reviewed, with_menu=False), with_grid=False),
+    WarmUpStep.CHARTS: partial(_ask_sample, partial(_reviewed, with_menu=False)),
+    WarmUpStep.FUNDS_ADVICE: partial(_ask_sample, partial(_reviewed, with_menu=True)),
+    WarmUpStep.CONTINUOUS_ADVICE: partial(_ask_sample, _continuous),
+}
+"""For each step of the warm-up that needs no solver, a little work that calls its kernels."""
