@@ -1,15 +1,22 @@
-"""The flags by which `goalfolio solve` and `goalfolio propose` are given an account's holdings and a scenario."""
+"""The flags that give the command a question, an account's holdings and a scenario."""
 
+import datetime as dt
 import re
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, TypeVar
 
 from typer import BadParameter, Option
 
+from goalfolio.core.advice.fields import ALIASES, HOLDING_FIELDS, Scalar
 from goalfolio.core.base.errors import InvalidInput
 
-_FORM = "FUND=VALUE, with any of ,shares=N ,price=P ,lot=N and ,basis=B after it"
-_LAST_DETAIL = re.compile(r"(.*),\s*(shares|price|lot|basis)\s*=([^=]*)", re.DOTALL)
+Command = TypeVar("Command", bound=Callable[..., None])
+
+_DETAILS = [name for name in HOLDING_FIELDS if name != "value"]
+_FORM = f"FUND=VALUE, with any of {' '.join(f',{name}=N' for name in _DETAILS)} after it"
+_LAST_DETAIL = re.compile(rf"(.*),\s*({'|'.join(_DETAILS)})\s*=([^=]*)", re.DOTALL)
 Holdings = Annotated[
     list[str] | None,
     Option(
@@ -43,16 +50,42 @@ def _amount(text: str) -> float:
         raise BadParameter(f"{text!r} is not a number; write it like 12000.50") from None
 
 
-Cash = Annotated[float, Option("--cash", "--x0", parser=_amount, metavar="AMOUNT", help="The cash held.")]
-Stock = Annotated[
-    float | None,
-    Option(
-        "--stock", "--x1", parser=_amount, metavar="AMOUNT", help="The market value of the fund held. Or --holding."
-    ),
-]
-Basis = Annotated[
-    float | None, Option(parser=_amount, metavar="AMOUNT", help="What the stock cost. A tax on gains needs it.")
-]
+def _day(text: str) -> str:
+    return dt.datetime.now().astimezone().date().isoformat() if text == "today" else text
+
+
+def of_fields(fields: dict[str, Scalar]) -> list[Parameter]:
+    """A flag for each of these fields of a question."""
+    parameters = []
+    for name, (unit, summary) in fields.items():
+        spellings = [f"--{each.replace('_', '-')}" for each in (name, *ALIASES.get(name, ()))]
+        kind: Any = Literal["true", "false"] if unit == "flag" else str if unit in ("day", "time") else float
+        parser = _amount if unit == "amount" else _day if kind is str else None
+        option = Option(*spellings, parser=parser, metavar=None if unit == "flag" else unit.upper(), help=summary)
+        default = Parameter.empty if name == "cash" else None
+        parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]))
+    return parameters
+
+
+def of_columns(*names: str) -> list[Parameter]:
+    """A flag for the heading of each of these columns of a sheet."""
+    parameters = []
+    for name in dict.fromkeys(names):
+        heading = Annotated[str, Option(metavar="HEADING", help=f"The file's own name for the column {name}.")]
+        parameters.append(Parameter(f"{name}_column", Parameter.KEYWORD_ONLY, default=None, annotation=heading))
+    return parameters
+
+
+def added(*flags: Parameter) -> Callable[[Command], Command]:
+    """Gives a command more flags, before those that it takes only by keyword. They arrive in its `**` parameter."""
+
+    def add(command: Command) -> Command:
+        own = [each for each in signature(command).parameters.values() if each.kind != Parameter.VAR_KEYWORD]
+        in_order = sorted([*flags, *own], key=lambda each: each.kind)
+        command.__signature__ = Signature(in_order)  # type: ignore[attr-defined]
+        return command
+
+    return add
 
 
 def holdings_of(stock: float | None, flags: list[str] | None) -> dict[str, Any]:

@@ -1,29 +1,18 @@
 """The commands that give advice. Their flags are the parameters of the API, under the same names."""
 
-import datetime as dt
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Context, Option, Typer
 
 from goalfolio.cli import flags
+from goalfolio.core.advice.fields import HOLDING_FIELDS, MOMENT_FIELDS, PORTFOLIO_FIELDS, QUERY_FIELDS
 from goalfolio.core.base.arguments import DEFAULT_URL, DateOrder, DecimalMark, OtherColumns, Review
 from goalfolio.core.examples import EXAMPLES
 
 app = Typer()
 
 
-def _day(text: str) -> str:
-    return dt.datetime.now().astimezone().date().isoformat() if text == "today" else text
-
-
-def _column(name: str) -> Any:
-    return Option(metavar="HEADING", help=f"The file's own name for the column {name}.")
-
-
-Time = Annotated[float | None, Option("--t", metavar="YEARS", help="The time, from the plan's start.")]
-Date = Annotated[str | None, Option(parser=_day, metavar="DAY", help="The day, as YYYY-MM-DD or today.")]
-Funded = Annotated[Literal["true", "false"] | None, Option(help="On a due date, whether its goals are paid already.")]
 AsJson = Annotated[bool, Option("--json", help="Write JSON, for programs.")]
 
 
@@ -39,27 +28,12 @@ def example(name: Annotated[str | None, Argument(help=f"One of {', '.join(EXAMPL
 
 
 @app.command()
+@flags.added(*flags.of_fields(QUERY_FIELDS))
 def solve(
     context: Context,
     plan: Annotated[Path, Argument(help="A file of JSON or YAML, or - for standard input.")],
-    cash: flags.Cash,
-    stock: flags.Stock = None,
+    *,
     holding: flags.Holdings = None,
-    basis: flags.Basis = None,
-    t: Time = None,
-    date: Date = None,
-    funded: Funded = None,
-    price: Annotated[float | None, Option(metavar="AMOUNT", help="A share's price, for an order in shares.")] = None,
-    lot: Annotated[float | None, Option(metavar="SHARES", help="Shares are traded in multiples of this.")] = None,
-    shares_held: Annotated[
-        float | None, Option(metavar="SHARES", help="The shares held. No sale is of more than these.")
-    ] = None,
-    withdraw: Annotated[
-        float | None, Option(metavar="AMOUNT", help="A sum to take out today, before any goal.")
-    ] = None,
-    price_buffer: Annotated[
-        float | None, Option(metavar="FRACTION", help="The order still does its job at a price this much worse.")
-    ] = None,
     odds: Annotated[bool, Option(help="Simulate markets, for the odds of each goal.")] = True,
     paths: Annotated[int, Option(help="The number of simulated markets.")] = 10_000,
     seed: Annotated[int, Option(help="The same seed gives the same markets.")] = 0,
@@ -82,6 +56,7 @@ def solve(
         Path | None, Option(help="Draw every picture: on one sheet in a .png or .svg file, or apart in a folder.")
     ] = None,
     as_json: AsJson = False,
+    **fields: Any,
 ) -> None:
     """Solve a plan here, with no server: what to do, and the odds.
 
@@ -92,29 +67,22 @@ def solve(
     for name in ("target_probability", "tolerance", "scenario", "history", "returns", "series", "trace"):
         if context.params[name] and not odds:
             raise BadParameter("needs the odds; leave out --no-odds", param_hint=f"--{name.replace('_', '-')}")
-    query = _given(
-        context, "t", "date", "funded", "cash", "stock", "price", "lot", "shares_held", "withdraw", "price_buffer"
-    )
-    query |= _given(context, "basis") | flags.holdings_of(stock, holding)
+    query = _given(context, *fields) | flags.holdings_of(fields["stock"], holding)
     request = _given(context, "paths", "seed", "review", "target_probability", "tolerance")
     request["scenario"] = flags.scenario_of(scenario, history, returns, series, trace)
     solve(plan, query, request if odds else None, plot, as_json=as_json)
 
 
 @app.command()
+@flags.added(*flags.of_fields(PORTFOLIO_FIELDS))
 def propose(
     context: Context,
     plan: Annotated[Path, Argument(help="A file of JSON or YAML, or - for standard input. It needs a review.")],
     target: Annotated[
         list[str], Option(metavar="GOAL=CHANCE", help="Such as home=0.8. Repeat it, the most important goal first.")
     ],
-    cash: flags.Cash,
-    stock: flags.Stock = None,
+    *,
     holding: flags.Holdings = None,
-    basis: flags.Basis = None,
-    t: Time = None,
-    date: Date = None,
-    funded: Funded = None,
     paths: Annotated[int, Option(help="The number of simulated markets.")] = 10_000,
     seed: Annotated[int, Option(help="The same seed gives the same markets.")] = 0,
     output: Annotated[
@@ -122,6 +90,7 @@ def propose(
         Option("--output", "-o", metavar="FOLDER", help="Write the proposed plan there, and that of each remedy."),
     ] = None,
     as_json: AsJson = False,
+    **fields: Any,
 ) -> None:
     """Find what gives each goal the odds wanted. It tries weights, then remedies, and needs no server.
 
@@ -129,11 +98,15 @@ def propose(
     """
     from goalfolio.cli.propose import propose
 
-    request = _given(context, "t", "date", "cash", "stock", "basis", "paths", "seed") | {"funded": funded == "true"}
-    propose(plan, target, request | flags.holdings_of(stock, holding), output, as_json=as_json)
+    request = _given(context, *fields, "paths", "seed") | {"funded": fields["funded"] == "true"}
+    propose(plan, target, request | flags.holdings_of(fields["stock"], holding), output, as_json=as_json)
 
 
 @app.command()
+@flags.added(
+    *flags.of_fields(MOMENT_FIELDS),
+    *flags.of_columns("id", "plan_id", *QUERY_FIELDS, "currency", *HOLDING_FIELDS, "average_cost"),
+)
 def advise(
     context: Context,
     holdings: Annotated[Path, Argument(help="A CSV or xlsx file of holdings, or - for standard input.")],
@@ -147,9 +120,6 @@ def advise(
         bool, Option("--keep", help="Send even a small file as a batch job, whose answers the service keeps.")
     ] = False,
     plan_id: Annotated[str | None, Option(metavar="ID", help="The plan of every row.")] = None,
-    t: Time = None,
-    date: Date = None,
-    funded: Funded = None,
     decimal: Annotated[DecimalMark | None, Option(help="The file's decimal mark.")] = None,
     date_order: Annotated[DateOrder | None, Option(help="The order in its dates.")] = None,
     encoding: Annotated[str | None, Option(help="Its encoding, if not Unicode or Windows-1252.")] = None,
@@ -157,32 +127,16 @@ def advise(
         OtherColumns | None,
         Option(help="What to do with unknown columns: by default refuse, or with --fund-column ignore."),
     ] = None,
-    id_column: Annotated[str | None, _column("id")] = None,
-    plan_id_column: Annotated[str | None, _column("plan_id")] = None,
-    t_column: Annotated[str | None, _column("t")] = None,
-    date_column: Annotated[str | None, _column("date")] = None,
-    cash_column: Annotated[str | None, _column("cash")] = None,
-    stock_column: Annotated[str | None, _column("stock")] = None,
-    funded_column: Annotated[str | None, _column("funded")] = None,
-    last_review_column: Annotated[str | None, _column("last_review")] = None,
-    price_column: Annotated[str | None, _column("price")] = None,
-    lot_column: Annotated[str | None, _column("lot")] = None,
-    shares_held_column: Annotated[str | None, _column("shares_held")] = None,
-    withdraw_column: Annotated[str | None, _column("withdraw")] = None,
-    price_buffer_column: Annotated[str | None, _column("price_buffer")] = None,
-    currency_column: Annotated[str | None, _column("currency")] = None,
-    basis_column: Annotated[str | None, _column("basis")] = None,
+    *,
     fund_column: Annotated[
         str | None,
         Option(metavar="HEADING", help="The column of the funds' names, in a file with a row for each holding."),
     ] = None,
-    value_column: Annotated[str | None, _column("value")] = None,
-    shares_column: Annotated[str | None, _column("shares")] = None,
-    average_cost_column: Annotated[str | None, _column("average_cost")] = None,
     cash_funds: Annotated[
         str | None, Option(metavar="NAMES", help="The names that count as cash, with commas between.")
     ] = None,
     cash: Annotated[float | None, Option(metavar="AMOUNT", help="The cash, if a file of positions has none.")] = None,
+    **_fields: Any,
 ) -> None:
     """Turn a broker's export into orders. It needs a running service."""
     from goalfolio.cli.advise import advise

@@ -5,14 +5,16 @@ from itertools import chain, islice
 from typing import Any
 
 from goalfolio.core.advice import structs
+from goalfolio.core.advice.fields import QUERY_FIELDS
+from goalfolio.core.advice.results import Asked
 from goalfolio.core.advice.structs import asdict, astuple, replace
 from goalfolio.core.base.errors import GoalfolioError
 from goalfolio.service.batch.answering import RowOutcome
 from goalfolio.service.batch.rows import echo, error_members
-from goalfolio.service.sheets import Cells, Row, cells_of, json_cells, write_lines
+from goalfolio.service.sheets import Row, cells_of, json_cells, write_lines
 
 _ERROR = ("status", "code", "detail", "line")
-_COLUMNS = (
+_FIRST_COLUMNS = (
     *("id", "plan_id", "action", "amount", "fee", "shares", "funding", "warnings"),
     *("after.cash", "after.stock", "weighted_shortfall", "hold_range.min_stock", "hold_range.max_stock"),
     *("reason.code", "reason.detail", "policy_version"),
@@ -23,8 +25,13 @@ _COLUMNS = (
     *("next_review.t", "next_review.date", "protected", "query.basis", "portfolio", "tax"),
     *("orders", "after.holdings", "odds"),
 )
-"""New columns go last, since a caller may read them by position."""
-_LISTS = frozenset(("funding", "warnings", "protected", "orders", "after.holdings", "odds"))
+"""A caller may read the columns by position, so these stay as they are. New ones go last."""
+_QUERY = [f"query.{name}" for name in Asked.__annotations__]
+_LAST_COLUMNS = [name for name in _QUERY if name not in _FIRST_COLUMNS]
+_COLUMNS = (*_FIRST_COLUMNS, *_LAST_COLUMNS)
+_POSITIONS_COLUMNS = (*_FIRST_COLUMNS, "fund", "left_out_lines", *_LAST_COLUMNS)
+_LISTS = {"funding", "warnings", "protected", "orders", "after.holdings", "odds", "left_out_lines"}
+_LISTS |= {name for name in _QUERY if name.removeprefix("query.") not in QUERY_FIELDS}
 _MEMBERS = {
     "query": structs.Asked,
     "after": structs.Holdings,
@@ -35,11 +42,11 @@ _MEMBERS = {
 }
 
 HEADER = ",".join(_COLUMNS).replace(".", "_")
-POSITIONS_HEADER = f"{HEADER},fund,left_out_lines"
+POSITIONS_HEADER = ",".join(_POSITIONS_COLUMNS).replace(".", "_")
 
 
 def csv_results(rows: list[Row], outcomes: list[RowOutcome]) -> list[bytes]:
-    return [f"{line}\r\n".encode() for line in write_lines(_cells(rows, outcomes), len(rows))]
+    return _lines(_COLUMNS, _values(rows, outcomes))
 
 
 def order_results(rows: list[Row], outcomes: list[RowOutcome], *, first: Row, left_out: list[int]) -> list[bytes]:
@@ -57,11 +64,15 @@ def order_results(rows: list[Row], outcomes: list[RowOutcome], *, first: Row, le
 
 def _order_lines(parts: list[tuple[Row, RowOutcome, str | None, list[int] | None]]) -> list[bytes]:
     rows, outcomes, funds, notes = zip(*parts, strict=True)
-    columns = [*_cells(rows, outcomes), cells_of(funds), json_cells(notes)]
-    return [f"{line}\r\n".encode() for line in write_lines(columns, len(parts))]
+    return _lines(_POSITIONS_COLUMNS, _values(rows, outcomes) | {"fund": funds, "left_out_lines": notes})
 
 
-def _cells(rows: Sequence[Row], outcomes: Sequence[RowOutcome]) -> list[Cells]:
+def _lines(names: Sequence[str], columns: dict[str, Sequence[Any]]) -> list[bytes]:
+    cells = [(json_cells if name in _LISTS else cells_of)(columns.get(name, [None])) for name in names]
+    return [f"{line}\r\n".encode() for line in write_lines(cells, len(columns["id"]))]
+
+
+def _values(rows: Sequence[Row], outcomes: Sequence[RowOutcome]) -> dict[str, Sequence[Any]]:
     actions = [None if isinstance(each, GoalfolioError) else each for each in outcomes]
     columns = _by_field(structs.Action, actions)
     for member, kind in _MEMBERS.items():
@@ -73,7 +84,7 @@ def _cells(rows: Sequence[Row], outcomes: Sequence[RowOutcome]) -> list[Cells]:
         errors = [error_members(row, each) if isinstance(each, GoalfolioError) else {} for row, each in pairs]
         columns |= {name: [echo(row, name) for row in rows] for name in ("id", "plan_id")}
         columns |= {f"error.{name}": [each.get(name) for each in errors] for name in _ERROR}
-    return [(json_cells if name in _LISTS else cells_of)(columns.get(name, [None])) for name in _COLUMNS]
+    return columns
 
 
 def _by_field(kind: type, members: Sequence[Any], prefix: str = "") -> dict[str, Sequence[Any]]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from goalfolio.core.advice.fields import QUERY_FIELDS
 from goalfolio.core.base.documents import json_faults, load_json, repeats_a_key
 from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.progress import with_pauses
@@ -35,8 +36,10 @@ from goalfolio.service.sheets import (
 NO_LINE = 0
 """The line number of a JSON row, which has none: its position in the list identifies it."""
 
+DAY_FIELDS = [name for name, field in QUERY_FIELDS.items() if field.unit in ("day", "time")]
+
 _MARKS_PER_ROW = 32
-"""The most commas and opening brackets that a row may average: over twice what a query with every field has.
+"""The most commas and opening brackets that a row may average: far more than a query with every field has.
 
 Those of holdings come on top.
 """
@@ -163,7 +166,7 @@ def _json_row(query: object, unknown: UnknownNames) -> Row:
 
 def _read_days(queries: list[dict[str, Any]], names: Container[str]) -> None:
     """Turns text into dates, where the queries have fields of these names."""
-    for field in ("date", "last_review"):
+    for field in DAY_FIELDS:
         for query in queries if field in names else ():
             if type(text := query.get(field)) is str and len(text) == len("YYYY-MM-DD"):
                 query[field] = as_day(text)

@@ -5,9 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from goalfolio.core.advice.question import HoldingsQuery
+from goalfolio.core.advice.question import HoldingsQuery, Moment
 from goalfolio.core.advice.results import Action
-from goalfolio.core.plan.values import Day
 from goalfolio.service.problems import ErrorMembers
 from goalfolio.service.sheets import HoldingsLayout, LeftOut
 
@@ -22,15 +21,10 @@ class PlanAction(Action):
     plan_id: str
 
 
-class ForAllRows(BaseModel):
+class ForAllRows(Moment):
     """The fields that a batch may give once. A row that repeats one must agree."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
     plan_id: str | None = Field(None, description="The plan of every row.")
-    t: float | None = Field(None, ge=0, description="The time of every row, in years since its plan's start.")
-    date: Day | None = Field(None, description="The day of every row.")
-    funded: bool | None = Field(None, description="For every row on a due date, whether its goals are paid already.")
 
 
 class BatchOptions(HoldingsLayout, ForAllRows):

@@ -11,11 +11,9 @@ from typing import Any
 import msgspec
 
 from goalfolio.core.base.errors import Fault, Mention
-from goalfolio.service.batch.rows import NO_LINE, as_day
+from goalfolio.service.batch.rows import DAY_FIELDS, NO_LINE, as_day
 from goalfolio.service.batch_jobs.packing import pack, unpack
 from goalfolio.service.sheets import Row
-
-_DAYS = ("date", "last_review")
 
 
 def question_of(number: int, row: Row) -> bytes:
@@ -36,7 +34,7 @@ def decode(data: bytes) -> tuple[list[int], list[Row]]:
     """The number of each row, and the rows."""
     numbers, rows = [], []
     for number, line, values, faults, currencies in json.loads(unpack(data)):
-        for name in _DAYS:
+        for name in DAY_FIELDS:
             if type(text := values.get(name)) is str and len(text) == len("YYYY-MM-DD"):
                 values[name] = as_day(text) if line == NO_LINE else dt.date.fromisoformat(text)
         numbers.append(number)

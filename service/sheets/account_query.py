@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
+from goalfolio.core.advice.fields import HOLDING_FIELDS, QUERY_FIELDS
 from goalfolio.core.base.errors import Fault, Mention, fault_mentioning
 from goalfolio.core.base.text import listed
 from goalfolio.service.sheets import lots
@@ -15,7 +16,7 @@ from goalfolio.service.sheets.positions import Line, without_days
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, Row
 from goalfolio.service.sheets.statements import AccountSums, FileSums, Total
 
-_OF_THE_ACCOUNT = ("plan_id", "t", "date", "cash", "funded", "last_review", "withdraw", "price_buffer")
+_OF_THE_ACCOUNT = ("plan_id", *(name for name in QUERY_FIELDS if name not in HOLDING_FIELDS))
 _NOT_OF_CASH = ("shares", "price", "basis", "average_cost", "lot")
 
 

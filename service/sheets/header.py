@@ -117,7 +117,7 @@ def _candidates(lines: Sequence[str], known: dict[str, Column]) -> Iterator[Head
 def _places(headings: list[str], known: dict[str, Column]) -> dict[Column, list[int]]:
     places: dict[Column, list[int]] = {}
     for place, heading in enumerate(() if any(headings[MAX_COLUMNS:]) else headings[:MAX_COLUMNS]):
-        if heading and (column := known.get(_key(heading))):
+        if heading and (column := known.get(_key(heading))) and column.fits(heading):
             places.setdefault(column, []).append(place)
     return places
 

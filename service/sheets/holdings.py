@@ -3,61 +3,68 @@
 import csv
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from pydantic import Field
+from pydantic import Field, create_model
 
+from goalfolio.core.advice.fields import ALIASES, HOLDING_FIELDS, QUERY_FIELDS, Unit
 from goalfolio.core.base.errors import InvalidInput, Mention, fault_mentioning
 from goalfolio.service.sheets.reading import read_sheet
 from goalfolio.service.sheets.schema import CellType, Column, Dialect, Sheet
 from goalfolio.service.sheets.workbooks import MAX_WORKBOOK_BYTES
 
+_CELL_TYPES: dict[Unit, CellType] = {
+    "years": CellType.YEARS,
+    "day": CellType.DATE,
+    "time": CellType.TIME,
+    "flag": CellType.FLAG,
+    "amount": CellType.MONEY,
+    "shares": CellType.NUMBER,
+    "factor": CellType.FACTOR,
+    "fraction": CellType.FRACTION,
+}
+_IN_ANY_SPELLING = {"t", "date", "funded", "last_review", "cash", "stock", "withdraw", "price_buffer"}
+_IN_ANY_SPELLING |= {"value", "shares", "shares_held", "price", "lot", "basis"}
+"""No other field's column is guessed: a broker's own `Inflation` must not change the advice."""
+
+
+def _column(name: str, unit: Unit) -> Column:
+    required, aliases = name in ("cash", "stock"), ALIASES.get(name, ())
+    return Column(name, _CELL_TYPES[unit], required, aliases, is_exact=name not in _IN_ANY_SPELLING)
+
+
 COLUMNS = (
     Column("id", CellType.TEXT),
     Column("plan_id", CellType.TEXT),
-    Column("t", CellType.YEARS),
-    Column("date", CellType.DATE),
-    Column("cash", CellType.MONEY, required=True, aliases=("x0",)),
-    Column("stock", CellType.MONEY, required=True, aliases=("x1",)),
-    Column("funded", CellType.FLAG),
-    Column("last_review", CellType.TIME),
-    Column("price", CellType.MONEY),
-    Column("lot", CellType.NUMBER),
-    Column("shares_held", CellType.NUMBER),
-    Column("withdraw", CellType.MONEY),
-    Column("price_buffer", CellType.FRACTION),
-    Column("basis", CellType.MONEY),
+    *(_column(name, field.unit) for name, field in QUERY_FIELDS.items()),
     Column("currency", CellType.CURRENCY),
 )
+POSITIONS_COLUMNS = (
+    *(_column(name, unit) for name, unit in HOLDING_FIELDS.items() if name not in QUERY_FIELDS),
+    Column("average_cost", CellType.MONEY),
+)
+"""What only a positions file has, beside the `fund`."""
 
 
-def _heading(name: str) -> str | None:
-    return Field(None, min_length=1, description=f"CSV: the file's own name for the column `{name}`.")
+def _heading(column: Column) -> Any:
+    description = f"CSV: the file's own name for the column `{column.name}`."
+    return str | None, Field(None, min_length=1, description=description)
 
 
-class HoldingsLayout(Dialect):
-    """How a file of holdings differs from the plain form."""
+if TYPE_CHECKING:
+    _Headings = Dialect
+else:
+    _Headings = create_model(
+        "Headings", __base__=Dialect, **{each.parameter: _heading(each) for each in COLUMNS + POSITIONS_COLUMNS}
+    )
 
-    id_column: str | None = _heading("id")
-    plan_id_column: str | None = _heading("plan_id")
-    t_column: str | None = _heading("t")
-    date_column: str | None = _heading("date")
-    cash_column: str | None = _heading("cash")
-    stock_column: str | None = _heading("stock")
-    funded_column: str | None = _heading("funded")
-    last_review_column: str | None = _heading("last_review")
-    price_column: str | None = _heading("price")
-    lot_column: str | None = _heading("lot")
-    shares_held_column: str | None = _heading("shares_held")
-    withdraw_column: str | None = _heading("withdraw")
-    price_buffer_column: str | None = _heading("price_buffer")
-    currency_column: str | None = _heading("currency")
-    basis_column: str | None = _heading("basis")
+
+class HoldingsLayout(_Headings):
+    """How a file of holdings differs from the plain form. Each column has a parameter `<name>_column`."""
+
     fund_column: str | None = Field(
         None, min_length=1, description="CSV: the column of the funds' names. The file then has a row for each holding."
     )
-    value_column: str | None = _heading("value")
-    shares_column: str | None = _heading("shares")
-    average_cost_column: str | None = _heading("average_cost")
     cash_funds: str | None = Field(
         None, max_length=10_000, description="With `fund_column`: the names that count as cash, separated by commas."
     )
@@ -79,7 +86,7 @@ def read_holdings(
 
 
 def holdings_columns(layout: HoldingsLayout) -> list[Column]:
-    for name in ("value_column", "shares_column", "average_cost_column", "cash_funds", "cash"):
+    for name in (*(column.parameter for column in POSITIONS_COLUMNS), "cash_funds", "cash"):
         if getattr(layout, name) is not None:
             detail = "is for a file with a row for each holding; send "
             raise InvalidInput(fault_mentioning(detail, Mention("fund_column"), " too", parameter=name))

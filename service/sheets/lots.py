@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from goalfolio.core.advice.fields import HOLDING_FIELDS
 from goalfolio.core.base.errors import Fault, Mention, fault_mentioning
 from goalfolio.core.base.text import listed, printable
 from goalfolio.service.sheets.currencies import CODES, are_alike, is_hundredth
@@ -19,7 +20,7 @@ _FAR = 3
 
 _SUMMARY = re.compile(r"(?:^|\x00)(?:summary|(?:sub)?total|position|aggregate|summe|gesamt)(?:\x00|$)", re.IGNORECASE)
 _LOT = re.compile(r"(?:^|\x00)(?:(?:tax|open)?[ _]?lot|detail|tranche)(?: ?#?\d+)?(?:\x00|$)", re.IGNORECASE)
-_BESIDE_THE_PRICE = ("value", "basis", "average_cost", "cash", "withdraw")
+_SAME_IN_ALL_LOTS = [name for name in HOLDING_FIELDS if name not in ("value", "shares", "basis")]
 
 
 class Position(NamedTuple):
@@ -89,9 +90,9 @@ def holding_of(
     """The holding, and the currencies of its amounts. `home` is that of the account's values, if the file shows it."""
     lines, first = position.counted, position.counted[0].row.values
     if len(lines) == 1:
-        holding = {name: first.get(name) for name in ("value", "shares", "price", "lot")}
+        holding = {name: first.get(name) for name in HOLDING_FIELDS}
     else:
-        holding = {"value": sum_of(line.value for line in lines), **agreed(lines, ("price", "lot"), faults)}
+        holding = {"value": sum_of(line.value for line in lines), **agreed(lines, _SAME_IN_ALL_LOTS, faults)}
         holding["shares"] = sum_of(line.row.values.get("shares") for line in lines)
     costs = lines if basis_of(lines[0]) is not None else position.lots
     holding |= {"fund": fund, "basis": basis_of(costs[0]) if len(costs) == 1 else sum_of(map(basis_of, costs))}
@@ -110,8 +111,9 @@ def holding_of(
         holding["price"] = float(f"{value / shares:.12g}") if value and shares else None
         for line in costs:
             _check_unit_of_cost(line, faults, is_foreign=bool(foreign))
-    units = (line.row.values.get(f"{name}_unit") for line in lines for name in _BESIDE_THE_PRICE)
-    return holding, [*filter(None, units), *(sign for line in lines for sign in signs_of(line) - foreign)]
+    cells = (cell for line in lines for cell in line.row.values.items())
+    units = (sign for name, sign in cells if name.endswith("_unit") and name != "price_unit")
+    return holding, [*units, *(sign for line in lines for sign in signs_of(line) - foreign)]
 
 
 def _may_be_priced_in(foreign: set[str], values: dict[str, Any]) -> bool:

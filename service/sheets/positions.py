@@ -14,7 +14,7 @@ from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import printable
 from goalfolio.service.sheets.currencies import without_currency
 from goalfolio.service.sheets.header import Header, folded
-from goalfolio.service.sheets.holdings import COLUMNS, HoldingsLayout
+from goalfolio.service.sheets.holdings import COLUMNS, POSITIONS_COLUMNS, HoldingsLayout
 from goalfolio.service.sheets.lines import first_lines
 from goalfolio.service.sheets.numbers import read_number
 from goalfolio.service.sheets.reading import Style, fill_values, text_of
@@ -133,16 +133,16 @@ def positions_columns(layout: HoldingsLayout) -> list[Column]:
             instead = "; use ", Mention("value_column"), " and ", Mention("shares_column")
             fault = fault_mentioning("cannot go with ", Mention("fund_column"), *instead, parameter=parameter)
             raise InvalidInput(fault)
-    columns = [
-        Column("fund", CellType.TEXT, required=True),
-        Column("value", CellType.MONEY, required=not layout.shares_column),
-        Column("shares", CellType.NUMBER),
-        Column("average_cost", CellType.MONEY),
-        *(replace(column, required=False) for column in COLUMNS if column.name not in _NOT_FOR_POSITIONS),
-    ]
+    required = ("fund",) if dict(layout)["shares_column"] else ("fund", "value")
     return [
-        replace(column, heading=getattr(layout, column.parameter), keeps_unit=column.kind is CellType.MONEY)
-        for column in columns
+        replace(
+            column,
+            required=column.name in required,
+            heading=getattr(layout, column.parameter),
+            keeps_unit=column.kind is CellType.MONEY,
+        )
+        for column in (Column("fund", CellType.TEXT), *POSITIONS_COLUMNS, *COLUMNS)
+        if column.name not in _NOT_FOR_POSITIONS
     ]
 
 

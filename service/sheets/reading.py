@@ -23,7 +23,7 @@ from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Di
 from goalfolio.service.sheets.totals import Labels, refuse_totals
 from goalfolio.service.sheets.workbooks import is_workbook, workbook_text
 
-_NUMERIC = (CellType.MONEY, CellType.NUMBER, CellType.FRACTION, CellType.YEARS)
+_NUMERIC = (CellType.MONEY, CellType.NUMBER, CellType.FACTOR, CellType.FRACTION, CellType.YEARS)
 _EMPTY: Readings = {}
 _ACCOUNTING_ZEROS = ("-", "\u2013", "\u2212")
 """A dash means 0 only beside a currency sign. Alone, it may as well stand for an amount that is not known."""
@@ -74,6 +74,8 @@ class Style:
             row.values[column.name] = readings[customary]
         elif len(values := set(fitting.values())) == 1:
             row.values[column.name] = values.pop()
+        elif possible and column.kind in (CellType.FACTOR, CellType.FRACTION):  # neither is ever in the thousands
+            row.values[column.name] = min(values, key=abs)
         elif not possible:  # one mistyped cell may be the cause, and it must not fail the whole file
             _refuse(row, column, text, *_choices(notation, fitting), ", and the file's other cells disagree")
         else:
@@ -220,6 +222,7 @@ def _read_money(text: str, row: Row, unit: str | None, key: str | None) -> Readi
 _READERS: dict[CellType, Callable[[str], Readings]] = {
     CellType.FLAG: lambda text: {ANY: _FLAGS[text.lower()]} if text.lower() in _FLAGS else {},
     CellType.NUMBER: read_number,
+    CellType.FACTOR: read_number,
     CellType.FRACTION: read_fraction,
     CellType.YEARS: read_years,
     CellType.DATE: read_date,

@@ -20,6 +20,7 @@ class CellType(Enum):
     TEXT = "text"
     FLAG = "true or false"
     NUMBER = "a number such as 1234.56"
+    FACTOR = "a number such as 1.08"
     MONEY = "an amount such as 1234.56"
     FRACTION = "a fraction such as 0.01 or 1%"
     CURRENCY = "the code of a currency, such as USD"
@@ -38,10 +39,16 @@ class Column:
     """The file's own name for it, from the parameter `<name>_column`. The file must then have that column."""
     keeps_unit: bool = False
     """Whether the currency that an amount is written with goes into the row's values too, as `<name>_unit`."""
+    is_exact: bool = False
+    """Whether only its `name` letter for letter is taken for it, as a broker may mean something else by the word."""
 
     @property
     def parameter(self) -> str:
         return f"{self.name}_column"
+
+    def fits(self, heading: str) -> bool:
+        """For a heading that is the column's, apart from letter case and spacing."""
+        return not self.is_exact or self.heading is not None or heading == self.name
 
 
 class Dialect(BaseModel):
