@@ -1,12 +1,14 @@
 """Compares a new plan with the one that it replaces."""
 
 import datetime as dt
+from typing import Any
 
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.text import Notice
 from goalfolio.core.plan import ParsedPlan, read_plan
 from goalfolio.core.plan.moved_goals import moved_goals
+from goalfolio.core.plan.parsing import without_defaults
 from goalfolio.service.store import replacements
 from goalfolio.service.store.database import Database
 
@@ -17,7 +19,7 @@ def compare(
     """The warnings for the new plan. A missing old plan is no fault here, since a retry may follow its deletion."""
     try:
         request = replacements.followed_request(database, tenant, old_id)
-        old = read_plan(request | {"inflation": request.get("inflation") or 0}, limits)  # not every release required it
+        old = read_plan(_with_review(request), limits)
     except InvalidInput:
         return [_not_compared("the old plan can no longer be read")]
     if not (old.plan.start and new.plan.start):
@@ -31,3 +33,8 @@ def compare(
 
 def _not_compared(cause: str) -> Notice:
     return Notice("goals_not_compared", f"The goals were not compared with those of the old plan, as {cause}.")
+
+
+def _with_review(request: dict[str, Any]) -> dict[str, Any]:
+    """Only its payments are compared, which no default changes. An earlier release may have stored it."""
+    return without_defaults(request) | {"review": "year", "scheme": None, "grid": None}

@@ -1,5 +1,6 @@
 """Spells out the decisions of one moment as actions, with their orders in shares."""
 
+import datetime as dt
 import math
 from collections.abc import Callable, Sequence
 from decimal import ROUND_FLOOR, Context, Decimal
@@ -12,15 +13,18 @@ import numpy as np
 
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.checks import Held, holding_row, time_of_review
-from goalfolio.core.advice.question import Query
-from goalfolio.core.advice.results import Action, BrokerOrder, FundAfter, Funding, Odds
+from goalfolio.core.advice.lots import after_sale
+from goalfolio.core.advice.question import Query, Unpaid
+from goalfolio.core.advice.results import Action, BrokerOrder, FundAfter, Funding, Odds, TaxLot
 from goalfolio.core.advice.snapshot import PolicySnapshot
-from goalfolio.core.advice.wording import caution, explain
+from goalfolio.core.advice.wording import caution, cautions_of_history, explain
 from goalfolio.core.kernels.loading import started
 from goalfolio.core.model.accounts import ACCOUNT, Account, Decision
 from goalfolio.core.model.baskets import HOLDING, FundOrder, Holding
 from goalfolio.core.model.dates import SAME_TIME
+from goalfolio.core.model.funds import NO_LOTS
 from goalfolio.core.model.goals import fill_unpaid
+from goalfolio.core.model.market import arrivals
 from goalfolio.core.model.money import rounded
 from goalfolio.core.solution.manifest import Manifest
 
@@ -92,9 +96,12 @@ def _prepared(
     """`start` takes a kernel with its arguments, and returns the function that gives its result."""
     accounts = np.frombuffer(bytearray().join(map(_account, repeat(snapshot), queries, funds)), ACCOUNT)
     manifest = snapshot.manifest
-    packed = [_PACK_HOLDING(*holding_row(manifest, each)) for held in funds for each in held] if manifest.menu else []
+    lots: list[tuple[float, float, float]] = []
+    packed = (
+        [_PACK_HOLDING(*holding_row(manifest, each, lots)) for held in funds for each in held] if manifest.menu else []
+    )
     holdings = np.frombuffer(bytearray().join(packed), HOLDING).reshape(len(funds), len(packed) // len(funds))
-    decided = start(snapshot.decide, accounts, holdings, with_range=True)
+    decided = start(snapshot.decide, accounts, holdings, np.array(lots) if lots else NO_LOTS, with_range=True)
 
     def finish() -> list[Action]:
         decisions, orders = decided()
@@ -114,23 +121,39 @@ def _action(
     odds: list[Odds] | None,
 ) -> Action:
     manifest, situation, order = snapshot.manifest, snapshot.situation, decision.order
-    funding = _funding(snapshot, decision.paid) if snapshot.bill else []
+    due_today = _funding(snapshot, decision.paid) if snapshot.bill else []
+    repaid = _repaid(manifest, unpaid, decision.repaid) if (unpaid := getattr(query, "unpaid", None)) else []
+    withdrawn, funding, tax = decision.withdrawn, repaid + due_today, decision.tax
+    if manifest.withdrawal_tax:
+        withdrawn = manifest.net(withdrawn)
+        withheld = (
+            decision.paid + decision.withdrawn + decision.repaid - withdrawn - math.fsum(each.pay for each in funding)
+        )
+        tax = rounded(tax + withheld, manifest.decimals)
     orders: list[BrokerOrder] = []
     after: list[FundAfter] = []
     if menu := manifest.menu:
         for name, each, own in zip(menu.funds, held, by_fund, strict=True):
             if own.order or own.value:
-                _add_fund(orders, after, manifest, name, each, own)
+                _add_fund(orders, after, manifest, name, each, own, snapshot.date)
         orders.sort(key=_SIDE, reverse=True)  # sales first
         portfolio = menu.portfolios[decision.portfolio] if decision.portfolio >= 0 else None
     else:
-        own = _FundOrder(order, decision.fee, 0.0, decision.stock, 0.0, decision.sells_all)
-        _add_fund(orders, after, manifest, manifest.fund, held[0], own)
+        own = _FundOrder(order, decision.fee, 0.0, 0.0, decision.stock, 0.0, decision.sells_all)
+        _add_fund(orders, after, manifest, manifest.fund, held[0], own, None)
         portfolio = manifest.portfolio if after else None
     if len(held) == 1:
         stock, shares = held[0].value, orders[0].shares if orders else 0.0 if held[0].price else None
     else:
         stock, shares = math.fsum([each.value for each in held]), None
+    peak, under_peak = None, 0.0
+    if manifest.max_fall < 1:
+        under_peak = _under_peak(snapshot, query, stock)
+        peak = max((1 + under_peak) * (decision.cash + decision.stock + decision.fee), 0.0)
+        peak = peak if manifest.decimals is None else math.floor(peak * manifest.units + 1e-6) / manifest.units
+    warnings = caution(snapshot, query, held, decision, due_today)
+    if repaid or under_peak:
+        warnings += cautions_of_history(manifest, repaid, under_peak)
     return structs.Action(
         manifest.policy_version,
         structs.Asked(
@@ -148,6 +171,8 @@ def _action(
             query.price_index,
             query.cash_yield,
             query.inflation,
+            query.peak,
+            query.allowance,
         ),
         "hold" if not orders else "sell" if order < 0 else "buy",
         abs(order),
@@ -159,41 +184,112 @@ def _action(
         structs.HoldRange(decision.min_stock, decision.max_stock),
         snapshot.next_goal,
         explain(snapshot, query, decision, orders, funding, odds),
-        caution(snapshot, query, held, decision, funding),
+        warnings,
         decision.sells_all,
-        decision.withdrawn,
+        withdrawn,
         snapshot.next_review,
         snapshot.protected_goals[: decision.protected],
         orders,
         portfolio,
-        decision.tax,
+        tax,
         odds,
+        peak,
     )
 
 
 def _account(snapshot: PolicySnapshot, query: Query, held: list[Held]) -> bytes:
     """An `Account`. With a menu, its stock is in the holdings."""
-    stock, _, lot, _, missing = holding_row(snapshot.manifest, held[0])
+    manifest, own, withdraw, unpaid = snapshot.manifest, held[0], query.withdraw or 0.0, 0.0
+    stock, _, lot, _, missing = (0.0,) * 5 if manifest.menu else holding_row(manifest, own, [])[:5]
+    for each in getattr(query, "unpaid", None) or ():
+        unpaid += manifest.gross(rounded(each.amount, manifest.decimals))
     is_between = False
-    if query.last_review is not None and snapshot.next_review and not (snapshot.bill or query.withdraw):
-        is_between = time_of_review(snapshot.manifest, query.last_review) + SAME_TIME >= snapshot.latest_review
-    withdraw, buffer = query.withdraw or 0.0, query.price_buffer or 0.0
-    return _PACK_ACCOUNT(query.cash, stock, lot, missing, withdraw, buffer, *snapshot.conditions, is_between)
+    if query.last_review is not None and snapshot.next_review and not (snapshot.bill or withdraw or unpaid):
+        is_between = time_of_review(manifest, query.last_review) + SAME_TIME >= snapshot.latest_review
+    under_peak = _under_peak(snapshot, query, math.fsum(each.value for each in held)) if manifest.max_fall < 1 else 0.0
+    return _PACK_ACCOUNT(
+        query.cash,
+        stock,
+        lot,
+        missing,
+        stock - missing if own.keep else 0.0,
+        withdraw and manifest.gross(withdraw),
+        unpaid,
+        query.allowance or 0.0,
+        query.price_buffer or 0.0,
+        under_peak,
+        *snapshot.conditions,
+        is_between,
+    )
+
+
+def _under_peak(snapshot: PolicySnapshot, query: Query, stock: float) -> float:
+    """Deposits raise the peak in proportion, so that they hide no fall."""
+    manifest, wealth = snapshot.manifest, query.cash + stock
+    if query.last_review is not None:
+        since = np.array([time_of_review(manifest, query.last_review), snapshot.situation.t])
+        amounts = manifest.deposit_amounts + snapshot.conditions.price_gap * manifest.indexed_deposits
+        wealth -= arrivals(manifest.deposit_times, amounts, 0.0, since).item(1)
+    return max((query.peak or 0.0) / wealth - 1, 0.0) if wealth > 0 else 0.0
+
+
+def _repaid(manifest: Manifest, unpaid: Sequence[Unpaid], available: float) -> list[Funding]:
+    funding = []
+    for each in unpaid:
+        due = rounded(each.amount, manifest.decimals)
+        paid = min(manifest.gross(due), available)
+        funding.append(
+            structs.Funding(
+                each.goal, None, due, due if math.isclose(paid, manifest.gross(due)) else manifest.net(paid)
+            )
+        )
+        available = rounded(available - paid, manifest.decimals)
+    return funding
 
 
 def _add_fund(
-    orders: list[BrokerOrder], after: list[FundAfter], manifest: Manifest, name: str, held: Held, own: FundOrder
+    orders: list[BrokerOrder],
+    after: list[FundAfter],
+    manifest: Manifest,
+    name: str,
+    held: Held,
+    own: FundOrder,
+    today: dt.date | None,
 ) -> None:
     """Adds the fund's order, if it has one, and what is left of it. Only a menu keeps track of the basis."""
-    order, shares, basis = own.order, None, None
+    order, shares, basis, lots = own.order, None, None, held.lots
+    knows_basis = manifest.menu and (held.basis is not None or not held.value)
     if order:
-        shares = shares_traded(manifest, held, order, own.sells_all)
+        shares, sold = shares_traded(manifest, held, order, own.sells_all), None
+        if manifest.menu and manifest.menu.tax_lots != "average" and (lots or not held.value):
+            sold, lots = _lots_after(manifest, held, order, shares, today)
         side: Literal["buy", "sell"] = "buy" if order > 0 else "sell"
-        orders.append(structs.BrokerOrder(name, side, abs(order), own.fee, own.tax, shares, own.sells_all))
+        gain = rounded(own.gain, manifest.decimals) if knows_basis and order < 0 else None
+        orders.append(structs.BrokerOrder(name, side, abs(order), own.fee, own.tax, shares, own.sells_all, gain, sold))
     if own.value and not own.sells_all:
-        if manifest.menu and (held.basis is not None or not held.value):
+        left = shares_after(held, order, shares)
+        if lots and order:
+            left, basis = (
+                math.fsum(lot.shares for lot in lots) if left is None else left,
+                math.fsum(lot.basis for lot in lots),
+            )
+            basis = rounded(basis, manifest.decimals)
+        elif knows_basis:
             basis = rounded(own.basis, manifest.decimals) if order else own.basis
-        after.append(structs.FundAfter(name, own.value, shares_after(held, order, shares), basis))
+        after.append(structs.FundAfter(name, own.value, left, basis, lots))
+
+
+def _lots_after(
+    manifest: Manifest, held: Held, order: float, shares: float | None, today: dt.date | None
+) -> tuple[list[TaxLot] | None, list[TaxLot] | None]:
+    """The lots that the order takes, and those that it leaves. They are unknown for a new fund without a price."""
+    if shares is None and held.shares and held.value:
+        shares = abs(order) * held.shares / held.value
+    if shares is None:
+        return None, None
+    if order < 0:
+        return after_sale(held.lots or (), shares, manifest.decimals)
+    return None, [*(held.lots or ()), structs.TaxLot(shares, order, today)]
 
 
 def _funding(snapshot: PolicySnapshot, paid: float) -> list[Funding]:
@@ -208,4 +304,6 @@ def _funding(snapshot: PolicySnapshot, paid: float) -> list[Funding]:
         shares = np.bincount(payments, parts) / manifest.units
         for number in payments[unpaid > 0].tolist():
             funding[number].pay = float(shares[number])
+    for each in funding if manifest.withdrawal_tax else ():
+        each.due, each.pay = manifest.net(each.due), manifest.net(each.pay)
     return funding

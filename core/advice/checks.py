@@ -11,9 +11,11 @@ from operator import attrgetter
 
 import msgspec
 
+from goalfolio.core.advice.lots import LotsDoNotFit, checked_lots
 from goalfolio.core.advice.question import CONDITIONS, MAX_HOLDING, FundHolding, Moment, Query
+from goalfolio.core.advice.results import TaxLot
 from goalfolio.core.base.errors import Fault, GoalOverdue, InvalidInput
-from goalfolio.core.base.text import printable
+from goalfolio.core.base.text import listed, printable
 from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME
 from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.market import Conditions
@@ -147,15 +149,20 @@ class Held(msgspec.Struct, gc=False):
     lot: float | None
     """With a price it is at least 1."""
     basis: float | None
+    keep: bool = False
+    lots: list[TaxLot] | None = None
+    """In selling order, if the plan taxes by lots."""
 
 
 NOT_HELD = Held(0.0, None, None, None, None)
-_FIELDS = attrgetter("fund", *Held.__struct_fields__)
+_FIELDS = attrgetter("fund", "value", "shares", "price", "lot", "basis")
 
 
 def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list[Held]:
     """One for each of the plan's funds, in order. A question that `trades` needs prices for fees per share."""
     holdings, menu = getattr(query, "holdings", None), manifest.menu
+    if trades:
+        _check_account(manifest, query)
     if holdings is None:
         if query.price is None and query.lot is not None:
             raise _refusal("price", "is required with lot, to turn an amount into shares")
@@ -171,13 +178,24 @@ def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list
         for name in ("price", "lot", "shares_held", "basis"):
             if getattr(query, name) is not None:
                 raise _refusal(name, "cannot go with holdings; give it for each of them")
-        held = _by_fund(holdings, menu.funds if menu else [manifest.fund])
+        held = _by_fund(manifest, holdings, query.date)
     if menu and (menu.gains_tax or any(menu.charges_per_share)):
         _check_enough(menu, held, holdings is not None, trades)
     return held
 
 
-def _by_fund(holdings: Sequence[FundHolding], funds: list[str]) -> list[Held]:
+def _check_account(manifest: Manifest, query: Query) -> None:
+    if query.peak is None and manifest.max_fall < 1:
+        detail = "is required, as the plan has a max_fall: the peak of the last answer, or at first the account's value"
+        raise _refusal("peak", detail)
+    for each in getattr(query, "unpaid", None) or ():
+        if each.goal not in manifest.goals:
+            goals = listed([*map(printable, manifest.goals)], 8)
+            raise _refusal("unpaid", f'"{printable(each.goal)}" is no goal of the plan, whose goals are {goals}')
+
+
+def _by_fund(manifest: Manifest, holdings: Sequence[FundHolding], today: dt.date | None) -> list[Held]:
+    funds = manifest.menu.funds if manifest.menu else [manifest.fund]
     held = [NOT_HELD] * len(funds)
     for each in holdings:
         fund, value, shares, price, lot, basis = _FIELDS(each)
@@ -185,20 +203,29 @@ def _by_fund(holdings: Sequence[FundHolding], funds: list[str]) -> list[Held]:
             raise _refusal("holdings", no_such_fund(fund, funds))
         if held[number := funds.index(fund)] is not NOT_HELD:
             raise _refusal_of(fund, "is given twice; give each fund once, with its sum")
+        lots = None
+        if each.lots:
+            try:
+                lots, shares, basis = checked_lots(manifest, each, today)
+            except LotsDoNotFit as misfit:
+                raise _refusal_of(fund, str(misfit)) from None
+            lots = lots if manifest.menu and manifest.menu.tax_lots != "average" else None
         if price is None and (lot is not None or (value is None and shares)):
             raise _refusal_of(fund, "needs its price, to turn shares into an amount")
         if value is None and shares is None:
             raise _refusal_of(fund, "needs its value, or its shares and their price")
         if value is None and (value := shares * (price or 0.0)) > MAX_HOLDING:
             raise _refusal("holdings", f'the shares of "{printable(fund)}" must be worth at most {MAX_HOLDING:g}')
-        held[number] = Held(value or 0.0, shares, price, (lot or 1.0) if price else None, basis)
+        held[number] = Held(value or 0.0, shares, price, (lot or 1.0) if price else None, basis, bool(each.keep), lots)
     return held
 
 
 def _check_enough(menu: Menu, held: list[Held], is_list: bool, trades: bool) -> None:
     for name, each, per_share in zip(menu.funds, held, menu.charges_per_share, strict=True):
-        if menu.gains_tax and each.value and each.basis is None:
+        if menu.gains_tax and each.value and each.basis is None and not (trades and menu.tax_lots != "average"):
             field, cause = "basis", "the plan has a tax on gains"
+        elif menu.gains_tax and menu.tax_lots != "average" and trades and each.value and not each.lots:
+            field, cause = "lots" if is_list else "holdings", f"the plan's tax.lots is {menu.tax_lots}"
         elif per_share and trades and each.price is None and (each.value or (not is_list and len(held) == 1)):
             field, cause = "price", "its fee is charged for each share"
         else:
@@ -208,11 +235,15 @@ def _check_enough(menu: Menu, held: list[Held], is_list: bool, trades: bool) -> 
         raise _refusal(field, f"is required, as {cause.replace('its', 'a')}")
 
 
-def holding_row(manifest: Manifest, held: Held) -> tuple[float, ...]:
-    """The fields of a `Holding`."""
+def holding_row(manifest: Manifest, held: Held, lots: list[tuple[float, float, float]]) -> tuple[float, ...]:
+    """The fields of a `Holding`. Its tax lots are added to `lots`."""
     price = held.price
     missing = 0.0 if held.shares is None else overstated(manifest, held.value, held.shares, price)
-    return held.value, price or 0.0, price * held.lot if price and held.lot else 0.0, held.basis or 0.0, missing
+    own = held.value, price or 0.0, price * held.lot if price and held.lot else 0.0, held.basis or 0.0, missing
+    if not (held.lots and held.shares):
+        return *own, 0.0, 0, 0, held.keep
+    lots += [(lot.shares, lot.basis, lot.date.toordinal() if lot.date else 0.0) for lot in held.lots]
+    return *own, price or held.value / held.shares, len(lots) - len(held.lots), len(held.lots), held.keep
 
 
 def overstated(manifest: Manifest, value: float, shares: float, price: float | None) -> float:

@@ -315,7 +315,7 @@ def decide(
             order = order if smaller.side == HOLD else smaller
         record(row, accounts[k], exact, paid, order, reason)
         if with_range:
-            row.allowed, row.protected, row.limit = 0.0, 0, broker.share
+            row.allowed, row.protected, row.limit, row.limited_by = 0.0, 0, broker.share, 0
             if funding is not None:
                 row.allowed = affordable(broker, funding.curve.paid[-1], cash, stock) / broker.units
             row.settled = order.side == HOLD or holds(broker, policy, order.cash, order.stock)
@@ -345,7 +345,9 @@ class ContinuousSnapshot(PolicySnapshot):
         decisions = np.empty(len(accounts), DECISION)
         decide(decisions, accounts, self.broker, self._policy, self._funding, with_range)
         if with_range:
-            decisions["value"] = self.values(accounts["cash"] - decisions["withdrawn"], accounts["stock"].copy())
+            decisions["value"] = self.values(
+                accounts["cash"] - decisions["withdrawn"] - decisions["repaid"], accounts["stock"].copy()
+            )
         return decisions
 
     def values(self, cash: Floats, stock: Floats) -> Floats:

@@ -10,6 +10,7 @@ from goalfolio.core.plan.market_schema import MAX_FUNDS
 from goalfolio.core.plan.values import Day
 
 MAX_HOLDING = 1e13
+MAX_LOTS, MAX_UNPAID = 2000, 100
 CONDITIONS = ("price_index", "cash_yield", "inflation")
 
 
@@ -45,6 +46,25 @@ class Moment(BaseModel):
         return Moment.model_construct(**{name: getattr(request, name) for name in Moment.model_fields} | changes)
 
 
+class Lot(BaseModel):
+    """Shares that were bought together."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+    shares: float = Field(ge=1e-12, le=1e22)
+    basis: float = Field(ge=0, le=MAX_HOLDING, description="What all of them cost.")
+    date: Day | None = Field(None, description="The day of their purchase. First in, first out needs it.")
+
+
+class Unpaid(BaseModel):
+    """A part of an earlier payment that is still owed."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+    goal: str = Field(max_length=200, description="The goal's name in the plan.")
+    amount: float = Field(ge=0, le=MAX_HOLDING, description="In today's money.")
+
+
 class FundHolding(BaseModel):
     """What an account holds of one fund. Give its `value`, or its `shares` and their `price`."""
 
@@ -60,6 +80,10 @@ class FundHolding(BaseModel):
     basis: float | None = Field(
         None, ge=0, le=MAX_HOLDING, description="What the holding cost. A tax on gains needs it."
     )
+    lots: Annotated[list[Lot], Field(max_length=MAX_LOTS), at_most(MAX_LOTS)] | None = Field(
+        None, description="Its tax lots, which give its `shares` and `basis`. A plan that taxes by lots needs them."
+    )
+    keep: bool | None = Field(None, description="Whether it is never sold. It still counts, also towards the limits.")
 
 
 HoldingsList = Annotated[list[FundHolding], Field(max_length=MAX_FUNDS), at_most(MAX_FUNDS)]
@@ -123,6 +147,14 @@ class Query(Moment):
         "and the cash still covers a buy if it fills this much higher.",
     )
     basis: float | None = Field(None, ge=0, le=MAX_HOLDING, description="What the stock cost. A tax on gains needs it.")
+    peak: float | None = Field(
+        None,
+        ge=0,
+        le=MAX_HOLDING,
+        description="The account's highest value, as the last answer gave it; at first, its value. `risk.max_fall` "
+        "needs it. The plan's deposits since `last_review` raise it; without that, add them yourself.",
+    )
+    allowance: float | None = Field(None, ge=0, le=MAX_HOLDING, description="The gains that are still free of tax.")
 
 
 class HoldingsQuery(Query):
@@ -131,6 +163,10 @@ class HoldingsQuery(Query):
     model_config = ConfigDict(json_schema_extra=stock_or_holdings)
 
     holdings: HoldingsList | None = Field(None, description=HOLDINGS_HELP)
+    unpaid: Annotated[list[Unpaid], Field(max_length=MAX_UNPAID), at_most(MAX_UNPAID)] | None = Field(
+        None,
+        description="What earlier goals are still owed. It is paid today, in this order, ahead of the day's goals.",
+    )
 
     _with_stock = model_validator(mode="before")(with_stock)
 

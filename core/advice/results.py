@@ -29,6 +29,8 @@ class Asked:
     price_index: float | None = None
     cash_yield: float | None = None
     inflation: float | None = None
+    peak: float | None = None
+    allowance: float | None = None
 
 
 @dataclass
@@ -42,13 +44,23 @@ class Funding:
 
 
 @dataclass
+class TaxLot:
+    """Shares that were bought together, and what they cost."""
+
+    shares: float
+    basis: float
+    date: dt.date | None
+
+
+@dataclass
 class FundAfter:
-    """What is held of one fund. `shares` and `basis` are null unless the question gave them."""
+    """What is held of one fund. `shares`, `basis` and `lots` are null unless the question gave them."""
 
     fund: str
     value: float
     shares: float | None
     basis: float | None
+    lots: list[TaxLot] | None = None
 
 
 @dataclass
@@ -71,6 +83,10 @@ class BrokerOrder:
     tax: float
     shares: float | None
     sell_all: bool
+    gain: float | None = None
+    """That a sale realises, if the basis is known. It is negative for a loss."""
+    lots: list[TaxLot] | None = None
+    """Those that a sale takes, if the plan taxes by lots."""
 
 
 @dataclass
@@ -133,6 +149,7 @@ class Action:
     portfolio: str | None = None
     tax: float = 0.0
     odds: list[Odds] | None = None
+    peak: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """Advice for the model with reviews: reads one moment's frame and odds, for `core/review` to decide from."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import repeat
 from typing import Any
 
@@ -9,20 +11,22 @@ import numpy as np
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.results import Odds
 from goalfolio.core.advice.snapshot import NO_PAYMENT, PolicySnapshot
+from goalfolio.core.base.text import Notice, listed
 from goalfolio.core.kernels.compiling import Floats, Ints, Records, kernel, lean_kernel
 from goalfolio.core.model.accounts import DECISION, plain_accounts
 from goalfolio.core.model.baskets import FUND_ORDER, proceeds
 from goalfolio.core.model.fees import smallest_sale
-from goalfolio.core.model.funds import FundTerms, terms_of
+from goalfolio.core.model.funds import NO_LOTS, FundTerms, terms_of
 from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.model.market import state_between
-from goalfolio.core.model.money import Broker
+from goalfolio.core.model.money import ROUNDED_AWAY, Broker
 from goalfolio.core.model.problem import Situation
-from goalfolio.core.review.conditions import Ahead, mismatch
+from goalfolio.core.model.tax import tax_on
+from goalfolio.core.review.conditions import DEPOSIT, DISCOUNT, DUE, FORCED, TIME, Ahead, cash_needed, mismatch
 from goalfolio.core.review.decisions import decide_at_review, decide_by_fund
-from goalfolio.core.review.expectation import Table, Transition
-from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds, with_reserve
-from goalfolio.core.review.portfolios import menu_terms
+from goalfolio.core.review.expectation import Table, Transition, transition
+from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds
+from goalfolio.core.review.portfolios import Deferral, menu_terms
 from goalfolio.core.review.rulebook import RuleBook, cash_for_goals, portfolio_terms
 from goalfolio.core.solution.frames import read_frame, read_odds
 from goalfolio.core.solution.reviewed import ReviewedManifest
@@ -48,7 +52,7 @@ class OddsReader:
             table = Table(
                 wealth, shares, chances, np.zeros(chances.shape), max(1e-12 * wealth.item(-1), 1.0 * broker.rounds)
             )
-            way = with_reserve(manifest, ahead, later)
+            way = transition(manifest, ahead, later, for_odds=True)
         # Numba takes plain arguments in several times as fast as named tuples.
         shift = price_gap * mismatch(ahead) if price_gap else 0.0
         money = broker.units, broker.reserve, broker.rounds, manifest.money_unit(price_gap), shift
@@ -102,15 +106,18 @@ def fill_net_stock(
     fees: Floats,
     pieces: Ints,
     broker: Broker,
+    as_wealth: float,
 ) -> None:
     """The stock in each decision's portfolio that would raise as much, after fees and tax, as the funds it leaves."""
     for k in range(len(stock)):
-        raised, portfolio = 0.0, max(decisions[k].portfolio, 0)
+        raised, gains, portfolio = 0.0, 0.0, max(decisions[k].portfolio, 0)
         for f in range(orders.shape[1]):
             held, after = holdings[k, f], orders[k, f]
             value, price = (after.value - held.overstated) * broker.units, held.price * broker.units
             if value > 0 and not after.sells_all:
-                raised += proceeds(broker, terms, f, value, price or terms.prices[f], after.basis * broker.units)
+                gain = value - after.basis * broker.units
+                raised, gains = raised + proceeds(broker, terms, f, value, price or terms.prices[f], gain), gains + gain
+        raised += as_wealth * tax_on(terms, gains)
         stock[k] = smallest_sale(fees[portfolio][: pieces[portfolio]], raised, 1.0) if raised > 0 else 0.0
 
 
@@ -130,6 +137,7 @@ class ReviewedSnapshot(PolicySnapshot):
         self.latest_review, next_review = manifest.reviews_around(situation.t)
         self.next_review = structs.NextReview(next_review, manifest.date_of(next_review))
         self.protected_goals, count = book.protected_goals(situation.next_day), len(manifest.assets)
+        self._unprotected: dict[int, list[Notice]] = {}
         is_own = situation.conditions is not None
         states = state_between(manifest.states, *self.conditions[1:])[0] + 1 if is_own else len(manifest.states)
         if found := manifest.frame_at(situation):
@@ -138,7 +146,7 @@ class ReviewedSnapshot(PolicySnapshot):
         else:
             t, frame = situation.t, book.last_frame(situation.t)
         scale = manifest.market.interest(t - situation.t)
-        layers = portfolio_terms(manifest.assets, frame, self.broker, book.rules(ahead), ahead, scale)
+        layers = portfolio_terms(manifest, frame, self.broker, book.rules(ahead), ahead, scale)
         nodes = np.array([each.holding.nodes for each in layers])
         self._portfolios, self._by_state = layers[:count], nodes.reshape(-1, count, *nodes.shape[1:])
         self._sums = [(*map(tuple, (*own, self.planned_curve, ahead)), self._by_state) for own in self._portfolios]
@@ -155,6 +163,37 @@ class ReviewedSnapshot(PolicySnapshot):
 
     def _decide_sums(self, accounts: Records, with_range: bool) -> Records:
         return self._decide_in(0, accounts, with_range)
+
+    def cautions_of_protection(self, protected: int, cash: float, stock: float) -> list[Notice]:
+        if self.manifest.economy is None:
+            return []
+        notices, goals = self._unprotected.get(protected), self.protected_goals
+        if notices is None:
+            notices = self._unprotected[protected] = list(self._not_protected(goals[protected:]))
+        sure = (cash - self.manifest.cash_reserve + self._portfolios[0].rules.after_fall * stock) * self.manifest.units
+        if protected and sure + ROUNDED_AWAY < self._without_deposits[protected - 1]:
+            detail = f"The protection of {listed(goals[:protected])} counts on the deposits to come."
+            return [*notices, Notice("protection_needs_deposits", detail)]
+        return notices
+
+    def _not_protected(self, goals: list[str]) -> Iterator[Notice]:
+        if goals:
+            yield Notice("not_protected", f"The holdings cannot yet guarantee the sum to protect for {listed(goals)}.")
+        heavy = self.manifest.goals_to_protect()
+        if indexed := heavy and [goal for goal in self.later_goals if goal in heavy]:
+            detail = (
+                f"No holding can guarantee a sum that follows prices, so for {listed(indexed)} it only weighs more."
+            )
+            yield Notice("not_protected", detail)
+
+    @cached_property
+    def _without_deposits(self) -> Floats:
+        """The cash for each protected run if no deposit came; 0 where none is due to."""
+        ahead, levels = self._ahead._replace(flows=self._ahead.flows.copy()), np.empty(len(self.protected_goals))
+        first_deposit = ahead.flows[ahead.flows[:, DEPOSIT] > 0, TIME].min(initial=math.inf)
+        ahead.flows[:, DEPOSIT : DEPOSIT + 2] = 0.0
+        cash_needed(levels, ahead, FORCED, ahead.r + min(self.conditions.yield_gap, 0.0), self.conditions.price_gap)
+        return np.where(ahead.run_ends >= first_deposit, levels, 0.0)
 
     def read_odds(self, solution: StoredSolution) -> None:
         if self.manifest.odds_goals is not None:
@@ -193,12 +232,28 @@ class FundsSnapshot(ReviewedSnapshot):
             self.broker, rules = self.broker._replace(share=0.0, cap=0.0), rules._replace(min_share=0.0)
             allowed[0] = True
         self._rules, self._terms = rules, terms_of(manifest.menu, manifest.units)
-        self._menu_terms = menu_terms(self._portfolios, allowed, min(DEFERRAL_RATE * years_left, 0.5))
+        self._menu_terms = menu_terms(self._portfolios, allowed, self._deferral(years_left))
         self._allowed, self.nbytes = np.flatnonzero(allowed).tolist(), 2 * self.nbytes
 
-    def decide(self, accounts: Records, holdings: Records, *, with_range: bool = False) -> tuple[Records, Records]:
+    def _deferral(self, years_left: float) -> Deferral:
+        """Tax that is put off stays invested. Of its growth R - 1, the share 1 - rate is the client's."""
+        manifest, flows, of_switch = self.manifest, self._ahead.flows, min(DEFERRAL_RATE * years_left, 0.5)
+        if not (manifest.economy and manifest.menu and manifest.menu.gains_tax and len(flows)):
+            return Deferral(of_switch, 0.0, 0.0)
+        kept, market, dues = 1 - manifest.menu.gains_tax, manifest.market, flows[:, DUE] * flows[:, DISCOUNT]
+        growth, t = max(market.mu / kept - (market.sigma / kept) ** 2 / 2, 0.0), self.situation.t
+        until_goals = kept * math.expm1(min(growth * (dues @ flows[:, TIME] / dues.sum() - t), 50))
+        until_review = kept * math.expm1(growth * (manifest.reviews_around(t)[1] - t))
+        return Deferral(of_switch, until_review, float(until_goals / (1 + until_goals)))
+
+    def decide(
+        self, accounts: Records, holdings: Records, lots: Floats = NO_LOTS, *, with_range: bool = False
+    ) -> tuple[Records, Records]:
         decisions, orders = np.empty(len(accounts), DECISION), np.empty(holdings.shape, FUND_ORDER)
-        terms: tuple[Any, ...] = *map(tuple, (self.broker, self._rules, self._terms)), self._menu_terms
+        terms: tuple[Any, ...] = (
+            *map(tuple, (self.broker, self._rules, self._terms._replace(lots=lots) if len(lots) else self._terms)),
+            self._menu_terms,
+        )
         rest: tuple[Any, ...] = *map(tuple, (self.planned_curve, NO_PAYMENT, self._ahead)), self._by_state, with_range
         decide_by_fund(decisions, orders, accounts, holdings, *terms, *rest)
         return decisions, orders
@@ -210,7 +265,15 @@ class FundsSnapshot(ReviewedSnapshot):
             return None
         stock = np.empty(len(decisions))
         fill_net_stock(
-            stock, decisions, orders, holdings, self._terms, self._menu_terms.fees, self._menu_terms.pieces, self.broker
+            stock,
+            decisions,
+            orders,
+            holdings,
+            self._terms,
+            self._menu_terms.fees,
+            self._menu_terms.pieces,
+            self.broker,
+            self._menu_terms.deferral.as_wealth,
         )
         return self._odds.after(decisions, stock)
 

@@ -1,5 +1,6 @@
 """A solution at one moment: its decisions and its values, for any accounts or over a square of holdings."""
 
+import datetime as dt
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -12,11 +13,12 @@ from goalfolio.core.advice import structs
 from goalfolio.core.advice.question import GridQuery
 from goalfolio.core.advice.results import NextGoal, NextReview, Odds, ValueGrid
 from goalfolio.core.base.progress import with_pauses
-from goalfolio.core.base.text import listed
+from goalfolio.core.base.text import Notice, listed
 from goalfolio.core.kernels.compiling import Floats, Records
 from goalfolio.core.model.accounts import plain_accounts
 from goalfolio.core.model.baskets import FUND_ORDER
 from goalfolio.core.model.dates import SAME_TIME
+from goalfolio.core.model.funds import NO_LOTS
 from goalfolio.core.model.goals import copy_of, loss_curve, reprice
 from goalfolio.core.model.market import AS_PLANNED
 from goalfolio.core.model.problem import Situation
@@ -63,6 +65,14 @@ class PolicySnapshot(ABC):
         return (self.safe_level if self.safe_level > 0 else last_due) + self.manifest.cash_reserve
 
     @cached_property
+    def date(self) -> dt.date | None:
+        return self.manifest.nearest_date(self.situation.t)
+
+    def cautions_of_protection(self, protected: int, cash: float, stock: float) -> list[Notice]:
+        """For an account that leaves so many of the `protected_goals` safe."""
+        return []
+
+    @cached_property
     def is_open(self) -> bool:
         return self.manifest.is_open(self.situation.t)
 
@@ -98,7 +108,9 @@ class PolicySnapshot(ABC):
         goal, due = manifest.first_due(day, self.conditions.price_gap)
         return structs.NextGoal(goal, manifest.due_times[day], manifest.due_date(day), due)
 
-    def decide(self, accounts: Records, holdings: Records, *, with_range: bool = False) -> tuple[Records, Records]:
+    def decide(
+        self, accounts: Records, holdings: Records, lots: Floats = NO_LOTS, *, with_range: bool = False
+    ) -> tuple[Records, Records]:
         """A `Decision` for each `Account`, and a `FundOrder` for each of its `Holding`s. Only a menu has holdings."""
         return self._decide_sums(accounts, with_range), np.empty((len(accounts), 0), FUND_ORDER)
 

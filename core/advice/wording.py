@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from operator import attrgetter
 
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.checks import Held
@@ -11,12 +12,14 @@ from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.base.text import Notice, listed
 from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import Decision
+from goalfolio.core.review import limits
 from goalfolio.core.solution.manifest import Manifest
 
 SECOND_CAUSE = 0.02
 """An order that goes this share beyond the bound or the need that forced it has a second cause."""
 SECURE_ODDS = 0.995
 
+_KEEP = attrgetter("keep")
 _BY_CHOICE = frozenset((reasons.SECURED, reasons.SECURE, reasons.SURPLUS, reasons.INVEST, reasons.LOWER_RISK))
 _HOLD = structs.Notice("hold", "No order would improve the outlook for the goals by more than it costs.")
 _SECURED = structs.Notice("goals_secured", "Cash, with its interest, covers every later goal.")
@@ -26,6 +29,7 @@ _SECURED_WITH_DEPOSITS = structs.Notice(
 _SECURED_BY_DEPOSITS = structs.Notice(
     "goals_secured", "The deposits to come cover every later goal, provided that they are made."
 )
+_HOLD_FOR_TAX = structs.Notice("hold", "A sale would bring forward tax on gains, which costs more than it would gain.")
 _NO_GOALS_LEFT = structs.Notice("goals_secured", "No later goals remain, so no order is needed.")
 _BETWEEN = structs.Notice("between_reviews", "The latest review has been held, so no order is placed before the next.")
 
@@ -43,7 +47,9 @@ def explain(
     if not (funding or decision.withdrawn):
         return order
     cut = cut_in_words(snapshot, decision, funding)
-    withdrawal = decision.withdrawn and f"Withdraws {snapshot.manifest.money(decision.withdrawn)}."
+    withdrawal = (
+        decision.withdrawn and f"Withdraws {snapshot.manifest.money(snapshot.manifest.net(decision.withdrawn))}."
+    )
     payment = funding and not cut and _funding_in_words(snapshot.manifest, funding)
     return structs.Notice(
         order.code, " ".join(str(sentence) for sentence in (cut, order.detail, withdrawal, payment) if sentence)
@@ -78,8 +84,12 @@ def _order_in_words(
 ) -> Notice:
     manifest, next_day = snapshot.manifest, snapshot.situation.next_day
     match reason:
+        case reasons.HOLD if _is_at_limit(manifest, decision):
+            return structs.Notice("hold", f"{_HOLD.detail[:-1]}, and {_limit_in_words(snapshot, decision)}.")
         case reasons.HOLD:
             return _HOLD
+        case reasons.TAX:
+            return _HOLD_FOR_TAX
         case reasons.BETWEEN_REVIEWS:
             return _BETWEEN
         case reasons.SECURED if snapshot.rests_on_deposits(decision.cash):
@@ -91,37 +101,32 @@ def _order_in_words(
             return structs.Notice("reserve_for_goal", f"Keeps {cash} in cash for {goals} and invests the rest.")
     order, share = _orders_in_words(manifest, decision, orders), _share_in_words(manifest, decision)
     wealth = max(decision.cash - manifest.cash_reserve, 0) + decision.stock
-    of_limit = " of the money beyond the cash reserve" if manifest.cash_reserve else ""
+    at_limit = f", and {_limit_in_words(snapshot, decision)}" if _is_at_limit(manifest, decision) else ""
     at_stake = snapshot.goals_at_stake(decision.protected) if snapshot.next_goal else ""
     match reason:
         case reasons.SWITCH:
             suits = f"it suits {at_stake} best" if snapshot.later_goals else "it is still on the menu"
             if snapshot.later_goals and snapshot.menu_has_shrunk:
                 suits = f"some portfolios have left the menu, and of the rest {suits}"
-            return structs.Notice("switch_portfolio", f"Changes the portfolio, to hold {share}: {suits}.")
+            return structs.Notice("switch_portfolio", f"Changes the portfolio, to hold {share}: {suits}{at_limit}.")
         case reasons.REBALANCE:
             return structs.Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")
         case reasons.INVEST:
             why = f"growth is needed for {at_stake}" if manifest.review else "the goals need the growth"
-            if decision.limit < snapshot.broker.share and decision.stock > (decision.limit - SECOND_CAUSE) * wealth:
-                why += ", and the rest stays in cash as it is needed soon"
-            return structs.Notice("invest", f"{order}, to hold {share}: {why}.")
+            return structs.Notice("invest", f"{order}, to hold {share}: {why}{at_limit}.")
         case reasons.SECURE if snapshot.next_goal:
             secures = "and the deposits to come secure" if snapshot.rests_on_deposits(decision.cash) else "secures"
             cash = manifest.money(decision.cash - manifest.cash_reserve)
             return structs.Notice("secure_goals", f"{order}, so that {cash} in cash {secures} every remaining goal.")
         case reasons.RAISE_CASH:
             return structs.Notice("raise_cash", _raising_cash(manifest, query, decision, orders, order, share))
-        case reasons.STOCK_LIMIT if decision.limit < snapshot.broker.share:
-            goals = manifest.goals_due(next_day)
-            return structs.Notice("stock_limit", f"{order}, to hold {share}: money for {goals} is needed soon.")
         case reasons.STOCK_LIMIT:
-            most = f"the limit is {snapshot.broker.share * 100:g}%{of_limit}"
-            if decision.stock < (snapshot.broker.share - SECOND_CAUSE) * wealth and snapshot.next_goal:
+            most = _limit_in_words(snapshot, decision)
+            if decision.stock < (decision.limit - SECOND_CAUSE) * wealth and snapshot.next_goal:
                 most += f", and less suits {at_stake}"
             return structs.Notice("stock_limit", f"{order}, to hold {share}: {most}.")
         case reasons.MIN_SHARE:
-            least = f"the plan asks for at least {snapshot.min_share * 100:g}%{of_limit}"
+            least = f"the plan asks for at least {snapshot.min_share * 100:g}%{_beside_reserve(manifest)}"
             if decision.stock > (snapshot.min_share + SECOND_CAUSE) * wealth and snapshot.next_goal:
                 least += f", and more suits {at_stake}"
             return structs.Notice("stock_limit", f"{order}, to hold {share}: {least}.")
@@ -138,9 +143,33 @@ def _order_in_words(
             )
             why = f"every goal is secure{proviso}, and {mix}"
             why = why if snapshot.next_goal else "no later goals remain, and this is the plan's mix for what is left"
-            return structs.Notice("invest_surplus", f"{order}, to hold {share}: {why}.")
+            return structs.Notice("invest_surplus", f"{order}, to hold {share}: {why}{at_limit}.")
     at_stake = at_stake if manifest.review else "the goals"
     return structs.Notice("lower_risk", f"{order}, to hold {share}: more would put {at_stake} at needless risk.")
+
+
+def _is_at_limit(manifest: Manifest, decision: Decision) -> bool:
+    wealth = max(decision.cash - manifest.cash_reserve, 0) + decision.stock
+    return decision.limit < 1 and wealth > 0 and decision.stock >= (decision.limit - SECOND_CAUSE) * wealth
+
+
+def _limit_in_words(snapshot: PolicySnapshot, decision: Decision) -> str:
+    manifest = snapshot.manifest
+    match decision.limited_by:
+        case limits.OF_EQUITY:
+            return f"the limit on equities is {manifest.max_equity_at(snapshot.situation.t) * 100:g}%"
+        case limits.OF_FALL:
+            return f"the account may fall by at most {manifest.max_fall * 100:g}% from its peak"
+        case limits.NEEDED_SOON:
+            return f"money for {manifest.goals_due(snapshot.situation.next_day)} is needed soon"
+        case limits.UNDER_LEVEL:
+            goal = snapshot.protected_goals[min(decision.protected, len(snapshot.protected_goals) - 1)]
+            return f"the stock is limited while the sum to protect for {goal} is nearly in reach"
+    return f"the limit is {snapshot.broker.share * 100:g}%{_beside_reserve(manifest)}"
+
+
+def _beside_reserve(manifest: Manifest) -> str:
+    return " of the money beyond the cash reserve" if manifest.cash_reserve else ""
 
 
 def _orders_in_words(manifest: Manifest, decision: Decision, orders: list[BrokerOrder]) -> str:
@@ -165,10 +194,10 @@ def _raising_cash(
         "the debt": query.cash < 0,
         "the reserve": manifest.cash_reserve > max(query.cash - decision.withdrawn, 0),
         "the withdrawal": decision.withdrawn,
-        "today's payment": decision.paid,
+        "today's payment": decision.paid or decision.repaid,
     }
     uses = listed([name for name, needed in needs.items() if needed] or ["the reserve"])
-    need = decision.paid + decision.withdrawn + manifest.cash_reserve - query.cash
+    need = decision.paid + decision.repaid + decision.withdrawn + manifest.cash_reserve - query.cash
     sold = math.fsum(each.amount - each.fee - each.tax for each in orders if each.action == "sell")
     if sold <= need * (1 + SECOND_CAUSE):
         return f"{order} to raise cash for {uses}, leaving {share}."
@@ -197,8 +226,8 @@ def caution(
     if decision.cash < 0:
         detail = f"No sale can cover the debt: the account still owes {manifest.money(-decision.cash)}."
         warnings.append(Notice("cash_negative", detail))
-    if query.withdraw and manifest.in_units(decision.withdrawn) < manifest.in_units(query.withdraw):
-        covered, asked = manifest.money(decision.withdrawn), manifest.money(query.withdraw)
+    if query.withdraw and manifest.in_units(decision.withdrawn) < manifest.in_units(manifest.gross(query.withdraw)):
+        covered, asked = manifest.money(manifest.net(decision.withdrawn)), manifest.money(query.withdraw)
         warnings.append(Notice("withdrawal_short", f"The holdings cover {covered} of the {asked} asked for."))
     if not decision.buffered:
         detail = "The holdings leave no room for the price buffer: if the sale fills lower, pay that much less."
@@ -210,14 +239,24 @@ def caution(
         detail = "The market is closed on this day, so the orders will fill later and at other prices."
         warnings.append(Notice("market_closed", detail))
     if decision.reason != reasons.BETWEEN_REVIEWS:
-        warnings += _of_holdings(snapshot, decision)
-    return warnings
+        warnings += _of_holdings(snapshot, decision, held)
+    return warnings + snapshot.cautions_of_protection(decision.protected, decision.cash, decision.stock)
+
+
+def cautions_of_history(manifest: Manifest, repaid: list[Funding], under_peak: float) -> Iterator[Notice]:
+    """Of what the account brings with it: sums that it owes, and a fall."""
+    for item in (item for item in repaid if item.pay < item.due):
+        covered, owed = manifest.money(item.pay), manifest.money(item.due)
+        yield Notice("unpaid_short", f"The holdings cover {covered} of the {owed} still owed to {item.goal}.")
+    if (fall := under_peak / (1 + under_peak)) > manifest.max_fall + 1e-9:
+        detail = f"The account is {fall:.1%} below its peak, beyond the {manifest.max_fall * 100:g}% that it may fall."
+        yield Notice("floor_breached", f"{detail} It holds cash until it is back above that floor.")
 
 
 def _of_payments(snapshot: PolicySnapshot, decision: Decision, funding: list[Funding]) -> Iterator[Notice]:
     manifest = snapshot.manifest
     for payment, item in zip(snapshot.bill, funding, strict=True):
-        minimum = payment.due * (payment.minimum or payment.protected)
+        minimum = manifest.net(payment.due * (payment.minimum or payment.protected))
         if payment.essential and item.pay < item.due:
             code, sum_due = "essential_goal_short", f"{manifest.money(item.due)} due to"
         elif manifest.in_units(item.pay) < manifest.in_units(minimum) * (1 - 1e-12):
@@ -229,19 +268,18 @@ def _of_payments(snapshot: PolicySnapshot, decision: Decision, funding: list[Fun
         yield Notice("goal_cut", cut)
 
 
-def _of_holdings(snapshot: PolicySnapshot, decision: Decision) -> list[Notice]:
+def _of_holdings(snapshot: PolicySnapshot, decision: Decision, held: list[Held]) -> list[Notice]:
     manifest, warnings = snapshot.manifest, []
     cash, unit = decision.cash - manifest.cash_reserve, 0 if manifest.decimals is None else 1 / manifest.units
     if manifest.cash_reserve and cash < -1e-12 * manifest.cash_reserve:
         detail = f"The holdings leave the cash reserve short by {manifest.money(min(-cash, manifest.cash_reserve))}."
         warnings.append(Notice("reserve_short", detail))
     # Less than a minor unit of stock cannot be sold.
-    if (
-        not decision.sells_all
-        and decision.stock - (snapshot.broker.cap + 1e-9) * (max(cash, 0) + decision.stock) > unit
-    ):
-        detail = "Stock stays above the limit: a sale that would restore it costs more than it raises."
-        warnings.append(Notice("stock_limit_exceeded", detail))
+    keeps = any(map(_KEEP, held))
+    cap = min(snapshot.broker.cap, decision.limit + manifest.drift) if keeps else snapshot.broker.cap
+    if not decision.sells_all and decision.stock - (cap + 1e-9) * (max(cash, 0) + decision.stock) > unit:
+        cause = "a holding is marked keep" if keeps else "a sale that would restore it costs more than it raises"
+        warnings.append(Notice("stock_limit_exceeded", f"Stock stays above the limit: {cause}."))
     if not decision.settled:
         detail = "No single order ends at holdings that need no other; the next review will trade again."
         warnings.append(Notice("second_order_follows", detail))

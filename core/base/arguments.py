@@ -37,6 +37,9 @@ class ActionArguments(PortfolioArguments, total=False):
     shares_held: float | None
     withdraw: float | None
     price_buffer: float | None
+    peak: float | None
+    allowance: float | None
+    unpaid: Sequence[Mapping[str, Any]] | None
     basis: float | None
     holdings: Sequence[Mapping[str, Any]] | None
 
@@ -47,6 +50,7 @@ class ProjectionArguments(PortfolioArguments, total=False):
     review: Review
     target_probability: float | None
     tolerance: float
+    peak: float | None
     basis: float | None
     holdings: Sequence[Mapping[str, Any]] | None
     scenario: Mapping[str, Any] | None

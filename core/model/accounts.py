@@ -8,7 +8,7 @@ from goalfolio.core.kernels.compiling import Floats, Records, columns_of, inline
 from goalfolio.core.model.fees import HOLD, SELL
 from goalfolio.core.model.market import AS_PLANNED, Conditions
 from goalfolio.core.model.money import Broker, rounding_noise, whole_units
-from goalfolio.core.model.orders import Order, affordable, debt_at_worst_fill
+from goalfolio.core.model.orders import Order, debt_at_worst_fill, liquidation_value
 
 
 class Account(NamedTuple):
@@ -20,8 +20,16 @@ class Account(NamedTuple):
     """The value of one lot, or 0 for any amount."""
     overstated: float
     """The part of `stock` that the shares held would not fetch at their price."""
+    kept: float
+    """The part of `stock` that counts, but is never sold."""
     withdraw: float
+    unpaid: float
+    """What earlier goals are still owed."""
+    allowance: float
+    """The gains that are still free of tax."""
     buffer: float
+    under_peak: float
+    """The share by which its peak is above its wealth."""
     price_gap: float
     yield_gap: float
     inflation_gap: float
@@ -31,7 +39,7 @@ class Account(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """What to do, in the plan's money. Only an action needs the last seven."""
+    """What to do, in the plan's money. Only an action needs the last eight."""
 
     order: float
     """Positive for a buy."""
@@ -43,6 +51,8 @@ class Decision(NamedTuple):
     """The one that is held afterwards."""
     paid: float
     withdrawn: float
+    repaid: float
+    """Of what was `unpaid`."""
     cash: float
     stock: float
     """The holdings afterwards."""
@@ -59,7 +69,8 @@ class Decision(NamedTuple):
     protected: int
     """How many of the open protected goals are safe afterwards."""
     limit: float
-    """The share in stock that the limit and the money needed soon allow."""
+    limited_by: int
+    """The share in stock that the lowest limit allows, and which that is."""
     min_stock: float
     max_stock: float
 
@@ -68,12 +79,13 @@ ACCOUNT, DECISION = columns_of(Account), columns_of(Decision)
 
 
 class RoundedAccount(NamedTuple):
-    """An account in whole minor units, once its withdrawal is taken out."""
+    """An account in whole minor units, once its withdrawal and what it owed are taken out."""
 
     broker: Broker
     cash: float
     stock: float
     withdrawn: float
+    repaid: float
     set_aside: float
     """Cash that no order or payment may use: the reserve, and a fraction of a cent."""
 
@@ -89,30 +101,36 @@ def plain_accounts(cash: Floats, stock: Floats, conditions: Conditions | Floats 
 
 @inline_kernel
 def plain_account(cash: float, stock: float) -> Account:
-    return Account(cash, stock, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
+    return Account(cash, stock, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
 
 
 @inline_kernel
 def rounded_account(terms: Broker, account: Account) -> RoundedAccount:
     units = terms.units
     cash, odd_cash = whole_units(terms, account.cash * units)
-    stock, odd_stock = whole_units(terms, (account.stock - account.overstated) * units)
-    unsellable = odd_stock + account.overstated * units
-    broker = Broker(
-        terms.fees,
-        terms.rounds,
-        units,
-        terms.share,
-        terms.cap,
-        terms.reserve,
-        account.lot * units,
-        account.buffer,
-        unsellable,
-    )
-    wanted, withdrawn = account.withdraw * units, 0.0
-    if wanted > 0:
-        withdrawn = affordable(broker, np.rint(wanted) if broker.rounds else wanted, cash, stock)
-    return RoundedAccount(broker, cash - withdrawn - terms.reserve, stock, withdrawn, odd_cash + terms.reserve)
+    stock, odd_stock = whole_units(terms, (account.stock - account.overstated - account.kept) * units)
+    broker = broker_of(terms, account, odd_stock + (account.overstated + account.kept) * units)
+    takes_out = account.withdraw + account.unpaid > 0
+    return taken_out(broker, account, cash, odd_cash, stock, liquidation_value(broker, stock) if takes_out else 0.0)
+
+
+@inline_kernel
+def broker_of(terms: Broker, account: Account, unsellable: float) -> Broker:
+    cushion = 1 - (1 - terms.cushion) * (1 + account.under_peak)
+    return Broker(*terms[:6], account.lot * terms.units, account.buffer, unsellable, cushion)
+
+
+@inline_kernel
+def taken_out(
+    broker: Broker, account: Account, cash: float, odd_cash: float, stock: float, raised: float
+) -> RoundedAccount:
+    """A sale can raise so much. A withdrawal may draw on the reserve, and a goal may not."""
+    wanted, owed = account.withdraw * broker.units, account.unpaid * broker.units
+    wanted, owed = (np.rint(wanted), np.rint(owed)) if broker.rounds else (wanted, owed)
+    withdrawn = wanted if wanted <= cash + raised + rounding_noise(broker, wanted) else max(cash + raised, 0.0)
+    cash = cash - withdrawn - broker.reserve
+    repaid = min(owed, max(cash + raised, 0.0))
+    return RoundedAccount(broker, cash - repaid, stock, withdrawn, repaid, odd_cash + broker.reserve)
 
 
 @inline_kernel
@@ -127,10 +145,11 @@ def record(decision: Any, account: Account, exact: RoundedAccount, paid: float, 
     units, holds = exact.broker.units, order.side == HOLD
     decision.order, decision.fee = order.side * order.size / units, order.fee / units
     decision.paid, decision.withdrawn, decision.reason = paid / units, exact.withdrawn / units, reason
-    untouched = holds and paid == exact.withdrawn == 0 and account.cash >= 0
+    decision.repaid, out = exact.repaid / units, paid + exact.withdrawn + exact.repaid
+    untouched = holds and out == 0 and account.cash >= 0
     # Only what the account can afford is paid out, so a debt after that is the noise of floating point.
     least = -exact.set_aside if exact.withdrawn > 0 else 0.0  # a withdrawal may draw on the reserve
-    cash = max(order.cash, least) if paid + exact.withdrawn > 0 else order.cash
+    cash = max(order.cash, least) if out > 0 else order.cash
     decision.cash = account.cash if untouched else (cash + exact.set_aside) / units
     decision.stock = account.stock if holds else (order.stock + exact.broker.unsellable) / units
     decision.sells_all = order.side == SELL and order.stock == 0

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from goalfolio.core.kernels.compiling import Floats, Records, columns_of, inline_kernel, lean_kernel
 from goalfolio.core.model import reasons
-from goalfolio.core.model.accounts import Account, RoundedAccount, record
+from goalfolio.core.model.accounts import Account, RoundedAccount, broker_of, record, taken_out
 from goalfolio.core.model.fees import BUY, HOLD, UNBOUNDED
-from goalfolio.core.model.funds import FundTerms, fund_fee, gains_tax
+from goalfolio.core.model.funds import FundTerms, fund_fee
 from goalfolio.core.model.money import (
     ROUNDED_AWAY,
     Broker,
@@ -25,6 +25,7 @@ from goalfolio.core.model.money import (
     with_lot,
 )
 from goalfolio.core.model.orders import Order, beyond_cap, lots_down, lots_up
+from goalfolio.core.model.tax import gain_of, tax_on, withhold
 
 
 class Holding(NamedTuple):
@@ -37,6 +38,11 @@ class Holding(NamedTuple):
     basis: float
     overstated: float
     """The part of `value` that the shares held would not fetch at their price."""
+    lot_price: float = 0.0
+    first_lot: int = 0
+    lot_count: int = 0
+    """The worth of a share in its tax lots, and where those stand among all."""
+    keep: bool = False
 
 
 class FundOrder(NamedTuple):
@@ -46,6 +52,7 @@ class FundOrder(NamedTuple):
     """Positive for a buy, and 0 for none."""
     fee: float
     tax: float
+    gain: float
     value: float
     basis: float
     sells_all: bool
@@ -63,7 +70,14 @@ class Leg(NamedTuple):
     order: float
     fee: float
     tax: float
+    gain: float
     first_order: float
+    lot_price: float
+    sold: float
+    """The worth of its first tax lots that an earlier order has taken."""
+    first_lot: int
+    lot_count: int
+    keep: bool
     is_traded: bool
 
 
@@ -80,17 +94,12 @@ def open_account(
         leg.value, odd = whole_units(broker, (held.value - held.overstated) * broker.units)
         leg.unsellable, leg.basis = odd + held.overstated * broker.units, held.basis * broker.units
         leg.price, leg.lot = held.price * broker.units if held.price > 0 else terms.prices[f], held.lot * broker.units
-        leg.order = leg.fee = leg.tax = 0.0
-    (cash, odd_cash), raised = (
-        whole_units(broker, account.cash * broker.units),
-        value_and_proceeds(broker, terms, legs)[1],
-    )
-    wanted = np.rint(account.withdraw * broker.units) if broker.rounds else account.withdraw
-    withdrawn = min(wanted, max(cash + raised, 0.0))
-    own = Broker(
-        broker.fees, broker.rounds, broker.units, broker.share, broker.cap, broker.reserve, 0.0, account.buffer, 0.0
-    )
-    return RoundedAccount(own, cash - withdrawn - broker.reserve, 0.0, withdrawn, odd_cash + broker.reserve), raised
+        leg.lot_price, leg.first_lot, leg.lot_count = held.lot_price * broker.units, held.first_lot, held.lot_count
+        leg.order = leg.fee = leg.tax = leg.gain = leg.sold = 0.0
+        leg.keep = held.keep
+    raised = value_and_proceeds(broker, terms, legs)[1]
+    cash, odd_cash = whole_units(broker, account.cash * broker.units)
+    return taken_out(broker_of(broker, account, 0.0), account, cash, odd_cash, 0.0, raised), raised
 
 
 @inline_kernel
@@ -112,7 +121,7 @@ def close_account(
     decision.stock, decision.orders = 0.0, 0
     for f in range(len(legs)):
         leg, out, units = legs[f], orders[f], broker.units
-        out.order, out.fee, out.tax = leg.order / units, leg.fee / units, leg.tax / units
+        out.order, out.fee, out.tax, out.gain = leg.order / units, leg.fee / units, leg.tax / units, leg.gain / units
         out.value = (leg.value + leg.order + leg.unsellable) / units if leg.order != 0 else holdings[f].value
         out.basis = basis_after(leg) / units if leg.order != 0 else holdings[f].basis
         out.sells_all = leg.order == -leg.value != 0
@@ -125,28 +134,52 @@ def close_account(
 
 @inline_kernel
 def basis_after(leg: Leg) -> float:
-    return leg.basis + leg.order if leg.order >= 0 else leg.basis * (1 + leg.order / (leg.value + leg.unsellable))
+    return max(leg.basis + leg.order + leg.gain, 0.0)
 
 
 @inline_kernel
-def proceeds(broker: Broker, terms: FundTerms, fund: int, value: float, price: float, basis: float) -> float:
+def proceeds(broker: Broker, terms: FundTerms, fund: int, value: float, price: float, gain: float) -> float:
     """Of selling a whole holding, after its fee and its tax. One that is worth less than those is not sold."""
-    cost = round_off(broker, fund_fee(terms, fund, -value, price)) + round_off(
-        broker, gains_tax(terms, value, value, basis)
-    )
+    cost = round_off(broker, fund_fee(terms, fund, -value, price)) + round_off(broker, tax_on(terms, gain))
     return max(value - cost, 0.0)
 
 
 @lean_kernel
 def value_and_proceeds(broker: Broker, terms: FundTerms, legs: Records) -> tuple[float, float]:
-    """What the funds are worth, and what selling them all would raise."""
+    """What the funds are worth, and what selling all that may be sold would raise, with the tax of `withhold`."""
     value = raised = 0.0
+    credit = terms.allowance
+    for f in range(len(legs) if terms.offsets_losses and terms.gains_tax else 0):
+        credit += max(-_whole_gain(legs[f]), 0.0) if _can_sell(broker, terms, legs, f) else 0.0
+    for f in range(len(legs)):
+        leg, value = legs[f], value + legs[f].value
+        if _can_sell(broker, terms, legs, f):
+            gain = _whole_gain(leg)
+            raised += proceeds(broker, terms, f, leg.value, leg.price, gain - credit)
+            credit = max(credit - max(gain, 0.0), 0.0)
+    return value, raised
+
+
+@inline_kernel
+def _whole_gain(leg: Leg) -> float:
+    return leg.value * (1 - leg.basis / (leg.value + leg.unsellable))
+
+
+@inline_kernel
+def _can_sell(broker: Broker, terms: FundTerms, legs: Records, fund: int) -> bool:
+    leg = legs[fund]
+    return leg.value > 0 and not leg.keep and proceeds(broker, terms, fund, leg.value, leg.price, _whole_gain(leg)) > 0
+
+
+@lean_kernel
+def kept_and_deferred(broker: Broker, terms: FundTerms, legs: Records) -> tuple[float, float]:
+    """What the holdings marked `keep` would raise, and the tax on the net gains of all."""
+    kept = gains = 0.0
     for f in range(len(legs)):
         leg = legs[f]
-        if leg.value > 0:
-            basis = leg.basis * leg.value / (leg.value + leg.unsellable)
-            value, raised = value + leg.value, raised + proceeds(broker, terms, f, leg.value, leg.price, basis)
-    return value, raised
+        gain = _whole_gain(leg) if leg.value > 0 else 0.0
+        kept, gains = kept + (proceeds(broker, terms, f, leg.value, leg.price, gain) if leg.keep else 0.0), gains + gain
+    return kept, tax_on(terms, gains - terms.allowance)
 
 
 @lean_kernel
@@ -156,8 +189,9 @@ def sure_value(broker: Broker, terms: FundTerms, legs: Records, discount: float)
     for f in range(len(legs)):
         leg, left = legs[f], terms.after_falls[f]
         fallen = round_down(broker, left * (leg.value + leg.order))
-        if fallen > 0:
-            raised += max(proceeds(broker, terms, f, fallen, left * leg.price, basis_after(leg)) - broker.rounds, 0.0)
+        if fallen > 0 and not leg.keep:
+            gain = fallen - basis_after(leg)
+            raised += max(proceeds(broker, terms, f, fallen, left * leg.price, gain) - broker.rounds, 0.0)
     return discount * raised
 
 
@@ -207,7 +241,8 @@ def spread(legs: Records, weights: Floats, total: float, tolerance: float) -> No
         for f in range(len(legs)):
             under = weights[f] * total - legs[f].target
             off, own_gap = max(off, abs(under)), np.sign(missing) * under if is_short else abs(under)
-            if not legs[f].is_traded and own_gap > gap and (weights[f] > 0 or legs[f].value > 0):
+            is_free = not (legs[f].is_traded or (legs[f].keep and under <= 0))
+            if is_free and own_gap > gap and (weights[f] > 0 or legs[f].value > 0):
                 furthest, gap = f, own_gap
         if furthest < 0 or (off <= tolerance * total and not is_short):
             return
@@ -244,13 +279,16 @@ class Demands(NamedTuple):
     smallest: float
     """The least order that is placed by choice."""
     min_order: float
+    max_equity: float
+    equity_cap: float
+    """The share of the wealth in equities at which a buy must end, and above which a sale is forced."""
 
 
 @lean_kernel
 def set_order(broker: Broker, terms: FundTerms, legs: Records, fund: int, order: float) -> None:
     """About this order, in whole lots: a buy is rounded down, and a sale up to at most the whole holding."""
     leg = legs[fund]
-    in_lots = with_lot(broker, leg.lot)
+    in_lots, order = with_lot(broker, leg.lot), max(order, 0.0) if leg.keep else order
     order = lots_down(in_lots, order) if order >= 0 else -lots_up(in_lots, -order) + 0.0
     if order < 0 and leg.value + order <= rounding_noise(broker, leg.value):
         order = 0.0 - leg.value
@@ -262,7 +300,8 @@ def set_exactly(broker: Broker, terms: FundTerms, legs: Records, fund: int, orde
     leg = legs[fund]
     leg.order = order
     leg.fee = round_off(broker, fund_fee(terms, fund, leg.order, leg.price))
-    leg.tax = round_off(broker, gains_tax(terms, max(-leg.order, 0.0), leg.value + leg.unsellable, leg.basis))
+    leg.gain = gain_of(terms, leg, -order) if order < 0 else 0.0
+    withhold(broker, terms, legs)
 
 
 @lean_kernel
@@ -283,12 +322,13 @@ def size_orders(
         stock += leg.value
     reason, was_beyond = reasons.HOLD, beyond_cap(broker, cash, stock)
     for repair in range(REPAIRS):
-        left, lack, broken = _lack(broker, terms, legs, cash, demands, was_beyond)
+        left, lack, broken, in_equities = _lack(broker, terms, legs, cash, demands, was_beyond)
         sale = max(lack, demands.min_order)
-        fund = _most_overweight(broker, terms, legs, weights, sale) if broken != reasons.HOLD else -1
+        fund = _most_overweight(broker, terms, legs, weights, sale, in_equities) if broken != reasons.HOLD else -1
         if fund < 0:
             return left, reason
         leg, reason = legs[fund], broken if reason == reasons.HOLD else reason
+        lack = lack / terms.equities[fund] if in_equities else lack
         if broken == reasons.PROTECT:
             lack = min(
                 lack / (1 - demands.discount * terms.after_falls[fund]),
@@ -309,8 +349,8 @@ def size_orders(
 @lean_kernel
 def _lack(
     broker: Broker, terms: FundTerms, legs: Records, cash: float, demands: Demands, was_beyond: bool
-) -> tuple[float, float, int]:
-    """The cash after the orders, and by how much they break which guarantee first."""
+) -> tuple[float, float, int, bool]:
+    """The cash after the orders, by how much they break which guarantee first, and whether it is that on equities."""
     left, stock, unsellable, buys, trades, size = cash, 0.0, 0.0, False, False, abs(cash)
     for f in range(len(legs)):
         leg = legs[f]
@@ -321,7 +361,7 @@ def _lack(
     left = 0.0 if abs(left) <= noise else left
     short = max(demands.cash - left, debt_at_worst_fills(broker, terms, legs, cash))
     if short > noise:
-        return left, short, reasons.RAISE_CASH if left < 0 or demands.cash == 0 else reasons.SECURE
+        return left, short, reasons.RAISE_CASH if left < 0 or demands.cash == 0 else reasons.SECURE, False
     # Cash that lacks a fraction of a cent calls for no order, but orders that are placed anyway leave a margin.
     if demands.protected > 0 and (trades or left < demands.protected - max(noise, 0.999 * broker.rounds)):
         short = (
@@ -331,12 +371,24 @@ def _lack(
             - sure_value(broker, terms, legs, demands.discount)
         )
         if short > noise:
-            return left, short, reasons.PROTECT
+            return left, short, reasons.PROTECT, False
     counted = stock + (unsellable if buys else 0.0)
     excess = counted - broker.share * (left + counted)
     if excess > noise and (buys or was_beyond or beyond_cap(broker, left, stock)):
-        return left, excess, reasons.STOCK_LIMIT
-    return left, 0.0, reasons.HOLD
+        return left, excess, reasons.STOCK_LIMIT, False
+    if demands.max_equity < 1 or broker.cushion < 1:
+        equities = fall = fees = 0.0
+        for f in range(len(legs)):
+            value = legs[f].value + legs[f].order + legs[f].unsellable
+            equities, fall = equities + terms.equities[f] * value, fall + (1 - terms.after_falls[f]) * value
+            fees += legs[f].fee
+        wealth = max(left, 0.0) + stock + unsellable
+        if equities > (demands.max_equity if trades else demands.equity_cap) * wealth + noise + unsellable:
+            return left, equities - demands.max_equity * wealth, reasons.STOCK_LIMIT, True
+        excess = fall + fees - broker.cushion * (wealth + fees)
+        if excess > noise + unsellable and fall > 0:
+            return left, excess * stock / fall, reasons.STOCK_LIMIT, False
+    return left, 0.0, reasons.HOLD, False
 
 
 @lean_kernel
@@ -351,7 +403,9 @@ def debt_at_worst_fills(broker: Broker, terms: FundTerms, legs: Records, cash: f
 
 
 @lean_kernel
-def _most_overweight(broker: Broker, terms: FundTerms, legs: Records, weights: Floats, sale: float) -> int:
+def _most_overweight(
+    broker: Broker, terms: FundTerms, legs: Records, weights: Floats, sale: float, in_equities: bool
+) -> int:
     """Among the funds that are bought, or else those that a sale raises cash from; -1 if there is none.
 
     A fund that is sold already goes before one that would need an order of its own. One whose order of
@@ -365,9 +419,9 @@ def _most_overweight(broker: Broker, terms: FundTerms, legs: Records, weights: F
         over = leg.value + leg.order - weights[f] * stock + (3 * stock if leg.order > 0 else 0.0)
         over += terms.drift * stock if leg.order < 0 else 0.0
         size = max(sale, leg.lot)
-        cost = fund_fee(terms, f, -size, leg.price) + gains_tax(terms, size, leg.value, leg.basis)
+        cost = fund_fee(terms, f, -size, leg.price) + tax_on(terms, gain_of(terms, leg, size))
         over -= 3 * stock if leg.order == 0 and cost >= size else 0.0
-        can_sell = leg.order > -leg.value and proceeds(broker, terms, f, leg.value, leg.price, leg.basis) > 0
-        if over > most and (leg.order > 0 or can_sell):
+        can_sell = leg.order > -leg.value and _can_sell(broker, terms, legs, f)
+        if over > most and (leg.order > 0 or can_sell) and (terms.equities[f] > 0 or not in_equities):
             best, most = f, over
     return best

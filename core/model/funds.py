@@ -6,13 +6,15 @@ The solver treats a portfolio as one asset at constant weights. Answers and proj
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from goalfolio.core.kernels.compiling import Floats, Records, columns_of, inline_kernel, lean_kernel
 from goalfolio.core.model.fees import BUY, SELL, UNBOUNDED, Fees, Term, in_minor_units, tabulate
 from goalfolio.core.model.market import LognormalMarket
+
+TaxLots = Literal["average", "fifo", "highest_cost"]
 
 
 class FundFee(NamedTuple):
@@ -78,6 +80,11 @@ class Menu:
     """(K,)"""
     drift: float
     gains_tax: float
+    equities: tuple[float, ...] = ()
+    """For each fund, the part of it that is equities. Format 2 has none."""
+    tax_lots: TaxLots = "average"
+    offsets_losses: bool = False
+    """Whether a basket's losses go against its gains, as they do from format 3 on."""
 
     def assets(self, r: float) -> list[Asset]:
         """With a tax on gains the solver's money is after tax, so its stock gains and loses only what tax leaves."""
@@ -109,8 +116,17 @@ class FundTerms(NamedTuple):
     """(F,): the share of each fund's value that its worst fall leaves."""
     tolerances: Floats
     """(K,): how far a weight may be left from a portfolio's, so that the holdings still count as that portfolio."""
+    equities: Floats
     drift: float
+    units: float
     gains_tax: float
+    offsets_losses: bool
+    lots: Floats
+    allowance: float
+    """The tax lots of the accounts at hand, and the gains that are still free of tax for the one in question."""
+
+
+NO_LOTS = np.zeros((0, 3))
 
 
 def terms_of(menu: Menu, units: float) -> FundTerms:
@@ -119,8 +135,16 @@ def terms_of(menu: Menu, units: float) -> FundTerms:
         fees[name] = in_minor_units(fees[name], units)
     apart = np.abs(menu.weights[:, None] - menu.weights).max(axis=2)
     tolerances = np.minimum(np.where(apart > 0, apart, 2.0).min(axis=1) / 2, menu.drift)
-    weights = menu.weights.copy()
-    return FundTerms(fees, menu.prices * units, weights, 1 - menu.worst_falls, tolerances, menu.drift, menu.gains_tax)
+    funds = menu.prices * units, menu.weights.copy(), 1 - menu.worst_falls
+    equities = np.ones(len(menu.funds)) * (menu.equities or 1.0)
+    return FundTerms(
+        fees, *funds, tolerances, equities, menu.drift, units, menu.gains_tax, menu.offsets_losses, NO_LOTS, 0.0
+    )
+
+
+@inline_kernel
+def with_allowance(terms: FundTerms, allowance: float) -> FundTerms:
+    return FundTerms(*terms[:-1], allowance)
 
 
 @lean_kernel
@@ -133,9 +157,3 @@ def fund_fee(terms: FundTerms, fund: int, order: float, price: float) -> float:
             varying = line.rate * size + (line.per_share * size / price if line.per_share > 0 else 0.0)
             total += line.fixed + min(max(varying, line.min), line.max)
     return total
-
-
-@inline_kernel
-def gains_tax(terms: FundTerms, sale: float, value: float, basis: float) -> float:
-    """Before rounding: the tax on the gain over the average cost. A loss earns no credit."""
-    return terms.gains_tax * sale * (1 - basis / value) if value > basis else 0.0

@@ -49,10 +49,12 @@ class Payment:
     """What a shortfall in the rest costs."""
     protected: bool = False
     indexed: float = 0.0
-    """If the payment follows prices, `due` before rounding; else 0."""
+    """If the payment follows prices, the sum that the goal gets, before rounding; else 0."""
     minimum_weight: float = MINIMUM_WEIGHT
     has_floor: bool = False
     """Whether it is never cut below its share of what cash could pay: the least payment of a gradual series."""
+    net_share: float = 1.0
+    """What a tax on withdrawals leaves of it for the goal."""
 
     @property
     def max_loss(self) -> float:
@@ -77,7 +79,8 @@ class Tranche(NamedTuple):
     has_floor: bool
     indexed: float
     minimum: float
-    """These three are its payment's."""
+    net_share: float
+    """These four are its payment's."""
     first: float
     last: float
     """The shares of the payment's rest at which it begins and ends."""
@@ -125,7 +128,7 @@ def _tranches(k: int, payment: Payment, scaled: Callable[[float], float], loss_u
     bend, indivisible = BENDS.get(payment.loss, 0.0), payment.loss == "all_or_nothing"
     of_minimum, own = (
         whole if minimum == due else whole - of_rest,
-        (payment.has_floor, payment.indexed, payment.minimum),
+        (payment.has_floor, payment.indexed, payment.minimum, payment.net_share),
     )
     return (
         Tranche(k, minimum, of_minimum, 0.0, 0.0, False, True, *own, 0.0, 0.0),
@@ -154,7 +157,9 @@ def reprice(repriced: LossCurve, curve: LossCurve, broker: Broker, price_gap: fl
     for k in range(len(curve.tranches)):
         planned, tranche = curve.tranches[k], repriced.tranches[k]
         if planned.indexed > 0:
-            due = _nearest(broker, planned.indexed * (1 + price_gap) * broker.units)
+            due = _nearest(
+                broker, _nearest(broker, planned.indexed * (1 + price_gap) * broker.units) / planned.net_share
+            )
             minimum = _nearest(broker, due / broker.units * planned.minimum * broker.units)
             part = _nearest(broker, (due - minimum) * planned.last) - _nearest(broker, (due - minimum) * planned.first)
             tranche.amount = max(minimum if planned.is_minimum else part, 1.0 if broker.rounds else 0.0)

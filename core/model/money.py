@@ -29,32 +29,24 @@ class Broker(NamedTuple):
     """The fraction by which an order may fill at a worse price, and still leave no debt."""
     unsellable: float
     """Stock that counts towards the limit, but that no order can sell, such as a fraction of a cent."""
+    cushion: float = 1.0
+    """The share of the wealth that the worst fall may take: `max_fall` at a peak, and less below it."""
 
 
 @lean_kernel
 def with_limit(broker: Broker, share: float, cap: float) -> Broker:
-    return Broker(
-        broker.fees,
-        broker.rounds,
-        broker.units,
-        share,
-        cap,
-        broker.reserve,
-        broker.lot,
-        broker.buffer,
-        broker.unsellable,
-    )
+    return Broker(broker.fees, broker.rounds, broker.units, share, cap, *broker[5:])
 
 
 @inline_kernel
 def with_lot(broker: Broker, lot: float) -> Broker:
-    return Broker(broker.fees, broker.rounds, broker.units, broker.share, broker.cap, broker.reserve, lot, 0.0, 0.0)
+    return Broker(*broker[:6], lot, 0.0, 0.0, broker.cushion)
 
 
 @inline_kernel
 def with_fees(broker: Broker, fees: Fees) -> Broker:
     """For any amount, at its price."""
-    return Broker(fees, broker.rounds, broker.units, broker.share, broker.cap, broker.reserve, 0.0, 0.0, 0.0)
+    return Broker(fees, *broker[1:6], 0.0, 0.0, 0.0, broker.cushion)
 
 
 ROUNDED_AWAY = 10.0

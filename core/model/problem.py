@@ -56,6 +56,7 @@ class Corridor(NamedTuple):
     t: float
     share: float
     min_share: float
+    max_equity: float = 1.0
 
 
 class Leftover(NamedTuple):
@@ -84,6 +85,9 @@ class Reviews:
     """Money that is needed within so many months moves into cash."""
     equities: tuple[float, ...]
     """For each fund, the part of it that is equities."""
+    max_fall: float = 1.0
+    withdrawal_tax: float = 0.0
+    """Each payment here, and the leftover's amount, is the gross sum from which this is withheld."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pydantic import Discriminator, Field, Tag
 from goalfolio.core.base.errors import Fault
 from goalfolio.core.base.validation import Clashes, Form, at_most, coded
 from goalfolio.core.model.fees import UNBOUNDED
-from goalfolio.core.model.funds import FundFee
+from goalfolio.core.model.funds import FundFee, TaxLots
 from goalfolio.core.plan import values
 
 MAX_FUNDS, MAX_PORTFOLIOS = 30, 20
@@ -207,6 +207,12 @@ class Tax(Form):
     """Rates of tax, as fractions."""
 
     gains: Annotated[values.Share, Field(lt=1)] = Field(
-        0.0, description="Withheld at each sale, on the gain over the average cost. A loss earns no credit."
+        0.0, description="Withheld at each sale, on its gain. Losses count only against the gains of the same orders."
     )
     interest: values.Share = Field(0.0, description="Lowers the interest on cash.")
+    withdrawal: Annotated[values.Share, Field(le=0.9)] = Field(
+        0.0, description="For a pension account: withheld from each payment and withdrawal, whose sums are net of it."
+    )
+    lots: TaxLots = Field(
+        "average", description="The cost of the shares that a sale takes: the average, the oldest or the dearest."
+    )

@@ -54,6 +54,9 @@ def menu_of(plan: Plan) -> Menu:
         until=np.array([last_time(each, plan) for each in portfolios]),
         drift=plan.portfolio_drift,
         gains_tax=plan.tax.gains if plan.tax else 0.0,
+        equities=tuple(fund.equity_share for fund in funds),
+        tax_lots=plan.tax.lots if plan.tax else "average",
+        offsets_losses=True,
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
@@ -45,7 +46,13 @@ def read_plan(document: object, limits: Limits = DEFAULT_LIMITS) -> ParsedPlan:
     deposits = [spell_out(deposit, plan) for deposit in plan.deposits]
     _refuse([*faults, *rules.series_faults(plan, goals, deposits, limits)])
     problem = _problem(plan, goals, deposits)
-    _refuse([*lasting_faults(plan, problem.horizon), *rules.inflation_faults(plan, problem.horizon)])
+    _refuse(
+        [
+            *lasting_faults(plan, problem.horizon),
+            *rules.inflation_faults(plan, problem.horizon),
+            *rules.mandate_faults(problem),
+        ]
+    )
     return ParsedPlan(plan, problem, tuple(warnings_for(plan, problem, deposits)))
 
 
@@ -66,7 +73,6 @@ def _problem(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series]) ->
     due_dates = schedule_goals(plan, goals, decimals)
     limit, menu = plan.stock_limit, menu_of(plan)
     riskiest = max(menu.assets(net_cash_rate(plan, plan.market.cash_rate)), key=lambda asset: asset.market.sigma)
-    equities = tuple(fund.equity_share for fund in plan.funds.values())
     return Problem(
         market=riskiest.market,
         fees=riskiest.fees,
@@ -77,9 +83,22 @@ def _problem(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series]) ->
         currency=plan.currency,
         decimals=decimals,
         cash_reserve=rounded(plan.cash_reserve, decimals),
-        reviews=schedule_reviews(plan, goals, due_dates, riskiest.worst_fall, equities),
+        reviews=schedule_reviews(plan, goals, due_dates, riskiest.worst_fall, menu.equities),
         menu=None if is_plain(menu) else menu,
         names=(menu.funds[0], menu.portfolios[0]),
         trading_days=closed_days(plan, due_dates[-1].t),
         advisory_rate=advisory_rate(plan),
     )
+
+
+def without_defaults(plan: dict[str, Any]) -> dict[str, Any]:
+    """A stored plan with reviews as it was read before format 3, when a currency brought no defaults."""
+    names = [fund["name"] for fund in plan["market"].get("funds") or ()]
+    return plan | {
+        "inflation": plan.get("inflation") or 0,
+        "market": plan["market"] | {"uncertainty": "none"},
+        "portfolios": plan.get("portfolios") or [{"name": name, "weights": {name: 1}} for name in names],
+        "goals": [goal | {"loss": goal.get("loss") or "linear"} for goal in plan["goals"]],
+        "leftover": {"weight": 0},
+        "risk": {"cash_months": 0},
+    }

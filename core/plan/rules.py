@@ -14,6 +14,7 @@ from goalfolio.core.base.validation import Form, coded, pointer_to
 from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME
 from goalfolio.core.model.fees import ABOVE, RATE, SIDE, UP_TO, tabulate
+from goalfolio.core.model.problem import Problem
 from goalfolio.core.plan.market_schema import MAX_PORTFOLIOS, FeeTerm, listed_terms
 from goalfolio.core.plan.menu import fund_names, last_time, net_cash_rate
 from goalfolio.core.plan.schedule import Series, length_of, time_of
@@ -29,7 +30,9 @@ def menu_faults(plan: Plan, limits: Limits) -> Iterator[Fault]:
     names = fund_names(plan)
     yield from _repeated(names, "/market/funds")
     yield from _repeated([each.name for each in plan.portfolios], "/portfolios")
-    if not plan.portfolios and len(names) > MAX_PORTFOLIOS:
+    if not plan.portfolios and len(names) > 1 and plan.is_for_client:
+        yield coded("missing", "/portfolios", " with a currency and several funds, or all might go into the riskiest")
+    elif not plan.portfolios and len(names) > MAX_PORTFOLIOS:
         yield coded("missing", "/portfolios", f" with more than {MAX_PORTFOLIOS} funds, as each would be a portfolio")
     for index, portfolio in enumerate(plan.portfolios):
         for name in (name for name in portfolio.weights if name not in names):
@@ -161,13 +164,34 @@ def _reviewed_fields(plan: Plan) -> Iterator[str]:
 
 
 def _schedule_faults(plan: Plan) -> Iterator[Fault]:
-    changes = plan.stock_limit.schedule if plan.stock_limit else ()
-    if plan.start is None and any(change.date for change in changes):
+    for at, changes in plan.schedules.items():
+        times = [time_of(change, plan) for change in changes if plan.start or not change.date]
+        for index, (earlier, later) in enumerate(pairwise(times if len(times) == len(changes) else ()), 1):
+            if later <= earlier + SAME_TIME:
+                yield Fault(
+                    "must be later than the change before it", f"{at}/{index}/{'date' if changes[index].date else 't'}"
+                )
+
+
+def mandate_faults(problem: Problem) -> Iterator[Fault]:
+    """A limit on risk that the `min_share` breaks in every portfolio."""
+    if (reviews := problem.reviews) is None:
         return
-    for index, (earlier, later) in enumerate(pairwise(time_of(change, plan) for change in changes), 1):
-        if later <= earlier + SAME_TIME:
-            pointer = f"/stock_limit/schedule/{index}/{'date' if changes[index].date else 't'}"
-            yield Fault("must be later than the change before it", pointer)
+    weights = problem.menu.weights if problem.menu else np.ones((1, 1))
+    falls = weights @ problem.menu.worst_falls if problem.menu else np.array([reviews.worst_fall])
+    equities, untils = weights @ reviews.equities, problem.menu.until if problem.menu else np.array([np.inf])
+    for corridor, end in zip(reviews.corridors, [*(each.t for each in reviews.corridors[1:]), np.inf], strict=True):
+        lasting = untils >= min(end, problem.horizon) - SAME_TIME
+        for field, most, risks in (
+            ("max_equity", corridor.max_equity, equities),
+            ("max_fall", reviews.max_fall, falls),
+        ):
+            if (
+                corridor.t < min(end, problem.horizon)
+                and (least := corridor.min_share * risks[lasting].min(initial=1)) > most + 1e-9
+            ):
+                detail = f"is {most:g}, which no portfolio can keep: with a min_share of {corridor.min_share:g}"
+                yield Fault(f"{detail}, the calmest needs {least:.3g}", f"/risk/{field}")
 
 
 Faults = Iterator[Fault]
@@ -192,7 +216,7 @@ def length_faults(fields: Mapping[str, object], limits: Limits) -> Faults:
 def blocking_faults(plan: Plan, limits: Limits) -> Faults:
     """What stands in the way of spelling out the series."""
     has_dates = any(entry.date or entry.until for entry in plan.goals + plan.deposits)
-    changes = plan.stock_limit.schedule if plan.stock_limit else ()
+    changes = [change for schedule in plan.schedules.values() for change in schedule]
     if plan.start is None and (plan.calendar or has_dates or any(change.date for change in changes)):
         yield coded("missing", "/start", " with dates or a calendar: the date of t = 0, as YYYY-MM-DD")
     yield from _count_faults(plan, plan.goals, "/goals", limits.max_payments, "max_payments")

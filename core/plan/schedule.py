@@ -24,7 +24,7 @@ from goalfolio.core.model.goals import PROTECTED_WEIGHT, Payment
 from goalfolio.core.model.market import Economy
 from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import Corridor, Deposit, DueDate, Leftover, Reviews
-from goalfolio.core.plan.schema import CashFlow, LimitChange, Plan, StockLimit
+from goalfolio.core.plan.schema import CashFlow, EquityChange, LimitChange, Plan, StockLimit
 from goalfolio.core.plan.trading_days import trading_days
 
 
@@ -64,11 +64,11 @@ def length_of(entry: CashFlow, plan: Plan) -> int:
     return surely + int((_times(entry, plan, entry.every, surely + np.arange(4)) <= last).sum())
 
 
-def time_of(entry: CashFlow | LimitChange, plan: Plan) -> float:
+def time_of(entry: CashFlow | LimitChange | EquityChange, plan: Plan) -> float:
     return float(_times(entry, plan, "year", np.arange(1))[0])
 
 
-def _times(entry: CashFlow | LimitChange, plan: Plan, every: str, steps: Ints) -> Floats:
+def _times(entry: CashFlow | LimitChange | EquityChange, plan: Plan, every: str, steps: Ints) -> Floats:
     if entry.t is not None:
         return _snapped(times_from(entry.t, every, steps), plan)
     assert entry.date
@@ -140,21 +140,31 @@ def schedule_reviews(
     steps = np.arange(1, int(horizon / years_apart(interval)) + 2)
     regular = review_times(plan.start, interval, steps, days.calendar if days else None)
     times = merged(np.array([day.t for day in due_dates]), np.append(0.0, regular[regular < horizon]))
-    changes = [Corridor(max(time_of(each, plan), 0.0), each.share, each.min_share) for each in limit.schedule]
-    corridors = (Corridor(0.0, limit.share, limit.min_share), *changes)
+    corridors = [Corridor(0.0, limit.share, limit.min_share, plan.max_equity.share)]
+    changes = [change for schedule in plan.schedules.values() for change in schedule]
+    for change in sorted(changes, key=lambda change: time_of(change, plan)):
+        own = (
+            {"share": change.share, "min_share": change.min_share}
+            if isinstance(change, LimitChange)
+            else {"max_equity": change.share}
+        )
+        corridors.append(corridors[-1]._replace(t=max(time_of(change, plan), 0.0), **own))
+    withheld = plan.tax.withdrawal if plan.tax else 0.0
     sums = np.array([series.amounts.sum() for series in goals])
     stake, amount = float(sums @ [goal.weight for goal in plan.goals]), plan.leftover and plan.leftover.amount
     return Reviews(
         interval,
         times,
-        corridors,
+        tuple(corridors),
         worst_fall,
         plan.surplus_share,
         plan.min_order,
         _economy(plan, due_dates),
-        Leftover(plan.leftover_weight * stake, amount or float(sums.sum())),
+        Leftover(plan.leftover_weight * stake, (amount or float(sums.sum())) / (1 - withheld)),
         plan.cash_months,
         equities,
+        plan.risk.max_fall if plan.risk and plan.risk.max_fall is not None else 1.0,
+        withheld,
     )
 
 
@@ -184,12 +194,13 @@ def _payments(plan: Plan, goals: Sequence[Series], decimals: int | None) -> Iter
         columns = np.column_stack([series.t, series.amounts, series.inflated(plan.inflation_of(goal))])
         follows, loss = plan.follows_prices(goal), plan.loss_of(goal)
         own = Payment(name, None, 0.0, 0.0, goal.essential, goal.minimum / goal.amount, loss, goal.protect)
+        own = replace(own, net_share=1 - (plan.tax.withdrawal if plan.tax else 0.0))
         own = replace(own, has_floor=loss == "gradual" and goal.every is not None)
         # A hard rule for a sum that cash cannot guarantee would only trap the client in cash.
         if goal.protect and follows and plan.uncertainty and plan.uncertainty.inflation:
             own = replace(own, protected=False, minimum=own.minimum or 1.0, minimum_weight=PROTECTED_WEIGHT)
         for t, amount, inflated in columns.tolist():
-            due = max(rounded(inflated, decimals), minor_unit)
+            due = rounded(max(rounded(inflated, decimals), minor_unit) / own.net_share, decimals)
             weight = goal.weight * (amount / due)
             yield replace(own, date=date_at(t, plan.start), due=due, weight=weight, indexed=inflated * follows)
 

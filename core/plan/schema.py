@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated, Literal
 
-from pydantic import Field, StrictBool
+from pydantic import Discriminator, Field, StrictBool, Tag
 
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.errors import Fault
@@ -162,13 +162,47 @@ class Leftover(Form):
     )
 
 
+class EquityChange(Form):
+    """From a day on, this share replaces the one before."""
+
+    share: values.Share = Field(description="The most of the wealth that may be in equities.")
+    t: values.Years | None = Field(None, description="Years from the start. Give this or `date`.")
+    date: values.Day | None = Field(None, description="The day. Needs `start`.")
+
+    def _clashes(self) -> Clashes:
+        return time_clashes(self.t, self.date)
+
+
+class EquityLimit(Form):
+    """A limit on equities that changes with time."""
+
+    share: values.Share = Field(description="The most of the wealth that may be in equities.")
+    schedule: Annotated[
+        tuple[EquityChange, ...], Field(max_length=_MAX_CHANGES), UNTIL_ENOUGH_FAULTS, at_most(_MAX_CHANGES)
+    ] = Field((), description="Later limits, in order of time.")
+
+
+_MaxEquity = Annotated[
+    Annotated[values.Share, Tag("share")] | Annotated[EquityLimit, Tag("limit")],
+    Discriminator(lambda sent: "limit" if isinstance(sent, dict | EquityLimit) else "share"),
+]
+
+
 class Risk(Form):
     """What the client can bear."""
 
     cash_months: Annotated[values.Number, Field(ge=0, le=120)] | None = Field(
         None,
         description="Money that is needed within so many months moves into cash, step by step. By default 12 with a "
-        "`currency`; 0 turns it off.",
+        "`currency`; 0 turns it off, and with it the limit under a protected level.",
+    )
+    max_equity: _MaxEquity = Field(
+        1.0,
+        description="The most of the wealth in equities, by each fund's `equity`, so that bonds do not count. It has "
+        "the `drift` of `stock_limit`, and like it may be an object with a `schedule`.",
+    )
+    max_fall: Annotated[values.Share, Field(lt=1)] | None = Field(
+        None, description="The deepest fall from a peak that the client accepts. Each question then needs `peak`."
     )
 
 
@@ -239,7 +273,9 @@ class Plan(Form):
         0.0, description="Cash that is kept apart from the goals and never invested. A sale refills it."
     )
     portfolios: Annotated[tuple[Portfolio, ...], Field(max_length=MAX_PORTFOLIOS), at_most(MAX_PORTFOLIOS)] = Field(
-        (), description="The menu to choose from. By default each fund is a portfolio. Needs reviews."
+        (),
+        description="The menu to choose from. With a `currency`, several funds require it. Without one, each fund is a "
+        "portfolio by default. Needs reviews.",
     )
     portfolio_drift: values.Share = Field(
         0.05, description="How far a fund's weight may be from its portfolio's before it is put back. Needs reviews."
@@ -305,6 +341,17 @@ class Plan(Form):
     def cash_months(self) -> float:
         stated = self.risk.cash_months if self.risk else None
         return 12.0 * self.is_for_client if stated is None else stated
+
+    @property
+    def max_equity(self) -> EquityLimit:
+        stated = self.risk.max_equity if self.risk else 1.0
+        return stated if isinstance(stated, EquityLimit) else EquityLimit(share=stated)
+
+    @property
+    def schedules(self) -> dict[str, tuple[LimitChange | EquityChange, ...]]:
+        """The changes of each limit, by where they stand in the plan."""
+        of_stock = self.stock_limit.schedule if self.stock_limit else ()
+        return {"/stock_limit/schedule": of_stock, "/risk/max_equity/schedule": self.max_equity.schedule}
 
     def loss_of(self, goal: Goal) -> Loss:
         return goal.loss or ("gradual" if goal.every and self.is_for_client else "linear")

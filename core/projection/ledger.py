@@ -8,10 +8,15 @@ from numpy.typing import NDArray
 
 from goalfolio.core.kernels.compiling import Floats, Ints, Records, inline_kernel, lean_kernel
 from goalfolio.core.model.accounts import Decision
+from goalfolio.core.model.funds import NO_LOTS, Menu
 from goalfolio.core.model.goals import LossCurve, fill_unpaid, reprice, tranche_loss
 from goalfolio.core.model.market import Economy
 from goalfolio.core.model.money import Broker, round_off
+from goalfolio.core.model.tax import book_lots
 from goalfolio.core.solution.manifest import Manifest
+
+MOST_LOTS = 1_000_000
+"""In a ledger. Where the paths have more purchases than that, the later ones share a lot."""
 
 
 class Growth(NamedTuple):
@@ -51,12 +56,19 @@ class Ledger(NamedTuple):
     """The share by which the markets alone have left the account below its highest value."""
     drawdown: Floats
     """The most that this has been."""
+    under_peak: Floats
+    """As an `Account`'s. It counts the fees of orders as falls too."""
     unpaid: Floats
     """(goals, paths): the share of each goal that went unpaid, in the money of the plan's start."""
     minimum_missed: NDArray[np.bool_]
     """(goals, paths)"""
     holdings: Records
     """(paths, funds) of `Holding`, whose values sum to `stock`. Without a menu there are no funds."""
+    lots: Floats
+    """Room for so many tax lots of each holding, if the plan taxes by lots."""
+    highest_first: bool
+    today: Floats
+    """The ordinal of the latest review's date, as its one entry."""
 
     @property
     def shortfall(self) -> Floats:
@@ -67,11 +79,36 @@ class Ledger(NamedTuple):
         return (self.unpaid <= tolerance * (1 + 1e-9)).astype(float)
 
 
-def open_ledger(cash: float, stock: float, holdings: Records, goals: int, paths: int) -> Ledger:
+def open_ledger(
+    cash: float,
+    stock: float,
+    peak: float,
+    holdings: Records,
+    lots: Floats,
+    menu: Menu | None,
+    goals: int,
+    paths: int,
+    reviews: int,
+) -> Ledger:
+    """`holdings` and their `lots` are those of one path."""
     money = np.full(paths, cash, float), np.full(paths, stock, float), *np.zeros((12, paths))
-    return Ledger._make(
-        (*money, np.zeros((goals, paths)), np.zeros((goals, paths), bool), np.tile(holdings, (paths, 1)))
-    )
+    under_peak = np.full(paths, max(peak / (cash + stock) - 1, 0.0) if cash + stock > 0 else 0.0)
+    own, all_lots = np.tile(holdings, (paths, 1)), NO_LOTS
+    if menu and menu.gains_tax and menu.tax_lots != "average":
+        room = max(holdings["lot_count"].max(), 1) + min(reviews, max(MOST_LOTS // own.size, 4))
+        all_lots = np.zeros((paths, len(holdings), room, 3))
+        for f, held in enumerate(holdings):
+            first = lots[held["first_lot"] :][: held["lot_count"]]
+            if not len(first):  # a holding without lots is one lot, of shares that are worth 1
+                first, own["lot_price"][:, f] = (
+                    np.array([[held["value"], held["basis"], 0.0]])[: int(held["value"] > 0)],
+                    1.0,
+                )
+            all_lots[:, f, : len(first)], own["lot_count"][:, f] = first, len(first)
+        own["first_lot"] = room * np.arange(own.size).reshape(own.shape)
+    by_goal = np.zeros((goals, paths)), np.zeros((goals, paths), bool)
+    highest_first = bool(menu and menu.tax_lots == "highest_cost")
+    return Ledger._make((*money, under_peak, *by_goal, own, all_lots.reshape(-1, 3), highest_first, np.zeros(1)))
 
 
 @lean_kernel
@@ -83,11 +120,12 @@ def grow(ledger: Ledger, growth: Growth, years: float, advisory_rate: float) -> 
         for f in range(ledger.holdings.shape[1]):
             held = ledger.holdings[path, f]
             held.value, held.price = held.value * growth.returns[path, f], held.price * growth.returns[path, f]
-            stock += held.value
+            held.lot_price, stock = held.lot_price * growth.returns[path, f], stock + held.value
         ledger.cash[path], ledger.stock[path], after = cash + growth.deposit[path], stock, max(cash + stock, 0.0)
         ledger.advisory_fees[path] += advisory_fee * after
         ledger.wealth_years[path] += years * (max(before, 0.0) + after + growth.deposit[path]) / 2
         if before > 0:
+            ledger.under_peak[path] = max((1 + ledger.under_peak[path]) * before / max(after, 1e-9 * before) - 1, 0.0)
             ledger.below_peak[path] = max(1 - (1 - ledger.below_peak[path]) * after / before, 0.0)
             ledger.drawdown[path] = max(ledger.drawdown[path], ledger.below_peak[path])
 
@@ -101,11 +139,18 @@ def book(ledger: Ledger, path: int, decision: Decision, orders: Records) -> None
         ledger.trades[path] += decision.orders
         ledger.taxes[path] += decision.tax
         ledger.fees[path] += decision.fee
+        wealth = decision.cash + decision.stock
+        if wealth > 0:
+            ledger.under_peak[path] += (1 + ledger.under_peak[path]) * decision.fee / wealth
         ledger.traded[path] += 0.0 if len(orders) else abs(decision.order)
     for f in range(len(orders)):
         held, order = ledger.holdings[path, f], orders[f]
         held.value, held.basis = (0.0, 0.0) if order.sells_all else (order.value, order.basis)
         ledger.traded[path] += abs(order.order)
+        if len(ledger.lots) and order.order != 0:
+            lots = ledger.lots[held.first_lot :][: len(ledger.lots) // ledger.holdings.size]
+            count = book_lots(lots, held.lot_count, held.lot_price, order.order, ledger.today[0], ledger.highest_first)
+            held.lot_count = 0 if order.sells_all else count
 
 
 @lean_kernel
@@ -123,6 +168,7 @@ def close_ledger(ledger: Ledger, manifest: Manifest, price_gaps: Floats) -> None
     )
     ledger.left[:] = wealth.clip(0) / (1 + price_gaps) / math.exp(economy.inflation * manifest.due_times[-1])
     ledger.leftover_loss[:] = loss * amount / (amount + ledger.left)
+    ledger.left[:] *= 1 - manifest.withdrawal_tax
 
 
 @lean_kernel

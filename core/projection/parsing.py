@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator
 
 import msgspec
+import numpy as np
 
-from goalfolio.core.advice.checks import Held, held_funds, locate
+from goalfolio.core.advice.checks import Held, held_funds, holding_row, locate
 from goalfolio.core.advice.question import HoldingsQuery, Moment
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.validation import validated
+from goalfolio.core.kernels.compiling import Floats, Records
+from goalfolio.core.model.baskets import HOLDING
 from goalfolio.core.model.problem import Situation
 from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.scenarios import Scenario, read_scenario
@@ -40,8 +43,17 @@ def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[
 
 def starting_funds(request: ProjectionRequest, manifest: Manifest) -> list[Held]:
     """They are traded in any fraction of a share."""
-    query = HoldingsQuery.model_construct(cash=0.0, stock=request.stock, basis=request.basis, holdings=request.holdings)
+    query = HoldingsQuery.model_construct(
+        cash=0.0, stock=request.stock, basis=request.basis, holdings=request.holdings, date=request.date
+    )
     return [msgspec.structs.replace(each, lot=None) for each in held_funds(manifest, query, trades=False)]
+
+
+def starting_holdings(request: ProjectionRequest, manifest: Manifest) -> tuple[Records, Floats]:
+    """As the kernels take them, with their tax lots. Only a menu has any."""
+    lots: list[tuple[float, float, float]] = []
+    rows = [holding_row(manifest, each, lots) for each in starting_funds(request, manifest)] if manifest.menu else []
+    return np.array(rows, HOLDING), np.array(lots).reshape(-1, 3)
 
 
 def _start(request: ProjectionRequest, manifest: Manifest) -> Situation:

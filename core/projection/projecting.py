@@ -1,11 +1,13 @@
 """From a solution and a portfolio to a projection, with the trace of one window of history."""
 
+import datetime as dt
 import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from goalfolio.core.advice import structs
 from goalfolio.core.advice.actions import actions_at
 from goalfolio.core.advice.advisor import snapshot_of
 from goalfolio.core.advice.checks import Held
@@ -15,6 +17,7 @@ from goalfolio.core.advice.structs import as_dataclass
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.base.progress import Progress, part_of, unwatched
 from goalfolio.core.base.validation import validated
+from goalfolio.core.model.baskets import Holding
 from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.market import Conditions, Economy
 from goalfolio.core.plan.schema import Plan
@@ -41,7 +44,8 @@ def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, scen
     advised, reviews = Advised(solution, request, timeline), []
     for review in simulate([advised], request, timeline, scenario.one_window(plan, window)):
         t, cash, stock = review.situation.t, float(advised.ledger.cash[0]), float(advised.ledger.stock[0])
-        held, query = _held(advised.ledger), Query.model_construct(t=t, cash=cash, stock=stock)
+        peak = (1 + advised.ledger.under_peak.item(0)) * (cash + stock) if manifest.max_fall < 1 else None
+        held, query = _held(advised.ledger), Query.model_construct(t=t, cash=cash, stock=stock, peak=peak)
         conditions = Conditions(*review.conditions[0].tolist())
         snapshot = snapshot_of(solution, review.situation._replace(conditions=conditions))
         [action] = map(as_dataclass, actions_at(snapshot, [query], [held]))
@@ -54,7 +58,11 @@ def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, scen
                 deposit=float(manifest.rounded(deposits[:, review.number] @ (1, conditions.price_gap))),
                 cash=cash,
                 stock=stock,
-                holdings=[FundAfter(fund, each.value, None, each.basis) for fund, each in funds if each.value],
+                holdings=[
+                    FundAfter(fund, each.value, each.shares, each.basis, as_dataclass(each.lots))
+                    for fund, each in funds
+                    if each.value
+                ],
                 action=action.action,
                 amount=action.amount,
                 fee=action.fee,
@@ -63,6 +71,7 @@ def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, scen
                 funding=action.funding,
                 after=action.after,
                 reason=action.reason,
+                peak=peak,
                 **_as_asked(manifest.economy, t, conditions),
             )
         )
@@ -81,8 +90,15 @@ def _as_asked(economy: Economy | None, t: float, conditions: Conditions) -> dict
 
 def _held(ledger: Ledger) -> list[Held]:
     """With no lot, as a projection trades any fraction of a share."""
-    rows = ledger.holdings[0][["value", "price", "basis"]].tolist()
-    funds = [Held(value, None, price or None, None, basis) for value, price, basis in rows]
+    funds = []
+    for held in map(Holding._make, ledger.holdings[0].tolist()):
+        rows = ledger.lots[held.first_lot :][: held.lot_count].tolist()
+        lots = [
+            structs.TaxLot(shares, cost, dt.date.fromordinal(int(day)) if day else None) for shares, cost, day in rows
+        ]
+        shares = math.fsum(lot.shares for lot in lots) or None
+        price = held.price if not lots or math.isclose(held.price, held.lot_price) else 0.0
+        funds.append(Held(held.value, shares, price or None, None, held.basis, held.keep, lots or None))
     return funds or [Held(float(ledger.stock[0]), None, None, None, None)]
 
 

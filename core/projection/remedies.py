@@ -9,22 +9,21 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from goalfolio.core.advice.checks import holding_row
 from goalfolio.core.advice.question import MAX_HOLDING
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.progress import Progress, part_of
 from goalfolio.core.base.text import Notice
 from goalfolio.core.kernels.compiling import Floats
-from goalfolio.core.model.baskets import HOLDING, LEG
+from goalfolio.core.model.baskets import LEG
 from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.market import AS_PLANNED, arrivals
 from goalfolio.core.model.money import whole_units
 from goalfolio.core.model.orders import liquidation_value
-from goalfolio.core.plan import read_plan
+from goalfolio.core.plan.parsing import read_plan, without_defaults
 from goalfolio.core.projection.ledger import Ledger
-from goalfolio.core.projection.parsing import starting_funds
+from goalfolio.core.projection.parsing import starting_holdings
 from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.results import Remedies
 from goalfolio.core.projection.rules_of_thumb import raised_by
@@ -172,7 +171,7 @@ def sale_proceeds(manifest: Manifest, t: float, request: ProjectionRequest) -> f
     broker = manifest.broker_at(t)
     if manifest.menu is None:
         return liquidation_value(broker, whole_units(broker, request.stock * manifest.units)[0]) / manifest.units
-    holdings = np.array([holding_row(manifest, each) for each in starting_funds(request, manifest)], HOLDING)
+    holdings = starting_holdings(request, manifest)[0]
     return (
         raised_by(broker, terms_of(manifest.menu, manifest.units), holdings, np.empty(len(holdings), LEG))
         / manifest.units
@@ -219,13 +218,7 @@ def _as_solved(plan: dict[str, Any], manifest: Manifest) -> dict[str, Any]:
     """A solution from before format 3 had none of the defaults that its plan would get now."""
     if manifest.economy or manifest.review is None:
         return plan | {"review": manifest.review or "continuous"}
-    return plan | {
-        "inflation": plan.get("inflation") or 0,
-        "market": plan["market"] | {"uncertainty": "none"},
-        "goals": [goal | {"loss": goal.get("loss") or "linear"} for goal in plan["goals"]],
-        "leftover": {"weight": 0},
-        "risk": {"cash_months": 0},
-    }
+    return without_defaults(plan)
 
 
 _CERTAINTY = Notice(

@@ -174,6 +174,7 @@ class ProjectionRequest(Form):
     )
     basis: _Holding | None = Field(None, description="What the stock cost. A tax on gains needs it.")
     holdings: HoldingsList | None = Field(None, description=HOLDINGS_HELP)
+    peak: _Holding | None = Field(None, description="For `risk.max_fall`. By default the account is at its peak.")
     paths: _Paths = Field(10_000, description="The number of simulated markets.")
     seed: _Seed = Field(0, description="The same seed gives the same markets.")
     review: Review = Field(

@@ -166,6 +166,7 @@ class TracedReview:
     funding: list[Funding]
     after: Holdings
     reason: Notice
+    peak: float | None = None
     price_index: float | None = None
     cash_yield: float | None = None
     inflation: float | None = None

@@ -144,7 +144,7 @@ def trade_funds_and_pay(
             order = legs[f].target - legs[f].value
             if fund_fee(terms, f, order, legs[f].price) >= habits.dearest * abs(order):
                 legs[f].target = legs[f].value
-        demands = Demands(0.0, 0.0, 1.0, 0.0 if lacks_stock else max(habits.min_order, 1e-6 * value), 0.0)
+        demands = Demands(0.0, 0.0, 1.0, 0.0 if lacks_stock else max(habits.min_order, 1e-6 * value), 0.0, 1.0, 1.0)
         left = size_orders(broker, terms, legs, terms.weights[own], left, demands)[0]
         close_account(decision, orders, account, ledger.holdings[k], exact, legs, paid, left, own)
         book(ledger, k, decision, orders)
@@ -171,7 +171,8 @@ class RuleOfThumb(Strategy):
     def __init__(self, request: ProjectionRequest, timeline: Timeline) -> None:
         super().__init__(request, timeline)
         self._dearest, self._desired_orders = _dearest_orders(timeline), np.zeros(request.paths)
-        self._terms = terms_of(menu, timeline.manifest.units) if (menu := timeline.manifest.menu) else None
+        menu, units = timeline.manifest.menu, timeline.manifest.units
+        self._terms = terms_of(menu, units)._replace(lots=self.ledger.lots) if menu else None
         self._scratch = scratch_for(self._terms)
         self._portfolios, self._dues = [-1] * len(timeline), np.zeros(request.paths)
 
@@ -185,8 +186,12 @@ class RuleOfThumb(Strategy):
         min_share, min_order = manifest.min_share_at(t), manifest.min_order * manifest.units
         habits = Habits(float(self._dearest[review.number]), min_order, min_share, min_share - manifest.drift)
         broker, dues, desired = manifest.broker_at(t), self._dues, self._desired_orders
+        portfolio = self._portfolios[review.number]
+        if isinstance(manifest, ReviewedManifest) and manifest.has_mandate:
+            limits = manifest.limits_at(t)
+            share, cap = (limits[:, portfolio] if portfolio >= 0 else limits.min(axis=1)).tolist()
+            broker = broker._replace(share=share, cap=cap, cushion=1.0)
         if self._terms:
-            portfolio = self._portfolios[review.number]
             trade_funds_and_pay(self.ledger, broker, self._terms, portfolio, dues, habits, desired, self._scratch)
         else:
             trade_and_pay(self.ledger, broker, dues, habits, desired, self._scratch)

@@ -6,14 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from goalfolio.core.advice.advisor import snapshot_of
-from goalfolio.core.advice.checks import holding_row
 from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.kernels.compiling import Ints
 from goalfolio.core.model.accounts import plain_accounts
-from goalfolio.core.model.baskets import HOLDING
 from goalfolio.core.model.goals import copy_of
 from goalfolio.core.projection.ledger import Ledger, book_all, close_ledger, credit_goals, fill_dues, grow, open_ledger
-from goalfolio.core.projection.parsing import starting_funds
+from goalfolio.core.projection.parsing import starting_holdings
 from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.timeline import ReviewDate, Timeline
 from goalfolio.core.projection.worlds import World, own_market
@@ -25,12 +23,22 @@ REVIEWS_PER_SORT = 8
 
 class Strategy(ABC):
     def __init__(self, request: ProjectionRequest, timeline: Timeline) -> None:
-        manifest, holdings = timeline.manifest, np.zeros(0, HOLDING)
+        manifest = timeline.manifest
+        holdings, lots = starting_holdings(request, manifest)
         if manifest.menu:
-            holdings = np.array([holding_row(manifest, each) for each in starting_funds(request, manifest)], HOLDING)
             holdings["price"] = np.where(holdings["price"] > 0, holdings["price"], manifest.menu.prices)
             holdings["value"], holdings["overstated"] = holdings["value"] - holdings["overstated"], 0.0
-        self.ledger = open_ledger(request.cash, request.stock, holdings, len(timeline.goal_sizes), request.paths)
+        self.ledger = open_ledger(
+            request.cash,
+            request.stock,
+            request.peak or 0.0,
+            holdings,
+            lots,
+            manifest.menu,
+            len(timeline.goal_sizes),
+            request.paths,
+            len(timeline),
+        )
         self._timeline = timeline
 
     @abstractmethod
@@ -53,7 +61,8 @@ class Advised(Strategy):
 
 def follow_advice(snapshot: PolicySnapshot, ledger: Ledger, review: ReviewDate, paths: Ints) -> None:
     accounts = plain_accounts(ledger.cash[paths], ledger.stock[paths], review.conditions.take(paths, 0))
-    book_all(ledger, paths, *snapshot.decide(accounts, ledger.holdings.take(paths, 0)))
+    accounts["under_peak"] = ledger.under_peak[paths]
+    book_all(ledger, paths, *snapshot.decide(accounts, ledger.holdings.take(paths, 0), ledger.lots))
 
 
 def simulate(
@@ -72,9 +81,12 @@ def simulate(
             fill_dues(dues, broker, curve, copy_of(curve), price_gaps)
         yield (review := planned._replace(conditions=growth.conditions, dues=dues))
         (goals, shares), unpaid = timeline.goals_of(review.bill), np.empty(len(curve.tranches))
+        date = manifest.nearest_date(review.situation.t)
         for strategy in strategies:
+            strategy.ledger.today[0] = date.toordinal() if date else 0
             strategy.act(review)
             if review.bill:
+                strategy.ledger.taxes[:] += manifest.withdrawal_tax * strategy.ledger.paid
                 credit_goals(strategy.ledger, broker, curve, copy_of(curve), price_gaps, dues, goals, shares, unpaid)
     for strategy in strategies:
         close_ledger(strategy.ledger, manifest, price_gaps)

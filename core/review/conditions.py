@@ -22,7 +22,7 @@ TIME, DISCOUNT, DEPOSIT, DUE, FORCED = 0, 1, 2, 4, 6
 """The columns of a plan's flows. After each sum stands the part of it that follows prices."""
 BY_CASH, BY_LOSS, NEVER = range(3)
 """When the rule for the surplus takes over: once cash pays every goal, once H has fallen to nothing, or not at all."""
-OF_THE_PLAN: Final = 8
+OF_THE_PLAN: Final = 11
 """So many fields of the `Rules` are the same under all conditions."""
 DEEPEST_SHIFT = 0.75
 """Of the wealth. At no wealth H cannot tell one share in stock from another, so it is never read there."""
@@ -163,14 +163,17 @@ def situate(
 
 
 @inline_kernel
-def surface_for(own: Situated, holding: Surface, portfolio: int, wealth: float, ahead: Ahead) -> tuple[Surface, float]:
+def surface_for(
+    own: Situated, holding: Surface, portfolio: int, wealth: float, kept: float, ahead: Ahead
+) -> tuple[Surface, float]:
     """H as an account of this wealth reads it, and the factor by which its loss is less than what it reads.
 
+    Stock that is `kept` counts beside the wealth.
     Far beyond the goals the leftover's loss is in inverse proportion to the wealth. So an account beyond the axis is
     scaled down onto it, and keeps the share of its top.
     """
     scale = holding.scale / own.unit
-    shift = max(own.shift, -DEEPEST_SHIFT * max(wealth - own.curve.paid[-1], 0.0))
+    shift = max(own.shift + kept, -DEEPEST_SHIFT * max(wealth - own.curve.paid[-1], 0.0))
     level, top = scale * (wealth + shift), 0.9 * holding.wealth[-1]
     factor = top / level if ahead.surplus == NEVER and level > top else 1.0
     slack = holding.slack + factor * scale * shift

@@ -16,6 +16,7 @@ from goalfolio.core.model.baskets import (
     basis_after,
     close_account,
     debt_at_worst_fills,
+    kept_and_deferred,
     nearest_portfolio,
     open_account,
     set_exactly,
@@ -24,15 +25,24 @@ from goalfolio.core.model.baskets import (
     value_and_proceeds,
 )
 from goalfolio.core.model.fees import HOLD
-from goalfolio.core.model.funds import FundTerms
+from goalfolio.core.model.funds import FundTerms, with_allowance
 from goalfolio.core.model.goals import LossCurve
-from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise
+from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise, with_fees
 from goalfolio.core.model.orders import Order, affordable, liquidation_value, no_order
 from goalfolio.core.review.conditions import Ahead, Situated, room_for, situate, surface_for
+from goalfolio.core.review.limits import limited
 from goalfolio.core.review.orders import best_order, place
 from goalfolio.core.review.payments import choose
-from goalfolio.core.review.portfolios import Basket, MenuTerms, as_one_asset, choose_basket, is_optional, terms_in
-from goalfolio.core.review.rules import Rules, cover, protected_level, within_cash_months
+from goalfolio.core.review.portfolios import (
+    Basket,
+    Deferral,
+    MenuTerms,
+    as_one_asset,
+    choose_basket,
+    is_optional,
+    terms_in,
+)
+from goalfolio.core.review.rules import Rules, cover, protected_level
 from goalfolio.core.review.surface import Surface, on_axis, row_of
 
 MERGES = 4
@@ -84,7 +94,7 @@ def _decide_each(
             own, seen = situate(room, account, terms, frame, planned.curve, ahead, by_state), _conditions(account)
         exact, rules, curve = rounded_account(terms, account), own.rules, own.curve
         broker, cash, stock = exact.broker, exact.cash, exact.stock
-        holding, factor = surface_for(own, frame, portfolio, cash + stock, ahead)
+        holding, factor = surface_for(own, frame, portfolio, cash + stock, account.kept * broker.units, ahead)
         rests = account.between_reviews and cash + broker.reserve >= 0
         paid, order, reason, row.settled = 0.0, no_order(cash, stock), reasons.BETWEEN_REVIEWS, True
         if not rests:
@@ -95,10 +105,12 @@ def _decide_each(
         record(row, account, exact, paid, order, reason)
         if with_range:
             if rests or broker.lot > 0 or broker.buffer > 0:  # V knows none of these
-                row.value = choose(terms, rules, holding, curve, cash, stock).loss
+                row.value = choose(with_fees(broker, broker.fees), rules, holding, curve, cash, stock).loss
             row.allowed = affordable(broker, curve.paid[-1], cash, stock) / broker.units
             row.protected = _runs_protected(broker, rules, order, exact.set_aside - broker.reserve, rests)
-            row.limit = within_cash_months(broker, rules, order.cash, order.stock).share
+            protected = protected_level(broker, rules, max(order.cash + liquidation_value(broker, order.stock), 0.0))
+            lowest, row.limited_by = limited(broker, rules, protected, order.cash, order.stock)
+            row.limit = lowest.share
             wealth = max(order.cash, 0.0) + order.stock
             least = 0.0 if rests else hold_edge(broker, rules, holding, order, 0.0)
             most = wealth if rests else hold_edge(broker, rules, holding, order, wealth)
@@ -132,7 +144,9 @@ def _settled(
         # The fee that is saved adds to the wealth, and so to the stock that min_share demands.
         saved = round_up(broker, rules.min_share * second.fee) if second.stock > 0 else 0.0
         size = max(first.side * (second.stock + saved - stock), 0.0)
-        order = place(within_cash_months(broker, rules, cash, stock), rules, protected, first.side, size, cash, stock)
+        order = place(
+            limited(broker, rules, protected, cash, stock)[0], rules, protected, first.side, size, cash, stock
+        )
         if order.side == HOLD or (is_optional and order.stock > 0 and order.size < max(rules.min_order, order.fee)):
             break
     if is_optional:
@@ -191,7 +205,8 @@ def decide_by_fund(
     """Fill a row of `decisions` and of `orders` for each account."""
     planned = Situated(Rules(*rules), by_state[0], LossCurve(*curve), 1.0, 0.0)
     room, legs = room_for(planned.rules, by_state, planned.curve), np.empty((2, holdings.shape[1]), LEG)
-    rest = Broker(*broker), FundTerms(*terms), menu, LossCurve(*no_payment), Ahead(*ahead)
+    own_menu = MenuTerms(*menu[:-2], menu.room.copy(), menu.deferral)
+    rest = Broker(*broker), FundTerms(*terms), own_menu, LossCurve(*no_payment), Ahead(*ahead)
     _decide_each_by_fund(decisions, orders, accounts, holdings, planned, room, *rest, by_state, legs, with_range)
 
 
@@ -204,7 +219,7 @@ def _decide_each_by_fund(
     planned: Situated,
     room: Situated,
     plans_broker: Broker,
-    terms: FundTerms,
+    plans_terms: FundTerms,
     plans_menu: MenuTerms,
     no_payment: LossCurve,
     ahead: Ahead,
@@ -220,9 +235,10 @@ def _decide_each_by_fund(
                 situate(room, account, plans_broker, frame, planned.curve, ahead, by_state),
                 _conditions(account),
             )
+        terms = with_allowance(plans_terms, account.allowance * plans_broker.units)
         exact, raised = open_account(plans_broker, terms, account, holdings[k], legs)
         broker, cash, rules, curve = exact.broker, exact.cash, own.rules, own.curve
-        first, factor = surface_for(own, frame, 0, cash + raised, ahead)
+        first, factor = surface_for(own, frame, 0, cash + raised, 0.0, ahead)
         menu = MenuTerms(first, own.nodes, *plans_menu[2:])
         basket = choose_basket(broker, rules, terms, menu, curve, legs, cash)
         paid, left, portfolio, reason, row.settled = basket.paid, basket.cash, basket.portfolio, basket.reason, True
@@ -237,8 +253,15 @@ def _decide_each_by_fund(
         if not _trades(legs):
             portfolio = nearest_portfolio(terms, legs, menu.allowed, value_and_proceeds(broker, terms, legs)[0])[0]
             reason = reason if rests or reason == reasons.SECURED else reasons.HOLD
+        if with_range and reason == reasons.HOLD and paid == 0 and terms.gains_tax > 0:
+            _after_orders(terms, again, legs)
+            if kept_and_deferred(broker, terms, again)[1] > 0:
+                untaxed = MenuTerms(*menu[:-1], Deferral(0.0, 0.0, menu.deferral.as_wealth))
+                choose_basket(broker, rules, terms, untaxed, curve, again, cash)
+                reason = reasons.TAX if _trades(again) else reason
         close_account(row, orders[k], account, holdings[k], exact, legs, paid, left, portfolio)
-        row.reason, row.value, row.limit = reason, factor * basket.loss, basket.broker.share
+        row.reason, row.value = reason, factor * basket.loss
+        row.limit, row.limited_by = basket.limit, basket.limited_by
         if with_range:
             row.allowed = min(curve.paid[-1], max(cash + raised, 0.0)) / broker.units
             debt = debt_at_worst_fills(broker, terms, legs, cash - paid)
@@ -263,11 +286,16 @@ def _cancel(broker: Broker, terms: FundTerms, legs: Records) -> None:
 
 
 @inline_kernel
-def _after_orders(again: Records, legs: Records) -> None:
+def _after_orders(terms: FundTerms, again: Records, legs: Records) -> float:
+    """Fills in the legs that the orders leave, and returns what is left of the allowance."""
+    gains = 0.0
     for f in range(len(legs)):
         leg, after = legs[f], again[f]
-        after.value, after.basis = leg.value + leg.order, basis_after(leg)
-        after.unsellable, after.price, after.lot = leg.unsellable, leg.price, leg.lot
+        after.value, after.basis, gains = leg.value + leg.order, basis_after(leg), gains + leg.gain
+        after.unsellable, after.price, after.lot, after.keep = leg.unsellable, leg.price, leg.lot, leg.keep
+        after.lot_price, after.first_lot, after.lot_count = leg.lot_price, leg.first_lot, leg.lot_count
+        after.sold, after.gain = max(-leg.order, 0.0), 0.0
+    return max(terms.allowance - max(gains, 0.0), 0.0)
 
 
 @lean_kernel
@@ -292,8 +320,8 @@ def _settled_basket(
     for f in range(len(legs)):
         legs[f].first_order = legs[f].order
     for _ in range(MERGES):
-        _after_orders(again, legs)
-        second = choose_basket(broker, rules, terms, menu, no_payment, again, left)
+        later_terms = with_allowance(terms, _after_orders(terms, again, legs))
+        second = choose_basket(broker, rules, later_terms, menu, no_payment, again, left)
         if not _trades(again):
             return left, portfolio, reason, True
         for f in range(len(legs)):
@@ -301,7 +329,7 @@ def _settled_basket(
         portfolio, smallest = second.portfolio, min(demands.smallest, second.demands.smallest)
         if reason == reasons.HOLD or (_is_voluntary(reason) and smallest < demands.smallest / 2):
             reason = second.reason
-        demands = Demands(demands.cash, demands.protected, demands.discount, smallest, demands.min_order)
+        demands = Demands(*demands[:3], smallest, *demands[4:])
         left = size_orders(first.broker, terms, legs, terms.weights[portfolio], cash, demands)[0]
     for f in range(len(legs)):
         legs[f].target = legs[f].value
@@ -333,10 +361,13 @@ def _fill_range(
     rests: bool,
 ) -> None:
     """The hold range within the portfolio that is held, as if it were one asset."""
-    _after_orders(again, legs)
-    value, raised = value_and_proceeds(broker, terms, again)
-    own, own_rules, surface = terms_in(broker, rules, menu, portfolio)
-    held = no_order(cash, as_one_asset(own, raised))
+    terms = with_allowance(terms, _after_orders(terms, again, legs))
+    (value, raised), (kept, deferred) = (
+        value_and_proceeds(broker, terms, again),
+        kept_and_deferred(broker, terms, again),
+    )
+    own, own_rules, surface = terms_in(broker, rules, menu, portfolio, deferred, raised + kept)
+    held = no_order(cash, as_one_asset(own, raised + kept))
     wealth, gross = max(cash, 0.0) + held.stock, max(cash, 0.0) + value
     least = (
         0.0 if rests else hold_edge(own, own_rules, surface, held, 0.0) * (value / held.stock if held.stock else 1.0)

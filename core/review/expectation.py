@@ -63,12 +63,15 @@ class Table(NamedTuple):
     """Added to the wealth, so that rounding cannot take it below a level that it meets."""
 
 
-def transition(manifest: ReviewedManifest, ahead: Ahead, later: float) -> Transition:
+def transition(manifest: ReviewedManifest, ahead: Ahead, later: float, *, for_odds: bool = False) -> Transition:
+    """The interest on the cash reserve counts as a deposit in a real client's plan, and in any odds."""
     market, years, reviews = manifest.market, later - ahead.t, np.array([ahead.t, later])
     deposit = arrivals(manifest.deposit_times, manifest.deposit_amounts, market.r, reviews).item(1) * manifest.units
     price_sigma = manifest.economy.price_sigma if manifest.economy and ahead.in_real_terms else 0.0
     moments = _moments(tuple(asset.market for asset in manifest.assets), price_sigma, round(years, 12))
     interest, bonds = market.interest(years), 1 - manifest.equities
+    if for_odds or (manifest.economy and manifest.economy.true_prices):
+        deposit += ahead.reserve * (interest - 1)
     fixed = -mismatch(ahead) * interest if price_sigma else 0.0
     return Transition(years, interest, deposit, moments, bonds, price_sigma**2 * years, fixed)
 

@@ -11,10 +11,8 @@ import numpy as np
 
 from goalfolio.core.kernels.compiling import Floats, Ints, lean_kernel
 from goalfolio.core.model.goals import LossCurve, Payment, fill_unpaid
-from goalfolio.core.review.conditions import Ahead
-from goalfolio.core.review.expectation import Table, Transition, add_mean, growth_at, line_of, transition
+from goalfolio.core.review.expectation import Table, Transition, add_mean, growth_at, line_of
 from goalfolio.core.solution.frames import GoalEvent
-from goalfolio.core.solution.reviewed import ReviewedManifest
 
 NEGLIGIBLE_CHANCE = 2e-5
 
@@ -23,12 +21,6 @@ AFTER_LAST_GOAL = (
     Table(_ENDS, _ENDS, _NO_EVENTS, _NO_EVENTS, 0.0),
     Transition(0.0, 1.0, 0.0, np.zeros((0, 0, 0, 3)), np.zeros(0), 0.0, 0.0),
 )
-
-
-def with_reserve(manifest: ReviewedManifest, ahead: Ahead, later: float) -> Transition:
-    """Unlike V, the odds count the interest on the cash reserve."""
-    way = transition(manifest, ahead, later)
-    return way._replace(deposit=way.deposit + ahead.reserve * (way.interest - 1))
 
 
 def events_at_stake(events: Sequence[GoalEvent], bill: Sequence[Payment], curve: LossCurve) -> Ints:

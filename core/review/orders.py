@@ -26,6 +26,7 @@ from goalfolio.core.model.fees import (
 )
 from goalfolio.core.model.money import Broker, round_up
 from goalfolio.core.model.orders import Order, beyond_cap, buy, is_rounded_away, liquidation_value, no_order, step_of
+from goalfolio.core.review.limits import limited
 from goalfolio.core.review.rules import (
     SMALLEST_ORDER,
     Rules,
@@ -39,7 +40,6 @@ from goalfolio.core.review.rules import (
     most_stock,
     reaches,
     sell_about,
-    within_cash_months,
 )
 from goalfolio.core.review.surface import (
     LOSS,
@@ -224,7 +224,7 @@ def best_order(
 ) -> Trade:
     """`protected` is the cash P, and `row` is near the wealth. Negative cash is a payment that needs a sale."""
     wealth = cash + stock
-    row, broker = row_near(surface, on_axis(surface, wealth), row), within_cash_months(broker, rules, cash, stock)
+    row, broker = row_near(surface, on_axis(surface, wealth), row), limited(broker, rules, protected, cash, stock)[0]
     if is_secured(broker, rules, cash, stock):
         order, reason = surplus_order(broker, rules, protected, cash, stock)
         return Trade(order, 0.0 if rules.stays_safe else _loss_after(surface, row, order), reason)
@@ -356,10 +356,10 @@ def fill_least_losses(broker: Broker, rules: Rules, surface: Surface) -> None:
         wealth, row = surface.wealth[i] / surface.scale, min(i, len(surface.wealth) - 2)
         while run < len(rules.protected_cash) and rules.protected_cash[run] <= wealth * (1 + 1e-12):
             protected, run = rules.protected_cash[run], run + 1
-        own = within_cash_months(broker, rules, wealth, 0.0)
+        own = limited(broker, rules, protected, wealth, 0.0)[0]
         most = most_stock(own, rules, protected, wealth)
         least = min(max(rules.min_share - rules.drift, 0.0) * wealth, most)
-        free = Broker(broker.fees[:0], False, 1.0, own.share, own.cap, 0.0, 0.0, 0.0, 0.0)
+        free = Broker(broker.fees[:0], False, 1.0, own.share, own.cap, 0.0, 0.0, 0.0, 0.0, 1.0)
         loss = best_size(free, surface, SizeRange(BUY, least, most, row, wealth, 0.0), UNBOUNDED)[1]
         if protected <= 0 and own.cap > own.share:
             loss = min(loss, loss_near(surface, row, wealth, own.cap * wealth))

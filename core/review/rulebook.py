@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
 from itertools import accumulate, cycle
 from typing import NamedTuple
 
@@ -10,7 +9,6 @@ import numpy as np
 
 from goalfolio.core.kernels.compiling import Floats, kernel
 from goalfolio.core.model.dates import SAME_TIME
-from goalfolio.core.model.funds import Asset
 from goalfolio.core.model.money import Broker
 from goalfolio.core.review.conditions import (
     BY_CASH,
@@ -71,6 +69,9 @@ class RuleBook:
         protected, soon = np.empty(len(ahead.run_ends)), np.empty((max(days_soon, 0), 2))
         return Rules(
             1 - manifest.assets[0].worst_fall,
+            manifest.equities.item(0),
+            manifest.max_equity_at(t),
+            manifest.cash_months > 0,
             manifest.min_share_at(t),
             manifest.drift,
             corridors[0].share if manifest.surplus_share is None else manifest.surplus_share,
@@ -153,7 +154,7 @@ class PortfolioTerms(NamedTuple):
 
 
 def portfolio_terms(
-    assets: Sequence[Asset],
+    manifest: ReviewedManifest,
     frame: tuple[Floats, Floats, Floats],
     broker: Broker,
     rules: Rules,
@@ -163,12 +164,18 @@ def portfolio_terms(
     """One for each layer of a frame. Its axis is in the money of the frame's day, which is `scale` times today's."""
     wealth, shares, losses = frame
     slack, terms = float(max(ROUNDING * wealth[-1], scale if broker.rounds else 0.0)), []
-    for number, (layer, asset) in enumerate(zip(losses, cycle(assets))):
+    for number, (layer, (asset, equity)) in enumerate(
+        zip(losses, cycle(zip(manifest.assets, manifest.equities.tolist(), strict=True)))
+    ):
         surface = Surface(wealth, shares, nodes_of(wealth, shares, layer), scale, slack)
         if ahead.surplus == BY_LOSS and number == 0:
             rules = rules._replace(safe_cash=secure_level(wealth, surface.nodes, rules) / scale)
         terms.append(
-            PortfolioTerms(broker._replace(fees=asset.fees), rules._replace(after_fall=1 - asset.worst_fall), surface)
+            PortfolioTerms(
+                broker._replace(fees=asset.fees),
+                rules._replace(after_fall=1 - asset.worst_fall, equity=equity),
+                surface,
+            )
         )
         fill_least_losses(*terms[-1])
     return terms

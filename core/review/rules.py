@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from goalfolio.core.kernels.compiling import Floats, inline_kernel, lean_kernel
-from goalfolio.core.model.fees import BUY, SELL, smallest_sale
-from goalfolio.core.model.money import ROUNDED_AWAY, Broker, round_down, rounding_noise, with_limit
+from goalfolio.core.model.fees import SELL, smallest_sale
+from goalfolio.core.model.money import ROUNDED_AWAY, Broker, round_down, rounding_noise
 from goalfolio.core.model.orders import Order, charge, sell, step_of
 
 SMALLEST_ORDER = 2e-3
@@ -17,7 +17,11 @@ class Rules(NamedTuple):
     """The upper stock limit and the fees are the `Broker`'s."""
 
     after_fall: float
-    """The share of the stock's value that the worst fall leaves."""
+    equity: float
+    """Of the portfolio that is held: the share of its value that the worst fall leaves, and its part in equities."""
+    max_equity: float
+    is_prudent: bool
+    """Whether the stock is limited under a protected level."""
     min_share: float
     drift: float
     surplus_share: float
@@ -43,30 +47,6 @@ class Rules(NamedTuple):
 @inline_kernel
 def least_gain(rules: Rules, loss: float) -> float:
     return rules.least_gain + rules.relative_gain * loss
-
-
-@inline_kernel
-def within_cash_months(broker: Broker, rules: Rules, cash: float, stock: float) -> Broker:
-    """The stock limit, lowered so that money that is needed soon stays in cash. An order's fee lowers it a little."""
-    if len(rules.soon) == 0 or rules.soon[-1, 0] <= 0:
-        return broker
-    wealth = cash + stock
-    after_fee = wealth - max(charge(broker, BUY, max(cash, 0.0)), charge(broker, SELL, stock))
-    share, cap = _free_share(rules.soon, after_fee), _free_share(rules.soon, wealth) + rules.drift
-    return with_limit(broker, min(broker.share, share), min(broker.cap, cap))
-
-
-@inline_kernel
-def _free_share(soon: Floats, wealth: float) -> float:
-    """The share of this wealth that may be in stock. It is set aside for the nearest payments first."""
-    wealth, before, in_cash = max(wealth, 1e-300), 0.0, 0.0
-    for day in range(len(soon) if wealth < soon[-1, 0] else 0):
-        if wealth < soon[day, 0]:
-            return float(
-                1 - (in_cash + (soon[day, 1] - in_cash) * (wealth - before) / (soon[day, 0] - before)) / wealth
-            )
-        before, in_cash = soon[day, 0], soon[day, 1]
-    return float(1 - soon[-1, 1] / wealth)
 
 
 @inline_kernel

@@ -96,6 +96,7 @@ class Manifest(ABC):
     economy: Economy | None = None
     """None before format 3, whose solutions know nothing of actual prices and interest."""
     leftover = Leftover()
+    withdrawal_tax, max_fall = 0.0, 1.0
     fund_equities: tuple[float, ...] = (1.0,)
 
     def __init__(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
@@ -123,7 +124,7 @@ class Manifest(ABC):
         self.indexed_deposits: Floats = arrays.get("deposit.indexed", 0 * self.deposit_amounts).copy()
         """The part of each deposit that follows prices."""
         self.due_times: Sequence[float] = arrays["day.t"].data
-        self._goals: list[str] = metadata["goals"]
+        self.goals: list[str] = metadata["goals"]
         self._columns = arrays
 
     @abstractmethod
@@ -145,9 +146,19 @@ class Manifest(ABC):
     def min_share_at(self, t: float) -> float:
         return 0.0
 
+    def max_equity_at(self, t: float) -> float:
+        return 1.0
+
     def in_units(self, amount: float) -> float:
         """A sum that is a whole number of minor units, as that number."""
         return amount if self.decimals is None else float(round(amount * self.units))
+
+    def gross(self, amount: float) -> float:
+        """What must leave a pension account for so much to reach the client."""
+        return rounded(amount / (1 - self.withdrawal_tax), self.decimals) if self.withdrawal_tax else amount
+
+    def net(self, amount: float) -> float:
+        return rounded(amount * (1 - self.withdrawal_tax), self.decimals) if self.withdrawal_tax else amount
 
     def rounded(self, amounts: Floats) -> Floats:
         return amounts if self.decimals is None else amounts.round(self.decimals)
@@ -187,12 +198,12 @@ class Manifest(ABC):
     def goals_due(self, day: int) -> str:
         """The names of a due date's goals, in words."""
         first, goal = self._columns["day.first_payment"], self._columns["payment.goal"]
-        return listed([self._goals[goal[number]] for number in range(first[day], first[day + 1])])
+        return listed([self.goals[goal[number]] for number in range(first[day], first[day + 1])])
 
     def goals_after(self, day: int) -> list[str]:
         """The goals that have payments on this due date or later, in order."""
         goals = self._columns["payment.goal"][self._columns["day.first_payment"][day] :].tolist()
-        return [self._goals[goal] for goal in dict.fromkeys(goals)]
+        return [self.goals[goal] for goal in dict.fromkeys(goals)]
 
     def cost_of_goals(self, t: float, day: int) -> float:
         """The cash at `t` that pays all goals from this due date on, with its interest and no deposit."""
@@ -205,8 +216,11 @@ class Manifest(ABC):
         number = self._columns["day.first_payment"].item(day)
         goal, due = self._of_payment(number, "goal", "due")
         if price_gap and (indexed := self._payment(number).indexed):
-            due = rounded(indexed * (1 + price_gap), self.decimals)
-        return self._goals[goal], due
+            return self.goals[goal], rounded(indexed * (1 + price_gap), self.decimals)
+        return self.goals[goal], self.net(due)
+
+    def goals_to_protect(self) -> set[str]:
+        return set()
 
     def goals_with_minimum(self) -> set[str]:
         """For the others, the chance that every minimum is paid is always 1."""
@@ -214,7 +228,7 @@ class Manifest(ABC):
 
     def _payment(self, number: int) -> Payment:
         goal, date, due, weight, essential = self._of_payment(number, "goal", "date", "due", "weight", "essential")
-        return Payment(self._goals[goal], _date(date), due, weight, essential)
+        return Payment(self.goals[goal], _date(date), due, weight, essential)
 
     def _of_payment(self, number: int, *names: str) -> list[Any]:
         return [self._columns[f"payment.{name}"].item(number) for name in names]

@@ -6,6 +6,7 @@ Format 3 adds prices and interest, the leftover and the money needed soon. Forma
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import astuple
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -18,7 +19,7 @@ from goalfolio.core.kernels.compiling import Floats, Ints
 from goalfolio.core.model.dates import SAME_TIME, review_times, years_apart
 from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.funds import FUND_FEE, Asset, FundFee, Menu
-from goalfolio.core.model.goals import Loss, Payment, loss_curve
+from goalfolio.core.model.goals import MINIMUM_WEIGHT, Loss, Payment, loss_curve
 from goalfolio.core.model.market import Economy, LognormalMarket
 from goalfolio.core.model.money import Broker, rounded
 from goalfolio.core.model.problem import Corridor, Leftover, Problem, Situation
@@ -28,8 +29,16 @@ from goalfolio.core.solution.manifest import Manifest, describe, fees_in_units
 
 _LOSSES: tuple[Loss, ...] = ("linear", "squared", "all_or_nothing", "gradual")
 """By their stored numbers."""
-_REVIEWS_METADATA = ("worst_fall", "surplus_share", "min_order", "cash_months", "equities")
-_MENU_METADATA = ("funds", "portfolios", "drift", "gains_tax")
+_REVIEWS_METADATA = (
+    "worst_fall",
+    "surplus_share",
+    "min_order",
+    "cash_months",
+    "equities",
+    "max_fall",
+    "withdrawal_tax",
+)
+_MENU_METADATA = ("funds", "portfolios", "drift", "gains_tax", "equities", "tax_lots", "offsets_losses")
 _MENU_ARRAYS = ("mu", "sigma", "worst_falls", "prices", "correlations", "weights", "until")
 
 
@@ -87,6 +96,8 @@ class ReviewedManifest(Manifest):
         if "economy" in metadata:
             self.economy, self.leftover = Economy(*metadata["economy"]), Leftover(*metadata["leftover"])
         self.states = self.economy.states if self.economy else np.zeros(1)
+        self.withdrawal_tax, self.max_fall = metadata.get("withdrawal_tax", 0.0), metadata.get("max_fall", 1.0)
+        self._broker = self._broker._replace(cushion=self.max_fall) if self.max_fall < 1 else self._broker
         self.cash_months: float = metadata.get("cash_months", 0.0)
         self.assets = [Asset(self.market, self._broker.fees, metadata["worst_fall"], UNBOUNDED)]
         """With fees in minor units."""
@@ -128,9 +139,11 @@ class ReviewedManifest(Manifest):
         ]
 
     def allowed_at(self, t: float) -> NDArray[np.bool_]:
-        """For each portfolio, whether it may be held until the next review."""
+        """For each portfolio, whether it may be held until the next review, and keeps the mandate at `min_share`."""
         until = self.due_times[-1] if abs(t - self.due_times[-1]) <= SAME_TIME else self.reviews_around(t)[1]
-        return np.array([asset.until >= until - SAME_TIME for asset in self.assets])
+        lasting = np.array([asset.until >= until - SAME_TIME for asset in self.assets])
+        fitting = lasting & (self.limits_at(t)[0] >= self.min_share_at(t) - 1e-9) if self.has_mandate else lasting
+        return fitting if fitting.any() else lasting
 
     def pages_for(self, situation: Situation) -> set[str]:
         return {found[1] for found in (self.frame_at(situation), self.odds_after(situation)) if found}
@@ -158,6 +171,33 @@ class ReviewedManifest(Manifest):
         share = self.corridors[self.corridor_number(t)].share
         return self._broker if share == self.share else self._broker._replace(share=share, cap=share + self.drift)
 
+    def max_equity_at(self, t: float) -> float:
+        return self.corridors[self.corridor_number(t)].max_equity
+
+    @cached_property
+    def has_mandate(self) -> bool:
+        return self.max_fall < 1 or any(each.max_equity < 1 for each in self.corridors)
+
+    def limits_at(self, t: float) -> Floats:
+        """(2, portfolios): the share and the cap of each, by the limits that hold for any wealth at its peak."""
+        broker, equity = self.broker_at(t), self.max_equity_at(t)
+        limits = np.tile([[broker.share], [broker.cap]], len(self.assets))
+        if equity < 1:
+            by_equity = np.divide(
+                [[equity], [equity + self.drift]], self.equities, limits.copy(), where=self.equities > equity
+            )
+            limits = np.minimum(limits, by_equity)
+        return (
+            np.minimum(limits, [self.max_fall / each.worst_fall for each in self.assets])
+            if self.max_fall < 1
+            else limits
+        )
+
+    def goals_to_protect(self) -> set[str]:
+        """Those whose `protect` cannot be a guarantee, as they follow uncertain prices."""
+        heavy = self._columns["payment.more"][:, 1] > MINIMUM_WEIGHT if self.economy else slice(0)
+        return {self.goals[goal] for goal in set(self._columns["payment.goal"][heavy].tolist())}
+
     def min_share_at(self, t: float) -> float:
         """Nobody has to buy stock on the last due date."""
         is_last = abs(t - self.due_times[-1]) <= SAME_TIME
@@ -176,12 +216,14 @@ class ReviewedManifest(Manifest):
 
     def goals_with_minimum(self) -> set[str]:
         goals = compress(self._columns["payment.goal"].tolist(), self._columns["payment.minimum"].tolist())
-        return set(map(self._goals.__getitem__, goals))
+        return set(map(self.goals.__getitem__, goals))
 
     def _payment(self, number: int) -> Payment:
         minimum, loss, protected = self._of_payment(number, "minimum", "loss", "protected")
         plain = super()._payment(number)
-        more = self._columns["payment.more"][number].tolist() if self.economy else ()
+        more: tuple[Any, ...] = (
+            (*self._columns["payment.more"][number].tolist(), 1 - self.withdrawal_tax) if self.economy else ()
+        )
         return Payment(
             plain.goal, plain.date, plain.due, plain.weight, plain.essential, minimum, _LOSSES[loss], protected, *more
         )

@@ -18,7 +18,6 @@ from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.fees import BUY, SELL, fee, smallest_sale
 from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.model.market import Economy
-from goalfolio.core.model.money import Broker
 from goalfolio.core.review.conditions import DEPOSIT, DISCOUNT, DUE, Ahead
 from goalfolio.core.review.expectation import Table
 from goalfolio.core.review.rulebook import PortfolioTerms, RuleBook, cash_for_goals
@@ -106,16 +105,19 @@ class GridMaker:
             knots, offset, spell_out(knots, offset), np.array([each for each in levels[1:-1] if each in wanted])
         )
 
-    def shares(self, broker: Broker, rules: Rules, of_values: bool = False) -> Floats:
+    def shares(self, t: float, rules: Rules, of_values: bool = False) -> Floats:
         """All that a client can hold after a review.
 
         They are dense at both ends. A client who is at a bound trades once in a few percent, to spread the fee.
         One who is too poor to pay the fee stays outside the bounds.
         """
-        most = max(broker.share, 0.01)
-        may_be_in_cash = len(rules.protected_cash) or len(rules.soon) or self._is_uncertain
+        share, cap = self._book.manifest.limits_at(t).max(axis=1).tolist()
+        most = max(share, 0.01)
+        may_be_in_cash = (
+            len(rules.protected_cash) or len(rules.soon) or self._is_uncertain or self._book.manifest.has_mandate
+        )
         least = 0.0 if may_be_in_cash else max(min(rules.min_share - rules.drift, most - 0.01), 0.0)
-        shares = _shares(least, most, min(broker.cap, 1.0), self._columns, self._fees_matter and not of_values)
+        shares = _shares(least, most, min(cap, 1.0), self._columns, self._fees_matter and not of_values)
         return _with_forced_orders(shares) if of_values else shares
 
     def still_sharp(self, values: Table, axis: Axis) -> Kinks:

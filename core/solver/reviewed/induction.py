@@ -86,7 +86,7 @@ class BackwardPass:
         """H, its wealth axis and its kinks, from V and its kinks at the next review."""
         way, rules = transition(self._manifest, ahead, later_t), self._book.rules(ahead)
         moved = {(level - way.deposit) / way.interest: error for level, error in kinks.items() if level > way.deposit}
-        axis, shares = self._grid.axis(ahead, rules, moved), self._grid.shares(self._manifest.broker_at(ahead.t), rules)
+        axis, shares = self._grid.axis(ahead, rules, moved), self._grid.shares(ahead.t, rules)
         losses = _holding(axis.wealth, shares, later, way, self._manifest.states)
         if self._manifest.leftover.loss:
             # The top rows would lose their gains over the end of the axis. So far out, the loss falls as 1 / wealth.
@@ -99,16 +99,16 @@ class BackwardPass:
         broker = manifest.broker_at(ahead.t)._replace(rounds=False)
         for x, own in zip(manifest.states.tolist(), np.split(losses, len(manifest.states)), strict=True):
             rules = self._book.rules(ahead, yield_gap=x)
-            portfolios += portfolio_terms(manifest.assets, (wealth, shares, own), broker, rules, ahead)
+            portfolios += portfolio_terms(manifest, (wealth, shares, own), broker, rules, ahead)
         return Choices(portfolios, curve, manifest.allowed_at(ahead.t) if self._terms else np.ones(1, bool))
 
     def _review(
         self, ahead: Ahead, review: Choices, kinks: Kinks, earlier: list[float], odds: OddsCarrier | None
     ) -> tuple[ReviewValues, Table, Kinks]:
         """V at a review; the same as a client sees it from the review before, whose real rate may move; its kinks."""
-        (broker, rules, _), grid, curve = review.portfolios[0], self._grid, review.curve
+        rules, grid, curve = review.portfolios[0].rules, self._grid, review.curve
         axis = grid.axis(ahead, rules, grid.before_paying(kinks, review.portfolios, curve), curve)
-        shares, years = grid.shares(broker, rules, of_values=True), ahead.t - earlier[-1] if earlier else 0.0
+        shares, years = grid.shares(ahead.t, rules, of_values=True), ahead.t - earlier[-1] if earlier else 0.0
         choices = choices_at(axis.wealth, shares, review.portfolios, curve)
         if odds and earlier:
             odds.carry(ahead, years, axis, shares, choices, review.portfolios, curve)

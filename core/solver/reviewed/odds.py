@@ -15,8 +15,8 @@ from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.review.conditions import Ahead
-from goalfolio.core.review.expectation import Table, Transition, after_moves, table_of
-from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds, with_reserve
+from goalfolio.core.review.expectation import Table, Transition, after_moves, table_of, transition
+from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds
 from goalfolio.core.review.rulebook import PortfolioTerms, RuleBook
 from goalfolio.core.solution.frames import JUST_UNDER, PARTS, GoalEvent, OddsWriter, wealth_at
 from goalfolio.core.solver.reviewed.choices import CASH, PAID, STOCK, VALUE, choices_at, with_switches
@@ -47,7 +47,7 @@ class OddsCarrier:
         """Make and store a review's table, as seen from so many `years` before. `choices` are at the nodes of V."""
         manifest, t, (later, way) = self._manifest, ahead.t, AFTER_LAST_GOAL
         if self._later:
-            later, way = self._later[1], with_reserve(manifest, ahead, self._later[0])
+            later, way = self._later[1], transition(manifest, ahead, self._later[0], for_odds=True)
         day = bisect_left(manifest.due_times, t)
         events = [event for event in self._events if event[2] >= day]
         at_stake = events_at_stake(events, manifest.bill(day) if len(curve.tranches) else [], curve)
