@@ -17,8 +17,9 @@ from goalfolio.core.advice.lots import after_sale
 from goalfolio.core.advice.question import Query, Unpaid
 from goalfolio.core.advice.results import Action, BrokerOrder, FundAfter, Funding, Odds, TaxLot
 from goalfolio.core.advice.snapshot import PolicySnapshot
-from goalfolio.core.advice.wording import caution, cautions_of_history, explain
+from goalfolio.core.advice.wording import caution, cautions_of_history, cautions_of_limits, explain, is_below_floor
 from goalfolio.core.kernels.loading import started
+from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import ACCOUNT, Account, Decision
 from goalfolio.core.model.baskets import HOLDING, FundOrder, Holding
 from goalfolio.core.model.dates import SAME_TIME
@@ -149,9 +150,10 @@ def _action(
     peak, under_peak = None, 0.0
     if manifest.max_fall < 1:
         under_peak = _under_peak(snapshot, query, stock)
-        peak = max((1 + under_peak) * (decision.cash + decision.stock + decision.fee), 0.0)
-        peak = peak if manifest.decimals is None else math.floor(peak * manifest.units + 1e-6) / manifest.units
+        peak = _next_peak(manifest, decision, query.cash + stock, under_peak)
     warnings = caution(snapshot, query, held, decision, due_today)
+    if decision.reason != reasons.BETWEEN_REVIEWS:
+        warnings += cautions_of_limits(snapshot, decision, held, by_fund, peak)
     if repaid or under_peak:
         warnings += cautions_of_history(manifest, repaid, under_peak)
     return structs.Action(
@@ -183,7 +185,7 @@ def _action(
         decision.value,
         structs.HoldRange(decision.min_stock, decision.max_stock),
         snapshot.next_goal,
-        explain(snapshot, query, decision, orders, funding, odds),
+        explain(snapshot, query, held, decision, orders, funding, odds),
         warnings,
         decision.sells_all,
         withdrawn,
@@ -203,10 +205,10 @@ def _account(snapshot: PolicySnapshot, query: Query, held: list[Held]) -> bytes:
     stock, _, lot, _, missing = (0.0,) * 5 if manifest.menu else holding_row(manifest, own, [])[:5]
     for each in getattr(query, "unpaid", None) or ():
         unpaid += manifest.gross(rounded(each.amount, manifest.decimals))
-    is_between = False
-    if query.last_review is not None and snapshot.next_review and not (snapshot.bill or withdraw or unpaid):
-        is_between = time_of_review(manifest, query.last_review) + SAME_TIME >= snapshot.latest_review
     under_peak = _under_peak(snapshot, query, math.fsum(each.value for each in held)) if manifest.max_fall < 1 else 0.0
+    is_between, is_urgent = False, snapshot.bill or withdraw or unpaid or is_below_floor(manifest, under_peak)
+    if query.last_review is not None and snapshot.next_review and not is_urgent:
+        is_between = time_of_review(manifest, query.last_review) + SAME_TIME >= snapshot.latest_review
     return _PACK_ACCOUNT(
         query.cash,
         stock,
@@ -231,6 +233,13 @@ def _under_peak(snapshot: PolicySnapshot, query: Query, stock: float) -> float:
         amounts = manifest.deposit_amounts + snapshot.conditions.price_gap * manifest.indexed_deposits
         wealth -= arrivals(manifest.deposit_times, amounts, 0.0, since).item(1)
     return max((query.peak or 0.0) / wealth - 1, 0.0) if wealth > 0 else 0.0
+
+
+def _next_peak(manifest: Manifest, decision: Decision, wealth: float, under_peak: float) -> float:
+    """Payments and tax lower the peak in proportion. A fee is a fall, of the wealth before any of that has left."""
+    left = max(decision.cash + decision.stock, 0.0)
+    peak = (1 + under_peak) * left * wealth / (wealth - decision.fee) if wealth > decision.fee else left
+    return peak if manifest.decimals is None else math.floor(peak * manifest.units + 1e-6) / manifest.units
 
 
 def _repaid(manifest: Manifest, unpaid: Sequence[Unpaid], available: float) -> list[Funding]:

@@ -161,8 +161,7 @@ _FIELDS = attrgetter("fund", "value", "shares", "price", "lot", "basis")
 def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list[Held]:
     """One for each of the plan's funds, in order. A question that `trades` needs prices for fees per share."""
     holdings, menu = getattr(query, "holdings", None), manifest.menu
-    if trades:
-        _check_account(manifest, query)
+    _check_account(manifest, query, trades)
     if holdings is None:
         if query.price is None and query.lot is not None:
             raise _refusal("price", "is required with lot, to turn an amount into shares")
@@ -179,15 +178,23 @@ def held_funds(manifest: Manifest, query: Query, *, trades: bool = True) -> list
             if getattr(query, name) is not None:
                 raise _refusal(name, "cannot go with holdings; give it for each of them")
         held = _by_fund(manifest, holdings, query.date)
+        if not menu and held[0].keep and not (trades and manifest.review):
+            cause = "a projection of one untaxed fund" if manifest.review else "a plan without reviews"
+            raise _refusal_of(manifest.fund, f"cannot be marked keep in {cause}")
     if menu and (menu.gains_tax or any(menu.charges_per_share)):
         _check_enough(menu, held, holdings is not None, trades)
     return held
 
 
-def _check_account(manifest: Manifest, query: Query) -> None:
-    if query.peak is None and manifest.max_fall < 1:
+def _check_account(manifest: Manifest, query: Query, trades: bool) -> None:
+    """A field that would have no effect is refused, as the caller may count on it."""
+    if query.peak is None and manifest.max_fall < 1 and trades:
         detail = "is required, as the plan has a max_fall: the peak of the last answer, or at first the account's value"
         raise _refusal("peak", detail)
+    if query.peak is not None and manifest.max_fall == 1:
+        raise _refusal("peak", "cannot be used, as the plan has no risk.max_fall, and so keeps no floor")
+    if query.allowance and not (manifest.menu and manifest.menu.gains_tax):
+        raise _refusal("allowance", "cannot be used, as the plan has no tax.gains")
     for each in getattr(query, "unpaid", None) or ():
         if each.goal not in manifest.goals:
             goals = listed([*map(printable, manifest.goals)], 8)

@@ -45,9 +45,10 @@ def checked_lots(manifest: Manifest, holding: FundHolding, today: dt.date | None
         raise LotsDoNotFit(f"has a lot of {max(dates)}, which is after the day asked about")
     method = manifest.menu.tax_lots if manifest.menu else "average"
     if method == "fifo" and len(lots) > 1:
-        if len(dates) < len(lots):
+        if len(dates) == len(lots):
+            lots.sort(key=_DATE)
+        elif manifest.start:  # without one, an answer's new lots have no date, and so all count in the order given
             raise LotsDoNotFit("needs the date of each lot, as the oldest is sold first")
-        lots.sort(key=_DATE)
     elif method == "highest_cost":
         lots.sort(key=lambda lot: -lot.basis / lot.shares)
     return lots, shares, basis

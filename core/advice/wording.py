@@ -1,8 +1,10 @@
 """The reason and the warnings of an action, in words that an adviser could read to a client."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
+
+import numpy as np
 
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.checks import Held
@@ -12,8 +14,10 @@ from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.base.text import Notice, listed
 from goalfolio.core.model import reasons
 from goalfolio.core.model.accounts import Decision
+from goalfolio.core.model.baskets import FundOrder
 from goalfolio.core.review import limits
 from goalfolio.core.solution.manifest import Manifest
+from goalfolio.core.solution.reviewed import ReviewedManifest
 
 SECOND_CAUSE = 0.02
 """An order that goes this share beyond the bound or the need that forced it has a second cause."""
@@ -30,6 +34,7 @@ _SECURED_BY_DEPOSITS = structs.Notice(
     "goals_secured", "The deposits to come cover every later goal, provided that they are made."
 )
 _HOLD_FOR_TAX = structs.Notice("hold", "A sale would bring forward tax on gains, which costs more than it would gain.")
+_KEPT = structs.Notice("hold", "The holding is marked keep, so it is neither sold nor added to.")
 _NO_GOALS_LEFT = structs.Notice("goals_secured", "No later goals remain, so no order is needed.")
 _BETWEEN = structs.Notice("between_reviews", "The latest review has been held, so no order is placed before the next.")
 
@@ -37,13 +42,17 @@ _BETWEEN = structs.Notice("between_reviews", "The latest review has been held, s
 def explain(
     snapshot: PolicySnapshot,
     query: Query,
+    held: list[Held],
     decision: Decision,
     orders: list[BrokerOrder],
     funding: list[Funding],
     odds: list[Odds] | None,
 ) -> Notice:
     """A cut comes first, then the order, then the other money that leaves the account."""
-    order = _order_in_words(snapshot, query, decision, orders, _reason_to_give(snapshot, decision, odds))
+    if len(held) == 1 and held[0].keep and held[0].value and decision.reason != reasons.BETWEEN_REVIEWS:
+        order = _KEPT
+    else:
+        order = _order_in_words(snapshot, query, decision, orders, _reason_to_give(snapshot, decision, odds))
     if not (funding or decision.withdrawn):
         return order
     cut = cut_in_words(snapshot, decision, funding)
@@ -83,9 +92,11 @@ def _order_in_words(
     snapshot: PolicySnapshot, query: Query, decision: Decision, orders: list[BrokerOrder], reason: int
 ) -> Notice:
     manifest, next_day = snapshot.manifest, snapshot.situation.next_day
+    wealth = max(decision.cash - manifest.cash_reserve, 0) + decision.stock
+    at_limit = _limit_reached(snapshot, decision, wealth)
     match reason:
-        case reasons.HOLD if _is_at_limit(manifest, decision):
-            return structs.Notice("hold", f"{_HOLD.detail[:-1]}, and {_limit_in_words(snapshot, decision)}.")
+        case reasons.HOLD if at_limit:
+            return structs.Notice("hold", f"{_HOLD.detail[:-1]}{at_limit}.")
         case reasons.HOLD:
             return _HOLD
         case reasons.TAX:
@@ -100,8 +111,6 @@ def _order_in_words(
             cash, goals = manifest.money(decision.cash), manifest.goals_due(next_day)
             return structs.Notice("reserve_for_goal", f"Keeps {cash} in cash for {goals} and invests the rest.")
     order, share = _orders_in_words(manifest, decision, orders), _share_in_words(manifest, decision)
-    wealth = max(decision.cash - manifest.cash_reserve, 0) + decision.stock
-    at_limit = f", and {_limit_in_words(snapshot, decision)}" if _is_at_limit(manifest, decision) else ""
     at_stake = snapshot.goals_at_stake(decision.protected) if snapshot.next_goal else ""
     match reason:
         case reasons.SWITCH:
@@ -110,7 +119,7 @@ def _order_in_words(
                 suits = f"some portfolios have left the menu, and of the rest {suits}"
             return structs.Notice("switch_portfolio", f"Changes the portfolio, to hold {share}: {suits}{at_limit}.")
         case reasons.REBALANCE:
-            return structs.Notice("rebalance", f"Puts the funds back on their weights, to hold {share}.")
+            return structs.Notice("rebalance", f"Puts the funds back on their weights, to hold {share}{at_limit}.")
         case reasons.INVEST:
             why = f"growth is needed for {at_stake}" if manifest.review else "the goals need the growth"
             return structs.Notice("invest", f"{order}, to hold {share}: {why}{at_limit}.")
@@ -121,7 +130,7 @@ def _order_in_words(
         case reasons.RAISE_CASH:
             return structs.Notice("raise_cash", _raising_cash(manifest, query, decision, orders, order, share))
         case reasons.STOCK_LIMIT:
-            most = _limit_in_words(snapshot, decision)
+            most = _limit_in_words(snapshot, decision, decision.limited_by)
             if decision.stock < (decision.limit - SECOND_CAUSE) * wealth and snapshot.next_goal:
                 most += f", and less suits {at_stake}"
             return structs.Notice("stock_limit", f"{order}, to hold {share}: {most}.")
@@ -148,14 +157,21 @@ def _order_in_words(
     return structs.Notice("lower_risk", f"{order}, to hold {share}: more would put {at_stake} at needless risk.")
 
 
-def _is_at_limit(manifest: Manifest, decision: Decision) -> bool:
-    wealth = max(decision.cash - manifest.cash_reserve, 0) + decision.stock
-    return decision.limit < 1 and wealth > 0 and decision.stock >= (decision.limit - SECOND_CAUSE) * wealth
-
-
-def _limit_in_words(snapshot: PolicySnapshot, decision: Decision) -> str:
+def _limit_reached(snapshot: PolicySnapshot, decision: Decision, wealth: float) -> str:
+    """A clause for the limit that the holdings end at, if any. That on equities also decides among portfolios."""
     manifest = snapshot.manifest
-    match decision.limited_by:
+    if decision.limit < 1 and wealth > 0 and decision.stock >= (decision.limit - SECOND_CAUSE) * wealth:
+        return f", and {_limit_in_words(snapshot, decision, decision.limited_by)}"
+    if manifest.menu and isinstance(manifest, ReviewedManifest) and manifest.has_mandate and decision.portfolio >= 0:
+        most, equities = manifest.max_equity_at(snapshot.situation.t), manifest.equities
+        if most < equities.max() and equities[decision.portfolio] * decision.stock >= (most - manifest.drift) * wealth:
+            return f", and {_limit_in_words(snapshot, decision, limits.OF_EQUITY)}"
+    return ""
+
+
+def _limit_in_words(snapshot: PolicySnapshot, decision: Decision, kind: int) -> str:
+    manifest = snapshot.manifest
+    match kind:
         case limits.OF_EQUITY:
             return f"the limit on equities is {manifest.max_equity_at(snapshot.situation.t) * 100:g}%"
         case limits.OF_FALL:
@@ -238,9 +254,11 @@ def caution(
     if decision.orders and not snapshot.is_open:
         detail = "The market is closed on this day, so the orders will fill later and at other prices."
         warnings.append(Notice("market_closed", detail))
-    if decision.reason != reasons.BETWEEN_REVIEWS:
-        warnings += _of_holdings(snapshot, decision, held)
     return warnings + snapshot.cautions_of_protection(decision.protected, decision.cash, decision.stock)
+
+
+def is_below_floor(manifest: Manifest, under_peak: float) -> bool:
+    return under_peak / (1 + under_peak) > manifest.max_fall + 1e-9
 
 
 def cautions_of_history(manifest: Manifest, repaid: list[Funding], under_peak: float) -> Iterator[Notice]:
@@ -248,7 +266,8 @@ def cautions_of_history(manifest: Manifest, repaid: list[Funding], under_peak: f
     for item in (item for item in repaid if item.pay < item.due):
         covered, owed = manifest.money(item.pay), manifest.money(item.due)
         yield Notice("unpaid_short", f"The holdings cover {covered} of the {owed} still owed to {item.goal}.")
-    if (fall := under_peak / (1 + under_peak)) > manifest.max_fall + 1e-9:
+    if is_below_floor(manifest, under_peak):
+        fall = under_peak / (1 + under_peak)
         detail = f"The account is {fall:.1%} below its peak, beyond the {manifest.max_fall * 100:g}% that it may fall."
         yield Notice("floor_breached", f"{detail} It holds cash until it is back above that floor.")
 
@@ -268,18 +287,30 @@ def _of_payments(snapshot: PolicySnapshot, decision: Decision, funding: list[Fun
         yield Notice("goal_cut", cut)
 
 
-def _of_holdings(snapshot: PolicySnapshot, decision: Decision, held: list[Held]) -> list[Notice]:
+def cautions_of_limits(
+    snapshot: PolicySnapshot, decision: Decision, held: list[Held], by_fund: Sequence[FundOrder], peak: float | None
+) -> list[Notice]:
+    """Of the guarantees that a review could not keep. `peak` is the one that the answer returns."""
     manifest, warnings = snapshot.manifest, []
     cash, unit = decision.cash - manifest.cash_reserve, 0 if manifest.decimals is None else 1 / manifest.units
     if manifest.cash_reserve and cash < -1e-12 * manifest.cash_reserve:
         detail = f"The holdings leave the cash reserve short by {manifest.money(min(-cash, manifest.cash_reserve))}."
         warnings.append(Notice("reserve_short", detail))
-    # Less than a minor unit of stock cannot be sold.
-    keeps = any(map(_KEEP, held))
-    cap = min(snapshot.broker.cap, decision.limit + manifest.drift) if keeps else snapshot.broker.cap
-    if not decision.sells_all and decision.stock - (cap + 1e-9) * (max(cash, 0) + decision.stock) > unit:
-        cause = "a holding is marked keep" if keeps else "a sale that would restore it costs more than it raises"
-        warnings.append(Notice("stock_limit_exceeded", f"Stock stays above the limit: {cause}."))
+    wealth = max(cash, 0) + decision.stock
+    excess = {"the limit": decision.stock - snapshot.broker.cap * wealth}
+    if isinstance(manifest, ReviewedManifest) and manifest.has_mandate:
+        values = np.array([each.value for each in by_fund] or [decision.stock])
+        falls = manifest.menu.worst_falls if manifest.menu else [manifest.assets[0].worst_fall]
+        cushion = max(decision.cash + decision.stock - (1 - manifest.max_fall) * (peak or 0.0), 0.0)
+        most = manifest.max_equity_at(snapshot.situation.t) + manifest.drift
+        excess["the limit on equities"] = values @ manifest.fund_equities - most * wealth
+        excess["what the limit on a fall allows"] = values @ falls - cushion
+    for limit, beyond in excess.items():
+        if beyond > 1e-9 * wealth + unit * len(held) and not decision.sells_all:  # a fraction of a cent cannot be sold
+            keeps = any(map(_KEEP, held))
+            cause = "a holding is marked keep" if keeps else "a sale that would restore it costs more than it raises"
+            warnings.append(Notice("stock_limit_exceeded", f"Stock stays above {limit}: {cause}."))
+            break
     if not decision.settled:
         detail = "No single order ends at holdings that need no other; the next review will trade again."
         warnings.append(Notice("second_order_follows", detail))

@@ -286,9 +286,12 @@ class Demands(NamedTuple):
 
 @lean_kernel
 def set_order(broker: Broker, terms: FundTerms, legs: Records, fund: int, order: float) -> None:
-    """About this order, in whole lots: a buy is rounded down, and a sale up to at most the whole holding."""
+    """About this order, in whole lots: a buy is rounded down, and a sale up to at most the whole holding.
+
+    A holding marked `keep` is not bought either, as that money could never pay a goal.
+    """
     leg = legs[fund]
-    in_lots, order = with_lot(broker, leg.lot), max(order, 0.0) if leg.keep else order
+    in_lots, order = with_lot(broker, leg.lot), 0.0 if leg.keep else order
     order = lots_down(in_lots, order) if order >= 0 else -lots_up(in_lots, -order) + 0.0
     if order < 0 and leg.value + order <= rounding_noise(broker, leg.value):
         order = 0.0 - leg.value
@@ -381,13 +384,14 @@ def _lack(
         for f in range(len(legs)):
             value = legs[f].value + legs[f].order + legs[f].unsellable
             equities, fall = equities + terms.equities[f] * value, fall + (1 - terms.after_falls[f]) * value
+            fall += fund_fee(terms, f, -(legs[f].value + legs[f].order), legs[f].price)  # of the sale after a fall
             fees += legs[f].fee
         wealth = max(left, 0.0) + stock + unsellable
+        excess = fall + fees - broker.cushion * (wealth + fees)
+        if broker.cushion < 1 and excess > noise + unsellable and fall > 0:
+            return left, excess * stock / fall, reasons.STOCK_LIMIT, False
         if equities > (demands.max_equity if trades else demands.equity_cap) * wealth + noise + unsellable:
             return left, equities - demands.max_equity * wealth, reasons.STOCK_LIMIT, True
-        excess = fall + fees - broker.cushion * (wealth + fees)
-        if excess > noise + unsellable and fall > 0:
-            return left, excess * stock / fall, reasons.STOCK_LIMIT, False
     return left, 0.0, reasons.HOLD, False
 
 

@@ -133,13 +133,13 @@ def grow(ledger: Ledger, growth: Growth, years: float, advisory_rate: float) -> 
 @inline_kernel
 def book(ledger: Ledger, path: int, decision: Decision, orders: Records) -> None:
     """A real holding is worth whole cents, so selling it all leaves no fraction of one."""
+    wealth = ledger.cash[path] + ledger.stock[path] - decision.fee
     ledger.cash[path], ledger.paid[path] = decision.cash, decision.paid
     ledger.stock[path] = 0.0 if decision.sells_all else decision.stock
     if decision.orders:
         ledger.trades[path] += decision.orders
         ledger.taxes[path] += decision.tax
         ledger.fees[path] += decision.fee
-        wealth = decision.cash + decision.stock
         if wealth > 0:
             ledger.under_peak[path] += (1 + ledger.under_peak[path]) * decision.fee / wealth
         ledger.traded[path] += 0.0 if len(orders) else abs(decision.order)
@@ -162,10 +162,10 @@ def book_all(ledger: Ledger, paths: Ints, decisions: Records, orders: Records) -
 def close_ledger(ledger: Ledger, manifest: Manifest, price_gaps: Floats) -> None:
     """What is left is counted as the solver does: without the reserve, and less the tax on its gains."""
     holdings, (loss, amount), economy = ledger.holdings, manifest.leftover, manifest.economy or Economy()
-    gains = (holdings["value"] - holdings["basis"]).clip(0).sum(axis=1)
-    wealth = (
-        ledger.cash + ledger.stock - manifest.cash_reserve - gains * (manifest.menu.gains_tax if manifest.menu else 0)
-    )
+    wealth = ledger.cash + ledger.stock - manifest.cash_reserve
+    if menu := manifest.menu:
+        gains = (holdings["value"] - holdings["basis"]).clip(None if menu.offsets_losses else 0, math.inf)
+        wealth -= menu.gains_tax * gains.sum(axis=1).clip(0)
     ledger.left[:] = wealth.clip(0) / (1 + price_gaps) / math.exp(economy.inflation * manifest.due_times[-1])
     ledger.leftover_loss[:] = loss * amount / (amount + ledger.left)
     ledger.left[:] *= 1 - manifest.withdrawal_tax

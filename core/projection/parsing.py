@@ -44,7 +44,12 @@ def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[
 def starting_funds(request: ProjectionRequest, manifest: Manifest) -> list[Held]:
     """They are traded in any fraction of a share."""
     query = HoldingsQuery.model_construct(
-        cash=0.0, stock=request.stock, basis=request.basis, holdings=request.holdings, date=request.date
+        cash=0.0,
+        stock=request.stock,
+        basis=request.basis,
+        holdings=request.holdings,
+        date=request.date,
+        peak=request.peak,
     )
     return [msgspec.structs.replace(each, lot=None) for each in held_funds(manifest, query, trades=False)]
 

@@ -27,7 +27,7 @@ from goalfolio.core.model.baskets import (
 from goalfolio.core.model.fees import HOLD
 from goalfolio.core.model.funds import FundTerms, with_allowance
 from goalfolio.core.model.goals import LossCurve
-from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise, with_fees
+from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise, with_fees, with_limit
 from goalfolio.core.model.orders import Order, affordable, liquidation_value, no_order
 from goalfolio.core.review.conditions import Ahead, Situated, room_for, situate, surface_for
 from goalfolio.core.review.limits import limited
@@ -93,7 +93,8 @@ def _decide_each(
         if _conditions(account) != seen:
             own, seen = situate(room, account, terms, frame, planned.curve, ahead, by_state), _conditions(account)
         exact, rules, curve = rounded_account(terms, account), own.rules, own.curve
-        broker, cash, stock = exact.broker, exact.cash, exact.stock
+        cash, stock = exact.cash, exact.stock
+        broker = with_limit(exact.broker, 0.0, 1.0) if account.kept > 0 else exact.broker  # a buy would be kept too
         holding, factor = surface_for(own, frame, portfolio, cash + stock, account.kept * broker.units, ahead)
         rests = account.between_reviews and cash + broker.reserve >= 0
         paid, order, reason, row.settled = 0.0, no_order(cash, stock), reasons.BETWEEN_REVIEWS, True

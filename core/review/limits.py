@@ -32,16 +32,24 @@ def _lowest(broker: Broker, rules: Rules, protected: float, cash: float, stock: 
             lowest, rules.max_equity / rules.equity, (rules.max_equity + rules.drift) / rules.equity, OF_EQUITY
         )
     if broker.cushion < 1:
-        after_fee = broker.cushion - (fee + margin(broker)) / wealth
-        lowest = _lower(lowest, max(after_fee / fall, 0.0), max(broker.cushion / fall, 0.0), OF_FALL)
+        # The sale that follows a fall has its fee too.
+        cap = max(broker.cushion - charge(broker, SELL, stock) / wealth, 0.0) / fall
+        after_fees = max(broker.cushion - (fee + charge(broker, SELL, wealth) + margin(broker)) / wealth, 0.0) / fall
+        lowest = _lower(lowest, _within(min(after_fees, cap), rules.drift), cap, OF_FALL)
     if len(rules.soon) > 0:
         free = _free_share(rules.soon, wealth - fee), _free_share(rules.soon, wealth) + rules.drift
         lowest = _lower(lowest, *free, NEEDED_SOON)
     for level in rules.protected_cash[: len(rules.protected_cash) if rules.is_prudent else 0]:
         if level > protected:
-            share = max(UNDER_LEVEL_SHARE, (level - wealth) / fall / wealth)
-            return _lower(lowest, share, share, UNDER_LEVEL)
+            cap = max(UNDER_LEVEL_SHARE, (level - wealth) / fall / wealth)
+            return _lower(lowest, _within(cap, rules.drift), cap, UNDER_LEVEL)
     return lowest
+
+
+@inline_kernel
+def _within(cap: float, drift: float) -> float:
+    """The share for a cap that must never be passed. Without room below it, each move of the market forces a sale."""
+    return max(cap - drift, cap / 2)
 
 
 @inline_kernel

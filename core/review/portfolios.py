@@ -158,6 +158,10 @@ def choose_basket(
     demands = Demands(
         keep, protected, rules.discount, smallest, min_order, rules.max_equity, rules.max_equity + rules.drift
     )
+    if kept > 0 and _kept_equities(terms, legs) > rules.max_equity * (left + value):
+        moves, total = False, 0.0  # no portfolio is in reach, so nothing is sold for the sake of its weights
+        for f in range(len(legs)):
+            legs[f].target = legs[f].value if terms.equities[f] > 0 else max(legs[f].target, legs[f].value)
     left, broken = _size_on_weights(broker, terms, legs, terms.weights[best], left, demands, total, tolerance)
     if moves and is_optional(reason) and (total > 0 or order.side == HOLD):
         reason = reasons.SWITCH if best != held else reasons.REBALANCE
@@ -173,6 +177,14 @@ def _kept_beyond(legs: Records, weights: Floats, total: float) -> float:
     for f in range(len(legs)):
         beyond += max(legs[f].value - weights[f] * total, 0.0) if legs[f].keep else 0.0
     return beyond
+
+
+@inline_kernel
+def _kept_equities(terms: FundTerms, legs: Records) -> float:
+    equities = 0.0
+    for f in range(len(legs)):
+        equities += terms.equities[f] * legs[f].value if legs[f].keep else 0.0
+    return equities
 
 
 @inline_kernel
@@ -263,7 +275,7 @@ def _cost_of_moving(terms: FundTerms, legs: Records, k: int, value: float) -> tu
     fees = gains = losses = traded = 0.0
     for f in range(len(legs)):
         leg = legs[f]
-        order = max(leg.target - leg.value, 0.0 if leg.keep else -leg.value)
+        order = 0.0 if leg.keep else max(leg.target - leg.value, -leg.value)
         fees, traded = fees + fund_fee(terms, f, order, leg.price), traded + abs(order)
         gain = gain_of(terms, leg, max(-order, 0.0))
         gains, losses = gains + max(gain, 0.0), losses + max(-gain, 0.0)

@@ -187,11 +187,10 @@ class ReviewedManifest(Manifest):
                 [[equity], [equity + self.drift]], self.equities, limits.copy(), where=self.equities > equity
             )
             limits = np.minimum(limits, by_equity)
-        return (
-            np.minimum(limits, [self.max_fall / each.worst_fall for each in self.assets])
-            if self.max_fall < 1
-            else limits
-        )
+        if self.max_fall < 1:
+            caps = np.array([self.max_fall / each.worst_fall for each in self.assets])
+            limits = np.minimum(limits, [np.maximum(caps - self.drift, caps / 2), caps])
+        return limits
 
     def goals_to_protect(self) -> set[str]:
         """Those whose `protect` cannot be a guarantee, as they follow uncertain prices."""
