@@ -11,6 +11,7 @@ BENCHMARKS = (
     "accuracy",
     "reviews",
     "uncertainty",
+    "mandate",
     "funds",
     "odds",
     "service",
