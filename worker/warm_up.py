@@ -41,6 +41,7 @@ _REVIEWED = _PLAN | {"review": "year"}
 _WITH_CURRENCY = _REVIEWED | {"currency": "EUR", "inflation": 0.02, "stock_limit": {"share": 1}}
 """It has the defaults of a real client, such as uncertain prices."""
 _FUNDS = _WITH_CURRENCY | {"market": {"funds": [{"name": name, "mu": 0.1, "sigma": 0.2} for name in "ab"]}}
+_FUNDS |= {"portfolios": [{"name": name, "weights": {name: 1}} for name in "ab"]}
 _WITHOUT_FIXED_FEE = _PLAN | {"fees": {"rate": 0.01}}
 _BY_PENALTY = {name: _PLAN[name] for name in ("market", "fees", "goals")} | {
     "scheme": "penalty",
