@@ -49,7 +49,7 @@ def create_app(
     state = AppState(
         settings, database, broker, authenticator, lanes, solutions, poller, metrics, uploads, spools, kernels
     )
-    return RequestMiddleware(_with_routes(state), metrics)  # outside FastAPI's own layers, so as to see its 500s too
+    return RequestMiddleware(_with_routes(state), metrics)  # it wraps FastAPI, so that it sees FastAPI's 500s too
 
 
 def _with_routes(state: AppState) -> FastAPI:
@@ -72,7 +72,7 @@ def _with_routes(state: AppState) -> FastAPI:
     job_routers = jobs.plans, jobs.projections, jobs.proposals
     for router in (health.router, *job_routers, batches.router, batch_jobs.router, advice.plot_router, page.router):
         app.include_router(router)
-    app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
+    app.router.routes[:0] = advice.router.routes  # these get most requests, so they are matched first, and directly
     problems.handle_errors(app)
     app.exception_handler(WaitsEnded)(_stopped_while_compiling)
     openapi.add_components(app)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from ipaddress import ip_address
 from typing import Annotated, Protocol
 
@@ -103,7 +103,7 @@ class AppState:
     metrics: Metrics
     uploads: Uploads
     spools: Uploads
-    """For the bodies that are kept on disk."""
+    """The uploads whose bodies are kept on disk."""
     kernels: KernelLoader
 
 
@@ -117,25 +117,15 @@ async def tenant_of(request: Request) -> str:
     return tenant
 
 
-async def plan_of(request: Request) -> JobRef:
-    """The plan whose id is in the path. It is looked for only among those of the caller's tenant."""
-    return JobRef(await tenant_of(request), Kind.PLAN, request.path_params["id"])
+async def job_of(kind: Kind, request: Request) -> JobRef:
+    """The job whose id is in the path. It is looked for only among those of the caller's tenant."""
+    return JobRef(await tenant_of(request), kind, request.path_params["id"])
 
 
-async def projection_of(request: Request) -> JobRef:
-    return JobRef(await tenant_of(request), Kind.PROJECTION, request.path_params["id"])
-
-
-async def proposal_of(request: Request) -> JobRef:
-    return JobRef(await tenant_of(request), Kind.PROPOSAL, request.path_params["id"])
-
-
-async def batch_of(request: Request) -> JobRef:
-    return JobRef(await tenant_of(request), Kind.BATCH, request.path_params["id"])
-
+plan_of = partial(job_of, Kind.PLAN)
 
 Tenant = Annotated[str, Depends(tenant_of)]
 PlanRef = Annotated[JobRef, Depends(plan_of)]
-ProjectionRef = Annotated[JobRef, Depends(projection_of)]
-BatchRef = Annotated[JobRef, Depends(batch_of)]
-ProposalRef = Annotated[JobRef, Depends(proposal_of)]
+ProjectionRef = Annotated[JobRef, Depends(partial(job_of, Kind.PROJECTION))]
+BatchRef = Annotated[JobRef, Depends(partial(job_of, Kind.BATCH))]
+ProposalRef = Annotated[JobRef, Depends(partial(job_of, Kind.PROPOSAL))]

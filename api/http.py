@@ -48,13 +48,13 @@ def idempotency_key(request: Request) -> str | None:
     match request.headers.getlist("idempotency-key"):
         case []:
             return None
-        case [key] if re.fullmatch(IDEMPOTENCY_KEY_PATTERN, bare_key(key)):
+        case [sent] if re.fullmatch(IDEMPOTENCY_KEY_PATTERN, key := _unquoted(sent)):
             return key
     detail = "must be given once, as 1 to 255 printable ASCII characters"
     raise InvalidInput(Fault(detail, parameter="Idempotency-Key"))
 
 
-def bare_key(key: str) -> str:
+def _unquoted(key: str) -> str:
     """Without the quotes of RFC 8941. A key that is quoted twice keeps them all, or it would collide with another."""
     if not (found := _QUOTED.fullmatch(key)):
         return key

@@ -89,7 +89,7 @@ class FairScheduler:
         if task.abandoned.is_set():
             raise Abandoned
         if self._clock() - self._running_since[task] >= SLICE_SECONDS:
-            with self._changed:  # held throughout, so that the task is a candidate for the turn that it gives up
+            with self._changed:  # the lock is kept, so that this task can be chosen again at once
                 self._end_turn(task)
                 self._await_turn(task)
 
@@ -184,7 +184,7 @@ class Lanes:
         self.large_batches = SlowLane(turns, places=2, for_each_tenant=1)
         """A large batch takes hundreds of megabytes."""
         self.batch_jobs = SlowLane(turns, places=2, for_each_tenant=1)
-        """For reading an upload and cutting it into parts."""
+        """For reading an upload and splitting it into parts."""
         self.results = Lane(places=3, for_each_tenant=1)
         """For putting a section of a batch job's answers in order."""
 

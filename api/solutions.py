@@ -60,18 +60,18 @@ class Solutions:
                     return await self._lane.run(plan.tenant, partial(self.cache.answer, plan, question))
                 return self.cache.answer(plan, question, advisor)
         except KernelNotReady:
-            return await self._waiting_lane.run(plan.tenant, self._patient(plan, question))
+            return await self._waiting_lane.run(plan.tenant, self._waiting_for_kernels(plan, question))
 
     async def prepare(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
         """For a slow question. Checks that the plan is solved, and returns the work to be run in a `SlowLane`."""
         await self._solved.get(plan)
-        return self._patient(plan, question)
+        return self._waiting_for_kernels(plan, question)
 
     def forget(self, plan: JobRef) -> None:
         """Notice now that the plan was deleted or replaced. Other processes follow when their `TTLLookup` expires."""
         self._solved.forget(plan)
 
-    def _patient(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
+    def _waiting_for_kernels(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
         return partial(waiting_for_kernels, partial(self.cache.answer, plan, question))
 
     def _look_up(self, plan: JobRef) -> Notice | None:
@@ -88,7 +88,7 @@ class KernelLoader:
     """`solver` holds the steps that the server's own solver process has done. With a broker there is none.
 
     Only a server on loopback with a solver of its own serves before it can answer at full speed. Any other may stand
-    behind a load balancer, which takes an answer from /ready to mean just that.
+    behind a load balancer, which sends it traffic as soon as /ready answers.
     """
 
     def __init__(self, solver: StepsDone | None, *, on_loopback: bool) -> None:

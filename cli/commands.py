@@ -1,15 +1,17 @@
-"""The command, and those of its parts that run the service.
+"""The command line. `questions` has the subcommands that give advice, and `admin` those for keys and webhooks.
 
 Each imports what it needs when it runs, so that `--help` is immediate.
 """
 
 import itertools
+import sys
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from goalfolio.cli import questions, webhooks
+from goalfolio.cli import admin, questions
 from goalfolio.cli.exits import fail
 from goalfolio.core.base.arguments import DateOrder, DecimalMark
 from goalfolio.core.base.errors import GoalfolioError
@@ -24,9 +26,8 @@ app = Typer(
     rich_markup_mode=None,
 )
 app.add_typer(questions.app)
-keys_app = Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
-app.add_typer(keys_app, name="keys")
-app.add_typer(webhooks.app, name="webhooks")
+app.add_typer(admin.keys_app, name="keys")
+app.add_typer(admin.webhooks_app, name="webhooks")
 
 
 @app.command()
@@ -52,17 +53,27 @@ def worker() -> None:
 @app.command()
 def check_worker() -> None:
     """Check this machine's worker. It exits with 0 if one is alive and reaches the database."""
-    from goalfolio.cli.serve import check
+    from goalfolio.service.store import tallies
+    from goalfolio.worker.housekeeping import host_prefix
 
-    check()
+    with admin.open_database() as database:
+        if not tallies.count_workers(database, host_prefix()):
+            sys.exit(
+                f"No worker on this machine was heard from within a lease, in the database at {database}. "
+                "A worker is silent while it cannot log in to its broker; its log says why."
+            )
 
 
 @app.command()
 def migrate() -> None:
     """Bring the database up to date."""
-    from goalfolio.cli.admin import migrate
+    from goalfolio import migrations
+    from goalfolio.service.settings import read_settings
+    from goalfolio.service.store.database import Database
 
-    migrate()
+    with closing(Database(read_settings())) as database:
+        migrations.migrate(database)
+        print(f"The database at {database} is up to date.")
 
 
 @app.command()
@@ -77,30 +88,6 @@ def warm_up() -> None:
         remark("No cache folder can be written, so nothing will be kept. Set NUMBA_CACHE_DIR to one that can.")
     missing, numbers = load_cached(), itertools.count(1)
     compile_steps(missing, lambda step: remark(f"{step.value}: done ({next(numbers)} of {len(missing)})."))
-
-
-@keys_app.command("create")
-def create_key(tenant: Annotated[str, Argument(help="Whose plans the key sees.")]) -> None:
-    """Make a key and print it, this once. From the first key on, every request needs one."""
-    from goalfolio.cli import admin
-
-    admin.create_key(tenant)
-
-
-@keys_app.command("list")
-def list_keys() -> None:
-    """Show each key's id, tenant and dates."""
-    from goalfolio.cli import admin
-
-    admin.list_keys()
-
-
-@keys_app.command("revoke")
-def revoke_key(key: Annotated[str, Argument(help="The key's id, or the key itself.")]) -> None:
-    """End a key's use, within a second and on every server."""
-    from goalfolio.cli import admin
-
-    admin.revoke_key(key)
 
 
 @app.command()

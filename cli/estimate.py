@@ -20,7 +20,7 @@ from goalfolio.service.price_files import PriceFile, PriceLayout, check_currenci
 from goalfolio.service.price_returns import joined_by_month, jump_warnings
 
 MAX_FILES, LONGEST_NAME = 30, 200
-"""As in a plan, whose schema is slow to import."""
+"""The limits of a plan, repeated here because its schema is slow to import."""
 _SOLE_FUND = "stock"
 
 

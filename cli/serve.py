@@ -1,4 +1,4 @@
-"""`goalfolio serve`, `worker` and `check-worker`, and how they log."""
+"""`goalfolio serve` and `goalfolio worker`, and how they log."""
 
 import logging
 import os
@@ -18,14 +18,12 @@ from starlette.types import ASGIApp
 from structlog.typing import EventDict, ExcInfo, Processor
 from uvicorn.supervisors import Multiprocess
 
-from goalfolio.cli.admin import up_to_date
+from goalfolio.cli.admin import open_database
 from goalfolio.cli.exits import exit_on_signals
 from goalfolio.core.base.errors import Misconfigured
 from goalfolio.core.kernels.loading import StepsDone
 from goalfolio.service.settings import Settings, read_settings
-from goalfolio.service.store import tallies
 from goalfolio.worker.background import GRACE_SECONDS, Supervisor, end_with_parent
-from goalfolio.worker.housekeeping import host_prefix
 
 METRICS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 """Where prometheus_client adds up the figures of several processes. It reads the variable when imported."""
@@ -114,25 +112,16 @@ def work() -> None:
             signal.pause()
 
 
-def check() -> None:
-    with up_to_date(read_settings()) as database:
-        if not tallies.count_workers(database, host_prefix()):
-            sys.exit(
-                f"No worker on this machine was heard from within a lease, in the database at {database}. "
-                "A worker is silent while it cannot log in to its broker; its log says why."
-            )
-
-
 def start_up(settings: Settings) -> None:
     """What both `serve` and `worker` do first."""
     log_to_stderr(settings)
     exit_on_signals()
-    with up_to_date(settings) as database:
+    with open_database() as database:
         log.info("the database is %s", database)
 
 
 def solver_process(settings: Settings, done: StepsDone | None) -> Supervisor:
-    """Without a broker, it adds to `done` each step of the warm-up that it has behind it."""
+    """Without a broker, it adds to `done` each step of the warm-up that it has finished."""
     return Supervisor(partial(_run_jobs, settings, done))
 
 

@@ -99,7 +99,7 @@ def _project(plan: dict[str, Any], advisor: Advisor, request: ProjectionRequest,
 
 @contextmanager
 def _as_flags() -> Iterator[None]:
-    """Here the fields of a projection are flags."""
+    """Names the flag, and not the projection's field, in an error."""
     try:
         yield
     except InvalidInput as error:

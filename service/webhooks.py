@@ -51,7 +51,7 @@ _CAUSES: dict[type[BaseException], str] = {
     httpx.ConnectError: "no connection could be made",
     httpx.TransportError: NO_ANSWER,
 }
-"""The most telling first. An error's own text is never used, since it may quote the address or the answer."""
+"""The most specific comes first. An error's own text is never used, as it may quote the address or the answer."""
 
 _tls = cache(httpx.create_ssl_context)
 

@@ -51,7 +51,7 @@ def celery_app(url: str) -> Celery:
 
 
 def _forget_celery_variables() -> None:
-    """They are meant for another program, and Celery lets them overrule every setting of ours."""
+    """CELERY_ variables are meant for another program, and Celery lets them overrule every setting of ours."""
     for name in [name for name in os.environ if name.startswith("CELERY_")]:
         os.environ.pop(name, None)
 

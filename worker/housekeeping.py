@@ -133,12 +133,12 @@ class Dispatcher(BackgroundThread):
     def _rest_after(self, error: Exception) -> None:
         if isinstance(error, Misconfigured):
             log.error("no event can be sent: %s", error)
-        elif not isinstance(error, DatabaseUnavailable):  # which the sweeper reports
+        elif not isinstance(error, DatabaseUnavailable):  # the sweeper logs an outage
             log.error("events could not be delivered", exc_info=error)
         self._done.wait(REST_SECONDS)
 
     async def _deliver_due(self, tenant: str) -> None:
-        """The loop serves this tenant alone, so between two rounds it may block."""
+        """The event loop serves this tenant alone, so it may wait for the database between two rounds."""
         async with new_client() as client:
             while not self._done.is_set():
                 with self._one_connection:
@@ -157,7 +157,7 @@ class Dispatcher(BackgroundThread):
                     self._done.wait(REST_SECONDS)
 
     async def _send_all(self, client: httpx.AsyncClient, deliveries: list[Delivery]) -> dict[Delivery, Failure | None]:
-        """Why each failed, or None. Those that a shutdown cuts short are left out."""
+        """Why each delivery failed, or None if it did not. Those that a shutdown cuts short are left out."""
         tasks = {asyncio.create_task(send(client, it.endpoint, it.event, self._timeout)): it for it in deliveries}
         pending = set(tasks)
         while pending and not self._done.is_set():

@@ -64,7 +64,7 @@ def work_with_broker(settings: Settings, broker_url: str) -> None:
 
     from goalfolio.worker.broker import WAKE_TASK, MessageBroker, celery_app
 
-    if missing := load_cached():  # it takes no job before it is fast, since another worker may be
+    if missing := load_cached():  # meanwhile it takes no job, which another worker may be ready for
         log.info("compiling the kernels, which takes a few minutes the first time on a machine")
         for step in missing:
             waiting_for_kernels(STEPS[step])

@@ -1,4 +1,9 @@
-"""Takes jobs of any kind from the queue and sees each to an end."""
+"""Takes jobs of any kind from the queue and runs each to its end.
+
+A short job need not wait for a long one: it preempts it, by running inside the long job's report of progress. Nobody
+knows beforehand how long a job takes, so one that turns out to be long too is suspended, and goes on when the first
+has ended. Only if that takes much longer does the suspended job go back to the queue, and lose its work.
+"""
 
 import logging
 import math
@@ -23,25 +28,24 @@ from goalfolio.service.store.database import Database
 from goalfolio.service.store.queue import Attempt, JobOutput
 from goalfolio.worker.background import BackgroundThread
 
-BEAT_SECONDS = 0.25
-
-
-TURN_SECONDS = 0.5
-"""How long a job runs before its first guest."""
-LOOK_SECONDS = 0.2
-"""How often it then looks for one."""
-GUEST_SECONDS = 2.0
-"""The processor time after which a guest is suspended."""
-PATIENCE = 5
-"""A suspended guest waits so many times as long as it ran. So at most a fifth of the host's time is wasted."""
-BAR_SECONDS = 20.0
-"""How long the jobs of a tenant whose guest was handed back are passed over, so that other tenants get their turn."""
-
 Task: TypeAlias = Callable[[Attempt, Progress], JobOutput]
+OnProgress: TypeAlias = Callable[["Heartbeat"], None]
+"""What a job does at each report of its progress."""
 
+BEAT_SECONDS = 0.25
 OUTAGE_PAUSE_SECONDS = 0.5
+FIRST_CHECK_SECONDS = 0.5
+"""How long a job runs before another may preempt it."""
+CHECK_SECONDS = 0.2
+"""How often it then checks the queue."""
+SHORT_JOB_SECONDS = 2.0
+"""The processor time after which a job that preempts another is suspended."""
+PATIENCE = 5
+"""A suspended job waits so many times as long as it ran. So at most a fifth of the long job's time is wasted."""
+SKIP_SECONDS = 20.0
+"""How long a tenant cannot preempt after one of its jobs went back to the queue, so that others get their turn."""
 KERNEL_PAUSE_SECONDS = 5
-"""How long a job that waits for a kernel takes no guest, after one that lacked a kernel too."""
+"""How long a job that waits for a kernel lets no other pass, after one that lacked a kernel too."""
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +63,8 @@ class Heartbeat(BackgroundThread):
         self._deadline = time.monotonic() + settings.max_job_seconds
 
     @contextmanager
-    def excused(self) -> Iterator[None]:
-        """Within the block the job stands still, which does not count against its time limit."""
+    def off_the_clock(self) -> Iterator[None]:
+        """Within the block the job stands still or compiles, which does not count against its time limit."""
         seconds_left, self._deadline = self._deadline - time.monotonic(), math.inf
         try:
             yield
@@ -76,7 +80,7 @@ class Heartbeat(BackgroundThread):
             except Exception:  # were this thread to end, nothing would enforce the time limit
                 log.exception("the heartbeat failed")
         while self._deadline == math.inf and not self._done.wait(BEAT_SECONDS):
-            pass  # it can stop only once its guest is done
+            pass  # a job that stands still cannot stop before it goes on
         if not self._done.wait(self._settings.lease_seconds):
             # Compiled code cannot be interrupted. The supervisor starts a new process.
             log.error("the job does not stop, so its process ends")
@@ -91,72 +95,68 @@ class Heartbeat(BackgroundThread):
         return False
 
 
-Step: TypeAlias = Callable[[Heartbeat], None]
-"""What a job does at each report of its progress."""
-
-
 class Interrupted(Exception):
-    """Unwinds a task whose job is no longer ours, whose worker is shutting down, or that is too long for a guest."""
+    """Unwinds a task whose job is no longer ours, whose worker is shutting down, or that was suspended for too long."""
 
 
-class Pacing:
-    """Those of one long job. It keeps at least half of the time."""
+class Preemption:
+    """When a long job may next be preempted, and not by whom. It keeps at least half of the time."""
 
     def __init__(self) -> None:
-        self._next_look = time.monotonic() + TURN_SECONDS
-        self._bars: dict[str, float] = {}
+        self._next_check = time.monotonic() + FIRST_CHECK_SECONDS
+        self._skipped_until: dict[str, float] = {}
 
     @property
-    def is_time_to_look(self) -> bool:
-        return time.monotonic() >= self._next_look
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next_check
 
     @property
-    def barred_tenants(self) -> list[str]:
-        return [tenant for tenant, end in self._bars.items() if end > time.monotonic()]
+    def skipped_tenants(self) -> list[str]:
+        return [tenant for tenant, end in self._skipped_until.items() if end > time.monotonic()]
 
-    def bar(self, tenant: str) -> None:
-        self._bars[tenant] = time.monotonic() + BAR_SECONDS
+    def skip(self, tenant: str) -> None:
+        self._skipped_until[tenant] = time.monotonic() + SKIP_SECONDS
 
     def resume(self, seconds_lost: float) -> None:
-        self._next_look = time.monotonic() + max(seconds_lost, LOOK_SECONDS)
+        self._next_check = time.monotonic() + max(seconds_lost, CHECK_SECONDS)
 
 
-class Guest:
+class ShortJob:
     """A job on a stack of its own, so that it can be suspended at a report of progress. It keeps its lease."""
 
-    def __init__(self, attempt: Attempt, run: Callable[[Step], object]) -> None:
+    def __init__(self, attempt: Attempt, run: Callable[[OnProgress], object]) -> None:
         self.attempt = attempt
-        self._stack = greenlet(lambda: run(self._step))
-        self._deadline = time.thread_time() + GUEST_SECONDS
-        self._step_as_host: Step | None = None
-        self.should_leave: Callable[[], bool] = lambda: False
+        self._greenlet = greenlet(lambda: run(self._on_progress))
+        self._deadline = time.thread_time() + SHORT_JOB_SECONDS
+        self._as_long_job: OnProgress | None = None
+        self.should_go_back: Callable[[], bool] = lambda: False
 
     @property
     def is_suspended(self) -> bool:
-        return bool(self._stack)
+        return bool(self._greenlet)
 
     def start(self) -> object:
         """Run until the job is suspended, or else return what `run` does."""
-        return self._stack.switch()
+        return self._greenlet.switch()
 
-    def finish(self, step: Step) -> None:
-        """Run the rest of the job, which now takes guests itself."""
-        self._step_as_host, self._stack.parent = step, getcurrent()
-        self._stack.switch()
+    def finish(self, on_progress: OnProgress) -> None:
+        """Run the rest of the job, which others may now preempt."""
+        self._as_long_job, self._greenlet.parent = on_progress, getcurrent()
+        self._greenlet.switch()
 
     def hand_back(self) -> None:
-        self._stack.parent = getcurrent()
-        self._stack.throw(Interrupted)
+        self._greenlet.parent = getcurrent()
+        self._greenlet.throw(Interrupted)
 
-    def _step(self, heartbeat: Heartbeat) -> None:
-        if self._step_as_host:
-            self._step_as_host(heartbeat)
+    def _on_progress(self, heartbeat: Heartbeat) -> None:
+        if self._as_long_job:
+            self._as_long_job(heartbeat)
         elif time.thread_time() > self._deadline:
             until = (moment := time.monotonic()) + PATIENCE * (moment - self.attempt.claimed)
-            self.should_leave = lambda: heartbeat.lost or time.monotonic() > until
-            assert self._stack.parent is not None
-            with heartbeat.excused():
-                self._stack.parent.switch(None)
+            self.should_go_back = lambda: heartbeat.lost or time.monotonic() > until
+            assert self._greenlet.parent is not None
+            with heartbeat.off_the_clock():
+                self._greenlet.parent.switch(None)
 
 
 class Runner:
@@ -165,8 +165,8 @@ class Runner:
         self._database = database
         self._settings = settings
         self._tasks = tasks
-        self._suspended: Guest | None = None
-        """While there is one, no other guest is taken, so that memory is needed for only two jobs."""
+        self._suspended: ShortJob | None = None
+        """While there is one, nothing else preempts, so that memory is needed for only two jobs."""
 
     def stop(self) -> None:
         """Hand the running job back and claim no other. It takes no lock, so a signal handler may call it."""
@@ -177,11 +177,11 @@ class Runner:
         kinds, lease_seconds = self._tasks.keys(), self._settings.lease_seconds
         try:
             while not self.stopping:
-                if guest := self._suspended:
+                if short_job := self._suspended:
                     self._suspended = None
-                    guest.finish(partial(self._give_way, guest.attempt, Pacing()))
+                    short_job.finish(partial(self._give_way, short_job.attempt, Preemption()))
                 elif attempt := queue.claim(self._database, kinds, lease_seconds):
-                    self._run(attempt, partial(self._give_way, attempt, Pacing()), is_guest=False)
+                    self._run(attempt, partial(self._give_way, attempt, Preemption()), preempts=False)
                 else:
                     break
         except DatabaseUnavailable as error:
@@ -190,84 +190,80 @@ class Runner:
         finally:
             self._hand_back_suspended()
 
-    def _run(self, attempt: Attempt, at_each_step: Step, *, is_guest: bool) -> bool:
-        """Returns False if the job is a guest that was handed back for want of a kernel."""
+    def _run(self, attempt: Attempt, on_progress: OnProgress, *, preempts: bool) -> bool:
+        """Returns False if the job preempts another, and was handed back for want of a kernel."""
         with bound_contextvars(job_id=attempt.job_id, kind=attempt.kind, attempt=attempt.number):
+            log.info("an attempt started")
             try:
-                self._see_to_an_end(attempt, partial(self._perform, attempt, at_each_step, is_guest))
-            except KernelNotReady:
+                self._record("succeeded", queue.succeed, attempt, self._perform(attempt, on_progress, preempts))
+            except (Interrupted, KernelNotReady) as error:
                 self._record("handed_back", queue.hand_back, attempt)
-                return False
+                return isinstance(error, Interrupted)
+            except DatabaseUnavailable:
+                raise  # the lease runs out, and a sweeper queues the job again
+            except GoalfolioError as error:
+                if isinstance(error, NewerFormat) or (isinstance(error, InvalidInput) and attempt.from_other_version):
+                    log.warning("the job is left to a worker of a later version")
+                    self._record("declined", queue.decline, attempt)
+                else:
+                    self._record("failed", queue.fail, attempt, Notice(error.code, str(error)))
+            except Exception as error:
+                log.exception("the job raised an error")
+                self._record("raised", queue.retry, attempt, _cause(error), self._settings.max_attempts)
         return True
 
-    def _see_to_an_end(self, attempt: Attempt, perform: Callable[[], JobOutput]) -> None:
-        log.info("an attempt started")
-        try:
-            self._record("succeeded", queue.succeed, attempt, perform())
-        except Interrupted:
-            self._record("handed_back", queue.hand_back, attempt)
-        except KernelNotReady:
-            raise
-        except DatabaseUnavailable:
-            raise  # the lease runs out, and a sweeper queues the job again
-        except GoalfolioError as error:
-            if isinstance(error, NewerFormat) or (isinstance(error, InvalidInput) and attempt.from_other_version):
-                log.warning("the job is left to a worker of a later version")
-                self._record("declined", queue.decline, attempt)
-            else:
-                self._record("failed", queue.fail, attempt, Notice(error.code, str(error)))
-        except Exception as error:
-            log.exception("the job raised an error")
-            self._record("raised", queue.retry, attempt, _cause(error), self._settings.max_attempts)
-
-    def _perform(self, attempt: Attempt, at_each_step: Step, is_guest: bool) -> JobOutput:
-        """A guest waits for no kernel, since its host would have to wait with it."""
+    def _perform(self, attempt: Attempt, on_progress: OnProgress, preempts: bool) -> JobOutput:
+        """A job that preempts waits for no kernel, since the long job would have to wait with it."""
         with Heartbeat(self._database, attempt, self._settings) as heartbeat:
-            task = partial(self._tasks[attempt.kind], attempt, partial(self._report, heartbeat, at_each_step))
-            if is_guest:
+            task = partial(self._tasks[attempt.kind], attempt, partial(self._report, heartbeat, on_progress))
+            if preempts:
                 with only_loaded():
                     return task()
-            return waiting_for_kernels(task, partial(self._await_kernel, heartbeat, Pacing()), heartbeat.excused)
+            return waiting_for_kernels(
+                task, partial(self._await_kernel, heartbeat, Preemption()), heartbeat.off_the_clock
+            )
 
-    def _report(self, heartbeat: Heartbeat, at_each_step: Step, share: float) -> None:
+    def _report(self, heartbeat: Heartbeat, on_progress: OnProgress, share: float) -> None:
         heartbeat.progress = float(share)
         if heartbeat.lost or self.stopping:
             raise Interrupted
-        at_each_step(heartbeat)
+        on_progress(heartbeat)
 
-    def _give_way(self, host: Attempt, turns: Pacing, heartbeat: Heartbeat) -> None:
-        if not turns.is_time_to_look or (self._suspended and not self._suspended.should_leave()):
+    def _give_way(self, long_job: Attempt, preemption: Preemption, heartbeat: Heartbeat) -> None:
+        if not preemption.is_due or (self._suspended and not self._suspended.should_go_back()):
             return
         kinds, lease_seconds, started = self._tasks.keys(), self._settings.lease_seconds, time.monotonic()
-        with heartbeat.excused(), suppress(DatabaseUnavailable):  # the host goes on through an outage
+        with heartbeat.off_the_clock(), suppress(DatabaseUnavailable):  # the long job goes on through an outage
             if self._suspended:
-                turns.bar(self._suspended.attempt.tenant)
+                preemption.skip(self._suspended.attempt.tenant)
                 self._hand_back_suspended()
-            if attempt := queue.claim_guest(self._database, kinds, lease_seconds, host, turns.barred_tenants):
-                guest = Guest(attempt, partial(self._run, attempt, is_guest=True))
-                had_its_kernels = guest.start()
-                if guest.is_suspended:
-                    self._suspended = guest
+            if attempt := queue.claim_preempting(
+                self._database, kinds, lease_seconds, long_job, preemption.skipped_tenants
+            ):
+                short_job = ShortJob(attempt, partial(self._run, attempt, preempts=True))
+                had_its_kernels = short_job.start()
+                if short_job.is_suspended:
+                    self._suspended = short_job
                 elif not had_its_kernels:
-                    turns.bar(attempt.tenant)
-        turns.resume(time.monotonic() - started)
+                    preemption.skip(attempt.tenant)
+        preemption.resume(time.monotonic() - started)
 
     def _hand_back_suspended(self) -> None:
-        guest, self._suspended = self._suspended, None
-        if guest:
+        short_job, self._suspended = self._suspended, None
+        if short_job:
             with suppress(DatabaseUnavailable):  # its lease runs out instead
-                guest.hand_back()
+                short_job.hand_back()
 
-    def _await_kernel(self, heartbeat: Heartbeat, turns: Pacing) -> None:
-        """Called again and again while the job waits. Any job whose kernels are ready may pass it."""
+    def _await_kernel(self, heartbeat: Heartbeat, preemption: Preemption) -> None:
+        """Called often while the job awaits or compiles a kernel. Any job whose kernels are loaded may pass it."""
         if heartbeat.lost or self.stopping:
             raise Interrupted
-        if not turns.is_time_to_look:
+        if not preemption.is_due:
             return
         with suppress(DatabaseUnavailable):
-            guest = queue.claim(self._database, self._tasks.keys(), self._settings.lease_seconds)
-            passed = not guest or self._run(guest, lambda _own: None, is_guest=True)
-            turns.resume(0 if passed else KERNEL_PAUSE_SECONDS)
+            short_job = queue.claim(self._database, self._tasks.keys(), self._settings.lease_seconds)
+            passed = not short_job or self._run(short_job, lambda _: None, preempts=True)
+            preemption.resume(0 if passed else KERNEL_PAUSE_SECONDS)
 
     def _record(self, outcome: str, ending: Callable[..., bool], attempt: Attempt, *details: object) -> None:
         stored = self._through_outage(attempt, partial(ending, self._database, attempt, *details))

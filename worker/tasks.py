@@ -24,7 +24,7 @@ from goalfolio.service.store.queue import Attempt, JobOutput
 from goalfolio.worker.runner import Task
 
 CACHE_BYTES = 32 * 1024**2
-"""For the solutions that batches ask. It can be small, since a plan's rows come together."""
+"""The size of the cache of solutions for batches. It can be small, since a plan's rows come together."""
 
 _UNKNOWN = {"extra_forbidden", "literal_error", "enum", "union_tag_invalid"}
 """Pydantic's words for a field or a choice that a form does not have."""

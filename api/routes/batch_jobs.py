@@ -12,7 +12,7 @@ from goalfolio.api.dependencies import BatchRef, Tenant, state_of
 from goalfolio.api.http import idempotency_key, json_response, read_query
 from goalfolio.api.openapi import BATCH_BODY, ID, IDEMPOTENCY_KEY, PREFER
 from goalfolio.api.routes.batches import batch_media_type, batch_options
-from goalfolio.api.routes.jobs import answer_started, show_job, with_stored_key
+from goalfolio.api.routes.jobs import answer_started, show_job
 from goalfolio.api.schema import BatchEnvelope, BatchJobOptions, ResultsOptions
 from goalfolio.service import spool
 from goalfolio.service.batch_jobs.schema import BatchRequest
@@ -52,7 +52,7 @@ async def create_batch(request: Request, tenant: Tenant) -> Response:
         submission = submissions.Submission(tenant, Kind.BATCH, sent, priority=options.rank, idempotency_key=key)
 
         def store() -> Job:
-            return submit(state.database, state.settings, with_stored_key(state, submission), file, options)
+            return submit(state.database, state.settings, submission, file, options)
 
         is_small = size <= SMALL_BYTES and not is_workbook(spool.read_at(file, 0, 100))
         lane = state.lanes.small_batches if is_small else state.lanes.batch_jobs

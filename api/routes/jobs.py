@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,7 @@ from fastapi.concurrency import run_in_threadpool
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
 from goalfolio.api.dependencies import AppState, PlanRef, ProjectionRef, ProposalRef, Tenant, state_of
-from goalfolio.api.http import bare_key, idempotency_key, json_response, read_query, wait_seconds
+from goalfolio.api.http import idempotency_key, json_response, read_query, wait_seconds
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PLAN_BODY, PREFER, PROJECTION_BODY, PROPOSAL_BODY
 from goalfolio.api.schema import (
     CreateOptions,
@@ -260,7 +259,9 @@ def _validate_proposal(body: bytes, settings: Settings) -> dict[str, Any]:
 
 
 async def start_job(request: Request, submission: Submission) -> Response:
-    return await answer_started(request, submission, await run_in_threadpool(_submit, state_of(request), submission))
+    state = state_of(request)
+    job = await run_in_threadpool(submissions.submit, state.database, submission, state.settings)
+    return await answer_started(request, submission, job)
 
 
 async def answer_started(request: Request, submission: Submission, job: Job, workers: int = 1) -> Response:
@@ -283,15 +284,6 @@ async def show_job(request: Request, ref: JobRef) -> Response:
 def _get(state: AppState, ref: JobRef) -> Job[Any]:
     job = jobs.get(state.database, ref)
     return replacements.with_links(state.database, [job])[0] if ref.kind is Kind.PLAN else job
-
-
-def with_stored_key(_state: AppState, submission: Submission) -> Submission:
-    key = submission.idempotency_key
-    return replace(submission, idempotency_key=key and bare_key(key))
-
-
-def _submit(state: AppState, submission: Submission) -> Job:
-    return submissions.submit(state.database, with_stored_key(state, submission), state.settings)
 
 
 async def _wait_if_preferred(request: Request, ref: JobRef, job: Job) -> tuple[Job, dict[str, str]]:

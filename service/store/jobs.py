@@ -37,7 +37,7 @@ MAX_IDS = 5000
 """The most ids in one statement: well within the number of parameters that SQLite takes."""
 
 is_id = re.compile(ID_PATTERN).fullmatch
-"""Other text names no job, and may hold what a database refuses, such as a NUL."""
+"""Whether a text has the form of an id. Other text may hold what a database refuses, such as a NUL."""
 
 _STATES = select(jobs.c.id, jobs.c.status, jobs.c.tenant, jobs.c.kind)
 
@@ -144,7 +144,7 @@ def delete(database: Database, ref: JobRef) -> None:
 
 
 def delete_parts(connection: Connection, batch_id: str) -> None:
-    """Those of a batch that has ended without them."""
+    """Delete the unanswered parts of a batch that has ended."""
     connection.execute(jobs.delete().where(jobs.c.plan_id == batch_id))
 
 
@@ -296,14 +296,14 @@ def announce(connection: Connection, job_ids: Sequence[str]) -> None:
 
 
 def _metadata(kind: str, request: object) -> object:
-    """That of the plan, which a proposal has inside its request. A damaged request has none."""
+    """The plan's metadata. A proposal has its plan inside its request, and a damaged request has none."""
     for key in ("plan", "metadata") if kind == Kind.PROPOSAL else ("metadata",):
         request = request.get(key) if isinstance(request, dict) else None
     return request if isinstance(request, dict) else {}
 
 
 def purge(database: Database, days: float) -> list[str]:
-    """Delete a batch, the oldest first, and return its ids. A plan stays while a job about it is unfinished."""
+    """Delete some expired jobs, the oldest first, and return the ids. A plan with unfinished jobs stays."""
     dependents = jobs.alias()
     in_use = exists().where(dependents.c.plan_id == jobs.c.id, dependents.c.status.in_(UNFINISHED))
     with database.read() as connection:

@@ -26,7 +26,7 @@ WORKER_LOST = Notice("worker_lost", "The worker stopped answering. It may have r
 DAMAGED_REQUEST = Notice("damaged_job", "The stored request is damaged. Send it again.")
 
 _FOR_AN_IDLE_WORKER = dt.timedelta(seconds=0.2)
-"""A new job is left alone for so long by the workers that are busy."""
+"""Busy workers leave a new job alone for so long, so that an idle one can take it."""
 _DECLINED_BY = func.coalesce(jobs.c.declined_by, "")
 _REQUEUED = {"status": Status.QUEUED, "progress": 0, "started_at": None, "lease_expires_at": None}
 
@@ -67,22 +67,22 @@ def claim(database: Database, kinds: Collection[Kind], lease_seconds: float) -> 
     """Take the most urgent job of the tenant served least recently, if any job waits."""
     for tenant in waiting_tenants(database, kinds):
         while attempt := _claim(database, tenant, _next_job(tenant, kinds), lease_seconds):
-            if _is_whole(database, attempt):
+            if _check_readable(database, attempt):
                 return attempt
     return None
 
 
-def claim_guest(
-    database: Database, kinds: Collection[Kind], lease_seconds: float, host: Attempt, barred: Collection[str]
+def claim_preempting(
+    database: Database, kinds: Collection[Kind], lease_seconds: float, running: Attempt, skipped: Collection[str]
 ) -> Attempt | None:
-    """Take a job that the running `host` should give way to: another tenant's, or a more urgent one of its own."""
-    hosts_priority = select(jobs.c.priority).where(jobs.c.id == host.job_id).correlate(None).scalar_subquery()
-    for tenant in (name for name in waiting_tenants(database, kinds) if name not in barred):
-        query = _next_job(tenant, kinds).where(*[jobs.c.priority < hosts_priority] * (tenant == host.tenant))
-        with database.read() as connection:  # most looks find nothing, and need no lock
+    """Take a job that should preempt the `running` one: another tenant's, or a more urgent one of its own."""
+    its_priority = select(jobs.c.priority).where(jobs.c.id == running.job_id).correlate(None).scalar_subquery()
+    for tenant in (name for name in waiting_tenants(database, kinds) if name not in skipped):
+        query = _next_job(tenant, kinds).where(*[jobs.c.priority < its_priority] * (tenant == running.tenant))
+        with database.read() as connection:  # most checks find nothing, and need no lock
             job_id = connection.scalar(query.where(jobs.c.created_at < now(connection) - _FOR_AN_IDLE_WORKER))
         attempt = job_id and _claim(database, tenant, query.where(jobs.c.id == job_id), lease_seconds)
-        if attempt and _is_whole(database, attempt):
+        if attempt and _check_readable(database, attempt):
             return attempt
     return None
 
@@ -164,16 +164,16 @@ def _next_job(tenant: str | ColumnElement[str], kinds: Collection[Kind]) -> Sele
     return select(jobs.c.id).where(waits, suits).order_by(jobs.c.priority, jobs.c.created_at).limit(1)
 
 
-def _is_whole(database: Database, attempt: Attempt) -> bool:
-    """If not, the job is failed."""
-    if not (is_whole := isinstance(attempt.request, dict)):
+def _check_readable(database: Database, attempt: Attempt) -> bool:
+    """Whether the stored request is readable. If not, the job is failed."""
+    if not (is_readable := isinstance(attempt.request, dict)):
         fail(database, attempt, DAMAGED_REQUEST)
-    return is_whole
+    return is_readable
 
 
 def _claim(database: Database, tenant: str, wanted: Select[str], lease_seconds: float) -> Attempt | None:
     with database.write() as connection:
-        tenants.lock(connection, tenant)  # before the job's, by the order of locks
+        tenants.lock(connection, tenant)  # the order of locks has the tenant before the job
         job_id = connection.scalar(wanted.with_for_update(skip_locked=True))
         return _start(connection, tenant, job_id, lease_seconds) if job_id else None
 

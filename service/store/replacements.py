@@ -34,7 +34,7 @@ class Replacement:
 
 
 def _neighbour(statuses: Collection[Status], *, later: bool, last: bool) -> ScalarSelect[str]:
-    """Of the earlier or the later plans in the chain that have one of these statuses, the first or the last."""
+    """The first or last plan with one of these statuses, among those before or after this one in its chain."""
     other, job = replacements.alias(), jobs.alias()
     beyond = other.c.number > replacements.c.number if later else other.c.number < replacements.c.number
     found = _in_chain(other, beyond).join(job, job.c.id == other.c.plan_id).where(job.c.status.in_(statuses))

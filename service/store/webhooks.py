@@ -99,7 +99,7 @@ def is_in_use(database: Database, tenant: str) -> bool:
 
 
 def _old_secrets(row: Row[*tuple[Any, ...]], moment: dt.datetime) -> dict[str, float]:
-    """Those that still sign."""
+    """The replaced secrets that still sign events."""
     return {secret: until for secret, until in (row.old_secrets or {}).items() if until > moment.timestamp()}
 
 
@@ -212,7 +212,7 @@ def _listens(moment: dt.datetime) -> ColumnElement[bool]:
 def _note_health(
     connection: Connection, tenant: str, outcomes: Mapping[Delivery, Failure | None], moment: dt.datetime
 ) -> None:
-    """Lock the webhook's row, and note what a round says of it. Answers from a former address say nothing."""
+    """Lock the webhook's row, and record whether it fails or asks for a pause. A former address does not count."""
     row = connection.execute(select(webhooks).filter_by(tenant=tenant).with_for_update(key_share=True)).first()
     if row is None or row.disabled_at or any(delivery.endpoint.url != row.url for delivery in outcomes):
         return

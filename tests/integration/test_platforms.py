@@ -9,14 +9,13 @@ import pytest
 
 from goalfolio.cli import admin
 from goalfolio.core.base.errors import Misconfigured
-from goalfolio.service.settings import Settings
 from tests.services import ROOT, program
 
 
 def test_the_service_refuses_windows(tmp_path, monkeypatch):
     monkeypatch.setattr(admin, "sys", SimpleNamespace(platform="win32"))
-    settings = Settings(database_url=f"sqlite:///{tmp_path}/goalfolio.db")
-    with pytest.raises(Misconfigured, match="Windows"), admin.up_to_date(settings):
+    monkeypatch.setenv("GOALFOLIO_DATABASE_URL", f"sqlite:///{tmp_path}/goalfolio.db")
+    with pytest.raises(Misconfigured, match="Windows"), admin.open_database():
         pass
     assert list(tmp_path.iterdir()) == []
 

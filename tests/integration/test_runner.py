@@ -184,7 +184,7 @@ def submit(database, settings, tenant, name, priority=Rank.NORMAL):
 
 @pytest.mark.parametrize(("tenant", "hosts_priority"), [("other", Rank.NORMAL), ("acme", Rank.LOW)])
 def test_a_long_job_gives_way_to_a_short_one_and_loses_no_work(database, settings, tenant, hosts_priority):
-    host, ended = submit(database, settings, "acme", "long", hosts_priority), []
+    long_job, ended = submit(database, settings, "acme", "long", hosts_priority), []
 
     def task(attempt, progress):
         if attempt.request["name"] == "long":
@@ -196,19 +196,19 @@ def test_a_long_job_gives_way_to_a_short_one_and_loses_no_work(database, setting
 
     Runner(database, settings, {Kind.PLAN: task}).drain()
     assert ended == ["short", "long", "its own next"]
-    assert jobs.get(database, host).result == {"attempt": 1}
+    assert jobs.get(database, long_job).result == {"attempt": 1}
 
 
-def test_a_long_guest_of_a_much_longer_host_goes_back_to_the_queue(database, settings, monkeypatch):
-    monkeypatch.setattr("goalfolio.worker.runner.GUEST_SECONDS", 0.0)
+def test_a_long_job_that_preempts_a_much_longer_one_goes_back_to_the_queue(database, settings, monkeypatch):
+    monkeypatch.setattr("goalfolio.worker.runner.SHORT_JOB_SECONDS", 0.0)
     monkeypatch.setattr("goalfolio.worker.runner.PATIENCE", 0)
-    submit(database, settings, "acme", "host")
-    started, guests = [], []
+    submit(database, settings, "acme", "long_job")
+    started, short_jobs = [], []
 
     def task(attempt, progress):
         started.append(name := attempt.request["name"])
-        if name == "host":
-            guests.extend(submit(database, settings, "other", each) for each in ("long", "behind it"))
+        if name == "long_job":
+            short_jobs.extend(submit(database, settings, "other", each) for each in ("long", "behind it"))
             eventually(lambda: progress(0.5) or "long" in started)
             submit(database, settings, "third", "short")
             eventually(lambda: progress(0.5) or "short" in started)
@@ -217,20 +217,20 @@ def test_a_long_guest_of_a_much_longer_host_goes_back_to_the_queue(database, set
         return queue.JobOutput({"attempt": attempt.number})
 
     Runner(database, settings, {Kind.PLAN: task}).drain()
-    assert started == ["host", "long", "short", "long", "behind it"]
-    assert jobs.get(database, guests[0]).result == {"attempt": 2}
+    assert started == ["long_job", "long", "short", "long", "behind it"]
+    assert jobs.get(database, short_jobs[0]).result == {"attempt": 2}
 
 
 @pytest.fixture
-def patient_guests(monkeypatch):
-    """A guest is suspended at its first report, and waits for any host."""
-    for name, value in {"TURN_SECONDS": 0, "GUEST_SECONDS": 0, "PATIENCE": 1e9}.items():
-        monkeypatch.setattr(f"goalfolio.worker.turns.{name}", value)
+def patient_short_jobs(monkeypatch):
+    """A job that preempts is suspended at its first report, and waits however long it takes."""
+    for name, value in {"FIRST_CHECK_SECONDS": 0, "SHORT_JOB_SECONDS": 0, "PATIENCE": 1e9}.items():
+        monkeypatch.setattr(f"goalfolio.worker.runner.{name}", value)
 
 
-@pytest.mark.usefixtures("patient_guests")
-def test_jobs_that_are_too_long_for_guests_are_each_begun_once(database, settings):
-    """Each job runs until the next has begun, so each is first a suspended guest, and then the host of the next."""
+@pytest.mark.usefixtures("patient_short_jobs")
+def test_jobs_that_are_too_long_to_preempt_are_each_begun_once(database, settings):
+    """Each job runs until the next has begun, so each is first suspended, and then preempted by the next."""
     refs, begun, ended = [submit(database, settings, "ab"[number % 2], number) for number in range(4)], [], []
 
     def task(attempt, progress):
@@ -245,40 +245,40 @@ def test_jobs_that_are_too_long_for_guests_are_each_begun_once(database, setting
     assert [jobs.get(database, ref).result for ref in refs] == [{"attempt": 1}] * 4
 
 
-@pytest.mark.usefixtures("patient_guests")
+@pytest.mark.usefixtures("patient_short_jobs")
 @pytest.mark.parametrize("ending", [Status.QUEUED, Status.CANCELLED])
-def test_a_suspended_guest_is_let_go_at_a_shutdown_and_when_it_is_cancelled(database, settings, ending):
-    _, guest = submit(database, settings, "acme", "host"), submit(database, settings, "other", "guest")
+def test_a_suspended_job_is_let_go_at_a_shutdown_and_when_it_is_cancelled(database, settings, ending):
+    _, short_job = submit(database, settings, "acme", "long_job"), submit(database, settings, "other", "short_job")
     steps = []
 
     def task(attempt, progress):
-        if attempt.job_id == guest.id:
+        if attempt.job_id == short_job.id:
             steps.append("begun")
             try:
                 until_interrupted(progress)
             finally:
                 steps.append("unwound")
         eventually(lambda: progress(0.5) or steps)
-        runner.stop() if ending is Status.QUEUED else jobs.cancel(database, guest)
+        runner.stop() if ending is Status.QUEUED else jobs.cancel(database, short_job)
         eventually(lambda: progress(0.5) or "unwound" in steps)
         return queue.JobOutput({})
 
     runner = Runner(database, settings, {Kind.PLAN: task})
     runner.drain()
-    assert (steps, jobs.status(database, guest)) == (["begun", "unwound"], ending)
+    assert (steps, jobs.status(database, short_job)) == (["begun", "unwound"], ending)
 
 
-def test_a_guest_keeps_its_turn_when_its_host_is_cancelled(database, settings):
-    host, guests = submit(database, settings, "acme", "host"), []
+def test_a_short_job_goes_on_when_the_one_it_preempted_is_cancelled(database, settings):
+    long_job, short_jobs = submit(database, settings, "acme", "long_job"), []
 
     def task(attempt, progress):
-        if attempt.request["name"] == "host":
-            guests.append(submit(database, settings, "other", "guest"))
+        if attempt.request["name"] == "long_job":
+            short_jobs.append(submit(database, settings, "other", "short_job"))
             until_interrupted(progress)
-        jobs.cancel(database, host)
-        time.sleep(4 * BEAT_SECONDS)  # in which the host's heartbeat finds out
+        jobs.cancel(database, long_job)
+        time.sleep(4 * BEAT_SECONDS)  # in which the long job's heartbeat finds out
         progress(0.5)
         return queue.JobOutput({"attempt": attempt.number})
 
     Runner(database, settings, {Kind.PLAN: task}).drain()
-    assert jobs.get(database, guests[0]).result == {"attempt": 1}
+    assert jobs.get(database, short_jobs[0]).result == {"attempt": 1}
