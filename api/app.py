@@ -14,12 +14,12 @@ from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
 from goalfolio.api import openapi, problems
+from goalfolio.api.body import Uploads
 from goalfolio.api.dependencies import AppState, Authenticator, Waker
 from goalfolio.api.monitoring import Metrics, RequestMiddleware
-from goalfolio.api.routes import advice, batch_jobs, batches, health, jobs, page
+from goalfolio.api.routes import actions, advice, batch_jobs, health, jobs, page
 from goalfolio.api.scheduling import Lanes, LongPoller
 from goalfolio.api.solutions import KernelLoader, Solutions
-from goalfolio.api.uploads import Uploads
 from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.core.kernels.loading import StepsDone, WaitsEnded, end_waits
 from goalfolio.service.settings import Settings
@@ -70,7 +70,7 @@ def _with_routes(state: AppState) -> FastAPI:
     )
     app.state.shared = state
     job_routers = jobs.plans, jobs.projections, jobs.proposals
-    for router in (health.router, *job_routers, batches.router, batch_jobs.router, advice.plot_router, page.router):
+    for router in (health.router, *job_routers, actions.router, batch_jobs.router, advice.plot_router, page.router):
         app.include_router(router)
     app.router.routes[:0] = advice.router.routes  # these get most requests, so they are matched first, and directly
     problems.handle_errors(app)

@@ -9,11 +9,10 @@ from typing import Annotated, Protocol
 from fastapi import Depends, Request
 from fastapi.concurrency import run_in_threadpool
 
-from goalfolio.api.body import media_type
+from goalfolio.api.body import Uploads, media_type
 from goalfolio.api.monitoring import Metrics
 from goalfolio.api.scheduling import Lanes, LongPoller, TTLLookup
 from goalfolio.api.solutions import KernelLoader, Solutions
-from goalfolio.api.uploads import Uploads
 from goalfolio.core.base.errors import ForeignOrigin, Unauthorized, UnsupportedMediaType
 from goalfolio.service.job import Kind
 from goalfolio.service.media import CSV, JSON, XLSX

@@ -16,8 +16,8 @@ from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.summary import Summary
+from goalfolio.service.batch.job_schema import BatchRequest, BatchSummary
 from goalfolio.service.batch.schema import BatchFormat, BatchOptions
-from goalfolio.service.batch_jobs.schema import BatchRequest, BatchSummary
 from goalfolio.service.job import Job, Rank, Status
 from goalfolio.service.plan_job import PlanJob
 

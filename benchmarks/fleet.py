@@ -23,7 +23,7 @@ from benchmarks.batches import DATE, parts_read
 from benchmarks.figure import Figure
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.service.batch.answering import answer
-from goalfolio.service.sheets import Row
+from goalfolio.service.sheets.schema import Row
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.store import tables
 from goalfolio.service.store.database import Database

@@ -17,7 +17,7 @@ from goalfolio.core.base.documents import MAX_DEPTH, checked, json_object
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.files import replace_file
 from goalfolio.core.base.text import printable
-from goalfolio.service.sheets.encoding import decode
+from goalfolio.service.sheets.text import decode
 
 STANDARD = Path("-")
 

@@ -31,7 +31,7 @@ from goalfolio.core.base.text import Notice
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.summary import Summary
-from goalfolio.service.batch_jobs.schema import BatchSummary
+from goalfolio.service.batch.job_schema import BatchSummary
 from goalfolio.service.job import Job, Status
 from goalfolio.service.plan_job import PlanJob
 

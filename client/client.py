@@ -21,7 +21,7 @@ from goalfolio.core.base.text import Notice
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.arguments import ProposalArguments
 from goalfolio.core.proposal.results import Proposal
-from goalfolio.service.batch_jobs.schema import BatchSummary
+from goalfolio.service.batch.job_schema import BatchSummary
 from goalfolio.service.job import Job, Kind
 from goalfolio.service.plan_job import PlanJob
 

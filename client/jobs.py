@@ -27,7 +27,7 @@ from goalfolio.core.advice.results import Action
 from goalfolio.core.base.arguments import Priority
 from goalfolio.core.base.errors import BodyTooLarge, Fault, GoalfolioError, InvalidInput, JobFailed, JobUnfinished
 from goalfolio.core.base.progress import Progress
-from goalfolio.service.batch_jobs.schema import BatchSummary
+from goalfolio.service.batch.job_schema import BatchSummary
 from goalfolio.service.job import Job, Kind, Status
 from goalfolio.service.media import JSON
 

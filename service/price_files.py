@@ -11,16 +11,21 @@ from typing import NamedTuple, TypeAlias
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import listed, printable
 from goalfolio.core.model.currencies import CURRENCIES
-from goalfolio.service.sheets.currencies import could_mean, is_currency, without_currency
-from goalfolio.service.sheets.dates import Stamp, read_date, read_month, read_stamp
-from goalfolio.service.sheets.header import Header, folded
-from goalfolio.service.sheets.notation import without_accents
-from goalfolio.service.sheets.numbers import read_number
-from goalfolio.service.sheets.reading import fill_values, text_of
-from goalfolio.service.sheets.records import Table, header_and_lines, tabulate
+from goalfolio.service.sheets.cells import (
+    Stamp,
+    could_mean,
+    is_currency,
+    read_date,
+    read_month,
+    read_number,
+    read_stamp,
+    without_accents,
+    without_currency,
+)
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row
-from goalfolio.service.sheets.sections import Sections
+from goalfolio.service.sheets.tables import Header, Sections, Table, folded, header_and_lines, tabulate
 from goalfolio.service.sheets.totals import may_be_total
+from goalfolio.service.sheets.values import fill_values, text_of
 from goalfolio.service.sheets.workbooks import MAX_WORKBOOK_BYTES
 
 _NO_PRICE = re.compile(r"\.|[-\u2013\u2014]+|null|none|nan|nd|#?n[./]?a\.?", re.IGNORECASE)

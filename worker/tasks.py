@@ -15,7 +15,7 @@ from goalfolio.core.proposal.proposing import propose_plan
 from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.core.solver.solve import solve_plan
-from goalfolio.service.batch_jobs.answering import answer_part
+from goalfolio.service.batch.jobs import answer_part
 from goalfolio.service.job import Kind
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.store import batches, blobs, jobs

@@ -1,26 +1,31 @@
 """Create, read, cancel and delete batch jobs, and stream their results."""
 
+from collections.abc import AsyncIterator, Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
 
 from goalfolio.api import openapi
-from goalfolio.api.batch_results import stream_results
 from goalfolio.api.body import spooled_body
 from goalfolio.api.dependencies import BatchRef, Tenant, state_of
-from goalfolio.api.http import idempotency_key, json_response, read_query
+from goalfolio.api.http import idempotency_key, json_response, negotiate, read_query
 from goalfolio.api.openapi import BATCH_BODY, ID, IDEMPOTENCY_KEY, PREFER
-from goalfolio.api.routes.batches import batch_media_type, batch_options
+from goalfolio.api.routes.actions import batch_media_type, batch_options
 from goalfolio.api.routes.jobs import answer_started, show_job
 from goalfolio.api.schema import BatchEnvelope, BatchJobOptions, ResultsOptions
 from goalfolio.service import spool
-from goalfolio.service.batch_jobs.schema import BatchRequest
-from goalfolio.service.batch_jobs.submitting import submit
+from goalfolio.service.batch.job_schema import BatchRequest, ResultsFormat
+from goalfolio.service.batch.jobs import submit
+from goalfolio.service.batch.stored import Section, sections_of
+from goalfolio.service.batch.writing import CHUNK_BYTES
 from goalfolio.service.job import Job, Kind
-from goalfolio.service.media import CSV, JSON_LINES
-from goalfolio.service.sheets import is_workbook
-from goalfolio.service.store import jobs, submissions
+from goalfolio.service.media import CSV, JSON, JSON_LINES
+from goalfolio.service.sheets.workbooks import is_workbook
+from goalfolio.service.store import batches, jobs, submissions
+from goalfolio.service.store.jobs import JobRef
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=openapi.errors(401, 403, 404, 503))
 
@@ -97,3 +102,49 @@ def delete_batch(request: Request, batch: BatchRef) -> None:
 
 def _parameters(options: BatchJobOptions) -> dict[str, Any]:
     return options.model_dump(mode="json", exclude_unset=True, exclude={"priority"})
+
+
+_FORMS: dict[str, ResultsFormat] = {JSON_LINES: "jsonl", "application/jsonl": "jsonl", JSON: "jsonl", CSV: "csv"}
+
+
+async def stream_results(request: Request, batch: JobRef, options: ResultsOptions) -> StreamingResponse:
+    """An error after the first byte breaks the connection, so that no caller takes half of the answers for all."""
+    state = state_of(request)
+    sent, rows, header = await state.lanes.quick.run(batch.tenant, partial(batches.layout, state.database, batch))
+    usual = sent.get("parameters", {}).get("format") or ("json" if sent.get("media_type") == JSON else "csv")
+    offered = {CSV: _FORMS[CSV]} | _FORMS if usual == "csv" else _FORMS  # the first wins a tie
+    form: ResultsFormat = "jsonl" if options.format == "json" else options.format or negotiate(request, offered)
+
+    exits = request.scope["fastapi_middleware_astack"]  # it closes the files after the answer
+    file, room = (exits.enter_context(spool.temporary_file()) for _ in range(2))
+    opening, in_thread = header if form == "csv" else b"", partial(state.lanes.results.run, batch.tenant)
+
+    def sections() -> Iterator[Section]:
+        for number, numbers in enumerate(sections_of(rows)):
+            room.truncate(0)
+            pieces = batches.pieces(state.database, batch.id, number, form)
+            yield Section(numbers, pieces, room, only_orders=options.only == "orders")
+
+    headers = {"Vary": "Accept"}
+    if request.scope["http_version"] == "1.0":  # it has no chunks, so only a length can show that an answer broke off
+        size, sizes = len(opening), (section.size for section in sections())
+        for _ in sections_of(rows):
+            size += await in_thread(partial(next, sizes))
+        headers["Content-Length"] = str(size)
+
+    writes = (spool.append(file, section.text(window)) for section in sections() for window in section.windows())
+
+    def write_next() -> bool:
+        return next(writes, None) is not None
+
+    async def chunks() -> AsyncIterator[bytes]:
+        while True:
+            for chunk in spool.chunks_of(file, CHUNK_BYTES):
+                yield chunk
+            file.truncate(0)
+            if not await in_thread(write_next):
+                return
+
+    spool.append(file, opening)
+    await in_thread(write_next)  # its error still gets a status of its own
+    return StreamingResponse(chunks(), headers=headers, media_type=CSV if form == "csv" else JSON_LINES)

@@ -25,8 +25,10 @@ from goalfolio.core.base.errors import (
 from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import Notice
 from goalfolio.core.solution.manifest import Manifest
-from goalfolio.service.batch.columns import to_queries
-from goalfolio.service.sheets import FundsOf, Row, could_mean, is_hundredth
+from goalfolio.service.batch.queries import to_queries
+from goalfolio.service.sheets.accounts import FundsOf
+from goalfolio.service.sheets.cells import could_mean, is_hundredth
+from goalfolio.service.sheets.schema import Row
 from goalfolio.service.solution_cache import Ask, SolutionCache
 
 RowOutcome: TypeAlias = Action | GoalfolioError

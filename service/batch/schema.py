@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from goalfolio.core.advice.question import HoldingsQuery, Moment
 from goalfolio.core.advice.results import Action
 from goalfolio.service.problems import ErrorMembers
-from goalfolio.service.sheets import HoldingsLayout, LeftOut
+from goalfolio.service.sheets.schema import HoldingsLayout, LeftOut
 
 BatchFormat = Literal["json", "csv"]
 RowId = str | int | None

@@ -17,15 +17,12 @@ from msgspec.structs import replace
 from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import listed, printable
-from goalfolio.service.sheets.account_query import Account, plan_name, to_row
-from goalfolio.service.sheets.currencies import is_currency
-from goalfolio.service.sheets.holdings import HoldingsLayout
+from goalfolio.service.sheets.cells import is_currency
 from goalfolio.service.sheets.lots import is_per_share
-from goalfolio.service.sheets.positions import Line, Positions, is_figure, without_days
-from goalfolio.service.sheets.records import MAX_TITLE_LINES
-from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, LeftOut, Row, Sheet
-from goalfolio.service.sheets.statements import FileSums, Statement, Total, statements_of
-from goalfolio.service.sheets.titles import account_titles
+from goalfolio.service.sheets.positions import Line, Positions, account_titles, is_figure, without_days
+from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, HoldingsLayout, LeftOut, Row, Sheet
+from goalfolio.service.sheets.sums import Account, FileSums, Statement, Total, plan_name, statements_of, to_row
+from goalfolio.service.sheets.tables import MAX_TITLE_LINES
 from goalfolio.service.sheets.totals import Extent, extent_of, may_be_total, says_total
 
 FundsOf: TypeAlias = Callable[[str | None], Collection[str]]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from goalfolio.core.advice.fields import HOLDING_FIELDS
 from goalfolio.core.base.errors import Fault, Mention, fault_mentioning
 from goalfolio.core.base.text import listed, printable
-from goalfolio.service.sheets.currencies import CODES, are_alike, is_hundredth
+from goalfolio.service.sheets.cells import CODES, are_alike, is_hundredth
 from goalfolio.service.sheets.positions import Line
 
 HALF_CENT = 0.005

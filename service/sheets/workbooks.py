@@ -10,9 +10,9 @@ from pathlib import Path
 from goalfolio.core.base.errors import BodyTooLarge, Fault, InvalidInput
 from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import listed, printable
-from goalfolio.service.sheets.encoding import ARCHIVE
-from goalfolio.service.sheets.records import header_and_lines
 from goalfolio.service.sheets.schema import CellType, Column
+from goalfolio.service.sheets.tables import header_and_lines
+from goalfolio.service.sheets.text import ARCHIVE
 
 MAX_WORKBOOK_BYTES = 64 * 1024**2
 """For a caller that has no setting `max_workbook_bytes`."""

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from goalfolio.core.base.errors import DamagedSolution, NotFound, TooManyJobs
-from goalfolio.service.batch_jobs.schema import BatchSummary, ResultsFormat
+from goalfolio.service.batch.job_schema import BatchSummary, ResultsFormat
 from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets.schema import LeftOut

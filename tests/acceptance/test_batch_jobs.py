@@ -13,7 +13,7 @@ import httpx
 import pytest
 from sqlalchemy import func, select
 
-from goalfolio.service.batch_jobs.answers import SECTION_ROWS
+from goalfolio.service.batch.stored import SECTION_ROWS
 from goalfolio.service.store import tables
 from tests.cases import CASES
 from tests.deployments import WAIT, faulty_fields, finished, problem, rows_mentioning, solve

@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing, suppress
 
 import pytest
 
-from goalfolio.api.uploads import MAX_WAITING, Uploads
+from goalfolio.api.body import MAX_WAITING, Uploads
 from goalfolio.core.base.errors import TooManyUploads
 from goalfolio.service.settings import Settings
 from tests.deployments import ENDLESS, PAPER, WAIT, Deployment, problem, solve

@@ -7,7 +7,7 @@ import json
 import pytest
 
 from goalfolio.client import Client
-from goalfolio.service.batch.rows import json_rows
+from goalfolio.service.batch.reading import json_rows
 from goalfolio.service.batch.schema import BatchOptions
 from goalfolio.service.media import XLSX
 from goalfolio.service.settings import Settings

@@ -15,12 +15,11 @@ from goalfolio.core.base.errors import GoalfolioError, InvalidInput
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.batch.answering import answer
-from goalfolio.service.batch.columns import FEWEST_ROWS, to_queries
-from goalfolio.service.batch.results import WRITERS, write
-from goalfolio.service.batch.rows import to_query
+from goalfolio.service.batch.queries import FEWEST_ROWS, to_queries, to_query
 from goalfolio.service.batch.schema import BatchQuery
+from goalfolio.service.batch.writing import WRITERS, write
 from goalfolio.service.job import Kind
-from goalfolio.service.sheets import Row
+from goalfolio.service.sheets.schema import Row
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.store import queue, submissions
 from tests.solved import stored

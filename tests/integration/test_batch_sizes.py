@@ -11,16 +11,17 @@ from sqlalchemy import select
 from goalfolio.core.base.errors import DamagedSolution, InvalidInput
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service import spool
-from goalfolio.service.batch import results
+from goalfolio.service.batch import jobs as batch_jobs
+from goalfolio.service.batch import stored, writing
 from goalfolio.service.batch.answering import CHUNK_BYTES, answer
-from goalfolio.service.batch.rows import json_rows, sheet_rows, with_shared_fields
+from goalfolio.service.batch.jobs import submit
+from goalfolio.service.batch.reading import json_blocks, json_rows, sheet_rows, with_shared_fields
 from goalfolio.service.batch.schema import BatchOptions
-from goalfolio.service.batch_jobs import answering, answers, cutting, packing, questions, reading
-from goalfolio.service.batch_jobs.submitting import submit
+from goalfolio.service.batch.stored import pack_questions, question_of, unpack_questions
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.sheets import Row, large
-from goalfolio.service.sheets.schema import RowLimit
+from goalfolio.service.sheets import reader
+from goalfolio.service.sheets.schema import Row, RowLimit
 from goalfolio.service.solution_cache import MAX_AHEAD_BYTES, SolutionCache
 from goalfolio.service.store import batches, jobs, queue, submissions, tables
 from tests.wide import DUE, FUNDS, wide_plan
@@ -36,15 +37,15 @@ def store(database, settings, solved):
 
 
 def windows_of(rows, pieces, only_orders=False):
-    section = answers.Section(rows, pieces, io.BytesIO(), only_orders=only_orders)
+    section = stored.Section(rows, pieces, io.BytesIO(), only_orders=only_orders)
     texts = [bytes(section.text(window)) for window in section.windows()]
     assert sum(map(len, texts)) == section.size
     return texts
 
 
 def test_a_part_with_wide_answers_is_cut_anew_and_gives_the_same_answers(database, settings, monkeypatch):
-    monkeypatch.setattr(answering, "ANSWER_BYTES", 2 * MIB)
-    monkeypatch.setattr(answers, "WINDOW_BYTES", MIB)
+    monkeypatch.setattr(batch_jobs, "ANSWER_BYTES", 2 * MIB)
+    monkeypatch.setattr(stored, "WINDOW_BYTES", MIB)
     plans, draw = [store(database, settings, solve_plan(wide_plan(goals))) for goals in (2000, 2)], random.Random(0)
     queries = [{"id": n, "plan_id": draw.choice(plans), "cash": 99 * n, "stock": n % 9 - 1} for n in range(120)]
     body, options = json.dumps({"queries": queries}).encode(), BatchOptions(t=DUE)
@@ -54,7 +55,7 @@ def test_a_part_with_wide_answers_is_cut_anew_and_gives_the_same_answers(databas
     sizes = []
     while attempt := queue.claim(database, [Kind.PART], 60):
         part = batches.part(database, batch.id, attempt.request["number"])
-        answered = answering.answer_part(part, solutions, lambda _: None)
+        answered = batch_jobs.answer_part(part, solutions, lambda _: None)
         assert [queue.succeed(database, attempt, queue.JobOutput(answered)) for _ in range(2)] == [True, False]
         sizes.append(sum(zstandard.frame_content_size(text) for piece in answered.pieces for text in piece[1:]))
     assert max(sizes) < 2 * MIB + 2 * CHUNK_BYTES < sum(sizes) / 1.5
@@ -62,12 +63,12 @@ def test_a_part_with_wide_answers_is_cut_anew_and_gives_the_same_answers(databas
 
     rows = json_rows(body, options, settings)
     with database.read() as connection:
-        kept = map(questions.decode, connection.scalars(select(tables.batch_questions.c.data)).all())
+        kept = map(unpack_questions, connection.scalars(select(tables.batch_questions.c.data)).all())
     assert sorted(pair for numbers, own in kept for pair in zip(numbers, own, strict=True)) == list(enumerate(rows))
     alone = [next(answer([row], solutions, "acme", 1))[1] for row in rows]
     for form, writer, ending in (("csv", "csv", b""), ("jsonl", "json", b"\n")):
         expected = [
-            results.WRITERS[writer].results([row], own)[0] + ending for row, own in zip(rows, alone, strict=True)
+            writing.WRITERS[writer].results([row], own)[0] + ending for row, own in zip(rows, alone, strict=True)
         ]
         windows = windows_of(range(120), batches.pieces(database, batch.id, 0, form))
         assert b"".join(windows) == b"".join(expected)
@@ -78,13 +79,13 @@ def test_a_part_with_wide_answers_is_cut_anew_and_gives_the_same_answers(databas
 @pytest.mark.parametrize("plans", [1, 60])
 def test_wide_answers_are_decided_and_sent_a_few_at_a_time(database, settings, plans):
     solved = solve_plan(wide_plan(2000))
-    ids, writer = [store(database, settings, solved) for _ in range(plans)], results.WRITERS["json"]
+    ids, writer = [store(database, settings, solved) for _ in range(plans)], writing.WRITERS["json"]
     rows = [Row(0, {"id": n, "plan_id": ids[n % plans], "t": DUE, "cash": 1e6, "stock": 0}) for n in range(60)]
     chunks = list(answer(rows, SolutionCache(database, 10**8), "acme", plans))
     assert max(sum(map(len, writer.results([rows[n] for n in own], found))) for own, found in chunks) < CHUNK_BYTES
-    size, pieces = results.write(writer, rows, reversed(chunks), 10**8, io.BytesIO())
+    size, pieces = writing.write(writer, rows, reversed(chunks), 10**8, io.BytesIO())
     pieces = list(pieces)
-    assert max(map(len, pieces)) < 2 * results.CHUNK_BYTES < 2 * CHUNK_BYTES < size == sum(map(len, pieces))
+    assert max(map(len, pieces)) < 2 * writing.CHUNK_BYTES < 2 * CHUNK_BYTES < size == sum(map(len, pieces))
     sent = json.loads(b"".join(pieces))["results"]
     assert [(each["id"], len(each["funding"])) for each in sent] == [(n, 2000) for n in range(60)]
 
@@ -102,12 +103,12 @@ def test_only_a_few_wide_plans_are_decoded_ahead(database, settings, monkeypatch
 
 def blocks_of(body, options, **limits):
     if body.startswith(b"{"):
-        return list(reading.json_rows(io.BytesIO(body), options, Settings()))
-    sheet = large.LargeSheet(io.BytesIO(body), io.BytesIO(), options, RowLimit(10**6), 0, lambda _: None)
+        return list(json_blocks(io.BytesIO(body), options, Settings()))
+    sheet = reader.LargeSheet(io.BytesIO(body), io.BytesIO(), options, RowLimit(10**6), 0, lambda _: None)
     if not options.fund_column:
         return list(sheet.holdings(lambda _: None))
-    limits = large.PositionsLimits(10**8, MIB)._replace(**limits)
-    return list(sheet.accounts(lambda _: lambda _: FUNDS, large.LeftOutLines(), limits))
+    limits = reader.PositionsLimits(10**8, MIB)._replace(**limits)
+    return list(sheet.accounts(lambda _: lambda _: FUNDS, reader.LeftOutLines(), limits))
 
 
 def as_json(query, rows):
@@ -129,13 +130,13 @@ def test_wide_rows_are_read_and_cut_by_their_bytes(kind):
     blocks = blocks_of(body, options)
     rows = [row for block in blocks for row in block]
     assert max(map(len, blocks)) * len(body) / len(rows) < 1.25 * spool.BLOCK_BYTES * (2 if options is POSITIONS else 1)
-    parts = [questions.encode(part) for part in cutting.cut(blocks, io.BytesIO())]
-    assert max(map(zstandard.frame_content_size, parts)) < cutting.PART_BYTES + cutting.PART_ROWS < len(body) / 3
-    stored = [row for part in parts for row in questions.decode(part)[1]]
+    parts = [pack_questions(part) for part in batch_jobs.cut(blocks, io.BytesIO())]
+    assert max(map(zstandard.frame_content_size, parts)) < batch_jobs.PART_BYTES + batch_jobs.PART_ROWS < len(body) / 3
+    kept = [row for part in parts for row in unpack_questions(part)[1]]
     if body.startswith(b"{"):
-        assert stored == json_rows(body, options, Settings())
+        assert kept == json_rows(body, options, Settings())
     else:
-        assert with_shared_fields(stored, options) == sheet_rows(body, options, Settings(), lambda _: FUNDS).rows
+        assert with_shared_fields(kept, options) == sheet_rows(body, options, Settings(), lambda _: FUNDS).rows
 
 
 @pytest.mark.parametrize(
@@ -157,14 +158,14 @@ def test_a_positions_file_that_would_not_fit_is_refused_by_the_name_of_the_limit
 @pytest.mark.parametrize("value", [float("nan"), float("-inf"), None, "null", "\ud800", "ä😀", 1e22, 10**17 + 1, 1.0])
 def test_a_question_is_stored_as_it_was_read(value):
     rows = [Row(0, {"cash": value})]
-    assert repr(questions.decode(questions.encode([questions.question_of(7, rows[0])]))) == repr(([7], rows))
+    assert repr(unpack_questions(pack_questions([question_of(7, rows[0])]))) == repr(([7], rows))
 
 
 def test_a_piece_of_any_size_and_order_is_read_a_window_at_a_time(monkeypatch):
     """Such pieces are stored in databases, so their form is spelled out: a count, an index, and the texts."""
-    monkeypatch.setattr(answers, "WINDOW_BYTES", 4)
+    monkeypatch.setattr(stored, "WINDOW_BYTES", 4)
     index = bytes.fromhex("03000000  0c000000 02000000 00  0a000000 04000000 01  0b000000 03000000 00")
-    piece = packing.pack(index + b"cc" + b"aaaa" + b"bbb")
+    piece = stored.pack(index + b"cc" + b"aaaa" + b"bbb")
     assert windows_of(range(10, 13), [piece]) == [b"aaaa", b"bbbcc"]
     assert windows_of(range(10, 13), [piece], only_orders=True) == [b"bbbcc"]
     cut_short = [[piece[:size]] for size in range(len(piece))]

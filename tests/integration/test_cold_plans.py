@@ -16,7 +16,7 @@ from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service import solution_cache
 from goalfolio.service.batch.answering import answer
 from goalfolio.service.job import Kind
-from goalfolio.service.sheets import Row
+from goalfolio.service.sheets.schema import Row
 from goalfolio.service.solution_cache import MAX_PLANS_KEPT, SolutionCache
 from goalfolio.service.store import queue, submissions, tables
 

@@ -3,7 +3,9 @@
 import pytest
 
 from goalfolio.core.base.errors import InvalidInput
-from goalfolio.service.sheets import HoldingsLayout, read_positions, to_accounts
+from goalfolio.service.sheets.accounts import to_accounts
+from goalfolio.service.sheets.positions import read_positions
+from goalfolio.service.sheets.schema import HoldingsLayout
 from tests.exports import PRICES, Export
 
 

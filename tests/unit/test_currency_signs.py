@@ -2,7 +2,7 @@
 
 import pytest
 
-from goalfolio.service.sheets import could_mean
+from goalfolio.service.sheets.cells import could_mean
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,14 @@ import pytest
 
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.service import spool
-from goalfolio.service.batch import rows as at_once
+from goalfolio.service.batch import jobs as batch_jobs
+from goalfolio.service.batch import reading as at_once
+from goalfolio.service.batch.reading import json_blocks
 from goalfolio.service.batch.schema import BatchOptions
-from goalfolio.service.batch_jobs import cutting, questions, reading
+from goalfolio.service.batch.stored import pack_questions, unpack_questions
 from goalfolio.service.settings import Settings
-from goalfolio.service.sheets import Row, large
-from goalfolio.service.sheets.schema import RowLimit
+from goalfolio.service.sheets import reader
+from goalfolio.service.sheets.schema import Row, RowLimit
 from tests.exports import Export
 
 SETTINGS = Settings()
@@ -36,7 +38,7 @@ POSITIONS += ["C,US", "D,Total Market,2", "id,fund,value", "Who,What,When", 'B,U
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(spool, "BLOCK_ROWS", 2)
-    monkeypatch.setattr(large, "CHUNK_BYTES", 201)
+    monkeypatch.setattr(reader, "CHUNK_BYTES", 201)
 
 
 def funds_of(_plan_id):
@@ -56,13 +58,13 @@ def whole(body, options):
 
 
 def in_blocks(body, options, max_account_bytes=4000):
-    left_out = large.LeftOutLines()
-    sheet = large.LargeSheet(io.BytesIO(body), io.BytesIO(), options, RowLimit(10**6), 10**6, lambda _: None)
+    left_out = reader.LeftOutLines()
+    sheet = reader.LargeSheet(io.BytesIO(body), io.BytesIO(), options, RowLimit(10**6), 10**6, lambda _: None)
 
     def complete(rows):
         return at_once.with_shared_fields(rows, options)
 
-    limits = large.PositionsLimits(10**8, max_account_bytes)  # so small that groups of accounts are divided again
+    limits = reader.PositionsLimits(10**8, max_account_bytes)  # so small that groups of accounts are divided again
     blocks = sheet.accounts(lambda _: funds_of, left_out, limits) if options.fund_column else sheet.holdings(complete)
     return [row for block in blocks for row in complete(block)], left_out.first
 
@@ -94,14 +96,14 @@ def test_a_brokers_file_in_blocks_is_the_file_at_once():
 
 def test_the_last_row_settles_the_decimal_mark_of_the_first_across_pieces_of_text(monkeypatch):
     monkeypatch.setattr(spool, "BLOCK_ROWS", 100)
-    monkeypatch.setattr(large, "CHUNK_BYTES", 9973)
+    monkeypatch.setattr(reader, "CHUNK_BYTES", 9973)
     body = "id;cash;stock\r\n" + "".join(f'"{"ä" * 9000}\r\n{n}";3.000;1\r\n' for n in range(260)) + "z;1,5;1"
     rows, _ = in_blocks(body.encode(), BatchOptions(plan_id="p", t=0))
     assert [(row.line, row.values["cash"]) for row in rows] == [*((2 + 2 * n, 3000) for n in range(260)), (522, 1.5)]
 
 
 def json_in_blocks(body, settings=SETTINGS):
-    return [row for rows in reading.json_rows(io.BytesIO(body), BatchOptions(), settings) for row in rows]
+    return [row for rows in json_blocks(io.BytesIO(body), BatchOptions(), settings) for row in rows]
 
 
 def test_json_is_cut_only_between_queries():
@@ -133,10 +135,12 @@ def test_json_may_have_as_many_rows_as_the_limit_and_no_more():
 def test_each_row_is_in_one_part_and_shuffled_plans_come_together():
     draw = random.Random(0)
     rows = [Row(n + 1, {"plan_id": f"plan {draw.randrange(900)}", "t": 0.0}) for n in range(12_000)]
-    parts = [questions.decode(questions.encode(part)) for part in cutting.cut([rows[:7000], rows[7000:]], io.BytesIO())]
+    parts = [
+        unpack_questions(pack_questions(part)) for part in batch_jobs.cut([rows[:7000], rows[7000:]], io.BytesIO())
+    ]
     numbered = [pair for numbers, own in parts for pair in zip(numbers, own, strict=True)]
     assert sorted(numbered, key=lambda pair: pair[0]) == list(enumerate(rows))
     plans = [len({row.values["plan_id"] for row in own}) for _, own in parts]
     assert sum(plans) < 900 + len(parts)
-    work = [len(own) + cutting.MOMENT_ROWS * count for (_, own), count in zip(parts, plans, strict=True)]
-    assert max(work) <= cutting.PART_ROWS
+    work = [len(own) + batch_jobs.MOMENT_ROWS * count for (_, own), count in zip(parts, plans, strict=True)]
+    assert max(work) <= batch_jobs.PART_ROWS

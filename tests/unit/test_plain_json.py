@@ -5,8 +5,7 @@ import random
 import pytest
 
 from goalfolio.core.base.documents import MAX_DEPTH, load_json, repeats_a_key
-from goalfolio.service.batch.plain_json import plain_queries
-from goalfolio.service.batch.rows import queries_in
+from goalfolio.service.batch.reading import plain_queries, queries_in
 
 PLAIN = b'{"queries": [{"id": "a:1", "t": -1.5e3, "stock": 999999999999999999}, {"holdings": [{"fund": "\\u00e9"}]}]}'
 

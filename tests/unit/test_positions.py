@@ -7,7 +7,10 @@ import random
 import pytest
 
 from goalfolio.core.base.errors import InvalidInput
-from goalfolio.service.sheets import HoldingsLayout, read_holdings, read_positions, to_accounts
+from goalfolio.service.sheets.accounts import to_accounts
+from goalfolio.service.sheets.positions import read_positions
+from goalfolio.service.sheets.reader import read_holdings
+from goalfolio.service.sheets.schema import HoldingsLayout
 
 FUNDS = ["US", "BOND", "Total Market"]
 HEADER = "id,fund,shares,price,value\n"

@@ -10,15 +10,11 @@ from contextlib import suppress
 import pytest
 
 from goalfolio.core.base.errors import InvalidInput
-from goalfolio.service.sheets import (
-    HoldingsLayout,
-    cells_of,
-    could_mean,
-    json_cells,
-    read_holdings,
-    refuse_repeats,
-    write_lines,
-)
+from goalfolio.service.batch.writing import cells_of, json_cells, write_lines
+from goalfolio.service.sheets.cells import could_mean
+from goalfolio.service.sheets.reader import read_holdings
+from goalfolio.service.sheets.schema import HoldingsLayout
+from goalfolio.service.sheets.totals import refuse_repeats
 
 CLEAN = "id,date,cash,stock\nZoë,2027-11-16,3000,1234.5\nB-2,2027-04-03,0.25,0\n"
 VALUES = [

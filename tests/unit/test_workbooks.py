@@ -7,7 +7,9 @@ from xml.sax.saxutils import quoteattr
 import pytest
 
 from goalfolio.core.base.errors import BodyTooLarge, InvalidInput
-from goalfolio.service.sheets import HoldingsLayout, read_holdings, read_positions
+from goalfolio.service.sheets.positions import read_positions
+from goalfolio.service.sheets.reader import read_holdings
+from goalfolio.service.sheets.schema import HoldingsLayout
 from tests.workbooks import sheet_data, workbook
 
 TABLE = [["cash", "stock"], [1, 2]]

@@ -15,24 +15,23 @@ from goalfolio.core.base.progress import with_pauses
 from goalfolio.service import spool
 from goalfolio.service.sheets import positions, workbooks
 from goalfolio.service.sheets.accounts import Accounts, Entry, FundsOf
-from goalfolio.service.sheets.encoding import decode_chunks
-from goalfolio.service.sheets.header import Header
-from goalfolio.service.sheets.holdings import HoldingsLayout, holdings_columns
 from goalfolio.service.sheets.positions import Line, Positions
-from goalfolio.service.sheets.reading import Style, conventions_of, fill_values, labels_of
-from goalfolio.service.sheets.records import (
+from goalfolio.service.sheets.schema import Column, HoldingsLayout, LeftOut, Row, RowLimit, Sheet, holdings_columns
+from goalfolio.service.sheets.sums import Total
+from goalfolio.service.sheets.tables import (
     OPENING_LENGTH,
     Block,
+    Header,
     Lines,
     Table,
     TableBuilder,
     header_and_lines,
     rows_of,
 )
-from goalfolio.service.sheets.repeats import Repeats
-from goalfolio.service.sheets.schema import Column, LeftOut, Row, RowLimit
-from goalfolio.service.sheets.statements import Total
-from goalfolio.service.sheets.totals import Labels, find_totals, mark_totals
+from goalfolio.service.sheets.text import decode_chunks
+from goalfolio.service.sheets.totals import Labels, Repeats, find_totals, mark_totals
+from goalfolio.service.sheets.values import Style, conventions_of, fill_values, labels_of, read_sheet
+from goalfolio.service.sheets.workbooks import MAX_WORKBOOK_BYTES
 from goalfolio.service.spool import Item, Shelf
 
 CHUNK_BYTES = 256 * 1024
@@ -238,3 +237,9 @@ def _without_totals(blocks: Iterable[list[Row]], labels: Iterable[Labels], total
     for rows, own in with_pauses(zip(blocks, labels, strict=True)):
         mark_totals(rows, own, totals)
         yield rows
+
+
+def read_holdings(
+    data: bytes, layout: HoldingsLayout, max_rows: int, max_workbook_bytes: int = MAX_WORKBOOK_BYTES
+) -> Sheet:
+    return read_sheet(data, holdings_columns(layout), layout, max_rows, max_workbook_bytes)

@@ -1,19 +1,115 @@
-"""The answers of a batch as they are stored, and how they come back in the order of its rows.
+"""The questions and answers of a batch job as they are stored: compressed, with a checksum against damage.
 
-A section is a range of rows. A part stores a piece for each section that it has rows in, so reading the answers in
+A part's questions are a JSON list. Each is a list too: the row's number in its batch, from 0; then its line, values,
+faults and currencies.
+
+A section is a range of rows. A part stores a piece of answers for each section that it has rows in, so reading them in
 order takes only one section's pieces at a time. A piece is an index of its rows, followed by their text.
 """
 
+import datetime as dt
+import json
 import os
 import struct
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import accumulate
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple, TypeAlias
 
+import msgspec
+import zstandard
+
+from goalfolio.core.base.errors import DamagedSolution, Fault, Mention
 from goalfolio.service import spool
-from goalfolio.service.batch_jobs.packing import Stream, Unpacker, damaged, pack
+from goalfolio.service.batch.reading import DAY_FIELDS, NO_LINE, as_day
+from goalfolio.service.sheets.schema import Row
 from goalfolio.service.store.batches import Piece
+
+Stream: TypeAlias = zstandard.ZstdDecompressionReader
+
+_LEVEL = 1
+
+
+def pack(data: bytes) -> bytes:
+    return bytes(memoryview(zstandard.ZstdCompressor(_LEVEL, write_checksum=True).compress(data)))  # frees spare room
+
+
+_END = b"end"
+_PACKED_END = pack(_END)
+"""Zstandard's stream does not say that its data was cut short. So this is put after the data, and must be reached."""
+
+
+class Unpacker:
+    """Reads one record after another. Making a decompressor takes longer than reading a small record."""
+
+    def __init__(self) -> None:
+        self._decompressor = zstandard.ZstdDecompressor()
+
+    @contextmanager
+    def open(self, data: bytes, *, whole: bool = True) -> Iterator[tuple[Stream, int]]:
+        """A stream of the content, and its size. The checksum holds only for a block that reads the `whole` of it."""
+        try:
+            stream = self._decompressor.stream_reader(data + _PACKED_END, read_across_frames=True)
+            yield stream, zstandard.frame_content_size(data)
+            if whole and stream.read(len(_END) + 1) != _END:
+                raise damaged()
+        except zstandard.ZstdError as error:
+            raise damaged() from error
+
+
+def unpack(data: bytes) -> bytes:
+    reader = zstandard.ZstdDecompressor().decompressobj()
+    try:
+        unpacked = reader.decompress(data)
+    except zstandard.ZstdError as error:
+        raise damaged() from error
+    if not reader.eof:
+        raise damaged()
+    return unpacked
+
+
+def damaged() -> DamagedSolution:
+    return DamagedSolution("What was stored of this batch is damaged. Send the batch again.")
+
+
+def question_of(number: int, row: Row) -> bytes:
+    """msgspec is ten times as fast, but writes NaN and infinity as null, which makes a bad cell an absent one."""
+    question = number, row.line, row.values, row.faults, row.currencies
+    try:
+        text = msgspec.json.encode(question)
+    except UnicodeEncodeError:  # a lone surrogate
+        text = b"null"
+    return _EXACT.encode(question).encode() if b"null" in text else text
+
+
+def pack_questions(questions: Iterable[bytes]) -> bytes:
+    return pack(b"[%b]" % b",".join(questions))
+
+
+def unpack_questions(data: bytes) -> tuple[list[int], list[Row]]:
+    """The number of each row, and the rows."""
+    numbers, rows = [], []
+    for number, line, values, faults, currencies in json.loads(unpack(data)):
+        for name in DAY_FIELDS:
+            if type(text := values.get(name)) is str and len(text) == len("YYYY-MM-DD"):
+                values[name] = as_day(text) if line == NO_LINE else dt.date.fromisoformat(text)
+        numbers.append(number)
+        rows.append(Row(line, values, tuple(map(_fault, faults)), tuple(currencies)))
+    return numbers, rows
+
+
+def _plain(value: dt.date | Fault | Mention) -> object:
+    return value.isoformat() if isinstance(value, dt.date) else vars(value)
+
+
+_EXACT = json.JSONEncoder(default=_plain, separators=(",", ":"), check_circular=False)
+
+
+def _fault(stored: dict[str, Any]) -> Fault:
+    mentions = tuple(Mention(each["parameter"], each["value"], each["start"]) for each in stored["mentions"])
+    return Fault(stored["detail"], stored["pointer"], stored["parameter"], mentions)
+
 
 SECTION_ROWS = 10_000
 WINDOW_BYTES = 32 * 1024**2

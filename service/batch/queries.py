@@ -1,18 +1,22 @@
-"""Turns a row's validation errors into faults. It caches them, since a batch may hold nothing but bad rows."""
+"""Validates rows as queries, and puts their faults into words."""
 
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import groupby, islice
-from typing import Any
+from itertools import groupby, islice, repeat
+from operator import attrgetter, is_
+from typing import Annotated, Any, cast
 
-from pydantic import AliasChoices, ValidationError
+import msgspec
+from pydantic import AliasChoices, TypeAdapter, ValidationError
 
-from goalfolio.core.advice.question import FundHolding
+from goalfolio.core.advice.question import FundHolding, Query
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import printable
 from goalfolio.core.base.validation import faults_of
 from goalfolio.service.batch.schema import BatchQuery
-from goalfolio.service.sheets import MAX_ROW_FAULTS
+from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, Row
 
 _ALIASES = [info.validation_alias for info in BatchQuery.model_fields.values()]
 NAMES = frozenset(BatchQuery.model_fields).union(
@@ -76,3 +80,52 @@ def _fault(errors: _FieldErrors) -> Fault:
     error = ValidationError.from_exception_data(BatchQuery.__name__, errors.lines)
     errors.lines.clear()  # they hold the row's values, which the cache must not keep
     return faults_of(error, BatchQuery, parameters=True)[0]
+
+
+FEWEST_ROWS = 10
+"""Fewer are validated sooner one by one."""
+
+_FIELDS = BatchQuery.model_fields
+_VALIDATE = BatchQuery.__pydantic_validator__.validate_python
+_REQUIRED = frozenset(name for name, field in _FIELDS.items() if field.is_required())
+_VALIDATORS = {
+    name: TypeAdapter[Any](
+        list[Annotated[field.annotation, *field.metadata, None]],  # type: ignore[name-defined]
+        config={"strict": True, "allow_inf_nan": False},
+    ).validator.validate_python
+    for name, field in _FIELDS.items()
+    if name != "holdings"  # the one field that depends on another
+}
+_PlainQuery = msgspec.defstruct("PlainQuery", list(_FIELDS), gc=False)
+"""Reads like a `BatchQuery`, and is quicker to make."""
+
+
+def to_queries(rows: Sequence[Row]) -> Sequence[Query | InvalidInput]:
+    """For each row, a query with the values that `to_query` gives it, or the same refusal."""
+    if len(rows) >= FEWEST_ROWS and not any(map(attrgetter("faults"), rows)):
+        values = [row.values for row in rows]
+        if _REQUIRED <= (names := set[str]().union(*values)) <= _VALIDATORS.keys():
+            with suppress(ValidationError):
+                columns = [
+                    _column(values, name) if name in names else repeat(_FIELDS[name].default) for name in _FIELDS
+                ]
+                return cast(list[Query], list(map(_PlainQuery, *columns)))
+    return list(map(to_query, rows))
+
+
+def _column(values: list[dict[str, Any]], name: str) -> Iterable[object]:
+    """A required field's default is a marker that no validator takes."""
+    column = list(map(dict.get, values, repeat(name), repeat(_FIELDS[name].default)))
+    is_constant = all(map(is_, column, repeat(column[0])))
+    valid: list[object] = _VALIDATORS[name](column[:1]) * len(column) if is_constant else _VALIDATORS[name](column)
+    return valid
+
+
+def to_query(row: Row) -> BatchQuery | InvalidInput:
+    if row.faults:
+        return InvalidInput(*row.faults)
+    try:
+        query: BatchQuery = _VALIDATE(row.values)
+    except ValidationError as error:
+        return refusal(error, row.values)
+    return query

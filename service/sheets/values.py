@@ -1,4 +1,4 @@
-"""From a file to rows of values. Each cell gets one reading, by the conventions of its file."""
+"""From a table's cells to values. Each cell gets one reading, by the conventions of its file."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -6,20 +6,28 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import printable
-from goalfolio.service.sheets.currencies import currency_in, is_currency, is_hundredth, without_currency
-from goalfolio.service.sheets.dates import DATE_ORDER, doubtful_zone, read_date
-from goalfolio.service.sheets.encoding import decode
-from goalfolio.service.sheets.notation import ANY, Notation, Readings, possible_conventions
-from goalfolio.service.sheets.numbers import (
+from goalfolio.service.sheets.cells import (
+    ANY,
+    DATE_ORDER,
     DECIMAL,
+    Notation,
+    Readings,
+    currency_in,
+    doubtful_zone,
     hundredths,
+    is_currency,
+    is_hundredth,
     plain_convention,
+    possible_conventions,
+    read_date,
     read_fraction,
     read_number,
     read_years,
+    without_currency,
 )
-from goalfolio.service.sheets.records import Table, split
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row, Sheet
+from goalfolio.service.sheets.tables import Table, split
+from goalfolio.service.sheets.text import decode
 from goalfolio.service.sheets.totals import Labels, refuse_totals
 from goalfolio.service.sheets.workbooks import is_workbook, workbook_text
 

@@ -16,11 +16,11 @@ from goalfolio.core.base.errors import UnsupportedMediaType
 from goalfolio.core.base.progress import with_pauses
 from goalfolio.service import spool
 from goalfolio.service.batch.answering import answer, fund_lookup
-from goalfolio.service.batch.results import WRITERS, for_positions, write
-from goalfolio.service.batch.rows import json_rows, sheet_rows
+from goalfolio.service.batch.reading import json_rows, sheet_rows
 from goalfolio.service.batch.schema import BatchOptions, BatchResults
+from goalfolio.service.batch.writing import WRITERS, for_positions, write
 from goalfolio.service.media import CSV, JSON, XLSX
-from goalfolio.service.sheets import is_workbook
+from goalfolio.service.sheets.workbooks import is_workbook
 
 Options = TypeVar("Options", bound=BatchOptions)
 

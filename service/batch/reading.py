@@ -1,0 +1,357 @@
+"""Reads a body into rows, at once or in blocks. Only a fault of the body as a whole is raised."""
+
+import datetime as dt
+import re
+import sys
+from collections.abc import Container, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import islice, repeat
+from typing import IO, Any, NamedTuple
+
+import msgspec
+from pydantic import TypeAdapter, ValidationError
+
+from goalfolio.core.advice.fields import QUERY_FIELDS
+from goalfolio.core.base.documents import (
+    MAX_DEPTH,
+    MAX_INTEGER_DIGITS,
+    json_faults,
+    load_json,
+    refuse_gzip,
+    repeats_a_key,
+)
+from goalfolio.core.base.errors import (
+    DamagedSolution,
+    Fault,
+    InvalidInput,
+    Mention,
+    NewerFormat,
+    NotFound,
+    NotSolved,
+    fault_mentioning,
+)
+from goalfolio.core.base.progress import pause, with_pauses
+from goalfolio.core.base.text import is_storable
+from goalfolio.core.base.validation import MAX_FAULTS, validated
+from goalfolio.core.plan.market_schema import MAX_FUNDS
+from goalfolio.core.plan.values import Day
+from goalfolio.service import spool
+from goalfolio.service.batch.answering import funds_in
+from goalfolio.service.batch.queries import HOLDING_NAMES, NAMES, UnknownNames, holding_fault
+from goalfolio.service.batch.schema import Batch, BatchOptions, ForAllRows
+from goalfolio.service.settings import Settings
+from goalfolio.service.sheets.accounts import FundsOf, to_accounts
+from goalfolio.service.sheets.positions import read_positions
+from goalfolio.service.sheets.reader import LargeSheet, LeftOutLines, PositionsLimits, read_holdings
+from goalfolio.service.sheets.schema import HoldingsLayout, Row, RowLimit, Sheet
+from goalfolio.service.sheets.totals import refuse_repeats
+from goalfolio.service.solution_cache import SolutionCache
+
+_BLOCK_ROWS = 1000
+"""So many are parsed without a pause."""
+_SHAPES = bytes.maketrans(b"0123456789-,[ \t\r\n", b"0" * 11 + b":" * 6)
+"""Turns each character of an integer into 0, and each that can come before one into a colon."""
+_LONG_INTEGER = b":" + b"0" * (MAX_INTEGER_DIGITS + 1)
+_ESCAPED_COLON = re.compile(rb"\\u003[aA]")
+
+
+class _Batch(msgspec.Struct, forbid_unknown_fields=True):
+    queries: list[msgspec.Raw]
+
+
+def plain_queries(body: bytes) -> list[object] | None:
+    """A repeated key is found by the colons: the parser drops it, so the queries are written back with fewer."""
+    queries, colons = list[object](), 1
+    try:
+        texts = msgspec.json.decode(body, type=_Batch).queries
+        for start in with_pauses(range(0, len(texts), _BLOCK_ROWS)):
+            block = b"[%b]" % b",".join(texts[start : start + _BLOCK_ROWS])
+            if _LONG_INTEGER in block.translate(_SHAPES) or (b"\\" in block and _ESCAPED_COLON.search(block)):
+                return None
+            queries += (some := msgspec.json.decode(block))
+            colons += msgspec.json.encode(some).count(b":")
+    except (msgspec.MsgspecError, UnicodeError, RecursionError):
+        return None
+    return queries if colons == body.count(b":") else None
+
+
+NO_LINE = 0
+"""The line number of a JSON row, which has none: its position in the list identifies it."""
+
+DAY_FIELDS = [name for name, field in QUERY_FIELDS.items() if field.unit in ("day", "time")]
+
+_MARKS_PER_ROW = 32
+"""The most commas and opening brackets that a row may average: far more than a query with every field has.
+
+Those of holdings come on top.
+"""
+_PLAIN_NAMES = NAMES - {"holdings"}
+_NO_OBJECT = (Fault("the query must be an object"),)
+_DAY = TypeAdapter[dt.date](Day)
+
+
+def sheet_rows(body: bytes, options: BatchOptions, settings: Settings, funds_of: FundsOf) -> Sheet:
+    limits = settings.max_batch_rows, settings.max_workbook_bytes
+    if options.fund_column:
+        positions = read_positions(body, options, *limits)
+        sheet = to_accounts(positions, options, lambda plan_id: funds_of(plan_id or options.plan_id))
+    else:
+        sheet = read_holdings(body, options, *limits)
+    require_plan_and_time(sheet.columns, options)
+    refuse_repeats(with_shared_fields(sheet.rows, options))
+    return sheet
+
+
+def require_plan_and_time(columns: Iterable[str], options: BatchOptions) -> None:
+    given = {*columns, *_for_all_rows(options)}
+    for name, others in (("plan_id", ()), ("date", ("t",))):
+        if given.isdisjoint((name, *others)):
+            detail = f"is required, as the file has no column {' or '.join((name, *others))}; or send "
+            raise InvalidInput(fault_mentioning(detail, Mention(f"{name}_column"), parameter=name))
+
+
+def json_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row]:
+    refuse_csv_options(options)
+    return rows_of_queries(_queries(body, settings), options, UnknownNames())
+
+
+def refuse_csv_options(options: BatchOptions) -> None:
+    if for_csv := sorted(options.model_fields_set & HoldingsLayout.model_fields.keys()):
+        raise InvalidInput(*(Fault("is for a CSV body, and this one is JSON", parameter=name) for name in for_csv))
+
+
+def rows_of_queries(queries: list[object], options: BatchOptions, unknown: UnknownNames) -> list[Row]:
+    rows: list[Row] = []
+    for start in with_pauses(range(0, len(queries), _BLOCK_ROWS)):
+        block = queries[start : start + _BLOCK_ROWS]
+        rows += with_shared_fields(_plain_rows(block) or [_json_row(query, unknown) for query in block], options)
+    return rows
+
+
+def _queries(body: bytes, settings: Settings) -> list[object]:
+    limit = settings.max_batch_rows
+    too_many = Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries")
+    if _has_too_many_marks(body, limit):  # before parsing, which would take gigabytes
+        raise InvalidInput(too_many)
+    queries = plain_queries(body) or queries_in(load_json(body, settings.max_json_depth))
+    if len(queries) > limit:
+        raise InvalidInput(too_many)
+    return queries
+
+
+def _has_too_many_marks(body: bytes, max_rows: int) -> bool:
+    """A holding has a mark for each of its fields, and its bracket."""
+    if (surplus := sum(map(body.count, b",[{")) - _MARKS_PER_ROW * max_rows - 1000) <= 0:
+        return False
+    of_holdings = sum(body.count(f'"{name}"'.encode()) for name in ("fund", *HOLDING_NAMES))
+    return surplus > min(of_holdings, (len(HOLDING_NAMES) + 1) * MAX_FUNDS * max_rows)
+
+
+def queries_in(document: Any) -> list[object]:
+    """The list of queries. Only the object around it is validated here."""
+    if repeats_a_key(document):
+        raise InvalidInput(next(json_faults(document, 1)))
+    queries = None
+    if isinstance(document, dict):
+        queries = document.get("queries")
+        sample = {"queries": [] if isinstance(queries, list) else queries} if "queries" in document else {}
+        document = dict(islice(document.items(), MAX_FAULTS)) | sample
+    validated(Batch, document)
+    return queries or []
+
+
+def _plain_rows(queries: list[Any]) -> list[Row] | None:
+    """What `_json_row` makes of each, if a look at them all shows that none has a fault or holdings."""
+    if set(map(type, queries)) != {dict} or not (names := set[str]().union(*queries)) <= _PLAIN_NAMES:
+        return None
+    if not is_storable("".join([name for query in queries if type(name := query.get("id")) is str])):
+        return None
+    _read_days(queries, names)
+    return list(map(Row, repeat(NO_LINE), queries))
+
+
+def _json_row(query: object, unknown: UnknownNames) -> Row:
+    if not isinstance(query, dict):
+        return Row(NO_LINE, {}, _NO_OBJECT)
+    if repeats_a_key(query) or (type(name := query.get("id")) is str and not is_storable(name)):
+        fault = next(json_faults(query if repeats_a_key(query) else {"id": name}, 1))
+        return Row(NO_LINE, query, (Fault(fault.detail, parameter=(fault.pointer or "").split("/")[1]),))
+    if not NAMES.issuperset(query) and (faults := unknown.faults(query)):
+        return Row(NO_LINE, {name: query[name] for name in NAMES if name in query}, faults)
+    if "holdings" in query and (faults := _key_faults(query["holdings"], unknown)):
+        return Row(NO_LINE, query, faults)
+    _read_days([query], query)
+    return Row(NO_LINE, query)
+
+
+def _read_days(queries: list[dict[str, Any]], names: Container[str]) -> None:
+    """Turns text into dates, where the queries have fields of these names."""
+    for field in DAY_FIELDS:
+        for query in queries if field in names else ():
+            if type(text := query.get(field)) is str and len(text) == len("YYYY-MM-DD"):
+                query[field] = as_day(text)
+
+
+def _key_faults(holdings: object, unknown: UnknownNames) -> tuple[Fault, ...]:
+    """The faults of the first holding whose keys validation would overlook, or would take long to report."""
+    for index, holding in enumerate(holdings[:MAX_FUNDS] if isinstance(holdings, list) else ()):
+        if repeats_a_key(holding):
+            fault = next(json_faults(holding, 1))
+            return (holding_fault(holding, index, (fault.pointer or "")[1:], fault.detail),)
+        if isinstance(holding, dict) and not HOLDING_NAMES.issuperset(holding):
+            faults = unknown.faults(holding, HOLDING_NAMES)
+            if faults:
+                return tuple(holding_fault(holding, index, each.parameter or "", each.detail) for each in faults)
+    return ()
+
+
+@lru_cache(maxsize=4096)
+def as_day(text: str) -> dt.date | str:
+    """Text that is no date stays as it is, for validation to refuse."""
+    with suppress(ValidationError):
+        return _DAY.validate_python(text)
+    return text
+
+
+def _for_all_rows(options: BatchOptions) -> dict[str, Any]:
+    return options.model_dump(include=set(ForAllRows.model_fields), exclude_none=True)
+
+
+def with_shared_fields(rows: list[Row], options: BatchOptions) -> list[Row]:
+    for name, shared in _for_all_rows(options).items():
+        for row in rows:
+            if (own := row.values.get(name)) is None:
+                row.values[name] = shared
+            elif own != shared:
+                row.faults += (Fault("differs from the parameter that is given for all rows", parameter=name),)
+    return rows
+
+
+MAX_QUERY_BYTES = 1024**2
+
+_OPENING, _CLOSING = b'{"queries":[', b"]}"
+
+
+def _value(depth: int, ends: bytes = b"") -> bytes:
+    """A pattern that only pairs quotes and brackets, and stops at one of `ends`. The parser checks all the rest."""
+    nested = rb"|[\[{]%b[\]}]" % _value(depth - 1) if depth else b""
+    return rb'(?:[^"\[\]{}%b]++|"[^"\\]*+(?:\\.[^"\\]*+)*+"%b)*+' % (ends, nested)
+
+
+_START = re.compile(rb'(?:\xef\xbb\xbf)?[ \t\r\n]*+\{[ \t\r\n]*+"queries"[ \t\r\n]*+:[ \t\r\n]*+\[')
+_QUERY_AND_COMMA = re.compile(_value(MAX_DEPTH, b",") + b",")
+_LAST_QUERY = re.compile(_value(MAX_DEPTH, b",") + rb"\]")
+
+
+class _Cut(NamedTuple):
+    """Whole queries, each with the comma after it."""
+
+    start: int
+    end: int
+    queries: int
+
+
+def query_blocks(file: IO[bytes], limit: RowLimit, max_depth: int) -> Iterator[list[object]]:
+    head, size = spool.read_at(file, 0, MAX_QUERY_BYTES), spool.size_of(file)
+    refuse_gzip(head)
+    if not (opening := _START.match(head)):
+        if size == len(head):
+            queries_in(load_json(head, max_depth))  # names the fault more exactly
+        raise _refusal('the body must begin with {"queries": [')
+    cuts = list(_cuts(file, opening.end(), limit))
+    rest = cuts[-1].end if cuts else opening.end()
+    tail = spool.read_at(file, rest, MAX_QUERY_BYTES)
+    if rest + len(tail) < size:
+        raise _unreadable(rest)
+    last = _parsed(tail, rest, max_depth)
+    if not _LAST_QUERY.match(tail) or (cuts and not last):
+        raise _unreadable(rest)
+    for start, end, count in cuts:
+        if len(queries := _parsed(spool.read_at(file, start, end - start - 1) + _CLOSING, start, max_depth)) != count:
+            raise _unreadable(start)
+        yield queries
+    yield last
+
+
+def _cuts(file: IO[bytes], start: int, limit: RowLimit) -> Iterator[_Cut]:
+    """All but the last query."""
+    total, match = 0, _QUERY_AND_COMMA.match
+    while True:
+        pause()
+        chunk, end, count = spool.read_at(file, start, MAX_QUERY_BYTES), 0, 0
+        while count < spool.BLOCK_ROWS and (found := match(chunk, end)):
+            end, count = found.end(), count + 1
+        if not count:
+            return
+        if (total := total + count) >= limit.rows:
+            detail = f"holds more than the limit {limit.setting} ({limit.rows:,}) allows"
+            raise InvalidInput(Fault(detail, pointer="/queries"))
+        yield _Cut(start, start + end, count)
+        start += end
+
+
+def _parsed(text: bytes, start: int, max_depth: int) -> list[object]:
+    if queries := plain_queries(_OPENING + text):
+        return queries
+    try:
+        document = load_json(_OPENING + text, max_depth)
+    except InvalidInput as error:
+        fault, skipped = error.faults[0], start - len(_OPENING)
+        where = f", counted from byte {skipped:,}" if skipped else ""
+        raise InvalidInput(replace(fault, detail=fault.detail + where)) from None
+    return queries_in(document)
+
+
+def _unreadable(start: int) -> InvalidInput:
+    causes = f"is not JSON, is nested deeper than {MAX_DEPTH}, or is longer than {MAX_QUERY_BYTES:,} bytes"
+    return _refusal(f"the query at byte {start:,} of the body {causes}")
+
+
+def _refusal(detail: str) -> InvalidInput:
+    return InvalidInput(Fault(detail, pointer=""))
+
+
+_PLANS_AT_ONCE = 500
+
+
+def json_blocks(file: IO[bytes], options: BatchOptions, settings: Settings) -> Iterator[list[Row]]:
+    refuse_csv_options(options)
+    unknown = UnknownNames()
+    for queries in query_blocks(file, _limit(settings), settings.max_json_depth):
+        yield rows_of_queries(queries, options, unknown)
+
+
+def sheet_blocks(
+    file: IO[bytes],
+    room: IO[bytes],
+    options: BatchOptions,
+    settings: Settings,
+    solutions: SolutionCache,
+    tenant: str,
+    left_out: LeftOutLines,
+) -> Iterator[list[Row]]:
+    """`room` is a temporary file to work in. `left_out` is complete once the last block is read."""
+    check, complete = partial(require_plan_and_time, options=options), partial(with_shared_fields, options=options)
+    sheet = LargeSheet(file, room, options, _limit(settings), settings.max_workbook_bytes, check)
+    if not options.fund_column:
+        return sheet.holdings(complete)
+    limits = PositionsLimits(settings.max_position_name_bytes, settings.max_account_bytes)
+    return map(complete, sheet.accounts(partial(_fund_lookup, solutions, tenant, options.plan_id), left_out, limits))
+
+
+def _limit(settings: Settings) -> RowLimit:
+    return RowLimit(settings.max_batch_job_rows, "max_batch_job_rows")
+
+
+def _fund_lookup(solutions: SolutionCache, tenant: str, for_all: str | None, plan_ids: set[str]) -> FundsOf:
+    """A plan that cannot be read has no funds here. Its rows get its error when they are answered."""
+    funds, menus = dict[str | None, tuple[str, ...]](), dict[tuple[str, ...], tuple[str, ...]]()
+    waiting = iter(plan_ids | {for_all} if for_all else plan_ids)
+    while some := dict.fromkeys(islice(waiting, _PLANS_AT_ONCE)):
+        for plan_id, ask in with_pauses(solutions.for_batch(tenant, some)):
+            with suppress(NotFound, NotSolved, DamagedSolution, NewerFormat):
+                menu = tuple(funds_in(ask(lambda advisor: advisor.manifest)))
+                funds[sys.intern(plan_id)] = menus.setdefault(menu, menu)
+    return lambda plan_id: funds.get(plan_id or for_all, ())
