@@ -88,7 +88,7 @@ def test_each_faulty_plan_of_a_fleet_gets_its_own_error(database, store, fleet, 
 
 def test_a_plan_of_a_fleet_that_grows_large_goes_to_the_cache(database, store, fleet):
     solved, solutions = couple()[0], SolutionCache(database, 1024**3)
-    busy, questions = store(solved.blobs), [{"t": day / 365, "cash": 9e3, "stock": 8e3} for day in range(450)]
+    busy, questions = store(solved.blobs), [{"t": n // 4 / 365, "cash": 9e3, "stock": 8e3} for n in range(450)]
     rows = [Row(0, {"plan_id": plan_id, **QUESTION}) for plan_id in fleet]
     rows += [Row(0, {"plan_id": busy, **question}) for question in questions]
     list(answer(rows, solutions, "acme", len(rows)))
