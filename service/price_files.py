@@ -23,10 +23,11 @@ from goalfolio.service.sheets.cells import (
     without_currency,
 )
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row
-from goalfolio.service.sheets.tables import Header, Sections, Table, folded, header_and_lines, tabulate
+from goalfolio.service.sheets.tables import Header, Sections, Table, TableBuilder, folded, header_and_lines
+from goalfolio.service.sheets.text import decode
 from goalfolio.service.sheets.totals import may_be_total
-from goalfolio.service.sheets.values import fill_values, text_of
-from goalfolio.service.sheets.workbooks import MAX_WORKBOOK_BYTES
+from goalfolio.service.sheets.values import fill_values
+from goalfolio.service.sheets.workbooks import MAX_WORKBOOK_BYTES, is_workbook, workbook_text
 
 _NO_PRICE = re.compile(r"\.|[-\u2013\u2014]+|null|none|nan|nd|#?n[./]?a\.?", re.IGNORECASE)
 _SERIAL_DAY = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
@@ -99,14 +100,15 @@ class PriceFile:
 def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) -> PriceFile:
     """Every fault of the InvalidInput that it raises begins with `label`."""
     try:
-        text = text_of(data, _wanted(layout), layout, MAX_WORKBOOK_BYTES)
+        text = _text(data, layout)
         if text.lstrip().lower().startswith(("<!doctype", "<html")):
             raise InvalidInput(Fault("the file is a web page; download the prices again, as CSV"))
         header, lines = _find_columns(text, layout)
         date_place, price_place = (places[0] for places in header.places.values())
         stamps = _leave_days_alone(lines, date_place, today)
         rows, left_out = _without_remarks(lines, header)
-        table = tabulate(header, rows, ignore_others=True)
+        builder = TableBuilder(header, ignore_others=True)
+        table = builder.table(builder.block(rows))
         table.cells[price_place] = ["" if _NO_PRICE.fullmatch(cell) else cell for cell in table.cells[price_place]]
         if table.rows and all(map(_SERIAL_DAY.fullmatch, table.cells[date_place])):
             raise InvalidInput(Fault("the dates are a spreadsheet's day numbers; format the column as dates"))
@@ -126,6 +128,12 @@ def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) ->
         return PriceFile(label, header.headings[price_place], prices, left_out, signs)
     except InvalidInput as error:
         raise InvalidInput(*(_prefixed(f"{label}: ", fault) for fault in error.faults)) from None
+
+
+def _text(data: bytes, layout: PriceLayout) -> str:
+    if is_workbook(data):
+        return workbook_text(data, _wanted(layout), MAX_WORKBOOK_BYTES)
+    return decode(data, layout.encoding)
 
 
 def _currencies(text: str, table: Table, lines: Rows) -> list[str]:

@@ -61,11 +61,13 @@ def chunks_of(file: IO[bytes], size: int) -> Iterator[bytes]:
 
 
 class Shelf(Generic[Item]):
-    """A list whose items are kept in a temporary file, which shelves may share. Each reading gives new copies."""
+    """A list whose items are kept in a temporary file, which such lists may share. Each reading gives new copies."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], items: Iterable[Item] = ()) -> None:
         self._file = file
         self._offsets, self._sizes = array("q"), array("q")
+        for item in items:
+            self.append(item)
 
     @property
     def size(self) -> int:

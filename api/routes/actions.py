@@ -1,8 +1,10 @@
 """Questions to many plans in one request."""
 
 import asyncio
+import io
 from collections.abc import AsyncIterator, Iterator
 from email.message import Message
+from functools import partial
 from typing import TypeVar
 
 from fastapi import APIRouter, Request, Response
@@ -16,10 +18,11 @@ from goalfolio.core.base.errors import UnsupportedMediaType
 from goalfolio.core.base.progress import with_pauses
 from goalfolio.service import spool
 from goalfolio.service.batch.answering import answer, fund_lookup
-from goalfolio.service.batch.reading import json_rows, sheet_rows
+from goalfolio.service.batch.reading import json_rows, sheet_blocks
 from goalfolio.service.batch.schema import BatchOptions, BatchResults
 from goalfolio.service.batch.writing import WRITERS, for_positions, write
 from goalfolio.service.media import CSV, JSON, XLSX
+from goalfolio.service.sheets.schema import LeftOut
 from goalfolio.service.sheets.workbooks import is_workbook
 
 Options = TypeVar("Options", bound=BatchOptions)
@@ -54,14 +57,13 @@ async def get_actions(request: Request, tenant: Tenant) -> Response:
     room = exits.enter_context(spool.temporary_file(in_memory=SMALL_BYTES))
 
     def respond() -> tuple[int, Iterator[bytes]]:
+        left_out = list[LeftOut]()
         if sent_as == JSON:
-            rows, left_out = json_rows(body, options, settings), None
+            rows = json_rows(body, options, settings)
         else:
-            sheet = sheet_rows(
-                body, options, settings, fund_lookup(state.solutions.cache, tenant, settings.max_batch_plans)
-            )
-            rows, left_out = sheet.rows, sheet.left_out
-        fitting = writer if left_out is None else for_positions(writer, rows[0], left_out)
+            lookup = partial(fund_lookup, state.solutions.cache, tenant, options.plan_id, settings.max_batch_plans)
+            [rows] = sheet_blocks(io.BytesIO(body), options, settings, lookup, left_out.append)
+        fitting = for_positions(writer, rows[0], left_out) if options.fund_column else writer
         outcomes = answer(rows, state.solutions.cache, tenant, settings.max_batch_plans)
         return write(fitting, rows, with_pauses(outcomes), settings.max_batch_answer_bytes, room)
 

@@ -2,11 +2,12 @@
 
 import datetime as dt
 import logging
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache, partial
-from itertools import chain, pairwise
+from functools import partial
+from itertools import chain, islice, pairwise
 from typing import TypeAlias
 
 from goalfolio.core.advice.checks import locate
@@ -44,6 +45,7 @@ CHUNK_BYTES = 2 * 1024**2
 _ENTRY_BYTES = 300
 """About what an answer says of one goal, payment or fund, beside its name."""
 
+_PLANS_AT_ONCE = 500
 _PLAN_ERRORS = (NotFound, NotSolved, DamagedSolution, NewerFormat)
 
 log = logging.getLogger(__name__)
@@ -115,27 +117,28 @@ def _width(ask: Ask, queries: list[Query]) -> int:
         with suppress(InvalidInput):
             if (situation := locate(manifest, query)).paying:
                 paying.add(situation.next_day - 1)
-    names = manifest.goals_after(0) + funds_in(manifest) + [each.goal for day in paying for each in manifest.bill(day)]
+    names = manifest.goals_after(0) + _funds_in(manifest) + [each.goal for day in paying for each in manifest.bill(day)]
     return _ENTRY_BYTES * len(names) + len("".join(names).encode())
 
 
-def funds_in(manifest: Manifest) -> list[str]:
+def _funds_in(manifest: Manifest) -> list[str]:
     return list(manifest.menu.funds) if manifest.menu else [manifest.fund]
 
 
-def fund_lookup(solutions: SolutionCache, tenant: str, max_plans: int) -> FundsOf:
+def fund_lookup(
+    solutions: SolutionCache, tenant: str, for_all: str | None, max_plans: int, plan_ids: set[str]
+) -> FundsOf:
     """A plan that cannot be read has no funds here. Its rows get its error when they are answered."""
-
-    @cache
-    def funds_of(plan_id: str | None) -> list[str]:
-        if funds_of.cache_info().currsize > max_plans:
-            raise _too_many_plans(max_plans)
-        for _, ask in solutions.for_batch(tenant, {plan_id: None}) if plan_id else ():
+    if len(plan_ids) > max_plans:
+        raise _too_many_plans(max_plans)
+    funds, menus = dict[str | None, tuple[str, ...]](), dict[tuple[str, ...], tuple[str, ...]]()
+    waiting = iter(plan_ids | {for_all} if for_all else plan_ids)
+    while some := dict.fromkeys(islice(waiting, _PLANS_AT_ONCE)):
+        for plan_id, ask in with_pauses(solutions.for_batch(tenant, some)):
             with suppress(*_PLAN_ERRORS):
-                return funds_in(ask(lambda advisor: advisor.manifest))
-        return []
-
-    return funds_of
+                menu = tuple(_funds_in(ask(lambda advisor: advisor.manifest)))
+                funds[sys.intern(plan_id)] = menus.setdefault(menu, menu)  # many plans share one copy of a menu
+    return lambda plan_id: funds.get(plan_id or for_all, ())
 
 
 def _warned(outcome: RowOutcome, warning: Notice) -> RowOutcome:

@@ -6,17 +6,20 @@ has been read. Answers are written as both CSV and JSON, as either may be asked 
 
 import ctypes
 import gc
+import sys
 import traceback
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from typing import IO, TypeAlias
 
 from goalfolio.core.base.errors import GoalfolioError
 from goalfolio.core.base.progress import Progress, with_pauses
 from goalfolio.service import spool
-from goalfolio.service.batch.answering import RowOutcome, answer
+from goalfolio.service.batch.answering import RowOutcome, answer, fund_lookup
 from goalfolio.service.batch.reading import json_blocks, sheet_blocks
 from goalfolio.service.batch.schema import BatchOptions
 from goalfolio.service.batch.stored import Answer, pack_questions, pieces_of, question_of, unpack_questions
@@ -24,8 +27,7 @@ from goalfolio.service.batch.writing import WRITERS, for_positions
 from goalfolio.service.job import Job
 from goalfolio.service.media import JSON
 from goalfolio.service.settings import Settings
-from goalfolio.service.sheets.reader import LeftOutLines
-from goalfolio.service.sheets.schema import Row
+from goalfolio.service.sheets.schema import LeftOut, Row
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.spool import Shelf, in_blocks
 from goalfolio.service.store import batches
@@ -93,8 +95,22 @@ def _by_moment(buckets: list[Shelf[list[_Keyed]]]) -> Iterator[list[bytes]]:
                 yield from moments.values()
 
 
+MAX_LEFT_OUT = 1000
 _CACHE_BYTES = 8 * 1024**2
 """Each plan is asked only for its funds, and only once, so the API's own cache is left as it is."""
+
+
+@dataclass
+class _LeftOutLines:
+    """Counts the lines that are left out of a positions file, and keeps the first of them."""
+
+    count: int = 0
+    first: list[LeftOut] = field(default_factory=list)
+
+    def add(self, line: LeftOut) -> None:
+        self.count += 1
+        if self.count <= MAX_LEFT_OUT:
+            self.first.append(line)
 
 
 def submit(
@@ -124,12 +140,13 @@ def _store(
     database: Database, settings: Settings, submission: Submission, file: IO[bytes], options: BatchOptions
 ) -> Job:
     with spool.temporary_file() as room:
-        left_out, parts, rows = LeftOutLines(), spool.Shelf[bytes](room), 0
+        left_out, parts, rows = _LeftOutLines(), Shelf[bytes](room), 0
         if submission.request["media_type"] == JSON:
             blocks = json_blocks(file, options, settings)
         else:
             solutions = SolutionCache(database, _CACHE_BYTES)
-            blocks = sheet_blocks(file, room, options, settings, solutions, submission.tenant, left_out)
+            lookup = partial(fund_lookup, solutions, submission.tenant, options.plan_id, sys.maxsize)
+            blocks = sheet_blocks(file, options, settings, lookup, left_out.add, room)
         for part in cut(blocks, room):
             parts.append(pack_questions(part))
             rows += len(part)

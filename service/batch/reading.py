@@ -2,8 +2,7 @@
 
 import datetime as dt
 import re
-import sys
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -23,13 +22,9 @@ from goalfolio.core.base.documents import (
     repeats_a_key,
 )
 from goalfolio.core.base.errors import (
-    DamagedSolution,
     Fault,
     InvalidInput,
     Mention,
-    NewerFormat,
-    NotFound,
-    NotSolved,
     fault_mentioning,
 )
 from goalfolio.core.base.progress import pause, with_pauses
@@ -38,16 +33,12 @@ from goalfolio.core.base.validation import MAX_FAULTS, validated
 from goalfolio.core.plan.market_schema import MAX_FUNDS
 from goalfolio.core.plan.values import Day
 from goalfolio.service import spool
-from goalfolio.service.batch.answering import funds_in
 from goalfolio.service.batch.queries import HOLDING_NAMES, NAMES, UnknownNames, holding_fault
 from goalfolio.service.batch.schema import Batch, BatchOptions, ForAllRows
 from goalfolio.service.settings import Settings
-from goalfolio.service.sheets.accounts import FundsOf, to_accounts
-from goalfolio.service.sheets.positions import read_positions
-from goalfolio.service.sheets.reader import LargeSheet, LeftOutLines, PositionsLimits, read_holdings
-from goalfolio.service.sheets.schema import HoldingsLayout, Row, RowLimit, Sheet
-from goalfolio.service.sheets.totals import refuse_repeats
-from goalfolio.service.solution_cache import SolutionCache
+from goalfolio.service.sheets.accounts import FundsOf, LeaveOut
+from goalfolio.service.sheets.reader import Disk, SheetReader
+from goalfolio.service.sheets.schema import HoldingsLayout, Row, RowLimit
 
 _BLOCK_ROWS = 1000
 """So many are parsed without a pause."""
@@ -92,19 +83,23 @@ _NO_OBJECT = (Fault("the query must be an object"),)
 _DAY = TypeAdapter[dt.date](Day)
 
 
-def sheet_rows(body: bytes, options: BatchOptions, settings: Settings, funds_of: FundsOf) -> Sheet:
-    limits = settings.max_batch_rows, settings.max_workbook_bytes
-    if options.fund_column:
-        positions = read_positions(body, options, *limits)
-        sheet = to_accounts(positions, options, lambda plan_id: funds_of(plan_id or options.plan_id))
-    else:
-        sheet = read_holdings(body, options, *limits)
-    require_plan_and_time(sheet.columns, options)
-    refuse_repeats(with_shared_fields(sheet.rows, options))
-    return sheet
+def sheet_blocks(
+    file: IO[bytes],
+    options: BatchOptions,
+    settings: Settings,
+    lookup: Callable[[set[str]], FundsOf],
+    leave_out: LeaveOut,
+    room: IO[bytes] | None = None,
+) -> Iterator[list[Row]]:
+    """A batch job has a temporary file as `room` to work in. Without one, the sheet is read in memory, as one block."""
+    check, complete = partial(_require_plan_and_time, options=options), partial(with_shared_fields, options=options)
+    disk = Disk(room, settings.max_position_name_bytes, settings.max_account_bytes) if room else None
+    limit = _job_limit(settings) if room else RowLimit(settings.max_batch_rows)
+    reader = SheetReader(file, options, limit, settings.max_workbook_bytes, check, disk)
+    return map(complete, reader.accounts(lookup, leave_out)) if options.fund_column else reader.rows(complete)
 
 
-def require_plan_and_time(columns: Iterable[str], options: BatchOptions) -> None:
+def _require_plan_and_time(columns: Iterable[str], options: BatchOptions) -> None:
     given = {*columns, *_for_all_rows(options)}
     for name, others in (("plan_id", ()), ("date", ("t",))):
         if given.isdisjoint((name, *others)):
@@ -113,16 +108,16 @@ def require_plan_and_time(columns: Iterable[str], options: BatchOptions) -> None
 
 
 def json_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Row]:
-    refuse_csv_options(options)
-    return rows_of_queries(_queries(body, settings), options, UnknownNames())
+    _refuse_csv_options(options)
+    return _rows_of_queries(_queries(body, settings), options, UnknownNames())
 
 
-def refuse_csv_options(options: BatchOptions) -> None:
+def _refuse_csv_options(options: BatchOptions) -> None:
     if for_csv := sorted(options.model_fields_set & HoldingsLayout.model_fields.keys()):
         raise InvalidInput(*(Fault("is for a CSV body, and this one is JSON", parameter=name) for name in for_csv))
 
 
-def rows_of_queries(queries: list[object], options: BatchOptions, unknown: UnknownNames) -> list[Row]:
+def _rows_of_queries(queries: list[object], options: BatchOptions, unknown: UnknownNames) -> list[Row]:
     rows: list[Row] = []
     for start in with_pauses(range(0, len(queries), _BLOCK_ROWS)):
         block = queries[start : start + _BLOCK_ROWS]
@@ -313,45 +308,12 @@ def _refusal(detail: str) -> InvalidInput:
     return InvalidInput(Fault(detail, pointer=""))
 
 
-_PLANS_AT_ONCE = 500
-
-
 def json_blocks(file: IO[bytes], options: BatchOptions, settings: Settings) -> Iterator[list[Row]]:
-    refuse_csv_options(options)
+    _refuse_csv_options(options)
     unknown = UnknownNames()
-    for queries in query_blocks(file, _limit(settings), settings.max_json_depth):
-        yield rows_of_queries(queries, options, unknown)
+    for queries in query_blocks(file, _job_limit(settings), settings.max_json_depth):
+        yield _rows_of_queries(queries, options, unknown)
 
 
-def sheet_blocks(
-    file: IO[bytes],
-    room: IO[bytes],
-    options: BatchOptions,
-    settings: Settings,
-    solutions: SolutionCache,
-    tenant: str,
-    left_out: LeftOutLines,
-) -> Iterator[list[Row]]:
-    """`room` is a temporary file to work in. `left_out` is complete once the last block is read."""
-    check, complete = partial(require_plan_and_time, options=options), partial(with_shared_fields, options=options)
-    sheet = LargeSheet(file, room, options, _limit(settings), settings.max_workbook_bytes, check)
-    if not options.fund_column:
-        return sheet.holdings(complete)
-    limits = PositionsLimits(settings.max_position_name_bytes, settings.max_account_bytes)
-    return map(complete, sheet.accounts(partial(_fund_lookup, solutions, tenant, options.plan_id), left_out, limits))
-
-
-def _limit(settings: Settings) -> RowLimit:
+def _job_limit(settings: Settings) -> RowLimit:
     return RowLimit(settings.max_batch_job_rows, "max_batch_job_rows")
-
-
-def _fund_lookup(solutions: SolutionCache, tenant: str, for_all: str | None, plan_ids: set[str]) -> FundsOf:
-    """A plan that cannot be read has no funds here. Its rows get its error when they are answered."""
-    funds, menus = dict[str | None, tuple[str, ...]](), dict[tuple[str, ...], tuple[str, ...]]()
-    waiting = iter(plan_ids | {for_all} if for_all else plan_ids)
-    while some := dict.fromkeys(islice(waiting, _PLANS_AT_ONCE)):
-        for plan_id, ask in with_pauses(solutions.for_batch(tenant, some)):
-            with suppress(NotFound, NotSolved, DamagedSolution, NewerFormat):
-                menu = tuple(funds_in(ask(lambda advisor: advisor.manifest)))
-                funds[sys.intern(plan_id)] = menus.setdefault(menu, menu)
-    return lambda plan_id: funds.get(plan_id or for_all, ())

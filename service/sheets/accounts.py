@@ -20,13 +20,14 @@ from goalfolio.core.base.text import listed, printable
 from goalfolio.service.sheets.cells import is_currency
 from goalfolio.service.sheets.lots import is_per_share
 from goalfolio.service.sheets.positions import Line, Positions, account_titles, is_figure, without_days
-from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, HoldingsLayout, LeftOut, Row, Sheet
+from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, HoldingsLayout, LeftOut, Row
 from goalfolio.service.sheets.sums import Account, FileSums, Statement, Total, plan_name, statements_of, to_row
 from goalfolio.service.sheets.tables import MAX_TITLE_LINES
 from goalfolio.service.sheets.totals import Extent, extent_of, may_be_total, says_total
 
 FundsOf: TypeAlias = Callable[[str | None], Collection[str]]
-"""The funds of the plan that a row names, or of the plan for all rows. It may be slow."""
+"""The funds of the plan that a row names, or of the plan for all rows."""
+LeaveOut: TypeAlias = Callable[[LeftOut], None]
 
 _SPLIT_THOUSANDS = re.compile(r"0\d")
 
@@ -51,20 +52,10 @@ class _Seen:
     """The `plan_id` of the first holding and of the first row of cash: empty if that row has none."""
 
 
-def to_accounts(positions: Positions, layout: HoldingsLayout, funds_of: FundsOf) -> Sheet:
-    """A row for each account, in the order of their first lines."""
-    left_out = list[LeftOut]()
-    accounts = Accounts(positions, layout, funds_of, left_out.append)
-    [rows] = accounts.checked([accounts.add_up(accounts.entries())])
-    return Sheet([column.name for column in positions.header.places], rows, left_out)
-
-
 class Accounts:
     """Takes three steps, between which a large file waits on disk: `entries`, `add_up` and `checked`."""
 
-    def __init__(
-        self, positions: Positions, layout: HoldingsLayout, funds_of: FundsOf, leave_out: Callable[[LeftOut], None]
-    ) -> None:
+    def __init__(self, positions: Positions, layout: HoldingsLayout, funds_of: FundsOf, leave_out: LeaveOut) -> None:
         self._positions, self._layout, self._funds_of, self._leave_out = positions, layout, funds_of, leave_out
         self._width, self._has_ids = positions.header.width, positions.header.place_of("id") is not None
         self._cash_labels = {name.rstrip(": ") for name in layout.cash_names} - {""}
@@ -87,13 +78,13 @@ class Accounts:
         self._breaks, self._names, self._closed = set[str](), set[str](), set[str]()
         """For a file without ids: what has come since the last holding; the names above; those of an earlier table."""
         self._survey()
-        titles = [] if self._has_ids else account_titles(positions.lines, self._is_about_cash, self._is_about_a_fund)
+        titles = [] if self._has_ids else account_titles(positions.lines(), self._is_about_cash, self._is_about_a_fund)
         self._titles = dict(titles)
 
     def _survey(self) -> None:
         """Finds the ids, whether the table has cash, and whether most rows give their basis for one share."""
         per_share = Counter[bool | None]()
-        for line in with_pauses(self._positions.lines):
+        for line in self._positions.lines():
             values = line.row.values
             if line.row.stray:
                 continue
@@ -105,7 +96,7 @@ class Accounts:
         self._is_per_share = per_share[True] > max(per_share[False], 1)
 
     def entries(self) -> Iterator[Entry]:
-        for line in with_pauses(self._positions.lines):
+        for line in self._positions.lines():
             yield from self._sort(line)
         self._file.totals += self._waiting
         if not self._count:

@@ -5,7 +5,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
@@ -24,10 +24,10 @@ from goalfolio.service.sheets.schema import (
     Row,
     RowLimit,
 )
-from goalfolio.service.sheets.tables import Header, Lines, Sections, Table, folded, header_and_lines, tabulate
+from goalfolio.service.sheets.tables import Header, Lines, Sections, Table, folded
 from goalfolio.service.sheets.text import first_lines
 from goalfolio.service.sheets.totals import extent_of, may_be_total, says_total
-from goalfolio.service.sheets.values import Style, fill_values, text_of
+from goalfolio.service.sheets.values import Style
 
 Place: TypeAlias = Literal["title", "table", "header", "other_table", "other_holdings"]
 """A row of `other_holdings` is below another header, but that has the fund and the value, or is too short for it."""
@@ -94,28 +94,16 @@ class Line(msgspec.Struct, gc=False):
 @dataclass(frozen=True)
 class Positions:
     header: Header
-    lines: Iterable[Line]
-    """They are read more than once."""
+    blocks: Iterable[list[Line]]
     style: Style
 
-
-def read_positions(data: bytes, layout: HoldingsLayout, max_rows: int, max_workbook_bytes: int) -> Positions:
-    columns, ignore_others = positions_columns(layout), ignores_others(layout)
-    text = plain_spaces(text_of(data, columns, layout, max_workbook_bytes))
-    header, below = header_and_lines(text, columns, ignore_others=ignore_others)
-    lines = list[Line]()
-    rows = all_rows(text, header, below, RowLimit(max_rows), lines.append)
-    style = fill_values(without_unknowns(tabulate(header, rows, ignore_others=ignore_others)), layout)
-    return Positions(header, lines, style)
+    def lines(self) -> Iterator[Line]:
+        return with_pauses(chain.from_iterable(self.blocks))
 
 
 def ignores_others(layout: HoldingsLayout) -> bool:
     """Brokers' files have many more columns, so unknown ones are ignored unless the caller says otherwise."""
     return layout.other_columns == "ignore" or "other_columns" not in layout.model_fields_set
-
-
-def plain_spaces(text: str) -> str:
-    return text.replace("\u00a0", " ")
 
 
 def without_unknowns(table: Table) -> Table:
@@ -309,7 +297,7 @@ def _sections(
 ) -> Iterator[_Section]:
     section, titles, has_cash = None, deque[Title](maxlen=_MOST_LINES), False
     above_header: list[Title] | None = None  # None if no header has come since the last row
-    for line in with_pauses(lines):
+    for line in lines:
         if line.place == "header":
             if above_header and has_cash:  # a table with no rows, of an account that has only cash
                 yield _Section(above_header, True, True)

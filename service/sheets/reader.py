@@ -1,22 +1,27 @@
-"""Reads a sheet that is too large for memory, by the same rules as a small one.
+"""Reads a sheet into rows, in memory or with the help of a temporary file.
 
-What the whole file decides, such as its decimal mark or its totals, takes a further pass over blocks of rows on disk.
+In memory the sheet is one block of rows. On disk it is many, and what the whole file decides, such as its decimal mark
+or its totals, takes a further pass over them.
 """
 
 import sys
-from collections import defaultdict
+from array import array
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain
-from typing import IO, Generic, NamedTuple
+from typing import IO, NamedTuple
+
+import numpy as np
 
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.progress import with_pauses
+from goalfolio.core.base.text import printable
 from goalfolio.service import spool
 from goalfolio.service.sheets import positions, workbooks
-from goalfolio.service.sheets.accounts import Accounts, Entry, FundsOf
+from goalfolio.service.sheets.accounts import Accounts, Entry, FundsOf, LeaveOut
 from goalfolio.service.sheets.positions import Line, Positions
-from goalfolio.service.sheets.schema import Column, HoldingsLayout, LeftOut, Row, RowLimit, Sheet, holdings_columns
+from goalfolio.service.sheets.schema import Column, HoldingsLayout, Row, RowLimit, holdings_columns
 from goalfolio.service.sheets.sums import Total
 from goalfolio.service.sheets.tables import (
     OPENING_LENGTH,
@@ -29,13 +34,11 @@ from goalfolio.service.sheets.tables import (
     rows_of,
 )
 from goalfolio.service.sheets.text import decode_chunks
-from goalfolio.service.sheets.totals import Labels, Repeats, find_totals, mark_totals
-from goalfolio.service.sheets.values import Style, conventions_of, fill_values, labels_of, read_sheet
-from goalfolio.service.sheets.workbooks import MAX_WORKBOOK_BYTES
+from goalfolio.service.sheets.totals import Labels, find_totals, mark_totals
+from goalfolio.service.sheets.values import conventions_of, fill_values, labels_of
 from goalfolio.service.spool import Item, Shelf
 
 CHUNK_BYTES = 256 * 1024
-MAX_LEFT_OUT = 1000
 
 _NAME_BYTES = 200
 """About what is remembered of an account or a plan, beside its name."""
@@ -44,9 +47,10 @@ _TOTAL_BYTES = 1000
 _GROUP_ACCOUNTS = 4096
 
 
-class PositionsLimits(NamedTuple):
-    """For what a positions file needs in memory: all its names, and the lines of one account."""
+class Disk(NamedTuple):
+    """A temporary file to work in, and the limits of what a positions file still needs in memory."""
 
+    room: IO[bytes]
     max_position_name_bytes: int
     max_account_bytes: int
 
@@ -80,103 +84,78 @@ class _Remembered:
             raise _beyond(what, "max_position_name_bytes", self.max_bytes)
 
 
-@dataclass
-class LeftOutLines:
-    """Counts the lines that are left out of a positions file, and keeps the first of them."""
-
-    count: int = 0
-    _kept: list[LeftOut] = field(default_factory=list)
-
-    def add(self, line: LeftOut) -> None:
-        self.count += 1
-        self._kept.append(line)
-        if len(self._kept) > 2 * MAX_LEFT_OUT:
-            self._kept = self.first
-
-    @property
-    def first(self) -> list[LeftOut]:
-        return sorted(self._kept, key=lambda each: each.line)[:MAX_LEFT_OUT]
-
-
 @dataclass(frozen=True)
-class LargeSheet:
-    """`room` is a temporary file to work in. `check` is given the file's columns before any row is read."""
+class SheetReader:
+    """Raises InvalidInput if the file as a whole cannot be read. A bad cell is a fault of its row alone.
+
+    `check` is given the file's columns before any row is read.
+    """
 
     file: IO[bytes]
-    room: IO[bytes]
     layout: HoldingsLayout
     limit: RowLimit
     max_workbook_bytes: int
     check: Callable[[list[str]], None]
+    disk: Disk | None = None
 
-    def holdings(self, complete: Callable[[list[Row]], object]) -> Iterator[list[Row]]:
+    def rows(self, complete: Callable[[list[Row]], object]) -> Iterator[list[Row]]:
         """The rows in blocks. `complete` fills in what holds for all rows, which counts in finding repeats."""
         columns, ignore_others = holdings_columns(self.layout), self.layout.other_columns == "ignore"
         _, header, lines = self._open(columns, ignore_others, str)
-        if self._may_be_too_long():
+        if self.disk and self._may_be_too_long():
             for _ in rows_of(lines, header, self.limit):
                 pass
             _, header, lines = self._open(columns, ignore_others, str)
-        builder, blocks = TableBuilder(header, ignore_others), Shelf[Block](self.room)
-        for block in _blocks(builder, rows_of(lines, header, self.limit)):
-            blocks.append(block)
-        rows, labels, repeats = Shelf[list[Row]](self.room), Shelf[Labels](self.room), Repeats()
-        conventions = self._conventions(map(builder.table, blocks))
+        builder = TableBuilder(header, ignore_others)
+        blocks = self._kept(self._blocks(builder, rows_of(lines, header, self.limit)))
+        conventions = self._conventions(map(builder.table, blocks)) if len(blocks) > 1 else set()
+        rows, labels, repeats = self._kept(list[list[Row]]()), self._kept(list[Labels]()), Repeats()
         for table in map(builder.table, blocks):
             fill_values(table, self.layout, conventions)
             complete(table.rows)
             repeats.add(table.rows)
             rows.append(table.rows)
             labels.append(labels_of(table))
-        totals = find_totals(rows, labels, Shelf(self.room))
-        return repeats.refused(_Rereadable(lambda: _without_totals(rows, labels, totals)))
+        totals = find_totals(rows, labels, self._kept([]))
+        return repeats.refused(_without_totals(rows, labels, totals), totals)
 
-    def accounts(
-        self, lookup: Callable[[set[str]], FundsOf], left_out: LeftOutLines, limits: PositionsLimits
-    ) -> Iterator[list[Row]]:
+    def accounts(self, lookup: Callable[[set[str]], FundsOf], leave_out: LeaveOut) -> Iterator[list[Row]]:
         """The accounts of a positions file, in blocks. `lookup` is given all the plans that the file names."""
-        whole, plan_ids = self._positions(memory := _Remembered(limits.max_position_name_bytes))
-        accounts, rows = Accounts(whole, self.layout, lookup(plan_ids), left_out.add), Shelf[list[Row]](self.room)
-        for group in self._groups(memory.totals(accounts.entries()), _GROUP_ACCOUNTS, limits.max_account_bytes):
-            rows.append(accounts.add_up(group))
-        yield from accounts.checked(rows)
+        memory = self.disk and _Remembered(self.disk.max_position_name_bytes)
+        whole, plan_ids = self._positions(memory)
+        accounts = Accounts(whole, self.layout, lookup(plan_ids), leave_out)
+        groups: Iterable[Iterable[Entry]] = [accounts.entries()]
+        if self.disk and memory:
+            groups = _groups(memory.totals(accounts.entries()), _GROUP_ACCOUNTS, self.disk)
+        return accounts.checked(self._kept(map(accounts.add_up, groups)))
 
-    def _groups(self, entries: Iterable[Entry], accounts: int, max_bytes: int) -> Iterator[Iterable[Entry]]:
-        """The entries of so many `accounts` at a time, in order. A group that is too large is divided again."""
-        groups = defaultdict[int, Shelf[list[Entry]]](lambda: Shelf(self.room))
-        for some in with_pauses(spool.in_blocks(entries, _entry_bytes, 4 * spool.BLOCK_BYTES)):
-            by_group = defaultdict(list)
-            for entry in some:
-                by_group[entry.account // accounts].append(entry)
-            for number, own in by_group.items():
-                groups[number].append(own)
-        for _, group in sorted(groups.items()):
-            if group.size <= max_bytes:
-                yield chain.from_iterable(group)
-            elif accounts > 1:
-                yield from self._groups(chain.from_iterable(group), accounts // 8, max_bytes)
-            else:
-                line = next(entry.item.row.line for entry in group[0] if isinstance(entry.item, Line))
-                raise _beyond(f"the lines of the account that starts on line {line}", "max_account_bytes", max_bytes)
-
-    def _positions(self, memory: _Remembered) -> tuple[Positions, set[str]]:
+    def _positions(self, memory: _Remembered | None) -> tuple[Positions, set[str]]:
         """The file's lines, and the plans that they name."""
         columns, ignore_others = positions.positions_columns(self.layout), positions.ignores_others(self.layout)
-        opening, header, below = self._open(columns, ignore_others, positions.plain_spaces)
-        builder, lines = TableBuilder(header, ignore_others), list[Line]()
-        blocks = Shelf[tuple[Block, list[Line]]](self.room)
-        rows = positions.all_rows(opening, header, below, self.limit, lines.append)
-        for block in _blocks(builder, memory.names(rows, header)):
-            blocks.append((block, lines))  # in one item, so that the lines still share their rows with the block
-            lines.clear()
-        tables = (positions.without_unknowns(builder.table(block)) for block, _ in blocks)
-        conventions, filled, plan_ids = self._conventions(tables), Shelf[list[Line]](self.room), set[str]()
-        for block, own in blocks:
-            fill_values(positions.without_unknowns(builder.table(block)), self.layout, conventions)
-            filled.append(own)
+        opening, header, below = self._open(columns, ignore_others, lambda text: text.replace("\u00a0", " "))
+        builder, waiting = TableBuilder(header, ignore_others), deque[Line]()
+        rows = positions.all_rows(opening, header, below, self.limit, waiting.append)
+        blocks = self._blocks(builder, memory.names(rows, header) if memory else rows)
+        # A block and its lines are kept as one item, so that they still share their rows when they are read back.
+        pairs = self._kept((block, [waiting.popleft() for _ in block.rows]) for block in blocks)
+        tables = (positions.without_unknowns(builder.table(block)) for block, _ in pairs)
+        conventions = self._conventions(tables) if len(pairs) > 1 else set()
+        filled, plan_ids = self._kept(list[list[Line]]()), set[str]()
+        for block, lines in pairs:
+            style = fill_values(positions.without_unknowns(builder.table(block)), self.layout, conventions)
+            filled.append(lines)
             plan_ids.update(row.values["plan_id"] for row in block.rows if "plan_id" in row.values)
-        all_lines = _Rereadable(lambda: chain.from_iterable(filled))
-        return Positions(header, all_lines, Style(self.layout, conventions)), plan_ids
+        return Positions(header, filled, style), plan_ids
+
+    def _kept(self, items: Iterable[Item]) -> list[Item] | Shelf[Item]:
+        return Shelf(self.disk.room, items) if self.disk else list(items)
+
+    def _blocks(self, builder: TableBuilder, rows: Iterator[tuple[Row, list[str]]]) -> Iterator[Block]:
+        if not self.disk:
+            return iter([builder.block(rows)])
+        least = spool.BLOCK_BYTES // spool.BLOCK_ROWS
+        blocks = spool.in_blocks(rows, lambda row: max(len(",".join(row[1])), least), spool.BLOCK_BYTES)
+        return map(builder.block, blocks)
 
     def _open(
         self, columns: Sequence[Column], ignore_others: bool, tidy: Callable[[str], str]
@@ -211,17 +190,60 @@ class LargeSheet:
         return {names for table in tables for names in conventions_of(table, self.layout)}
 
 
-@dataclass(frozen=True)
-class _Rereadable(Generic[Item]):
-    read: Callable[[], Iterator[Item]]
+class Repeats:
+    """Finds the rows whose id comes again for the same plan and time. Each of them would spend the same cash.
 
-    def __iter__(self) -> Iterator[Item]:
-        return self.read()
+    It keeps only a hash of 64 bits for each row. Two of 100,000 rows share one by chance in one of 4 billion files.
+    """
+
+    def __init__(self) -> None:
+        self._hashes, self._lines = array("q"), array("i")
+
+    def add(self, rows: list[Row]) -> None:
+        for row in rows:
+            if (get := row.values.get)("id") and not row.stray:
+                self._hashes.append(hash((get("id"), get("plan_id"), get("date"), get("t"))))
+                self._lines.append(row.line)
+
+    def refused(self, blocks: Iterable[list[Row]], totals: set[int]) -> Iterator[list[Row]]:
+        """The blocks that were added, with a fault in each row of a repeat. Totals do not count."""
+        counted = ~np.isin(self._lines, list(totals))
+        hashes, lines = np.asarray(self._hashes)[counted], np.asarray(self._lines)[counted]
+        order = np.argsort(hashes, kind="stable")
+        ordered, done = hashes[order], 0
+        for rows in blocks:
+            named = [row for row in rows if "id" in row.values and not row.stray]
+            own, done = hashes[done : done + len(named)], done + len(named)
+            starts, ends = ordered.searchsorted(own, "left"), ordered.searchsorted(own, "right")
+            for at in np.flatnonzero(ends - starts > 1):
+                _refuse_repeat(named[at], lines[order[starts[at] : starts[at] + 2]], ends[at] - starts[at])
+            yield rows
 
 
-def _blocks(builder: TableBuilder, rows: Iterator[tuple[Row, list[str]]]) -> Iterator[Block]:
-    least = spool.BLOCK_BYTES // spool.BLOCK_ROWS
-    return map(builder.block, spool.in_blocks(rows, lambda row: max(len(",".join(row[1])), least), spool.BLOCK_BYTES))
+def _refuse_repeat(row: Row, first_lines: Iterable[int], times: int) -> None:
+    lines = " and ".join(map(str, first_lines)) + (f" and {times - 2:,} more" if times > 2 else "")
+    detail = f'"{printable(row.values["id"])}" is on lines {lines} for one plan and day; add its holdings up in one row'
+    row.faults += (Fault(detail, parameter="id"),)
+
+
+def _groups(entries: Iterable[Entry], accounts: int, disk: Disk) -> Iterator[Iterable[Entry]]:
+    """The entries of so many `accounts` at a time, in order. A group that is too large is divided again."""
+    groups = defaultdict[int, Shelf[list[Entry]]](lambda: Shelf(disk.room))
+    for some in with_pauses(spool.in_blocks(entries, _entry_bytes, 4 * spool.BLOCK_BYTES)):
+        by_group = defaultdict(list)
+        for entry in some:
+            by_group[entry.account // accounts].append(entry)
+        for number, own in by_group.items():
+            groups[number].append(own)
+    for _, group in sorted(groups.items()):
+        if group.size <= disk.max_account_bytes:
+            yield chain.from_iterable(group)
+        elif accounts > 1:
+            yield from _groups(chain.from_iterable(group), accounts // 8, disk)
+        else:
+            line = next(entry.item.row.line for entry in group[0] if isinstance(entry.item, Line))
+            what = f"the lines of the account that starts on line {line}"
+            raise _beyond(what, "max_account_bytes", disk.max_account_bytes)
 
 
 def _entry_bytes(entry: Entry) -> int:
@@ -237,9 +259,3 @@ def _without_totals(blocks: Iterable[list[Row]], labels: Iterable[Labels], total
     for rows, own in with_pauses(zip(blocks, labels, strict=True)):
         mark_totals(rows, own, totals)
         yield rows
-
-
-def read_holdings(
-    data: bytes, layout: HoldingsLayout, max_rows: int, max_workbook_bytes: int = MAX_WORKBOOK_BYTES
-) -> Sheet:
-    return read_sheet(data, holdings_columns(layout), layout, max_rows, max_workbook_bytes)

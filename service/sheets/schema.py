@@ -102,15 +102,6 @@ class LeftOut:
     text: str
 
 
-@dataclass(frozen=True)
-class Sheet:
-    columns: list[str]
-    """Those of the wanted columns that the file has."""
-    rows: list[Row]
-    left_out: list[LeftOut] | None = None
-    """Only a positions file has this list. Its `rows` are accounts."""
-
-
 _CELL_TYPES: dict[Unit, CellType] = {
     "years": CellType.YEARS,
     "day": CellType.DATE,

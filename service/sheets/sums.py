@@ -13,6 +13,8 @@ from typing import NamedTuple
 from goalfolio.core.advice.fields import HOLDING_FIELDS, QUERY_FIELDS
 from goalfolio.core.base.errors import Fault, Mention, fault_mentioning
 from goalfolio.core.base.text import listed
+from goalfolio.core.plan.market_schema import MAX_FUNDS
+from goalfolio.core.plan.rules import no_such_fund
 from goalfolio.service.sheets import lots
 from goalfolio.service.sheets.cells import (
     are_alike,
@@ -213,10 +215,6 @@ def to_row(
     account: Account, layout: HoldingsLayout, funds_of: Callable[[str | None], Collection[str]], file: FileSums
 ) -> Row:
     """`file` is given the account's sums, and the totals that are not its own but may be those of several."""
-    # These load Numba, which would double the start of a command that only reads a sheet.
-    from goalfolio.core.plan.market_schema import MAX_FUNDS
-    from goalfolio.core.plan.rules import no_such_fund
-
     lines, faults = [*account.holdings, *account.cash] or account.stated_cash, account.faults
     values = agreed(lines, _OF_THE_ACCOUNT, faults)
     funds = funds_of(values.get("plan_id"))

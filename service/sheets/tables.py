@@ -241,11 +241,6 @@ class Block(NamedTuple):
     """For each row with cells after the last heading: its number, its width, and whether those hold a value."""
 
 
-def split(text: str, columns: Sequence[Column], max_rows: int, *, ignore_others: bool) -> Table:
-    header, lines = header_and_lines(text, columns, ignore_others=ignore_others)
-    return tabulate(header, rows_of(lines, header, RowLimit(max_rows)), ignore_others=ignore_others)
-
-
 def header_and_lines(
     text: str, columns: Sequence[Column], *, ignore_others: bool, more: Iterable[str] = ()
 ) -> tuple[Header, Lines]:
@@ -253,11 +248,6 @@ def header_and_lines(
     top = first_lines(text[:OPENING_LENGTH] + "\n", MAX_TITLE_LINES + 1)
     header = find_header(top, columns, ignore_others=ignore_others)
     return header, rows_below(top[: header.last_line], chain([text], more, ["\n"]), header.separator)
-
-
-def tabulate(header: Header, rows: Iterator[tuple[Row, list[str]]], *, ignore_others: bool) -> Table:
-    builder = TableBuilder(header, ignore_others)
-    return builder.table(builder.block(rows))
 
 
 def rows_of(lines: Lines, header: Header, limit: RowLimit) -> Iterator[tuple[Row, list[str]]]:

@@ -1,7 +1,7 @@
 """From a table's cells to values. Each cell gets one reading, by the conventions of its file."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 
 from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
 from goalfolio.core.base.progress import with_pauses
@@ -25,11 +25,9 @@ from goalfolio.service.sheets.cells import (
     read_years,
     without_currency,
 )
-from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row, Sheet
-from goalfolio.service.sheets.tables import Table, split
-from goalfolio.service.sheets.text import decode
-from goalfolio.service.sheets.totals import Labels, refuse_totals
-from goalfolio.service.sheets.workbooks import is_workbook, workbook_text
+from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row
+from goalfolio.service.sheets.tables import Table
+from goalfolio.service.sheets.totals import Labels
 
 _NUMERIC = (CellType.MONEY, CellType.NUMBER, CellType.FACTOR, CellType.FRACTION, CellType.YEARS)
 _EMPTY: Readings = {}
@@ -106,21 +104,6 @@ def _choices(notation: Notation, readings: Readings) -> Iterator[str | Mention]:
     for number, (convention, value) in enumerate(readings.items()):
         yield f"{' or' if number else 'could be'} {str(value).removesuffix('.0')} ("
         yield from (Mention(notation.parameter, convention), ")")
-
-
-def read_sheet(
-    data: bytes, columns: Sequence[Column], dialect: Dialect, max_rows: int, max_workbook_bytes: int
-) -> Sheet:
-    """Raises InvalidInput if the file as a whole cannot be read. A bad cell is a fault of its row alone."""
-    text = text_of(data, columns, dialect, max_workbook_bytes)
-    table = split(text, columns, max_rows, ignore_others=dialect.other_columns == "ignore")
-    fill_values(table, dialect)
-    refuse_totals(table.rows, labels_of(table))
-    return Sheet([column.name for column in table.header.places], table.rows)
-
-
-def text_of(data: bytes, columns: Sequence[Column], dialect: Dialect, max_workbook_bytes: int) -> str:
-    return workbook_text(data, columns, max_workbook_bytes) if is_workbook(data) else decode(data, dialect.encoding)
 
 
 def labels_of(table: Table) -> Labels:

@@ -15,13 +15,12 @@ from goalfolio.service.batch import jobs as batch_jobs
 from goalfolio.service.batch import stored, writing
 from goalfolio.service.batch.answering import CHUNK_BYTES, answer
 from goalfolio.service.batch.jobs import submit
-from goalfolio.service.batch.reading import json_blocks, json_rows, sheet_rows, with_shared_fields
+from goalfolio.service.batch.reading import json_blocks, json_rows, sheet_blocks
 from goalfolio.service.batch.schema import BatchOptions
 from goalfolio.service.batch.stored import pack_questions, question_of, unpack_questions
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.sheets import reader
-from goalfolio.service.sheets.schema import Row, RowLimit
+from goalfolio.service.sheets.schema import Row
 from goalfolio.service.solution_cache import MAX_AHEAD_BYTES, SolutionCache
 from goalfolio.service.store import batches, jobs, queue, submissions, tables
 from tests.wide import DUE, FUNDS, wide_plan
@@ -104,11 +103,8 @@ def test_only_a_few_wide_plans_are_decoded_ahead(database, settings, monkeypatch
 def blocks_of(body, options, **limits):
     if body.startswith(b"{"):
         return list(json_blocks(io.BytesIO(body), options, Settings()))
-    sheet = reader.LargeSheet(io.BytesIO(body), io.BytesIO(), options, RowLimit(10**6), 0, lambda _: None)
-    if not options.fund_column:
-        return list(sheet.holdings(lambda _: None))
-    limits = reader.PositionsLimits(10**8, MIB)._replace(**limits)
-    return list(sheet.accounts(lambda _: lambda _: FUNDS, reader.LeftOutLines(), limits))
+    settings = Settings().model_copy(update={"max_account_bytes": MIB} | limits)
+    return list(sheet_blocks(io.BytesIO(body), options, settings, lambda _: lambda _: FUNDS, id, io.BytesIO()))
 
 
 def as_json(query, rows):
@@ -136,7 +132,7 @@ def test_wide_rows_are_read_and_cut_by_their_bytes(kind):
     if body.startswith(b"{"):
         assert kept == json_rows(body, options, Settings())
     else:
-        assert with_shared_fields(kept, options) == sheet_rows(body, options, Settings(), lambda _: FUNDS).rows
+        assert [kept] == list(sheet_blocks(io.BytesIO(body), options, Settings(), lambda _: lambda _: FUNDS, id))
 
 
 @pytest.mark.parametrize(

@@ -3,15 +3,13 @@
 import pytest
 
 from goalfolio.core.base.errors import InvalidInput
-from goalfolio.service.sheets.accounts import to_accounts
-from goalfolio.service.sheets.positions import read_positions
-from goalfolio.service.sheets.schema import HoldingsLayout
 from tests.exports import PRICES, Export
+from tests.sheets import read_sheet
 
 
 def read(file, **layout):
-    layout = HoldingsLayout(**{"fund_column": "fund"} | ({} if "cash_funds" in layout else {"cash": 0}) | layout)
-    return to_accounts(read_positions(file.encode(), layout, 1000, 10**6), layout, lambda _: list(PRICES))
+    usual = {"fund_column": "fund"} | ({} if "cash_funds" in layout else {"cash": 0})
+    return read_sheet(file, list(PRICES), **usual | layout)
 
 
 def holdings(row, *names):

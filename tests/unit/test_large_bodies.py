@@ -15,7 +15,7 @@ from goalfolio.service.batch.schema import BatchOptions
 from goalfolio.service.batch.stored import pack_questions, unpack_questions
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets import reader
-from goalfolio.service.sheets.schema import Row, RowLimit
+from goalfolio.service.sheets.schema import Row
 from tests.exports import Export
 
 SETTINGS = Settings()
@@ -52,21 +52,15 @@ def outcome(read, *arguments):
         return [fault.parameter for fault in error.faults]
 
 
-def whole(body, options):
-    sheet = at_once.sheet_rows(body, options, SETTINGS, funds_of)
-    return sheet.rows, sheet.left_out or []
+def whole(body, options, settings=SETTINGS, room=None):
+    left_out = []
+    blocks = at_once.sheet_blocks(io.BytesIO(body), options, settings, lambda _: funds_of, left_out.append, room)
+    return [row for block in blocks for row in block], left_out
 
 
 def in_blocks(body, options, max_account_bytes=4000):
-    left_out = reader.LeftOutLines()
-    sheet = reader.LargeSheet(io.BytesIO(body), io.BytesIO(), options, RowLimit(10**6), 10**6, lambda _: None)
-
-    def complete(rows):
-        return at_once.with_shared_fields(rows, options)
-
-    limits = reader.PositionsLimits(10**8, max_account_bytes)  # so small that groups of accounts are divided again
-    blocks = sheet.accounts(lambda _: funds_of, left_out, limits) if options.fund_column else sheet.holdings(complete)
-    return [row for block in blocks for row in complete(block)], left_out.first
+    """The limit is so small that groups of accounts are divided again."""
+    return whole(body, options, SETTINGS.model_copy(update={"max_account_bytes": max_account_bytes}), io.BytesIO())
 
 
 @pytest.mark.parametrize(

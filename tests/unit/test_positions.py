@@ -7,18 +7,14 @@ import random
 import pytest
 
 from goalfolio.core.base.errors import InvalidInput
-from goalfolio.service.sheets.accounts import to_accounts
-from goalfolio.service.sheets.positions import read_positions
-from goalfolio.service.sheets.reader import read_holdings
-from goalfolio.service.sheets.schema import HoldingsLayout
+from tests.sheets import read_sheet
 
 FUNDS = ["US", "BOND", "Total Market"]
 HEADER = "id,fund,shares,price,value\n"
 
 
 def read(file, **layout):
-    layout = HoldingsLayout(**{"fund_column": "fund", "cash_funds": "Sweep"} | layout)
-    return to_accounts(read_positions(file.encode(), layout, 1000, 10**6), layout, lambda _: FUNDS)
+    return read_sheet(file, FUNDS, **{"fund_column": "fund", "cash_funds": "Sweep"} | layout)
 
 
 def held(row):
@@ -94,7 +90,7 @@ def test_parameters_of_the_other_kind_of_sheet_are_refused():
     with pytest.raises(InvalidInput, match="stock_column: cannot go with fund_column"):
         read("fund,value\nUS,1\n", stock_column="value")
     with pytest.raises(InvalidInput, match=r"cash_funds: .* fund_column"):
-        read_holdings(b"cash,stock\n1,2\n", HoldingsLayout(cash_funds="Sweep"), 10)
+        read_sheet("cash,stock\n1,2\n", cash_funds="Sweep")
     with pytest.raises(InvalidInput, match="no holdings"):
         read("fund,value\nTotal,0\n")
 

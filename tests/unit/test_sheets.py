@@ -12,9 +12,7 @@ import pytest
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.service.batch.writing import cells_of, json_cells, write_lines
 from goalfolio.service.sheets.cells import could_mean
-from goalfolio.service.sheets.reader import read_holdings
-from goalfolio.service.sheets.schema import HoldingsLayout
-from goalfolio.service.sheets.totals import refuse_repeats
+from tests.sheets import read_sheet
 
 CLEAN = "id,date,cash,stock\nZoë,2027-11-16,3000,1234.5\nB-2,2027-04-03,0.25,0\n"
 VALUES = [
@@ -23,8 +21,8 @@ VALUES = [
 ]
 
 
-def read(file, max_rows=1000, **layout):
-    return read_holdings(file.encode() if isinstance(file, str) else file, HoldingsLayout(**layout), max_rows).rows
+def read(file, **layout):
+    return read_sheet(file, **layout).rows
 
 
 def values(file, **layout):
@@ -393,7 +391,6 @@ def test_subtotals_with_no_name_are_found_at_every_level():
 
 def test_an_id_may_repeat_only_for_another_plan_or_time():
     rows = read("id,plan_id,t,cash,stock\nA,p,0,1,2\nA,q,0,1,2\nA,p,1,1,2\nA,p,0,x,3\n,p,0,5,7\n,p,0,6,9\nA,p")
-    refuse_repeats(rows)
     fault = 'id: "A" is on lines 2 and 5 for one plan and day; add its holdings up in one row'
     assert [row.line for row in rows if fault in map(str, row.faults)] == [2, 5]
 
@@ -410,7 +407,6 @@ def test_an_id_may_repeat_only_for_another_plan_or_time():
 )
 def test_another_table_is_not_read_until_the_header_comes_again(header):
     rows = read(f'id,cash,stock\nA,1.5,2\n{header}\nA,"7,5",8\n"ID", Cash ,stock,\nB,3.000,4')
-    refuse_repeats(rows)
     assert [row.values for row in rows if not row.faults] == [
         {"id": "A", "cash": 1.5, "stock": 2},
         {"id": "B", "cash": 3, "stock": 4},

@@ -7,9 +7,7 @@ from xml.sax.saxutils import quoteattr
 import pytest
 
 from goalfolio.core.base.errors import BodyTooLarge, InvalidInput
-from goalfolio.service.sheets.positions import read_positions
-from goalfolio.service.sheets.reader import read_holdings
-from goalfolio.service.sheets.schema import HoldingsLayout
+from tests.sheets import read_sheet
 from tests.workbooks import sheet_data, workbook
 
 TABLE = [["cash", "stock"], [1, 2]]
@@ -21,7 +19,7 @@ ONE_TEXT_EVERYWHERE = workbook(
 
 
 def read(file, **layout):
-    return read_holdings(file, HoldingsLayout(**layout), 1000, 1_000_000).rows
+    return read_sheet(file, **layout).rows
 
 
 @pytest.mark.parametrize("layout", [{}, {"decimal": "comma"}])
@@ -61,7 +59,7 @@ def test_no_result_counts_in_a_workbook_that_asks_to_be_calculated(flag):
 def test_a_lot_with_no_name_and_no_result_is_not_left_out_as_a_remark():
     file = workbook([["fund", "value"], ["US", 70], [None, ("", "<f>7*9</f>")]])
     with pytest.raises(InvalidInput, match="formula in B3 was never calculated"):
-        read_positions(file, HoldingsLayout(fund_column="fund", cash=0), 1000, 1_000_000)
+        read(file, fund_column="fund", cash=0)
 
 
 def test_a_format_decides_only_between_number_and_date():
