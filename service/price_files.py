@@ -23,7 +23,7 @@ from goalfolio.service.sheets.cells import (
     without_currency,
 )
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row
-from goalfolio.service.sheets.tables import Header, Sections, Table, TableBuilder, folded, header_and_lines
+from goalfolio.service.sheets.tables import Header, LaterHeaders, Table, TableBuilder, folded, header_and_lines
 from goalfolio.service.sheets.text import decode
 from goalfolio.service.sheets.totals import may_be_total
 from goalfolio.service.sheets.values import fill_values
@@ -214,8 +214,8 @@ def _without_remarks(lines: Rows, header: Header) -> tuple[Iterator[tuple[Row, l
     Between the first date and the last, only a lone cell can be a remark. Anything else may be a day whose date is
     damaged, or the header of another fund's prices.
     """
-    sections, ([date_place], [price_place]) = Sections(header), header.places.values()
-    rows = [(line, cells) for line, cells in lines if not sections.repeats_header(cells)]
+    later_headers, ([date_place], [price_place]) = LaterHeaders(header), header.places.values()
+    rows = [(line, cells) for line, cells in lines if not later_headers.repeats_header(cells)]
     dated = {line for line, cells in rows if _is_a_day(cells, date_place, price_place)}
     first, last = min(dated, default=0), max(dated, default=0)
     kept, left_out = [], []

@@ -60,7 +60,7 @@ def chunks_of(file: IO[bytes], size: int) -> Iterator[bytes]:
     return (read_at(file, offset, size) for offset in range(0, size_of(file), size))
 
 
-class Shelf(Generic[Item]):
+class DiskList(Generic[Item]):
     """A list whose items are kept in a temporary file, which such lists may share. Each reading gives new copies."""
 
     def __init__(self, file: IO[bytes], items: Iterable[Item] = ()) -> None:

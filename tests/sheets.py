@@ -4,7 +4,7 @@ import io
 from typing import NamedTuple
 
 from goalfolio.service.sheets.reader import SheetReader
-from goalfolio.service.sheets.schema import HoldingsLayout, RowLimit
+from goalfolio.service.sheets.schema import RowLimit, SheetLayout
 
 
 class Sheet(NamedTuple):
@@ -14,7 +14,7 @@ class Sheet(NamedTuple):
 
 def read_sheet(file, funds=(), max_rows=1000, **layout):
     data, left_out = file.encode() if isinstance(file, str) else file, []
-    reader = SheetReader(io.BytesIO(data), HoldingsLayout(**layout), RowLimit(max_rows), 1_000_000, lambda _: None)
+    reader = SheetReader(io.BytesIO(data), SheetLayout(**layout), RowLimit(max_rows), 1_000_000, lambda _: None)
     if "fund_column" in layout:
         [rows] = reader.accounts(lambda _: lambda _: funds, left_out.append)
     else:

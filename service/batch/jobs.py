@@ -29,7 +29,7 @@ from goalfolio.service.media import JSON
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets.schema import LeftOut, Row
 from goalfolio.service.solution_cache import SolutionCache
-from goalfolio.service.spool import Shelf, in_blocks
+from goalfolio.service.spool import DiskList, in_blocks
 from goalfolio.service.store import batches
 from goalfolio.service.store.batches import AnsweredPart, Part
 from goalfolio.service.store.database import Database
@@ -66,8 +66,8 @@ def cut(blocks: Iterable[list[Row]], room: IO[bytes]) -> Iterator[list[bytes]]:
         yield part
 
 
-def _buckets(blocks: Iterable[list[Row]], room: IO[bytes]) -> list[Shelf[list[_Keyed]]]:
-    buckets, done = [Shelf[list[_Keyed]](room) for _ in range(BUCKETS)], 0
+def _buckets(blocks: Iterable[list[Row]], room: IO[bytes]) -> list[DiskList[list[_Keyed]]]:
+    buckets, done = [DiskList[list[_Keyed]](room) for _ in range(BUCKETS)], 0
     for rows in with_pauses(blocks):
         sorted_in = defaultdict(list)
         for number, row in enumerate(rows, done):
@@ -83,7 +83,7 @@ def _buckets(blocks: Iterable[list[Row]], room: IO[bytes]) -> list[Shelf[list[_K
     return buckets
 
 
-def _by_moment(buckets: list[Shelf[list[_Keyed]]]) -> Iterator[list[bytes]]:
+def _by_moment(buckets: list[DiskList[list[_Keyed]]]) -> Iterator[list[bytes]]:
     """The rows of each plan and moment. Plans keep the order of their first rows, so a part spans few sections."""
     for bucket in buckets:
         waiting = chain.from_iterable(with_pauses(bucket))
@@ -140,7 +140,7 @@ def _store(
     database: Database, settings: Settings, submission: Submission, file: IO[bytes], options: BatchOptions
 ) -> Job:
     with spool.temporary_file() as room:
-        left_out, parts, rows = _LeftOutLines(), Shelf[bytes](room), 0
+        left_out, parts, rows = _LeftOutLines(), DiskList[bytes](room), 0
         if submission.request["media_type"] == JSON:
             blocks = json_blocks(file, options, settings)
         else:

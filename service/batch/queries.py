@@ -29,7 +29,7 @@ _LONGEST_EXPLAINED = 50
 
 @dataclass(frozen=True)
 class _FieldErrors:
-    """Pydantic's errors for one field, as a cache key. Only their places and messages count, not the row's values."""
+    """Pydantic's errors for one field, as the key of a cache, since a batch may hold nothing but bad rows."""
 
     messages: tuple[tuple[object, ...], ...]
     lines: list[Any] = field(compare=False)

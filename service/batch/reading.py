@@ -38,7 +38,7 @@ from goalfolio.service.batch.schema import Batch, BatchOptions, ForAllRows
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets.accounts import FundsOf, LeaveOut
 from goalfolio.service.sheets.reader import Disk, SheetReader
-from goalfolio.service.sheets.schema import HoldingsLayout, Row, RowLimit
+from goalfolio.service.sheets.schema import Row, RowLimit, SheetLayout
 
 _BLOCK_ROWS = 1000
 """So many are parsed without a pause."""
@@ -73,10 +73,10 @@ NO_LINE = 0
 
 DAY_FIELDS = [name for name, field in QUERY_FIELDS.items() if field.unit in ("day", "time")]
 
-_MARKS_PER_ROW = 32
+_PUNCTUATION_PER_ROW = 32
 """The most commas and opening brackets that a row may average: far more than a query with every field has.
 
-Those of holdings come on top.
+A row's holdings may have more.
 """
 _PLAIN_NAMES = NAMES - {"holdings"}
 _NO_OBJECT = (Fault("the query must be an object"),)
@@ -113,7 +113,7 @@ def json_rows(body: bytes, options: BatchOptions, settings: Settings) -> list[Ro
 
 
 def _refuse_csv_options(options: BatchOptions) -> None:
-    if for_csv := sorted(options.model_fields_set & HoldingsLayout.model_fields.keys()):
+    if for_csv := sorted(options.model_fields_set & SheetLayout.model_fields.keys()):
         raise InvalidInput(*(Fault("is for a CSV body, and this one is JSON", parameter=name) for name in for_csv))
 
 
@@ -128,7 +128,7 @@ def _rows_of_queries(queries: list[object], options: BatchOptions, unknown: Unkn
 def _queries(body: bytes, settings: Settings) -> list[object]:
     limit = settings.max_batch_rows
     too_many = Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries")
-    if _has_too_many_marks(body, limit):  # before parsing, which would take gigabytes
+    if _has_too_much_punctuation(body, limit):  # before parsing, which would take gigabytes
         raise InvalidInput(too_many)
     queries = plain_queries(body) or queries_in(load_json(body, settings.max_json_depth))
     if len(queries) > limit:
@@ -136,9 +136,9 @@ def _queries(body: bytes, settings: Settings) -> list[object]:
     return queries
 
 
-def _has_too_many_marks(body: bytes, max_rows: int) -> bool:
-    """A holding has a mark for each of its fields, and its bracket."""
-    if (surplus := sum(map(body.count, b",[{")) - _MARKS_PER_ROW * max_rows - 1000) <= 0:
+def _has_too_much_punctuation(body: bytes, max_rows: int) -> bool:
+    """Each holding may add a comma for each of its fields, and its opening bracket."""
+    if (surplus := sum(map(body.count, b",[{")) - _PUNCTUATION_PER_ROW * max_rows - 1000) <= 0:
         return False
     of_holdings = sum(body.count(f'"{name}"'.encode()) for name in ("fund", *HOLDING_NAMES))
     return surplus > min(of_holdings, (len(HOLDING_NAMES) + 1) * MAX_FUNDS * max_rows)
@@ -158,7 +158,7 @@ def queries_in(document: Any) -> list[object]:
 
 
 def _plain_rows(queries: list[Any]) -> list[Row] | None:
-    """What `_json_row` makes of each, if a look at them all shows that none has a fault or holdings."""
+    """A quicker `_json_row` for a whole block. It gives None if any query has a fault or holdings."""
     if set(map(type, queries)) != {dict} or not (names := set[str]().union(*queries)) <= _PLAIN_NAMES:
         return None
     if not is_storable("".join([name for query in queries if type(name := query.get("id")) is str])):

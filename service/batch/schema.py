@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from goalfolio.core.advice.question import HoldingsQuery, Moment
 from goalfolio.core.advice.results import Action
 from goalfolio.service.problems import ErrorMembers
-from goalfolio.service.sheets.schema import HoldingsLayout, LeftOut
+from goalfolio.service.sheets.schema import LeftOut, SheetLayout
 
 BatchFormat = Literal["json", "csv"]
 RowId = str | int | None
@@ -27,7 +27,7 @@ class ForAllRows(Moment):
     plan_id: str | None = Field(None, description="The plan of every row.")
 
 
-class BatchOptions(HoldingsLayout, ForAllRows):
+class BatchOptions(SheetLayout, ForAllRows):
     format: BatchFormat | None = Field(
         None, description="Of the answer. Overrules the Accept header. That of the body if neither says."
     )

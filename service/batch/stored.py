@@ -147,7 +147,7 @@ class Section:
 
     def __init__(self, rows: range, pieces: Iterable[bytes], room: IO[bytes], *, only_orders: bool) -> None:
         """Raises unless each of the rows has exactly one answer."""
-        self._first, self._pieces, self._unpacker = rows.start, spool.Shelf[bytes](room), Unpacker()
+        self._first, self._pieces, self._unpacker = rows.start, spool.DiskList[bytes](room), Unpacker()
         self._lengths, self._piece_of = [0] * len(rows), [-1] * len(rows)
         """For each row: the length of its text, which is 0 if it is left out, and the number of its piece."""
         for own, piece in enumerate(pieces):

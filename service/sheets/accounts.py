@@ -19,9 +19,9 @@ from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import listed, printable
 from goalfolio.service.sheets.cells import is_currency
 from goalfolio.service.sheets.lots import is_per_share
-from goalfolio.service.sheets.positions import Line, Positions, account_titles, is_figure, without_days
-from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, HoldingsLayout, LeftOut, Row
-from goalfolio.service.sheets.sums import Account, FileSums, Statement, Total, plan_name, statements_of, to_row
+from goalfolio.service.sheets.positions import PositionsFile, SheetLine, account_titles, is_figure, without_days
+from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, LeftOut, Row, SheetLayout
+from goalfolio.service.sheets.sums import AccountRows, FileSums, Labelled, Total, labelled_in, plan_name, to_row
 from goalfolio.service.sheets.tables import MAX_TITLE_LINES
 from goalfolio.service.sheets.totals import Extent, extent_of, may_be_total, says_total
 
@@ -38,11 +38,11 @@ class Entry(NamedTuple):
     account: int
     name: str | None
     part: Literal["holdings", "cash", "stated_cash", "totals", "faults"]
-    item: Line | Total | Fault
+    item: SheetLine | Total | Fault
 
 
 @dataclass(slots=True)
-class _Seen:
+class _Tally:
     """What is remembered of an id. It keeps no rows, as a file may have millions."""
 
     account: int | None = None
@@ -55,28 +55,32 @@ class _Seen:
 class Accounts:
     """Takes three steps, between which a large file waits on disk: `entries`, `add_up` and `checked`."""
 
-    def __init__(self, positions: Positions, layout: HoldingsLayout, funds_of: FundsOf, leave_out: LeaveOut) -> None:
+    def __init__(self, positions: PositionsFile, layout: SheetLayout, funds_of: FundsOf, leave_out: LeaveOut) -> None:
         self._positions, self._layout, self._funds_of, self._leave_out = positions, layout, funds_of, leave_out
         self._width, self._has_ids = positions.header.width, positions.header.place_of("id") is not None
         self._cash_labels = {name.rstrip(": ") for name in layout.cash_names} - {""}
+        self._ids: dict[str | None, _Tally] = {}
+        self._other_ids = defaultdict[str | None, _Tally](_Tally)
+        """The ids that only strays have, the titles, and None for the rows with no id."""
         self._file, self._count = FileSums(), 0
-        self._ids: dict[str | None, _Seen] = {}
-        self._other_ids = defaultdict[str | None, _Seen](_Seen)
-        """Those that only strays have, titles, and None."""
         self._has_cash_rows = self._has_cash = self._is_per_share = False
+
+        # The rest is where `entries` has got to in the file.
         self._title: str | None = None
+        self._last = _Tally()
         self._whole = self._recent = 0.0
-        """The sums of the values in the file, and since the last total."""
+        """The sum of all values so far, and of those since the last total."""
         self._first_recent: int | None = None
         """The first account with a row since the last total."""
-        self._last = _Seen()
         self._in_table = True
         """Whether no gap, total or remark has come since the last holding."""
         self._headings: list[str] = []
         self._waiting = deque[Total](maxlen=MAX_TITLE_LINES)
         """The totals above an account's first row."""
-        self._breaks, self._names, self._closed = set[str](), set[str](), set[str]()
-        """For a file without ids: what has come since the last holding; the names above; those of an earlier table."""
+        self._breaks = set[str]()
+        """What has come since the last holding: `header`, `total` or `remark`."""
+        self._names, self._closed = set[str](), set[str]()
+        """In a file without ids: the funds and cash so far, and those of them that must not come again."""
         self._survey()
         titles = [] if self._has_ids else account_titles(positions.lines(), self._is_about_cash, self._is_about_a_fund)
         self._titles = dict(titles)
@@ -89,7 +93,7 @@ class Accounts:
             if line.row.stray:
                 continue
             if "id" in values and values["id"] not in self._ids:
-                self._ids[values["id"]] = _Seen()
+                self._ids[values["id"]] = _Tally()
             self._has_cash_rows = self._has_cash_rows or (line.value is not None and self._is_cash(line))
             if "basis" in values and "average_cost" not in values:
                 per_share[is_per_share(line, "basis")] += 1
@@ -108,10 +112,10 @@ class Accounts:
 
     def add_up(self, entries: Iterable[Entry]) -> list[Row]:
         """A row for each of the next accounts, given all their entries in order."""
-        accounts: dict[int, Account] = {}
+        accounts: dict[int, AccountRows] = {}
         for number, name, part, item in entries:
             if number not in accounts:
-                accounts[number] = Account(name)
+                accounts[number] = AccountRows(name)
             getattr(accounts[number], part).append(item)
         return [to_row(each, self._layout, self._funds_of, self._file) for each in with_pauses(accounts.values())]
 
@@ -129,7 +133,7 @@ class Accounts:
                 number += 1
             yield rows
 
-    def _sort(self, line: Line) -> Iterator[Entry]:
+    def _sort(self, line: SheetLine) -> Iterator[Entry]:
         self._in_table &= not line.after_gap
         if line.place == "header":
             self._breaks.add("header")
@@ -153,7 +157,7 @@ class Accounts:
         for each in (self._waiting, self._names, self._closed):
             each.clear()
 
-    def _hold(self, line: Line) -> Iterator[Entry]:
+    def _hold(self, line: SheetLine) -> Iterator[Entry]:
         row, name, is_cash = line.row, self._id(line), self._is_cash(line)
         if self._has_ids and name is None:
             row.faults += (Fault("is empty, so the account is not known", parameter="id"),)
@@ -176,8 +180,8 @@ class Accounts:
         self._in_table = True
         self._breaks.clear()
 
-    def _is_of_another_account(self, line: Line, *, is_cash: bool) -> bool:
-        """Whether its cash has come before, above some break; or its fund, above a total and a header."""
+    def _is_of_another_account(self, line: SheetLine, *, is_cash: bool) -> bool:
+        """Whether the row repeats cash from before a total, remark or header, or a fund from an earlier table."""
         if self._breaks:
             is_new_table = self._breaks >= {"total", "header"}
             self._closed |= self._names if is_new_table else self._names & self._cash_labels
@@ -185,7 +189,9 @@ class Accounts:
         self._names.add(name)
         return bool(name) and name in self._closed
 
-    def _enter(self, name: str | None, part: Literal["holdings", "cash", "stated_cash"], line: Line) -> Iterator[Entry]:
+    def _enter(
+        self, name: str | None, part: Literal["holdings", "cash", "stated_cash"], line: SheetLine
+    ) -> Iterator[Entry]:
         seen = self._last = self._ids.get(name) or self._other_ids[name]
         if seen.account is None:
             seen.account, self._count = self._count, self._count + 1
@@ -197,9 +203,9 @@ class Accounts:
             total = self._waiting.pop()
             yield Entry(seen.account, name, "totals", total._replace(accounts=None) if self._title else total)
 
-    def _state(self, total: Total, line: Line) -> Iterator[Entry]:
+    def _state(self, total: Total, line: SheetLine) -> Iterator[Entry]:
         """A total goes to the account that it names, or else to the one above it."""
-        own = self._seen(self._id(line)) if self._has_ids else _Seen()
+        own = self._seen(self._id(line)) if self._has_ids else _Tally()
         account = self._last.account if own.account is None else own.account
         if own.account is None:
             first = self._count if self._first_recent is None else self._first_recent
@@ -213,22 +219,22 @@ class Accounts:
         else:
             yield Entry(account, None, "totals", total)
 
-    def _total_in_table(self, line: Line) -> Total | None:
+    def _total_in_table(self, line: SheetLine) -> Total | None:
         values = line.row.values
         extent = extent_of(next(filter(says_total, line.pieces), ""))
         if "value" in values:
             signs = (values["value_unit"],) if "value_unit" in values else line.row.currencies
             return Total(line.row.line, line.excerpt, extent, (values["value"],), signs, True, values.get("basis"))
         is_free = line.row.stray or (line.is_flush and len(line.cells) < self._width)
-        return self._total_of(line, statements_of(line), extent) if is_free else None
+        return self._total_of(line, labelled_in(line), extent) if is_free else None
 
-    def _total_of(self, line: Line, statements: list[Statement], extent: Extent) -> Total | None:
+    def _total_of(self, line: SheetLine, statements: list[Labelled], extent: Extent) -> Total | None:
         style = self._positions.style
         amounts = tuple(amount for each in statements for readings in each.amounts(style) for amount in readings)
         signs = tuple(sign for each in statements for sign in each.signs)
         return Total(line.row.line, line.excerpt, extent, amounts, signs, False) if amounts else None
 
-    def _is_note(self, line: Line) -> bool:
+    def _is_note(self, line: SheetLine) -> bool:
         """Whether a line among the holdings is a title, or a label with its amount, and so keeps to no columns."""
         if line.row.line in self._titles:
             return True
@@ -243,10 +249,13 @@ class Accounts:
             return True  # a padded footer, whose amount has landed in the column of the funds
         return label.endswith(":") or self._is_cash_label(label) or (len(line.cells) == 1 and says_total(label))
 
-    def _note(self, line: Line) -> Iterator[Entry]:
-        """Takes the cash and the totals from a line outside the columns. In another table few of them count."""
+    def _note(self, line: SheetLine) -> Iterator[Entry]:
+        """Takes the cash and the totals from a line outside the columns.
+
+        From another table it takes only an account's total, and cash if the first table has none.
+        """
         is_other, is_kept = line.place.startswith("other"), False
-        statements = statements_of(line, self._headings_of(line))
+        statements = labelled_in(line, self._headings_of(line))
         may_hold = line.place == "other_holdings" and not line.days
         may_hold = may_hold and (self._names_a_fund(line, line.cells) or any(map(self._is_cash_label, line.cells)))
         if may_hold and self._last.account is not None:
@@ -256,9 +265,8 @@ class Accounts:
         for each in statements:
             label = without_days(each.label)
             if self._is_cash_label(each.label):
-                has_amount = each.figures or (
-                    len(statements) > 1 and (each.label.endswith(":") or each is statements[0])
-                )
+                is_followed = len(statements) > 1 and (each.label.endswith(":") or each is statements[0])
+                has_amount = each.figures or is_followed
                 if has_amount and not (is_other and (self._has_cash_rows or line.days)):
                     is_kept = yield from self._stated_cash(line, each)
             elif says_total(label):
@@ -273,8 +281,8 @@ class Accounts:
         self._breaks.add("remark")
         self._in_table = False
 
-    def _headings_of(self, line: Line) -> list[str]:
-        """Those of a summary above the header. In a file of several accounts it is not clear whose its rows are."""
+    def _headings_of(self, line: SheetLine) -> list[str]:
+        """The headings of a small table above the header. With several accounts it is not read, as it names none."""
         if line.place != "title" or len(self._ids) > 1 or self._titles:
             return []
         if len(line.cells) != len(self._headings) or not any(map(is_figure, line.cells)):
@@ -282,7 +290,7 @@ class Accounts:
             self._headings = line.cells if is_heading and len(line.cells) > 1 else []
         return self._headings
 
-    def _stated_cash(self, line: Line, statement: Statement) -> Generator[Entry, None, bool]:
+    def _stated_cash(self, line: SheetLine, statement: Labelled) -> Generator[Entry, None, bool]:
         """Returns whether the line gives an account its cash."""
         own = [cell for cell in line.cells if cell in self._ids] or self._ids
         if len(own) > 1 or (self._titles and self._title is None):
@@ -305,14 +313,14 @@ class Accounts:
         yield from self._enter(next(iter(own), self._title), "stated_cash", replace(line, row=row))
         return True
 
-    def _seen(self, name: str | None) -> _Seen:
-        return self._ids.get(name) or self._other_ids.get(name) or _Seen()
+    def _seen(self, name: str | None) -> _Tally:
+        return self._ids.get(name) or self._other_ids.get(name) or _Tally()
 
     def _is_sum(self, name: str | None, value: float) -> bool:
         sums = self._whole, self._recent, self._seen(name).value
         return any(math.isclose(value, each, rel_tol=1e-6, abs_tol=0.05) for each in sums)
 
-    def _id(self, line: Line) -> str | None:
+    def _id(self, line: SheetLine) -> str | None:
         if not self._has_ids:
             return self._title
         if not line.row.stray:
@@ -323,40 +331,39 @@ class Accounts:
     def _is_cash_label(self, text: str) -> bool:
         return text.casefold().rstrip(": ") in self._cash_labels
 
-    def _is_cash(self, line: Line) -> bool:
-        """Cash has no symbol, so where that cell is empty its name may be the row's first, apart from the id."""
+    def _is_cash(self, line: SheetLine) -> bool:
+        """Brokers often leave the fund's cell empty for cash. Its name is then the row's first text after the id."""
         if "fund" in line.row.values:
             return self._is_cash_label(line.row.values["fund"])
         others = [cell for cell in line.cells if cell != line.id_cell]
         texts = (cell for cell in others if not is_figure(cell) and not is_currency(cell))
         return any(map(self._is_cash_label, others if line.row.stray else [*others[:1], next(texts, "")]))
 
-    def _is_about_cash(self, line: Line) -> bool:
+    def _is_about_cash(self, line: SheetLine) -> bool:
         return self._is_cash_label(line.pieces[0]) or (line.place == "table" and self._is_cash(line))
 
-    def _is_about_a_fund(self, line: Line) -> bool:
+    def _is_about_a_fund(self, line: SheetLine) -> bool:
         return line.place == "table" and self._names_a_fund(line, [line.row.values.get("fund") or line.cells[0]])
 
-    def _names_a_fund(self, line: Line, names: Iterable[str | None]) -> bool:
+    def _names_a_fund(self, line: SheetLine, names: Iterable[str | None]) -> bool:
         seen = self._last if (own := self._seen(self._id(line))).account is None else own
         plan_id = line.row.values.get("plan_id") or seen.holding_plan or seen.cash_plan or None
         return any(plan_name(name, self._funds_of(plan_id)) for name in names if name)
 
-    def _reason_to_leave_out(self, line: Line) -> str | None:
-        reason = "total" if self._is_total(line) else "remark" if self._is_remark(line) else None
-        cash_cells = [cell for cell in line.cells if self._is_cash_label(cell)] if reason else []
-        if reason is None or (reason == "remark" and cash_cells and any(map(is_figure, line.cells))):
+    def _reason_to_leave_out(self, line: SheetLine) -> str | None:
+        """Cash and the plan's funds are never left out, except for a total that only adds the cash up."""
+        if self._is_total(line):
+            says_so = any(says_total(cell) for cell in line.cells if self._is_cash_label(cell))
+            reason, is_cash = "total", self._is_cash(line) and ("fund" in line.row.values or says_so)
+        elif self._is_remark(line):
+            has_cash = any(map(self._is_cash_label, line.cells)) and any(map(is_figure, line.cells))
+            reason, is_cash = "remark", has_cash or self._is_cash(line)
+        else:
             return None
-        adds_cash_up = reason == "total" and "fund" not in line.row.values and not any(map(says_total, cash_cells))
-        if self._is_cash(line) and not adds_cash_up:
-            return None
-        return (
-            None
-            if self._names_a_fund(line, line.cells if line.row.stray else [line.row.values.get("fund")])
-            else reason
-        )
+        names = line.cells if line.row.stray else [line.row.values.get("fund")]
+        return None if is_cash or self._names_a_fund(line, names) else reason
 
-    def _is_total(self, line: Line) -> bool:
+    def _is_total(self, line: SheetLine) -> bool:
         values, cells = line.row.values, line.cells
         fund = values.get("fund", "")
         if any(map(says_total, (fund, *(cells[:1] if "value" in values else cells)))):
@@ -372,7 +379,7 @@ class Accounts:
         is_sum = not is_named and "value" in values and self._is_sum(self._id(line), values["value"])
         return is_sum and (any(map(may_be_total, labels)) or set(labels) <= {values.get("id")})
 
-    def _is_remark(self, line: Line) -> bool:
+    def _is_remark(self, line: SheetLine) -> bool:
         cells, row = line.cells, line.row
         if not row.stray and "fund" in row.values:
             is_new = self._seen(self._id(line)).account is None
@@ -386,8 +393,8 @@ class Accounts:
         return not self._in_table and 2 * len(cells) <= self._width and self._id(line) not in self._ids
 
 
-def _may_be_per_share(line: Line) -> bool:
-    """Of a single share, both are the same. A row that shows it by itself gets its own fault."""
+def _may_be_per_share(line: SheetLine) -> bool:
+    """Whether the row leaves open if its basis is that of one share or of all. With one share, both are the same."""
     values = line.row.values
     is_open = bool(values.get("basis")) and "average_cost" not in values and values.get("shares") != 1
     return is_open and is_per_share(line, "basis") is None

@@ -10,7 +10,7 @@ from goalfolio.core.advice.fields import HOLDING_FIELDS
 from goalfolio.core.base.errors import Fault, Mention, fault_mentioning
 from goalfolio.core.base.text import listed, printable
 from goalfolio.service.sheets.cells import CODES, are_alike, is_hundredth
-from goalfolio.service.sheets.positions import Line
+from goalfolio.service.sheets.positions import SheetLine
 
 HALF_CENT = 0.005
 _PRICE_TOLERANCE = 0.01
@@ -23,33 +23,33 @@ _LOT = re.compile(r"(?:^|\x00)(?:(?:tax|open)?[ _]?lot|detail|tranche)(?: ?#?\d+
 _SAME_IN_ALL_LOTS = [name for name in HOLDING_FIELDS if name not in ("value", "shares", "basis")]
 
 
-class Position(NamedTuple):
+class FundRows(NamedTuple):
     """The rows of one fund in an account."""
 
-    lots: list[Line]
-    summaries: list[Line]
+    lots: list[SheetLine]
+    summaries: list[SheetLine]
     """The rows that add the lots up."""
     is_certain: bool = True
     """False if the summary may as well be one more lot."""
 
     @property
-    def counted(self) -> list[Line]:
+    def counted(self) -> list[SheetLine]:
         return self.summaries or self.lots
 
-    def as_lots(self) -> "Position":
-        return Position(sorted(self.lots + self.summaries, key=lambda line: line.row.line), [])
+    def as_lots(self) -> "FundRows":
+        return FundRows(sorted(self.lots + self.summaries, key=lambda line: line.row.line), [])
 
 
-def position_of(lines: list[Line]) -> Position:
+def fund_rows(lines: list[SheetLine]) -> FundRows:
     """A summary says that it is one, or is the sum of the other rows and lacks their dates of purchase."""
     if len(lines) == 1:
-        return Position(lines, [])
+        return FundRows(lines, [])
     for word, marks_lots in ((_SUMMARY, False), (_LOT, True)):
         lots = [line for line in lines if bool(word.search(line.text)) is marks_lots]
         if 0 < len(lots) < len(lines):
-            return Position(lots, [line for line in lines if bool(word.search(line.text)) is not marks_lots])
+            return FundRows(lots, [line for line in lines if bool(word.search(line.text)) is not marks_lots])
     if not any(sizes := next(iter(_measures(lines)), [])):
-        return Position(lines, [])
+        return FundRows(lines, [])
     days = [tuple(line.days) for line in lines]
     top = max(range(len(lines)), key=lambda at: (sizes[at], -len(days[at])))
     lots, summary, rest = lines[:top] + lines[top + 1 :], [lines[top]], sum(sizes) - sizes[top]
@@ -57,18 +57,18 @@ def position_of(lines: list[Line]) -> Position:
     if not adds_up(summary, lots):
         has_their_shares = math.isclose(sizes[top], rest) and "price" not in lines[top].row.values
         is_suspect = has_their_shares or (is_undated and sizes[top] >= rest)
-        return Position(lots, summary, False) if is_suspect else Position(lines, [])
+        return FundRows(lots, summary, False) if is_suspect else FundRows(lines, [])
     own, theirs = basis_of(lines[top]), sum_of(map(basis_of, lots))
     slack = 2 * HALF_CENT * lines[top].row.values.get("shares", 1)  # an average cost is rounded to cents
     costs_agree = None if own is None or theirs is None else math.isclose(own, theirs, rel_tol=1e-3, abs_tol=slack)
     if is_undated:
-        return Position(lots, summary, costs_agree is not False)
+        return FundRows(lots, summary, costs_agree is not False)
     if costs_agree is False or (costs_agree is None and len(set(days)) == len(days)):
-        return Position(lines, [])
-    return Position(lots, summary, False)
+        return FundRows(lines, [])
+    return FundRows(lots, summary, False)
 
 
-def adds_up(summaries: list[Line], lots: list[Line]) -> bool:
+def adds_up(summaries: list[SheetLine], lots: list[SheetLine]) -> bool:
     """In shares and in value, as far as all rows give them. Each row may have been rounded."""
     measures, count = _measures(summaries + lots), len(summaries)
     return bool(measures) and all(
@@ -77,24 +77,22 @@ def adds_up(summaries: list[Line], lots: list[Line]) -> bool:
     )
 
 
-def _measures(lines: list[Line]) -> list[list[float]]:
+def _measures(lines: list[SheetLine]) -> list[list[float]]:
     """The shares of each row if all have them, and likewise the values."""
     measures = [line.row.values.get("shares") for line in lines], [line.value for line in lines]
     known = ([size for size in sizes if size is not None] for sizes in measures)
     return [sizes for sizes in known if len(sizes) == len(lines)]
 
 
-def holding_of(
-    fund: str, position: Position, home: str | None, faults: list[Fault]
-) -> tuple[dict[str, Any], list[str]]:
+def holding_of(fund: str, rows: FundRows, home: str | None, faults: list[Fault]) -> tuple[dict[str, Any], list[str]]:
     """The holding, and the currencies of its amounts. `home` is that of the account's values, if the file shows it."""
-    lines, first = position.counted, position.counted[0].row.values
+    lines, first = rows.counted, rows.counted[0].row.values
     if len(lines) == 1:
         holding = {name: first.get(name) for name in HOLDING_FIELDS}
     else:
         holding = {"value": sum_of(line.value for line in lines), **agreed(lines, _SAME_IN_ALL_LOTS, faults)}
         holding["shares"] = sum_of(line.row.values.get("shares") for line in lines)
-    costs = lines if basis_of(lines[0]) is not None else position.lots
+    costs = lines if basis_of(lines[0]) is not None else rows.lots
     holding |= {"fund": fund, "basis": basis_of(costs[0]) if len(costs) == 1 else sum_of(map(basis_of, costs))}
     for line in costs:
         _check_cost(line, faults)
@@ -117,19 +115,19 @@ def holding_of(
 
 
 def _may_be_priced_in(foreign: set[str], values: dict[str, Any]) -> bool:
-    """Whether the price says that it is, or says nothing and has no shares to be checked against."""
+    """Whether the price names a foreign currency, or names none and cannot be checked against the value."""
     if "price_unit" in values:
         return values["price_unit"] in foreign and "value" in values
     return "value_unit" in values and "price" in values and not (values.get("shares") and values.get("value"))
 
 
-def _is_in_hundredths(line: Line) -> bool:
-    """As a price is in pence, or in percent of a bond's face value."""
+def _is_in_hundredths(line: SheetLine) -> bool:
+    """Whether the price is 100 times too high, as one in pence or in percent of a bond's face value is."""
     values = line.row.values
     return math.isclose(values["shares"] * values["price"], 100 * values["value"], rel_tol=_PRICE_TOLERANCE)
 
 
-def contradicts_itself(line: Line) -> bool:
+def contradicts_itself(line: SheetLine) -> bool:
     """Whether the shares at their price are not the value, though each of the three may have been rounded."""
     values = line.row.values
     value, shares, price = values.get("value"), values.get("shares"), values.get("price")
@@ -144,18 +142,18 @@ def _rounding(number: float) -> float:
     return 0.5 * 10.0 ** -len(f"{number:.9f}".rstrip("0").partition(".")[2])
 
 
-def signs_of(line: Line) -> set[str]:
+def signs_of(line: SheetLine) -> set[str]:
     """The currencies of its amounts, or those that its other cells name."""
     codes = CODES.intersection(line.cells) - {line.row.values.get("fund"), line.id_cell}
     return {*line.row.currencies, *codes}
 
 
-def currencies_of(line: Line) -> Iterable[str]:
+def currencies_of(line: SheetLine) -> Iterable[str]:
     """A value that names no currency is in the only one that its row names, if there is one."""
     return signs if "value_unit" not in line.row.values and len(signs := signs_of(line)) == 1 else line.row.currencies
 
 
-def basis_of(line: Line) -> float | None:
+def basis_of(line: SheetLine) -> float | None:
     values = line.row.values
     if "basis" in values or "average_cost" not in values:
         return values.get("basis")
@@ -163,7 +161,7 @@ def basis_of(line: Line) -> float | None:
     return None if shares is None else float(f"{shares * values['average_cost']:.15g}")
 
 
-def is_per_share(line: Line, name: str) -> bool | None:
+def is_per_share(line: SheetLine, name: str) -> bool | None:
     """Whether a cost is far nearer to the price than to the value, or the reverse. None if it is neither."""
     values, value = line.row.values, line.value or 0
     cost, price = values.get(name, 0), value / values["shares"] if values.get("shares") else values.get("price", 0)
@@ -175,7 +173,7 @@ def is_per_share(line: Line, name: str) -> bool | None:
     return True if to_value >= _FAR * to_price else False if to_price >= _FAR * to_value else None
 
 
-def _check_cost(line: Line, faults: list[Fault]) -> None:
+def _check_cost(line: SheetLine, faults: list[Fault]) -> None:
     values = line.row.values
     if "average_cost" not in values:
         if "basis" in values and is_per_share(line, "basis"):
@@ -201,7 +199,7 @@ def _check_cost(line: Line, faults: list[Fault]) -> None:
     faults.append(on_line(line, fault_mentioning(*detail, parameter="average_cost")))
 
 
-def _check_unit_of_cost(line: Line, faults: list[Fault], *, is_foreign: bool) -> None:
+def _check_unit_of_cost(line: SheetLine, faults: list[Fault], *, is_foreign: bool) -> None:
     """For a row whose price is in another unit than its value. The cost may be in either."""
     values = line.row.values
     name = "basis" if "basis" in values else "average_cost"
@@ -213,15 +211,15 @@ def _check_unit_of_cost(line: Line, faults: list[Fault], *, is_foreign: bool) ->
         faults.append(on_line(line, Fault("needs the shares, as the price is in another currency", parameter=name)))
 
 
-def mismatch(position: Position) -> Fault | None:
+def mismatch(rows: FundRows) -> Fault | None:
     """The fault of a summary that its lots do not add up to."""
-    if not position.summaries or adds_up(position.summaries, position.lots):
+    if not rows.summaries or adds_up(rows.summaries, rows.lots):
         return None
-    lots = listed([str(line.row.line) for line in position.lots])
-    return on_line(position.summaries[0], Fault(f"the lots on lines {lots} do not add up to their summary"))
+    lots = listed([str(line.row.line) for line in rows.lots])
+    return on_line(rows.summaries[0], Fault(f"the lots on lines {lots} do not add up to their summary"))
 
 
-def agreed(lines: list[Line], names: Iterable[str], faults: list[Fault]) -> dict[str, Any]:
+def agreed(lines: list[SheetLine], names: Iterable[str], faults: list[Fault]) -> dict[str, Any]:
     """The values that any of the rows may give, and on which those that do must agree."""
     values = {}
     for name in names:
@@ -241,6 +239,6 @@ def sum_of(amounts: Iterable[float | None]) -> float | None:
     return float(sum(exact)) if all(part.is_finite() for part in exact) else float("inf")
 
 
-def on_line(line: Line, fault: Fault) -> Fault:
+def on_line(line: SheetLine, fault: Fault) -> Fault:
     fund = f' ("{printable(line.row.values["fund"])}")' if "fund" in line.row.values else ""
     return Fault(f"{fault.detail}, on line {line.row.line}{fund}", fault.pointer, fault.parameter, fault.mentions)

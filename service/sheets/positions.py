@@ -19,18 +19,19 @@ from goalfolio.service.sheets.schema import (
     POSITIONS_COLUMNS,
     CellType,
     Column,
-    HoldingsLayout,
     LeftOut,
     Row,
     RowLimit,
+    SheetLayout,
 )
-from goalfolio.service.sheets.tables import Header, Lines, Sections, Table, folded
+from goalfolio.service.sheets.tables import Header, LaterHeaders, RawRows, Table, folded
 from goalfolio.service.sheets.text import first_lines
 from goalfolio.service.sheets.totals import extent_of, may_be_total, says_total
 from goalfolio.service.sheets.values import Style
 
 Place: TypeAlias = Literal["title", "table", "header", "other_table", "other_holdings"]
-"""A row of `other_holdings` is below another header, but that has the fund and the value, or is too short for it."""
+"""`other_holdings` is a row below another header that may still be a holding: that header has the fund and the value,
+or the row is too wide for it."""
 
 _NOT_FOR_POSITIONS = ("stock", "shares_held")
 _MAY_BE_UNKNOWN = ("value", "shares", "price", "basis", "average_cost", "currency")
@@ -46,7 +47,7 @@ _MOST_CELLS_KEPT = 30
 _LONGEST_HEADING = 40
 
 
-class Line(msgspec.Struct, gc=False):
+class SheetLine(msgspec.Struct, gc=False):
     """A line that is not empty, with enough of its text to tell a holding from a total or a remark."""
 
     row: Row
@@ -92,16 +93,16 @@ class Line(msgspec.Struct, gc=False):
 
 
 @dataclass(frozen=True)
-class Positions:
+class PositionsFile:
     header: Header
-    blocks: Iterable[list[Line]]
+    blocks: Iterable[list[SheetLine]]
     style: Style
 
-    def lines(self) -> Iterator[Line]:
+    def lines(self) -> Iterator[SheetLine]:
         return with_pauses(chain.from_iterable(self.blocks))
 
 
-def ignores_others(layout: HoldingsLayout) -> bool:
+def ignores_others(layout: SheetLayout) -> bool:
     """Brokers' files have many more columns, so unknown ones are ignored unless the caller says otherwise."""
     return layout.other_columns == "ignore" or "other_columns" not in layout.model_fields_set
 
@@ -122,7 +123,7 @@ def without_days(text: str) -> str:
     return _DAY.sub("", text)
 
 
-def positions_columns(layout: HoldingsLayout) -> list[Column]:
+def positions_columns(layout: SheetLayout) -> list[Column]:
     for parameter in (f"{name}_column" for name in _NOT_FOR_POSITIONS):
         if getattr(layout, parameter):
             instead = "; use ", Mention("value_column"), " and ", Mention("shares_column")
@@ -142,25 +143,27 @@ def positions_columns(layout: HoldingsLayout) -> list[Column]:
 
 
 def all_rows(
-    opening: str, header: Header, below: Lines, limit: RowLimit, keep: Callable[[Line], None]
+    opening: str, header: Header, below: RawRows, limit: RowLimit, keep: Callable[[SheetLine], None]
 ) -> Iterator[tuple[Row, list[str]]]:
     """Yields a row for each line, and hands the line to `keep`. `opening` is the file's start."""
     id_place = header.place_of("id")
     for number, place, after_gap, cells, filled in _placed(opening, header, below, limit):
         row, is_flush = Row(number, {}, stray=place != "table"), not "".join(cells[len(filled) :]).strip()
-        keep(Line(row, place, after_gap, "" if row.stray else _cell(cells, id_place), "\x00".join(filled), is_flush))
-        yield row, ["", *cells] if row.stray else cells  # a stray's first cell is read, and this one's must not be
+        keep(
+            SheetLine(row, place, after_gap, "" if row.stray else _cell(cells, id_place), "\x00".join(filled), is_flush)
+        )
+        yield row, ["", *cells] if row.stray else cells  # keeps a title's first cell from being read as a value
 
 
 def _placed(
-    opening: str, header: Header, below: Lines, limit: RowLimit
+    opening: str, header: Header, below: RawRows, limit: RowLimit
 ) -> Iterator[tuple[int, Place, bool, list[str], list[str]]]:
     for number, title in enumerate(first_lines(opening, header.line - 1), 1):
         cells = next(csv.reader([title.rstrip("\r\n")], delimiter=header.separator, skipinitialspace=True))
         if filled := _filled(cells):
             yield number, "title", False, cells, filled
     yield header.line, "header", False, [], []
-    sections, headings = Sections(header), {folded(heading) for heading in header.headings} - {""}
+    later_headers, headings = LaterHeaders(header), {folded(heading) for heading in header.headings} - {""}
     amount = "shares" if header.place_of("value") is None else "value"
     needed = {folded(header.headings[at[0]]) for column, at in header.places.items() if column.name in ("fund", amount)}
     fund_place, funds, after_title = header.place_of("fund"), set[str](), False
@@ -169,7 +172,7 @@ def _placed(
     for count, (number, after_gap, cells) in enumerate(with_pauses(below), 1):
         if count > limit.rows:
             raise limit.exceeded()
-        if sections.repeats_header(cells):
+        if later_headers.repeats_header(cells):
             place, after_title = "table", False
             yield number, "header", after_gap, [], []
             continue
@@ -247,7 +250,7 @@ class Title(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Section:
+class _TitledRows:
     """Rows of the table, and the lines above them that may be their title."""
 
     titles: list[Title]
@@ -257,11 +260,14 @@ class _Section:
 
 
 def account_titles(
-    lines: Iterable[Line], is_cash: Callable[[Line], bool], is_fund: Callable[[Line], bool]
+    lines: Iterable[SheetLine], is_cash: Callable[[SheetLine], bool], is_fund: Callable[[SheetLine], bool]
 ) -> list[Title]:
-    """The titles at which an account starts: none if the file is one account."""
+    """The titles at which an account starts: none if the file is one account.
+
+    A title may as well head a part of one account, such as its bonds. If the file does not show which, it is refused.
+    """
     sections, count = [], 0
-    for section in _sections(lines, is_cash, is_fund):
+    for section in _titled_rows(lines, is_cash, is_fund):
         sections.append(section)
         if (count := count + len(section.titles)) > MAX_TITLES:
             raise _needs_ids(f"the file has more than {MAX_TITLES:,} titles")
@@ -292,15 +298,15 @@ def _needs_ids(cause: str) -> InvalidInput:
     return InvalidInput(fault_mentioning(cause, *remedy, parameter="id_column"))
 
 
-def _sections(
-    lines: Iterable[Line], is_cash: Callable[[Line], bool], is_fund: Callable[[Line], bool]
-) -> Iterator[_Section]:
+def _titled_rows(
+    lines: Iterable[SheetLine], is_cash: Callable[[SheetLine], bool], is_fund: Callable[[SheetLine], bool]
+) -> Iterator[_TitledRows]:
     section, titles, has_cash = None, deque[Title](maxlen=_MOST_LINES), False
     above_header: list[Title] | None = None  # None if no header has come since the last row
     for line in lines:
         if line.place == "header":
             if above_header and has_cash:  # a table with no rows, of an account that has only cash
-                yield _Section(above_header, True, True)
+                yield _TitledRows(above_header, True, True)
                 titles, has_cash = deque((each for each in titles if each not in above_header), _MOST_LINES), False
             above_header = list(titles)
         elif line.value is not None:
@@ -308,7 +314,7 @@ def _sections(
             if totals and titles and above_header is None and not has_cash:
                 continue  # a title that has only a total below it starts no account
             if titles or section is None:
-                yield (section := _Section(list(titles), above_header is not None, has_cash))
+                yield (section := _TitledRows(list(titles), above_header is not None, has_cash))
                 titles.clear()
             above_header, has_cash = None, False
             section.is_whole |= is_cash(line) or "account" in map(extent_of, totals)
@@ -319,10 +325,10 @@ def _sections(
         elif not is_fund(line) and (title := _title(line)):
             titles.append(title)
     if above_header and has_cash:
-        yield _Section(above_header, True, True)
+        yield _TitledRows(above_header, True, True)
 
 
-def _title(line: Line) -> Title | None:
+def _title(line: SheetLine) -> Title | None:
     cells = line.cells
     if len(cells) > _MOST_CELLS or any(map(says_total, line.pieces)):
         return None
@@ -332,8 +338,8 @@ def _title(line: Line) -> Title | None:
     return title if any(map(str.isalnum, without_days(title.text))) and not _REMARK.fullmatch(title.text) else None
 
 
-def _own_titles(sections: list[_Section]) -> list[Title | None]:
-    """The line that best names each section. What stands above all of them names none."""
+def _own_titles(sections: list[_TitledRows]) -> list[Title | None]:
+    """The title that best names each run of rows. A title that stands above every run names none."""
     common = set.intersection(*({title.text for title in section.titles} for section in sections))
     first, *others = ([title for title in reversed(each.titles) if title.text not in common] for each in sections)
     best = [max(titles, key=lambda title: title.likeness, default=None) for titles in others]

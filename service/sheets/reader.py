@@ -20,14 +20,14 @@ from goalfolio.core.base.text import printable
 from goalfolio.service import spool
 from goalfolio.service.sheets import positions, workbooks
 from goalfolio.service.sheets.accounts import Accounts, Entry, FundsOf, LeaveOut
-from goalfolio.service.sheets.positions import Line, Positions
-from goalfolio.service.sheets.schema import Column, HoldingsLayout, Row, RowLimit, holdings_columns
+from goalfolio.service.sheets.positions import PositionsFile, SheetLine
+from goalfolio.service.sheets.schema import Column, Row, RowLimit, SheetLayout, query_columns
 from goalfolio.service.sheets.sums import Total
 from goalfolio.service.sheets.tables import (
     OPENING_LENGTH,
     Block,
     Header,
-    Lines,
+    RawRows,
     Table,
     TableBuilder,
     header_and_lines,
@@ -36,7 +36,7 @@ from goalfolio.service.sheets.tables import (
 from goalfolio.service.sheets.text import decode_chunks
 from goalfolio.service.sheets.totals import Labels, find_totals, mark_totals
 from goalfolio.service.sheets.values import conventions_of, fill_values, labels_of
-from goalfolio.service.spool import Item, Shelf
+from goalfolio.service.spool import DiskList, Item
 
 CHUNK_BYTES = 256 * 1024
 
@@ -92,7 +92,7 @@ class SheetReader:
     """
 
     file: IO[bytes]
-    layout: HoldingsLayout
+    layout: SheetLayout
     limit: RowLimit
     max_workbook_bytes: int
     check: Callable[[list[str]], None]
@@ -100,7 +100,7 @@ class SheetReader:
 
     def rows(self, complete: Callable[[list[Row]], object]) -> Iterator[list[Row]]:
         """The rows in blocks. `complete` fills in what holds for all rows, which counts in finding repeats."""
-        columns, ignore_others = holdings_columns(self.layout), self.layout.other_columns == "ignore"
+        columns, ignore_others = query_columns(self.layout), self.layout.other_columns == "ignore"
         _, header, lines = self._open(columns, ignore_others, str)
         if self.disk and self._may_be_too_long():
             for _ in rows_of(lines, header, self.limit):
@@ -129,26 +129,26 @@ class SheetReader:
             groups = _groups(memory.totals(accounts.entries()), _GROUP_ACCOUNTS, self.disk)
         return accounts.checked(self._kept(map(accounts.add_up, groups)))
 
-    def _positions(self, memory: _Remembered | None) -> tuple[Positions, set[str]]:
+    def _positions(self, memory: _Remembered | None) -> tuple[PositionsFile, set[str]]:
         """The file's lines, and the plans that they name."""
         columns, ignore_others = positions.positions_columns(self.layout), positions.ignores_others(self.layout)
         opening, header, below = self._open(columns, ignore_others, lambda text: text.replace("\u00a0", " "))
-        builder, waiting = TableBuilder(header, ignore_others), deque[Line]()
+        builder, waiting = TableBuilder(header, ignore_others), deque[SheetLine]()
         rows = positions.all_rows(opening, header, below, self.limit, waiting.append)
         blocks = self._blocks(builder, memory.names(rows, header) if memory else rows)
         # A block and its lines are kept as one item, so that they still share their rows when they are read back.
         pairs = self._kept((block, [waiting.popleft() for _ in block.rows]) for block in blocks)
         tables = (positions.without_unknowns(builder.table(block)) for block, _ in pairs)
         conventions = self._conventions(tables) if len(pairs) > 1 else set()
-        filled, plan_ids = self._kept(list[list[Line]]()), set[str]()
+        filled, plan_ids = self._kept(list[list[SheetLine]]()), set[str]()
         for block, lines in pairs:
             style = fill_values(positions.without_unknowns(builder.table(block)), self.layout, conventions)
             filled.append(lines)
             plan_ids.update(row.values["plan_id"] for row in block.rows if "plan_id" in row.values)
-        return Positions(header, filled, style), plan_ids
+        return PositionsFile(header, filled, style), plan_ids
 
-    def _kept(self, items: Iterable[Item]) -> list[Item] | Shelf[Item]:
-        return Shelf(self.disk.room, items) if self.disk else list(items)
+    def _kept(self, items: Iterable[Item]) -> list[Item] | DiskList[Item]:
+        return DiskList(self.disk.room, items) if self.disk else list(items)
 
     def _blocks(self, builder: TableBuilder, rows: Iterator[tuple[Row, list[str]]]) -> Iterator[Block]:
         if not self.disk:
@@ -159,7 +159,7 @@ class SheetReader:
 
     def _open(
         self, columns: Sequence[Column], ignore_others: bool, tidy: Callable[[str], str]
-    ) -> tuple[str, Header, Lines]:
+    ) -> tuple[str, Header, RawRows]:
         pieces, opening = map(tidy, self._text(columns)), ""
         while len(opening) < OPENING_LENGTH and (piece := next(pieces, None)) is not None:
             opening += piece
@@ -228,7 +228,7 @@ def _refuse_repeat(row: Row, first_lines: Iterable[int], times: int) -> None:
 
 def _groups(entries: Iterable[Entry], accounts: int, disk: Disk) -> Iterator[Iterable[Entry]]:
     """The entries of so many `accounts` at a time, in order. A group that is too large is divided again."""
-    groups = defaultdict[int, Shelf[list[Entry]]](lambda: Shelf(disk.room))
+    groups = defaultdict[int, DiskList[list[Entry]]](lambda: DiskList(disk.room))
     for some in with_pauses(spool.in_blocks(entries, _entry_bytes, 4 * spool.BLOCK_BYTES)):
         by_group = defaultdict(list)
         for entry in some:
@@ -241,14 +241,14 @@ def _groups(entries: Iterable[Entry], accounts: int, disk: Disk) -> Iterator[Ite
         elif accounts > 1:
             yield from _groups(chain.from_iterable(group), accounts // 8, disk)
         else:
-            line = next(entry.item.row.line for entry in group[0] if isinstance(entry.item, Line))
+            line = next(entry.item.row.line for entry in group[0] if isinstance(entry.item, SheetLine))
             what = f"the lines of the account that starts on line {line}"
             raise _beyond(what, "max_account_bytes", disk.max_account_bytes)
 
 
 def _entry_bytes(entry: Entry) -> int:
     """A line's id, fund and plan are held once in its text, and once in its values."""
-    return _NAME_BYTES + len(entry.name or "") + (2 * len(entry.item.text) if isinstance(entry.item, Line) else 0)
+    return _NAME_BYTES + len(entry.name or "") + (2 * len(entry.item.text) if isinstance(entry.item, SheetLine) else 0)
 
 
 def _beyond(what: str, setting: str, limit: int) -> InvalidInput:

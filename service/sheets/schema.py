@@ -148,7 +148,7 @@ else:
     )
 
 
-class HoldingsLayout(_Headings):
+class SheetLayout(_Headings):
     """How a file of holdings differs from the plain form. Each column has a parameter `<name>_column`."""
 
     fund_column: str | None = Field(
@@ -168,7 +168,7 @@ class HoldingsLayout(_Headings):
         return {name.strip().casefold() for row in rows for name in row} - {""}
 
 
-def holdings_columns(layout: HoldingsLayout) -> list[Column]:
+def query_columns(layout: SheetLayout) -> list[Column]:
     for name in (*(column.parameter for column in POSITIONS_COLUMNS), "cash_funds", "cash"):
         if getattr(layout, name) is not None:
             detail = "is for a file with a row for each holding; send "

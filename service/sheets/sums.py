@@ -25,9 +25,9 @@ from goalfolio.service.sheets.cells import (
     read_number,
     without_currency,
 )
-from goalfolio.service.sheets.lots import HALF_CENT, Position, agreed, basis_of, on_line, sum_of
-from goalfolio.service.sheets.positions import Line, is_figure, without_days
-from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, HoldingsLayout, Row
+from goalfolio.service.sheets.lots import HALF_CENT, FundRows, agreed, basis_of, on_line, sum_of
+from goalfolio.service.sheets.positions import SheetLine, is_figure, without_days
+from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, Row, SheetLayout
 from goalfolio.service.sheets.totals import Extent
 from goalfolio.service.sheets.values import Style
 
@@ -35,7 +35,7 @@ _NO_LABEL = re.compile(r".*%|base currency summary", re.IGNORECASE | re.DOTALL)
 _MOST_RUNS = 100
 
 
-class Statement(NamedTuple):
+class Labelled(NamedTuple):
     """A label and the amounts after it, in a line that does not keep to the columns."""
 
     label: str
@@ -48,9 +48,9 @@ class Statement(NamedTuple):
         return [style.amounts(hundredths(each) if any(map(is_hundredth, self.signs)) else each) for each in readings]
 
 
-def statements_of(line: Line, headings: Sequence[str] = ()) -> list[Statement]:
+def labelled_in(line: SheetLine, headings: Sequence[str] = ()) -> list[Labelled]:
     """`headings` are those of a small table that the line is a row of. They label its figures too."""
-    found, cells = [Statement("", [], [])], line.pieces
+    found, cells = [Labelled("", [], [])], line.pieces
     cells += chain.from_iterable(pair for pair in zip(headings, line.cells, strict=False) if is_figure(pair[1]))
     for cell in cells:
         if is_figure(cell):
@@ -59,7 +59,7 @@ def statements_of(line: Line, headings: Sequence[str] = ()) -> list[Statement]:
         elif is_currency(cell):
             found[-1].signs.append(cell)
         elif not _NO_LABEL.fullmatch(cell):
-            found.append(Statement(cell, [], [*filter(None, [currency_in(cell.rstrip(": "))])]))
+            found.append(Labelled(cell, [], [*filter(None, [currency_in(cell.rstrip(": "))])]))
     return found if found[0].figures or len(found) == 1 else found[1:]
 
 
@@ -93,7 +93,7 @@ def _is_close(stated: float, amount: float, rows: int) -> bool:
 class AccountSums:
     """The sums that a total of one account may be: of all its rows or of a run of them, with its cash or without."""
 
-    def __init__(self, holdings: list[Line], cash_rows: list[Line], cash: float, totals: list[Total]) -> None:
+    def __init__(self, holdings: list[SheetLine], cash_rows: list[SheetLine], cash: float, totals: list[Total]) -> None:
         rows = [(line, False) for line in holdings] + [(line, True) for line in cash_rows]
         rows.sort(key=lambda row: row[0].row.line)
         self._numbers, self._cash = [line.row.line for line, _ in rows], cash
@@ -201,24 +201,24 @@ _NOT_OF_CASH = ("shares", "price", "basis", "average_cost", "lot")
 
 
 @dataclass
-class Account:
+class AccountRows:
     id: str | None
-    holdings: list[Line] = field(default_factory=list)
-    cash: list[Line] = field(default_factory=list)
-    stated_cash: list[Line] = field(default_factory=list)
+    holdings: list[SheetLine] = field(default_factory=list)
+    cash: list[SheetLine] = field(default_factory=list)
+    stated_cash: list[SheetLine] = field(default_factory=list)
     """From lines outside the columns. Each has its label as its `fund`."""
     totals: list[Total] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
 
 
 def to_row(
-    account: Account, layout: HoldingsLayout, funds_of: Callable[[str | None], Collection[str]], file: FileSums
+    account: AccountRows, layout: SheetLayout, funds_of: Callable[[str | None], Collection[str]], file: FileSums
 ) -> Row:
-    """`file` is given the account's sums, and the totals that are not its own but may be those of several."""
+    """Also adds to `file` the account's sums, and any total that may be that of several accounts."""
     lines, faults = [*account.holdings, *account.cash] or account.stated_cash, account.faults
     values = agreed(lines, _OF_THE_ACCOUNT, faults)
     funds = funds_of(values.get("plan_id"))
-    held, cash_rows = _positions(account.holdings, funds, faults), _cash_positions(account.cash, faults)
+    held, cash_rows = _rows_by_fund(account.holdings, funds, faults), _cash_rows(account.cash, faults)
     for each in (*held.values(), *cash_rows.values()):
         if each.summaries and each.is_certain and not faults and (fault := lots.mismatch(each)):
             faults.append(fault)
@@ -233,8 +233,8 @@ def to_row(
     is_read, home, counted = not faults, _home_currency(lines), _counted(held)
     holdings, signs = [], [sign for line in account.cash for sign in lots.currencies_of(line)]
     signs += (sign for line in account.stated_cash for sign in line.row.currencies)
-    for fund, position in held.items():
-        holding, own = lots.holding_of(fund, position, home, faults)
+    for fund, rows in held.items():
+        holding, own = lots.holding_of(fund, rows, home, faults)
         holdings.append(holding)
         signs += own
     worth = sum(math.nan if line.value is None else line.value for line in counted) if is_read else math.nan
@@ -255,9 +255,9 @@ def plan_name(name: str, funds: Collection[str]) -> str | None:
     return alike[0] if len(alike) == 1 else None
 
 
-def _positions(lines: list[Line], funds: Collection[str], faults: list[Fault]) -> dict[str, Position]:
+def _rows_by_fund(lines: list[SheetLine], funds: Collection[str], faults: list[Fault]) -> dict[str, FundRows]:
     """Rows that have no fund, or a date in its place, are the lots of the row above if they add up to it."""
-    named, below = defaultdict[str, list[Line]](list), defaultdict[str | None, list[Line]](list)
+    named, below = defaultdict[str, list[SheetLine]](list), defaultdict[str | None, list[SheetLine]](list)
     fund = None
     for line in lines:
         faults += (on_line(line, fault) for fault in line.row.faults)
@@ -266,16 +266,16 @@ def _positions(lines: list[Line], funds: Collection[str], faults: list[Fault]) -
             named[fund := known or name].append(line)
         elif not line.row.faults:
             below[fund].append(line)
-    positions = {name: lots.position_of(own) for name, own in named.items()}
+    by_name = {name: lots.fund_rows(own) for name, own in named.items()}
     for fund, nameless in below.items():
         if fund and lots.adds_up(named[fund], nameless):
-            positions[fund] = Position(nameless, named[fund])
+            by_name[fund] = FundRows(nameless, named[fund])
         else:
             faults += (Fault(f"line {line.row.line} has an amount, but names no fund") for line in nameless)
-    return positions
+    return by_name
 
 
-def _cash_positions(lines: list[Line], faults: list[Fault]) -> dict[str, Position]:
+def _cash_rows(lines: list[SheetLine], faults: list[Fault]) -> dict[str, FundRows]:
     named = defaultdict(list)
     for line in lines:
         row = line.row
@@ -284,29 +284,29 @@ def _cash_positions(lines: list[Line], faults: list[Fault]) -> dict[str, Positio
             own = [Fault("is required for cash", parameter="value")]
         faults += (on_line(line, fault) for fault in own)
         named[row.values.get("fund", str(row.line))].append(line)
-    return {name: lots.position_of(own) for name, own in named.items()}
+    return {name: lots.fund_rows(own) for name, own in named.items()}
 
 
-def _counted(positions: dict[str, Position]) -> list[Line]:
-    return [line for position in positions.values() for line in position.counted]
+def _counted(by_name: dict[str, FundRows]) -> list[SheetLine]:
+    return [line for rows in by_name.values() for line in rows.counted]
 
 
 def _resolve_doubts(
-    account: Account,
-    held: dict[str, Position],
-    cash: dict[str, Position],
+    account: AccountRows,
+    held: dict[str, FundRows],
+    cash: dict[str, FundRows],
     in_column: float | None,
-    layout: HoldingsLayout,
+    layout: SheetLayout,
 ) -> None:
     """A row that equals the sum of its fund's others is a summary or a lot. The totals decide, or the other funds."""
     doubtful = [each for each in (*held.values(), *cash.values()) if not each.is_certain]
     if not doubtful or account.faults:
         return
 
-    def as_lots(positions: dict[str, Position]) -> dict[str, Position]:
-        return {name: each if each.is_certain else each.as_lots() for name, each in positions.items()}
+    def as_lots(by_name: dict[str, FundRows]) -> dict[str, FundRows]:
+        return {name: each if each.is_certain else each.as_lots() for name, each in by_name.items()}
 
-    def totals_met(held: dict[str, Position], cash: dict[str, Position]) -> int:
+    def totals_met(held: dict[str, FundRows], cash: dict[str, FundRows]) -> int:
         amount = _cash(account, _counted(cash), in_column, layout, []) or 0
         sums = AccountSums(_counted(held), _counted(cash), amount, account.totals)
         return sum(not sums.fault(total) for total in account.totals)
@@ -325,7 +325,7 @@ def _resolve_doubts(
 
 
 def _cash(
-    account: Account, rows: list[Line], in_column: float | None, layout: HoldingsLayout, faults: list[Fault]
+    account: AccountRows, rows: list[SheetLine], in_column: float | None, layout: SheetLayout, faults: list[Fault]
 ) -> float | None:
     """With `cash_funds`, an account that has no such line has no cash. A label that comes twice counts once."""
     by_label = defaultdict(list)
@@ -341,15 +341,15 @@ def _cash(
     return amounts[0] if amounts else 0.0 if layout.cash_names else None
 
 
-def _home_currency(lines: list[Line]) -> str | None:
-    """That of values which name none, as the rows show it whose price fits their value."""
+def _home_currency(lines: list[SheetLine]) -> str | None:
+    """The currency of the values that name none. It is taken from the rows whose price fits their value."""
     fitting = [line for line in lines if not lots.contradicts_itself(line)]
     signs = {sign for line in fitting for sign in lots.signs_of(line)} if len(fitting) < len(lines) else set()
     return min(signs) if signs and all(are_alike(min(signs), sign) for sign in signs) else None
 
 
-def _check_totals(account: Account, sums: AccountSums, signs: set[str], file: FileSums) -> list[str]:
-    """Returns the currency that the totals give to amounts which have none. One in another cannot be checked."""
+def _check_totals(account: AccountRows, sums: AccountSums, signs: set[str], file: FileSums) -> list[str]:
+    """Returns the totals' currencies if the amounts name none. A total in another currency cannot be checked."""
     found = list[str]()
     for total in account.totals:
         if not (fault := sums.fault(total)):

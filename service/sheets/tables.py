@@ -166,7 +166,7 @@ _NO_VALUE = re.compile(r"#.*|n[./]?[adv]\.?|k\.a\.|nan|nil|null|none|error|unkno
 _SHORTEST_STEM = 4
 
 
-class Sections:
+class LaterHeaders:
     """Tells headers from rows. One account with words for its amounts must not end the table."""
 
     def __init__(self, header: Header) -> None:
@@ -206,7 +206,7 @@ def _stems(heading: str) -> list[str]:
     return [word for word in re.findall(r"[^\W\d_]+", heading.casefold())[:5] if len(word) >= _SHORTEST_STEM]
 
 
-Lines: TypeAlias = Iterator[tuple[int, bool, list[str]]]
+RawRows: TypeAlias = Iterator[tuple[int, bool, list[str]]]
 """Rows that are not empty: the line of each, whether an empty row precedes it, and its cells."""
 
 MAX_TITLE_LINES = 100
@@ -243,16 +243,16 @@ class Block(NamedTuple):
 
 def header_and_lines(
     text: str, columns: Sequence[Column], *, ignore_others: bool, more: Iterable[str] = ()
-) -> tuple[Header, Lines]:
+) -> tuple[Header, RawRows]:
     """`more` is the rest of a text that comes in pieces. `text` must then have at least `OPENING_LENGTH` characters."""
     top = first_lines(text[:OPENING_LENGTH] + "\n", MAX_TITLE_LINES + 1)
     header = find_header(top, columns, ignore_others=ignore_others)
     return header, rows_below(top[: header.last_line], chain([text], more, ["\n"]), header.separator)
 
 
-def rows_of(lines: Lines, header: Header, limit: RowLimit) -> Iterator[tuple[Row, list[str]]]:
+def rows_of(lines: RawRows, header: Header, limit: RowLimit) -> Iterator[tuple[Row, list[str]]]:
     """Leaves out the header where joined files repeat it. The rows of another table are strays."""
-    sections, width, id_place = Sections(header), header.width, header.place_of("id") or 0
+    later_headers, width, id_place = LaterHeaders(header), header.width, header.place_of("id") or 0
     amount = min(places[0] for column, places in header.places.items() if column.required)
     id_heading, elsewhere, after_title, rows, headers = header.headings[id_place], None, False, 0, 0
     most = limit.rows
@@ -262,11 +262,11 @@ def rows_of(lines: Lines, header: Header, limit: RowLimit) -> Iterator[tuple[Row
             or not (cells[amount][:1].isdigit() or _AMOUNT.match(cells[amount]))
             or cells[id_place] == id_heading
         )
-        if in_doubt and sections.repeats_header(cells):
+        if in_doubt and later_headers.repeats_header(cells):
             elsewhere, after_title, headers = None, False, headers + 1
         else:
             may_start = in_doubt and not elsewhere and (rows or after_gap)  # a header may have a second line
-            if may_start and sections.starts_table(cells, after_break=after_gap or after_title):
+            if may_start and later_headers.starts_table(cells, after_break=after_gap or after_title):
                 elsewhere = Fault(f"the row is in another table, whose header is on line {line}")
             after_title, rows = in_doubt and (len(cells) < width or not cells[amount]), rows + 1
             yield Row(line, {}, (elsewhere,), stray=True) if elsewhere else Row(line, {}), cells
@@ -347,7 +347,7 @@ class TableBuilder:
         ]
 
     def _padded_rows(self, block: Block) -> int:
-        """The totals and remarks of a positions file that have the header's width. They say nothing of its holdings."""
+        """Counts a positions file's totals and remarks of the header's width, which say nothing of its rows' width."""
         if self._header.place_of("fund") is None:
             return 0
         needed = [self._places.index(at[0]) for column, at in self._header.places.items() if column.required]

@@ -88,7 +88,7 @@ def _too_long(line: int) -> InvalidInput:
     return InvalidInput(Fault(f"line {line} is longer than {MAX_LINE_LENGTH:,} characters", pointer=""))
 
 
-_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
+_BYTE_ORDER_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -127,7 +127,7 @@ def _name(chunks: Callable[[], Iterable[bytes]], encoding: str | None) -> str:
         detail = "the file is an xls workbook, or has a password; save it as CSV, or as xlsx without one"
         raise InvalidInput(Fault(detail, pointer=""))
     refuse_gzip(head)
-    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
+    if marked := next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None):
         return marked
     name = _known(encoding) if encoding else _detect(head.rstrip(b"\x00"), chunks())
     return f"{name}-le" if name in ("utf-16", "utf-32") else name

@@ -16,7 +16,7 @@ from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import printable
 from goalfolio.service.sheets.cells import is_currency, without_accents
 from goalfolio.service.sheets.schema import Row
-from goalfolio.service.spool import Shelf
+from goalfolio.service.spool import DiskList
 
 Extent: TypeAlias = Literal["account", "cash", "part", "unsaid"]
 
@@ -36,7 +36,7 @@ _QUALIFIER = (
     r"|of|for|in|der|aller|de|des|du|les|la|las|los|dei|di|van"
 )
 _HINT = re.compile(r"tot|sum|som|gesamt|ergebnis|cumul|ensemble|all|combined|consolidated|to[ud]|tutti|" + _ACCOUNTS)
-"""Part of every word that makes a row suspect, and quick to search a whole column for."""
+"""Each word that makes a row suspect contains one of these. A whole column is searched for them quickly."""
 _IS_TOTAL = re.compile(_TOTAL).fullmatch
 _IS_SUSPECT = re.compile(f"{_TOTAL}|{_PERHAPS_TOTAL}|{_ACCOUNTS}").fullmatch
 _IS_GENERIC = re.compile(f"{_TOTAL}|{_PERHAPS_TOTAL}|{_ACCOUNTS}|{_QUALIFIER}").fullmatch
@@ -105,7 +105,7 @@ class _Running:
 
 
 def find_totals(
-    blocks: Iterable[list[Row]], labels: Iterable[Labels], suspects: Shelf[list[Suspect]] | list[list[Suspect]]
+    blocks: Iterable[list[Row]], labels: Iterable[Labels], suspects: DiskList[list[Suspect]] | list[list[Suspect]]
 ) -> set[int]:
     """The lines of the totals. `blocks` and `labels` are read more than once, and `suspects` is room to work in."""
     if not _may_have_totals(labels):
@@ -152,7 +152,7 @@ def _accounts(
 def _suspects(
     rows: list[Row], names: list[str], notes: dict[int, str], *, some_have_names: bool
 ) -> Iterator[tuple[int, bool, int]]:
-    """The place, `says_total` and `fewest_above` of each. `names` starts with that of the row above the first."""
+    """Each suspect's place, `says_total` and `fewest_above`. `names` has one more: that of the row above."""
     for place, (row, (above, name)) in enumerate(zip(rows, pairwise(names), strict=True)):
         note = notes.get(row.line, "")
         words = _words(f"{name} {note}") if _HINT.search(f"{name} {note}".lower()) else []
