@@ -19,7 +19,14 @@ from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.text import listed, printable
 from goalfolio.service.sheets.cells import is_currency
 from goalfolio.service.sheets.lots import is_per_share
-from goalfolio.service.sheets.positions import PositionsFile, SheetLine, account_titles, is_figure, without_days
+from goalfolio.service.sheets.positions import (
+    PositionsFile,
+    SheetLine,
+    account_titles,
+    is_error,
+    is_figure,
+    without_days,
+)
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, LeftOut, Row, SheetLayout
 from goalfolio.service.sheets.sums import AccountRows, FileSums, Labelled, Total, labelled_in, plan_name, to_row
 from goalfolio.service.sheets.tables import MAX_TITLE_LINES
@@ -225,12 +232,14 @@ class Accounts:
         if "value" in values:
             signs = (values["value_unit"],) if "value_unit" in values else line.row.currencies
             return Total(line.row.line, line.excerpt, extent, (values["value"],), signs, True, values.get("basis"))
-        is_free = line.row.stray or (line.is_flush and len(line.cells) < self._width)
+        is_free = line.has_error or line.row.stray or (line.is_flush and len(line.cells) < self._width)
         return self._total_of(line, labelled_in(line), extent) if is_free else None
 
     def _total_of(self, line: SheetLine, statements: list[Labelled], extent: Extent) -> Total | None:
         style = self._positions.style
         amounts = tuple(amount for each in statements for readings in each.amounts(style) for amount in readings)
+        if line.has_error or (not amounts and any(map(is_error, line.pieces))):
+            amounts = (math.nan,)  # no sum equals it, so the account fails
         signs = tuple(sign for each in statements for sign in each.signs)
         return Total(line.row.line, line.excerpt, extent, amounts, signs, False) if amounts else None
 
@@ -238,7 +247,7 @@ class Accounts:
         """Whether a line among the holdings is a title, or a label with its amount, and so keeps to no columns."""
         if line.row.line in self._titles:
             return True
-        if line.value is not None or not line.is_flush:
+        if line.value is not None or line.has_error or not line.is_flush:
             return False
         label, *others = line.pieces
         is_apart = not self._in_table or label.endswith(":") or (line.row.stray and 2 * len(others) < self._width)
@@ -355,7 +364,7 @@ class Accounts:
         if self._is_total(line):
             says_so = any(says_total(cell) for cell in line.cells if self._is_cash_label(cell))
             reason, is_cash = "total", self._is_cash(line) and ("fund" in line.row.values or says_so)
-        elif self._is_remark(line):
+        elif self._is_remark(line) and not line.has_error:
             has_cash = any(map(self._is_cash_label, line.cells)) and any(map(is_figure, line.cells))
             reason, is_cash = "remark", has_cash or self._is_cash(line)
         else:

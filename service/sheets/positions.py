@@ -36,6 +36,7 @@ or the row is too wide for it."""
 _NOT_FOR_POSITIONS = ("stock", "shares_held")
 _MAY_BE_UNKNOWN = ("value", "shares", "price", "basis", "average_cost", "currency")
 _UNKNOWN = re.compile(r"[-\u2013\u2014]+|#?n[./]?a\.?|k\.\s?a\.|n/[dv]|null|none", re.IGNORECASE)
+_ERROR = re.compile(r"#(?:[A-Z][A-Z/0_]{1,20}[!?]|N/?[AVDB]|\w*: formula never calculated)")
 _DIGIT = re.compile("[0-9]")
 _DAY = re.compile(
     r"\b(?:\d{1,4}[-./](?:\d\d?|[^\W\d]{3})[-./]\d{2,4}|\d\d?\.? [^\W\d]{3,9}\.? \d{4}|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
@@ -60,6 +61,8 @@ class SheetLine(msgspec.Struct, gc=False):
     """Its first cells that are not empty, with a NUL between them."""
     is_flush: bool
     """Whether those cells come first, as they do in a short line that a spreadsheet has padded."""
+    has_error: bool
+    """Whether its cell for the value or the shares has a spreadsheet's error. An amount may be missing there."""
 
     @property
     def cells(self) -> list[str]:
@@ -119,6 +122,11 @@ def is_figure(cell: str) -> bool:
     return bool(_DIGIT.search(cell) and read_number(without_currency(cell)[0]))
 
 
+def is_error(cell: str) -> bool:
+    """Whether it is a spreadsheet's error, such as #N/A or #REF!, or a workbook's formula that has no result."""
+    return bool(_ERROR.fullmatch(cell))
+
+
 def without_days(text: str) -> str:
     return _DAY.sub("", text)
 
@@ -146,12 +154,12 @@ def all_rows(
     opening: str, header: Header, below: RawRows, limit: RowLimit, keep: Callable[[SheetLine], None]
 ) -> Iterator[tuple[Row, list[str]]]:
     """Yields a row for each line, and hands the line to `keep`. `opening` is the file's start."""
-    id_place = header.place_of("id")
+    id_place, value_place, shares_place = map(header.place_of, ("id", "value", "shares"))
     for number, place, after_gap, cells, filled in _placed(opening, header, below, limit):
         row, is_flush = Row(number, {}, stray=place != "table"), not "".join(cells[len(filled) :]).strip()
-        keep(
-            SheetLine(row, place, after_gap, "" if row.stray else _cell(cells, id_place), "\x00".join(filled), is_flush)
-        )
+        own, text = [] if row.stray else cells, "\x00".join(filled)
+        has_error = "#" in text and (is_error(_cell(own, value_place)) or is_error(_cell(own, shares_place)))
+        keep(SheetLine(row, place, after_gap, _cell(own, id_place), text, is_flush, has_error))
         yield row, ["", *cells] if row.stray else cells  # keeps a title's first cell from being read as a value
 
 
@@ -194,7 +202,7 @@ def _filled(cells: list[str]) -> list[str]:
 
 def _is_header(filled: list[str], headings: set[str], *, may_be_new: bool) -> bool:
     """A header has only words. It shares some with the first header, or else stands after a break."""
-    if len(filled) < 2 or any(is_figure(cell) or _UNKNOWN.fullmatch(cell) for cell in filled):
+    if len(filled) < 2 or any(is_figure(cell) or is_error(cell) or _UNKNOWN.fullmatch(cell) for cell in filled):
         return False
     shared = len(headings.intersection(map(folded, filled)))
     only_headings = all(len(cell) <= _LONGEST_HEADING and not _DIGIT.search(cell) for cell in filled)
@@ -330,7 +338,7 @@ def _titled_rows(
 
 def _title(line: SheetLine) -> Title | None:
     cells = line.cells
-    if len(cells) > _MOST_CELLS or any(map(says_total, line.pieces)):
+    if line.has_error or len(cells) > _MOST_CELLS or any(map(says_total, line.pieces)):
         return None
     title = Title(line.row.line, _PAGE.sub(" ", ", ".join(cells)[:_LONGEST_TITLE]).strip())
     if len(cells) > 1 and title.likeness <= 0 and (line.place.startswith("other") or any(map(is_figure, cells))):

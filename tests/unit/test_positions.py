@@ -110,3 +110,17 @@ def test_shuffled_lots_add_up_to_their_accounts(seed):
         own = [lot for lot in lots if lot[0] == row.values["id"]]
         sums = {fund: sum(lot[2] for lot in own if lot[1] == fund) / 100 for _, fund, _ in own}
         assert held(row) == (sums.pop("Sweep", 0), sums)
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#REF!", "#DIV/0!", "#NV"])
+@pytest.mark.parametrize(
+    "line", ["A,,,,{}", ",,,,{}", "\n,,,,{}", "A,,{},,", "A,Total,,,{}", ",Total,1,,{}", "\nTotal value:,{}"]
+)
+def test_a_spreadsheets_error_in_place_of_an_amount_fails_the_account(line, error):
+    account, *_ = read(f"{HEADER}A,US,1,10,10\nA,Sweep,,,20\n{line.format(error)}").rows
+    assert f"line {4 + line.count(chr(10))}" in str(account.faults[0])
+
+
+@pytest.mark.parametrize("line", ["Yield,,,#DIV/0!,", "A,Total,,#DIV/0!,30", "A,Total,,,--"])
+def test_an_error_beside_the_amounts_does_no_harm(line):
+    assert list(map(held, read(f"{HEADER}A,US,1,10,10\nA,Sweep,,,20\n{line}").rows)) == [(20, {"US": 10})]

@@ -52,6 +52,11 @@ def test_the_encoding_is_recognised(encoding):
     assert values(CLEAN.encode(encoding)) == VALUES
 
 
+@pytest.mark.parametrize(("encoding", "name"), [("utf-8", "€"), ("windows-1252", "José"), ("windows-1252", "€ £")])
+def test_one_letter_at_the_end_shows_the_encoding(encoding, name):
+    assert values(f"cash,stock,id\n1,2,{name}".encode(encoding))[0]["id"] == name
+
+
 def test_another_encoding_can_be_named():
     assert values("id,cash,stock\nŁódź,1,2".encode("cp1250"), encoding="windows-1250")[0]["id"] == "Łódź"
 

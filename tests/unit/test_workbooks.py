@@ -109,3 +109,21 @@ def test_a_workbook_that_cannot_be_read_is_refused_by_its_cause(name):
 def test_a_workbook_that_inflates_past_the_limit_is_refused():
     with pytest.raises(BodyTooLarge, match=r"max_workbook_bytes \(1,000,000\)"):
         read(workbook(sheet_data(TABLE) + " " * 1_000_000))
+
+
+@pytest.mark.parametrize("letter", ["é", "😀"])
+def test_the_limit_counts_a_repeated_text_in_bytes(letter):
+    def repeated(text):
+        rows = [["cash", "stock", "note"], *[[1, 2, ('t="s"', "<v>0</v>")]] * 300]
+        return workbook(rows, parts={"xl/sharedStrings.xml": f"<sst><si><t>{text * 1000}</t></si></sst>"})
+
+    assert len(read(repeated("e"), other_columns="ignore")) == 300
+    with pytest.raises(BodyTooLarge, match="max_workbook_bytes"):
+        read(repeated(letter), other_columns="ignore")
+
+
+@pytest.mark.parametrize("above", [False, True])
+def test_a_total_that_was_never_calculated_fails_its_account(above):
+    table, total = [["fund", "value"], ["US", 70]], [["Total value:" if above else "Total", ("", "<f>B9</f>")]]
+    [account] = read(workbook(total + table if above else table + total), fund_column="fund", cash=0)
+    assert f"#B{1 if above else 3}: formula never calculated" in account.faults[0].detail
