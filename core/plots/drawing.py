@@ -19,7 +19,7 @@ from goalfolio.core.advice.snapshot import PolicySnapshot
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.errors import NotFound
 from goalfolio.core.base.progress import pause
-from goalfolio.core.plots.plan import draw_allocation, draw_funding, draw_portfolios, draw_regions, draw_value
+from goalfolio.core.plots.plan import draw_allocation, draw_funding, draw_portfolios, draw_regions, draw_value, later
 from goalfolio.core.plots.projection import (
     draw_drawdown,
     draw_goals,
@@ -127,6 +127,5 @@ def _named(name: str, pictures: Mapping[str, Draw]) -> Draw:
 def _next_payday(advisor: Advisor, moment: Moment) -> PolicySnapshot:
     """The first due date whose goals are not yet paid, or else the last."""
     situation, due_times = locate(advisor.manifest, moment), advisor.manifest.due_times
-    return advisor.snapshot(
-        Moment(t=due_times[min(situation.next_day - situation.paying, len(due_times) - 1)], funded=False)
-    )
+    t = due_times[min(situation.next_day - situation.paying, len(due_times) - 1)]
+    return advisor.snapshot(later(advisor.manifest, moment, t, funded=False))

@@ -142,12 +142,25 @@ def draw_regions(panel: style.Panel, snapshot: PolicySnapshot) -> None:
 
 def _mark_safe_level(axes: Axes, snapshot: PolicySnapshot) -> None:
     """It is the picture's diagonal, unless the advice goes on above it."""
-    caption, corner = "Above the diagonal,\nall goals are secure", 0.97 * snapshot.span
-    if (level := snapshot.safe_level + snapshot.manifest.cash_reserve) < snapshot.span:
+    manifest, corner = snapshot.manifest, 0.97 * snapshot.span
+    caption = "Above the diagonal,\nall goals are secure"
+    if (level := snapshot.safe_level + manifest.cash_reserve) < snapshot.span or not manifest.has_safe_cash:
         axes.plot([0, level], [level, 0], color=style.INK, linestyle="--", linewidth=1)
-        caption = "Above the dashed line,\ncash could cover all goals"
+        caption = "Above the dashed line,\ncash could cover all goals" + _proviso(manifest, "\n")
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "boxstyle": "round"}
     axes.text(corner, corner, caption, ha="right", va="top", size=8, bbox=box)
+
+
+def _proviso(manifest: Manifest, space: str = " ") -> str:
+    """What cash covers is only an estimate if prices and interest are uncertain."""
+    return f",{space}if prices and interest go as planned" if manifest.economy and manifest.economy.is_uncertain else ""
+
+
+def later(manifest: Manifest, moment: Moment, t: float, *, funded: bool) -> Moment:
+    """Another time with the same yield and inflation, at which prices are as far from the plan's as at `moment`."""
+    if (index := moment.price_index) and manifest.economy:
+        index *= math.exp(manifest.economy.inflation * (t - locate(manifest, moment).t))
+    return Moment.of(moment, t=t, date=None, funded=funded, price_index=index)
 
 
 def _order(amount: float, _position: float) -> str:
@@ -238,6 +251,7 @@ def draw_value(panel: style.Panel, snapshot: PolicySnapshot) -> None:
     cash, stock = np.meshgrid(axis, axis)
     values = values_in_slices(snapshot, cash, stock).reshape(cash.shape)
     levels = _levels(values.max() or snapshot.manifest.worst_shortfall, rising=bool(snapshot.manifest.review))
+    levels = levels[min(max(bisect_left(levels, values.min()) - 1, 0), len(levels) - 3) :]  # a leftover never gives 0
     axes = style.tidy(panel.subplots(), grid=False)
     surface = axes.contourf(
         axis, axis, values, levels, colors=colormaps["YlGnBu"](np.linspace(0.03, 0.97, len(levels) - 1))
@@ -245,7 +259,8 @@ def draw_value(panel: style.Panel, snapshot: PolicySnapshot) -> None:
     lines = axes.contour(axis, axis, values, levels[1:], colors=style.INK, linewidths=0.4)
     axes.clabel(lines, levels[1:5], fmt=style.short, fontsize=8)
     scale = panel.colorbar(surface, cax=axes.inset_axes((1.04, 0, 0.04, 1)))
-    style.money_axis(style.tidy(scale.ax, grid=False).yaxis, "Weighted shortfall", snapshot.manifest)
+    label = "Weighted shortfall" + ", with the leftover's loss" * bool(snapshot.manifest.leftover.loss)
+    style.money_axis(style.tidy(scale.ax, grid=False).yaxis, label, snapshot.manifest)
     scale.ax.yaxis.set_major_locator(FixedLocator(levels[::2]))
     axes.set_aspect("equal")
     style.money_axis(axes.xaxis, "Cash", snapshot.manifest)
@@ -277,7 +292,7 @@ def draw_portfolios(panel: style.Panel, advisor: Advisor, moment: Moment) -> Non
     """For a client with nothing but cash, from the moment to the last goal."""
     manifest = advisor.manifest
     moments = _moments(manifest, locate(manifest, moment).t)
-    snapshots = [advisor.snapshot(Moment(t=t, funded=True)) for t in with_pauses(moments.tolist())]
+    snapshots = [advisor.snapshot(later(manifest, moment, t, funded=True)) for t in with_pauses(moments.tolist())]
     span = max(snapshot.span for snapshot in snapshots)
     wealth = manifest.rounded((np.arange(WEALTHS) + 0.5) * span / WEALTHS)
     decisions = np.array([decide_in_slices(snapshot, wealth, np.zeros(WEALTHS)) for snapshot in snapshots]).T
@@ -292,7 +307,7 @@ def draw_portfolios(panel: style.Panel, advisor: Advisor, moment: Moment) -> Non
     _paint(panel, axes, classes.of_cells[:, columns], classes.names).set_extent((edges[0], edges[-1], 0, span))
     levels = np.array([max(snapshot.safe_level, 0) + manifest.cash_reserve for snapshot in snapshots])
     [line] = axes.plot(middles, levels[columns], color=style.RED, linewidth=1.5)
-    entries: list[tuple[Artist, str]] = [(line, "Cash covers all goals")]
+    entries: list[tuple[Artist, str]] = [(line, "Cash covers all goals" + _proviso(manifest))]
     if menu and (is_slight := (shares > 0) & (shares < 0.5)).any():
         axes.contourf(middles, wealth, is_slight[:, columns], [0.5, 1.5], colors="none", hatches=["/"])
         entries.append((Patch(fill=False, hatch="///", edgecolor=style.GREY), "Over half in cash"))

@@ -1,5 +1,6 @@
 """The pictures of a projection."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -13,7 +14,15 @@ from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.plots import style
 from goalfolio.core.plots.style import positions, time_axis
-from goalfolio.core.projection.results import STRATEGY_NAMES, GoalOdds, Percentiles, Performance, Projection, strategies
+from goalfolio.core.projection.results import (
+    STRATEGY_NAMES,
+    GoalOdds,
+    Percentiles,
+    Performance,
+    Projection,
+    TracedReview,
+    strategies,
+)
 from goalfolio.core.solution.manifest import Manifest
 
 
@@ -50,7 +59,7 @@ def draw_wealth(panel: style.Panel, manifest: Manifest, projection: Projection) 
     x = positions(manifest, (point.t for point in wealth))
     entries = draw_fan(fan, x, wealth)
     if trace := projection.trace:
-        days, traced = positions(manifest, (each.t for each in trace)), [each.cash + each.stock for each in trace]
+        days, traced = positions(manifest, (each.t for each in trace)), [_wealth(manifest, each) for each in trace]
         entries.append((fan.plot(days, traced, color=style.ORANGE, linewidth=1.8)[0], f"From {trace[0].month}"))
     for row in rows:
         for position in positions(manifest, {row.times[0], row.times[-1]}):
@@ -59,8 +68,16 @@ def draw_wealth(panel: style.Panel, manifest: Manifest, projection: Projection) 
     style.money_axis(fan.yaxis, "Wealth", manifest)
     time_axis(goals, manifest, x)
     _mark_goals(goals, manifest, rows)
-    style.title(panel, "Wealth, if the advice is followed")
+    prices = " at the plan's prices" if manifest.economy and manifest.economy.in_real_terms else ""
+    style.title(panel, f"Wealth{prices}, if the advice is followed")
     style.legend(panel, entries)
+
+
+def _wealth(manifest: Manifest, review: TracedReview) -> float:
+    """A trace is in actual money, and the percentiles are at the prices that the plan expects."""
+    economy, index = manifest.economy, review.price_index
+    gap = index / math.exp(economy.inflation * review.t) - 1 if economy and index else 0.0
+    return float((review.cash + review.stock) / manifest.money_unit(gap))
 
 
 def _rows(manifest: Manifest, projection: Projection) -> list[_Row]:
