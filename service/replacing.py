@@ -17,7 +17,9 @@ def compare(
     """The warnings for the new plan. A missing old plan is no fault here, since a retry may follow its deletion."""
     try:
         request = replacements.followed_request(database, tenant, old_id)
-        old = read_plan(request | {"inflation": request.get("inflation") or 0}, limits)  # not every release required it
+        if isinstance(request, dict) and request.get("inflation") is None:  # not every release required it
+            request = request | {"inflation": 0}
+        old = read_plan(request, limits)
     except InvalidInput:
         return [_not_compared("the old plan can no longer be read")]
     if not (old.plan.start and new.plan.start):
