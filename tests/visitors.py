@@ -70,6 +70,12 @@ class Visitor:
     def unfold(self, words, within=None):
         self._use((self.row(within) if within else self.page).locator("summary", has_text=words))
 
+    def make_quick(self):
+        """Changes the plan to one that costs little to solve and to project."""
+        self.unfold("Currency, dates and model")
+        self.choose("I look at my account", "year")
+        self.choose("Accuracy", "fast")
+
     def solve(self, example=None):
         if example:
             self.choose("Start from", example)

@@ -6,8 +6,9 @@ import { comparison, rulesInWords } from "./comparison.js";
 import { showQuestion, showRequests } from "./curl.js";
 import { today } from "./dates.js";
 import { button, byId, element, fill } from "./dom.js";
+import { reviewOf } from "./draft.js";
 import { offerExplorer } from "./explorer.js";
-import { currentParts, nodeAt } from "./form.js";
+import { nodeAt } from "./form.js";
 import { showHistory } from "./history.js";
 import { orderInWords } from "./order.js";
 import { loadInto } from "./progress.js";
@@ -44,7 +45,7 @@ function load(solved, offers, unpaid) {
   const { plan, own, job } = solved;
   const now = momentOf(plan);
   byId("order-title").textContent = `What to do ${now.date === today() ? "today" : when(now)}`;
-  fill(byId("warnings"), job.warnings.map((each) => warningInWords(each, job, currentParts())).map((text) => text && element("p.notice", text)));
+  fill(byId("warnings"), job.warnings.map((each) => warningInWords(each, job)).map((text) => text && element("p.notice", text)));
   fill(byId("applied"), appliedRemedy(solved, offers));
   for (const id of ["odds-card", "comparison-card", "history-card", "explorer", "requests"]) byId(id).hidden = true;
   loadInto(byId("order"), "Asking for the order…", signal, async () => {
@@ -52,7 +53,7 @@ function load(solved, offers, unpaid) {
     const due = unpaid ?? (await dueDay(solved, signal));
     if (due && !unpaid) return askPaid(solved, offers, due);
     const allPaid = element("p.notice", "Every goal of this plan is paid.");
-    if (!due && plan.start && !plan.review && lastDueDay(solved) < today()) return allPaid; // the paper's model ends there
+    if (!due && plan.start && !reviewOf(plan) && lastDueDay(solved) < today()) return allPaid; // the paper's model ends there
     const moment = due ? { date: due.date, funded: false } : { ...now, funded: Boolean(own.paid) && now.date === today() };
     const question = { ...moment, ...accountOf(solved, { priced: true }) };
     const action = await askAction(solved, question, signal);

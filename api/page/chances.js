@@ -3,7 +3,7 @@
 import { chart, yearOf } from "./chart.js";
 import { DAYS_PER_YEAR, addDays } from "./dates.js";
 import { bar, button, element } from "./dom.js";
-import { goalName, goalNamed, rise } from "./draft.js";
+import { goalName, goalNamed, lossOf, reviewOf, rise } from "./draft.js";
 import { listed, percent, roundMoney, when } from "./text.js";
 
 const AIMS = [0.7, 0.8, 0.9, 0.95];
@@ -24,8 +24,8 @@ export function chances(projection, solved, offers) {
     const aim = (target, text) => button("button.small", text ?? percent(target), () => offers.askOdds(aimedAt(projection, solved, index, target)), {
       ariaLabel: text ? null : `Ask for ${percent(target)} odds for ${odds.name}`,
     });
-    const aims = plan.review && !missed ? AIMS.filter((target) => target > odds.probability_99 + WORTH_ASKING) : [];
-    const isIncome = goal.every && goal.loss === "squared"; // it is seldom paid in full, by design
+    const aims = reviewOf(plan) && !missed ? AIMS.filter((target) => target > odds.probability_99 + WORTH_ASKING) : [];
+    const isIncome = goal.every && reviewOf(plan) && ["gradual", "squared"].includes(lossOf(goal, plan)); // small cuts are by design
     const [lead, ...others] = chancesOf(odds, goal.minimum && sum(goal.minimum), isIncome);
     return element("div.goal", [
       element("div.goal-head", [
@@ -39,7 +39,7 @@ export function chances(projection, solved, offers) {
         fact(odds.lowest_payment ? "Lowest payment in a bad case (1 in 20)" : "A bad case (1 in 20) pays", sum(paidOut.p5 * goal.amount)),
         typeof odds.runs_out === "number" && fact("In a bad case the money ends", yearInWords(odds.runs_out, plan)),
       ]),
-      isIncome && odds.probability < 1 && element("p.hint", "To avoid deep cuts later, the advice makes small ones early. So it may seldom pay in full."),
+      isIncome && odds.probability < 1 && element("p.hint", "When money runs short, the advice makes small cuts early, to avoid deep ones later."),
       wanted && element(`p.${missed ? "missed" : "met"}`, `You asked for ${percent(wanted)} odds of being paid in full: ${missed ? "not reached" : "reached"}.`),
       missed && !solved.proposal && element("div.aims", aim(wanted, "Find ways to reach them")),
       aims.length && element("div.aims", [element("span", "Want better odds? Ask for"), aims.map((target) => aim(target))]),

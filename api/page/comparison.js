@@ -32,10 +32,10 @@ export function comparison(projection, plan) {
   const certain = names.filter((name) => oddsOf(name).every(({ probability }) => probability === 1));
   return [
     names.filter((name) => !certain.includes(name)).map((name) => goalTable(name, oddsOf(name), strategies, plan, now)),
-    certain.length && element("p.hint", `The advice and every rule always pay ${listed(certain)} in full.`),
+    certain.length && element("p.hint", `In all of these markets, the advice and every rule pay ${listed(certain)} in full.`),
     disclosure("What each costs, and leaves unpaid", [
       costTable(strategies, plan, now),
-      element("p.hint", "These are averages. Fees are added up as they are charged. The shortfall is what the goals lack, counted by their importance; the advice aims to make it least."),
+      element("p.hint", "These are averages. Fees are added up as they are charged. The shortfall is what the goals lack, counted by their importance. The advice keeps it low, and may also weigh what is left after them."),
     ]),
   ];
 }
@@ -72,6 +72,6 @@ function goalTable(name, odds, strategies, plan, now) {
 
 function costTable(strategies, plan, now) {
   const { currency } = plan;
-  const row = (each) => [each.name, each.trades.toFixed(1), money(each.fees, currency), roundMoney(each.weighted_shortfall * rise(plan, now), currency)];
+  const row = (each) => [each.name, each.trades.toFixed(1), money(each.fees, currency), roundMoney(each.goals_shortfall * rise(plan, now), currency)];
   return table("", ["Way to invest", "Orders", "Fees", "Shortfall"], strategies.map(row));
 }

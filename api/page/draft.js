@@ -1,11 +1,13 @@
 // A draft is a plan as the form holds it. What the form has no field for stays in it, and is sent as it came.
 //
 // It differs from a plan in this: the funds and the fees are always lists; each fund has an `id`, by which portfolios
-// and correlations name it, so that it can be renamed; and it has what the user owns and the odds that they want.
+// and correlations name it, so that it can be renamed; it has no `review` in the paper's model; and it has what the
+// user owns and the odds that they want.
 
 import { isDay } from "./dates.js";
 
-const FUND_FIELDS = ["name", "sigma", "mu", "expected_return", "compound_return", "worst_fall", "price"];
+const FUND_FIELDS = ["name", "sigma", "mu", "expected_return", "compound_return", "worst_fall", "equity", "price"];
+const LEFTOVER_WEIGHT = 0.1;
 
 export const goalName = (goal, index) => goal.name ?? `goal ${index + 1}`;
 export const goalNamed = (plan, name) => plan.goals.find((goal, index) => goalName(goal, index) === name);
@@ -13,6 +15,16 @@ export const pairOf = (one, other) => [one.id, other.id].sort().join("-");
 
 /** The day on which the last goal is due, or begins if it is a series. */
 export const lastGoalDay = ({ goals }) => goals.map(({ date }) => date).filter(isDay).sort().at(-1);
+
+/** How often the user looks at the account, or nothing in the paper's model. */
+export function reviewOf({ review, currency }) {
+  return review === "continuous" ? undefined : (review ?? (currency && "month"));
+}
+
+/** The service's defaults for a goal, in a plan with reviews. */
+export const lossOf = (goal, { currency }) => goal.loss ?? (goal.every && currency ? "gradual" : "linear");
+export const followsPrices = (goal, { inflation }) => goal.follows_prices ?? (goal.inflation === undefined && Boolean(inflation));
+export const isUncertain = ({ market: { uncertainty }, currency }) => uncertainty !== "none" && Boolean(uncertainty ?? currency);
 
 /**
  * `own` is what no plan holds:
@@ -24,6 +36,8 @@ export const lastGoalDay = ({ goals }) => goals.map(({ date }) => date).filter(i
 export function draftOf(plan, own) {
   const draft = JSON.parse(JSON.stringify(plan), (_, value) => value ?? undefined);
   const { market } = draft;
+  draft.review = reviewOf(draft);
+  if (draft.leftover) draft.leftover.weight ??= LEFTOVER_WEIGHT; // an empty one would be dropped, and with it its meaning
   market.funds ??= [Object.fromEntries(FUND_FIELDS.map((key) => [key, take(market, key)]))];
   market.interest = "r" in market ? "r" : "cash_yield";
   market.funds.forEach((fund, index) => {
@@ -50,6 +64,8 @@ export function planOf(draft) {
   const plan = structuredClone(draft);
   const { market } = plan;
   const { funds } = market;
+  plan.review ??= "continuous";
+  plan.inflation ??= 0;
   const ofFunds = (key) => funds.map((fund) => take(fund, key) ?? null);
   const own = { cash: take(plan, "cash") ?? 0, held: ofFunds("held").map((held) => held ?? 0), basis: ofFunds("basis"), history: ofFunds("history") };
   own.odds = plan.goals.map((goal) => take(goal, "odds") ?? null);
@@ -70,7 +86,7 @@ export function planOf(draft) {
   delete market.interest;
   if (funds.length === 1 && !funds[0].fees && !plan.portfolios.length) Object.assign(market, take(market, "funds")[0]);
   dropEmpty(plan.stock_limit, ["schedule"]);
-  dropEmpty(plan, ["deposits", "portfolios", "stock_limit", "tax", "calendar"]);
+  dropEmpty(plan, ["deposits", "portfolios", "stock_limit", "tax", "calendar", "risk", "leftover"]);
   return { plan, own };
 }
 

@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 import { currentDraft, currentParts, nodeAt, reveal } from "./form.js";
 import { setError } from "./input.js";
 import { readDraft, targetsOf } from "./reading.js";
-import { inOwnWords, placeOf, problemInWords } from "./wording.js";
+import { faultInWords, placeOf, problemInWords } from "./wording.js";
 
 const summary = byId("plan-error");
 const keyNode = keyField.closest(".field");
@@ -55,7 +55,7 @@ export function showFaults(problem, own = []) {
     const place = placeOf(inDraft(error.pointer ?? ""), parts);
     const echoes = place && own.some(({ pointer }) => place.type !== "field" && nodeAt(place.pointer).contains(nodeAt(pointer)));
     if (!place) others.push(problemInWords({ errors: [error] }));
-    else if (!echoes) mark(place.pointer, inOwnWords(error.detail, parts, place));
+    else if (!echoes) mark(place.pointer, faultInWords(error, parts, place));
   }
   summarise(others);
   const first = parts.find(({ pointer }) => marked.has(pointer));

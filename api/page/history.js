@@ -5,7 +5,7 @@ import { chart, yearOf } from "./chart.js";
 import { comparison } from "./comparison.js";
 import { addMonths } from "./dates.js";
 import { byId, disclosure, element, table } from "./dom.js";
-import { fundsOf, goalNamed, rise } from "./draft.js";
+import { followsPrices, fundsOf, goalNamed, rise } from "./draft.js";
 import { control } from "./input.js";
 import { loadInto } from "./progress.js";
 import { project } from "./solving.js";
@@ -15,7 +15,8 @@ const FIRST_DAY = "1871-02-01"; // of the built-in history
 const CALMEST_SHARES = 0.1;
 const ROUNDING = 1e-5; // of a payment
 const STARTS = { "1929-09": "the Great Crash", "1973-01": "the oil crisis", "1982-08": "a long boom", "2000-03": "the dot-com crash", "2007-10": "the financial crisis" };
-const CASH_NOTE = "The advice takes cash to be safe. But cash has at times lost to inflation for years, which can break even a protected goal.";
+const CASH_NOTE = "Cash has at times lost to inflation for years, so a goal that it covers today can still be missed.";
+const OVERLAP_NOTE = "These stretches of history overlap, so their odds are only a rough guide.";
 
 export function showHistory(solved, moment, signal) {
   const funds = fundsOf(solved.plan);
@@ -26,15 +27,14 @@ export function showHistory(solved, moment, signal) {
     return [
       element("p.hint", `The same plan, started in each of ${count(projection.paths)} months of the past. Here ${listed(follows)}.`),
       comparison(projection, solved.plan),
-      element("ul.notes", [projection.weighted_shortfall > 0 && CASH_NOTE, ...projection.notes.map(noteInWords)].map((note) => note && element("li", note))),
+      element("ul.notes", [projection.goals_shortfall > 0 && CASH_NOTE, ...projection.notes.map(noteInWords)].map((note) => note && element("li", note))),
       traces(projection, solved, moment, series, signal),
     ];
   });
 }
 
 function noteInWords({ code, detail }) {
-  const text = detail.replace(/\b\d{4}-\d\d\b/g, (each) => month(each));
-  return code === "overlapping_windows" ? text.replace("windows", "stretches").replace(/They are no random sample.*/, "So these odds are only a rough guide.") : text;
+  return code === "overlapping_windows" ? OVERLAP_NOTE : detail;
 }
 
 function traces({ paths, worst_windows: [worst] }, solved, moment, series, signal) {
@@ -55,7 +55,13 @@ function story(trace, plan) {
   const { currency } = plan;
   const sum = (amount) => roundMoney(amount, currency);
   const bare = (amount) => sum(amount).replace(`${currency}\u00a0`, "");
-  const real = (amount, { t }, goal) => amount / rise(plan, t - trace[0].t, goal);
+  const [first] = trace;
+  const prices = ({ t, price_index: index }) => (index ? index / first.price_index : rise(plan, t - first.t));
+  const real = (amount, review, goal) => {
+    const years = review.t - first.t;
+    if (!goal) return amount / prices(review);
+    return amount / rise(plan, years, goal) / (followsPrices(goal, plan) ? prices(review) / rise(plan, years) : 1);
+  };
   const payments = trace.flatMap((review) => review.funding.map(({ goal, due, pay }) => (
     { goal, review, due: real(due, review, goalNamed(plan, goal)), pay: real(pay, review, goalNamed(plan, goal)) }
   )));
@@ -77,7 +83,7 @@ function story(trace, plan) {
   return [
     element("ul.outcomes", goals.map(outcome)),
     chart({
-      summary: `From ${month(trace[0].month)} to ${month(trace.at(-1).month)}${plan.inflation ? ", in today's prices" : ""}.`,
+      summary: `From ${month(trace[0].month)} to ${month(trace.at(-1).month)}${plan.inflation || first.price_index ? ", in today's prices" : ""}.`,
       unit: currency,
       years,
       bands: [{ name: "Invested", style: "inner", low: trace.map(() => 0), high: trace.map((review) => real((review.funding.length ? review : review.after).stock, review)) }],

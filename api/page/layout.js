@@ -1,7 +1,7 @@
 // The form for a draft, as a tree: sections, lists, rows and fields. What most people need comes first.
 
 import { addMonths, isDay, today } from "./dates.js";
-import { get, lastGoalDay, pairOf } from "./draft.js";
+import { followsPrices, get, isUncertain, lastGoalDay, lossOf, pairOf } from "./draft.js";
 import { day, inPercent } from "./text.js";
 
 /** Makes fields under one pointer. A `hidden` field does not apply, and is not sent. */
@@ -10,12 +10,17 @@ const more = (label, children) => ({ type: "more", label, children });
 const fundName = (fund, index) => fund.name ?? `fund ${index + 1}`;
 
 const REPEATS = { "": "just once", week: "each week", fortnight: "each fortnight", month: "each month", quarter: "each quarter", year: "each year" };
-const LOSSES = { "": "the usual way", linear: "by what is missing", all_or_nothing: "all or nothing, as for a purchase", squared: "deep cuts most, as for an income" };
+const LOSSES = {
+  "": "the usual way", linear: "by what is missing", all_or_nothing: "all or nothing, as for a purchase",
+  gradual: "deep cuts most, as for an income", squared: "deep cuts far more, so trim early",
+};
+const PRICES = { "": "the usual way", none: "certain, as with inflation-linked bonds" };
 const HISTORIES = { "": "whichever swings as it does", us_stocks: "US shares", us_bonds: "US bonds" };
 const RETURNS = { compound_return: "long-run growth", expected_return: "mean return", mu: "continuous drift" };
 const REVIEWS = { week: "each week", month: "each month", quarter: "each quarter", year: "each year", "": "all the time (the paper's model)" };
 const FUND_NOTE = "Your fund is what the advice buys and sells, such as an index fund of shares. You need not own any yet.";
 const CASH_NOTE = "Include today's saving.";
+const GUARD = "Guard it: what I need counts 30 times. That is no guarantee, as prices may outrun cash";
 const field = fieldsAt("");
 
 export function layoutOf(draft) {
@@ -48,6 +53,8 @@ export function layoutOf(draft) {
       more("More limits", [
         field("stock_limit/min_share", "Invest at least", "percent", { ...reviewed, placeholder: "0" }),
         field("stock_limit/drift", "Leeway on the limits", "percent", { most: 50, placeholder: "5" }),
+        field("risk/cash_months", "Months of goals in cash", "number", { ...reviewed, hint: `Money needed so soon moves into cash, step by step. If empty, ${draft.currency ? 12 : 0}.` }),
+        field("leftover/weight", "Importance of what is left", "number", { ...reviewed, hint: `After the last goal. If empty, ${draft.currency && draft.surplus_share === undefined ? 0.1 : 0}.` }),
         field("surplus_share", "Invest of a surplus", "percent", reviewed),
         field("portfolio_drift", "Leeway in a portfolio", "percent", { most: 50, hidden: !draft.review || !draft.portfolios.length, placeholder: "5" }),
         list("/stock_limit/schedule", "Later limit", limitFields, { heading: "Limits that begin later", fixed: !draft.review && !draft.stock_limit.schedule.length }),
@@ -65,6 +72,7 @@ export function layoutOf(draft) {
       field("start", "Start", "date"),
       field("review", "I look at my account", "choice", { options: REVIEWS, wide: true }),
       field("inflation", "Inflation a year", "percent", { most: 20, placeholder: "0" }),
+      field("market/uncertainty", "Inflation and interest are", "choice", { ...reviewed, options: PRICES, wide: true, hint: isUncertain(draft) && "Your figures are long-run means, from which the years may stray far." }),
       field("accuracy", "Accuracy", "choice", { options: { "": "standard", fast: "fast", fine: "fine" } }),
       field("calendar/exchange", "Stock exchange", "code", { placeholder: "none", hint: "Such as XETR or XNYS." }),
       field("calendar/settlement_days", "Days to settle a sale", "number", { placeholder: "0" }),
@@ -152,28 +160,36 @@ function goalFields(goal, field, draft) {
       repeats,
       ...series,
       field("weight", "Importance", "number", { placeholder: "1", hint: draft.review && "Set for you if you ask for odds." }),
-      field("inflation", "Its own inflation", "percent", { most: 20, placeholder: "the plan's" }),
-      field("loss", "A shortfall counts", "choice", { ...reviewed, options: LOSSES, wide: true }),
-      field("protect", "Protect it: once what I need is safe, keep it safe", "check", reviewed),
+      field("inflation", "Its own inflation", "percent", { most: 20, placeholder: "the plan's", hint: "0 for a sum that is fixed in money." }),
+      field("loss", "A shortfall counts", "choice", { ...reviewed, options: LOSSES, wide: true, hint: !goal.loss && `That is: ${LOSSES[lossOf(goal, draft)]}.` }),
+      field("protect", canBeSafe(goal, draft) ? "Protect it: once what I need is safe, keep it safe" : GUARD, "check", reviewed),
       field("essential", "Pay it in full whenever there is the money", "check"),
     ]),
   ];
 }
 
+/** Cash cannot guarantee a sum that follows uncertain prices. */
+function canBeSafe(goal, draft) {
+  return !(isUncertain(draft) && followsPrices(goal, draft));
+}
+
 /** What is folded away, and changes the advice. */
-function goalInShort({ every, protect, essential, loss }, { review }) {
-  const facts = [every && `paid ${REPEATS[every]}`, review && protect && "protected", essential && "paid first", review && loss === "all_or_nothing" && "all or nothing"];
+function goalInShort(goal, draft) {
+  const [{ every, protect, essential, loss }, { review }] = [goal, draft];
+  const guard = canBeSafe(goal, draft) ? "protected" : "guarded";
+  const facts = [every && `paid ${REPEATS[every]}`, review && protect && guard, essential && "paid first", review && loss === "all_or_nothing" && "all or nothing"];
   return facts.filter(Boolean).join(", ");
 }
 
 function depositFields(deposit, field, draft) {
   const [repeats, until, times, growth] = seriesFields(deposit, field, draft);
+  const facts = [deposit.every && deposit.count > 0 && `${deposit.count} times`, deposit.follows_prices && "rises with prices"];
   return [
     field("amount", "I will add", "money", { required: true }),
     repeats,
     ...timeFields(deposit, field, draft, deposit.every ? "starting on" : "on"),
     { ...until, hint: deposit.follows && "Follows your last goal until you set it." },
-    more(deposit.every && deposit.count > 0 ? `More: ${deposit.count} times` : "More", [times, growth]),
+    more(["More", facts.filter(Boolean).join(", ")].filter(Boolean).join(": "), [times, growth, field("follows_prices", "It rises with prices", "check")]),
   ];
 }
 
@@ -203,6 +219,7 @@ function fundFields(fund, field, draft) {
     more("More", [
       field("price", "Price of a share", "money", { fine: true, hint: "For orders in whole shares." }),
       field("worst_fall", "Fall to protect against", "percent", { hidden: !draft.review, hint: "If empty, twice the volatility." }),
+      field("equity", "Part in shares", "percent", { hidden: !draft.review, hint: "If empty, 100 from a volatility of 10, and else 0." }),
       field("returns", "Return given as", "choice", { options: RETURNS, wide: true }),
       field("history", "In history it follows", "choice", { options: HISTORIES, wide: true }),
     ]),

@@ -71,7 +71,7 @@ async function mapData(solved, question, signal) {
   return { span, trade: await fromBatch(`plan_id=${id}&${moment}`, span, cost, question, signal) };
 }
 
-/** The service's grid ends where the goals are safe, and knows of no gains. Beyond that, each point is asked about. */
+/** The service's grid ends near what the goals cost, and knows of no gains. Beyond that, each point is asked about. */
 async function fromBatch(parameters, span, cost, { basis, price }, signal) {
   const axis = Array.from({ length: BATCH_POINTS }, (_, index) => (span * index) / (BATCH_POINTS - 1));
   const cells = (cash, stock) => ({ cash, stock, ...(basis !== undefined && { basis: cost * stock }), ...(price && { price }) });

@@ -33,12 +33,11 @@ export async function loadPlans() {
   for (const [name, { summary, value: plan, "x-holdings": { cash, stock } }] of Object.entries(offered)) {
     const days = plan.start ? daysBetween(plan.start, today()) : 0;
     const draft = draftOf(movedPlan(plan, days), { cash, held: [stock], asOf: today(), follows: plan.deposits?.map(() => true) });
-    const label = capital(summary.replace(/^With reviews: /, ""));
-    examples.set(name, { label, group: GROUPS[plan.review ? 1 : 2], draft, days, published: plan.calendar ? undefined : plan });
+    examples.set(name, { label: summary, group: GROUPS[draft.review ? 1 : 2], draft, days, published: plan.calendar ? undefined : plan });
   }
-  const { market, fees, stock_limit, inflation, currency, review } = offered[FIRST].value;
+  const { market, fees, stock_limit, inflation, currency } = offered[FIRST].value;
   const goals = [{ date: addMonths(today(), 60), protect: true }];
-  const draft = draftOf({ start: today(), currency, inflation, review, market, fees, stock_limit, goals }, { asOf: today() });
+  const draft = draftOf({ start: today(), currency, inflation, market, fees, stock_limit, goals }, { asOf: today() });
   examples.set("own", { label: "A new plan of my own", group: GROUPS[0], draft });
   for (const name of storedNames("draft:").filter((each) => !entry(each))) {
     const [, id] = name.match(/^link:(\w+)/) ?? []; // a draft with no saved plan is named after its link

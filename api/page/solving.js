@@ -40,10 +40,17 @@ export async function reopen({ id, proposal, own, days }, work) {
     job = await json(`v1/plans/${job.id}`, { ...work, headers: { Prefer: "wait=10" } });
   }
   const found = proposal && (await json(`v1/proposals/${encodeURIComponent(proposal)}`, work).catch(() => null));
-  const draft = draftOf(movedPlan(job.request, days), own);
+  const draft = draftOf(movedPlan(await solvedRequest(job, work), days), own);
   const read = readDraft(draft);
   if (days && draft.calendar) return { draft, solved: await solve(read, {}, work) }; // a calendar holds only for the true dates
   return { draft, solved: { job, ...read, days, proposal: found?.result ? found : undefined } };
+}
+
+/** A plan that an earlier release solved may have a currency, no `review`, and yet the paper's model. Its answers tell. */
+async function solvedRequest({ id, request }, work) {
+  if (request.review || !request.currency) return request;
+  const action = await json(`v1/plans/${id}/action?t=0&cash=0&stock=0&funded=false`, work).catch(() => null);
+  return action && !action.next_review ? { ...request, review: "continuous" } : request;
 }
 
 /** The first due day that the user has not called paid, with its payments, if that day has come. */

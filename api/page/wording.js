@@ -1,52 +1,62 @@
-// Says the service's errors and warnings in the page's own labels and units.
+// Says the service's errors and warnings in the page's own labels and units, by their codes.
 
-import { capital, count, day, inPercent } from "./text.js";
+import { capital, count, day, inPercent, listed } from "./text.js";
 
 const NOTICEABLE_ERROR = 0.01; // of the worst shortfall
-const NAMES = {
-  mu: "the drift", sigma: "the volatility", compound_return: "the growth", expected_return: "the mean return", min_share: "the least to invest",
-  up_to: "the upper size", stock_limit: "the limit on investing", weighted_shortfall: "the shortfall", per_share: "the fee for each share",
+const TOO_LARGE = "The plan is too large for this service. Try fewer payments or portfolios, a shorter time, or looking at the account less often";
+const SUBJECTS = { date: "the day", t: "the time", cash: "the cash", stock: "the holding" };
+const MISSING = {
+  count: "needs a number of times, or else a last day",
+  start: "is required, as the plan has dates or a stock exchange",
+  price: "is required with a fee for each share",
 };
-const REPHRASED = [
-  [/^.*max_solve_(seconds|bytes).*$|^.*max_path_(reviews|goals).*$/, "The plan is too large for this service. Try fewer payments or portfolios, a shorter time, or looking at the account less often"],
-  [/^needs a review.*|^is required, as only a plan with reviews.*/, "is not part of the paper's model. Under “Currency, dates and model”, choose how often you look at your account"],
-  [/^is required with every.*/, "needs a number of times, or else a last day"],
-  [/^cannot go with count.*/, "cannot go with a number of times; clear one of the two"],
-  [/^is required with dates.*/, "is required, as the plan has dates or a stock exchange"],
-  [/^is required with a currency; .*/, "is required; 100 sets no limit"],
-  [/^must be an ISO 4217 code/, "must be a currency's code of three letters"],
-  [/^is not positive semi-definite: /, "cannot all hold: "],
-  [/^must sum to 1, but sum to (\S+)$/, (_, sum) => `the shares must add up to 100%, but add up to ${inPercent(Number(sum))}%`],
-  [/^must be above -1, which.*/, "must be above -100%"],
-  [/; rates are fractions.*/, ""],
-  [/^must leave the sum of the rates on every order below 1$/, "the rates on an order must add up to less than 100%"],
-  [/at least min,/, "at least the rate's minimum,"],
-  [/greater than above,/, "greater than “Orders above”,"],
-  [/at most share,/, "at most the most to invest,"],
-  [/, which t gives/, ""],
-  [/ \(mu = [^)]*\)| \(the limit [^)]*\)| \(a proposal tries[^)]*\)/g, ""],
-  [/If (\S+)% was meant, write \S+\.$/, "If $1% was meant, write $1%."],
-  [/in the cash that you send with each question/, "in the cash that you have today"],
-  [/The weights are/, "The goals' importances are"],
-  [/Bring the weights/, "Bring them"],
-  [/\bDeposits\b/, "Savings"],
-];
 
-/** `parts` are those of the form, and `field` is the one that the text is about. */
-export function inOwnWords(detail, parts = [], field) {
-  let text = REPHRASED.reduce((so, [pattern, words]) => so.replace(pattern, words), detail);
-  text = text.replace(/(?<![\w"])(\/[a-z_]+(\/\w+)*)/g, (pointer) => placeOf(pointer, parts)?.title ?? pointer);
-  text = text.replace(/\b(mu|sigma|[a-z]+_[a-z]+)\b/g, (name) => NAMES[name] ?? name);
-  text = text.replace(/\b\d(\.\d+)?e[-+]\d+/g, (number) => count(Number(number)));
-  if (field?.kind === "percent") {
-    text = text.replace(/(?<=(?:above|below|least|most|which is) )-?\d+(\.\d+)?(?![\d,%]|\.\d)/g, (number) => `${inPercent(Number(number))}%`);
-  }
-  return capital(typeset(text)).replace(/(?<![.?])$/, ".");
+/** Each takes a fault's `values`, with the `key` of its field and ways to write that field's figure and another's title. */
+const FAULTS = {
+  missing: ({ key }) => MISSING[key] ?? "is required",
+  greater_than: ({ gt, figure }) => `must be above ${figure(gt)}`,
+  greater_than_equal: ({ ge, figure }) => `must be at least ${figure(ge)}`,
+  less_than: ({ lt, figure }) => `must be below ${figure(lt)}`,
+  less_than_equal: ({ le, figure }) => `must be at most ${figure(le)}`,
+  too_long: ({ max_length: most }) => `must have at most ${count(most)} entries`,
+  unknown_currency: () => "must be a currency's code of three letters, such as EUR or USD",
+  repeated_name: ({ other, title }) => `must be unique, but is also the name of ${title(other)}`,
+  two_ends: () => "cannot go with a number of times; clear one of the two",
+  ends_before_start: () => "must not be before the first payment",
+  too_late: ({ years }) => `must put no payment more than ${count(years)} years after the start`,
+  too_many_payments: ({ most }) => `must leave the plan with at most ${count(most)} payments in all`,
+  out_of_range: () => "makes a sum of the plan too large or too small",
+  fees_too_high: () => "the rates on an order must add up to less than 100%",
+  weights_sum: ({ sum }) => `the shares must add up to 100%, but add up to ${inPercent(sum)}%`,
+  impossible_correlations: ({ funds }) => `no market has these correlations among ${listed(funds)}`,
+  needs_review: () => "is not part of the paper's model. Under “Currency, dates and model”, choose how often you look at your account",
+  too_much_work: () => TOO_LARGE,
+};
+
+const WARNINGS = {
+  stock_earns_less_than_cash: "Your fund is expected to earn no more than cash, so it would be bought only as a gamble on goals that cash cannot reach.",
+  high_inflation: "An inflation in this plan is unusually high. Check it.",
+  high_fee_rate: "A rate under “Fees and tax” is unusually high. Check it.",
+  goal_too_light: "The goals' importances are so far apart that the advice may neglect the least. Bring them closer together.",
+  deposits_before_start: "A saving on or before the start is left out. Count it in the cash that you have today.",
+  deposits_after_last_goal: "Savings that arrive after the last goal is due are left out.",
+};
+
+/** `parts` are those of the form, and `field` is the one that the fault is about. */
+export function faultInWords(fault, parts, field) {
+  return sentence(phrase(fault, parts, field));
+}
+
+/** A problem that is shown by itself, away from the form. */
+export function problemInWords({ code, errors, message }) {
+  if (code === "unauthorized") return "The service needs a valid API key. Enter it at the top of the page.";
+  const words = (fault) => [SUBJECTS[fault.parameter ?? fault.pointer?.slice(1)], phrase(fault)].filter(Boolean).join(" ");
+  return (errors.length ? errors.map(words) : [message]).map(sentence).join(" ");
 }
 
 /** A warning about a solved plan. One that would only alarm gives nothing. */
-export function warningInWords({ code, detail }, job, parts) {
-  if (code !== "accuracy_not_reached") return inOwnWords(detail, parts);
+export function warningInWords({ code, detail }, job) {
+  if (code !== "accuracy_not_reached") return WARNINGS[code] ?? typeset(detail);
   return job.result.error_estimate > NOTICEABLE_ERROR && "This plan is hard to work out exactly, so the advice and its odds are a little rough.";
 }
 
@@ -68,10 +78,13 @@ export function placeOf(pointer, parts) {
   return undefined;
 }
 
-/** A problem that is shown by itself, away from the form. */
-export function problemInWords(problem) {
-  if (problem.code === "unauthorized") return "The service needs a valid API key. Enter it at the top of the page.";
-  const subject = ({ parameter, pointer }) => ({ date: "the day", t: "the time", cash: "the cash", stock: "the holding" })[parameter ?? pointer?.slice(1)];
-  const details = problem.errors.map((error) => [subject(error), error.detail].filter(Boolean).join(" "));
-  return (details.length ? details : [problem.message]).map((detail) => inOwnWords(detail)).join(" ");
+function phrase({ code, values, detail, pointer }, parts = [], field) {
+  if (pointer === "/paths") return TOO_LARGE; // the page asks for the usual number of markets
+  const figure = (number) => (field?.kind === "percent" ? `${inPercent(number)}%` : count(number));
+  const title = (other) => placeOf(other, parts)?.title ?? "another";
+  return FAULTS[code]?.({ ...values, key: pointer?.split("/").at(-1), figure, title }) ?? detail;
+}
+
+function sentence(text) {
+  return capital(typeset(text)) + (".?".includes(text.at(-1)) ? "" : ".");
 }

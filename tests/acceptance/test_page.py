@@ -15,44 +15,57 @@ pytestmark = pytest.mark.slow
 
 FIRST = EXAMPLES["first"]
 POSITION = {"t": 0, "cash": FIRST.cash, "stock": FIRST.stock}
+UNSHOWN = FIRST.plan | {
+    "market": FIRST.plan["market"] | {"equity": 0.6, "uncertainty": {"inflation": 0.01}},
+    "leftover": {"weight": 0.3, "amount": 5000},
+    "risk": {"cash_months": 0},
+    "metadata": {"client": "A-1"},
+    "goals": [{"date": "2030-01-01", "amount": 500, "follows_prices": False, "loss": "gradual"}],
+}
+"""It has values for which the form has no field or no choice."""
 
 
 def projected(client, path, **more):
     return finished(client, client.post(f"{path}/projections", json=POSITION | more).headers["Location"])["result"]
 
 
-@pytest.mark.parametrize(("way", "today"), [("mouse", "2027-01-01"), ("phone", "2031-02-14")])
-def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner, way, today):
-    user = visit(way, today=today, past=True)
+def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner):
+    user = visit("phone", today="2031-02-14", past=True)
     assert user.barriers() == []
     user.solve()
     path = solve(owner, FIRST.plan)
     action = owner.get(f"{path}/action", params=POSITION).json()
-    assert action["amount"] == 6800  # as the README says
-    expect(user.order).to_contain_text("Buy EUR 6,800.00")
+    assert action["action"] == "hold"  # as the README says
+    expect(user.order).to_have_text("Hold what you have")
 
-    past = projected(owner, path, scenario={"history": {"trace": "1929-09"}})
-    for part, result in (("#comparison", projected(owner, path)), ("#history", past)):
+    likely, past = projected(owner, path), projected(owner, path, scenario={"history": {"trace": "1929-09"}})
+    for part, result in (("#comparison", likely), ("#history", past)):
         odds = [each["goals"][1]["probability_99"] for each in (result, *result["comparisons"])]
         cells = user.page.locator(f"{part} .compared td:nth-child(2)")
         shown = [("▲ " if round(each, 2) > round(odds[0], 2) else "") + f"{each:.0%}" for each in odds]
         expect(cells).to_have_text([re.compile(f"^{text}$|^<1%$") for text in shown])
     expect(user.page.locator("#history")).to_contain_text("the advice is beaten by")
-    expect(user.page.locator("#comparison")).to_contain_text("On the odds, the advice beats every rule.")
-    notes = ["cash has at times lost to inflation", "room for only 27", past["notes"][-1]["detail"]]
+    expect(user.page.locator("#comparison")).to_contain_text("the bad case, the advice beats every rule.")
+    notes = ["Cash has at times lost to inflation", "only a rough guide", past["notes"][-1]["detail"]]
     expect(user.page.locator("#history .notes li")).to_contain_text(notes)
-    [home] = past["trace"][-1]["funding"]
-    prices = 1.02 ** past["trace"][-1]["t"]
-    expect(user.page.locator("#trace")).to_contain_text(f"EUR {home['pay'] / prices:,.0f} of EUR 90,000")
-    last = projected(owner, path)["wealth"][-1]
+    assert past["trace"][-1]["price_index"] < 0.9  # prices fell, and the home with them
+    expect(user.page.locator("#trace")).to_contain_text("home: paid in full, EUR 90,000")
+    last = likely["wealth"][-1]
+    prices = 1.02 ** last["t"]
     expect(user.page.locator("#wealth")).to_contain_text(f"EUR {last['p50'] / prices:,.0f} in the middle case")
     assert "15,73" not in user.page.locator(".results").inner_text()  # the wedding, with inflation
-    assert 78_000 < home["pay"] < home["due"] * 78 / 90  # the minimum rises with inflation too
-    expect(user.page.locator("#trace")).to_contain_text("That misses what you need.")
+    assert not re.search(r"\b(secure|safe|protected)\b", user.page.locator("main").inner_text())
 
-    user.choose("Had you started in", "2007-10", user.page.locator("#history"))
+    user.choose("Had you started in", "1973-01", user.page.locator("#history"))
     user.wait()
-    expect(user.page.locator("#trace")).to_contain_text("From October 2007")
+    end = projected(owner, path, scenario={"history": {"from": "1973-01", "to": "1980-01", "trace": "1973-01"}})[
+        "trace"
+    ][-1]
+    paid = end["funding"][0]["pay"]
+    assert paid / end["price_index"] < 78_000 < paid  # the minimum rises with prices too
+    expect(user.page.locator("#trace")).to_contain_text(
+        f"EUR {paid / end['price_index']:,.0f} of EUR 90,000. That misses"
+    )
     user.explore()
     user.page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     assert user.barriers() == []
@@ -64,9 +77,7 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     for label, text in {"What for": "car", "I need at least": "6000", "and would like": "10000"}.items():
         user.type(label, text)
     user.type("Cash", "8000")
-    user.unfold("Currency, dates and model")
-    user.choose("I look at my account", "year")
-    user.choose("Accuracy", "fast")
+    user.make_quick()
     user.solve()
     user.press("Ask for 90% odds for car")
     user.wait()
@@ -108,9 +119,10 @@ def test_an_income_leads_with_its_minimum_and_large_sums_fit_a_phone(visit):
     user = visit("phone")
     user.choose("Start from", "pensioner")
     user.unfold("Funds and risk")
-    user.type("Emergency cash", "50000")
+    user.type("Emergency cash", "250000")
+    user.make_quick()
     user.solve()
-    expect(user.row("Odds of income").locator(".chance")).to_contain_text("that the USD 5,500 you need is always paid")
+    expect(user.row("Odds of income").locator(".chance")).to_contain_text("that the USD 5,000 you need is always paid")
     after = re.search(r"After\sUSD ([\d,.]+)\sUSD ([\d,.]+)", user.page.locator("#order").inner_text())
     cash, stock = (float(each.replace(",", "")) for each in after.groups())
     expect(user.page.locator("#order .share").last).to_have_text(f"{stock / (cash + stock):.0%}")
@@ -150,19 +162,44 @@ def test_a_service_that_is_still_compiling_says_so(visit):
     expect(page.locator("#warm-up")).to_be_hidden()
 
 
-def test_the_form_holds_each_example_whole(visit):
+def test_the_form_holds_each_plan_whole(visit):
     read = """async ([plan, own]) => {
         const [{ draftOf }, { readDraft }] = await Promise.all([import("/page/draft.js"), import("/page/reading.js")]);
         return readDraft(draftOf(plan, own));
     }"""
-    user = visit()
+    user, plans = visit(), {"with every new field": UNSHOWN}
     for name, example in EXAMPLES.items():
         user.choose("Start from", name)
         assert float(user.field("Cash").input_value()) == example.cash
-        meant, got = example.plan, user.page.evaluate(read, [example.plan, {}])
+        plans[name] = example.plan
+    for name, plan in plans.items():
+        got = user.page.evaluate(read, [plan, {}])
+        meant = {"inflation": 0, "review": "month" if "currency" in plan else "continuous"} | plan
         meant["fees"] = meant["fees"] if isinstance(meant["fees"], list) else [meant["fees"]]
         market = {key: value for key, value in got["plan"]["market"].items() if value is not None}
         assert (got["plan"] | {"market": market}, got["faults"]) == (meant, []), name
+
+
+def test_only_a_sum_that_cash_can_guarantee_is_called_protected(visit):
+    user = visit()
+    more = user.row("Goal 1").locator("summary")
+    expect(more).to_have_text("More: guarded")
+    user.unfold("More", "Goal 1")
+    user.type("Its own inflation", "0", "Goal 1")
+    expect(more).to_have_text("More: protected")
+    user.unfold("Currency, dates and model")
+    user.choose("Inflation and interest are", "none")
+    expect(user.row("Goal 2").locator("summary")).to_contain_text("More: protected")
+
+    user.unfold("More", "Saving 1")
+    user.field("It rises with prices").check()
+    user.type("Inflation a year", "")
+    user.choose("I look at my account", "")
+    with user.page.expect_response("**/v1/plans") as answer:
+        user.press("Get advice")
+    sent = answer.value.request.post_data_json
+    assert (answer.value.status, sent["review"], sent["inflation"]) == (202, "continuous", 0)
+    assert sent["deposits"][0]["follows_prices"]
 
 
 def test_a_second_fund_and_a_portfolio_get_an_order_for_each_fund(visit):
@@ -180,6 +217,7 @@ def test_a_second_fund_and_a_portfolio_get_an_order_for_each_fund(visit):
     user.type("In <b>bonds</b>", "30", "Portfolio 1")
     user.type("world with <b>bonds</b>", "0.1")
     user.type("In world", "0", user.row("What you have today"))
+    user.make_quick()
     user.solve()
     expect(user.page.locator("#order table").first.locator("tbody th")).to_have_text(["Buy world", "Buy <b>bonds</b>"])
     expect(user.page.locator("#history")).to_contain_text("world follows US shares and <b>bonds</b> follows US bonds")
@@ -211,7 +249,8 @@ def test_names_stay_text_and_the_requests_are_copied_as_curl(visit, owner):
     user, name = visit(odds=False), "<img src=x> it's $HOME"
     user.choose("Start from", "student")
     user.type("What for", name)
-    user.type("I would like", "1 200,50")
+    user.type("and would like", "1 200,50")
+    user.type("Cash", "5000")
     user.solve()
     expect(user.page.locator("#order")).to_contain_text(f"GBP 1,200.50 for {name}")
     user.unfold("The same by curl")

@@ -30,6 +30,7 @@ def test_a_draft_is_kept_and_a_solved_plan_has_a_link(visit, way):
         expect(amount).to_have_value("12,000")
 
     user.type("and would like", "12000", "Goal 1")
+    user.make_quick()
     user.solve()
     user.press("Copy link")
     link, order = page.evaluate("navigator.clipboard.readText()"), user.order.text_content()
@@ -57,7 +58,7 @@ def test_messages_are_in_the_pages_own_labels_and_units(visit, way):
     user.type("Rate", "7%")
     user.solve()
     warnings = user.page.locator("#warnings")
-    expect(warnings).to_contain_text("Fee 1, Rate charges 7% of an order. If 0.07% was meant, write 0.07%.")
+    expect(warnings).to_contain_text("A rate under “Fees and tax” is unusually high.")
     expect(warnings).to_contain_text("no more than cash, so")
     assert not JARGON.search(user.page.locator("main").inner_text())
 
@@ -84,7 +85,10 @@ def test_nothing_stale_is_shown_as_current(visit, way):
 
 def test_the_map_fits_the_holdings_and_agrees_with_the_table(visit, way):
     user = visit(way, odds=False)
-    user.solve("student")
+    user.choose("Start from", "student")
+    user.unfold("Currency, dates and model")
+    user.choose("I look at my account", "")  # the paper's model holds once the goal is covered
+    user.solve()
     explorer = user.explore()
 
     def dot(name):

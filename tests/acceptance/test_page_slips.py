@@ -34,7 +34,7 @@ TAXED = HOUSEHOLD | {
 INCOME = HOUSEHOLD | {
     "review": "year",
     "stock_limit": {"share": 0},
-    "market": {"compound_return": 0.06, "sigma": 0.16},
+    "market": {"compound_return": 0.06, "sigma": 0.16, "uncertainty": "none"},
     "goals": [{"name": "income", "date": "2028-01-01", "amount": 1000, "every": "year", "count": 6, "essential": True}],
 }
 
@@ -334,6 +334,18 @@ def test_a_draft_that_is_kept_under_the_name_of_its_link_opens(visit, link):
     assert user.plans() == ["Boat and roof"]
     expect(user.field("What for", "Goal 1")).to_have_value("boat")
     expect(user.order).to_be_hidden()  # the link's solution is for a car
+
+
+def test_a_plan_from_before_reviews_were_the_default_opens_in_the_papers_model(visit, link, owner):
+    """Its stored request has a currency and no `review`."""
+    user, address = visit(odds=False), link(HOUSEHOLD | {"review": "continuous"})
+    job = owner.get("/v1/plans/" + re.search(r"plan=(\w+)", address)[1]).json()
+    del job["request"]["review"]
+    user.page.route("**/v1/plans/*", lambda route: route.fulfill(json=job))
+    for _ in ("as a new link", "as a saved plan"):
+        user.reload(address)
+        expect(user.order).to_be_visible()
+        expect(user.page.locator("#plan")).to_contain_text("looked at all the time (the paper's model)")
 
 
 def test_two_tabs_lose_nothing_that_either_types(visit):
