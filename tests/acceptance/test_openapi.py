@@ -68,7 +68,8 @@ def test_the_example_questions_suit_the_first_example_plan(client, document):
     path = solve(client, next(iter(body("/v1/plans")["examples"].values()))["value"])
     asked = client.post(f"{path}/action", json=body("/v1/plans/{id}/action")["example"]).json()
     at_start = client.get(f"{path}/action", params=body("/v1/plans/{id}/projections")["example"]).json()
-    assert (asked["action"], asked["amount"]) == ("buy", at_start["amount"])
+    assert (asked["action"], asked["amount"]) == (at_start["action"], at_start["amount"])
+    assert asked["after"] == at_start["after"]
     assert min(each["probability"] for each in at_start["odds"]) > 0.5
 
 

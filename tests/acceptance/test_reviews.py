@@ -12,7 +12,8 @@ from goalfolio.core.examples import EXAMPLES
 from tests.deployments import faulty_fields
 from tests.services import run_goalfolio
 
-COUPLE = EXAMPLES["couple"].plan | {"accuracy": "fast"}
+COUPLE = EXAMPLES["couple"].plan | {"accuracy": "fast", "leftover": {"weight": 0}}
+COUPLE["market"]["uncertainty"] = "none"  # so that cash can guarantee the goals
 RICH = {"date": "2027-01-01", "cash": 32_000, "stock": 10_000}
 POOR = {"date": "2027-03-10", "cash": 5_000, "stock": 0}
 
