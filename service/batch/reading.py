@@ -9,13 +9,11 @@ from functools import lru_cache, partial
 from itertools import islice, repeat
 from typing import IO, Any, NamedTuple
 
-import msgspec
 from pydantic import TypeAdapter, ValidationError
 
 from goalfolio.core.advice.fields import QUERY_FIELDS
 from goalfolio.core.base.documents import (
     MAX_DEPTH,
-    MAX_INTEGER_DIGITS,
     json_faults,
     load_json,
     refuse_gzip,
@@ -41,32 +39,7 @@ from goalfolio.service.sheets.reader import Disk, SheetReader
 from goalfolio.service.sheets.schema import Row, RowLimit, SheetLayout
 
 _BLOCK_ROWS = 1000
-"""So many are parsed without a pause."""
-_SHAPES = bytes.maketrans(b"0123456789-,[ \t\r\n", b"0" * 11 + b":" * 6)
-"""Turns each character of an integer into 0, and each that can come before one into a colon."""
-_LONG_INTEGER = b":" + b"0" * (MAX_INTEGER_DIGITS + 1)
-_ESCAPED_COLON = re.compile(rb"\\u003[aA]")
-
-
-class _Batch(msgspec.Struct, forbid_unknown_fields=True):
-    queries: list[msgspec.Raw]
-
-
-def plain_queries(body: bytes) -> list[object] | None:
-    """A repeated key is found by the colons: the parser drops it, so the queries are written back with fewer."""
-    queries, colons = list[object](), 1
-    try:
-        texts = msgspec.json.decode(body, type=_Batch).queries
-        for start in with_pauses(range(0, len(texts), _BLOCK_ROWS)):
-            block = b"[%b]" % b",".join(texts[start : start + _BLOCK_ROWS])
-            if _LONG_INTEGER in block.translate(_SHAPES) or (b"\\" in block and _ESCAPED_COLON.search(block)):
-                return None
-            queries += (some := msgspec.json.decode(block))
-            colons += msgspec.json.encode(some).count(b":")
-    except (msgspec.MsgspecError, UnicodeError, RecursionError):
-        return None
-    return queries if colons == body.count(b":") else None
-
+"""So many are read without a pause."""
 
 NO_LINE = 0
 """The line number of a JSON row, which has none: its position in the list identifies it."""
@@ -130,7 +103,7 @@ def _queries(body: bytes, settings: Settings) -> list[object]:
     too_many = Fault(f"holds more than the limit max_batch_rows ({limit:,}) allows", pointer="/queries")
     if _has_too_much_punctuation(body, limit):  # before parsing, which would take gigabytes
         raise InvalidInput(too_many)
-    queries = plain_queries(body) or queries_in(load_json(body, settings.max_json_depth))
+    queries = queries_in(load_json(body, settings.max_json_depth))
     if len(queries) > limit:
         raise InvalidInput(too_many)
     return queries
@@ -288,8 +261,6 @@ def _cuts(file: IO[bytes], start: int, limit: RowLimit) -> Iterator[_Cut]:
 
 
 def _parsed(text: bytes, start: int, max_depth: int) -> list[object]:
-    if queries := plain_queries(_OPENING + text):
-        return queries
     try:
         document = load_json(_OPENING + text, max_depth)
     except InvalidInput as error:
