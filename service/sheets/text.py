@@ -7,6 +7,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, count, islice, repeat
 
+import chardet
+
 from goalfolio.core.base.documents import refuse_gzip
 from goalfolio.core.base.errors import Fault, InvalidInput
 
@@ -88,14 +90,12 @@ def _too_long(line: int) -> InvalidInput:
     return InvalidInput(Fault(f"line {line} is longer than {MAX_LINE_LENGTH:,} characters", pointer=""))
 
 
-_BYTE_ORDER_MARKS = {  # UTF-32 first, since its mark begins with that of UTF-16
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_WINDOWS = "windows-1252"
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", _WINDOWS)
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 ARCHIVE, _OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MEANT = {"iso8859-1": "cp1252", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}
+"""As in browsers. A file that is labelled ISO 8859-1 may have € in it."""
 _NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7"}
 """Python's codecs that read escapes, and so can take quadratic time or give lone surrogates."""
 
@@ -127,10 +127,14 @@ def _name(chunks: Callable[[], Iterable[bytes]], encoding: str | None) -> str:
         detail = "the file is an xls workbook, or has a password; save it as CSV, or as xlsx without one"
         raise InvalidInput(Fault(detail, pointer=""))
     refuse_gzip(head)
-    if marked := next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None):
-        return marked
-    name = _known(encoding) if encoding else _detect(head.rstrip(b"\x00"), chunks())
-    return f"{name}-le" if name in ("utf-16", "utf-32") else name
+    if encoding and not head.startswith(_BYTE_ORDER_MARKS):
+        return _known(encoding)
+    sample = next((chunk for chunk in chunks() if not chunk.isascii()), head)  # plain ASCII fits several encodings
+    found = chardet.detect(sample, include_encodings=_ENCODINGS, max_bytes=len(sample) + 1)
+    name = (found["encoding"] or _WINDOWS).lower()
+    if name == _WINDOWS and not sample.decode(errors="ignore").isascii():  # its ids would come back garbled
+        raise _refusal("the file is partly UTF-8 and partly not; save it in one encoding, or name its encoding")
+    return name
 
 
 def _pieces(chunks: Iterable[bytes], name: str) -> Iterator[str]:
@@ -145,23 +149,11 @@ def _pieces(chunks: Iterable[bytes], name: str) -> Iterator[str]:
         raise _refusal(f"byte {place:,} of the file is not {name}; name the file's encoding") from None
 
 
-def _detect(head: bytes, chunks: Iterable[bytes]) -> str:
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    decoder, is_ascii = codecs.getincrementaldecoder("utf-8")(errors="ignore"), True
-    for chunk in chunks:
-        is_ascii &= chunk.isascii()
-        # Other encodings hardly ever form a valid multibyte character, so a file with one is UTF-8, even if damaged.
-        if not is_ascii and not decoder.decode(chunk).isascii():
-            return "utf-8"
-    return "utf-8" if is_ascii else "windows-1252"
-
-
 def _known(encoding: str) -> str:
     try:
         if (name := codecs.lookup(encoding).name) not in _NOT_CHARSETS:
             "a".encode(name)  # refuses the codecs that are not for text
-            return "cp1252" if name == "iso8859-1" else name  # as in browsers: files with this label have € in them
+            return _MEANT.get(name, name)
     except (LookupError, ValueError):
         pass
     raise _refusal("must be the name of an encoding, such as utf-8 or windows-1250")

@@ -234,7 +234,7 @@ def test_parameters_map_the_columns_of_a_broker():
         ("cash,stock\n1,2\n\n3,4", {"max_rows": 1}, "max_batch_rows (1)"),
         ("cash,stock\n" * 4, {"max_rows": 2}, "max_batch_rows (2)"),
         (b"PK\x03\x04", {}, "save it as CSV"),
-        ("id,cash,stock\nZoë,1,2\n".encode() + b"Zo\xeb,1,2", {}, "encoding: byte 25 "),
+        ("id,cash,stock\nZoë,1,2\n".encode() + b"Zo\xeb,1,2", {}, "encoding: the file is partly UTF-8"),
         (CLEAN.encode("utf-16")[:-1], {}, "is not utf-16"),
         (CLEAN, {"encoding": "hex"}, "encoding: must be the name"),
     ],
