@@ -163,14 +163,16 @@ def situate(
 
 
 @inline_kernel
-def surface_for(own: Situated, holding: Surface, portfolio: int, wealth: float, ahead: Ahead) -> tuple[Surface, float]:
-    """H as an account of this wealth reads it, and the factor by which its loss is less than what it reads.
+def surface_for(
+    own: Situated, holding: Surface, portfolio: int, wealth: float, paid: float, ahead: Ahead
+) -> tuple[Surface, float]:
+    """H as an account reads it that pays so much of this wealth, and the factor by which its loss is less than that.
 
     Far beyond the goals the leftover's loss is in inverse proportion to the wealth. So an account beyond the axis is
     scaled down onto it, and keeps the share of its top.
     """
     scale = holding.scale / own.unit
-    shift = max(own.shift, -DEEPEST_SHIFT * max(wealth - own.curve.paid[-1], 0.0))
+    shift = max(own.shift, -DEEPEST_SHIFT * max(wealth - paid, 0.0))
     level, top = scale * (wealth + shift), 0.9 * holding.wealth[-1]
     factor = top / level if ahead.surplus == NEVER and level > top else 1.0
     slack = holding.slack + factor * scale * shift

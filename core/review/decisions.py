@@ -84,11 +84,13 @@ def _decide_each(
             own, seen = situate(room, account, terms, frame, planned.curve, ahead, by_state), _conditions(account)
         exact, rules, curve = rounded_account(terms, account), own.rules, own.curve
         broker, cash, stock = exact.broker, exact.cash, exact.stock
-        holding, factor = surface_for(own, frame, portfolio, cash + stock, ahead)
+        holding, factor = surface_for(own, frame, portfolio, cash + stock, curve.paid[-1], ahead)
         rests = account.between_reviews and cash + broker.reserve >= 0
         paid, order, reason, row.settled = 0.0, no_order(cash, stock), reasons.BETWEEN_REVIEWS, True
         if not rests:
             paid, (order, _, reason), row.value = choose(broker, rules, holding, curve, cash, stock)
+            if paid < curve.paid[-1]:  # H as the next question will read it
+                holding = surface_for(own, frame, portfolio, cash + stock, paid, ahead)[0]
             if order.side != HOLD:
                 left = cash_after(broker, cash, paid)
                 order, reason, row.settled = _settled(broker, rules, holding, order, reason, left, stock)
@@ -222,10 +224,11 @@ def _decide_each_by_fund(
             )
         exact, raised = open_account(plans_broker, terms, account, holdings[k], legs)
         broker, cash, rules, curve = exact.broker, exact.cash, own.rules, own.curve
-        first, factor = surface_for(own, frame, 0, cash + raised, ahead)
+        first, factor = surface_for(own, frame, 0, cash + raised, curve.paid[-1], ahead)
         menu = MenuTerms(first, own.nodes, *plans_menu[2:])
         basket = choose_basket(broker, rules, terms, menu, curve, legs, cash)
         paid, left, portfolio, reason, row.settled = basket.paid, basket.cash, basket.portfolio, basket.reason, True
+        menu = MenuTerms(surface_for(own, frame, 0, cash + raised, paid, ahead)[0], *menu[1:])
         rests = account.between_reviews and cash + broker.reserve >= 0
         if rests:
             left, reason = cash, reasons.BETWEEN_REVIEWS

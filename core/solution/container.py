@@ -46,7 +46,7 @@ def pack(name: str, version: int, arrays: Arrays, metadata: object = None) -> by
     sections = [_LENGTH.pack(len(listing)) + listing, *(array.tobytes() for array in arrays.values())]
     padded = (part for section in sections for part in (section, bytes(-len(section) % 8)))
     frame = zstandard.compress(b"".join(padded), level=1)
-    return _HEADER.pack(MAGIC, version, _checksum(name, frame)) + frame
+    return _HEADER.pack(MAGIC, version, _checksum(name, version, frame)) + frame
 
 
 def unpack(name: str, blob: bytes) -> tuple[Arrays, Any]:
@@ -84,10 +84,11 @@ def checked_frame(name: str, blob: bytes) -> bytes:
     if version < 1:
         raise DamagedSolution(f"The stored part {name!r} has a format that never existed.")
     frame = blob[_HEADER.size :]
-    if checksum != _checksum(name, frame):
+    if checksum != _checksum(name, version, frame):
         raise DamagedSolution(f"The stored part {name!r} fails its checksum.")
     return frame
 
 
-def _checksum(name: str, frame: bytes) -> int:
-    return zlib.crc32(frame, zlib.crc32(name.encode()))
+def _checksum(name: str, version: int, frame: bytes) -> int:
+    """From format 3 on it covers the version too, which one flipped bit could now turn into another that exists."""
+    return zlib.crc32(frame, zlib.crc32(name.encode(), version if version >= 3 else 0))

@@ -235,7 +235,7 @@ class OddsWriter(PageWriter):
 
     def add(self, knots: Floats, offset: float, places: Ints, shares: Floats, chances: Floats) -> None:
         counts = (chances * CERTAIN + 0.5).astype(np.uint8).transpose(0, 3, 1, 2).copy()
-        by_state = counts.reshape(-1, self._portfolios * counts[0].size)
+        by_state = counts.reshape(len(counts) // self._portfolios, self._portfolios * counts[0].size)
         by_state[1:] -= by_state[0]
         counts[:, :, 1:] -= counts[:, :, :-1].copy()
         counts[..., 1:] -= counts[..., :-1].copy()
