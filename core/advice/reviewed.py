@@ -18,7 +18,7 @@ from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.model.market import state_between
 from goalfolio.core.model.money import Broker
 from goalfolio.core.model.problem import Situation
-from goalfolio.core.review.conditions import Ahead, mismatch
+from goalfolio.core.review.conditions import Ahead, fill_rules, mismatch
 from goalfolio.core.review.decisions import decide_at_review, decide_by_fund
 from goalfolio.core.review.expectation import Table, Transition
 from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds, with_reserve
@@ -152,6 +152,12 @@ class ReviewedSnapshot(PolicySnapshot):
     def span(self) -> float:
         """The advice goes on above the safe level, so a plot shows some of that too."""
         return 1.25 * super().span
+
+    def most_stock(self, wealth: float) -> float:
+        soon = self._portfolios[0].rules.soon.copy()
+        fill_rules(np.empty(0), soon, self._ahead, self.conditions.price_gap, 0.0)
+        in_cash = float(np.interp(wealth, *np.vstack([[0, 0], soon / self.manifest.units]).T))
+        return min(super().most_stock(wealth), (1 + self.manifest.drift) * wealth - in_cash)
 
     def _decide_sums(self, accounts: Records, with_range: bool) -> Records:
         return self._decide_in(0, accounts, with_range)

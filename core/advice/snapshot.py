@@ -82,6 +82,10 @@ class PolicySnapshot(ABC):
         """Whether goals that this cash secures also need the deposits to come."""
         return max(cash - self.manifest.cash_reserve, 0.0) < self._cash_for_goals
 
+    def most_stock(self, wealth: float) -> float:
+        """The stock above which an account of this wealth, without its reserve, must sell."""
+        return self.broker.cap * wealth
+
     def goals_at_stake(self, protected: int) -> str:
         """The later goals in words, without those that are safe in full once so many of the `protected_goals` are."""
         if (words := self._at_stake.get(protected)) is None:

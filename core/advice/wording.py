@@ -235,11 +235,10 @@ def _of_holdings(snapshot: PolicySnapshot, decision: Decision) -> list[Notice]:
     if manifest.cash_reserve and cash < -1e-12 * manifest.cash_reserve:
         detail = f"The holdings leave the cash reserve short by {manifest.money(min(-cash, manifest.cash_reserve))}."
         warnings.append(Notice("reserve_short", detail))
-    # Less than a minor unit of stock cannot be sold.
-    if (
-        not decision.sells_all
-        and decision.stock - (snapshot.broker.cap + 1e-9) * (max(cash, 0) + decision.stock) > unit
-    ):
+    wealth = max(cash, 0) + decision.stock
+    held = 0.0 if decision.sells_all else decision.stock - unit - 1e-9 * wealth  # less than a unit cannot be sold
+    # The first test is the quicker one, and nearly always settles it.
+    if held > min(snapshot.broker.cap, decision.limit + manifest.drift) * wealth and held > snapshot.most_stock(wealth):
         detail = "Stock stays above the limit: a sale that would restore it costs more than it raises."
         warnings.append(Notice("stock_limit_exceeded", detail))
     if not decision.settled:
