@@ -106,6 +106,7 @@ TRIALS = 12
 """The most amounts that one search tries."""
 TOLERANCE = 0.01
 AMPLE = 3.0
+"""Where no cash is safe, so many times the goals is taken to be enough."""
 
 OddsWith = Callable[[float, Progress], float]
 """Gives the probability of the least likely goal, with an amount of extra money."""
@@ -117,37 +118,37 @@ class TargetSearch:
         self.request, self.timeline, self._reached = request, timeline, reached
         self._required = target + MARGIN * math.sqrt(2 * target * (1 - target) / request.paths)
         self.needs_certainty = self._required >= 1
-        """No sample of this size can show that the target is met, so only securing every goal will do."""
+        """No sample of this size can show that the target is met, so every path must pay every goal."""
+        self._required = min(self._required, 1 - 0.5 / request.paths)
+        has_safe_cash = timeline.manifest.has_safe_cash and timeline.start.conditions == AS_PLANNED
+        self.must_secure = self.needs_certainty and has_safe_cash
+        self._margin = 1.0 if has_safe_cash else AMPLE
 
     @property
     def is_met(self) -> bool:
-        return self.gaps().max() <= 0 or (self._reached >= self._required and not self.needs_certainty)
+        return self.gaps().max() <= 0 or (self._reached >= self._required and not self.must_secure)
 
     def gaps(self) -> Floats:
-        return gaps(self.request, self.timeline)
+        return gaps(self.request, self.timeline, self._margin)
 
     def least(self, trial: OddsWith, ample: float, progress: Progress) -> float | None:
         """The least amount found to pass, or None if even `ample` fails. All are tried on the same paths."""
-        trials, required, decimals = count(), min(self._required, 1.0), self.timeline.manifest.decimals
+        trials, required, decimals = count(), self._required, self.timeline.manifest.decimals
 
         def surplus(amount: float) -> float:
             done = next(trials)
             return trial(amount, lambda share: progress((done + share) / TRIALS)) - required
 
         ample = Amounts(math.inf, decimals).rounded_up(ample * (1 + 1e-9))
-        if self.needs_certainty:
+        if self.must_secure:
             return ample if surplus(ample) >= 0 else None
         without = self._reached - required
         return least_amount(surplus, without, Amounts(ample, decimals), ample, Effort(TRIALS, TOLERANCE))
 
 
-def gaps(request: ProjectionRequest, timeline: Timeline) -> Floats:
-    """For each review, the present value that the goals up to it would lack, if all stock were sold today.
-
-    Where no cash is safe, the goals count AMPLE times.
-    """
+def gaps(request: ProjectionRequest, timeline: Timeline, margin: float = 1.0) -> Floats:
+    """For each review, the present value that `margin` times the goals up to it would lack, if all were sold today."""
     proceeds = sale_proceeds(timeline.manifest, timeline.start.t, request)
-    margin = 1.0 if timeline.manifest.has_safe_cash and timeline.start.conditions == AS_PLANNED else AMPLE
     needs = np.cumsum(timeline.present_values(margin * timeline.due - timeline.deposits))
     return needs + timeline.manifest.cash_reserve - request.cash - proceeds
 
@@ -201,7 +202,7 @@ def find_remedies(
     if search.is_met:
         return Remedies(top_up=0.0, monthly_saving=0.0)
     top_up = saving = deposit = None
-    notes = [_CERTAINTY] if search.needs_certainty else []
+    notes = [_CERTAINTY if search.must_secure else _EVERY_PATH] if search.needs_certainty else []
     try:
         top_up = _top_up(search, solution, part_of(progress, 0, TOP_UP_WORK))
     except OutOfReach as reason:
@@ -232,6 +233,11 @@ _CERTAINTY = Notice(
     "target_needs_certainty",
     "The target is too near 1 for this number of paths to confirm, so the amounts are those that secure every goal "
     "without risk. For a target below 1, more paths may give smaller ones.",
+)
+_EVERY_PATH = Notice(
+    "target_needs_certainty",
+    "The target is too near 1 for this number of paths to confirm, and no sum is sure to pay the goals. The amounts "
+    "are the least that pay every goal on every path.",
 )
 
 
@@ -289,7 +295,7 @@ class _Savings:
             return self._least(gaps, saved, progress, "No monthly saving was found to reach the target.")
         goal = timeline.bills[timeline.times[too_soon.argmax()]][-1].goal
         reason = f"The holdings fall short of {goal}, which is due before a first saving would arrive, in a month."
-        if self._search.needs_certainty:
+        if self._search.must_secure:
             raise OutOfReach(reason)
         # All may be lost in trying for that goal, so an ample saving covers the later ones by itself.
         later = np.where(saved > 0, timeline.present_values(timeline.due), 0.0)
