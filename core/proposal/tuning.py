@@ -114,10 +114,10 @@ def _kept(aim: float, reached: float) -> float:
 
 
 def _best(tried: list[Trial], aims: Floats) -> Trial:
-    """By the aims in their order, and then by all the odds. Those of a goal without a target count double."""
+    """By the aims in their order, then by the odds of the goals without a target, and then by the targets' own."""
 
     def merit(trial: Trial) -> list[float]:
         others = sum(goal.probability for goal in trial.outcome.other_goals)
-        return [*np.minimum(trial.odds, aims).tolist(), 2 * others + float(trial.odds.sum())]
+        return [*np.minimum(trial.odds, aims).tolist(), others, float(trial.odds.sum())]
 
     return max(tried, key=merit)
