@@ -18,6 +18,7 @@ from typing import Unpack, get_args, get_origin
 
 import goalfolio.client
 import goalfolio.core
+from tests.cases import plain
 from tests.deployments import PAPER, Deployment, finished, solve
 
 FOLDER = Path(__file__).parent
@@ -71,12 +72,30 @@ MENU = REVIEWED | {
     "tax": {"gains": 0.25},
 }
 _IN_CASH = _questions(["date=2027-01-01", "date=2028-06-01&funded=false"], [(9000, 0), (14000, 0), (30000, 0)])
+CLIENT = HOUSEHOLD | {
+    "grid": {"nodes": 12},
+    "deposits": [*HOUSEHOLD["deposits"], {"date": "2028-02-01", "amount": 500, "follows_prices": True}],
+    "goals": [
+        REVIEWED["goals"][0] | {"protect": True},
+        HOUSEHOLD["goals"][1] | {"essential": False},
+        {"name": "loan", "date": "2028-12-01", "amount": 2000, "inflation": 0, "protect": True},
+    ],
+}
+_TODAY = [
+    "date=2027-01-01&cash_yield=0.055",
+    "date=2028-03-14&price_index=1.09&cash_yield=0.01&inflation=0.06",
+    "date=2028-06-01&funded=false&price_index=0.97",
+]
+_WITH_CONDITIONS = _questions(_TODAY, [(9000, 0), (22000, 0), (5e7, 0)])
+_GRID = f"/grid?{_TODAY[1]}&points=3"
 PLANS = [
     (PAPER | {"grid": {"nodes": 40, "steps_per_year": 20}}, [*_IN_YEARS, "/grid?t=1&points=3"]),
     (PAPER | {"scheme": "penalty", "grid": {"nodes": 20, "steps_per_year": 10}}, _IN_YEARS[:8]),
-    (REVIEWED, [*_BY_DATE, "/grid?date=2028-03-14&points=3"]),
-    (MENU, [*_IN_CASH, "/grid?date=2028-03-14&points=3"]),
     (HOUSEHOLD, [*_BY_DATE, "/grid?date=2028-03-14&points=3"]),
+    (plain(REVIEWED), _BY_DATE),
+    (REVIEWED, [*_BY_DATE, "/grid?date=2028-03-14&points=3"]),
+    (MENU, [*_IN_CASH, *_WITH_CONDITIONS, _GRID]),
+    (CLIENT, [*_BY_DATE, *_WITH_CONDITIONS, *_questions(_TODAY, [(150.25, 14000)]), _GRID]),
 ]
 
 
@@ -142,7 +161,7 @@ def _fill(client):
     for plan, questions in PLANS:
         path = solve(client, plan)
         yield from (path + question for question in ["", *questions])
-    scenario = {"date": "2027-01-01", "cash": 12000, "stock": 0, "paths": 200, "review": "month"}
+    scenario = {"date": "2027-01-01", "cash": 12000, "stock": 0, "paths": 200, "review": "month", "cash_yield": 0.04}
     projection = client.post(f"{path}/projections", json=scenario).raise_for_status().headers["Location"]
     finished(client, projection)
     yield from (projection, "/v1/plans?metadata=client:7")

@@ -5,10 +5,12 @@ import shutil
 
 import pytest
 
-from goalfolio.core import Solution
+from goalfolio.core import InvalidInput, Solution, solve
 from goalfolio.core.solution.container import FORMAT_VERSION
-from tests.compatibility.pin import REVIEWED, STORED
-from tests.deployments import solve
+from goalfolio.core.solver.solve import solve_plan
+from tests import deployments
+from tests.cases import plain
+from tests.compatibility.pin import HOUSEHOLD, REVIEWED, STORED
 from tests.services import Server
 
 FOR_PEOPLE = "detail"
@@ -49,7 +51,7 @@ def test_an_earlier_database_gives_the_same_answers_and_takes_new_plans(folder, 
     with Server(tmp_path) as server, server.client(pinned["key"]) as client:
         for url, recorded in pinned["answers"].items():
             assert as_promised(client.get(url).json(), recorded) == corrected(recorded), url
-        solve(client)
+        deployments.solve(client)
 
 
 @pytest.mark.parametrize("file", sorted(STORED.glob("*/solution.zip")), ids=lambda file: file.parent.name)
@@ -59,6 +61,32 @@ def test_a_solution_that_an_earlier_version_saved_answers_as_its_service_did(fil
     action = Solution.load(file).action(date="2027-01-01", cash=12000, stock=0)
     recorded = answers[f"{path}/action?date=2027-01-01&cash=12000&stock=0"]
     assert (action.action, action.amount) == (recorded["action"], recorded["amount"])
+
+
+def earlier_solution(version):
+    """The paper's model is still stored in format 1. Its plan had no `review` then, as most have none now."""
+    if version == 1:
+        plan = HOUSEHOLD | {"grid": None, "accuracy": "fast"}
+        return Solution(plan, solve_plan(plan | {"review": "continuous"})), plan | {"review": "continuous"}
+    return Solution.load(STORED / "format-2" / "solution.zip"), plain(REVIEWED)
+
+
+@pytest.mark.parametrize(("version", "cause"), [(1, "has no reviews"), (2, "was solved by an earlier version")])
+def test_an_earlier_solution_refuses_conditions_with_the_cause(version, cause):
+    solution, _ = earlier_solution(version)
+    for name, figure in {"price_index": 1.05, "cash_yield": 0.04, "inflation": 0.01}.items():
+        for ask in (solution.action, solution.project):
+            with pytest.raises(InvalidInput, match=f"{name}: cannot be used.*{cause}"):
+                ask(t=0.5, cash=9000, stock=0, **{name: figure})
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_saving_for_an_earlier_solution_is_searched_without_the_later_defaults(version):
+    solution, plan = earlier_solution(version)
+    target = {"t": 0, "cash": 15000, "stock": 0, "paths": 400, "review": "quarter", "target_probability": 0.85}
+    found, expected = solution.project(**target), solve(plan).project(**target)
+    assert found.monthly_saving == expected.monthly_saving > 0
+    assert found.top_up == pytest.approx(expected.top_up, rel=0.02)
 
 
 @pytest.mark.parametrize(
