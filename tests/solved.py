@@ -2,6 +2,8 @@
 
 from functools import cache
 
+import numpy as np
+
 from goalfolio.core import Solution
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.solver.solve import solve_plan
@@ -30,6 +32,12 @@ def ask(solution, t, cash, stock, **more):
 
 def value(solution, t, cash, stock, **more):
     return ask(solution, t, cash, stock, **more).weighted_shortfall
+
+
+def shows(figure, curve, tolerance):
+    """Whether any line of a plot follows this function."""
+    lines = (line.get_xydata().T for line in figure.axes[0].lines)
+    return any(len(x) > 2 and np.abs(y - curve(x)).max() <= tolerance for x, y in lines)
 
 
 def true_error(solution, case):

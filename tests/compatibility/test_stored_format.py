@@ -84,6 +84,7 @@ def test_an_earlier_solution_refuses_conditions_with_the_cause(version, cause):
 def test_the_saving_for_an_earlier_solution_is_searched_without_the_later_defaults(version):
     solution, plan = earlier_solution(version)
     target = {"t": 0, "cash": 15000, "stock": 0, "paths": 400, "review": "quarter", "target_probability": 0.85}
+    target |= {"tolerance": 0.1}  # a squared loss trims its payments a little
     found, expected = solution.project(**target), solve(plan).project(**target)
     assert found.monthly_saving == expected.monthly_saving > 0
     assert found.top_up == pytest.approx(expected.top_up, rel=0.02)

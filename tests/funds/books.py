@@ -9,10 +9,11 @@ from tests.reviewed.test_guarantees import ReviewedBooks
 
 
 class FundBooks(ReviewedBooks):
-    def __init__(self, plan):
+    def __init__(self, plan, **conditions):
         market, tax = plan["market"], plan.get("tax", {})
-        cash = {name: market[name] for name in ("r", "cash_yield") if name in market}
-        super().__init__({"cash_reserve": 0} | plan | {"market": {"mu": 0, "sigma": 0, "worst_fall": 1} | cash})
+        cash = {name: market[name] for name in ("r", "cash_yield", "uncertainty") if name in market}
+        in_cash = {"cash_reserve": 0} | plan | {"market": {"mu": 0, "sigma": 0, "worst_fall": 1} | cash}
+        super().__init__(in_cash, **conditions)
         self.funds = {fund.get("name", "stock"): fund for fund in market.get("funds", [market])}
         self.correlations = np.array(market.get("correlations", np.eye(len(self.funds))))
         portfolios = plan.get("portfolios") or [{"name": name, "weights": {name: 1}} for name in self.funds]

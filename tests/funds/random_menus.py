@@ -34,7 +34,12 @@ def with_menu(plan, chance):
         portfolio |= {"until": day(chance.randint(0, 500))} if chance.random() < 0.4 else {}
     chance.shuffle(portfolios)
     return plan | {
-        "market": {"r": plan["market"]["r"], "funds": funds, "correlations": correlations.tolist()},
+        "market": {
+            "r": plan["market"]["r"],
+            "uncertainty": "none",
+            "funds": funds,
+            "correlations": correlations.tolist(),
+        },
         "portfolios": portfolios,
         "portfolio_drift": chance.choice([0.05, 0.05, 0.01, 0.2]),
         "advisory_fee": chance.choice([0, 0, 0.005]),
@@ -78,4 +83,4 @@ def random_account(chance, books):
         account["withdraw"] = float(books.rounded((cash + stock) * chance.uniform(0, 1.1)))
     if chance.random() < 0.2:
         account["price_buffer"] = chance.choice([0.005, 0.03])
-    return account | {"date": question["date"], "funded": question["funded"]}
+    return account | {name: question[name] for name in question.keys() - {"cash", "stock", "price", "lot"}}

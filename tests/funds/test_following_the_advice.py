@@ -21,6 +21,7 @@ def whole_menu():
     return follow(FUNDS.plan, solved("funds"), 45_000, PATHS)
 
 
+@pytest.mark.slow
 def test_the_menu_loses_little_with_few_orders():
     mean, error = mean_and_error(whole_menu().losses, whole_menu().luck)
     assert mean + 3 * error <= 0.0165 * FUNDS.worst_shortfall
@@ -28,6 +29,7 @@ def test_the_menu_loses_little_with_few_orders():
     assert whole_menu().orders.mean() <= 70
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("portfolio", FUNDS.plan["portfolios"], ids=lambda portfolio: portfolio["name"])
 def test_the_menu_loses_less_than_any_one_of_its_portfolios(portfolio):
     plan = FUNDS.plan | {"portfolios": [portfolio]}
@@ -41,7 +43,11 @@ def couple_with_a_menu(**portfolio):
     fund = {"name": "stock", "compound_return": market["compound_return"], "sigma": market["sigma"]}
     portfolios = [{"name": "stock", "weights": {"stock": 1}, **portfolio}]
     return solve(
-        COUPLE.plan | {"market": {"cash_yield": market["cash_yield"], "funds": [fund]}, "portfolios": portfolios}
+        COUPLE.plan
+        | {
+            "market": {"cash_yield": market["cash_yield"], "uncertainty": "none", "funds": [fund]},
+            "portfolios": portfolios,
+        }
     )
 
 
@@ -70,6 +76,7 @@ def test_one_fund_gets_the_same_advice_when_it_is_worked_out_fund_by_fund():
         assert ours.protected == theirs.protected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "basis"), list(zip(TAXED.values, TAXED_BASES, strict=True)))
 def test_advice_with_tax_is_near_its_reference_and_a_projection_misses_no_tax(start, basis):
     """These books lose a little less than the reference, which is therefore above the true optimum."""

@@ -7,12 +7,13 @@ import random
 import pytest
 
 from goalfolio.core import solve
+from tests.cases import plain
 from tests.funds.books import FundBooks
 from tests.funds.cases import CASES, solved
 from tests.funds.random_menus import random_account, random_holdings, with_menu
 from tests.numerical.books import explained
 from tests.numerical.random_plans import EDGES, START, edge_plan, random_plan
-from tests.reviewed.test_guarantees import check_payments
+from tests.reviewed.test_guarantees import MODELS, check_payments, in_model, random_conditions, sweep
 from tests.sweeps import SWEEP
 
 QUESTIONS = 150
@@ -96,18 +97,15 @@ def check_protection(books, action, after, liquid, blur):
     secured = liquid - (books.forced(t) if action.funding else 0)
     assert len(action.protected) >= sum(level <= secured - blur for _, level in runs)
     if action.protected:
-        fallen = books.raised(after, fallen=True) * max(math.exp(-books.r), 1)
+        fallen = books.raised(after, fallen=True) * max(math.exp(-books.r - min(books.yield_gap, 0)), 1)
         assert max(action.after.cash - books.reserve + fallen, 0) >= runs[len(action.protected) - 1][1] - blur
     return max((level for _, level in runs if level <= secured + 12 * books.cent + blur), default=0)
 
 
 def check_stock_limit(books, question, action, after, protected, blur):
-    cash, stock, (min_share, share) = (
-        action.after.cash - books.reserve,
-        action.after.stock,
-        books.corridor(action.query.t),
-    )
-    wealth = max(cash, 0) + stock
+    stock = action.after.stock
+    wealth = max(action.after.cash - books.reserve, 0) + stock
+    min_share, share = books.corridor_for(action.query.t, wealth)
     assert all(order.action == "sell" for order in action.orders) or stock <= share * wealth + blur
     if stock > (share + books.drift + 1e-9) * wealth + blur:
         assert "stock_limit_exceeded" in codes(action)
@@ -168,10 +166,11 @@ def check(solution, books, question):
     return is_settled
 
 
-def check_plan(plan, chance):
+def check_plan(plan, chance, questions=QUESTIONS):
     """A second order is rare, but where a price buffer leaves spare cash, or the corridor has no room at all."""
-    solution, books, unsettled = solve(plan), FundBooks(plan), 0
-    for _ in range(QUESTIONS):
+    solution, each, unsettled = solve(plan), [FundBooks(plan, **own) for own in random_conditions(chance, plan)], 0
+    for number in range(questions):
+        books = each[number % len(each)]
         question = random_account(chance, books)
         with explained(plan, solution, question):
             unsettled += not check(solution, books, question) and "price_buffer" not in question
@@ -179,16 +178,18 @@ def check_plan(plan, chance):
     assert unsettled <= 1 or has_no_room
 
 
-@pytest.mark.parametrize("seed", range(40 * SWEEP))
-def test_ordinary_menus(seed):
+@pytest.mark.parametrize(("seed", "model"), sweep(36 * SWEEP))
+def test_ordinary_menus(seed, model):
     chance = random.Random(seed)
-    check_plan(with_menu(random_plan(chance), chance), chance)
+    check_plan(in_model(model, with_menu(random_plan(chance), chance), chance), chance)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", EDGES)
-def test_menus_at_the_edges(name):
+def test_menus_at_the_edges(name, model):
     chance = random.Random(name)
-    check_plan(with_menu(edge_plan(name), chance), chance)
+    check_plan(in_model(model, with_menu(edge_plan(name), chance), chance), chance, QUESTIONS // 2)
 
 
 @pytest.mark.parametrize("buffer", [0.001, 0.01, 0.04])
@@ -200,10 +201,13 @@ def test_a_price_buffer_holds_back_only_its_own_share_of_a_buy(cash, buffer):
     assert buffered.portfolio == plain.portfolio
 
 
-@pytest.mark.parametrize("without", [(), ("tax",), ("tax", "review")])
-def test_a_withdrawal_may_draw_on_the_reserve(without):
-    plan = {name: value for name, value in CASES["taxed"].plan.items() if name not in without}
-    action = solve(plan | {"cash_reserve": 5000}).action(t=0, cash=6000, stock=0, withdraw=4000)
+@pytest.mark.parametrize(
+    "fields", [{}, {"tax": None}, {"tax": None, "review": "continuous", "leftover": None, "risk": None}]
+)
+def test_a_withdrawal_may_draw_on_the_reserve(fields):
+    action = solve(CASES["taxed"].plan | fields | {"cash_reserve": 5000, "accuracy": "fast"}).action(
+        t=0, cash=6000, stock=0, withdraw=4000
+    )
     assert (action.withdrawn, action.after.cash, codes(action)) == (4000, 2000, ["reserve_short"])
 
 
@@ -215,11 +219,11 @@ def fallen(books, held, chance):
     return rest | price | {"value": math.ceil(held["value"] * factor * 100) / 100}
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_worst_fall_of_each_fund_at_every_review_still_pays_each_protected_sum(seed):
+@pytest.mark.parametrize(("seed", "model"), sweep(30))
+def test_the_worst_fall_of_each_fund_at_every_review_still_pays_each_protected_sum(seed, model):
     chance = random.Random(seed)
-    plan = with_menu(random_plan(chance) | {"currency": "EUR"}, chance)
-    plan["goals"][0]["protect"] = True
+    plan = in_model(model, with_menu(random_plan(chance) | {"currency": "EUR"}, chance), chance)
+    plan["goals"][0] |= {"protect": True, "follows_prices": False}
     solution, books, promises = solve(plan), FundBooks(plan), 0
     for _ in range(15):
         date, promised = START + dt.timedelta(chance.randint(0, round(min(books.bills) * 365.25) - 1)), set()
@@ -254,5 +258,5 @@ def test_a_fund_that_is_sold_anyway_makes_up_for_what_the_limit_still_lacks():
         "grid": {"nodes": 20},
     }
     holdings = [{"fund": "A", "shares": 20, "price": 4.8, "basis": 0}, {"fund": "B", "value": 2050, "basis": 0}]
-    action = solve(plan).action(date="2027-08-02", cash=0, holdings=holdings)
+    action = solve(plain(plan)).action(date="2027-08-02", cash=0, holdings=holdings)
     assert [order.fund for order in action.orders] == ["B"]

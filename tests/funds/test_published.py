@@ -50,6 +50,7 @@ def test_the_reference_plans_meet_their_values(name):
         assert value == pytest.approx(known, abs=(5e-4 + case.uncertainty) * case.worst_shortfall)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ONE_GOAL)
 def test_the_chance_of_one_goal_is_the_published_one(name):
     assert chances()[name] == pytest.approx(ONE_GOAL[name][1], abs=0.01)

@@ -22,9 +22,9 @@ class Bill:
 
 
 class Books:
-    """Takes no trading calendar."""
+    """Takes no trading calendar. Prices are `dearer` times those that the plan expects."""
 
-    def __init__(self, plan):
+    def __init__(self, plan, dearer=1):
         market = plan["market"]
         self.plan, self.sigma = plan, market["sigma"]
         self.mu = market["mu"] if "mu" in market else math.log1p(market["compound_return"]) + self.sigma**2 / 2
@@ -33,17 +33,23 @@ class Books:
         limit = plan.get("stock_limit", {"share": 1})
         self.share, self.cap = limit["share"], limit["share"] + limit.get("drift", 0.05)
         self.deposits, self.bills = defaultdict(float), defaultdict(list)
+        self.inflation = plan.get("inflation", 0)
         for deposit in plan.get("deposits", []):
             for t, amount in self._spelled_out(deposit):
-                self.deposits[t] += self.rounded(amount)
-        for number, goal in enumerate(plan["goals"], 1):
+                prices = dearer * (1 + self.inflation) ** t if deposit.get("follows_prices") else 1
+                self.deposits[t] += self.rounded(amount * prices)
+        in_order = sorted(
+            enumerate(plan["goals"], 1), key=lambda each: (not each[1].get("essential"), -each[1].get("weight", 1))
+        )
+        for number, goal in in_order:
             for t, amount in self._spelled_out(goal):
-                prices = (1 + plan.get("inflation", 0)) ** t
+                prices = (1 + goal.get("inflation", self.inflation)) ** t * (dearer if self.follows_prices(goal) else 1)
                 name, weight = goal.get("name", f"goal {number}"), goal.get("weight", 1) / prices
                 self.bills[t].append(Bill(name, self.rounded(amount * prices), weight, goal.get("essential", False)))
-        for bills in self.bills.values():
-            bills.sort(key=lambda bill: (not bill.essential, -bill.weight))
         self.horizon = max(self.bills)
+
+    def follows_prices(self, goal):
+        return goal.get("follows_prices", "inflation" not in goal and self.inflation != 0)
 
     def _spelled_out(self, entry):
         for k in range(entry.get("count", 1)):

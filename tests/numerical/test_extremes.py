@@ -35,14 +35,23 @@ def extreme_plan(chance):
         "goals": [goal() for _ in range(chance.randint(1, 4))],
         "deposits": [entry() for _ in range(chance.randint(0, 2))],
         "stock_limit": {"share": chance.choice([0, 1e-9, 0.5, 1, 1]), "drift": chance.choice([0, 0.05, 1])},
-        **chance.choice([{}, {}, {"currency": "KWD"}]),
+        **chance.choice([{}, {}, {"currency": "KWD", "review": "continuous"}]),
         **chance.choice([{"grid": grid}, {"grid": grid}, {"grid": grid}, {"accuracy": "fast"}]),
     }
 
 
-def check_extreme(seed):
+def for_client(plan, chance):
+    """With reviews, the defaults of a real client, and uncertainty up to the widest."""
+    uncertainty = chance.choice([None, {"inflation": 0.2, "real_rate": 0.2, "persistence": chance.choice([0, 1])}])
+    fields = {"currency": "KWD", "review": "year", "accuracy": None, "grid": {"nodes": 8}}
+    return (
+        plan | fields | {"inflation": chance.choice([0, 0.02]), "market": plan["market"] | {"uncertainty": uncertainty}}
+    )
+
+
+def check_extreme(seed, is_for_client):
     chance = random.Random(seed)
-    plan = extreme_plan(chance)
+    plan = for_client(extreme_plan(chance), chance) if is_for_client else extreme_plan(chance)
     solution = solve_within(plan, max_refine_seconds=0.1)
     worst, times = solution.summary.worst_shortfall, [goal["t"] for goal in plan["goals"]]
     assert math.isfinite(solution.summary.error_estimate or 0)
@@ -67,7 +76,7 @@ def test_a_fee_beyond_the_precision_of_the_goal_leaves_stock_worthless():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("batch", range(3 * SWEEP))
-def test_extreme_plans(batch):
+@pytest.mark.parametrize(("batch", "is_for_client"), [(batch, batch % 4 == 3) for batch in range(4 * SWEEP)])
+def test_extreme_plans(batch, is_for_client):
     for seed in range(25 * batch, 25 * (batch + 1)):
-        check_extreme(seed)
+        check_extreme(seed, is_for_client)

@@ -36,6 +36,7 @@ PLANS = {
     "paper's": {key: value for key, value in SMALL.items() if key != "review"} | {"fees": {"fixed": 0.1}},
     "charged": SMALL | {"inflation": 0.03, "advisory_fee": 0.01, "tax": {"interest": 0.25}},
     "menu": SMALL | {"market": {"r": 0.02, "funds": FUNDS}},
+    "client's": SMALL | {"currency": "EUR", "inflation": 0.03, "stock_limit": {"share": 1}},
 }
 
 
@@ -83,10 +84,21 @@ def test_own_returns_drawn_from_the_plans_market_give_the_ordinary_projection(na
         assert overlapping.weighted_shortfall == pytest.approx(usual.weighted_shortfall, abs=3 * of_windows + 1e-9)
 
 
-@pytest.mark.parametrize("name", ["small", "charged", "menu"])
+@pytest.mark.parametrize("name", ["small", "charged", "menu", "client's"])
 def test_the_plans_own_market_as_a_scenario_changes_nothing(name):
     market = {"funds": FUNDS[::-1], "r": 0.02} if name == "menu" else MARKET
     assert run({"market": market}, name, stock=0) == run(None, name, stock=0)
+
+
+def test_another_market_may_have_certain_prices_and_starts_from_todays():
+    def in_cash(**market):
+        projection = run({"market": MARKET | market}, "client's", cash=100, stock=0, price_index=1.25)
+        return rule(projection, "cash").goals[0].percentiles
+
+    certain, wild = in_cash(uncertainty="none"), in_cash(uncertainty={"inflation": 0.1})
+    funded = (100 * math.exp(0.04) + deposits_at(0.02)) / (200 * 1.25 * 1.03**2)
+    assert [certain.p5, certain.p95] == pytest.approx([funded] * 2, rel=1e-3)
+    assert wild.p5 < in_cash().p5 < funded < in_cash().p95 < wild.p95
 
 
 def test_another_market_changes_the_world_and_not_the_policy():
@@ -157,6 +169,10 @@ def test_the_blocks_of_the_bootstrap_are_geometric_and_start_anywhere():
     assert stats.chisquare(np.bincount(of_few[-1])).pvalue > 0.01
 
 
+def conditions(row):
+    return {"price_index": row.price_index, "cash_yield": row.cash_yield, "inflation": row.inflation}
+
+
 def month_of(start, day):
     """The months since a first day of a month, with a day between as its share of that month."""
     length = ((day.replace(day=28) + dt.timedelta(4)).replace(day=1) - day.replace(day=1)).days
@@ -168,8 +184,7 @@ def test_a_trace_agrees_to_the_cent_with_asking_for_each_action_in_turn(name, re
     example, past = EXAMPLES[name], built_in_history()
     plan, first = example.plan, month_number("1972-11") - past.first
     start, (deposit,) = dt.date.fromisoformat(plan["start"]), plan["deposits"]
-    real = (1 + plan["inflation"]) ** (1 / 12) / (1 + past.inflation[first:])
-    logs = [np.log((1 + series[first:]) * real) for series in (past.cash, past.funds["us_stocks"])]
+    logs = [np.log1p(series[first:]) for series in (past.cash, past.funds["us_stocks"])]
 
     def growth(series, then, now):
         sums = np.append(0, np.cumsum(logs[series]))
@@ -183,7 +198,7 @@ def test_a_trace_agrees_to_the_cent_with_asking_for_each_action_in_turn(name, re
         arrived = [day for day in paydays.astype("datetime64[D]").tolist() if then < day <= row.date]
         cash = cash * growth(0, then, row.date) + sum(deposit["amount"] * growth(0, day, row.date) for day in arrived)
         stock *= growth(1, then, row.date)
-        action = solution(name).action(date=row.date, cash=cash, stock=stock, funded=False)
+        action = solution(name).action(date=row.date, cash=cash, stock=stock, funded=False, **conditions(row))
         assert (row.cash, row.stock) == pytest.approx((cash, stock), abs=0.005)
         assert (row.deposit, row.orders, row.funding) == (
             len(arrived) * deposit["amount"],
@@ -208,7 +223,9 @@ def test_the_worst_window_traced_pays_what_it_says_and_each_action_is_the_servic
     )
     for row in trace:
         holdings = [{"fund": each.fund, "value": each.value, "basis": each.basis} for each in row.holdings]
-        action = solution("funds").action(date=row.date, cash=row.cash, holdings=holdings, funded=False)
+        action = solution("funds").action(
+            date=row.date, cash=row.cash, holdings=holdings, funded=False, **conditions(row)
+        )
         assert (row.orders, row.funding) == (action.orders, action.funding)
 
 

@@ -42,7 +42,7 @@ def test_it_writes_json(run):
         ("car=0.8", {}, "--target: 'car=0.8': the plan has no goal named"),
         ("a=b=80", {}, "--target: 'a=b=80': looks like a percentage"),
         ("car", {}, "must be GOAL=CHANCE"),
-        ("a=b=0.8", {"review": None}, "Error: /review: is required"),
+        ("a=b=0.8", {"review": "continuous"}, "Error: /review: is required"),
     ],
 )
 def test_a_fault_names_its_flag_or_its_place_in_the_file(run, target, change, said):

@@ -41,7 +41,7 @@ def fault(request, limits=DEFAULT_LIMITS):
         ({"review": "week"}, "/review: is unknown"),
         ({"plan": None}, "/plan: is required"),
         ({"plan": "couple"}, "/plan: must be an object"),
-        ({"plan": GOOD["plan"] | {"review": None}}, "/plan/review: is required, as only a plan with reviews"),
+        ({"plan": example("paper")["plan"]}, "/plan/review: is required, as only a plan with reviews"),
         ({"plan": GOOD["plan"] | {"inflation": 2}}, "/plan/inflation: looks like a percentage"),
     ],
 )

@@ -7,6 +7,7 @@ import pytest
 
 from goalfolio.core import propose
 from goalfolio.core.projection.remedies import Amounts, Effort, least_amount
+from tests.cases import plain
 from tests.proposals.cases import REMEDIES, nine_tenths, projected, short
 
 CAR = {"name": "car", "date": "2028-07-01", "amount": 10_000}
@@ -56,7 +57,9 @@ def test_each_remedy_says_what_its_plan_changes(contested):
 
 @pytest.mark.slow
 def test_the_order_of_the_targets_decides_who_goes_short():
-    proposal = propose(**short(CAR, HOME | {"minimum": 1000}, cash=27_000, home=0.9, car=0.9) | FEW)
+    request = short(CAR, HOME | {"minimum": 1000}, cash=27_000, home=0.9, car=0.9) | FEW
+    request["plan"] = plain(request["plan"]) | {"goals": request["plan"]["goals"]}
+    proposal = propose(**request)
     assert [(goal.name, goal.met) for goal in proposal.goals] == [("home", True), ("car", False)]
     assert [goal.minimum_probability for goal in proposal.goals] == [1, None]
 
@@ -98,6 +101,16 @@ def test_a_goal_due_today_needs_just_what_it_lacks():
     causes = {note.code: note.detail for note in remedies.notes}
     assert "before a first saving would arrive" in causes["no_monthly_saving"]
     assert "minimum of EUR 9,000.00 is still too much" in causes["no_smaller_amount"]
+
+
+@pytest.mark.slow
+def test_a_remedy_holds_under_the_conditions_of_the_request():
+    request = short(CAR | {"follows_prices": True}, cash=10_000, car=0.9) | FEW
+    request |= {"price_index": 1.2, "cash_yield": 0.01, "inflation": 0.04}
+    top_up = propose(**request).remedies.top_up
+    assert 2000 < top_up.amount < 3500
+    assert projected(request, top_up.plan, cash=top_up.cash)["car"] == top_up.goals[0].probability >= 0.9
+    assert projected(request, top_up.plan, cash=10_000 + 0.9 * top_up.amount)["car"] < 0.9
 
 
 @pytest.mark.parametrize("first", [1, 300, 417, 5000])

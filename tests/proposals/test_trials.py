@@ -9,6 +9,7 @@ from goalfolio.core.proposal.parsing import read_proposal
 from goalfolio.core.proposal.steering import Reading, Steering
 from goalfolio.core.proposal.trials import Case, Trials
 from goalfolio.core.solver.solve import solve_plan
+from tests.cases import plain
 from tests.proposals.cases import example, short
 
 INCOME = {"name": "income", "t": 1, "amount": 4000, "minimum": 3000, "every": "quarter", "count": 6, "essential": False}
@@ -23,6 +24,9 @@ def _with(request, **fields):
 REQUESTS = {
     "between reviews": _with(example("couple", home=0.5)) | {"t": 2.38, "cash": 62_000},
     "a series and a reserve": _with(SERIES, cash_reserve=1000),
+    "certain cash": _with(SERIES | {"plan": plain(SERIES["plan"])}),
+    "other conditions": _with(SERIES, inflation=0.02)
+    | {"t": 0.5, "cash": 49_000, "price_index": 1.1, "cash_yield": 0.06},
     "no currency": _with(SERIES, currency=None),
     "stock must be held": _with(SERIES, stock_limit={"share": 0.9, "min_share": 0.4}) | {"cash": 52_000},
     "a menu with tax": _with(example("funds", flat=0.5)) | {"t": 4, "cash": 90_000},
@@ -34,7 +38,7 @@ def test_an_exact_trial_has_the_odds_of_a_projection(name):
     request = REQUESTS[name] | {"paths": 1000}
     trials = Trials(read_proposal(request, DEFAULT_LIMITS), solve_plan, lambda: None)
     outcome = trials.run(Case(request["plan"], request["cash"]), np.zeros(1), rough=False).outcome
-    portfolio = {field: request[field] for field in ("t", "cash", "stock", "paths")}
+    portfolio = {field: request[field] for field in request.keys() - {"plan", "targets"}}
     projected = {goal.name: goal for goal in solve(request["plan"]).project(**portfolio).goals}
     assert 0.05 < outcome.goals[0].probability < 0.99
     for goal in (*outcome.goals, *outcome.other_goals):

@@ -94,7 +94,67 @@ CASES = {
     ),
 }
 
+UNCERTAIN = {
+    "uncertain-couple": Case(
+        household(
+            "EUR",
+            0.8,
+            review="month",
+            inflation=0.02,
+            fees={"fixed": 5},
+            deposits=[{"date": "2027-02-01", "amount": 850, "every": "month", "count": 65, "follows_prices": True}],
+            goals=[
+                {"name": "wedding", "date": "2029-06-01", "amount": 15000, "minimum": 15000},
+                {"name": "home", "date": "2032-07-01", "amount": 90000, "minimum": 78000, "loss": "all_or_nothing"},
+            ],
+        ),
+        worst_shortfall=952500,
+        uncertainty=0.0003,
+        values=[(32000, 10000, 17309), (50000, 0, 11484), (30000, 0, 48035)],
+    ),
+    "uncertain-pensioner": Case(
+        household(
+            "USD",
+            0.6,
+            review="quarter",
+            inflation=0.025,
+            fees={"fixed": 5},
+            goals=[
+                {
+                    "name": "income",
+                    "date": "2027-04-01",
+                    "amount": 9000,
+                    "minimum": 5500,
+                    "every": "quarter",
+                    "count": 100,
+                    "essential": False,
+                }
+            ],
+        ),
+        worst_shortfall=5940000,
+        uncertainty=0.0005,
+        values=[(450000, 300000, 109720), (550000, 0, 292210)],
+    ),
+    "uncertain-saver": Case(
+        household(
+            "GBP",
+            0.9,
+            review="quarter",
+            inflation=0.02,
+            fees={"fixed": 7.5},
+            deposits=[{"date": "2027-02-01", "amount": 540, "every": "month", "count": 239, "follows_prices": True}],
+            goals=[
+                {"name": "retirement", "date": "2047-01-01", "amount": 220000, "minimum": 130000, "loss": "gradual"}
+            ],
+        ),
+        worst_shortfall=1412000,
+        uncertainty=0.0001,
+        values=[(25000, 10000, 24876), (80000, 0, 15060)],
+    ),
+}
+"""These have the defaults of a real client, and all their sums follow prices."""
+
 
 @cache
 def solved(name):
-    return solve(CASES[name].plan)
+    return solve((CASES | UNCERTAIN)[name].plan)

@@ -3,7 +3,7 @@
 import pytest
 
 from goalfolio.core import solve
-from tests.cases import household
+from tests.cases import household, plain
 from tests.numerical.books import Books
 from tests.solved import solve_within
 
@@ -15,16 +15,16 @@ PENSION = {"name": "pension", "date": "2047-01-01", "amount": 300_000}
 
 
 def plan(*goals, **fields):
-    return household("EUR", 0.8, fees=FEES, goals=list(goals), accuracy="fast") | fields
+    return household("EUR", 0.8, fees=FEES, inflation=0, goals=list(goals), accuracy="fast") | fields
 
 
 def cured(*goals, **fields):
-    return solve(plan(*goals, review="month", **fields))
+    return solve(plain(plan(*goals, review="month", **fields)))
 
 
 def roughly_cured(*goals, **fields):
     """For a plan whose grid would be refined for many seconds."""
-    return solve_within(plan(*goals, review="month", **fields), max_refine_seconds=3)
+    return solve_within(plain(plan(*goals, review="month", **fields)), max_refine_seconds=3)
 
 
 def share_in_stock(action):
@@ -63,6 +63,7 @@ def test_a_college_year_is_not_dropped_and_a_cut_is_announced():
         assert "pension" in warning.detail
 
 
+@pytest.mark.slow
 def test_all_or_nothing_does_not_stop_just_short_of_a_goal():
     paper, reviewed = solve(plan(HOUSE)), cured(HOUSE | {"loss": "all_or_nothing"})
     starts = [{"t": 0, "cash": cash, "stock": 0, "paths": 2000} for cash in (70_000, 80_000, 85_000, 86_200)]
@@ -123,6 +124,7 @@ def test_a_reason_names_no_goal_that_is_safe_in_full_or_past():
     assert "no later goals remain" in solution.action(t=6, cash=60_000, stock=0).reason.detail
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stock", [0, 0.5])
 def test_cash_that_is_a_few_euros_short_of_a_goal_is_not_left_to_miss_it(stock):
     solution = cured(HOUSE | {"loss": "all_or_nothing"}, fees={"fixed": 2}, accuracy="standard")

@@ -27,6 +27,7 @@ def check_gives_v(plan, solution, cash, stock, paths):
     return seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cash", "stock", "paths"),
     [
@@ -74,6 +75,7 @@ def test_the_couples_odds_rise_with_wealth():
     assert odds[-1] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("below_safe", [45_000, 25_000, 18_000, 10_000, 3000, 300, 20, 1])
 @pytest.mark.parametrize("share", [0, 0.6])
 def test_no_rule_of_thumb_loses_less(below_safe, share):

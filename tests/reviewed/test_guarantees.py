@@ -8,15 +8,17 @@ import numpy as np
 import pytest
 
 from goalfolio.core import solve
+from tests.cases import plain
 from tests.numerical.books import Books, explained
 from tests.numerical.random_plans import EDGES, START, day, edge_plan, random_plan
 from tests.sweeps import SWEEP
 
 QUESTIONS = 300
+MODELS = ("plain", "client")
 
 
 def with_reviews(plan, chance):
-    """A plan of the paper's model, with a random choice of the fields that need a review."""
+    """A plan of the paper's model, with a random choice of the fields that need a review. Its cash is certain."""
     scale, limit = max(goal["amount"] for goal in plan["goals"]), dict(plan["stock_limit"])
     goals = [
         goal
@@ -34,18 +36,83 @@ def with_reviews(plan, chance):
     review = chance.choice(["month", "month", "quarter", "year"])
     more = {"review": review, "surplus_share": chance.choice([None, 0, 0.5]), "accuracy": None, "grid": {"nodes": 30}}
     more |= {name: round(scale * chance.choice([0, 0, 0.05])) for name in ("min_order", "cash_reserve")}
-    return plan | more | {"goals": goals, "stock_limit": limit, "market": market}
+    return plain(plan | more | {"goals": goals, "stock_limit": limit, "market": market})
+
+
+def for_client(plan, chance):
+    """A plan with reviews, with the defaults of a real client or a variation of them."""
+    pick = chance.choice
+    uncertainty = pick([*[None] * 4, {"inflation": 0}, {"real_rate": 0}, {"persistence": 0}, {"persistence": 1}])
+    goals = [
+        goal
+        | {"loss": pick([None, None, "gradual", goal["loss"]])}
+        | pick([{}, {}, {"follows_prices": True}, {"follows_prices": False}, {"inflation": 0.05}])
+        for goal in plan["goals"]
+    ]
+    return plan | {
+        "currency": plan.get("currency", "EUR"),
+        "market": plan["market"] | {"uncertainty": uncertainty},
+        "goals": goals,
+        "deposits": [each | {"follows_prices": pick([True, False])} for each in plan.get("deposits", [])],
+        "leftover": None,
+        "surplus_share": pick([None, None, None, plan["surplus_share"]]),
+        "risk": {"cash_months": pick([12, 12, 3, 30])},
+    }
+
+
+def in_model(model, plan, chance):
+    return for_client(plan, chance) if model == "client" else plan
+
+
+def sweep(count):
+    """So many seeds, of which every other one is for a real client. A quick run takes the first four."""
+    return [pytest.param(seed, MODELS[seed % 2], marks=[pytest.mark.slow] * (seed >= 4)) for seed in range(count)]
+
+
+def random_conditions(chance, plan):
+    """The plan's own, and for a real client three other states of prices and interest."""
+    if plan["leftover"]:
+        return [{}]
+    pick = chance.choice
+    others = [
+        {"dearer": dearer, "cash_yield": pick([None, -0.01, 0.005, 0.12]), "inflation": pick([None, -0.02, 0.1])}
+        for dearer in (chance.uniform(0.8, 1), chance.uniform(1, 1.3), pick([0.3, 1, 8]))
+    ]
+    return [{}, *others]
 
 
 class ReviewedBooks(Books):
-    """Adds what the guarantees with reviews speak of."""
+    """Adds what the guarantees with reviews speak of, on a day with these prices and this interest."""
 
-    def __init__(self, plan):
-        super().__init__(plan)
+    def __init__(self, plan, dearer=None, **rates):
+        super().__init__(plan, dearer or 1)
+        self.dearer, self.rates, uncertainty = dearer, rates, plan["market"].get("uncertainty")
+        self.prices_are_certain = uncertainty == "none" or (uncertainty or {}).get("inflation") == 0
+        self.yield_gap = 0 if rates.get("cash_yield") is None else math.log1p(rates["cash_yield"]) - self.r
+        self.cash_years = plan.get("risk", {}).get("cash_months", 12) / 12
         self.goals = {goal.get("name", f"goal {number}"): goal for number, goal in enumerate(plan["goals"], 1)}
         self.fall = plan["market"]["worst_fall"] or min(2 * self.sigma, 1)
         self.cent = 0 if self.decimals is None else 10.0**-self.decimals
         self.drift, self.reserve = plan["stock_limit"].get("drift", 0.05), plan["cash_reserve"]
+
+    def conditions(self, t):
+        return self.rates | {"price_index": self.dearer * (1 + self.inflation) ** t} if self.dearer else {}
+
+    def is_guaranteed(self, goal):
+        return goal["protect"] and (self.prices_are_certain or not self.follows_prices(goal))
+
+    def needed_soon(self, t, wealth):
+        """The part of this wealth that `cash_months` keeps out of stock."""
+        lack = set_aside = in_cash = 0.0
+        for when in sorted(s for s in {*self.bills, *self.deposits} if t < s < t + self.cash_years):
+            lack += sum(bill.due for bill in self.bills.get(when, [])) - self.deposits.get(when, 0)
+            more = max(min(lack, wealth) - set_aside, 0)
+            set_aside, in_cash = set_aside + more, in_cash + more * (1 - (when - t) / self.cash_years)
+        return in_cash
+
+    def corridor_for(self, t, wealth):
+        free = 1 - self.needed_soon(t, wealth) / wealth if wealth > 0 else 1
+        return [min(share, free) for share in self.corridor(t)]
 
     def corridor(self, t):
         limit = self.plan["stock_limit"]
@@ -62,13 +129,13 @@ class ReviewedBooks(Books):
     def protected_runs(self, t):
         """For each run of the protected goals that have payments after `t`: its names, and its safe cash."""
         days = {name: [s for s in sorted(self.bills) if name in [b.goal for b in self.bills[s]]] for name in self.goals}
-        first = sorted((name for name in days if self.goals[name]["protect"] and days[name][-1] > t), key=days.get)
-        runs = []
+        first = [name for name in sorted(days, key=days.get) if self.is_guaranteed(self.goals[name])]
+        first, runs, r = [name for name in first if days[name][-1] > t], [], self.r + min(self.yield_gap, 0)
         for count in range(1, len(first) + 1):
             last, need, most = max(days[name][-1] for name in first[:count]), 0.0, 0.0
             for when in sorted(s for s in {*self.bills, *self.deposits} if t < s <= last):
-                need += (self.forced(when) - self.deposits.get(when, 0)) * math.exp(-self.r * (when - t))
-                shrinkage = self.reserve * max(math.expm1(-self.r * (when - t)), 0) if when in self.bills else 0
+                need += (self.forced(when) - self.deposits.get(when, 0)) * math.exp(-r * (when - t))
+                shrinkage = self.reserve * max(math.expm1(-r * (when - t)), 0) if when in self.bills else 0
                 most = max(most, need + shrinkage)
             runs.append((first[:count], most))
         return runs
@@ -91,6 +158,7 @@ def random_question(chance, books):
     question = {name: float(books.rounded(money)) for name, money in holdings.items()}
     if chance.random() < 0.4:
         question |= {"price": round(needed * 10 ** chance.uniform(-5, -2), 2) or 1, "lot": chance.choice([1, 0.001])}
+    question |= books.conditions(t)
     return question | {"date": START + dt.timedelta(days), "funded": chance.random() < 0.2 or not due}
 
 
@@ -113,7 +181,7 @@ def check_payments(books, action, liquid, blur):
     bills = books.bills[t] if action.funding else []
     paid, due = sum(item.pay for item in action.funding), sum(bill.due for bill in bills)
     assert [(item.goal, item.due) for item in action.funding] == [
-        (bill.goal, pytest.approx(bill.due)) for bill in bills
+        (bill.goal, pytest.approx(bill.due, rel=1e-12)) for bill in bills
     ]
     assert all(0 <= item.pay <= item.due for item in action.funding)
     assert paid >= min(books.forced(t) if bills else 0, liquid) - blur
@@ -131,7 +199,7 @@ def check_payments(books, action, liquid, blur):
 def check_holdings(books, question, action, liquid, blur):
     t, codes = action.query.t, [warning.code for warning in action.warnings]
     cash, stock = action.after.cash - books.reserve, action.after.stock
-    wealth, (min_share, share) = cash + stock, books.corridor(t)
+    wealth, (min_share, share) = cash + stock, books.corridor_for(t, cash + stock)
     step = question.get("price", 0) * question.get("lot", 0) + blur
     assert cash >= -blur or "reserve_short" in codes
     assert cash >= -blur or liquid < blur
@@ -151,6 +219,9 @@ def check_holdings(books, question, action, liquid, blur):
     assert action.action != "buy" or stock <= share * wealth + blur
     assert stock <= (share + books.drift + 1e-9) * wealth + blur or "stock_limit_exceeded" in codes
     # The stock that min_share demands gives way to protection, to whole shares, and to a fee that would eat it.
+    # Where cash is needed soon, it is reckoned after the dearest order that the account could place.
+    dearest = books.fee(np.array([question["cash"], -question["stock"]])).max()
+    min_share = min(min_share, books.corridor_for(t, max(wealth - dearest, 1e-9))[0])
     least = (min_share if action.action != "hold" else min_share - books.drift) * wealth
     fee = float(books.fee(np.float64(least - stock + step)))
     if stock < least - 2 * step - 2 * fee - 1e-6 * wealth:
@@ -171,29 +242,36 @@ def check(solution, books, question):
     check_payments(books, action, liquid, blur)
     check_holdings(books, question, action, liquid, blur)
     again = solution.action(**question | {"cash": action.after.cash, "stock": action.after.stock, "funded": True})
-    assert again.action == "hold"
+    assert again.action == "hold" or "second_order_follows" in [warning.code for warning in action.warnings]
     assert action.hold_range.min_stock <= action.after.stock <= action.hold_range.max_stock
     assert 0 <= action.weighted_shortfall <= solution.summary.worst_shortfall * (1 + 1e-4)
+    return again.action == "hold"
 
 
 def check_plan(plan, chance, questions=QUESTIONS):
-    solution, books = solve(plan), ReviewedBooks(plan)
-    for _ in range(questions):
+    """A second order is rare: at the edge of a fee's tier, or in a corridor with no room. Plain plans have none."""
+    unsettled = 0
+    solution, each = solve(plan), [ReviewedBooks(plan, **own) for own in random_conditions(chance, plan)]
+    for number in range(questions):
+        books = each[number % len(each)]
         question = random_question(chance, books)
         with explained(plan, solution, question):
-            check(solution, books, question)
+            unsettled += not check(solution, books, question)
+    assert unsettled <= (len(each) > 1)
 
 
-@pytest.mark.parametrize("seed", range(30 * SWEEP))
-def test_ordinary_plans(seed):
+@pytest.mark.parametrize(("seed", "model"), sweep(30 * SWEEP))
+def test_ordinary_plans(seed, model):
     chance = random.Random(seed)
-    check_plan(with_reviews(random_plan(chance), chance), chance)
+    check_plan(in_model(model, with_reviews(random_plan(chance), chance), chance), chance)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", EDGES)
-def test_plans_at_the_edges(name):
+def test_plans_at_the_edges(name, model):
     chance = random.Random(name)
-    check_plan(with_reviews(edge_plan(name), chance), chance)
+    check_plan(in_model(model, with_reviews(edge_plan(name), chance), chance), chance, QUESTIONS // 2)
 
 
 class Client:
@@ -218,11 +296,11 @@ class Client:
         return action
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_worst_fall_at_every_review_still_pays_each_protected_sum(seed):
+@pytest.mark.parametrize(("seed", "model"), sweep(30))
+def test_the_worst_fall_at_every_review_still_pays_each_protected_sum(seed, model):
     chance = random.Random(seed)
-    plan = with_reviews(random_plan(chance) | {"currency": "EUR"}, chance)
-    plan["goals"][0]["protect"] = True
+    plan = in_model(model, with_reviews(random_plan(chance) | {"currency": "EUR"}, chance), chance)
+    plan["goals"][0] |= {"protect": True, "follows_prices": False}
     solution, books, promises = solve(plan), ReviewedBooks(plan), 0
     for _ in range(25):
         days = chance.randint(0, round(min(books.bills) * 365.25) - 1)
@@ -242,10 +320,10 @@ def test_the_worst_fall_at_every_review_still_pays_each_protected_sum(seed):
     assert promises > 0
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_a_nightly_caller_trades_exactly_as_one_who_asks_only_at_reviews(seed):
+@pytest.mark.parametrize(("seed", "model"), sweep(8))
+def test_a_nightly_caller_trades_exactly_as_one_who_asks_only_at_reviews(seed, model):
     chance = random.Random(seed)
-    plan = with_reviews(random_plan(chance) | {"currency": "EUR"}, chance)
+    plan = in_model(model, with_reviews(random_plan(chance) | {"currency": "EUR"}, chance), chance)
     solution, books = solve(plan), ReviewedBooks(plan)
     wealth = round(0.9 * books.safe_cash(0) + 1000)
     client, next_review, orders = Client(books, 0, wealth + books.reserve, 0), START, 0

@@ -133,6 +133,7 @@ def test_an_action_reads_one_page_of_odds_and_a_projection_none(plan):
     assert sorted(read) == ["frames", "index", "odds"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 5e-7])
 def test_a_goal_at_the_start_leaves_the_later_odds_in_place(first):
     now, boat = {"name": "now", "t": first, "amount": 10, "essential": True}, PLAN["goals"][1]

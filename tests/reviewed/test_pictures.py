@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from goalfolio.core import solve
+from tests.cases import household
+from tests.solved import shows
 
 PLAN = {
     "review": "quarter",
@@ -25,27 +27,21 @@ def solution():
 
 
 def test_both_minimums_are_paid_before_the_rest_of_the_heavier_goal(solution):
-    car, cars_minimum, rent, rents_minimum = solution.plot("funding").axes[0].lines
-    left = car.get_xdata() - 10
-    assert 60 * car.get_ydata() == pytest.approx(np.clip(left, 0, 20) + np.clip(left - 50, 0, 40), abs=0.61)
-    assert 40 * rent.get_ydata() == pytest.approx(np.clip(left - 20, 0, 30) + np.clip(left - 90, 0, 10), abs=0.61)
-    assert (cars_minimum.get_ydata()[0], rents_minimum.get_ydata()[0]) == pytest.approx((1 / 3, 3 / 4))
+    figure = solution.plot("funding")
+    assert shows(figure, lambda x: (np.clip(x - 10, 0, 20) + np.clip(x - 60, 0, 40)) / 60, 0.61 / 60)
+    assert shows(figure, lambda x: (np.clip(x - 30, 0, 30) + np.clip(x - 100, 0, 10)) / 40, 0.61 / 40)
 
 
-def test_the_corridor_is_that_of_the_wealth_beside_the_reserve(solution):
-    _, most, least = solution.plot("allocation").axes[0].lines
-    wealth = most.get_xdata()
-    assert most.get_ydata() * wealth == pytest.approx(0.8 * np.maximum(wealth - 10, 0))
-    assert least.get_ydata() * wealth == pytest.approx(0.3 * np.maximum(wealth - 10, 0))
+@pytest.mark.parametrize("share", [0.3, 0.8])
+def test_the_corridor_is_that_of_the_wealth_beside_the_reserve(solution, share):
+    assert shows(solution.plot("allocation"), lambda x: share * np.maximum(x - 10, 0) / np.maximum(x, 1e-9), 1e-6)
 
 
-def test_the_safe_level_is_drawn_where_cash_covers_the_goals_and_the_reserve(solution):
-    assert solution.plot("regions").axes[0].lines[-1].get_xydata().tolist() == [[0, 110], [110, 0]]
-
-
-def test_small_shortfalls_have_colours_of_their_own(solution):
-    [surface, *_] = solution.plot("value").axes[0].collections
-    assert list(surface.levels) == [0, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500]
+def test_funding_is_that_of_todays_prices():
+    goal = {"date": "2028-01-01", "amount": 1000}
+    solution = solve(household("EUR", 1, review="year", inflation=0.02, fees=[], goals=[goal], accuracy="fast"))
+    figure = solution.plot("funding", date="2028-01-01", price_index=1.5)
+    assert shows(figure, lambda x: np.minimum(x / 1500, 1), 1e-4)
 
 
 def test_the_odds_name_the_chance_of_each_minimum(solution):

@@ -237,7 +237,7 @@ def test_a_contradiction_is_refused_at_its_field(change, pointer, words):
 def test_a_field_that_needs_a_review_says_so(change, pointer):
     assert problem(change).reviews
     assert faults(plan(change, review=None)) == {
-        pointer: 'needs a review: add "review": "month" to the plan, or leave this field out'
+        pointer: 'needs a review: give the plan "review": "month", or leave this field out'
     }
 
 

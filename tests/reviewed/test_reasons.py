@@ -6,14 +6,15 @@ from functools import cache
 import pytest
 
 from goalfolio.core import GoalOverdue, InvalidInput, solve
-from tests.cases import household
+from tests.cases import household, plain
 
 CAR = {"name": "car", "date": "2027-06-10", "amount": 11_000, "essential": True}
 HOUSE = {"name": "house", "date": "2029-01-01", "amount": 50_000}
 
 
 def plan(*goals, **fields):
-    return household("EUR", 1, review="month", fees={"fixed": 5}, goals=list(goals), accuracy="fast") | fields
+    document = household("EUR", 1, review="month", fees={"fixed": 5}, goals=list(goals), accuracy="fast") | fields
+    return document if document["review"] == "continuous" else plain(document)
 
 
 @cache
@@ -77,7 +78,7 @@ def test_security_that_rests_on_deposits_says_so():
     assert "secure if the deposits to come are made" in reason(50_000, 35_000, surplus_share=1)
 
 
-@pytest.mark.parametrize("fields", [{}, {"tax": {"gains": 0.3}}, {"review": None}])
+@pytest.mark.parametrize("fields", [{}, {"tax": {"gains": 0.3}}, {"review": "continuous"}])
 def test_a_sale_for_the_limit_raises_something(fields):
     solution = solve(plan(HOUSE, stock_limit={"share": 0.6, "drift": 0}, **fields))
     basis = {"basis": 0} if "tax" in fields else {}

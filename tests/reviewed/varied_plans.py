@@ -25,6 +25,7 @@ def varied_plan(seed):
     saving = {"t": 1 / 12, "amount": round(size / years / 30, 2), "every": "month", "count": int(12 * years) - 1}
     return {
         "currency": "EUR",
+        "inflation": 0,
         "review": review,
         "market": {"mu": 0.02 + pick(0.2, 0.4) * sigma, "sigma": sigma, "r": 0.02},
         "fees": pick({"fixed": 1}, {"fixed": 10}, {"fixed": 5, "rate": 0.005}, {"rate": 0.002, "min": 8}),

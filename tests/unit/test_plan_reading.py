@@ -98,6 +98,7 @@ def test_a_stock_limit_drifts_by_five_points_unless_told(sent, expected):
 def test_money_is_rounded_to_the_minor_unit(currency, amount, decimals, due):
     problem = problem_of(
         currency=currency,
+        review="continuous",
         stock_limit={"share": 1},
         goals=[{"t": 1, "amount": amount, "weight": 0.5}],
         deposits=[{"t": 0.5, "amount": amount}],

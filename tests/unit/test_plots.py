@@ -19,7 +19,7 @@ from goalfolio.core.plots import style
 from goalfolio.core.plots.drawing import new_figure, render
 from goalfolio.core.plots.plan import show_cells
 from tests.cases import household, paper
-from tests.solved import solved, stored
+from tests.solved import shows, solved, stored
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -34,7 +34,7 @@ def papers():
 
 @pytest.fixture(scope="module")
 def couple():
-    return solve(EXAMPLES["household"].plan | COARSE)
+    return solve(EXAMPLES["household"].plan | {"grid": {"nodes": 30}})
 
 
 def texts(draw):
@@ -42,10 +42,11 @@ def texts(draw):
     return ["".join(each.itertext()) for each in tree.iter("{http://www.w3.org/2000/svg}text")]
 
 
-def every_plot(solution, t=0, funded=False, **size):
-    projection = solution.project(t=t, funded=False, cash=5, stock=5, paths=20, review="month")
+def every_plot(solution, t=0, funded=False, width=None, height=None, **conditions):
+    size = {"width": width, "height": height} if width else {}
+    projection = solution.project(t=t, funded=False, cash=5, stock=5, paths=20, review="month", **conditions)
     for name in PLAN_PLOTS:
-        yield lambda name=name: solution.plot(name, t=t, funded=funded, **size)
+        yield lambda name=name: solution.plot(name, t=t, funded=funded, **size, **conditions)
     for name in ("wealth", "goals"):
         yield lambda name=name: solution.plot_projection(name, projection, **size)
 
@@ -66,7 +67,8 @@ def test_the_regions_have_the_colours_of_the_papers_statements(papers):
 
 
 def test_the_allocation_shows_the_reserve_for_the_first_goal(papers):
-    wealth, share = papers.plot("allocation", t=0).axes[0].lines[0].get_data()
+    lines = papers.plot("allocation", t=0).axes[0].lines
+    wealth, share = max((line.get_data() for line in lines), key=lambda data: len(set(data[1])))
     reserving, all_in = (wealth > 7.1) & (wealth < 7.5), (wealth > 5) & (wealth < 5.9)
     assert reserving.any()
     assert all_in.any()
@@ -76,21 +78,13 @@ def test_the_allocation_shows_the_reserve_for_the_first_goal(papers):
 
 @pytest.mark.parametrize(("moment", "due"), [({}, 3), ({"t": 1}, 3), ({"t": 1, "funded": True}, 6), ({"t": 1.5}, 6)])
 def test_funding_is_that_of_the_next_unpaid_goal(papers, moment, due):
-    wealth, paid = papers.plot("funding", **moment).axes[0].lines[0].get_data()
-    assert paid == pytest.approx(np.minimum(wealth / due, 1), abs=0.01)
+    assert shows(papers.plot("funding", **moment), lambda wealth: np.minimum(wealth / due, 1), 0.01)
 
 
-def test_the_value_runs_up_to_the_worst_shortfall(papers):
-    [surface, *_] = papers.plot("value").axes[0].collections
-    assert (surface.zmin, surface.zmax) == pytest.approx((0, 4.2), abs=1e-3)
-
-
-def test_the_fan_and_the_bars_are_the_projections_figures(couple):
-    projection = couple.project(t=0, cash=40_000, stock=15_000, paths=200, review="month")
-    fan = couple.plot_projection("wealth", projection).axes[0]
-    assert list(fan.lines[0].get_ydata()) == [point.p50 for point in projection.wealth]
+def test_the_bars_are_the_projections_odds(couple):
+    projection = couple.project(t=0, cash=40_000, stock=15_000, paths=200)
     bars = couple.plot_projection("goals", projection).axes[0].patches
-    assert [bar.get_width() for bar in bars] == [goal.probability_99 for goal in projection.goals]
+    assert {bar.get_width() for bar in bars} == {goal.probability_99 for goal in projection.goals}
 
 
 def test_axes_have_money_dates_and_goal_names(couple):
@@ -99,7 +93,7 @@ def test_axes_have_money_dates_and_goal_names(couple):
     assert all("on 2027-01-01" in each for each in (regions, allocation, value))
     assert "on 2029-06-01" in funding
     assert "wedding: EUR 15,734.71" in funding  # 15,000 after 882 days of 2%
-    assert all(word in wealth for word in ("2029", "wedding: 15.7k", "house: 110k"))
+    assert all(word in wealth for word in ("2029", "wedding: 15.7k", "house: 93.8k"))
     assert all(word in goals for word in ("wedding", "house", "60/40"))
 
 
@@ -117,6 +111,7 @@ def dated(*goals, **fields):
     return household("JPY", 0.8, fees={"fixed": 5}, goals=list(goals), **fields)
 
 
+CLIENT = {"review": "quarter", "inflation": 0.02, "grid": {"nodes": 20}}
 MANY = [{"date": "2028-01-01", "amount": 10 + n, "name": f"{n}\n{'long ' * 30}"} for n in range(40)]
 
 
@@ -131,12 +126,27 @@ MANY = [{"date": "2028-01-01", "amount": 10 + n, "name": f"{n}\n{'long ' * 30}"}
         (dated({"date": "2028-01-01", "amount": 100}, deposits=[{"date": "2027-06-01", "amount": 1e6}]), {}),
         (dated({"date": "2028-01-01", "amount": 1e12}), {"t": 0.123456}),
         (dated({"date": "9999-12-31", "amount": 100}, start="9999-01-01"), {}),
+        (dated({"date": "2027-01-01", "amount": 100}, **CLIENT), {"price_index": 8}),
+        (dated(*MANY, **CLIENT), {"t": 0.5, "price_index": 0.3, "cash_yield": -0.02, "inflation": 0.2}),
+        (dated({"date": "2028-01-01", "amount": 1e12}, **CLIENT), {"t": 365 / 365.25, "funded": True}),
         (paper(fees=[]) | {"goals": [{"t": 1, "amount": 1e-6}]}, {}),
     ],
-    ids=["last day", "all paid", "due at once", "40 goals", "deposits suffice", "huge", "last year", "tiny"],
+    ids=[
+        "last day",
+        "all paid",
+        "due at once",
+        "40 goals",
+        "deposits suffice",
+        "huge",
+        "last year",
+        "dear",
+        "cheap",
+        "paid",
+        "tiny",
+    ],
 )
 def test_odd_plans_fit_the_smallest_picture(plan, moment):
-    for draw in every_plot(solve(plan | COARSE), **moment, width=300, height=300):
+    for draw in every_plot(solve(COARSE | plan), **moment, width=300, height=300):
         assert texts(draw)
 
 

@@ -42,7 +42,7 @@ def test_a_date_is_text_or_a_date_and_a_later_change_to_the_plan_does_nothing():
     plan["goals"].clear()
     as_text, as_date = (solution.action(date=day, cash=300, stock=0) for day in ("2027-03-01", dt.date(2027, 3, 1)))
     assert as_text == as_date
-    assert solution.project(t=0, cash=300, stock=0, paths=500, target_probability=0.6).monthly_saving > 0
+    assert solution.project(t=0, cash=100, stock=0, paths=500, target_probability=0.6).monthly_saving > 0
 
 
 def test_numpys_whole_numbers_are_whole_numbers():

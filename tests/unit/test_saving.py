@@ -11,7 +11,7 @@ import pytest
 from goalfolio.core import GoalfolioError, Solution, solve
 from goalfolio.core.examples import EXAMPLES
 
-QUESTION = {"date": "2027-06-01", "cash": 400, "stock": 100}
+QUESTION = {"date": "2027-06-01", "cash": 200, "stock": 100}
 
 
 @pytest.fixture(scope="module")
@@ -46,13 +46,13 @@ def test_a_damaged_file_is_refused_or_gives_the_same_answer(solution, tmp_path):
 
 def test_a_page_of_another_plan_is_refused(solution, tmp_path):
     solution.save(tmp_path / "ours")
-    solve(EXAMPLES["paper"].plan | {"accuracy": "fast"}).save(tmp_path / "theirs")
+    solve(EXAMPLES["student"].plan | {"fees": [], "accuracy": "fast"}).save(tmp_path / "theirs")
     with (
         zipfile.ZipFile(tmp_path / "ours") as ours,
         zipfile.ZipFile(tmp_path / "theirs") as theirs,
         zipfile.ZipFile(tmp_path / "mixed", "w") as mixed,
     ):
         for name in ours.namelist():
-            mixed.writestr(name, (theirs if name == "policy/0" else ours).read(name))
+            mixed.writestr(name, (theirs if name == "frames/0" else ours).read(name))
     with pytest.raises(GoalfolioError, match="another plan"):
         Solution.load(tmp_path / "mixed")
