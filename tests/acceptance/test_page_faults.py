@@ -75,7 +75,7 @@ def test_nothing_stale_is_shown_as_current(visit, way):
     expect(user.page.locator("#answers")).to_be_hidden()
     assert "#" not in user.page.url
     user.choose("Start from", "student")
-    expect(user.order).to_contain_text("GBP")
+    expect(user.page.locator("#order")).to_contain_text("GBP")
     user.type("Cash", "500")
     expect(user.page.locator("#answers")).to_be_hidden()
     user.solve()
