@@ -43,7 +43,7 @@ class Column:
     keeps_unit: bool = False
     """Whether the currency that an amount is written with goes into the row's values too, as `<name>_unit`."""
     is_exact: bool = False
-    """Whether only its `name` letter for letter is taken for it, as a broker may mean something else by the word."""
+    """Whether plain words such as `Cash Yield` are not taken for it, as a broker may mean something else by them."""
 
     @property
     def parameter(self) -> str:
@@ -51,7 +51,8 @@ class Column:
 
     def fits(self, heading: str) -> bool:
         """For a heading that is the column's, apart from letter case and spacing."""
-        return not self.is_exact or self.heading is not None or heading == self.name
+        is_name = heading == self.name or ("_" in heading and heading.lower() == self.name)
+        return is_name or not self.is_exact or self.heading is not None
 
 
 class Dialect(BaseModel):

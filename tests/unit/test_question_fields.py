@@ -45,6 +45,7 @@ def test_a_brokers_own_column_is_read_only_if_it_is_named():
     file = "cash,stock,Yield,Inflation,Cash Yield,Price Index\n1,2,3%,4%,5%,6"
     assert values(file, other_columns="ignore") == [{"cash": 1, "stock": 2}]
     assert "send inflation_column=Inflation to use it" in refusal("cash,stock,Inflation\n1,2,3%")
+    assert values("cash,stock,CASH_YIELD\n1,2,3%", other_columns="ignore")[0]["cash_yield"] == 0.03
     named = {"cash_yield_column": "yield", "inflation_column": "Inflation", "other_columns": "ignore"}
     assert values(file, **named) == [{"cash": 1, "stock": 2, "cash_yield": 0.03, "inflation": 0.04}]
     [account] = read_accounts("fund,value,Yield,Inflation\nUS,5,2%,yes\nSweep,1,4%,no").rows
