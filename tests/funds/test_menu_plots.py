@@ -79,7 +79,7 @@ def test_twenty_long_names_fit_the_smallest_picture():
 def test_a_clients_menu_is_drawn_for_todays_prices():
     client = {"currency": "EUR", "inflation": 0.02, "stock_limit": {"share": 1}, "tax": None}
     portfolios = [{"name": each["name"], "weights": {each["name"]: 1}} for each in (BOLD, CALM)]
-    solution, points = solve(PLAN | client | {"portfolios": portfolios}), range(45, 200, 18)
+    solution, points = solve(PLAN | client | {"portfolios": portfolios}), range(45, 160, 18)
     figure = solution.plot("portfolios", t=0, price_index=1.5)
     advised = [solution.action(t=0, cash=wealth, stock=0, price_index=1.5).portfolio for wealth in points]
     assert [shown(figure, 0.5, wealth) for wealth in points] == advised

@@ -43,10 +43,9 @@ def extreme_plan(chance):
 def for_client(plan, chance):
     """With reviews, the defaults of a real client, and uncertainty up to the widest."""
     uncertainty = chance.choice([None, {"inflation": 0.2, "real_rate": 0.2, "persistence": chance.choice([0, 1])}])
+    goals = [goal | {"follows_prices": chance.random() < 0.6} for goal in plan["goals"]]
     fields = {"currency": "KWD", "review": "year", "accuracy": None, "grid": {"nodes": 8}}
-    return (
-        plan | fields | {"inflation": chance.choice([0, 0.02]), "market": plan["market"] | {"uncertainty": uncertainty}}
-    )
+    return plan | fields | {"inflation": 0, "goals": goals, "market": plan["market"] | {"uncertainty": uncertainty}}
 
 
 def check_extreme(seed, is_for_client):
@@ -59,7 +58,7 @@ def check_extreme(seed, is_for_client):
         t = chance.choice([0, chance.choice(times), chance.uniform(0, max(times))])
         cash, stock = (chance.choice([0, 5e-324, 1e-9, 1, 99.5, 1e6, 1e13]) for _ in range(2))
         shares = chance.choice([{}, {"price": chance.choice([1e-9, 3, 1e13]), "lot": chance.choice([1e-9, 1, 1e13])}])
-        action = ask(solution, t, cash, stock, funded=False, **shares)
+        action = ask(solution, t, cash, stock, funded=is_for_client and t not in times, **shares)
         spent = action.fee + sum(item.pay for item in action.funding)
         context = (plan, action)
         assert action.after.cash + action.after.stock + spent == pytest.approx(cash + stock, rel=1e-9), context

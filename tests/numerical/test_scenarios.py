@@ -198,7 +198,7 @@ def test_a_trace_agrees_to_the_cent_with_asking_for_each_action_in_turn(name, re
         arrived = [day for day in paydays.astype("datetime64[D]").tolist() if then < day <= row.date]
         cash = cash * growth(0, then, row.date) + sum(deposit["amount"] * growth(0, day, row.date) for day in arrived)
         stock *= growth(1, then, row.date)
-        action = solution(name).action(date=row.date, cash=cash, stock=stock, funded=False, **conditions(row))
+        action = solution(name).action(date=row.date, cash=cash, stock=stock, funded=not row.funding, **conditions(row))
         assert (row.cash, row.stock) == pytest.approx((cash, stock), abs=0.005)
         assert (row.deposit, row.orders, row.funding) == (
             len(arrived) * deposit["amount"],
@@ -344,10 +344,10 @@ def test_the_page_of_evidence_has_the_text_of_its_script():
 
 def test_the_page_of_evidence_marks_where_the_advice_loses():
     couple = EXAMPLES["couple"]
-    runs = evidence.study(couple, paths=500)
-    row = next(line for line in evidence.page({couple: runs}).splitlines() if line.startswith("| [couple]"))
+    study = evidence.study(couple, paths=500)
+    row = next(line for line in evidence.page({couple: study}).splitlines() if line.startswith("| [couple]"))
     loses = [
-        any(rule.weighted_shortfall < each.weighted_shortfall for rule in each.comparisons) for each in runs.values()
+        any(rule.goals_shortfall < each.goals_shortfall for rule in each.comparisons) for each in study.runs.values()
     ]
     assert [cell.startswith("**") for cell in row.split(" | ")[2:]] == loses
     history = row.split(" | ")[-1]
