@@ -57,7 +57,7 @@ def test_mentions_reach_the_client_and_change_neither_equality_nor_repr(client):
     [
         (
             "cash,stock,date\n1,0,03/04/2027\n",
-            (),
+            ("--plan-id", "p"),
             '--date-order: "03/04/2027" on line 2 could be 2027-04-03 (--date-order dmy) or 2027-03-04 '
             "(--date-order mdy), and nothing else in the file decides",
         ),
