@@ -25,7 +25,7 @@ from benchmarks.figure import Figure
 from tests.services import ROOT, environment, eventually, free_port
 
 WAYS = {"make": "make run", "wheel": "a wheel", "git": "a git URL"}
-PORTFOLIO = {"date": "2027-01-01", "cash": 32000, "stock": 10000}
+PORTFOLIO = {"date": "2027-01-01", "cash": 37000, "stock": 5000}
 TARGET_SECONDS = 90
 LIMIT_SECONDS = 900
 

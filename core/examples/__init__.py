@@ -28,7 +28,7 @@ class Example:
 EXAMPLES = {
     example.name: example
     for example in (
-        Example("first", "A wedding first, and then the best odds of a home", cash=32_000, stock=10_000),
+        Example("first", "A wedding first, and then the best odds of a home", cash=37_000, stock=5_000),
         Example("paper", "The paper's case: two goals and a flat fee", cash=6, stock=0),
         Example("household", "A couple saves for a wedding and a house", cash=40_000, stock=15_000),
         Example("student", "A student saves for a laptop", cash=300, stock=0),

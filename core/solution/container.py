@@ -1,6 +1,6 @@
 """Named arrays as one checked, compressed blob.
 
-    magic "GFOL" | format version (u16) | CRC-32 of the blob's name and the frame (u32) | zstd frame
+    magic "GFOL" | format version (u16) | CRC-32 of the name, the frame and from format 3 the version (u32) | zstd frame
 
 The frame holds a length (u32), a JSON listing `{"metadata": ..., "arrays": [[name, dtype, shape], ...]}`, and
 the arrays, each starting on a multiple of 8 bytes. All is little-endian.
