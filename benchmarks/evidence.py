@@ -1,7 +1,6 @@
 """Writes docs/evidence.md: each example household beside the rules of thumb, in its own market and in three others."""
 
 import copy
-import math
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -118,8 +117,11 @@ def _loses(projection: Projection) -> bool:
 
 def _verdict(projection: Projection) -> str:
     rule = _best_rule(projection)
-    share = projection.goals_shortfall / rule.goals_shortfall if rule.goals_shortfall else math.inf
-    text = f"{share:.0%} of {STRATEGY_NAMES[rule.strategy]}"
+    name = STRATEGY_NAMES[rule.strategy]
+    if round(rule.goals_shortfall):
+        text = f"{projection.goals_shortfall / rule.goals_shortfall:.0%} of {name}"
+    else:
+        text = f"{projection.goals_shortfall:,.0f}, and none for {name}"
     return f"**{text}**" if _loses(projection) else text
 
 

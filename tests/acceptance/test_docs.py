@@ -97,11 +97,8 @@ def test_the_readme_tells_what_the_evidence_says_of_history():
     evidence, readme = (" ".join(page.read_text().split()) for page in (ROOT / "docs/evidence.md", README))
     [claim] = re.findall(r"On US history the advice loses to the best rule of thumb for \d+ of the \d+", evidence)
     assert claim in readme
-    rows = evidence.split("### first")[1].split("| History ")[1].replace("*", "")
-    odds, minimum = re.search(r"The advice \| [\d,]+ \| 100, (\d+) \| 100, (\d+) ", rows).groups()
-    glide_path, mix = (re.search(rf"{rule} \| [\d,]+ \| 100, (\d+) ", rows)[1] for rule in ("Glide path", "60/40"))
-    assert f"odds are {odds}%, against {glide_path}% for the glide path and {mix}% for 60/40" in readme
-    assert f"minimum is missed in {100 - int(minimum)}%" in readme
+    stated, paid = re.search(r"\| first \| home \| (\d+%) \| (\d+%) ", evidence).groups()
+    assert f"paid in {paid} of the starting months, where the advice stated {stated}" in readme
 
 
 def test_a_line_that_was_not_printed_is_noticed():

@@ -35,8 +35,8 @@ def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner):
     user.solve()
     path = solve(owner, FIRST.plan)
     action = owner.get(f"{path}/action", params=POSITION).json()
-    assert action["action"] == "hold"  # as the README says
-    expect(user.order).to_have_text("Hold what you have")
+    assert action["action"] == "buy"  # as the README says
+    expect(user.order).to_contain_text(f"Buy EUR {action['amount']:,.2f}")
 
     likely, past = projected(owner, path), projected(owner, path, scenario={"history": {"trace": "1929-09"}})
     for part, result in (("#comparison", likely), ("#history", past)):

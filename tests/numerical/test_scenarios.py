@@ -349,6 +349,6 @@ def test_the_page_of_evidence_marks_where_the_advice_loses():
     loses = [
         any(rule.goals_shortfall < each.goals_shortfall for rule in each.comparisons) for each in study.runs.values()
     ]
-    assert [cell.startswith("**") for cell in row.split(" | ")[2:]] == loses
+    assert [cell.startswith("**") for cell in row.split(" | ")[1:]] == loses
     history = row.split(" | ")[-1]
     assert history in next(line for line in evidence.PAGE.read_text().splitlines() if line.startswith("| [couple]"))
