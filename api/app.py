@@ -14,12 +14,12 @@ from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
 from goalfolio.api import openapi, problems
+from goalfolio.api.body import Uploads
 from goalfolio.api.dependencies import AppState, Authenticator, Waker
 from goalfolio.api.monitoring import Metrics, RequestMiddleware
-from goalfolio.api.routes import advice, batch_jobs, batches, health, jobs, page
+from goalfolio.api.routes import actions, advice, batch_jobs, health, jobs, page
 from goalfolio.api.scheduling import Lanes, LongPoller
 from goalfolio.api.solutions import KernelLoader, Solutions
-from goalfolio.api.uploads import Uploads
 from goalfolio.core.base.garbage import calm_garbage_collector
 from goalfolio.core.kernels.loading import StepsDone, WaitsEnded, end_waits
 from goalfolio.service.settings import Settings
@@ -49,7 +49,7 @@ def create_app(
     state = AppState(
         settings, database, broker, authenticator, lanes, solutions, poller, metrics, uploads, spools, kernels
     )
-    return RequestMiddleware(_with_routes(state), metrics)  # outside FastAPI's own layers, so as to see its 500s too
+    return RequestMiddleware(_with_routes(state), metrics)  # it wraps FastAPI, so that it sees FastAPI's 500s too
 
 
 def _with_routes(state: AppState) -> FastAPI:
@@ -70,9 +70,9 @@ def _with_routes(state: AppState) -> FastAPI:
     )
     app.state.shared = state
     job_routers = jobs.plans, jobs.projections, jobs.proposals
-    for router in (health.router, *job_routers, batches.router, batch_jobs.router, advice.plot_router, page.router):
+    for router in (health.router, *job_routers, actions.router, batch_jobs.router, advice.plot_router, page.router):
         app.include_router(router)
-    app.router.routes[:0] = advice.router.routes  # the busiest: tried first, and with no router in between
+    app.router.routes[:0] = advice.router.routes  # these get most requests, so they are matched first, and directly
     problems.handle_errors(app)
     app.exception_handler(WaitsEnded)(_stopped_while_compiling)
     openapi.add_components(app)

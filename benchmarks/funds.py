@@ -25,7 +25,11 @@ def measure() -> Iterator[Figure]:
         yield Figure(f"{name}: stored", summary.stored_bytes / 1e3, "kB", at_most=most_kilobytes)
     two, twenty = in_turn(lambda: solve(_with_portfolios(2)), lambda: solve(_with_portfolios(20)))
     yield Figure("solve time from 2 portfolios to 20", twenty / two, "times", at_most=11)
-    yield Figure(f"funds: a batch of {ROWS:,} rows with holdings", ROWS / _batch_seconds(), "a second", at_least=20_000)
+    plain = ROWS / _batch_seconds(CASES["funds"].plan, ROWS)
+    yield Figure(f"funds: a batch of {ROWS:,} rows with holdings", plain, "a second", at_least=20_000)
+    taxed = (CASES["funds"].plan | {"tax": {"gains": 0.25, "lots": method}} for method in ("average", "fifo"))
+    average, by_lots = (_batch_seconds(plan, ROWS // 4) for plan in taxed)
+    yield Figure("with tax: its rate with ten lots a holding, against none", average / by_lots, "times", at_least=0.5)
 
 
 def _with_portfolios(count: int) -> dict:
@@ -34,20 +38,28 @@ def _with_portfolios(count: int) -> dict:
     return CASES["funds"].plan | {"portfolios": [{"name": f"P{k}", "weights": mix} for k, mix in enumerate(mixes)]}
 
 
-def _batch_seconds() -> float:
+def _batch_seconds(plan: dict, rows: int) -> float:
     """Each account is near one of the portfolios, and has some cash."""
-    chance, portfolios = random.Random(0), CASES["funds"].plan["portfolios"]
+    chance, portfolios = random.Random(0), plan["portfolios"]
+
+    def holding(fund: str, value: float) -> dict:
+        if "tax" not in plan:
+            return {"fund": fund, "value": value}
+        costs = [round(value / 10 * chance.uniform(0.6, 1.1), 2) for _ in range(10)]
+        lots = [{"shares": 10, "basis": cost, "date": f"{2015 + k}-01-15"} for k, cost in enumerate(costs)]
+        cost = {"lots": lots} if plan["tax"]["lots"] == "fifo" else {"basis": round(sum(costs), 2)}
+        return {"fund": fund, "value": value, **cost}
 
     def account(number: int) -> dict:
         wealth, weights = chance.uniform(20_000, 120_000), chance.choice(portfolios)["weights"]
         values = {fund: round(wealth * weight * chance.uniform(0.95, 1.05), 2) for fund, weight in weights.items()}
-        holdings = [{"fund": fund, "value": value} for fund, value in values.items()]
+        holdings = [holding(fund, value) for fund, value in values.items()]
         return {"id": number, "cash": round(chance.uniform(0, 3000), 2), "holdings": holdings}
 
-    body = orjson.dumps({"queries": [account(number) for number in range(ROWS)]})
+    body = orjson.dumps({"queries": [account(number) for number in range(rows)]})
     with tempfile.TemporaryDirectory() as folder, deployments.Deployment(folder) as deployment:
         client = deployment.new_tenant()
-        moment = {"plan_id": deployments.solve(client, CASES["funds"].plan).split("/")[-1], "date": "2030-04-01"}
+        moment = {"plan_id": deployments.solve(client, plan).split("/")[-1], "date": "2030-04-01"}
         headers = {"Content-Type": "application/json"}
         answers = [client.post("/v1/actions", params=moment, content=body, headers=headers) for _ in range(3)]
     if b'"error"' in answers[-1].raise_for_status().content:

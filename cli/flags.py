@@ -15,7 +15,7 @@ from goalfolio.core.base.errors import InvalidInput
 Command = TypeVar("Command", bound=Callable[..., None])
 
 _DETAILS = [name for name in HOLDING_FIELDS if name != "value"]
-_FORM = f"FUND=VALUE, with any of {' '.join(f',{name}=N' for name in _DETAILS)} after it"
+_FORM = f"FUND=VALUE, with any of {' '.join(f',{name}=N' for name in _DETAILS).replace('keep=N', 'keep=true')} after it"
 _LAST_DETAIL = re.compile(rf"(.*),\s*({'|'.join(_DETAILS)})\s*=([^=]*)", re.DOTALL)
 Holdings = Annotated[
     list[str] | None,
@@ -109,16 +109,22 @@ def _checked(flag: str) -> object:
 
 def _holding(flag: str) -> dict[str, str | float]:
     """It is read from the end, so that a fund's name may hold commas and equals signs."""
-    numbers, rest = {}, flag
+    numbers, rest = dict[str, float](), flag
     while detail := _LAST_DETAIL.fullmatch(rest):
         rest, name, text = detail.groups()
         if name in numbers:
             raise _refusal(flag, f"gives {name} twice")
-        numbers[name] = _number(flag, text)
+        numbers[name] = _yes_or_no(flag, text) if HOLDING_FIELDS[name] == "flag" else _number(flag, text)
     fund, equals, value = rest.rpartition("=")
     if re.search(r"=[\d. ]+,", fund) or not (fund if equals else "shares" in numbers):
         raise _refusal(flag, f"must be {_FORM}")
     return {"fund": fund.strip(), "value": _number(flag, value), **numbers} if equals else {"fund": rest, **numbers}
+
+
+def _yes_or_no(flag: str, text: str) -> bool:
+    if text.strip() not in ("true", "false"):
+        raise _refusal(flag, f"has {text!r} for true or false")
+    return text.strip() == "true"
 
 
 def _number(flag: str, text: str) -> float:

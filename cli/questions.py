@@ -105,7 +105,7 @@ def propose(
 @app.command()
 @flags.added(
     *flags.of_fields(MOMENT_FIELDS),
-    *flags.of_columns("id", "plan_id", *QUERY_FIELDS, "currency", *HOLDING_FIELDS, "average_cost"),
+    *flags.of_columns("id", "plan_id", *QUERY_FIELDS, "currency", *HOLDING_FIELDS, "average_cost", "acquired"),
 )
 def advise(
     context: Context,

@@ -21,7 +21,7 @@ from goalfolio.core.base.text import Notice
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.arguments import ProposalArguments
 from goalfolio.core.proposal.results import Proposal
-from goalfolio.service.batch_jobs.schema import BatchSummary
+from goalfolio.service.batch.job_schema import BatchSummary
 from goalfolio.service.job import Job, Kind
 from goalfolio.service.plan_job import PlanJob
 
@@ -131,7 +131,7 @@ class Client:
     def action(self, plan_id: str, **query: Unpack[arguments.ActionArguments]) -> Action:
         """What to do at `t` or on `date`, with this `cash`, and `stock` or `holdings`."""
         path = f"{self._plans.path(plan_id)}/action"
-        if query.get("holdings") is None:
+        if query.get("holdings") is None and query.get("unpaid") is None:
             return parse(Action, self._connection.send("GET", path, query))
         return parse(Action, self._connection.send("POST", path, body=query))
 

@@ -11,17 +11,23 @@ from typing import NamedTuple, TypeAlias
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import listed, printable
 from goalfolio.core.model.currencies import CURRENCIES
-from goalfolio.service.sheets.currencies import could_mean, is_currency, without_currency
-from goalfolio.service.sheets.dates import Stamp, read_date, read_month, read_stamp
-from goalfolio.service.sheets.header import Header, folded
-from goalfolio.service.sheets.notation import without_accents
-from goalfolio.service.sheets.numbers import read_number
-from goalfolio.service.sheets.reading import fill_values, text_of
-from goalfolio.service.sheets.records import Table, header_and_lines, tabulate
+from goalfolio.service.sheets.cells import (
+    Stamp,
+    could_mean,
+    is_currency,
+    read_date,
+    read_month,
+    read_number,
+    read_stamp,
+    without_accents,
+    without_currency,
+)
 from goalfolio.service.sheets.schema import MAX_ROW_FAULTS, CellType, Column, Dialect, Row
-from goalfolio.service.sheets.sections import Sections
+from goalfolio.service.sheets.tables import Header, LaterHeaders, Table, TableBuilder, folded, header_and_lines
+from goalfolio.service.sheets.text import decode
 from goalfolio.service.sheets.totals import may_be_total
-from goalfolio.service.sheets.workbooks import MAX_WORKBOOK_BYTES
+from goalfolio.service.sheets.values import fill_values
+from goalfolio.service.sheets.workbooks import MAX_WORKBOOK_BYTES, is_workbook, workbook_text
 
 _NO_PRICE = re.compile(r"\.|[-\u2013\u2014]+|null|none|nan|nd|#?n[./]?a\.?", re.IGNORECASE)
 _SERIAL_DAY = re.compile(r"[0-9]{5}(?:[.,][0-9]+)?")
@@ -94,14 +100,15 @@ class PriceFile:
 def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) -> PriceFile:
     """Every fault of the InvalidInput that it raises begins with `label`."""
     try:
-        text = text_of(data, _wanted(layout), layout, MAX_WORKBOOK_BYTES)
+        text = _text(data, layout)
         if text.lstrip().lower().startswith(("<!doctype", "<html")):
             raise InvalidInput(Fault("the file is a web page; download the prices again, as CSV"))
         header, lines = _find_columns(text, layout)
         date_place, price_place = (places[0] for places in header.places.values())
         stamps = _leave_days_alone(lines, date_place, today)
         rows, left_out = _without_remarks(lines, header)
-        table = tabulate(header, rows, ignore_others=True)
+        builder = TableBuilder(header, ignore_others=True)
+        table = builder.table(builder.block(rows))
         table.cells[price_place] = ["" if _NO_PRICE.fullmatch(cell) else cell for cell in table.cells[price_place]]
         if table.rows and all(map(_SERIAL_DAY.fullmatch, table.cells[date_place])):
             raise InvalidInput(Fault("the dates are a spreadsheet's day numbers; format the column as dates"))
@@ -121,6 +128,12 @@ def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) ->
         return PriceFile(label, header.headings[price_place], prices, left_out, signs)
     except InvalidInput as error:
         raise InvalidInput(*(_prefixed(f"{label}: ", fault) for fault in error.faults)) from None
+
+
+def _text(data: bytes, layout: PriceLayout) -> str:
+    if is_workbook(data):
+        return workbook_text(data, _wanted(layout), MAX_WORKBOOK_BYTES)
+    return decode(data, layout.encoding)
 
 
 def _currencies(text: str, table: Table, lines: Rows) -> list[str]:
@@ -201,8 +214,8 @@ def _without_remarks(lines: Rows, header: Header) -> tuple[Iterator[tuple[Row, l
     Between the first date and the last, only a lone cell can be a remark. Anything else may be a day whose date is
     damaged, or the header of another fund's prices.
     """
-    sections, ([date_place], [price_place]) = Sections(header), header.places.values()
-    rows = [(line, cells) for line, cells in lines if not sections.repeats_header(cells)]
+    later_headers, ([date_place], [price_place]) = LaterHeaders(header), header.places.values()
+    rows = [(line, cells) for line, cells in lines if not later_headers.repeats_header(cells)]
     dated = {line for line, cells in rows if _is_a_day(cells, date_place, price_place)}
     first, last = min(dated, default=0), max(dated, default=0)
     kept, left_out = [], []

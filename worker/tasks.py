@@ -15,7 +15,7 @@ from goalfolio.core.proposal.proposing import propose_plan
 from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.core.solver.solve import solve_plan
-from goalfolio.service.batch_jobs.answering import answer_part
+from goalfolio.service.batch.jobs import answer_part
 from goalfolio.service.job import Kind
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.store import batches, blobs, jobs
@@ -24,7 +24,7 @@ from goalfolio.service.store.queue import Attempt, JobOutput
 from goalfolio.worker.runner import Task
 
 CACHE_BYTES = 32 * 1024**2
-"""For the solutions that batches ask. It can be small, since a plan's rows come together."""
+"""The size of the cache of solutions for batches. It can be small, since a plan's rows come together."""
 
 _UNKNOWN = {"extra_forbidden", "literal_error", "enum", "union_tag_invalid"}
 """Pydantic's words for a field or a choice that a form does not have."""

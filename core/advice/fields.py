@@ -39,6 +39,8 @@ QUERY_FIELDS = PORTFOLIO_FIELDS | {
     "shares_held": Scalar("shares", "The shares held. No sale is of more than these."),
     "withdraw": Scalar("amount", "A sum to take out today, before any goal."),
     "price_buffer": Scalar("fraction", "The order still does its job at a price this much worse."),
+    "peak": Scalar("amount", "The account's highest value, as the last answer gave it. A max_fall needs it."),
+    "allowance": Scalar("amount", "The gains that are still free of tax."),
 }
 
 HOLDING_FIELDS: dict[str, Unit] = {
@@ -47,6 +49,7 @@ HOLDING_FIELDS: dict[str, Unit] = {
     "price": "amount",
     "lot": "shares",
     "basis": "amount",
+    "keep": "flag",
 }
 """Those of a `FundHolding`, beside its `fund`."""
 

@@ -297,7 +297,8 @@ def cautions_of_limits(
         detail = f"The holdings leave the cash reserve short by {manifest.money(min(-cash, manifest.cash_reserve))}."
         warnings.append(Notice("reserve_short", detail))
     wealth = max(cash, 0) + decision.stock
-    excess = {"the limit": decision.stock - snapshot.broker.cap * wealth}
+    allowed = min(snapshot.broker.cap, decision.limit + manifest.drift) * wealth  # quicker, and nearly always enough
+    excess = {"the limit": decision.stock - (snapshot.most_stock(wealth) if decision.stock > allowed else allowed)}
     if isinstance(manifest, ReviewedManifest) and manifest.has_mandate:
         values = np.array([each.value for each in by_fund] or [decision.stock])
         falls = manifest.menu.worst_falls if manifest.menu else [manifest.assets[0].worst_fall]

@@ -93,13 +93,15 @@ def _decide_each(
         if _conditions(account) != seen:
             own, seen = situate(room, account, terms, frame, planned.curve, ahead, by_state), _conditions(account)
         exact, rules, curve = rounded_account(terms, account), own.rules, own.curve
-        cash, stock = exact.cash, exact.stock
-        broker = with_limit(exact.broker, 0.0, 1.0) if account.kept > 0 else exact.broker  # a buy would be kept too
-        holding, factor = surface_for(own, frame, portfolio, cash + stock, account.kept * broker.units, ahead)
+        cash, stock, kept = exact.cash, exact.stock, account.kept * exact.broker.units
+        broker = with_limit(exact.broker, 0.0, 1.0) if kept > 0 else exact.broker  # a buy would be kept too
+        holding, factor = surface_for(own, frame, portfolio, cash + stock, curve.paid[-1], kept, ahead)
         rests = account.between_reviews and cash + broker.reserve >= 0
         paid, order, reason, row.settled = 0.0, no_order(cash, stock), reasons.BETWEEN_REVIEWS, True
         if not rests:
             paid, (order, _, reason), row.value = choose(broker, rules, holding, curve, cash, stock)
+            if paid < curve.paid[-1]:  # H as the next question will read it
+                holding = surface_for(own, frame, portfolio, cash + stock, paid, kept, ahead)[0]
             if order.side != HOLD:
                 left = cash_after(broker, cash, paid)
                 order, reason, row.settled = _settled(broker, rules, holding, order, reason, left, stock)
@@ -239,10 +241,11 @@ def _decide_each_by_fund(
         terms = with_allowance(plans_terms, account.allowance * plans_broker.units)
         exact, raised = open_account(plans_broker, terms, account, holdings[k], legs)
         broker, cash, rules, curve = exact.broker, exact.cash, own.rules, own.curve
-        first, factor = surface_for(own, frame, 0, cash + raised, 0.0, ahead)
+        first, factor = surface_for(own, frame, 0, cash + raised, curve.paid[-1], 0.0, ahead)
         menu = MenuTerms(first, own.nodes, *plans_menu[2:])
         basket = choose_basket(broker, rules, terms, menu, curve, legs, cash)
         paid, left, portfolio, reason, row.settled = basket.paid, basket.cash, basket.portfolio, basket.reason, True
+        menu = MenuTerms(surface_for(own, frame, 0, cash + raised, paid, 0.0, ahead)[0], *menu[1:])
         rests = account.between_reviews and cash + broker.reserve >= 0
         if rests:
             left, reason = cash, reasons.BETWEEN_REVIEWS

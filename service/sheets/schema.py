@@ -1,14 +1,18 @@
-"""The types of reading a file: the wanted columns, the file's dialect, and the rows that result."""
+"""The columns of a sheet, the parameters that say how it is written, and the rows that result."""
 
-from dataclasses import dataclass
+import csv
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
+from goalfolio.core.advice.fields import ALIASES, HOLDING_FIELDS, QUERY_FIELDS, Unit
 from goalfolio.core.base.arguments import DateOrder, DecimalMark, OtherColumns
-from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.errors import Fault, InvalidInput, Mention, fault_mentioning
 
 MAX_ROW_FAULTS = 5
 """The most faults reported for a row. More would make a batch of bad rows cost many times a batch of good ones."""
@@ -40,7 +44,7 @@ class Column:
     keeps_unit: bool = False
     """Whether the currency that an amount is written with goes into the row's values too, as `<name>_unit`."""
     is_exact: bool = False
-    """Whether only its `name` letter for letter is taken for it, as a broker may mean something else by the word."""
+    """Whether plain words such as `Cash Yield` are not taken for it, as a broker may mean something else by them."""
 
     @property
     def parameter(self) -> str:
@@ -48,7 +52,8 @@ class Column:
 
     def fits(self, heading: str) -> bool:
         """For a heading that is the column's, apart from letter case and spacing."""
-        return not self.is_exact or self.heading is not None or heading == self.name
+        is_name = heading == self.name or ("_" in heading and heading.lower() == self.name)
+        return is_name or not self.is_exact or self.heading is not None
 
 
 class Dialect(BaseModel):
@@ -82,6 +87,13 @@ class Row(msgspec.Struct, gc=False):
     """Whether it is no account at all, such as a total or a row of another table. It then has a fault."""
 
 
+class PlanFunds(NamedTuple):
+    """What the reader of a positions file needs to know of a plan."""
+
+    names: Collection[str] = ()
+    taxes_by_lots: bool = False
+
+
 class RowLimit(NamedTuple):
     rows: int
     setting: str = "max_batch_rows"
@@ -99,10 +111,76 @@ class LeftOut:
     text: str
 
 
-@dataclass(frozen=True)
-class Sheet:
-    columns: list[str]
-    """Those of the wanted columns that the file has."""
-    rows: list[Row]
-    left_out: list[LeftOut] | None = None
-    """Only a positions file has this list. Its `rows` are accounts."""
+_CELL_TYPES: dict[Unit, CellType] = {
+    "years": CellType.YEARS,
+    "day": CellType.DATE,
+    "time": CellType.TIME,
+    "flag": CellType.FLAG,
+    "amount": CellType.MONEY,
+    "shares": CellType.NUMBER,
+    "factor": CellType.FACTOR,
+    "fraction": CellType.FRACTION,
+}
+_IN_ANY_SPELLING = {"t", "date", "funded", "last_review", "cash", "stock", "withdraw", "price_buffer"}
+_IN_ANY_SPELLING |= {"value", "shares", "shares_held", "price", "lot", "basis"}
+"""No other field's column is guessed: a broker's own `Inflation` must not change the advice."""
+
+
+def _column(name: str, unit: Unit) -> Column:
+    required, aliases = name in ("cash", "stock"), ALIASES.get(name, ())
+    return Column(name, _CELL_TYPES[unit], required, aliases, is_exact=name not in _IN_ANY_SPELLING)
+
+
+COLUMNS = (
+    Column("id", CellType.TEXT),
+    Column("plan_id", CellType.TEXT),
+    *(_column(name, field.unit) for name, field in QUERY_FIELDS.items()),
+    Column("currency", CellType.CURRENCY),
+)
+POSITIONS_COLUMNS = (
+    *(_column(name, unit) for name, unit in HOLDING_FIELDS.items() if name not in QUERY_FIELDS),
+    Column("average_cost", CellType.MONEY),
+    Column("acquired", CellType.DATE, is_exact=True),
+)
+"""What only a positions file has, beside the `fund`."""
+
+
+def _heading(column: Column) -> Any:
+    description = f"CSV: the file's own name for the column `{column.name}`."
+    return str | None, Field(None, min_length=1, description=description)
+
+
+if TYPE_CHECKING:
+    _Headings = Dialect
+else:
+    _Headings = create_model(
+        "Headings", __base__=Dialect, **{each.parameter: _heading(each) for each in COLUMNS + POSITIONS_COLUMNS}
+    )
+
+
+class SheetLayout(_Headings):
+    """How a file of holdings differs from the plain form. Each column has a parameter `<name>_column`."""
+
+    fund_column: str | None = Field(
+        None, min_length=1, description="CSV: the column of the funds' names. The file then has a row for each holding."
+    )
+    cash_funds: str | None = Field(
+        None, max_length=10_000, description="With `fund_column`: the names that count as cash, separated by commas."
+    )
+    cash: float | None = Field(
+        None, allow_inf_nan=False, description="With `fund_column`: the cash of each account, if the file has none."
+    )
+
+    @cached_property
+    def cash_names(self) -> set[str]:
+        """In lower case. A name that has a comma is written in quotes."""
+        rows = csv.reader((self.cash_funds or "").replace("\u00a0", " ").splitlines(), skipinitialspace=True)
+        return {name.strip().casefold() for row in rows for name in row} - {""}
+
+
+def query_columns(layout: SheetLayout) -> list[Column]:
+    for name in (*(column.parameter for column in POSITIONS_COLUMNS), "cash_funds", "cash"):
+        if getattr(layout, name) is not None:
+            detail = "is for a file with a row for each holding; send "
+            raise InvalidInput(fault_mentioning(detail, Mention("fund_column"), " too", parameter=name))
+    return [replace(column, heading=getattr(layout, column.parameter)) for column in COLUMNS]

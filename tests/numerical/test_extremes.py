@@ -35,14 +35,22 @@ def extreme_plan(chance):
         "goals": [goal() for _ in range(chance.randint(1, 4))],
         "deposits": [entry() for _ in range(chance.randint(0, 2))],
         "stock_limit": {"share": chance.choice([0, 1e-9, 0.5, 1, 1]), "drift": chance.choice([0, 0.05, 1])},
-        **chance.choice([{}, {}, {"currency": "KWD"}]),
+        **chance.choice([{}, {}, {"currency": "KWD", "review": "continuous"}]),
         **chance.choice([{"grid": grid}, {"grid": grid}, {"grid": grid}, {"accuracy": "fast"}]),
     }
 
 
-def check_extreme(seed):
+def for_client(plan, chance):
+    """With reviews, the defaults of a real client, and uncertainty up to the widest."""
+    uncertainty = chance.choice([None, {"inflation": 0.2, "real_rate": 0.2, "persistence": chance.choice([0, 1])}])
+    goals = [goal | {"follows_prices": chance.random() < 0.6} for goal in plan["goals"]]
+    fields = {"currency": "KWD", "review": "year", "accuracy": None, "grid": {"nodes": 8}}
+    return plan | fields | {"inflation": 0, "goals": goals, "market": plan["market"] | {"uncertainty": uncertainty}}
+
+
+def check_extreme(seed, is_for_client):
     chance = random.Random(seed)
-    plan = extreme_plan(chance)
+    plan = for_client(extreme_plan(chance), chance) if is_for_client else extreme_plan(chance)
     solution = solve_within(plan, max_refine_seconds=0.1)
     worst, times = solution.summary.worst_shortfall, [goal["t"] for goal in plan["goals"]]
     assert math.isfinite(solution.summary.error_estimate or 0)
@@ -50,7 +58,7 @@ def check_extreme(seed):
         t = chance.choice([0, chance.choice(times), chance.uniform(0, max(times))])
         cash, stock = (chance.choice([0, 5e-324, 1e-9, 1, 99.5, 1e6, 1e13]) for _ in range(2))
         shares = chance.choice([{}, {"price": chance.choice([1e-9, 3, 1e13]), "lot": chance.choice([1e-9, 1, 1e13])}])
-        action = ask(solution, t, cash, stock, funded=False, **shares)
+        action = ask(solution, t, cash, stock, funded=is_for_client and t not in times, **shares)
         spent = action.fee + sum(item.pay for item in action.funding)
         context = (plan, action)
         assert action.after.cash + action.after.stock + spent == pytest.approx(cash + stock, rel=1e-9), context
@@ -67,7 +75,7 @@ def test_a_fee_beyond_the_precision_of_the_goal_leaves_stock_worthless():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("batch", range(3 * SWEEP))
-def test_extreme_plans(batch):
+@pytest.mark.parametrize(("batch", "is_for_client"), [(batch, batch % 4 == 3) for batch in range(4 * SWEEP)])
+def test_extreme_plans(batch, is_for_client):
     for seed in range(25 * batch, 25 * (batch + 1)):
-        check_extreme(seed)
+        check_extreme(seed, is_for_client)

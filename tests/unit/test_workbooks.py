@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 import pytest
 
 from goalfolio.core.base.errors import BodyTooLarge, InvalidInput
-from goalfolio.service.sheets import HoldingsLayout, read_holdings, read_positions
+from tests.sheets import read_sheet
 from tests.workbooks import sheet_data, workbook
 
 TABLE = [["cash", "stock"], [1, 2]]
@@ -19,7 +19,7 @@ ONE_TEXT_EVERYWHERE = workbook(
 
 
 def read(file, **layout):
-    return read_holdings(file, HoldingsLayout(**layout), 1000, 1_000_000).rows
+    return read_sheet(file, **layout).rows
 
 
 @pytest.mark.parametrize("layout", [{}, {"decimal": "comma"}])
@@ -59,7 +59,7 @@ def test_no_result_counts_in_a_workbook_that_asks_to_be_calculated(flag):
 def test_a_lot_with_no_name_and_no_result_is_not_left_out_as_a_remark():
     file = workbook([["fund", "value"], ["US", 70], [None, ("", "<f>7*9</f>")]])
     with pytest.raises(InvalidInput, match="formula in B3 was never calculated"):
-        read_positions(file, HoldingsLayout(fund_column="fund", cash=0), 1000, 1_000_000)
+        read(file, fund_column="fund", cash=0)
 
 
 def test_a_format_decides_only_between_number_and_date():
@@ -109,3 +109,21 @@ def test_a_workbook_that_cannot_be_read_is_refused_by_its_cause(name):
 def test_a_workbook_that_inflates_past_the_limit_is_refused():
     with pytest.raises(BodyTooLarge, match=r"max_workbook_bytes \(1,000,000\)"):
         read(workbook(sheet_data(TABLE) + " " * 1_000_000))
+
+
+@pytest.mark.parametrize("letter", ["é", "😀"])
+def test_the_limit_counts_a_repeated_text_in_bytes(letter):
+    def repeated(text):
+        rows = [["cash", "stock", "note"], *[[1, 2, ('t="s"', "<v>0</v>")]] * 300]
+        return workbook(rows, parts={"xl/sharedStrings.xml": f"<sst><si><t>{text * 1000}</t></si></sst>"})
+
+    assert len(read(repeated("e"), other_columns="ignore")) == 300
+    with pytest.raises(BodyTooLarge, match="max_workbook_bytes"):
+        read(repeated(letter), other_columns="ignore")
+
+
+@pytest.mark.parametrize("above", [False, True])
+def test_a_total_that_was_never_calculated_fails_its_account(above):
+    table, total = [["fund", "value"], ["US", 70]], [["Total value:" if above else "Total", ("", "<f>B9</f>")]]
+    [account] = read(workbook(total + table if above else table + total), fund_column="fund", cash=0)
+    assert f"#B{1 if above else 3}: formula never calculated" in account.faults[0].detail
