@@ -22,7 +22,17 @@ from goalfolio.core.model.market import state_between
 from goalfolio.core.model.money import ROUNDED_AWAY, Broker
 from goalfolio.core.model.problem import Situation
 from goalfolio.core.model.tax import tax_on
-from goalfolio.core.review.conditions import DEPOSIT, DISCOUNT, DUE, FORCED, TIME, Ahead, cash_needed, fill_rules, mismatch
+from goalfolio.core.review.conditions import (
+    DEPOSIT,
+    DISCOUNT,
+    DUE,
+    FORCED,
+    TIME,
+    Ahead,
+    cash_needed,
+    fill_rules,
+    mismatch,
+)
 from goalfolio.core.review.decisions import decide_at_review, decide_by_fund
 from goalfolio.core.review.expectation import Table, Transition, transition
 from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_events, fill_odds

@@ -28,9 +28,8 @@ from goalfolio.core.base.text import Notice
 from goalfolio.core.solution.manifest import Manifest
 from goalfolio.service.batch.queries import to_queries
 from goalfolio.service.sheets.accounts import FundsOf
-from goalfolio.service.sheets.schema import PlanFunds
 from goalfolio.service.sheets.cells import could_mean, is_hundredth
-from goalfolio.service.sheets.schema import Row
+from goalfolio.service.sheets.schema import PlanFunds, Row
 from goalfolio.service.solution_cache import Ask, SolutionCache
 
 RowOutcome: TypeAlias = Action | GoalfolioError
@@ -118,7 +117,8 @@ def _width(ask: Ask, queries: list[Query]) -> int:
         with suppress(InvalidInput):
             if (situation := locate(manifest, query)).paying:
                 paying.add(situation.next_day - 1)
-    names = manifest.goals_after(0) + _funds_in(manifest) + [each.goal for day in paying for each in manifest.bill(day)]
+    bills = (each.goal for day in paying for each in manifest.bill(day))
+    names = [*manifest.goals_after(0), *_funds_in(manifest).names, *bills]
     return _ENTRY_BYTES * len(names) + len("".join(names).encode())
 
 

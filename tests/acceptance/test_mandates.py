@@ -67,7 +67,8 @@ def test_every_way_of_asking_takes_a_peak_and_gives_the_next(embedded, tmp_path)
     with Client(embedded.server.url, embedded.new_tenant().key) as client:
         plan_id = client.solve(plan).id
         assert client.action(plan_id, **question).orders == expected.orders
-        [row] = csv.DictReader(io.StringIO(client.actions_csv(b"t,cash,stock,peak\n0,40000,20000,66000", plan_id=plan_id).decode()))
+        answer = client.actions_csv(b"t,cash,stock,peak\n0,40000,20000,66000", plan_id=plan_id)
+        [row] = csv.DictReader(io.StringIO(answer.decode()))
         rows = client.actions([owing] * 12, plan_id=plan_id)
         assert client.action(plan_id, **owing).funding == rows[0].action.funding == solved(plan).action(**owing).funding
     assert (float(row["amount"]), float(row["peak"]), row["query_peak"]) == (expected.amount, expected.peak, "66000.0")

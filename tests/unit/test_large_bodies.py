@@ -6,8 +6,6 @@ import random
 
 import pytest
 
-from goalfolio.service.sheets.schema import PlanFunds
-
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.service import spool
 from goalfolio.service.batch import jobs as batch_jobs
@@ -17,7 +15,7 @@ from goalfolio.service.batch.schema import BatchOptions
 from goalfolio.service.batch.stored import pack_questions, unpack_questions
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets import reader
-from goalfolio.service.sheets.schema import Row
+from goalfolio.service.sheets.schema import PlanFunds, Row
 from tests.exports import Export
 
 SETTINGS = Settings()
