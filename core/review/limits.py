@@ -41,7 +41,7 @@ def _lowest(broker: Broker, rules: Rules, protected: float, cash: float, stock: 
         lowest = _lower(lowest, *free, NEEDED_SOON)
     for level in rules.protected_cash[: len(rules.protected_cash) if rules.is_prudent else 0]:
         if level > protected:
-            cap = max(UNDER_LEVEL_SHARE, (level - wealth) / fall / wealth)
+            cap = max(UNDER_LEVEL_SHARE, (level - wealth) / fall / wealth, rules.min_share + rules.drift)
             return _lower(lowest, _within(cap, rules.drift), cap, UNDER_LEVEL)
     return lowest
 

@@ -138,7 +138,8 @@ def test_the_sample_exports_are_read_with_the_parameters_beside_them(server):
     samples = re.findall(r"`\?([^`]*)`:\n\n```text\n(.*?)```", text, re.DOTALL)
     funds = [{"name": name, "compound_return": 0.05, "sigma": sigma} for name, sigma in [("US", 0.16), ("BOND", 0.05)]]
     plan = EXAMPLES["first"].plan | {"accuracy": "fast"}
-    plans = [plan, plan | {"currency": "USD", "market": {"funds": funds}}]
+    menu = {"market": {"funds": funds}, "portfolios": [{"name": "shares", "weights": {"US": 1}}]}
+    plans = [plan, plan | {"currency": "USD"} | menu]
     with server.client() as client:
         for (query, export), each, stock in zip(samples, plans, [25_000.5, 29_000], strict=True):
             query = query.replace("date=…", "date=2028-03-14").replace("…", solve(client, each).rpartition("/")[2])

@@ -28,6 +28,7 @@ HOUSEHOLD = {
 FUNDS = [{"name": "A", "compound_return": 0.06, "sigma": 0.16}, {"name": "B", "compound_return": 0.04, "sigma": 0.06}]
 TAXED = HOUSEHOLD | {
     "market": {"funds": FUNDS},
+    "portfolios": [{"name": fund["name"], "weights": {fund["name"]: 1}} for fund in FUNDS],
     "tax": {"gains": 0.25},
     "calendar": {"exchange": "XETR", "settlement_days": 2},
 }

@@ -45,13 +45,14 @@ class FundBooks(ReviewedBooks):
 
     def raised(self, holdings, *, fallen=False):
         """By selling every holding that is worth its fee and its tax; or the same after the worst fall of each."""
-        total = 0.0
+        sales = []
         for held in holdings:
             value, shares = held["value"], held["value"] / self.price(held)
             value *= 1 - fallen * self.worst_fall(held["fund"])
-            cost = self.fund_fee(held["fund"], -value, shares) + self.gains * max(value - held["basis"], 0)
-            total += max(value - cost, 0)
-        return total
+            net, gain = value - self.fund_fee(held["fund"], -value, shares), value - held["basis"]
+            if net > self.gains * max(gain, 0):
+                sales.append((net, gain))
+        return sum(net for net, _ in sales) - self.gains * max(sum(gain for _, gain in sales), 0)
 
     def has_ended(self, portfolio, date):
         return dt.date.fromisoformat(self.portfolios[portfolio].get("until", "9999-01-01")) < date

@@ -23,6 +23,10 @@ def signed(order):
     return order.amount if order.action == "buy" else -order.amount
 
 
+def _is_sold(order):
+    return order is not None and order.action == "sell"
+
+
 def codes(action):
     return [warning.code for warning in action.warnings]
 
@@ -44,7 +48,8 @@ def check_order(books, held, order, left, noise):
     assert sold <= 1 + 1e-12
     assert all(money == books.rounded(money) for money in (order.amount, order.fee, order.tax))
     assert is_near(order.fee, books.fund_fee(order.fund, signed(order), order.amount / books.price(held)))
-    assert is_near(order.tax, books.gains * sold * max(held["value"] - held["basis"], 0))
+    assert not sold or is_near(order.gain, sold * (held["value"] - held["basis"]), 1)
+    assert order.tax <= books.gains * sold * max(held["value"] - held["basis"], 0) + books.cent / 2 + noise
     assert is_near(left["value"], held["value"] + signed(order), 0)
     assert is_near(left["basis"], held["basis"] * (1 - sold) + max(signed(order), 0))
     assert order.sell_all == (left["value"] == 0)
@@ -68,6 +73,9 @@ def check_books(books, question, action, after):
     assert action.action == ("hold" if not orders else "sell" if net < -noise else "buy")
     sums = abs(net), sum(order.fee for order in action.orders), sum(order.tax for order in action.orders)
     assert (action.amount, action.fee, action.tax) == pytest.approx(sums, abs=noise, rel=0)
+    sold = [(held, orders[held["fund"]].amount) for held in question["holdings"] if _is_sold(orders.get(held["fund"]))]
+    gain = sum(amount * (1 - held["basis"] / held["value"]) for held, amount in sold)
+    assert action.tax == pytest.approx(books.gains * max(gain, 0), abs=len(sold) * books.cent / 2 + noise, rel=0)
     spent = net + action.fee + action.tax + action.withdrawn + sum(item.pay for item in action.funding)
     assert action.after.cash == pytest.approx(question["cash"] - spent, abs=noise, rel=0)
     assert action.after.stock == pytest.approx(sum(held["value"] for held in after), abs=noise, rel=0)

@@ -113,8 +113,9 @@ def test_every_step_is_the_action_that_the_service_gives():
     held = advised.ledger
     for stop in simulate([advised], scenario, timeline):
         arrived = [(cash, stock) for cash, stock in zip(held.cash.tolist(), held.stock.tolist(), strict=True)]
+        deposit = timeline.deposits[stop.number]
         for (cash, _), before in zip(arrived, expected, strict=False):
-            assert cash == pytest.approx(before.after.cash * 1.03**stop.years + stop.deposit, abs=1e-6)
+            assert cash == pytest.approx(before.after.cash * 1.03**stop.years + deposit, abs=1e-6)
         expected = [solution.action(t=stop.situation.t, cash=c, stock=s, funded=False) for c, s in arrived]
         fees += sum(action.fee for action in expected)
     assert held.stock == pytest.approx([action.after.stock for action in expected], abs=0.01)
@@ -189,7 +190,8 @@ def stock_shares(plan, name, **fields):
     held = strategy.ledger
     for stop in simulate([], scenario, timeline):
         returns = np.random.default_rng(stop.number).lognormal(0, 0.1 * stop.years**0.5, (200, 1))
-        grow(held, Growth(np.ones(200), np.full(200, stop.deposit), returns), stop.years, 0.0)
+        deposits = np.full(200, timeline.deposits[stop.number])
+        grow(held, Growth(np.ones(200), deposits, returns, stop.conditions), stop.years, 0.0)
         strategy.act(stop)
         assert min(held.cash.min(), held.stock.min()) >= 0
         yield stop.situation.t, held.stock / np.maximum(held.cash + held.stock, 1e-300)

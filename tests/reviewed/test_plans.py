@@ -168,7 +168,7 @@ def test_an_answer_names_the_next_review_also_after_the_last_goal(solution, aske
 
 def test_the_other_fields_reach_the_problem_with_their_defaults():
     plain = problem().reviews
-    assert (plain.worst_fall, plain.surplus_share, plain.min_order, plain.corridors) == (0.4, None, 0, ((0, 1, 0),))
+    assert (plain.worst_fall, plain.surplus_share, plain.min_order, plain.corridors) == (0.4, None, 0, ((0, 1, 0, 1),))
     assert problem(market=MARKET | {"sigma": 0.7}).reviews.worst_fall == 1
     glide = limit({"t": 0.25, "share": 0.6, "min_share": 0.6}, {"date": "2031-01-01", "share": 0}, min_share=0.3)
     read = problem(glide, market=MARKET | {"worst_fall": 1}, surplus_share=0, min_order=5, cash_reserve=7)
