@@ -35,6 +35,8 @@ def _not_compared(cause: str) -> Notice:
     return Notice("goals_not_compared", f"The goals were not compared with those of the old plan, as {cause}.")
 
 
-def _with_review(request: dict[str, Any]) -> dict[str, Any]:
+def _with_review(request: Any) -> Any:
     """Only its payments are compared, which no default changes. An earlier release may have stored it."""
+    if not (isinstance(request, dict) and request.get("currency")):
+        return request
     return without_defaults(request) | {"review": "year", "scheme": None, "grid": None}

@@ -20,7 +20,7 @@ from goalfolio.service.batch.schema import BatchOptions
 from goalfolio.service.batch.stored import pack_questions, question_of, unpack_questions
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.sheets.schema import Row
+from goalfolio.service.sheets.schema import PlanFunds, Row
 from goalfolio.service.solution_cache import MAX_AHEAD_BYTES, SolutionCache
 from goalfolio.service.store import batches, jobs, queue, submissions, tables
 from tests.wide import DUE, FUNDS, wide_plan
@@ -104,7 +104,9 @@ def blocks_of(body, options, **limits):
     if body.startswith(b"{"):
         return list(json_blocks(io.BytesIO(body), options, Settings()))
     settings = Settings().model_copy(update={"max_account_bytes": MIB} | limits)
-    return list(sheet_blocks(io.BytesIO(body), options, settings, lambda _: lambda _: FUNDS, id, io.BytesIO()))
+    return list(
+        sheet_blocks(io.BytesIO(body), options, settings, lambda _: lambda _: PlanFunds(FUNDS), id, io.BytesIO())
+    )
 
 
 def as_json(query, rows):
@@ -132,7 +134,9 @@ def test_wide_rows_are_read_and_cut_by_their_bytes(kind):
     if body.startswith(b"{"):
         assert kept == json_rows(body, options, Settings())
     else:
-        assert [kept] == list(sheet_blocks(io.BytesIO(body), options, Settings(), lambda _: lambda _: FUNDS, id))
+        assert [kept] == list(
+            sheet_blocks(io.BytesIO(body), options, Settings(), lambda _: lambda _: PlanFunds(FUNDS), id)
+        )
 
 
 @pytest.mark.parametrize(
