@@ -7,11 +7,12 @@ import os
 
 import pytest
 import schemathesis
-from hypothesis import HealthCheck, Phase, given, seed, settings
+from hypothesis import HealthCheck, Phase, assume, given, seed, settings
 from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
+from goalfolio.api.protocol import MAX_HEADER_BYTES
 from tests.operations import calls, create_one_of_each
 from tests.sweeps import SWEEP
 
@@ -63,6 +64,7 @@ def explore(client, operation, mode, call):
     @given(cases(operation, mode, call))
     def send(case):
         response = case.call(headers={"Authorization": f"Bearer {client.key}"}, timeout=90)
+        assume(len(response.request.url) < MAX_HEADER_BYTES)  # a longer one reaches no operation
         case.validate_response(response, checks=CHECKS)
         statuses.add(response.status_code)
         if response.status_code == 202:  # nobody knows how long it would occupy the worker

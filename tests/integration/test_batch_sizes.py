@@ -100,13 +100,15 @@ def test_only_a_few_wide_plans_are_decoded_ahead(database, settings, monkeypatch
     assert [ask(lambda advisor: len(advisor.manifest.goals_after(0))) for _, ask in asks] == [2000] * 30
 
 
+def lookup(_plan_ids):
+    return lambda _: PlanFunds(FUNDS)
+
+
 def blocks_of(body, options, **limits):
     if body.startswith(b"{"):
         return list(json_blocks(io.BytesIO(body), options, Settings()))
     settings = Settings().model_copy(update={"max_account_bytes": MIB} | limits)
-    return list(
-        sheet_blocks(io.BytesIO(body), options, settings, lambda _: lambda _: PlanFunds(FUNDS), id, io.BytesIO())
-    )
+    return list(sheet_blocks(io.BytesIO(body), options, settings, lookup, id, io.BytesIO()))
 
 
 def as_json(query, rows):
@@ -134,9 +136,7 @@ def test_wide_rows_are_read_and_cut_by_their_bytes(kind):
     if body.startswith(b"{"):
         assert kept == json_rows(body, options, Settings())
     else:
-        assert [kept] == list(
-            sheet_blocks(io.BytesIO(body), options, Settings(), lambda _: lambda _: PlanFunds(FUNDS), id)
-        )
+        assert [kept] == list(sheet_blocks(io.BytesIO(body), options, Settings(), lookup, id))
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,7 @@ with only_loaded():
     for market in ({"mu": 0.1, "sigma": 0.2}, funds):
         for money in ({}, {"currency": "EUR", "inflation": 0.02, "stock_limit": {"share": 1}}):
             plan = short | money | {"market": market, "accuracy": "fast"}
+            plan["portfolios"] = [{"name": name, "weights": {name: 1}} for name in "ab" if market is funds]
             Advisor(solve_plan(plan).open()).start_actions([Query(t=t, cash=1, stock=0) for t in (0, 0, 0.5, 2)])()
             propose(plan, t=0, cash=3, stock=0, targets=[{"goal": "car", "probability": 0.9}], paths=1000)
     solve(EXAMPLES["paper"].plan | {"scheme": "penalty", "grid": {"nodes": 12, "steps_per_year": 4}})

@@ -119,7 +119,7 @@ def test_a_reason_names_no_goal_that_is_safe_in_full_or_past():
     solution = roughly_cured(WEDDING | {"protect": True}, HOUSE | {"minimum": 20_000, "protect": True})
     action = solution.action(t=0, cash=60_000, stock=0)
     assert (action.protected, action.reason.code) == (["wedding", "house"], "invest")
-    assert action.reason.detail.endswith("growth is needed for house.")
+    assert action.reason.detail.endswith("growth is needed for house, and the limit is 80%.")
     assert solution.action(t=0, cash=5000, stock=0).reason.detail.endswith("growth is needed for wedding and house.")
     assert "no later goals remain" in solution.action(t=6, cash=60_000, stock=0).reason.detail
 

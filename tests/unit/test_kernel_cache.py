@@ -23,9 +23,9 @@ FILES = {
 @pytest.mark.slow
 def test_a_change_two_imports_away_compiles_again_and_an_unrelated_one_does_not(tmp_path):
     core = tmp_path / "goalfolio/core"
-    (core / "base").mkdir(parents=True)
+    (core / "kernels").mkdir(parents=True)
     (core.parent / "__init__.py").touch()
-    shutil.copy(ROOT / "core/base/compiled.py", core / "base")
+    shutil.copy(ROOT / "core/kernels/compiling.py", core / "kernels")
     for name, text in FILES.items():
         (core / name).write_text(text)
 

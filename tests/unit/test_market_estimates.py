@@ -101,5 +101,5 @@ def test_bad_input_prints_the_cause_and_no_block(tmp_path, text, flags, said):
 
 
 def test_the_command_loads_no_compiler():
-    code = "import sys, goalfolio.cli.estimate_report; print('numba' in sys.modules)"
+    code = "import sys, goalfolio.cli.estimate; print('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
