@@ -122,7 +122,9 @@ def check_stock_limit(books, question, action, after, protected, blur):
     lots = sum(held.get("price", 0) * held.get("lot", 0) for held in after)
     fees = sum(books.fund_fee(held["fund"], wealth, wealth / books.price(held)) for held in after)
     leeway = lots + 2 * fees + (2 * question.get("price_buffer", 0) + 1e-6) * size_of(question) + blur
-    assert protected or stock >= (min_share - books.drift) * wealth - leeway
+    # A fund may be sold whole that should have kept a little. `check_plan` counts the second orders that follow.
+    is_unsettled = "second_order_follows" in codes(action) and any(order.sell_all for order in action.orders)
+    assert protected or is_unsettled or stock >= (min_share - books.drift) * wealth - leeway
 
 
 def check_portfolio(books, action, after, blur):
