@@ -197,9 +197,7 @@ class ReviewedSnapshot(PolicySnapshot):
             yield Notice("not_protected", f"The holdings cannot yet guarantee the sum to protect for {listed(goals)}.")
         heavy = self.manifest.goals_to_protect()
         if indexed := heavy and [goal for goal in self.later_goals if goal in heavy]:
-            detail = (
-                f"No holding can guarantee a sum that follows prices, so for {listed(indexed)} it only weighs more."
-            )
+            detail = f"Prices may outrun cash, so {listed(indexed)} cannot be guaranteed, only given more weight."
             yield Notice("not_protected", detail)
 
     @cached_property
