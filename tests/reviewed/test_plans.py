@@ -172,7 +172,7 @@ def test_the_other_fields_reach_the_problem_with_their_defaults():
     assert problem(market=MARKET | {"sigma": 0.7}).reviews.worst_fall == 1
     glide = limit({"t": 0.25, "share": 0.6, "min_share": 0.6}, {"date": "2031-01-01", "share": 0}, min_share=0.3)
     read = problem(glide, market=MARKET | {"worst_fall": 1}, surplus_share=0, min_order=5, cash_reserve=7)
-    assert read.reviews.corridors == ((0, 0.8, 0.3), (0.25, 0.6, 0.6), (4, 0, 0))
+    assert read.reviews.corridors == ((0, 0.8, 0.3, 1), (0.25, 0.6, 0.6, 1), (4, 0, 0, 1))
     assert (read.reviews.worst_fall, read.reviews.surplus_share, read.reviews.min_order) == (1, 0, 5)
     assert read.cash_reserve == 7
     [payment] = problem(goal(minimum=100, loss="squared", protect=True)).due_dates[0].payments
