@@ -120,7 +120,9 @@ def test_a_reason_names_no_goal_that_is_safe_in_full_or_past():
     action = solution.action(t=0, cash=60_000, stock=0)
     assert (action.protected, action.reason.code) == (["wedding", "house"], "invest")
     assert action.reason.detail.endswith("growth is needed for house, and the limit is 80%.")
-    assert solution.action(t=0, cash=5000, stock=0).reason.detail.endswith("growth is needed for wedding and house.")
+    assert solution.action(t=0, cash=5000, stock=0).reason.detail.endswith(
+        "growth is needed for wedding and house, and the limit is 80%."
+    )
     assert "no later goals remain" in solution.action(t=6, cash=60_000, stock=0).reason.detail
 
 
