@@ -10,6 +10,7 @@ import pytest
 
 from tests.deployments import solve
 from tests.services import ROOT, Server, program
+from tests.sweeps import cases
 
 WITHOUT_NETWORK = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
 
@@ -48,7 +49,7 @@ def as_git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("publish", [as_wheel, as_git_url])
+@pytest.mark.parametrize("publish", cases([as_wheel], in_long_runs=[as_git_url]))
 def test_an_installed_package_serves_advice(source, publish, home, tmp_path):
     python = home / "bin/python"
     # The dependencies are borrowed. A folder named in a .pth file brings no editable install with it.

@@ -5,7 +5,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("way", ["keyboard", "phone"])]
+from tests.sweeps import cases
+
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("way", cases(["phone"], in_long_runs=["keyboard"]))]
 
 JARGON = re.compile(r"/goals|/fees|/market|\bmu\b|sigma|\de[-+]\d|[a-z]_[a-z]")
 

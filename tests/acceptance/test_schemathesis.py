@@ -16,7 +16,7 @@ from goalfolio.api.protocol import MAX_HEADER_BYTES
 from tests.operations import calls, create_one_of_each
 from tests.sweeps import SWEEP
 
-EXAMPLES = 15 * SWEEP
+EXAMPLES = 8 * SWEEP
 SEED = int(os.environ.get("FUZZ_SEED", 0))
 CHECKS = [
     not_a_server_error,

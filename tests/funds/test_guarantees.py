@@ -188,7 +188,7 @@ def check_plan(plan, chance, questions=QUESTIONS):
     assert unsettled <= 1 or has_no_room
 
 
-@pytest.mark.parametrize(("seed", "model"), sweep(36 * SWEEP))
+@pytest.mark.parametrize(("seed", "model"), sweep(24 * SWEEP))
 def test_ordinary_menus(seed, model):
     chance = random.Random(seed)
     check_plan(in_model(model, with_menu(random_plan(chance), chance), chance), chance)

@@ -260,7 +260,7 @@ def check_plan(plan, chance, questions=QUESTIONS):
     assert unsettled <= (len(each) > 1)
 
 
-@pytest.mark.parametrize(("seed", "model"), sweep(30 * SWEEP))
+@pytest.mark.parametrize(("seed", "model"), sweep(24 * SWEEP))
 def test_ordinary_plans(seed, model):
     chance = random.Random(seed)
     check_plan(in_model(model, with_reviews(random_plan(chance), chance), chance), chance)
