@@ -5,6 +5,7 @@ import json
 import pytest
 from playwright.sync_api import sync_playwright
 
+from goalfolio.client import Client
 from tests.visitors import DEVICES, NOTE_FAILURE, PATIENCE, Visitor, launch_chromium
 
 
@@ -54,3 +55,14 @@ def visit(chromium, embedded, owner):
     for context in contexts:
         context.close()
     assert faults == []
+
+
+@pytest.fixture(scope="module")
+def http(embedded):
+    return embedded.new_tenant()
+
+
+@pytest.fixture(scope="module")
+def python_client(embedded, http):
+    with Client(embedded.server.url, http.key) as client:
+        yield client

@@ -2,7 +2,7 @@
 
 import pytest
 
-from goalfolio.client import Client, InvalidInput
+from goalfolio.client import InvalidInput
 from tests.deployments import faulty_fields, finished, solve
 
 PLAN = {
@@ -25,23 +25,12 @@ WRONG = [("price_index", 112), ("price_index", 0), ("cash_yield", 3), ("inflatio
 
 
 @pytest.fixture(scope="module")
-def http(embedded):
-    return embedded.new_tenant()
-
-
-@pytest.fixture(scope="module")
-def client(embedded, http):
-    with Client(embedded.server.url, http.key) as client:
-        yield client
-
-
-@pytest.fixture(scope="module")
 def plan_id(http):
     return solve(http, PLAN).split("/")[-1]
 
 
 @pytest.fixture(scope="module")
-def ask(http, client, plan_id):
+def ask(http, python_client, plan_id):
     """Each kind of question, through the client and over HTTP."""
     path = f"/v1/plans/{plan_id}"
 
@@ -53,11 +42,13 @@ def ask(http, client, plan_id):
         return lambda today: method(*arguments, **fixed, **today), over_http
 
     return {
-        "action": both(client.action, f"{path}/action", DAY | HOLDINGS, plan_id),
-        "grid": both(client.grid, f"{path}/grid", DAY | {"points": 5}, plan_id),
-        "plot": both(client.plot, f"{path}/plots/value.png", DAY | {"width": 300, "height": 300}, plan_id, "value"),
-        "projection": both(client.project, f"{path}/projections", PROJECTION, plan_id),
-        "proposal": both(client.propose, "/v1/proposals", PROPOSAL),
+        "action": both(python_client.action, f"{path}/action", DAY | HOLDINGS, plan_id),
+        "grid": both(python_client.grid, f"{path}/grid", DAY | {"points": 5}, plan_id),
+        "plot": both(
+            python_client.plot, f"{path}/plots/value.png", DAY | {"width": 300, "height": 300}, plan_id, "value"
+        ),
+        "projection": both(python_client.project, f"{path}/projections", PROJECTION, plan_id),
+        "proposal": both(python_client.propose, "/v1/proposals", PROPOSAL),
     }
 
 
