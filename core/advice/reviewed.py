@@ -118,21 +118,24 @@ def fill_net_stock(
     broker: Broker,
     as_wealth: float,
 ) -> None:
-    """The stock in each decision's portfolio that would raise as much, after fees and tax, as the funds it leaves."""
+    """The stock in each decision's portfolio that would raise as much, after fees and tax, as the funds it leaves.
+
+    One that is marked `keep` pays no goal.
+    """
     for k in range(len(stock)):
         raised, gains, portfolio = 0.0, 0.0, max(decisions[k].portfolio, 0)
         for f in range(orders.shape[1]):
             held, after = holdings[k, f], orders[k, f]
             value, price = (after.value - held.overstated) * broker.units, held.price * broker.units
-            if value > 0 and not after.sells_all:
+            if value > 0 and not (after.sells_all or held.keep):
                 gain = value - after.basis * broker.units
                 raised, gains = raised + proceeds(broker, terms, f, value, price or terms.prices[f], gain), gains + gain
         raised += as_wealth * tax_on(terms, gains)
         stock[k] = smallest_sale(fees[portfolio][: pieces[portfolio]], raised, 1.0) if raised > 0 else 0.0
 
 
-DEFERRAL_RATE = 0.03
-"""About what a sum earns in a year for as long as the tax on it is put off."""
+FORMAT_2_DEFERRAL = 0.03
+"""What a solution of format 2 charges a move to another portfolio, on its tax, for each year to the last goal."""
 
 
 class ReviewedSnapshot(PolicySnapshot):
@@ -219,7 +222,8 @@ class ReviewedSnapshot(PolicySnapshot):
     ) -> list[list[Odds]] | None:
         if self._odds is None:
             return None
-        return self._odds.after(decisions, (decisions["stock"] - accounts["overstated"]) * self.manifest.units)
+        sellable = decisions["stock"] - accounts["overstated"] - accounts["kept"]
+        return self._odds.after(decisions, sellable * self.manifest.units)
 
     def values(self, cash: Floats, stock: Floats) -> Floats:
         accounts = plain_accounts(cash, stock, self.conditions)
@@ -250,15 +254,21 @@ class FundsSnapshot(ReviewedSnapshot):
         self._allowed, self.nbytes = np.flatnonzero(allowed).tolist(), 2 * self.nbytes
 
     def _deferral(self, years_left: float) -> Deferral:
-        """Tax that is put off stays invested. Of its growth R - 1, the share 1 - rate is the client's."""
-        manifest, flows, of_switch = self.manifest, self._ahead.flows, min(DEFERRAL_RATE * years_left, 0.5)
-        if not (manifest.economy and manifest.menu and manifest.menu.gains_tax and len(flows)):
-            return Deferral(of_switch, 0.0, 0.0)
+        """Tax that is put off stays invested. Of its growth R - 1, the share 1 - rate is the client's.
+
+        H takes it that the client may move at the next review, so a move today gains only until then. A charge for
+        all the years to the goals would put it off at every review.
+        """
+        manifest, flows = self.manifest, self._ahead.flows
+        if not manifest.economy:
+            return Deferral(min(FORMAT_2_DEFERRAL * years_left, 0.5), 0.0, 0.0)
+        if not (manifest.menu and manifest.menu.gains_tax and len(flows)):
+            return Deferral(0.0, 0.0, 0.0)
         kept, market, dues = 1 - manifest.menu.gains_tax, manifest.market, flows[:, DUE] * flows[:, DISCOUNT]
         growth, t = max(market.mu / kept - (market.sigma / kept) ** 2 / 2, 0.0), self.situation.t
         until_goals = kept * math.expm1(min(growth * (dues @ flows[:, TIME] / dues.sum() - t), 50))
         until_review = kept * math.expm1(growth * (manifest.reviews_around(t)[1] - t))
-        return Deferral(of_switch, until_review, float(until_goals / (1 + until_goals)))
+        return Deferral(until_review, until_review, float(until_goals / (1 + until_goals)))
 
     def decide(
         self, accounts: Records, holdings: Records, lots: Floats = NO_LOTS, *, with_range: bool = False

@@ -140,8 +140,8 @@ def _order_in_words(
                 least += f", and more suits {at_stake}"
             return structs.Notice("stock_limit", f"{order}, to hold {share}: {least}.")
         case reasons.PROTECT:
-            goals = listed(snapshot.protected_goals[: max(decision.protected, 1)])
-            return structs.Notice("protect_goals", f"{order}, to hold {share}: a fall must not endanger {goals}.")
+            why = _limit_in_words(snapshot, decision, limits.OF_PROTECTION)
+            return structs.Notice("protect_goals", f"{order}, to hold {share}: {why}.")
         case reasons.SURPLUS | reasons.SECURE:
             means = decision.cash + (0.0 if manifest.has_safe_cash else decision.stock)
             proviso = " if the deposits to come are made" if snapshot.rests_on_deposits(means) else ""
@@ -178,6 +178,8 @@ def _limit_in_words(snapshot: PolicySnapshot, decision: Decision, kind: int) -> 
             return f"the account may fall by at most {manifest.max_fall * 100:g}% from its peak"
         case limits.NEEDED_SOON:
             return f"money for {manifest.goals_due(snapshot.situation.next_day)} is needed soon"
+        case limits.OF_PROTECTION:
+            return f"a fall must not endanger {listed(snapshot.protected_goals[: max(decision.protected, 1)])}"
         case limits.UNDER_LEVEL:
             goal = snapshot.protected_goals[min(decision.protected, len(snapshot.protected_goals) - 1)]
             return f"the stock is limited while the sum to protect for {goal} is nearly in reach"

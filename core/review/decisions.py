@@ -30,7 +30,7 @@ from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.model.money import Broker, round_down, round_off, round_up, rounding_noise, with_fees, with_limit
 from goalfolio.core.model.orders import Order, affordable, liquidation_value, no_order
 from goalfolio.core.review.conditions import Ahead, Situated, room_for, situate, surface_for
-from goalfolio.core.review.limits import limited
+from goalfolio.core.review.limits import limited, with_protection
 from goalfolio.core.review.orders import best_order, place
 from goalfolio.core.review.payments import choose
 from goalfolio.core.review.portfolios import (
@@ -112,9 +112,9 @@ def _decide_each(
             row.allowed = affordable(broker, curve.paid[-1], cash, stock) / broker.units
             row.protected = _runs_protected(broker, rules, order, exact.set_aside - broker.reserve, rests)
             protected = protected_level(broker, rules, max(order.cash + liquidation_value(broker, order.stock), 0.0))
-            lowest, row.limited_by = limited(broker, rules, protected, order.cash, order.stock)
-            row.limit = lowest.share
+            lowest, kind = limited(broker, rules, protected, order.cash, order.stock)
             wealth = max(order.cash, 0.0) + order.stock
+            row.limit, row.limited_by = with_protection(lowest, kind, rules, protected, wealth)
             least = 0.0 if rests else hold_edge(broker, rules, holding, order, 0.0)
             most = wealth if rests else hold_edge(broker, rules, holding, order, wealth)
             row.min_stock, row.max_stock = min(least / broker.units, row.stock), max(most / broker.units, row.stock)

@@ -40,7 +40,8 @@ class Transition(NamedTuple):
     interest: float
     """The factor by which cash grows at the plan's rate."""
     deposit: float
-    """What arrives meanwhile, with its interest, in minor units."""
+    reserve: float
+    """What arrives meanwhile, with its interest, and the cash reserve, in minor units."""
     moments: Floats
     """For each portfolio, the `moments_of` its return. With uncertain prices, those of the SHAPES follow."""
     bonds: Floats
@@ -73,7 +74,7 @@ def transition(manifest: ReviewedManifest, ahead: Ahead, later: float, *, for_od
     if for_odds or (manifest.economy and manifest.economy.true_prices):
         deposit += ahead.reserve * (interest - 1)
     fixed = -mismatch(ahead) * interest if price_sigma else 0.0
-    return Transition(years, interest, deposit, moments, bonds, price_sigma**2 * years, fixed)
+    return Transition(years, interest, deposit, ahead.reserve, moments, bonds, price_sigma**2 * years, fixed)
 
 
 def after_moves(manifest: ReviewedManifest, years: float, entries: Floats) -> Floats:
@@ -151,9 +152,10 @@ class Line(NamedTuple):
 
 
 @inline_kernel
-def growth_at(way: Transition, portfolio: int, x: float) -> tuple[float, float]:
-    """The factors by which cash and stock grow beyond their usual returns, while the real rate is higher by x."""
-    return math.exp(x * way.years), math.exp(way.bonds[portfolio] * x * way.years)
+def growth_at(way: Transition, portfolio: int, x: float) -> tuple[float, float, float]:
+    """What a real rate that is higher by x adds: a factor on cash, one on stock, and the interest on the reserve."""
+    on_cash = math.exp(x * way.years)
+    return on_cash, math.exp(way.bonds[portfolio] * x * way.years), way.reserve * (on_cash - 1)
 
 
 @inline_kernel

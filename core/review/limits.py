@@ -4,9 +4,9 @@ from goalfolio.core.kernels.compiling import Floats, inline_kernel, lean_kernel
 from goalfolio.core.model.fees import BUY, SELL
 from goalfolio.core.model.money import Broker, with_limit
 from goalfolio.core.model.orders import charge
-from goalfolio.core.review.rules import Rules, margin
+from goalfolio.core.review.rules import Rules, margin, most_stock
 
-OF_PLAN, OF_EQUITY, OF_FALL, NEEDED_SOON, UNDER_LEVEL = range(5)
+OF_PLAN, OF_EQUITY, OF_FALL, NEEDED_SOON, UNDER_LEVEL, OF_PROTECTION = range(6)
 """Which limit is the lowest."""
 UNDER_LEVEL_SHARE = 0.2
 """Just under a protected level, a client would else bet everything on landing well above it."""
@@ -20,6 +20,16 @@ def limited(broker: Broker, rules: Rules, protected: float, cash: float, stock: 
         share, cap, kind = _lowest(broker, rules, protected, cash, stock)
         return with_limit(broker, share, cap), kind
     return broker, OF_PLAN
+
+
+@inline_kernel
+def with_protection(broker: Broker, kind: int, rules: Rules, protected: float, wealth: float) -> tuple[float, int]:
+    """For the reason of an answer: the share and the kind from `limited`, or those of protection if it is lower."""
+    if protected > 0 and wealth > 0:
+        share = most_stock(broker, rules, protected, wealth) / wealth
+        if share < broker.share * (1 - 1e-9):
+            return share, OF_PROTECTION
+    return broker.share, kind
 
 
 @lean_kernel
@@ -48,8 +58,11 @@ def _lowest(broker: Broker, rules: Rules, protected: float, cash: float, stock: 
 
 @inline_kernel
 def _within(cap: float, drift: float) -> float:
-    """The share for a cap that must never be passed. Without room below it, each move of the market forces a sale."""
-    return max(cap - drift, cap / 2)
+    """The share for a cap that must never be passed. Without room below it, each move of the market forces a sale.
+
+    The cap moves with the wealth, by about a seventh in a usual month, however calm the portfolio.
+    """
+    return max(min(cap - drift, 0.8 * cap), cap / 2)
 
 
 @inline_kernel

@@ -19,7 +19,7 @@ NEGLIGIBLE_CHANCE = 2e-5
 _ENDS, _NO_EVENTS = np.array([0.0, 1.0]), np.zeros((1, 2, 2, 0))
 AFTER_LAST_GOAL = (
     Table(_ENDS, _ENDS, _NO_EVENTS, _NO_EVENTS, 0.0),
-    Transition(0.0, 1.0, 0.0, np.zeros((0, 0, 0, 3)), np.zeros(0), 0.0, 0.0),
+    Transition(0.0, 1.0, 0.0, 0.0, np.zeros((0, 0, 0, 3)), np.zeros(0), 0.0, 0.0),
 )
 
 
@@ -60,8 +60,8 @@ def fill_odds(
     for event in range(len(odds)):
         odds[event] = 0.0 if event < lasting else 1.0
     if ~failed & ((1 << lasting) - 1):
-        on_cash, on_stock = growth_at(way, portfolio, part * states[state]) if state else (1.0, 1.0)
-        line = line_of(way, portfolio, cash * on_cash, max(stock, 0.0) * on_stock)
+        on_cash, on_stock, more = growth_at(way, portfolio, part * states[state]) if state else (1.0, 1.0, 0.0)
+        line = line_of(way, portfolio, cash * on_cash + more, max(stock, 0.0) * on_stock)
         for layer, weight in ((portfolio, 1 - part), (portfolio + state * len(way.bonds), part)):
             if weight > 0:
                 add_mean(odds, weight, later, layer, way.moments[portfolio, line.shape], line, NEGLIGIBLE_CHANCE)

@@ -27,7 +27,7 @@ from goalfolio.core.model.goals import LossCurve
 from goalfolio.core.model.money import Broker, round_up, with_fees, with_limit
 from goalfolio.core.model.orders import no_order
 from goalfolio.core.model.tax import gain_of, tax_on
-from goalfolio.core.review.limits import limited
+from goalfolio.core.review.limits import limited, with_protection
 from goalfolio.core.review.orders import DEAREST_ORDER, Trade
 from goalfolio.core.review.payments import Choice, choose, payment_bounds
 from goalfolio.core.review.rulebook import PortfolioTerms
@@ -138,7 +138,8 @@ def choose_basket(
     order, reason, paid = choice.trade.order, choice.trade.reason, min(max(choice.paid, forced), most)
     left = cash_after(broker, cash, paid)
     own, own_rules, _ = terms_in(broker, rules, menu, best, 0.0, 0.0)
-    limit, limited_by = limited(own, own_rules, protected, left, stock)
+    limit, kind = limited(own, own_rules, protected, left, stock)
+    lowest, limited_by = with_protection(limit, kind, own_rules, protected, left + stock)
     # The limits on equities and on a fall are kept fund by fund, and so are left out of that on their sum.
     own = limited(Broker(*own[:-1], 1.0), Rules(own_rules.after_fall, 0.0, *own_rules[2:]), protected, left, stock)[0]
     broker = with_limit(broker, own.share, own.cap)
@@ -167,7 +168,7 @@ def choose_basket(
         reason = reasons.SWITCH if best != held else reasons.REBALANCE
     elif order.side == HOLD and broken != reasons.HOLD:
         reason = broken
-    return Basket(paid, left, best, reason, choice.loss, demands, broker, limit.share, limited_by)
+    return Basket(paid, left, best, reason, choice.loss, demands, broker, lowest, limited_by)
 
 
 @inline_kernel

@@ -189,7 +189,7 @@ class ReviewedManifest(Manifest):
             limits = np.minimum(limits, by_equity)
         if self.max_fall < 1:
             caps = np.array([self.max_fall / each.worst_fall for each in self.assets])
-            limits = np.minimum(limits, [np.maximum(caps - self.drift, caps / 2), caps])
+            limits = np.minimum(limits, [np.clip(caps - self.drift, caps / 2, 0.8 * caps), caps])
         return limits
 
     def goals_to_protect(self) -> set[str]:

@@ -29,6 +29,20 @@ def test_the_reason_names_the_limit_that_decided(base, change, words, shares):
     assert words in answer.reason.detail
 
 
+@BOTH
+def test_the_reason_names_the_protection_that_caps_a_buy(base):
+    answer = Account(base | {"goals": [HOME]}, 57_000).ask(START)
+    assert (answer.action, answer.protected) == ("buy", ["home"])
+    assert "a fall must not endanger home" in answer.reason.detail
+
+
+@BOTH
+def test_a_kept_holding_adds_nothing_to_the_odds(base):
+    plan, kept = base | {"goals": [HOME | {"protect": False}]}, {"fund": "SHARES", "value": 500_000, "keep": True}
+    [odds] = solved(plan).action(date=START, cash=1000, holdings=[kept]).odds
+    assert odds.minimum_probability == 0
+
+
 def test_an_answer_says_what_protection_lacks_or_rests_on():
     plan = ONE_FUND | {"goals": [HOME], "deposits": SAVING}
     warnings = [codes(Account(plan, cash).ask(START)) for cash in (30_000, 52_000, 200_000)]

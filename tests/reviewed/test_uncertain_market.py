@@ -45,6 +45,7 @@ PLANS = {
     "a fixed goal beside": (plan(LOAN, FLAT, deposits=[SAVING]), 60_000),
     "mostly fixed goals": (plan(LOAN | {"follows_prices": True}, FLAT | {"follows_prices": False}), 92_000),
     "an income": (plan(INCOME | {"essential": False}), 90_000),
+    "a large reserve": (plan(FLAT | {"amount": 20_000, "minimum": 0}, cash_reserve=30_000), 43_000),
     "a menu": (plan(FLAT, deposits=[SAVING], **MENU), 42_000),
 }
 

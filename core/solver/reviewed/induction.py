@@ -129,9 +129,9 @@ def _holding(wealth: Floats, shares: Floats, later: Table, way: Transition, stat
 def _add_holding(losses: Floats, wealth: Floats, shares: Floats, later: Table, way: Transition, states: Floats) -> None:
     for layer in range(len(losses)):
         k = layer % len(way.bonds)
-        on_cash, on_stock = growth_at(way, k, states[layer // len(way.bonds)])
+        on_cash, on_stock, more = growth_at(way, k, states[layer // len(way.bonds)])
         for i in range(len(wealth)):
             for j in range(len(shares)):
                 stock = wealth[i] * shares[j]
-                line = line_of(way, k, (wealth[i] - stock) * on_cash, stock * on_stock)
+                line = line_of(way, k, (wealth[i] - stock) * on_cash + more, stock * on_stock)
                 add_mean(losses[layer, i, j], 1.0, later, layer, way.moments[k, line.shape], line, NEGLIGIBLE_CHANCE)
