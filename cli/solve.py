@@ -56,6 +56,9 @@ def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot:
         solved = _solved(plan, start, compilers)
         advisor = Advisor(solved.open())
         action = waiting_for_kernels(partial(advisor.action, query))
+        if request and request.peak and query.withdraw:  # a withdrawal is no fall
+            left = 1 - query.withdraw / max(action.query.cash + action.query.stock, query.withdraw)
+            request = request.model_copy(update={"peak": left * request.peak})
         goals_remain = action.next_goal or action.funding
         projection = _project(plan, advisor, request, start("Simulating")) if request and goals_remain else None
         if plot:

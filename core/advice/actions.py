@@ -13,7 +13,7 @@ import numpy as np
 
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.checks import Held, holding_row, time_of_review
-from goalfolio.core.advice.lots import after_sale
+from goalfolio.core.advice.lots import after_sale, lot_rows
 from goalfolio.core.advice.question import Query, Unpaid
 from goalfolio.core.advice.results import Action, BrokerOrder, FundAfter, Funding, Odds, TaxLot
 from goalfolio.core.advice.snapshot import PolicySnapshot
@@ -97,12 +97,12 @@ def _prepared(
     """`start` takes a kernel with its arguments, and returns the function that gives its result."""
     accounts = np.frombuffer(bytearray().join(map(_account, repeat(snapshot), queries, funds)), ACCOUNT)
     manifest = snapshot.manifest
-    lots: list[tuple[float, float, float]] = []
+    lots: list[TaxLot] = []
     packed = (
         [_PACK_HOLDING(*holding_row(manifest, each, lots)) for held in funds for each in held] if manifest.menu else []
     )
     holdings = np.frombuffer(bytearray().join(packed), HOLDING).reshape(len(funds), len(packed) // len(funds))
-    decided = start(snapshot.decide, accounts, holdings, np.array(lots) if lots else NO_LOTS, with_range=True)
+    decided = start(snapshot.decide, accounts, holdings, lot_rows(lots) if lots else NO_LOTS, with_range=True)
 
     def finish() -> list[Action]:
         decisions, orders = decided()
@@ -279,8 +279,8 @@ def _add_fund(
         left = shares_after(held, order, shares)
         if lots and order:
             left, basis = (
-                math.fsum(lot.shares for lot in lots) if left is None else left,
-                math.fsum(lot.basis for lot in lots),
+                math.fsum([lot.shares for lot in lots]) if left is None else left,
+                math.fsum([lot.basis for lot in lots]),
             )
             basis = rounded(basis, manifest.decimals)
         elif knows_basis:

@@ -242,14 +242,14 @@ def _check_enough(menu: Menu, held: list[Held], is_list: bool, trades: bool) -> 
         raise _refusal(field, f"is required, as {cause.replace('its', 'a')}")
 
 
-def holding_row(manifest: Manifest, held: Held, lots: list[tuple[float, float, float]]) -> tuple[float, ...]:
+def holding_row(manifest: Manifest, held: Held, lots: list[TaxLot]) -> tuple[float, ...]:
     """The fields of a `Holding`. Its tax lots are added to `lots`."""
     price = held.price
     missing = 0.0 if held.shares is None else overstated(manifest, held.value, held.shares, price)
     own = held.value, price or 0.0, price * held.lot if price and held.lot else 0.0, held.basis or 0.0, missing
     if not (held.lots and held.shares):
         return *own, 0.0, 0, 0, held.keep
-    lots += [(lot.shares, lot.basis, lot.date.toordinal() if lot.date else 0.0) for lot in held.lots]
+    lots += held.lots
     return *own, price or held.value / held.shares, len(lots) - len(held.lots), len(held.lots), held.keep
 
 

@@ -4,14 +4,19 @@ import datetime as dt
 import math
 from collections.abc import Sequence
 from operator import attrgetter
+from typing import cast
+
+import numpy as np
 
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.question import FundHolding
 from goalfolio.core.advice.results import TaxLot
+from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.money import rounded
+from goalfolio.core.model.tax import COST, DAY, SHARES
 from goalfolio.core.solution.manifest import Manifest
 
-_SHARES, _BASIS, _DATE = attrgetter("shares"), attrgetter("basis"), attrgetter("date")
+_DATE = attrgetter("date")
 
 
 class LotsDoNotFit(Exception):
@@ -20,12 +25,9 @@ class LotsDoNotFit(Exception):
 
 def checked_lots(manifest: Manifest, holding: FundHolding, today: dt.date | None) -> tuple[list[TaxLot], float, float]:
     """The lots in selling order, with their shares and their basis."""
-    lots = [structs.TaxLot(each.shares, each.basis, each.date) for each in holding.lots or ()]
-    shares, basis, dates = (
-        math.fsum(map(_SHARES, lots)),
-        math.fsum(map(_BASIS, lots)),
-        list(filter(None, map(_DATE, lots))),
-    )
+    lots, method = cast(list[TaxLot], holding.lots), manifest.menu.tax_lots if manifest.menu else "average"
+    shares, basis = math.fsum([lot.shares for lot in lots]), math.fsum([lot.basis for lot in lots])
+    dates = [lot.date for lot in lots if lot.date]
     if holding.shares is not None and not math.isclose(shares, holding.shares, rel_tol=1e-6):
         raise LotsDoNotFit(f"has {holding.shares:,.10g} shares, but its lots add up to {shares:,.10g}")
     if holding.basis is not None and not math.isclose(
@@ -43,15 +45,22 @@ def checked_lots(manifest: Manifest, holding: FundHolding, today: dt.date | None
         raise LotsDoNotFit(f"is worth {manifest.money(holding.value)}, but its lots add up to {manifest.money(worth)}")
     if today and dates and max(dates) > today:
         raise LotsDoNotFit(f"has a lot of {max(dates)}, which is after the day asked about")
-    method = manifest.menu.tax_lots if manifest.menu else "average"
     if method == "fifo" and len(lots) > 1:
         if len(dates) == len(lots):
-            lots.sort(key=_DATE)
+            lots = sorted(lots, key=_DATE)
         elif manifest.start:  # without one, an answer's new lots have no date, and so all count in the order given
             raise LotsDoNotFit("needs the date of each lot, as the oldest is sold first")
     elif method == "highest_cost":
-        lots.sort(key=lambda lot: -lot.basis / lot.shares)
+        lots = sorted(lots, key=lambda lot: -lot.basis / lot.shares)
     return lots, shares, basis
+
+
+def lot_rows(lots: Sequence[TaxLot]) -> Floats:
+    """As the kernels take them."""
+    rows = np.empty((len(lots), 3))
+    rows[:, SHARES], rows[:, COST] = [lot.shares for lot in lots], [lot.basis for lot in lots]
+    rows[:, DAY] = [lot.date.toordinal() if lot.date else 0 for lot in lots]
+    return rows
 
 
 def after_sale(lots: Sequence[TaxLot], shares: float, decimals: int | None) -> tuple[list[TaxLot], list[TaxLot]]:

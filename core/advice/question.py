@@ -1,15 +1,27 @@
 """The questions to a solved plan."""
 
+import datetime as dt
 from typing import Annotated, Any
 
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError, model_validator
+import msgspec
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 from pydantic_core import InitErrorDetails
 
 from goalfolio.core.base.validation import at_most
 from goalfolio.core.plan.market_schema import MAX_FUNDS
 from goalfolio.core.plan.values import Day
 
-MAX_HOLDING = 1e13
+MAX_HOLDING, FEWEST_SHARES, MOST_SHARES = 1e13, 1e-12, 1e22
 MAX_LOTS, MAX_UNPAID = 2000, 100
 CONDITIONS = ("price_index", "cash_yield", "inflation")
 
@@ -51,9 +63,39 @@ class Lot(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
 
-    shares: float = Field(ge=1e-12, le=1e22)
+    shares: float = Field(ge=FEWEST_SHARES, le=MOST_SHARES)
     basis: float = Field(ge=0, le=MAX_HOLDING, description="What all of them cost.")
     date: Day | None = Field(None, description="The day of their purchase. First in, first out needs it.")
+
+
+class TaxLot(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+    """A `Lot` once it is read, and as an answer has it. It is read ten times as fast."""
+
+    shares: Annotated[float, msgspec.Meta(ge=FEWEST_SHARES, le=MOST_SHARES)]
+    basis: Annotated[float, msgspec.Meta(ge=0, le=MAX_HOLDING)]
+    date: dt.date | None = None
+
+
+_TAX_LOTS = list[TaxLot]
+
+
+def _read_lots(sent: object, as_models: ValidatorFunctionWrapHandler) -> list[TaxLot]:
+    """Pydantic reads only what msgspec refuses, to name each fault."""
+    if isinstance(sent, list) and len(sent) <= MAX_LOTS:
+        try:
+            return msgspec.convert(sent, _TAX_LOTS)
+        except (msgspec.ValidationError, UnicodeError):
+            pass
+    return [TaxLot(each.shares, each.basis, each.date) for each in as_models(sent)]
+
+
+Lots = Annotated[
+    list[Lot],
+    Field(max_length=MAX_LOTS),
+    at_most(MAX_LOTS),
+    WrapValidator(_read_lots),
+    PlainSerializer(msgspec.to_builtins),
+]
 
 
 class Unpaid(BaseModel):
@@ -72,7 +114,9 @@ class FundHolding(BaseModel):
 
     fund: str = Field(max_length=200, description="The fund's name in the plan.")
     value: float | None = Field(None, ge=0, le=MAX_HOLDING, description="Its market value.")
-    shares: float | None = Field(None, ge=0, le=1e22, description="The shares held. No sale is of more than these.")
+    shares: float | None = Field(
+        None, ge=0, le=MOST_SHARES, description="The shares held. No sale is of more than these."
+    )
     price: float | None = Field(None, ge=1e-9, le=MAX_HOLDING, description="Asks for its order in `shares`.")
     lot: float | None = Field(
         None, ge=1e-9, le=MAX_HOLDING, description="It is traded in multiples of this; 1 by default."
@@ -80,7 +124,7 @@ class FundHolding(BaseModel):
     basis: float | None = Field(
         None, ge=0, le=MAX_HOLDING, description="What the holding cost. A tax on gains needs it."
     )
-    lots: Annotated[list[Lot], Field(max_length=MAX_LOTS), at_most(MAX_LOTS)] | None = Field(
+    lots: Lots | None = Field(
         None, description="Its tax lots, which give its `shares` and `basis`. A plan that taxes by lots needs them."
     )
     keep: bool | None = Field(None, description="Whether it is never sold. It still counts, also towards the limits.")
@@ -134,7 +178,7 @@ class Query(Moment):
         None, ge=1e-9, le=MAX_HOLDING, description="Shares are traded in multiples of this; 1 by default."
     )
     shares_held: float | None = Field(
-        None, ge=0, le=1e22, description="The shares behind `stock`. No sale is of more than these."
+        None, ge=0, le=MOST_SHARES, description="The shares behind `stock`. No sale is of more than these."
     )
     withdraw: float | None = Field(
         None, ge=0, le=MAX_HOLDING, description="A sum that the client takes out today, before any goal."

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import msgspec
 
-from goalfolio.core.advice import results
+from goalfolio.core.advice import question, results
 from goalfolio.core.base import text
 from goalfolio.core.kernels.compiling import Records, columns_of
 
@@ -61,4 +61,4 @@ NextGoal = struct_of(results.NextGoal)
 NextReview = struct_of(results.NextReview)
 Notice = struct_of(text.Notice)
 Odds = struct_of(results.Odds)
-TaxLot = struct_of(results.TaxLot)
+TaxLot = cast(type[results.TaxLot], question.TaxLot)

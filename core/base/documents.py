@@ -4,9 +4,12 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any
+
+import jiter
 
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.text import is_storable
@@ -19,6 +22,7 @@ _FEW_CONTAINERS = 10_000
 _MIN_BYTES_PER_CONTAINER = 16
 """The shortest goal, `{"t":1,"amount":1}`, has 18."""
 _CONTAINERS = (dict, list)
+_DIGITS_TO_ZERO, _LONG_NUMBER = bytes.maketrans(b"123456789", b"0" * 9), b"0" * (MAX_INTEGER_DIGITS + 1)
 _GZIP = b"\x1f\x8b"
 
 
@@ -52,6 +56,9 @@ def load_json(body: bytes, max_depth: int) -> Any:
     if not body:
         raise InvalidInput(Fault("the body is empty; it must be JSON", pointer=""))
     refuse_gzip(body)
+    if _LONG_NUMBER not in body.translate(_DIGITS_TO_ZERO):
+        with suppress(ValueError):  # jiter is three times as fast, but stops at a repeated key and does not say where
+            return jiter.from_json(body, catch_duplicate_keys=True)
     try:
         return json.loads(body.decode("utf-8-sig"), object_pairs_hook=json_object, parse_int=_integer)
     except UnicodeDecodeError as error:
@@ -93,6 +100,10 @@ def json_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def repeats_a_key(value: object) -> bool:
     return isinstance(value, _ObjectWithRepeats)
+
+
+def any_repeats_a_key(values: Iterable[object]) -> bool:
+    return _ObjectWithRepeats in map(type, values)
 
 
 def _is_mostly_brackets(body: bytes) -> bool:

@@ -7,7 +7,9 @@ import msgspec
 import numpy as np
 
 from goalfolio.core.advice.checks import Held, held_funds, holding_row, locate
+from goalfolio.core.advice.lots import lot_rows
 from goalfolio.core.advice.question import HoldingsQuery, Moment
+from goalfolio.core.advice.results import TaxLot
 from goalfolio.core.base.errors import Fault, InvalidInput
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.validation import validated
@@ -56,9 +58,9 @@ def starting_funds(request: ProjectionRequest, manifest: Manifest) -> list[Held]
 
 def starting_holdings(request: ProjectionRequest, manifest: Manifest) -> tuple[Records, Floats]:
     """As the kernels take them, with their tax lots. Only a menu has any."""
-    lots: list[tuple[float, float, float]] = []
+    lots: list[TaxLot] = []
     rows = [holding_row(manifest, each, lots) for each in starting_funds(request, manifest)] if manifest.menu else []
-    return np.array(rows, HOLDING), np.array(lots).reshape(-1, 3)
+    return np.array(rows, HOLDING), lot_rows(lots)
 
 
 def _start(request: ProjectionRequest, manifest: Manifest) -> Situation:

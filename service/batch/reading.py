@@ -14,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 from goalfolio.core.advice.fields import QUERY_FIELDS
 from goalfolio.core.base.documents import (
     MAX_DEPTH,
+    any_repeats_a_key,
     json_faults,
     load_json,
     refuse_gzip,
@@ -157,7 +158,7 @@ def _json_row(query: object, unknown: UnknownNames) -> Row:
 
 def _repeats_within(parent: object, name: str) -> bool:
     """Whether an object in its list of this name has a key twice."""
-    return isinstance(parent, dict) and isinstance(own := parent.get(name), list) and any(map(repeats_a_key, own))
+    return isinstance(parent, dict) and isinstance(own := parent.get(name), list) and any_repeats_a_key(own)
 
 
 def _read_days(queries: list[dict[str, Any]], names: Container[str]) -> None:

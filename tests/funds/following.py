@@ -118,5 +118,5 @@ def follow(plan, solution, cash, paths, value=0.0, basis=0.0, dearer=1, state=1)
         for bill in books.bills.get(t, []):
             record_payment(seen, books, books.goals[bill.goal], t, economy.dearer, paid)
     prices = economy.dearer * (1 + books.inflation) ** last
-    seen.losses[:] += leftover_loss(plan, (cash + values.sum(axis=1)) / prices)
+    seen.losses[:] += leftover_loss(plan, (cash + values.sum(axis=1) - plan.get("cash_reserve", 0)).clip(0) / prices)
     return seen

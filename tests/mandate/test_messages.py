@@ -1,5 +1,8 @@
 """Reasons, warnings and errors name their cause, and no field of a question is ignored in silence."""
 
+import datetime as dt
+import math
+
 import pytest
 
 from goalfolio.core import InvalidInput, Solution, solve
@@ -73,6 +76,12 @@ LOT = {"shares": 10, "basis": 300, "date": "2020-05-04"}
         (MENU | TAXED, holding(value=900, lots=[LOT]), "worth EUR 900.00, but its lots add up to EUR 500.00"),
         (MENU | TAXED, holding(lots=[LOT, LOT | {"date": None}]), "needs the date of each lot"),
         (MENU | TAXED, holding(lots=[LOT | {"date": "2030-01-01"}]), "after the day asked about"),
+        (MENU | TAXED, holding(lots=[LOT | {"basis": math.nan}]), "must be a finite number"),
+        (MENU | TAXED, holding(lots=[LOT | {"shares": True}]), "must be a number"),
+        (MENU | TAXED, holding(lots=[LOT | {"shares": 0}]), "must be at least"),
+        (MENU | TAXED, holding(lots=[LOT | {"date": "20200504"}]), "written as YYYY-MM-DD"),
+        (MENU | TAXED, holding(lots=[LOT | {"date": dt.datetime(2020, 5, 4, tzinfo=dt.UTC)}]), "written as YYYY-MM-DD"),
+        (MENU | TAXED, holding(lots=[LOT | {"dates": "2020-05-04"}]), 'did you mean "date"'),
         (MENU | TAXED, holding(shares=10, basis=300), "lots.*tax.lots is fifo"),
         (PAPERS, {"stock": 0, "peak": 2000}, "peak.*no risk.max_fall"),
         (PAPERS, holding(shares=10, keep=True), "keep in a plan without reviews"),
