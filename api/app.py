@@ -17,7 +17,7 @@ from goalfolio.api import openapi, problems
 from goalfolio.api.body import Uploads
 from goalfolio.api.dependencies import AppState, Authenticator, Waker
 from goalfolio.api.monitoring import Metrics, RequestMiddleware
-from goalfolio.api.routes import actions, advice, batch_jobs, health, jobs, page
+from goalfolio.api.routes import actions, advice, batch_jobs, conditions, health, jobs, markets, page, records
 from goalfolio.api.scheduling import Lanes, LongPoller
 from goalfolio.api.solutions import KernelLoader, Solutions
 from goalfolio.core.base.garbage import calm_garbage_collector
@@ -33,6 +33,8 @@ hold, buy or sell, and what to pay to each goal.
 Rates are fractions a year (0.07, not 7). Errors follow RFC 9457 and have a stable `code`. Tolerate new fields
 and new codes; the values of `action` and `status` are closed sets.
 """
+
+_TAGS = "plans", "advice", "batches", "conditions", "markets", "records", "projections", "proposals", "plots", "health"
 
 log = logging.getLogger(__name__)
 
@@ -63,14 +65,13 @@ def _with_routes(state: AppState) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=openapi.operation_id,
         redirect_slashes=False,
-        openapi_tags=[
-            {"name": name} for name in ("plans", "advice", "batches", "projections", "proposals", "plots", "health")
-        ],
+        openapi_tags=[{"name": name} for name in _TAGS],
         telemetry={"tracing": False, "logs": False, "metrics": False},  # traces could carry clients' holdings
     )
     app.state.shared = state
     job_routers = jobs.plans, jobs.projections, jobs.proposals
-    for router in (health.router, *job_routers, actions.router, batch_jobs.router, advice.plot_router, page.router):
+    book_routers = actions.router, batch_jobs.router, conditions.router, markets.router, records.router
+    for router in (health.router, *job_routers, *book_routers, advice.plot_router, page.router):
         app.include_router(router)
     app.router.routes[:0] = advice.router.routes  # these get most requests, so they are matched first, and directly
     problems.handle_errors(app)

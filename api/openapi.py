@@ -12,6 +12,8 @@ from goalfolio.api.http import IDEMPOTENCY_KEY_PATTERN, MAX_WAIT_SECONDS
 from goalfolio.api.schema import Question
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.service.batch.schema import Batch
+from goalfolio.service.book.conditions import SentConditions
+from goalfolio.service.book.views import NAME_PATTERN, MarketView
 from goalfolio.service.media import CSV, JSON, XLSX
 
 Spec: TypeAlias = dict[str, Any]
@@ -46,10 +48,11 @@ _QUERY_EXAMPLES = [
 _CSV_EXAMPLE = f"id,plan_id,t,cash,stock\nA-1,PLAN_ID,0,{_FIRST.cash},{_FIRST.stock}\nA-2,PLAN_ID,1,30000,25000\n"
 PLAN_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Plan"}, "examples": _PLAN_EXAMPLES}}
 PROJECTION_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}Scenario"}, "example": _START}}
+_MARKET_EXAMPLE = {"compound_return": 0.067, "sigma": 0.165, "cash_yield": 0.03}
 _PROPOSAL_EXAMPLE = {
     "plan": {
         "review": "quarter",
-        "market": {"compound_return": 0.067, "sigma": 0.165, "cash_yield": 0.03},
+        "market": _MARKET_EXAMPLE,
         "fees": {"fixed": 5},
         "goals": [{"name": "car", "t": 2, "amount": 20000}],
     },
@@ -66,6 +69,20 @@ BATCH_BODY: Spec = {
     CSV: {"schema": {"type": "string"}, "example": _CSV_EXAMPLE},
     XLSX: {"schema": {"type": "string", "format": "binary"}},
 }
+_MONTHS_EXAMPLE = [
+    {"month": "2026-10", "price_index": 131.2, "cash_yield": 0.021},
+    {"month": "2026-11", "price_index": 131.0, "cash_yield": 0.02},
+]
+CONDITIONS_BODY: Spec = {
+    JSON: {"schema": {"$ref": f"{_SCHEMAS}SentConditions"}, "example": {"months": _MONTHS_EXAMPLE}},
+    CSV: {"schema": {"type": "string"}, "example": "observation_date,CPIAUCSL,TB3MS\n2024-01-01,309.7,5.22\n"},
+    XLSX: BATCH_BODY[XLSX],
+}
+_VIEW_EXAMPLE = {"market": _MARKET_EXAMPLE, "inflation": 0.02}
+VIEW_BODY: Spec = {JSON: {"schema": {"$ref": f"{_SCHEMAS}MarketView"}, "example": _VIEW_EXAMPLE}}
+_VIEW_NAME = {"type": "string", "pattern": f"^{NAME_PATTERN}$"}
+VIEW_NAME: Spec = {"name": "name", "in": "path", "required": True, "schema": _VIEW_NAME, "example": "house"}
+CURRENCY: Spec = ID | {"name": "currency", "description": "An ISO 4217 code.", "example": "EUR"}
 
 
 def operation_id(route: APIRoute) -> str:
@@ -106,9 +123,11 @@ def errors(*statuses: int) -> dict[int | str, Spec]:
 def add_components(app: FastAPI) -> None:
     """Add what no route's signature mentions to the document, which FastAPI builds once and keeps."""
     components = app.openapi()["components"]
-    for model in (problems.ProblemDetails, Batch, Question):
+    for model in (problems.ProblemDetails, Batch, Question, SentConditions, MarketView):
         schema = model.model_json_schema(ref_template=_SCHEMAS + "{model}")
         components["schemas"] |= schema.pop("$defs") | {model.__name__: schema}
+    plan = components["schemas"]["Plan"]["properties"]  # only the service knows views, and writes them out for the core
+    plan["market"] = {"anyOf": [plan["market"], _VIEW_NAME], "description": "The market, or the name of a view of it."}
     components["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
 
 

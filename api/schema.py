@@ -6,27 +6,31 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from goalfolio.core.advice.question import GridQuery, HoldingsQuery
+from goalfolio.core.advice.question import GridQuery, HoldingsQuery, Query
 from goalfolio.core.base.arguments import Priority
 from goalfolio.core.base.text import Notice
 from goalfolio.core.plan import Plan
-from goalfolio.core.plan.values import Day
+from goalfolio.core.plan.values import CurrencyCode, Day, Name
+from goalfolio.core.plots.schema import PlotQuery
 from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.summary import Summary
 from goalfolio.service.batch.job_schema import BatchRequest, BatchSummary
-from goalfolio.service.batch.schema import BatchFormat, BatchOptions
+from goalfolio.service.batch.schema import Asking, BatchFormat, BatchOptions
+from goalfolio.service.book.schema import Advice, RolloutRequest, RolloutSummary, StoredView
 from goalfolio.service.job import Job, Rank, Status
 from goalfolio.service.plan_job import PlanJob
 
 GridFormat = Literal["json", "csv", "npz"]
 
 
-class JobOptions(BaseModel):
+class Parameters(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+
+class JobOptions(Parameters):
     priority: Priority = Field("normal", description="`low` runs after your other jobs.")
 
     @property
@@ -40,13 +44,27 @@ class CreateOptions(JobOptions):
     date: Day | None = Field(None, description="With `supersedes`: the day from which the new plan is followed.")
 
 
+class ProjectionOptions(Asking, JobOptions):
+    pass
+
+
+class ProposalOptions(JobOptions):
+    stored_conditions: bool | None = Field(None, description=Asking.model_fields["stored_conditions"].description)
+
+
+class CurrencyPath(Parameters):
+    currency: CurrencyCode
+
+
+class RolloutOptions(Parameters):
+    date: Day | None = Field(None, description="The day from which a new `inflation` holds. Today in UTC by default.")
+
+
 class BatchJobOptions(BatchOptions, JobOptions):
     format: BatchFormat | None = Field(None, description="Of the results, where their own request does not say.")
 
 
-class ResultsOptions(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
+class ResultsOptions(Parameters):
     format: Literal["csv", "jsonl", "json"] | None = Field(
         None, description="Overrules the Accept header. `json` means `jsonl`. That of the batch if neither says."
     )
@@ -55,12 +73,26 @@ class ResultsOptions(BaseModel):
     )
 
 
-class ListOptions(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    limit: int = Field(50, ge=1, le=1000, description="The most plans on a page.")
+class PageOptions(Parameters):
+    limit: int = Field(50, ge=1, le=1000, description="The most on a page.")
     cursor: str | None = Field(None, description="The `next_cursor` of the page before.")
-    status: Status | None = Field(None, description="Only plans with this status.")
+
+
+class AdviceOptions(PageOptions):
+    account: str | None = Field(None, min_length=1, description="Only the records of this account.")
+    first: Day | None = Field(None, alias="from", description="Only those made on this day or later, in UTC.")
+    last: Day | None = Field(None, alias="to", description="Only those made on this day or earlier.")
+
+
+class ForgetOptions(Parameters):
+    account: str = Field(min_length=1, description="Whose records to delete.")
+
+
+class JobListOptions(PageOptions):
+    status: Status | None = Field(None, description="Only those with this status.")
+
+
+class ListOptions(JobListOptions):
     metadata: str | None = Field(None, description="Only plans with this `key:value` in their metadata.")
 
     @field_validator("metadata")
@@ -71,13 +103,23 @@ class ListOptions(BaseModel):
         return label
 
 
-class Question(HoldingsQuery):
+class ActionOptions(Asking, Query):
+    pass
+
+
+class Question(Asking, HoldingsQuery):
     """A portfolio at a moment, as `stock` or as `holdings`."""
 
     model_config = ConfigDict(strict=True)
 
+    account: Name | None = Field(None, description="Your name for the account. The answer is then recorded.")
 
-class GridOptions(GridQuery):
+
+class PlotOptions(Asking, PlotQuery):
+    pass
+
+
+class GridOptions(Asking, GridQuery):
     format: GridFormat | None = Field(None, description="Overrules the Accept header. JSON if neither says.")
 
 
@@ -116,6 +158,43 @@ class BatchEnvelope(Job[BatchSummary]):
 
     request: BatchRequest  # type: ignore[assignment]
     result: BatchSummary | None
+
+
+@dataclass(frozen=True)
+class RolloutEnvelope(Job[RolloutSummary]):
+    """A rollout and its job."""
+
+    request: RolloutRequest  # type: ignore[assignment]
+    result: RolloutSummary | None
+
+
+@dataclass(frozen=True)
+class BatchPage:
+    """Batch jobs, newest first. `next_cursor` is null on the last page."""
+
+    items: list[BatchEnvelope]
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
+class RolloutPage:
+    """Rollouts, newest first. `next_cursor` is null on the last page."""
+
+    items: list[RolloutEnvelope]
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
+class AdvicePage:
+    """Records, newest first. `next_cursor` is null on the last page."""
+
+    items: list[Advice]
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
+class ViewList:
+    items: list[StoredView]
 
 
 @dataclass(frozen=True)

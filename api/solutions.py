@@ -13,7 +13,6 @@ from goalfolio.core.advice.question import Moment, Query
 from goalfolio.core.advice.results import Action
 from goalfolio.core.advice.samples import ADVICE_STEPS
 from goalfolio.core.advice.structs import replace
-from goalfolio.core.base.text import Notice
 from goalfolio.core.kernels.loading import (
     POLL_SECONDS,
     KernelNotReady,
@@ -25,11 +24,14 @@ from goalfolio.core.kernels.loading import (
     share_compiling,
     waiting_for_kernels,
 )
+from goalfolio.service.batch.schema import Asking
+from goalfolio.service.book.conditions import Known, Months, with_figures
 from goalfolio.service.job import Status
 from goalfolio.service.solution_cache import Answer, SolutionCache
-from goalfolio.service.store import replacements
+from goalfolio.service.store import conditions, replacements
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.jobs import JobRef
+from goalfolio.service.store.replacements import PlanState
 
 
 class Solutions:
@@ -37,15 +39,33 @@ class Solutions:
         self._database, self.cache, self._lane = database, cache, lane
         self._waiting_lane = Lane(places=8, for_each_tenant=4)
         """For questions that wait for a kernel, which must leave the places of quick work free."""
-        self._solved = TTLLookup[JobRef, Notice | None](
-            lambda plan: lane.run(plan.tenant, partial(self._look_up, plan))
+        self._solved = TTLLookup[JobRef, PlanState](lambda plan: lane.run(plan.tenant, partial(self._look_up, plan)))
+        self._months = TTLLookup[str, dict[str, Months]](
+            lambda tenant: lane.run(tenant, partial(conditions.by_currency, database, tenant))
         )
 
-    async def action(self, plan: JobRef, query: Query) -> Action:
-        """As a struct, with a warning if another plan has replaced this one."""
-        superseded = await self._solved.get(plan)
-        action = await self._ask(plan, query, lambda advisor: advisor.action_struct(query))
-        return replace(action, warnings=[*action.warnings, superseded]) if superseded else action
+    async def asked(self, plan: JobRef, asking: Asking) -> JobRef:
+        """The plan that is to answer. The current one is never remembered, so that a change holds at once."""
+        if not asking.current:
+            return plan
+        look_up = partial(replacements.current_among, self._database, plan.tenant, [plan.id])
+        return plan._replace(id=(await self._lane.run(plan.tenant, look_up)).get(plan.id, plan.id))
+
+    async def known(self, plan: JobRef) -> Known:
+        return Known(await self._months.get(plan.tenant), (await self._solved.get(plan)).earlier)
+
+    async def action(self, plan: JobRef, query: Query, asking: Asking) -> Action:
+        """As a struct, with a warning if today's prices are not known, or another plan has replaced this one."""
+        state = await self._solved.get(plan)
+        known = Known(await self._months.get(plan.tenant), state.earlier)
+
+        def ask(advisor: Advisor) -> Action:
+            figures, warning = known.figures(advisor.manifest, query, asking.stored_conditions)
+            action = advisor.action_struct(with_figures(query, figures))
+            more = [each for each in (warning, state.superseded) if each]
+            return replace(action, warnings=[*action.warnings, *more]) if more else action
+
+        return await self._ask(plan, query, ask)
 
     async def ask(self, plan: JobRef, moment: Moment, question: Callable[[Advisor], Answer]) -> Answer:
         """For a question of microseconds. It runs on the event loop if all that its moment needs is cached."""
@@ -74,14 +94,13 @@ class Solutions:
     def _waiting_for_kernels(self, plan: JobRef, question: Callable[[Advisor], Answer]) -> Callable[[], Answer]:
         return partial(waiting_for_kernels, partial(self.cache.answer, plan, question))
 
-    def _look_up(self, plan: JobRef) -> Notice | None:
-        """Raises unless the plan is solved. Returns the warning for its answers, if it has been replaced."""
+    def _look_up(self, plan: JobRef) -> PlanState:
+        """Raises unless the plan is solved."""
         if (state := replacements.state(self._database, plan.tenant, plan.id)) is None:
             raise plan.not_found()
-        status, superseded = state
-        if status is not Status.SUCCEEDED:
-            raise plan.not_solved(status)
-        return superseded
+        if state.status is not Status.SUCCEEDED:
+            raise plan.not_solved(state.status)
+        return state
 
 
 class KernelLoader:

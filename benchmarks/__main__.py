@@ -17,6 +17,8 @@ BENCHMARKS = (
     "service",
     "batches",
     "fleet",
+    "book",
+    "new_view",
     "projections",
     "proposals",
     "scaling",

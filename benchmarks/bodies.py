@@ -11,6 +11,7 @@ from contextlib import suppress
 
 from benchmarks.figure import Figure
 from goalfolio.api.routes.jobs import validate_plan
+from goalfolio.core.base.documents import parse_json
 from goalfolio.core.base.errors import InvalidInput
 from goalfolio.service.settings import Settings
 
@@ -34,7 +35,9 @@ FEE_TIERS = [
 def measure() -> Iterator[Figure]:
     bodies = {size: _filled(_ordinary, size) for size in SIZES}
     for body in bodies.values():
-        validate_plan(body, SETTINGS)  # it raises unless the ordinary plan is valid
+        validate_plan(
+            parse_json(body, SETTINGS.max_json_depth), SETTINGS
+        )  # it raises unless the ordinary plan is valid
     ordinary = {size: _cost(body) for size, body in bodies.items()}
     seconds, memory = ordinary[SIZES[-1]]
     yield Figure("an ordinary plan that fills max_body_bytes, checked", seconds, "s")
@@ -117,5 +120,5 @@ def _cost(body: bytes) -> tuple[float, int]:
 def _check(body: bytes) -> float:
     started = time.process_time()
     with suppress(InvalidInput):
-        validate_plan(body, SETTINGS)
+        validate_plan(parse_json(body, SETTINGS.max_json_depth), SETTINGS)
     return time.process_time() - started

@@ -23,10 +23,12 @@ from benchmarks.batches import DATE, parts_read
 from benchmarks.figure import Figure
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.service.batch.answering import answer
+from goalfolio.service.job import Kind
 from goalfolio.service.sheets.schema import Row
 from goalfolio.service.solution_cache import SolutionCache
-from goalfolio.service.store import tables
-from goalfolio.service.store.database import Database
+from goalfolio.service.store import submissions, tables
+from goalfolio.service.store.database import Database, now
+from tests.books import months
 from tests.deployments import QUICK, Deployment, await_status, finished, solve, submit
 from tests.services import Goalfolio, Postgres
 
@@ -64,6 +66,7 @@ def measure() -> Iterator[Figure]:
         yield Figure(f"{book}: two workers", with_two, "accounts a second")
         yield Figure("two workers against one", with_two / with_one, "times", at_least=1.7)
         yield Figure("solution read for each account", _bytes_read(deployment.database, client.tenant, plans), "bytes")
+        yield from _with_conditions_and_chains(deployment.database, client, plans, first)
         yield from _large_job(deployment, client, plans, first, second)
         for name, command in (("the API", deployment.server), ("one worker", first), ("the other", second)):
             yield Figure(f"peak memory of {name}", _peak_megabytes(command), "MB", at_most=MEGABYTES)
@@ -105,8 +108,8 @@ def _body(plans: Sequence[str]) -> bytes:
     return "\n".join(lines).encode()
 
 
-def _send(client: httpx.Client, body: bytes) -> httpx.Response:
-    parameters, headers = {"date": DATE, "funded": False}, {"Content-Type": "text/csv"}
+def _send(client: httpx.Client, body: bytes, **options: bool) -> httpx.Response:
+    parameters, headers = {"date": DATE, "funded": False, **options}, {"Content-Type": "text/csv"}
     return client.post("/v1/batches", params=parameters, content=body, headers=headers).raise_for_status()
 
 
@@ -122,6 +125,35 @@ def _accounts_a_second(client: httpx.Client, plans: list[str]) -> float:
     """From the first claim to the batch's end. A worker caches no plan of such a batch, so each run is cold."""
     paths = (_send(client, _body(plans)).headers["Location"] for _ in range(RUNS))
     return len(plans) / statistics.median(_seconds_on_workers(client, path, len(plans)) for path in paths)
+
+
+def _with_conditions_and_chains(
+    database: Database, client: httpx.Client, plans: list[str], worker: Goalfolio
+) -> Iterator[Figure]:
+    """Each plan is the second of a chain, and the run names the first. It takes turns with a run that needs neither."""
+    firsts = [uuid.uuid4().hex for _ in plans]
+    with database.write() as connection:
+        job = submissions.queued(client.tenant, Kind.PLAN, 0, now(connection)) | {"status": "succeeded", "request": {}}
+        connection.execute(tables.jobs.insert(), [job | {"id": each} for each in firsts])
+        chains = zip(firsts, plans, strict=True)
+        links = [
+            {"plan_id": each, "chain": pair[0], "number": n, "warnings": []}
+            for pair in chains
+            for n, each in enumerate(pair)
+        ]
+        connection.execute(tables.replacements.insert(), links)
+    with database.read() as connection:
+        connection.execute(text("ANALYZE"))
+    client.put("/v1/conditions/EUR", json={"months": months()}).raise_for_status()
+
+    def cost(ids: list[str], **options: bool) -> tuple[float, float]:
+        before, path = _processor_seconds(worker), _send(client, _body(ids), **options).headers["Location"]
+        return _seconds_on_workers(client, path, len(ids)), _processor_seconds(worker) - before
+
+    runs = [(cost(firsts, current=True), cost(plans, stored_conditions=False)) for _ in range(RUNS)]
+    for place, name in enumerate(("by the clock", "in the worker's processor time")):
+        ratio = statistics.median(with_both[place] / without[place] for with_both, without in runs)
+        yield Figure(f"with stored conditions and current=true, {name}", ratio, "times", at_most=1.1)
 
 
 def _bytes_read(database: Database, tenant: str, plans: list[str]) -> float:
@@ -159,7 +191,16 @@ def _large_job(
         if lines != ROWS + header_lines:
             raise RuntimeError(f"the results have {lines} lines")
         yield Figure(f"{name}: results as {form}", results.elapsed.total_seconds(), "s")
-    yield Figure("the record of each row", _stored_bytes(deployment.database, path.rpartition("/")[2]) / ROWS, "bytes")
+    yield Figure(
+        "each row, as its batch keeps it", _stored_bytes(deployment.database, path.rpartition("/")[2]) / ROWS, "bytes"
+    )
+    with deployment.database.read() as connection:
+        recorded = connection.scalar(select(func.count()).where(tables.advice.c.batch_id == path.rpartition("/")[2]))
+        size = connection.scalar(
+            select(func.pg_total_relation_size("advice") / func.count()).select_from(tables.advice)
+        )
+    yield Figure("the share of the rows that has an order, and so a record", recorded / ROWS, "")
+    yield Figure("a record, with its indexes", float(size), "bytes")
 
 
 def _seconds_to_solve(client: httpx.Client) -> float:

@@ -1,9 +1,10 @@
-"""Puts plans, proposals and batch jobs through two APIs and two workers while each part is killed at random.
+"""Puts plans, proposals, batch jobs and rollouts through two APIs and two workers while each part is killed at random.
 
 python -m benchmarks.soak [--jobs 1000] [--seed 0]
 
 It fails unless every job is there once, has succeeded, answers exactly as it does undisturbed, and was announced to
-its own tenant's webhook and to no other. Most plans replace one that was just sent, and no deadlock may occur.
+its own tenant's webhook and to no other. Most plans replace one that was just sent, and no deadlock may occur. Each
+rollout must move its whole book at once, and each answer that was given must have its record.
 """
 
 import argparse
@@ -24,7 +25,9 @@ import httpx
 from sqlalchemy import func, select
 from standardwebhooks import Webhook
 
+from benchmarks.soak_book import Book
 from benchmarks.soak_jobs import BATCH_ROWS, Batches, Plans, Proposals
+from goalfolio.client import Client
 from goalfolio.service.job import UNFINISHED, Status
 from goalfolio.service.store import tables, tallies, webhooks
 from tests.deployments import Deployment
@@ -96,11 +99,15 @@ class Soak(ExitStack):
         planner, batcher = self.deployment.new_tenant(), self.deployment.new_tenant()
         self.plans, self.proposals, self.batches = Plans(self.deployment), Proposals(), Batches(batcher)
         self.planner, self.batcher = (Tenant(self, each.key, each.tenant) for each in (planner, batcher))
+        key = self.deployment.new_tenant().key
+        self.book = Book(
+            self.deployment, [self.enter_context(Client(each.url, key, retries=0)) for each in self.servers]
+        )
 
     def run(self, plans: int) -> list[Sent]:
         """Each fault strikes while a burst of jobs is being sent and worked on."""
         sent: list[Future[Sent]] = []
-        with ThreadPoolExecutor(4) as pool:
+        with ThreadPoolExecutor(4) as pool, self.book.running():
             bursts = zip(range(0, plans, PLANS_PER_FAULT), self._faults(), strict=False)
             for burst, (first, (name, fault)) in enumerate(bursts):
                 sent.append(pool.submit(_submit, self.batcher, self.batches, burst))
@@ -129,7 +136,7 @@ class Soak(ExitStack):
 
     def leftovers(self, sent: list[Sent]) -> dict[str, int]:
         """What should not be there. A part that outlives its batch counts as a job that nobody sent."""
-        known = [*self.batches.plan_ids, *(job.id for job in sent)]
+        known = [*self.batches.plan_ids, *self.book.job_ids(), *(job.id for job in sent)]
         strays = (
             tenant.taken.keys() - {job.event for job in sent if job.tenant is tenant}
             for tenant in (self.planner, self.batcher)
@@ -232,12 +239,14 @@ def main() -> None:
         sent = soak.run(options.jobs)
         verdicts = Counter((job.work.kind, _verdict(job)) for job in sent)
         leftovers, lost_attempts = soak.leftovers(sent), soak.lost_attempts()
+        leftovers |= soak.book.faults(soak.batches.advice_ids)
     print(f"{len(sent)} jobs in {time.monotonic() - started:.0f} s; attempts lost: {dict(lost_attempts)}")
     for kind in ("plan", "proposal", "batch"):
         print(f"{kind}:", ", ".join(f"{verdicts[kind, name]} {name}" for name in VERDICTS))
     print(f"of the plans, {sum(bool(job.supersedes) for job in sent)} replaced another")
     rows = ", ".join(f"{soak.batches.rows[name]} {name}" for name in ("equal", "changed", "lost", "doubled"))
     print(f"rows, of {BATCH_ROWS} in each batch: {rows}")
+    print(f"{soak.book}; {len(soak.batches.advice_ids)} rows of batches were recorded")
     repeated = sum(job.tenant.taken[job.event] > 1 for job in sent)
     print(", ".join(f"{count} {name}" for name, count in leftovers.items()), f"({repeated} events came again)")
     sys.exit(any(name != "equal" for _, name in verdicts) or any(leftovers.values()))

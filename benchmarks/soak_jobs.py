@@ -15,7 +15,7 @@ from goalfolio.core.proposal.proposing import propose_plan
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.media import CSV, JSON, to_json
 from tests.cases import paper
-from tests.deployments import Deployment, solve
+from tests.deployments import Deployment, solve, unrecorded
 from tests.proposals.cases import short
 
 DISTINCT_PLANS = 200
@@ -93,6 +93,8 @@ class Batches:
         self.plan_ids = [solve(client, plan(number)).rpartition("/")[2] for number in range(BATCH_PLANS)]
         self.rows = Counter[str]()
         """Of the batches that were compared, how many rows were equal, lost, doubled or changed."""
+        self.advice_ids = list[str]()
+        """Those of the rows with an order."""
         self._books = [self._book(random.Random(seed)) for seed in range(DISTINCT_BATCHES)]
         answers = (client.post("/v1/actions", content=book, headers={"Content-Type": CSV}) for book in self._books)
         self._answers = [answer.raise_for_status().content.splitlines() for answer in answers]
@@ -102,7 +104,11 @@ class Batches:
 
     def is_equal(self, client: httpx.Client, number: int, job: dict[str, Any]) -> bool:
         expected = self._answers[number % DISTINCT_BATCHES]
-        found = client.get(f"{self.path}/{job['id']}/results").raise_for_status().content.splitlines()
+        given = client.get(f"{self.path}/{job['id']}/results").raise_for_status().content
+        found = unrecorded(given).splitlines()
+        for line in given.splitlines()[1:]:
+            if line.split(b",", 3)[2] in (b"buy", b"sell"):
+                self.advice_ids.append(line.rpartition(b",")[2].decode())
         self.rows.update(row_verdicts(expected[1:], found[1:]))
         actions = Counter(line.split(b",", 3)[2].decode() or "errors" for line in expected[1:])
         return found == expected and all(job["result"][name] == count for name, count in actions.items())

@@ -23,6 +23,7 @@ from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput, Unau
 from goalfolio.core.base.progress import Progress
 from goalfolio.core.base.text import listed
 from goalfolio.service.batch.job_schema import BatchSummary
+from goalfolio.service.book.schema import PreviewSums
 from goalfolio.service.job import Job
 
 _CHUNK_BYTES = 1024**2
@@ -39,6 +40,7 @@ class Answers:
     """The first lines that were left out of a positions file."""
     left_out_count: int
     batch_id: str | None = None
+    preview: list[PreviewSums] | None = None
 
 
 @contextmanager
@@ -87,9 +89,11 @@ def _kept(job: Job[BatchSummary], file: IO[bytes], parameters: dict[str, Any]) -
     assert job.result
     left_out = [each.line for each in job.result.left_out], job.result.left_out_count
     if parameters["format"] == "csv":
-        return Answers(_chunks(file), partial(_csv_rows, file), *left_out, job.id)
+        return Answers(_chunks(file), partial(_csv_rows, file), *left_out, job.id, job.result.preview)
     more = b',"left_out":' + as_json(list(map(asdict, job.result.left_out))) if "fund_column" in parameters else b""
-    return Answers(_as_one_object(file, more), partial(json_lines, file), *left_out, job.id)
+    if job.result.preview is not None:
+        more += b',"preview":' + as_json(list(map(asdict, job.result.preview)))
+    return Answers(_as_one_object(file, more), partial(json_lines, file), *left_out, job.id, job.result.preview)
 
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
@@ -132,7 +136,9 @@ def advise(
         raise InvalidInput(Fault("must not be the file of holdings", parameter="output"))
     as_csv = output is not None and not as_json
     parameters = parameters | {"format": "csv" if as_csv else "json"}
-    with _connected(url, api_key) as connection, answers_to(connection, holdings, parameters, as_job=keep) as answers:
+    as_job = keep or "rollout" in parameters  # only a job has the sums whatever the form of its answers
+    connection = Connection(url, api_key, timeout=TIMEOUT_SECONDS, retries=RETRIES)
+    with with_hints(), closing(connection), answers_to(connection, holdings, parameters, as_job=as_job) as answers:
         if answers.batch_id:
             terminal.remark(f"The service keeps the answers as the batch {answers.batch_id}.")
         by_fund = "fund_column" in parameters or (not as_csv and any(map(_has_menu, answers.results())))
@@ -144,6 +150,8 @@ def advise(
         counts, paying, shown = _tally(results)
     if not (as_csv or as_json):
         _show(shown, counts.total(), by_fund=by_fund)
+    if answers.preview is not None:
+        _tell_preview(answers.preview)
     _name_left_out(answers.left_out, answers.left_out_count)
     failed = counts.total() - (counts["buy"] + counts["sell"] + counts["hold"])
     tally = f"{counts['buy']:,} to buy, {counts['sell']:,} to sell, {counts['hold']:,} to hold, {failed:,} failed."
@@ -153,10 +161,10 @@ def advise(
 
 
 @contextmanager
-def _connected(url: str, api_key: str | None) -> Iterator[Connection]:
+def with_hints() -> Iterator[None]:
+    """Says how the command is told where the service is, and its key."""
     try:
-        with closing(Connection(url, api_key, timeout=TIMEOUT_SECONDS, retries=RETRIES)) as connection:
-            yield connection
+        yield
     except Unreachable as error:
         raise Unreachable(f"{error}. Start `goalfolio serve`, or name the service with --url.") from None
     except Unauthorized as error:
@@ -186,6 +194,18 @@ def _by_order(number: int, result: dict[str, Any]) -> list[dict[str, Any]]:
     first, *others = result.get("orders") or [{}]
     name = {"id": _account(number, result)}
     return [result | name | first, *(name | order | {"funding": []} for order in others)]
+
+
+def _tell_preview(preview: list[PreviewSums]) -> None:
+    if not preview:
+        terminal.remark("The rollout replaces the plan of none of these accounts.")
+    for sums in preview:
+        odds = "" if sums.odds_change is None else f" Their odds change by {100 * sums.odds_change:+.1f} points."
+        held = f"{sums.currency or ''} {_amount(sums.wealth)}".strip()
+        terminal.remark(f"The rollout reaches {sums.accounts:,} accounts, which hold {held}.{odds}")
+        for name, each in (("Today", sums.today), ("After it", sums.rollout)):
+            costs = f"turnover {_amount(each.turnover)}, fees {_amount(each.fees)}, tax {_amount(each.tax)}"
+            terminal.remark(f"  {name}: {each.accounts:,} trade; {costs}.")
 
 
 def _name_left_out(lines: list[int], count: int) -> None:

@@ -1,4 +1,5 @@
-"""The command line. `questions` has the subcommands that give advice, and `admin` those for keys and webhooks.
+"""The command line. `questions` has the subcommands that give advice, `book` those that run a book, and
+`admin` those for keys and webhooks.
 
 Each imports what it needs when it runs, so that `--help` is immediate.
 """
@@ -11,7 +12,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from goalfolio.cli import admin, questions
+from goalfolio.cli import admin, book, questions
 from goalfolio.cli.exits import fail
 from goalfolio.core.base.arguments import DateOrder, DecimalMark
 from goalfolio.core.base.errors import GoalfolioError
@@ -26,6 +27,8 @@ app = Typer(
     rich_markup_mode=None,
 )
 app.add_typer(questions.app)
+for group in (book.conditions_app, book.markets_app, book.rollouts_app, book.records_app):
+    app.add_typer(group)
 app.add_typer(admin.keys_app, name="keys")
 app.add_typer(admin.webhooks_app, name="webhooks")
 

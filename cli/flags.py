@@ -27,6 +27,9 @@ Holdings = Annotated[
     ),
 ]
 
+Url = Annotated[str, Option(envvar="GOALFOLIO_URL", help="The running service.")]
+ApiKey = Annotated[str | None, Option(envvar="GOALFOLIO_API_KEY", metavar="KEY", help="Its API key.")]
+
 Scenario = Annotated[
     Path | None, Option(metavar="FILE", help="A scenario in JSON or YAML: another market, a shock, missed deposits.")
 ]

@@ -34,6 +34,10 @@ def solve(
     plan: Annotated[Path, Argument(help="A file of JSON or YAML, or - for standard input.")],
     *,
     holding: flags.Holdings = None,
+    conditions: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Monthly prices or interest, as FRED or the ECB offers them; repeat it for each."),
+    ] = None,
     odds: Annotated[bool, Option(help="Simulate markets, for the odds of each goal.")] = True,
     paths: Annotated[int, Option(help="The number of simulated markets.")] = 10_000,
     seed: Annotated[int, Option(help="The same seed gives the same markets.")] = 0,
@@ -70,7 +74,7 @@ def solve(
     query = _given(context, *fields) | flags.holdings_of(fields["stock"], holding)
     request = _given(context, "paths", "seed", "review", "target_probability", "tolerance")
     request["scenario"] = flags.scenario_of(scenario, history, returns, series, trace)
-    solve(plan, query, request if odds else None, plot, as_json=as_json)
+    solve(plan, conditions or [], query, request if odds else None, plot, as_json=as_json)
 
 
 @app.command()
@@ -110,8 +114,8 @@ def propose(
 def advise(
     context: Context,
     holdings: Annotated[Path, Argument(help="A CSV or xlsx file of holdings, or - for standard input.")],
-    url: Annotated[str, Option(envvar="GOALFOLIO_URL", help="The running service.")] = DEFAULT_URL,
-    api_key: Annotated[str | None, Option(envvar="GOALFOLIO_API_KEY", metavar="KEY", help="Its API key.")] = None,
+    url: flags.Url = DEFAULT_URL,
+    api_key: flags.ApiKey = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="Write the orders to this file as CSV; - for standard output.")
     ] = None,
@@ -120,6 +124,10 @@ def advise(
         bool, Option("--keep", help="Send even a small file as a batch job, whose answers the service keeps.")
     ] = False,
     plan_id: Annotated[str | None, Option(metavar="ID", help="The plan of every row.")] = None,
+    current: Annotated[
+        bool | None, Option("--current", help="Ask the newest solved plan that has replaced each row's.")
+    ] = None,
+    rollout: Annotated[str | None, Option(metavar="ID", help="Preview a rollout, beside today's advice.")] = None,
     decimal: Annotated[DecimalMark | None, Option(help="The file's decimal mark.")] = None,
     date_order: Annotated[DateOrder | None, Option(help="The order in its dates.")] = None,
     encoding: Annotated[str | None, Option(help="Its encoding, if not Unicode or Windows-1252.")] = None,

@@ -38,18 +38,35 @@ _HISTORY_FLAGS = {"/scenario/history/trace", "/scenario/history/series"}
 _IMAGE_FORMATS: dict[str, ImageFormat] = {".png": "png", ".svg": "svg"}
 
 
-def solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: Path | None, *, as_json: bool) -> None:
+def solve(
+    path: Path,
+    conditions: list[Path],
+    asked: dict[str, Any],
+    odds: dict[str, Any] | None,
+    plot: Path | None,
+    *,
+    as_json: bool,
+) -> None:
     """`asked` is the query, and `odds` what a projection adds to it."""
     try:
-        _solve(path, asked, odds, plot, as_json=as_json)
+        _solve(path, conditions, asked, odds, plot, as_json=as_json)
     except InvalidInput as error:  # each of the holdings is a flag --holding
         faults = (replace(each, parameter="holding") if each.parameter == "holdings" else each for each in error.faults)
         raise InvalidInput(*faults) from None
 
 
-def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot: Path | None, *, as_json: bool) -> None:
+def _solve(
+    path: Path,
+    conditions: list[Path],
+    asked: dict[str, Any],
+    odds: dict[str, Any] | None,
+    plot: Path | None,
+    *,
+    as_json: bool,
+) -> None:
     plan, timed = read_plan_file(path), bool(asked.keys() & {"t", "date"})
     query = validated(HoldingsQuery, asked if timed else asked | {"t": 0}, parameters=True)
+    query = _with_conditions(query, plan, conditions) if conditions else query
     request = None if odds is None else _request(query, odds)
     _check_plot(plot)
     with terminal.progress_bar() as start, ExitStack() as compilers:
@@ -71,6 +88,27 @@ def _solve(path: Path, asked: dict[str, Any], odds: dict[str, Any] | None, plot:
         report.show(advisor.manifest, solved.warnings, action, projection, request.scenario if request else None)
     if not timed and (first_day := advisor.manifest.start) and first_day < dt.datetime.now().astimezone().date():
         terminal.remark(f"This is for the plan's start, {first_day}. For today's advice, add --date today.")
+
+
+def _with_conditions(query: HoldingsQuery, plan: dict[str, Any], paths: list[Path]) -> HoldingsQuery:
+    """The figures that a service would take from these files."""
+    from goalfolio.service.book.conditions import NO_MONTHS, Known, Unsolved, with_figures  # slow to import
+    from goalfolio.service.book.files import ConditionsLayout, read_file
+
+    months, assumed = NO_MONTHS, Unsolved.of(read_plan(plan).problem)
+    if not (assumed.start and assumed.currency and assumed.economy):
+        raise InvalidInput(Fault("needs a plan with a start, a currency and reviews", parameter="conditions"))
+    for path in paths:
+        try:
+            months = months.revised(read_file(files.read(path), ConditionsLayout(), dt.datetime.now(dt.UTC).date()))
+        except InvalidInput as error:
+            needs_names = any(fault.parameter for fault in error.faults)
+            hint = ". Here, give it the headings month, price_index and cash_yield instead" * needs_names
+            raise files.refusal(path, f"cannot be used: {error}{hint}") from None
+    figures, warning = Known({assumed.currency: months}).figures(assumed, query, None)
+    if warning:
+        terminal.remark(warning.detail)
+    return with_figures(query, figures)
 
 
 def _solved(plan: dict[str, Any], start: Callable[[str], Progress], compilers: ExitStack) -> SolvedPlan:

@@ -32,11 +32,23 @@ from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.core.solution.summary import Summary
 from goalfolio.service.batch.job_schema import BatchSummary
+from goalfolio.service.book.schema import (
+    Advice,
+    AdviceWithPlan,
+    Month,
+    PlanAction,
+    Preview,
+    PreviewSums,
+    RolloutSummary,
+    StoredView,
+)
 from goalfolio.service.job import Job, Status
 from goalfolio.service.plan_job import PlanJob
 
 __all__ = [
     "Action",
+    "Advice",
+    "AdviceWithPlan",
     "BatchSummary",
     "BodyTooLarge",
     "Client",
@@ -50,16 +62,22 @@ __all__ = [
     "Job",
     "JobFailed",
     "JobUnfinished",
+    "Month",
     "NewerFormat",
     "NotFound",
     "NotSolved",
     "Notice",
+    "PlanAction",
     "PlanJob",
+    "Preview",
+    "PreviewSums",
     "Projection",
     "Proposal",
+    "RolloutSummary",
     "RowResult",
     "ServiceError",
     "Status",
+    "StoredView",
     "Summary",
     "TooManyJobs",
     "Unauthorized",

@@ -11,8 +11,21 @@ from pathlib import Path
 from typing import Any, Literal, Self, Unpack
 
 from goalfolio.client.connection import Connection, parse
-from goalfolio.client.jobs import Batches, Jobs, RowResult, Rows, ask_directly, json_lines, row_result, row_results
-from goalfolio.core.advice.results import Action, ValueGrid
+from goalfolio.client.jobs import (
+    Batches,
+    Jobs,
+    Page,
+    RowResult,
+    Rows,
+    ask_directly,
+    json_lines,
+    key_header,
+    pages,
+    row_result,
+    row_results,
+    segment,
+)
+from goalfolio.core.advice.results import ValueGrid
 from goalfolio.core.base import arguments
 from goalfolio.core.base.errors import Fault, GoalfolioError, InvalidInput
 from goalfolio.core.base.files import replace_file
@@ -22,6 +35,15 @@ from goalfolio.core.projection.results import Projection
 from goalfolio.core.proposal.arguments import ProposalArguments
 from goalfolio.core.proposal.results import Proposal
 from goalfolio.service.batch.job_schema import BatchSummary
+from goalfolio.service.book.schema import (
+    Advice,
+    AdviceWithPlan,
+    Month,
+    PlanAction,
+    RolloutSummary,
+    StoredConditions,
+    StoredView,
+)
 from goalfolio.service.job import Job, Kind
 from goalfolio.service.plan_job import PlanJob
 
@@ -34,10 +56,12 @@ class _Verdict:
     warnings: list[Notice]
 
 
-@dataclass(frozen=True)
-class _Page:
-    items: list[PlanJob]
-    next_cursor: str | None
+def _conditions(currency: str) -> str:
+    return f"/v1/conditions/{segment(currency, 'currency', 'an ISO 4217 code')}"
+
+
+def _market(name: str) -> str:
+    return f"/v1/markets/{segment(name, 'name', 'the name of a view')}"
 
 
 class Client:
@@ -54,6 +78,7 @@ class Client:
         self._plans = Jobs(self._connection, Kind.PLAN, PlanJob)
         self._projections = Jobs(self._connection, Kind.PROJECTION, Job[Projection])
         self._proposals = Jobs(self._connection, Kind.PROPOSAL, Job[Proposal])
+        self._rollouts = Jobs(self._connection, Kind.ROLLOUT, Job[RolloutSummary])
         self._batches = Batches(self._connection)
 
     def __enter__(self) -> Self:
@@ -107,20 +132,15 @@ class Client:
         """The plan, solved. Raises JobFailed, or JobUnfinished after `timeout` seconds."""
         return self._plans.wait(plan_id, timeout)
 
-    def get_plan(self, plan_id: str) -> PlanJob:
-        return self._plans.get(plan_id)
+    def get_plan(self, plan_id: str, *, current: bool | None = None) -> PlanJob:
+        """With `current`, the newest solved plan of its chain."""
+        return parse(PlanJob, self._connection.send("GET", self._plans.path(plan_id), {"current": current}))
 
     def list_plans(self, *, status: str | None = None, metadata: str | None = None) -> Iterator[PlanJob]:
         """Your plans, newest first, fetched page by page. `metadata` has the form `key:value`."""
         if not isinstance(metadata, str | None):
             raise InvalidInput(Fault("must be text of the form key:value", parameter="metadata"))
-        parameters = {"status": status, "metadata": metadata, "limit": 200}
-        while True:
-            page = parse(_Page, self._connection.send("GET", "/v1/plans", parameters))
-            yield from page.items
-            if page.next_cursor is None:
-                return
-            parameters["cursor"] = page.next_cursor
+        yield from self._plans.listed(status=status, metadata=metadata)
 
     def cancel_plan(self, plan_id: str) -> PlanJob:
         return self._plans.cancel(plan_id)
@@ -128,18 +148,39 @@ class Client:
     def delete_plan(self, plan_id: str) -> None:
         self._plans.delete(plan_id)
 
-    def action(self, plan_id: str, **query: Unpack[arguments.ActionArguments]) -> Action:
-        """What to do at `t` or on `date`, with this `cash`, and `stock` or `holdings`."""
-        path = f"{self._plans.path(plan_id)}/action"
-        if query.get("holdings") is None and query.get("unpaid") is None:
-            return parse(Action, self._connection.send("GET", path, query))
-        return parse(Action, self._connection.send("POST", path, body=query))
+    def action(
+        self,
+        plan_id: str,
+        *,
+        account: str | None = None,
+        idempotency_key: str | None = None,
+        current: bool | None = None,
+        stored_conditions: bool | None = None,
+        **query: Unpack[arguments.ActionArguments],
+    ) -> PlanAction:
+        """What to do at `t` or on `date`, with this `cash`, and `stock` or `holdings`.
+
+        With an `account`, the answer is recorded: once for each `idempotency_key`.
+        """
+        path, asking = (
+            f"{self._plans.path(plan_id)}/action",
+            {"current": current, "stored_conditions": stored_conditions},
+        )
+        if account is None and query.get("holdings") is None and query.get("unpaid") is None:
+            return parse(PlanAction, self._connection.send("GET", path, {**query, **asking}))
+        body, headers = (
+            (query, None) if account is None else ({**query, "account": account}, key_header(idempotency_key))
+        )
+        return parse(PlanAction, self._connection.send("POST", path, asking, headers=headers, body=body))
 
     def actions(
         self,
         queries: Iterable[Mapping[str, Any]],
         *,
         plan_id: str | None = None,
+        current: bool | None = None,
+        stored_conditions: bool | None = None,
+        rollout: str | None = None,
         **moment: Unpack[arguments.MomentArguments],
     ) -> list[RowResult]:
         """A result for each of any number of queries, in order. The other arguments hold for every row.
@@ -147,8 +188,9 @@ class Client:
         A query has the arguments of `action`, a `plan_id`, and an `id` of your own.
         """
         rows, results = iter(queries), list[RowResult]()
+        for_all = {"plan_id": plan_id, "current": current, "stored_conditions": stored_conditions, "rollout": rollout}
         while some := list(islice(rows, ROWS_PER_REQUEST)):
-            sent = self._connection.send("POST", "/v1/actions", {"plan_id": plan_id, **moment}, body={"queries": some})
+            sent = self._connection.send("POST", "/v1/actions", {**for_all, **moment}, body={"queries": some})
             results += row_results(sent)
         return results
 
@@ -229,11 +271,86 @@ class Client:
     def get_batch(self, batch_id: str) -> Job[BatchSummary]:
         return self._batches.get(batch_id)
 
+    def list_batches(self, *, status: str | None = None) -> Iterator[Job[BatchSummary]]:
+        """Your batch jobs, newest first."""
+        return self._batches.listed(status=status)
+
     def cancel_batch(self, batch_id: str) -> Job[BatchSummary]:
         return self._batches.cancel(batch_id)
 
     def delete_batch(self, batch_id: str) -> None:
         self._batches.delete(batch_id)
+
+    def put_conditions(
+        self, currency: str, months: Iterable[Mapping[str, Any]] | bytes | str | os.PathLike[str], **parameters: object
+    ) -> list[Month]:
+        """Add or revise months, and return all. Each has a `month`, and its `price_index`, its `cash_yield` or both.
+
+        Or give the path or the bytes of a file from FRED or the ECB, with any `parameters` that it needs.
+        """
+        if isinstance(months, str | os.PathLike):
+            months = Path(months).read_bytes()
+        body = months if isinstance(months, bytes) else {"months": list(months)}
+        return parse(
+            StoredConditions, self._connection.send("PUT", _conditions(currency), parameters, body=body)
+        ).months
+
+    def get_conditions(self, currency: str) -> list[Month]:
+        return parse(StoredConditions, self._connection.send("GET", _conditions(currency))).months
+
+    def delete_conditions(self, currency: str) -> None:
+        self._connection.send("DELETE", _conditions(currency))
+
+    def put_market(self, name: str, view: Mapping[str, Any]) -> StoredView:
+        """Store a new version of a view that plans name: a `market`, and any `portfolios` and `inflation`."""
+        return parse(StoredView, self._connection.send("PUT", _market(name), body=view))
+
+    def list_markets(self, name: str | None = None) -> list[StoredView]:
+        """The latest version of each view, or every version of one, newest first."""
+        return parse(
+            Page[StoredView], self._connection.send("GET", "/v1/markets" if name is None else _market(name))
+        ).items
+
+    def submit_rollout(
+        self, name: str, *, date: dt.date | str | None = None, idempotency_key: str | None = None
+    ) -> Job[RolloutSummary]:
+        """Solve the current plans of a view anew, with its latest version. A new `inflation` holds from `date` on."""
+        return self._rollouts.start(f"{_market(name)}/rollouts", None, None, idempotency_key, date=date)
+
+    def wait_for_rollout(
+        self, rollout_id: str, *, timeout: float | None = None, progress: Progress | None = None
+    ) -> Job[RolloutSummary]:
+        return self._rollouts.wait(rollout_id, timeout, progress)
+
+    def activate_rollout(self, rollout_id: str) -> Job[RolloutSummary]:
+        """Let its plans replace the old ones, all at once. Preview it first, with `rollout=` on a batch."""
+        return parse(Job[RolloutSummary], self._connection.send("POST", f"{self._rollouts.path(rollout_id)}/activate"))
+
+    def get_rollout(self, rollout_id: str) -> Job[RolloutSummary]:
+        return self._rollouts.get(rollout_id)
+
+    def list_rollouts(self, *, status: str | None = None) -> Iterator[Job[RolloutSummary]]:
+        return self._rollouts.listed(status=status)
+
+    def cancel_rollout(self, rollout_id: str) -> Job[RolloutSummary]:
+        return self._rollouts.cancel(rollout_id)
+
+    def delete_rollout(self, rollout_id: str) -> None:
+        self._rollouts.delete(rollout_id)
+
+    def list_advice(
+        self, account: str | None = None, *, first: dt.date | str | None = None, last: dt.date | str | None = None
+    ) -> Iterator[Advice]:
+        """The records of an account or of all, newest first, from the `first` to the `last` day of their making."""
+        return pages(self._connection, "/v1/advice", Advice, {"account": account, "from": first, "to": last})
+
+    def get_advice(self, advice_id: str) -> AdviceWithPlan:
+        path = f"/v1/advice/{segment(advice_id, 'advice_id', 'the id of a record')}"
+        return parse(AdviceWithPlan, self._connection.send("GET", path))
+
+    def delete_advice(self, account: str) -> None:
+        """Forget all that the account was advised."""
+        self._connection.send("DELETE", "/v1/advice", {"account": account})
 
     def project(
         self,

@@ -23,15 +23,16 @@ import httpx
 from pydantic import TypeAdapter
 
 from goalfolio.client.connection import Connection, Upload, as_json, error_of, file_type, header_text, parse, unexpected
-from goalfolio.core.advice.results import Action
 from goalfolio.core.base.arguments import Priority
 from goalfolio.core.base.errors import BodyTooLarge, Fault, GoalfolioError, InvalidInput, JobFailed, JobUnfinished
 from goalfolio.core.base.progress import Progress
 from goalfolio.service.batch.job_schema import BatchSummary
+from goalfolio.service.book.schema import PlanAction, Preview
 from goalfolio.service.job import Job, Kind, Status
 from goalfolio.service.media import JSON
 
 Envelope = TypeVar("Envelope", bound=Job[Any])
+Item = TypeVar("Item")
 
 LONGEST_POLL_SECONDS = 25
 """Proxies often close a silent connection after 30."""
@@ -48,7 +49,35 @@ DIRECT_LINES = 100_000
 _DIRECT_LIMITS = tuple(f"the limit max_batch_{name} (" for name in ("bytes", "rows", "plans", "answer_bytes"))
 _QUERIES_AT_ONCE = 1000
 
-_ACTION = TypeAdapter(Action)
+_ACTION, _PREVIEW = TypeAdapter(PlanAction), TypeAdapter[Preview | None](Preview | None)
+
+
+def segment(name: object, parameter: str, meaning: str) -> str:
+    """One step of a path."""
+    if not isinstance(name, str) or not name.strip("."):
+        raise InvalidInput(Fault(f"must be {meaning}", parameter=parameter))
+    return quote(name, safe="", errors="replace")
+
+
+def key_header(idempotency_key: str | None) -> dict[str, str]:
+    key = uuid.uuid4().hex if idempotency_key is None else header_text(idempotency_key, "idempotency_key")
+    return {"Idempotency-Key": key}
+
+
+@dataclass(frozen=True)
+class Page(Generic[Item]):
+    items: list[Item]
+    next_cursor: str | None = None
+
+
+def pages(connection: Connection, path: str, kind: type[Item], parameters: Mapping[str, object]) -> Iterator[Item]:
+    cursor = None
+    while True:
+        sent = connection.send("GET", path, {**parameters, "limit": 200, "cursor": cursor})
+        page = parse(Page[kind], sent)  # type: ignore[valid-type]
+        yield from page.items
+        if (cursor := page.next_cursor) is None:
+            return
 
 
 class Jobs(Generic[Envelope]):
@@ -56,18 +85,17 @@ class Jobs(Generic[Envelope]):
         self._connection, self._kind, self._envelope = connection, kind, envelope
 
     def path(self, job_id: str) -> str:
-        if not isinstance(job_id, str) or not job_id.strip("."):
-            raise InvalidInput(Fault(f"must be the id of a {self._kind}", parameter=f"{self._kind}_id"))
-        return f"{self._kind.collection}/{quote(job_id, safe='', errors='replace')}"
+        return f"{self._kind.collection}/{segment(job_id, f'{self._kind}_id', f'the id of a {self._kind}')}"
 
     def start(
-        self, path: str, request: object, priority: Priority, idempotency_key: str | None, **parameters: object
+        self, path: str, request: object, priority: Priority | None, idempotency_key: str | None, **parameters: object
     ) -> Envelope:
-        key = uuid.uuid4().hex if idempotency_key is None else header_text(idempotency_key, "idempotency_key")
-        sent = self._connection.send(
-            "POST", path, {"priority": priority, **parameters}, headers={"Idempotency-Key": key}, body=request
-        )
+        headers = key_header(idempotency_key)
+        sent = self._connection.send("POST", path, {"priority": priority, **parameters}, headers=headers, body=request)
         return parse(self._envelope, sent)
+
+    def listed(self, **parameters: object) -> Iterator[Envelope]:
+        return pages(self._connection, self._kind.collection, self._envelope, parameters)
 
     def get(self, job_id: str, wait: int = 0) -> Envelope:
         sent = self._connection.send("GET", self.path(job_id), headers={"Prefer": f"wait={wait}"} if wait else None)
@@ -157,11 +185,15 @@ def _write(rows: Rows, target: gzip.GzipFile) -> str:
 
 @dataclass(frozen=True)
 class RowResult:
-    """One row's `action`, or else the `error` that it would have raised as a single question."""
+    """One row's `action`, or else the `error` that it would have raised as a single question.
+
+    It has a `preview` if the batch names a rollout that replaces its plan.
+    """
 
     id: str | int | None
-    action: Action | None
+    action: PlanAction | None
     error: GoalfolioError | None
+    preview: Preview | None = None
 
 
 @dataclass(frozen=True)
@@ -183,4 +215,6 @@ def row_results(response: httpx.Response) -> list[RowResult]:
 def row_result(result: Mapping[str, Any]) -> RowResult:
     if result.get("error"):
         return RowResult(result["id"], None, error_of(result["error"]))
-    return RowResult(result["id"], _ACTION.validate_python(result), None)
+    return RowResult(
+        result["id"], _ACTION.validate_python(result), None, _PREVIEW.validate_python(result.get("preview"))
+    )

@@ -27,6 +27,9 @@ class Kind(StrEnum):
     BATCH = "batch"
     PART = "part"
     """Some rows of a batch. No tenant sees it."""
+    ROLLOUT = "rollout"
+    DRAFT = "draft"
+    """A plan of a rollout. No tenant sees it until it is activated, and so becomes a plan."""
 
     @property
     def collection(self) -> str:

@@ -42,7 +42,8 @@ Rows: TypeAlias = list[tuple[int, list[str]]]
 
 _DATE_HEADINGS = ("observation_date", "timestamp", "datum", "data", "fecha", "<date>", "<dtyyyymmdd>")
 _DATE = Column("date", CellType.DATE, required=True, aliases=_DATE_HEADINGS)
-_DATE_AT_NEED = replace(_DATE, aliases=("datetime", "time", "month", "period", "monat", "mois", "mes", "mese", "maand"))
+_MONTH_HEADINGS = ("month", "period", "time_period", "monat", "mois", "mes", "mese", "maand")
+_DATE_AT_NEED = replace(_DATE, aliases=("datetime", "time", *_MONTH_HEADINGS))
 """These headings also stand beside a column of dates."""
 _PRICE = Column("price", CellType.MONEY, required=True)
 _LEVEL = Column("ticker", CellType.TEXT, required=True, aliases=("symbols", "price", "attributes"))
@@ -97,13 +98,15 @@ class PriceFile:
         return [f"{self.label}: left out, as no day's price: {lines}."] if lines else []
 
 
-def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) -> PriceFile:
-    """Every fault of the InvalidInput that it raises begins with `label`."""
+def read_prices(
+    data: bytes, label: str, layout: PriceLayout, today: dt.date, kind: CellType = CellType.MONEY
+) -> PriceFile:
+    """Every fault of the InvalidInput that it raises begins with `label`. A `FRACTION` may have any sign."""
     try:
-        text = _text(data, layout)
+        text = text_of(data, layout)
         if text.lstrip().lower().startswith(("<!doctype", "<html")):
             raise InvalidInput(Fault("the file is a web page; download the prices again, as CSV"))
-        header, lines = _find_columns(text, layout)
+        header, lines = _find_columns(text, layout, kind)
         date_place, price_place = (places[0] for places in header.places.values())
         stamps = _leave_days_alone(lines, date_place, today)
         rows, left_out = _without_remarks(lines, header)
@@ -113,7 +116,7 @@ def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) ->
         if table.rows and all(map(_SERIAL_DAY.fullmatch, table.cells[date_place])):
             raise InvalidInput(Fault("the dates are a spreadsheet's day numbers; format the column as dates"))
         fill_values(table, layout)
-        if faults := [fault for row in table.rows for fault in _faults(row)]:
+        if faults := [fault for row in table.rows for fault in _faults(row, kind)]:
             raise InvalidInput(*faults[:MAX_ROW_FAULTS])
         prices = [
             Price(_in_the_past(row.values["date"], day, today), row.values["price"], row.line)
@@ -130,7 +133,7 @@ def read_prices(data: bytes, label: str, layout: PriceLayout, today: dt.date) ->
         raise InvalidInput(*(_prefixed(f"{label}: ", fault) for fault in error.faults)) from None
 
 
-def _text(data: bytes, layout: PriceLayout) -> str:
+def text_of(data: bytes, layout: PriceLayout) -> str:
     if is_workbook(data):
         return workbook_text(data, _wanted(layout), MAX_WORKBOOK_BYTES)
     return decode(data, layout.encoding)
@@ -236,14 +239,14 @@ def _is_a_day(cells: list[str], date_place: int, price_place: int) -> bool:
     return bool(date and read_number(price)) and not may_be_total(date)
 
 
-def _faults(row: Row) -> Iterator[Fault]:
+def _faults(row: Row, kind: CellType) -> Iterator[Fault]:
     where = f"line {row.line}: "
     for fault in row.faults:
         column = f"the {fault.parameter} " if fault.parameter in ("date", "price") else ""
         yield _prefixed(where + column, replace(fault, parameter=None))
     if not row.faults and "date" not in row.values:
         yield Fault(f"{where}the date is missing")
-    if not _LEAST_PRICE < (price := row.values.get("price", 1)) < _GREATEST_PRICE:
+    if kind is not CellType.FRACTION and not _LEAST_PRICE < (price := row.values.get("price", 1)) < _GREATEST_PRICE:
         cause = (
             "must be above 0; the column must hold prices, not returns or rates" if price <= 0 else "is out of range"
         )
@@ -275,12 +278,12 @@ def is_adjusted(heading: str) -> bool:
     return bool(re.search(_ADJUSTED, _words(heading))) and not _UNADJUSTED.search(_words(heading))
 
 
-def _find_columns(text: str, layout: PriceLayout) -> tuple[Header, Rows]:
+def _find_columns(text: str, layout: PriceLayout, kind: CellType) -> tuple[Header, Rows]:
     """A header with the columns `date` and `price`, in that order, and the rows below it."""
-    header, rows = _stacked_table(text) or _plain_table(text, layout)
+    header, rows = _stacked_table(text) or plain_table(text, layout)
     date_places, *named = (header.places[column] for column in sorted(header.places, key=lambda each: each.name))
     price_places = named[0] if named else [_price_place(header, rows, layout.price_column)]
-    return replace(header, places={_DATE: date_places, _PRICE: price_places}), rows
+    return replace(header, places={_DATE: date_places, replace(_PRICE, kind=kind): price_places}), rows
 
 
 def _wanted(layout: PriceLayout, date: Column = _DATE) -> list[Column]:
@@ -293,7 +296,7 @@ def _table(text: str, columns: list[Column]) -> tuple[Header, Rows]:
     return header, [(line, cells) for line, _, cells in lines]
 
 
-def _plain_table(text: str, layout: PriceLayout) -> tuple[Header, Rows]:
+def plain_table(text: str, layout: PriceLayout) -> tuple[Header, Rows]:
     try:
         return _table(text, _wanted(layout))
     except InvalidInput:

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Any
 
-from goalfolio.core.base.errors import Fault, InvalidInput
+from goalfolio.core.base.errors import Fault, InvalidInput, NotFound
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.text import Notice
 from goalfolio.core.plan import ParsedPlan, read_plan
@@ -20,7 +20,7 @@ def compare(
     try:
         request = replacements.followed_request(database, tenant, old_id)
         old = read_plan(_with_review(request), limits)
-    except InvalidInput:
+    except (InvalidInput, NotFound):
         return [_not_compared("the old plan can no longer be read")]
     if not (old.plan.start and new.plan.start):
         has_dates = date or old.plan.start or new.plan.start

@@ -32,6 +32,7 @@ class Settings(BaseSettings, Limits):
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
     log_format: Literal["auto", "json", "text"] = "auto"
     retention_days: float | None = Field(None, gt=0, le=36_500)
+    advice_retention_days: float | None = Field(None, gt=0, le=36_500)
     cache_bytes: PositiveInt = 256 * 1024**2
 
     lease_seconds: float = Field(15, ge=1, le=3600)
@@ -57,6 +58,7 @@ class Settings(BaseSettings, Limits):
     max_position_name_bytes: PositiveInt = 128 * 1024**2
     max_account_bytes: PositiveInt = 8 * 1024**2
     max_unfinished_batches: PositiveInt = 100
+    max_unfinished_rollouts: PositiveInt = 10
     max_unfinished_jobs: PositiveInt = 10_000
     max_unfinished_low_priority_jobs: PositiveInt = 200_000
 

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -15,10 +15,9 @@ from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.question import Moment
 from goalfolio.core.base.errors import DamagedSolution, NewerFormat
 from goalfolio.core.base.progress import with_pauses
-from goalfolio.core.base.text import Notice
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import blobs, jobs, replacements
+from goalfolio.service.store import blobs, jobs
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.jobs import JobRef
 
@@ -45,17 +44,19 @@ def _refuse(plan: JobRef, status: Status | None, _question: object) -> NoReturn:
 
 class SolutionCache:
     def __init__(self, database: Database, cache_bytes: int) -> None:
-        self._database = database
+        self.database = database
         self._cache = LRUCache[JobRef, tuple[Advisor, int]](cache_bytes, getsizeof=itemgetter(1))
         """For each plan, its advisor and that advisor's size in bytes. An advisor holds its plan's decoded blobs."""
         self._cache_lock = threading.Lock()
         self.bytes_read = 0
         """The size of all the blobs that it has read from the database."""
 
-    def for_batch(self, tenant: str, moments: Mapping[str, Moment | None]) -> Iterator[tuple[str, Ask]]:
+    def for_batch(
+        self, tenant: str, moments: Mapping[str, Moment | None], kind: Kind = Kind.PLAN
+    ) -> Iterator[tuple[str, Ask]]:
         """Yields each plan's id and a function that asks it. Blocks, to read its manifest and its moment's pages."""
-        statuses = jobs.statuses(self._database, tenant, Kind.PLAN, moments)
-        plans = (JobRef(tenant, Kind.PLAN, plan_id) for plan_id in moments)
+        statuses = jobs.statuses(self.database, tenant, kind, moments)
+        plans = (JobRef(tenant, kind, plan_id) for plan_id in moments)
         while group := list(islice(plans, PLANS_READ_TOGETHER)):
             solved = [plan for plan in group if statuses.get(plan.id) is Status.SUCCEEDED]
             advisors = {plan.id: self.advisor(plan) for plan in solved}
@@ -69,12 +70,8 @@ class SolutionCache:
                 else:
                     yield plan.id, partial(self._answer_in_passing, plan, advisor)
 
-    def superseded_among(self, plan_ids: Collection[str]) -> dict[str, Notice]:
-        """The warning that every answer of a replaced plan carries, for each such plan. Blocks."""
-        return replacements.superseded_among(self._database, plan_ids)
-
     def check_solved(self, plan: JobRef) -> None:
-        if (status := jobs.status(self._database, plan)) is not Status.SUCCEEDED:
+        if (status := jobs.status(self.database, plan)) is not Status.SUCCEEDED:
             raise plan.not_solved(status)
 
     def _answer_in_passing(self, plan: JobRef, advisor: Advisor, question: Callable[[Advisor], Answer]) -> Answer:
@@ -96,7 +93,7 @@ class SolutionCache:
 
     def _read(self, plan: JobRef, name: str) -> bytes:
         try:
-            blob = blobs.get(self._database, plan.id, name)
+            blob = blobs.get(self.database, plan.id, name)
         except DamagedSolution as error:
             self.check_solved(plan)  # a plan that was deleted meanwhile is not damaged
             raise DamagedSolution(f"Plan {plan.id}: {error}") from error
@@ -120,7 +117,7 @@ class SolutionCache:
 
     def _read_many(self, advisors: Mapping[str, Advisor], keys: list[tuple[str, str]]) -> list[str]:
         """Hands each blob to its plan's advisor, and returns the plan of each."""
-        found = blobs.get_many(self._database, keys)
+        found = blobs.get_many(self.database, keys)
         for plan_id, name, blob in found:
             advisors[plan_id].solution.add(name, blob)
         self._count(sum(len(blob) for _, _, blob in found))

@@ -1,5 +1,6 @@
 """The service as a whole, and the steps that a client of it takes."""
 
+import re
 import uuid
 from contextlib import ExitStack, closing
 
@@ -123,6 +124,11 @@ def solve(client, plan=QUICK):
 
 def await_status(client, path, status):
     eventually(lambda: client.get(path).json()["status"] == status, 120)
+
+
+def unrecorded(answers):
+    """A batch job's answers as the direct route gives them: without the ids of their records."""
+    return re.sub(rb',"advice_id":"\w{32}"|(?<=,)\w{32}(?=\r\n)', b"", answers)
 
 
 def rows_mentioning(database, text):

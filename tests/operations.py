@@ -44,7 +44,7 @@ class Call:
     def answer(self, client):
         """What the caller learns. A batch job says what it makes of its rows only in its results."""
         response = self.send(client)
-        if self.template != "/v1/batches" or response.is_error:
+        if str(self) != "POST /v1/batches" or response.is_error:
             return response
         finished(client, response.headers["Location"])
         return client.get(f"{response.headers['Location']}/results")
@@ -60,13 +60,17 @@ def calls(document):
 
 
 def create_one_of_each(client, document):
-    """The ids of a finished job of each kind, by collection."""
-    ids = {}
+    """The ids of a finished job of each kind and of a record, by collection. The rollout is activated."""
+    ids, every = {}, {str(call): call for call in calls(document)}
+    every["PUT /v1/markets/{name}"].send(client).raise_for_status()
     for call in sorted((call for call in calls(document) if call.starts_job), key=lambda call: len(call.collections)):
-        quick = replace(call, body=call.body | QUICKER.get(call.template, {}))
+        quick = replace(call, body=call.body and call.body | QUICKER.get(call.template, {}))
         location = quick.about(ids).send(client).raise_for_status().headers["Location"]
         assert finished(client, location)["status"] == "succeeded"
         *_, collection, ids[collection] = location.split("/")
+    every["POST /v1/rollouts/{id}/activate"].about(ids).send(client).raise_for_status()
+    question = every["POST /v1/plans/{id}/action"].about(ids)
+    ids["advice"] = client.post(question.path, json=question.body | {"account": "kept"}).json()["advice_id"]
     return ids
 
 

@@ -18,7 +18,7 @@ import httpx
 from goalfolio.core.base.errors import DatabaseUnavailable, Misconfigured
 from goalfolio.service.job import Kind
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs, queue, tallies, webhooks
+from goalfolio.service.store import advice, jobs, queue, rollouts, tallies, webhooks
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.webhooks import Delivery
 from goalfolio.service.webhooks import Failure, new_client, send
@@ -94,6 +94,9 @@ class Sweeper(BackgroundThread):
         if days := self._settings.retention_days:
             for job_id in jobs.purge(self._database, days):
                 log.info("a job past the retention was deleted", extra={"job_id": job_id})
+        if (days := self._settings.advice_retention_days) and (count := advice.purge(self._database, days)):
+            log.info("records past their retention were deleted", extra={"count": count})
+        rollouts.sweep(self._database)
 
 
 class Dispatcher(BackgroundThread):

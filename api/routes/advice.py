@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, cast, get_args
+from typing import Any, NamedTuple, TypeVar, cast, get_args
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
@@ -14,23 +14,28 @@ from pydantic import TypeAdapter
 from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
 from goalfolio.api.dependencies import PlanRef, ProjectionRef, plan_of, state_of
-from goalfolio.api.http import negotiate, read_query
-from goalfolio.api.schema import GridAnswer, GridFormat, GridOptions, Question
+from goalfolio.api.http import idempotency_key, json_response, negotiate, read_query
+from goalfolio.api.schema import ActionOptions, GridAnswer, GridFormat, GridOptions, PlotOptions, Question
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.advisor import Advisor
-from goalfolio.core.advice.question import Query
-from goalfolio.core.advice.results import ValueGrid
+from goalfolio.core.advice.results import Action, ValueGrid
 from goalfolio.core.base.arguments import ImageFormat, PlanPlot, ProjectionPlot
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.base.errors import NotFound
 from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.validation import validated
-from goalfolio.core.plots.schema import PlotQuery, Size
+from goalfolio.core.plots.schema import Size
 from goalfolio.core.projection.results import Projection
-from goalfolio.service.batch.schema import PlanAction
+from goalfolio.service.batch.schema import Asking
+from goalfolio.service.batch.writing import with_member
+from goalfolio.service.book import records
+from goalfolio.service.book.conditions import with_figures
+from goalfolio.service.book.schema import PlanAction
 from goalfolio.service.media import CSV, JSON, to_json
-from goalfolio.service.store import jobs
+from goalfolio.service.store import advice, jobs
 from goalfolio.service.store.jobs import JobRef
+
+Options = TypeVar("Options", GridOptions, PlotOptions)
 
 _AXES = ("cash", "stock")
 _SURFACES = ("value", "trade", "payment")
@@ -101,30 +106,62 @@ router = APIRouter(
 @router.get(
     "/action",
     response_model=PlanAction,
-    openapi_extra=openapi.operation(openapi.ID, *openapi.query(Query, t=0.9, cash=7, stock=0)),
+    openapi_extra=openapi.operation(openapi.ID, *openapi.query(ActionOptions, t=0.9, cash=7, stock=0)),
 )
 async def get_action(request: Request) -> Response:
     """What to do now with these holdings: hold, buy or sell, and what to pay to the goals due today."""
-    plan = await plan_of(request)
-    return await _answer(request, plan, read_query(request, Query))
+    plan, solutions = await plan_of(request), state_of(request).solutions
+    options = read_query(request, ActionOptions)
+    plan = await solutions.asked(plan, options)
+    return Response(_text(plan, await solutions.action(plan, options, options)), media_type=JSON)
 
 
 @router.post(
     "/action",
     response_model=PlanAction,
     responses=openapi.errors(408, 413, 415, 429),
-    openapi_extra=openapi.operation(openapi.ID, body=openapi.QUESTION_BODY),
+    openapi_extra=openapi.operation(
+        openapi.ID, *openapi.query(Asking), openapi.IDEMPOTENCY_KEY, body=openapi.QUESTION_BODY
+    ),
 )
 async def post_action(request: Request) -> Response:
-    """The same, for a question in the body, which can list the `holdings` of several funds. Nothing is stored."""
-    plan, settings = await plan_of(request), state_of(request).settings
-    document = parse_json(await read_json_body(request), settings.max_json_depth)
-    return await _answer(request, plan, validated(Question, document))
+    """The same, for a question in the body, which can list `holdings`. With an `account`, the answer is recorded."""
+    named, state = await plan_of(request), state_of(request)
+    document = parse_json(await read_json_body(request), state.settings.max_json_depth)
+    if isinstance(document, dict) and request.scope["query_string"]:
+        document = read_query(request, Asking).model_dump(exclude_none=True) | document
+    question = validated(Question, document)
+    in_thread, retry = partial(state.lanes.quick.run, named.tenant), None
+    if question.account is not None and (key := idempotency_key(request)):
+        retry = records.retry_of(key, named.id, document)
+        if earlier := await in_thread(partial(advice.recorded_before, state.database, named.tenant, retry)):
+            return json_response(records.opened(earlier)["answer"])
+    plan = await state.solutions.asked(named, question)
+    text = _text(plan, action := await state.solutions.action(plan, question, question))
+    if question.account is not None:
+        text = with_member(text, "advice_id", advice_id := records.new_id())
+        record = records.Recorder().record(advice_id, question.account, plan.id, document, action, text)
+        if earlier := await in_thread(partial(advice.add, state.database, plan.tenant, record, retry)):
+            return json_response(records.opened(earlier)["answer"])
+    return Response(text, media_type=JSON)
 
 
-async def _answer(request: Request, plan: JobRef, query: Query) -> Response:
-    action = await state_of(request).solutions.action(plan, query)
-    return Response(b'{"plan_id":%b,%b' % (to_json(plan.id), structs.to_json(action)[1:]), media_type=JSON)
+def _text(plan: JobRef, action: Action) -> bytes:
+    return b'{"plan_id":%b,%b' % (to_json(plan.id), structs.to_json(action)[1:])
+
+
+async def _prepared(
+    request: Request, plan: JobRef, options: Options, ask: Callable[[Advisor, Options], bytes]
+) -> Callable[[], bytes]:
+    """The work of a slow question, to the plan that it asks for, and with the figures that the service knows."""
+    solutions = state_of(request).solutions
+    known = await solutions.known(plan := await solutions.asked(plan, options))
+
+    def work(advisor: Advisor) -> bytes:
+        figures, _ = known.figures(advisor.manifest, options, options.stored_conditions)
+        return ask(advisor, with_figures(options, figures))
+
+    return await solutions.prepare(plan, work)
 
 
 @router.get(
@@ -139,7 +176,7 @@ async def get_grid(request: Request) -> Response:
     options = read_query(request, GridOptions)
     name = options.format or negotiate(request, {export.media_type: name for name, export in EXPORTS.items()})
     export, state = EXPORTS[name], state_of(request)
-    work = await state.solutions.prepare(plan, lambda advisor: export.write(advisor.grid(options)))
+    work = await _prepared(request, plan, options, lambda advisor, query: export.write(advisor.grid(query)))
     content = await state.lanes.grids.run(plan.tenant, work, request.receive)
     headers = {"Vary": "Accept", "Content-Disposition": f'inline; filename="grid.{name}"'}
     return Response(content, headers=headers, media_type=export.media_type)
@@ -159,7 +196,7 @@ plot_router = APIRouter(
 @plot_router.get(
     "/plans/{id}/plots/{plot}.{format}",
     openapi_extra=openapi.operation(
-        openapi.ID, openapi.path_choice("plot", PlanPlot), _FORMAT, *openapi.query(PlotQuery)
+        openapi.ID, openapi.path_choice("plot", PlanPlot), _FORMAT, *openapi.query(PlotOptions)
     ),
 )
 async def plot_plan(request: Request, plan: PlanRef) -> Response:
@@ -168,14 +205,14 @@ async def plot_plan(request: Request, plan: PlanRef) -> Response:
     `portfolios` shows where cash is invested, by time and wealth, from the moment to the last goal.
     """
     name, image_format = _file_name(request, PlanPlot)
-    query = read_query(request, PlotQuery)
 
-    def render(advisor: Advisor) -> bytes:
+    def render(advisor: Advisor, query: PlotOptions) -> bytes:
         from goalfolio.core.plots import drawing  # only a process that draws pays for Matplotlib
 
         return drawing.render(lambda: drawing.plot_plan(name, advisor, query), image_format)
 
-    return await _image(request, plan, render, image_format)
+    work = await _prepared(request, plan, read_query(request, PlotOptions), render)
+    return await _image(request, plan, work, image_format)
 
 
 @plot_router.get(
@@ -199,14 +236,11 @@ async def plot_projection(request: Request, projection: ProjectionRef) -> Respon
         return drawing.render(lambda: drawing.plot_projection(name, advisor.manifest, result, size), image_format)
 
     plan = await state.lanes.quick.run(projection.tenant, partial(jobs.projected_plan, state.database, projection))
-    return await _image(request, plan, render, image_format)
+    return await _image(request, plan, await state.solutions.prepare(plan, render), image_format)
 
 
-async def _image(
-    request: Request, plan: JobRef, render: Callable[[Advisor], bytes], image_format: ImageFormat
-) -> Response:
-    state = state_of(request)
-    image = await state.lanes.plots.run(plan.tenant, await state.solutions.prepare(plan, render), request.receive)
+async def _image(request: Request, plan: JobRef, work: Callable[[], bytes], image_format: ImageFormat) -> Response:
+    image = await state_of(request).lanes.plots.run(plan.tenant, work, request.receive)
     return Response(image, headers=_HEADERS, media_type=_MEDIA_TYPES[image_format])
 
 

@@ -14,8 +14,8 @@ from goalfolio.api.dependencies import BatchRef, Tenant, state_of
 from goalfolio.api.http import idempotency_key, json_response, negotiate, read_query
 from goalfolio.api.openapi import BATCH_BODY, ID, IDEMPOTENCY_KEY, PREFER
 from goalfolio.api.routes.actions import batch_media_type, batch_options
-from goalfolio.api.routes.jobs import answer_started, show_job
-from goalfolio.api.schema import BatchEnvelope, BatchJobOptions, ResultsOptions
+from goalfolio.api.routes.jobs import answer_started, list_jobs, show_job
+from goalfolio.api.schema import BatchEnvelope, BatchJobOptions, BatchPage, JobListOptions, ResultsOptions
 from goalfolio.service import spool
 from goalfolio.service.batch.job_schema import BatchRequest, ResultsFormat
 from goalfolio.service.batch.jobs import submit
@@ -32,8 +32,6 @@ router = APIRouter(prefix="/v1/batches", tags=["batches"], responses=openapi.err
 SMALL_BYTES = 64 * 1024
 """Such a body takes little time and memory, and so does not wait for large ones to be read."""
 BYTES_FOR_A_WORKER = 4096
-MOST_WORKERS_WOKEN = 32
-"""Any others are woken by the sweepers."""
 
 
 @router.post(
@@ -43,7 +41,7 @@ MOST_WORKERS_WOKEN = 32
     response_description="Queued. `Location` names the batch, and `Retry-After` says when to look.",
     responses={
         201: {"model": BatchEnvelope, "description": "The job has ended; `status` says how."},
-        **openapi.errors(408, 413, 415, 422, 429),
+        **openapi.errors(408, 409, 413, 415, 422, 429),
     },
     openapi_extra=openapi.operation(*openapi.query(BatchJobOptions), PREFER, IDEMPOTENCY_KEY, body=BATCH_BODY),
 )
@@ -62,7 +60,18 @@ async def create_batch(request: Request, tenant: Tenant) -> Response:
         is_small = size <= SMALL_BYTES and not is_workbook(spool.read_at(file, 0, 100))
         lane = state.lanes.small_batches if is_small else state.lanes.batch_jobs
         job = await lane.run(tenant, store, request.receive)
-    return await answer_started(request, submission, job, min(1 + size // BYTES_FOR_A_WORKER, MOST_WORKERS_WOKEN))
+    return await answer_started(request, submission, job, 1 + size // BYTES_FOR_A_WORKER)
+
+
+@router.get(
+    "",
+    response_model=BatchPage,
+    responses=openapi.errors(422),
+    openapi_extra=openapi.operation(*openapi.query(JobListOptions)),
+)
+def list_batches(request: Request, tenant: Tenant) -> Response:
+    """Your batch jobs, newest first."""
+    return list_jobs(request, tenant, Kind.BATCH, read_query(request, JobListOptions))
 
 
 @router.get("/{id}", response_model=BatchEnvelope, openapi_extra=openapi.operation(ID, PREFER))

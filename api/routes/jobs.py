@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,32 +17,38 @@ from goalfolio.api.http import idempotency_key, json_response, read_query, wait_
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PLAN_BODY, PREFER, PROJECTION_BODY, PROPOSAL_BODY
 from goalfolio.api.schema import (
     CreateOptions,
-    JobOptions,
+    JobListOptions,
     ListOptions,
     PlanEnvelope,
     PlanPage,
     ProjectionEnvelope,
+    ProjectionOptions,
     ProposalEnvelope,
+    ProposalOptions,
     Verdict,
 )
-from goalfolio.core.advice.question import Moment
+from goalfolio.core.advice.question import CONDITIONS, Moment
 from goalfolio.core.base.documents import parse_json
 from goalfolio.core.base.errors import DatabaseUnavailable, Fault, InvalidInput
 from goalfolio.core.plan import ParsedPlan, read_plan
 from goalfolio.core.projection.parsing import read_request
 from goalfolio.core.proposal.parsing import read_proposal
 from goalfolio.core.sizing import check_solvable
-from goalfolio.core.solution.manifest import Manifest
+from goalfolio.service.batch.schema import Asking
+from goalfolio.service.book.conditions import Assumptions, Known, Unsolved
 from goalfolio.service.job import Job, Kind
 from goalfolio.service.plan_job import PlanJob
 from goalfolio.service.replacing import compare
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import jobs, replacements, submissions
+from goalfolio.service.store import conditions, jobs, markets, replacements, submissions
 from goalfolio.service.store.jobs import ID_PATTERN, Cursor, JobRef
 from goalfolio.service.store.replacements import Replacement
 from goalfolio.service.store.submissions import Submission
 
 plans = APIRouter(prefix="/v1/plans", tags=["plans"], responses=openapi.errors(401, 403, 503))
+
+MOST_WORKERS_WOKEN = 32
+"""Any others are woken by the sweepers."""
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _MICROSECOND = dt.timedelta(microseconds=1)
@@ -67,15 +74,10 @@ async def create_plan(request: Request, tenant: Tenant) -> Response:
     if options.date and options.supersedes is None:
         raise InvalidInput(Fault("applies only to a replacement; add supersedes, or leave it out", parameter="date"))
     body = await read_json_body(request)
-    document, parsed = await state.lanes.quick.run(tenant, partial(validate_plan, body, state.settings))
-    replaces = None
-    if options.supersedes is not None:
-        replaces = await state.lanes.quick.run(tenant, partial(_replacement, state, tenant, parsed, options))
+    submission = await state.lanes.quick.run(tenant, partial(_read_plan, state, tenant, body, options, key))
     if options.validate_only:
-        return json_response(Verdict(True, (*parsed.warnings, *(replaces.warnings if replaces else ()))))
-    submission = submissions.Submission(
-        tenant, Kind.PLAN, document, parsed.warnings, parsed.plan.metadata, options.rank, key, replaces=replaces
-    )
+        of_replacing = submission.replaces.warnings if submission.replaces else ()
+        return json_response(Verdict(True, (*submission.warnings, *of_replacing)))
     return await start_job(request, submission)
 
 
@@ -88,23 +90,18 @@ async def create_plan(request: Request, tenant: Tenant) -> Response:
 def list_plans(request: Request, tenant: Tenant) -> Response:
     """Your plans, newest first. A page of large plans may be short: go on until `next_cursor` is null."""
     options = read_query(request, ListOptions)
-    before = None if options.cursor is None else from_cursor(options.cursor)
-    selection = jobs.Selection(tenant, Kind.PLAN, options.limit, options.status, options.metadata, before)
-    database = state_of(request).database
-    listed = jobs.page(database, selection)
-    items = replacements.with_links(database, listed.jobs)
-    return json_response({"items": items, "next_cursor": listed.next and to_cursor(listed.next)})
+    return list_jobs(request, tenant, Kind.PLAN, options, options.metadata)
 
 
 @plans.get(
     "/{id}",
     response_model=PlanEnvelope,
-    responses=openapi.errors(404),
-    openapi_extra=openapi.operation(ID, PREFER),
+    responses=openapi.errors(404, 422),
+    openapi_extra=openapi.operation(ID, openapi.query(Asking)[0], PREFER),
 )
 async def get_plan(request: Request, plan: PlanRef) -> Response:
     """The plan and its job."""
-    return await show_job(request, plan)
+    return await show_job(request, await state_of(request).solutions.asked(plan, read_query(request, Asking)))
 
 
 @plans.post(
@@ -127,11 +124,26 @@ async def delete_plan(request: Request, plan: PlanRef) -> None:
     state.solutions.forget(plan)
 
 
-def validate_plan(body: bytes, settings: Settings) -> tuple[dict[str, Any], ParsedPlan]:
-    document = parse_json(body, settings.max_json_depth)
+def validate_plan(document: object, settings: Settings) -> ParsedPlan:
     parsed = read_plan(document, settings.limits)
     check_solvable(parsed, settings.limits)
-    return document, parsed
+    return parsed
+
+
+def _read_plan(state: AppState, tenant: str, body: bytes, options: CreateOptions, key: str | None) -> Submission:
+    document = parse_json(body, state.settings.max_json_depth)
+    view = markets.for_new_plan(state.database, tenant, document)
+    if (
+        view
+        and options.supersedes
+        and options.date
+        and (old := markets.of_plan(state.database, tenant, options.supersedes))
+    ):
+        view = view.following(old, options.date, document)
+    parsed = validate_plan(view.written_into(document) if view else document, state.settings)
+    replaces = None if options.supersedes is None else _replacement(state, tenant, parsed, options)
+    warnings, metadata = parsed.warnings, parsed.plan.metadata
+    return Submission(tenant, Kind.PLAN, document, warnings, metadata, options.rank, key, replaces=replaces, view=view)
 
 
 def _replacement(state: AppState, tenant: str, new: ParsedPlan, options: CreateOptions) -> Replacement:
@@ -142,11 +154,21 @@ def _replacement(state: AppState, tenant: str, new: ParsedPlan, options: CreateO
     return Replacement(options.supersedes, options.date, warnings)
 
 
-def to_cursor(position: Cursor) -> str:
-    return f"{(position.created_at - _EPOCH) // _MICROSECOND:014x}{position.id}"
+def list_jobs(request: Request, tenant: str, kind: Kind, options: JobListOptions, label: str | None = None) -> Response:
+    database = state_of(request).database
+    selection = jobs.Selection(tenant, kind, options.limit, options.status, label, from_cursor(options.cursor))
+    listed = jobs.page(database, selection)
+    items = replacements.with_links(database, listed.jobs) if kind is Kind.PLAN else listed.jobs
+    return json_response({"items": items, "next_cursor": to_cursor(listed.next)})
 
 
-def from_cursor(cursor: str) -> Cursor:
+def to_cursor(position: Cursor | None) -> str | None:
+    return position and f"{(position.created_at - _EPOCH) // _MICROSECOND:014x}{position.id}"
+
+
+def from_cursor(cursor: str | None) -> Cursor | None:
+    if cursor is None:
+        return None
     if found := _CURSOR.fullmatch(cursor):
         return Cursor(_EPOCH + int(found[1], 16) * _MICROSECOND, found[2])
     raise InvalidInput(Fault("must be the next_cursor of an earlier page", parameter="cursor"))
@@ -164,19 +186,25 @@ projections = APIRouter(prefix="/v1", tags=["projections"], responses=openapi.er
         201: {"model": ProjectionEnvelope, "description": "The job has ended; `status` says how."},
         **openapi.errors(408, 409, 413, 415, 422, 429),
     },
-    openapi_extra=openapi.operation(ID, *openapi.query(JobOptions), PREFER, IDEMPOTENCY_KEY, body=PROJECTION_BODY),
+    openapi_extra=openapi.operation(
+        ID, *openapi.query(ProjectionOptions), PREFER, IDEMPOTENCY_KEY, body=PROJECTION_BODY
+    ),
 )
 async def create_projection(request: Request, plan: PlanRef) -> Response:
     """Queue a simulation of a solved plan: the odds of each goal, and what it takes to raise them."""
     state = state_of(request)
-    options, key = read_query(request, JobOptions), idempotency_key(request)
-    body = await read_json_body(request)
+    options, key = read_query(request, ProjectionOptions), idempotency_key(request)
+    body, plan = await read_json_body(request), await state.solutions.asked(plan, options)
     manifest = await state.solutions.ask(plan, Moment(), lambda advisor: advisor.manifest)
-    document = await state.lanes.quick.run(plan.tenant, partial(_validate_projection, body, manifest, state.settings))
-    submission = submissions.Submission(
-        plan.tenant, Kind.PROJECTION, document, priority=options.rank, idempotency_key=key, plan_id=plan.id
-    )
-    return await start_job(request, submission)
+    known = await state.solutions.known(plan)
+
+    def read() -> Submission:
+        document = parse_json(body, state.settings.max_json_depth)
+        asked, _ = read_request(document, manifest, state.settings.limits)
+        sent = Submission(plan.tenant, Kind.PROJECTION, document, (), {}, options.rank, key, plan.id)
+        return _with_conditions(sent, known, manifest, Moment.of(asked), options.stored_conditions)
+
+    return await start_job(request, await state.lanes.quick.run(plan.tenant, read))
 
 
 @projections.get("/projections/{id}", response_model=ProjectionEnvelope, openapi_extra=openapi.operation(ID, PREFER))
@@ -202,10 +230,12 @@ def delete_projection(request: Request, projection: ProjectionRef) -> None:
     jobs.delete(state_of(request).database, projection)
 
 
-def _validate_projection(body: bytes, manifest: Manifest, settings: Settings) -> dict[str, Any]:
-    document: dict[str, Any] = parse_json(body, settings.max_json_depth)
-    read_request(document, manifest, settings.limits)
-    return document
+def _with_conditions(
+    sent: Submission, known: Known, plan: Assumptions, moment: Moment, from_store: bool | None
+) -> Submission:
+    """The job's request gets the figures that the service knows, so that it shows which were used."""
+    figures, _ = known.figures(plan, moment, from_store)
+    return replace(sent, filled_in={name: figures.get(name) for name in CONDITIONS if getattr(moment, name) is None})
 
 
 proposals = APIRouter(prefix="/v1/proposals", tags=["proposals"], responses=openapi.errors(401, 403, 404, 503))
@@ -220,16 +250,23 @@ proposals = APIRouter(prefix="/v1/proposals", tags=["proposals"], responses=open
         201: {"model": ProposalEnvelope, "description": "The job has ended; `status` says how."},
         **openapi.errors(408, 413, 415, 422, 429),
     },
-    openapi_extra=openapi.operation(*openapi.query(JobOptions), PREFER, IDEMPOTENCY_KEY, body=PROPOSAL_BODY),
+    openapi_extra=openapi.operation(*openapi.query(ProposalOptions), PREFER, IDEMPOTENCY_KEY, body=PROPOSAL_BODY),
 )
 async def create_proposal(request: Request, tenant: Tenant) -> Response:
     """Queue a search for the weights that give each goal its odds, or for what it would take. No plan is stored."""
     state = state_of(request)
-    options, key = read_query(request, JobOptions), idempotency_key(request)
+    options, key = read_query(request, ProposalOptions), idempotency_key(request)
     body = await read_json_body(request)
-    document = await state.lanes.quick.run(tenant, partial(_validate_proposal, body, state.settings))
-    submission = submissions.Submission(tenant, Kind.PROPOSAL, document, priority=options.rank, idempotency_key=key)
-    return await start_job(request, submission)
+
+    def read() -> Submission:
+        document = parse_json(body, state.settings.max_json_depth)
+        whole, _ = markets.with_whole_plan(state.database, tenant, document)
+        proposal = read_proposal(whole, state.settings.limits)
+        sent = Submission(tenant, Kind.PROPOSAL, document, priority=options.rank, idempotency_key=key)
+        known, plan = Known(conditions.by_currency(state.database, tenant)), Unsolved.of(proposal.parsed.problem)
+        return _with_conditions(sent, known, plan, Moment.of(proposal.request), options.stored_conditions)
+
+    return await start_job(request, await state.lanes.quick.run(tenant, read))
 
 
 @proposals.get("/{id}", response_model=ProposalEnvelope, openapi_extra=openapi.operation(ID, PREFER))
@@ -252,12 +289,6 @@ def delete_proposal(request: Request, proposal: ProposalRef) -> None:
     jobs.delete(state_of(request).database, proposal)
 
 
-def _validate_proposal(body: bytes, settings: Settings) -> dict[str, Any]:
-    document: dict[str, Any] = parse_json(body, settings.max_json_depth)
-    read_proposal(document, settings.limits)
-    return document
-
-
 async def start_job(request: Request, submission: Submission) -> Response:
     state = state_of(request)
     job = await run_in_threadpool(submissions.submit, state.database, submission, state.settings)
@@ -267,7 +298,7 @@ async def start_job(request: Request, submission: Submission) -> Response:
 async def answer_started(request: Request, submission: Submission, job: Job, workers: int = 1) -> Response:
     """Wake as many workers as the stored job can keep busy, and answer with its envelope."""
     if (broker := state_of(request).broker) and not job.ended:
-        for _ in range(workers):
+        for _ in range(min(workers, MOST_WORKERS_WOKEN)):
             broker.wake_worker()
     job, headers = await _wait_if_preferred(request, JobRef(submission.tenant, submission.kind, job.id), job)
     return json_response(

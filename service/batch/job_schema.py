@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from goalfolio.service.book.schema import PreviewSums
 from goalfolio.service.sheets.schema import LeftOut
 
 ResultsFormat = Literal["csv", "jsonl"]
@@ -23,6 +24,7 @@ class BatchSummary:
     """How many rows were answered: `rows` is the sum of `errors`, `hold`, `buy` and `sell`.
 
     For a positions file a row is an account, and `left_out` has the first 1,000 of `left_out_count` lines.
+    `preview` is null unless the batch names a `rollout`.
     """
 
     rows: int
@@ -32,3 +34,4 @@ class BatchSummary:
     sell: int
     left_out: list[LeftOut] = field(default_factory=list)
     left_out_count: int = 0
+    preview: list[PreviewSums] | None = None

@@ -20,19 +20,23 @@ from goalfolio.core.base.errors import GoalfolioError
 from goalfolio.core.base.progress import Progress, with_pauses
 from goalfolio.service import spool
 from goalfolio.service.batch.answering import RowOutcome, answer, fund_lookup
+from goalfolio.service.batch.previews import Previews
 from goalfolio.service.batch.reading import json_blocks, sheet_blocks
 from goalfolio.service.batch.schema import BatchOptions
 from goalfolio.service.batch.stored import Answer, pack_questions, pieces_of, question_of, unpack_questions
-from goalfolio.service.batch.writing import WRITERS, for_positions
-from goalfolio.service.job import Job
+from goalfolio.service.batch.writing import writer_for
+from goalfolio.service.book.records import Recorder, new_id
+from goalfolio.service.job import Job, Kind
 from goalfolio.service.media import JSON
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets.schema import LeftOut, Row
 from goalfolio.service.solution_cache import SolutionCache
 from goalfolio.service.spool import DiskList, in_blocks
-from goalfolio.service.store import batches
+from goalfolio.service.store import batches, rollouts
+from goalfolio.service.store.advice import Record
 from goalfolio.service.store.batches import AnsweredPart, Part
 from goalfolio.service.store.database import Database
+from goalfolio.service.store.jobs import JobRef
 from goalfolio.service.store.submissions import Submission
 
 PART_ROWS = 4000
@@ -139,18 +143,20 @@ def _give_memory_back() -> None:
 def _store(
     database: Database, settings: Settings, submission: Submission, file: IO[bytes], options: BatchOptions
 ) -> Job:
+    if options.rollout is not None:
+        rollouts.check_previewable(database, JobRef(submission.tenant, Kind.ROLLOUT, options.rollout))
     with spool.temporary_file() as room:
         left_out, parts, rows = _LeftOutLines(), DiskList[bytes](room), 0
         if submission.request["media_type"] == JSON:
             blocks = json_blocks(file, options, settings)
         else:
             solutions = SolutionCache(database, _CACHE_BYTES)
-            lookup = partial(fund_lookup, solutions, submission.tenant, options.plan_id, sys.maxsize)
+            lookup = partial(fund_lookup, solutions, submission.tenant, options, sys.maxsize)
             blocks = sheet_blocks(file, options, settings, lookup, left_out.add, room)
         for part in cut(blocks, room):
             parts.append(pack_questions(part))
             rows += len(part)
-        writer = for_positions(WRITERS["csv"], Row(0, {}), []) if options.fund_column else WRITERS["csv"]
+        writer = writer_for("csv", [] if options.fund_column else None, previews=options.rollout is not None)
         layout = batches.Layout(rows, writer.opening, left_out.first if options.fund_column else None, left_out.count)
         return batches.submit(database, submission, settings, layout, parts)
 
@@ -159,29 +165,49 @@ ANSWER_BYTES = 32 * 1024**2
 """A part stops once its answers, in both forms, are so large. That is several times what ordinary rows give."""
 
 
-def answer_part(part: Part, solutions: SolutionCache, progress: Progress) -> AnsweredPart:
+def answer_part(
+    part: Part, solutions: SolutionCache, progress: Progress, rollout_id: str | None = None
+) -> AnsweredPart:
     """How wide an answer is depends on its plan, so only here can a part turn out to be too large."""
     numbers, rows = unpack_questions(part.questions)
-    csv, json = WRITERS["csv"], WRITERS["json"]
-    if part.left_out is not None:
-        csv = for_positions(csv, rows[numbers.index(0)] if 0 in numbers else Row(0, {}), part.left_out)
-    answers, counts, size = list[Answer](), Counter[str](), 0
+    first = rows[numbers.index(0)] if 0 in numbers else None
+    csv, json = writer_for("csv", part.left_out, first, previews=rollout_id is not None), writer_for("json")
+    previews = None if rollout_id is None else Previews(solutions, JobRef(part.tenant, Kind.ROLLOUT, rollout_id))
+    answers, records, counts, size, recorder = list[Answer](), list[Record](), Counter[str](), 0, Recorder()
     for places, outcomes in answer(rows, solutions, part.tenant, len(rows)):
         own = [rows[place] for place in places]
+        outcomes = previews.add(own, outcomes) if previews else outcomes
+        for row, each in zip(own, outcomes, strict=True):
+            row.advice_id = new_id() if not previews and _moves_money(each) else None
         lines, texts = csv.results(own, outcomes), json.results(own, outcomes)
-        written = zip(places, outcomes, lines, texts, strict=True)
-        answers += [Answer(numbers[at], _is_plain_hold(each), line, text + b"\n") for at, each, line, text in written]
+        for place, row, each, line, text in zip(places, own, outcomes, lines, texts, strict=True):
+            is_plain_hold = _is_plain_hold(each) and not (row.preview and row.preview.action.orders)
+            answers.append(Answer(numbers[place], is_plain_hold, line, text + b"\n"))
+            if row.advice_id and not isinstance(each, GoalfolioError):
+                records.append(
+                    recorder.record(row.advice_id, _account(row), row.values["plan_id"], row.values, each, text)
+                )
         counts.update("errors" if isinstance(each, GoalfolioError) else each.action for each in outcomes)
         progress(len(answers) / len(rows))
         if (size := size + sum(map(len, lines + texts))) >= ANSWER_BYTES:
             break
-    cut = _cut_anew(dict(zip(numbers, rows, strict=True)), answers) if len(answers) < len(rows) else []
-    return AnsweredPart(part.batch_id, part.number, counts, pieces_of(answers), cut)
+    cut = _cut_anew(part, answers) if len(answers) < len(rows) else []
+    tally = previews.tally if previews else None
+    return AnsweredPart(part.batch_id, part.number, counts, pieces_of(answers), cut, records, tally)
 
 
-def _cut_anew(rows: dict[int, Row], answers: list[Answer]) -> list[bytes]:
+def _account(row: Row) -> str | None:
+    name = row.values.get("account") or row.values.get("id")
+    return None if name is None else str(name)
+
+
+def _moves_money(outcome: RowOutcome) -> bool:
+    return not (isinstance(outcome, GoalfolioError) or _is_plain_hold(outcome))
+
+
+def _cut_anew(part: Part, answers: list[Answer]) -> list[bytes]:
     """The questions that are answered, and the two halves of the others, so that more workers can join in."""
-    left = {number: question_of(number, row) for number, row in rows.items()}
+    left = {number: question_of(number, row) for number, row in zip(*unpack_questions(part.questions), strict=True)}
     answered = [left.pop(each.number) for each in answers]
     rest, half = list(left.values()), len(left) // 2
     return [pack_questions(some) for some in (answered, rest[:half], rest[half:]) if some]

@@ -5,8 +5,10 @@ CSV is written a column at a time, as the `csv` module is slow to write numbers.
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import fields
 from functools import partial
 from itertools import chain, groupby, islice, repeat
+from operator import attrgetter
 from typing import IO, Any, NamedTuple, TypeAlias
 
 import msgspec
@@ -22,6 +24,7 @@ from goalfolio.core.base.text import is_storable
 from goalfolio.service import spool
 from goalfolio.service.batch.answering import RowOutcome
 from goalfolio.service.batch.schema import BatchFormat, RowId
+from goalfolio.service.book.schema import Trading
 from goalfolio.service.media import CSV, JSON
 from goalfolio.service.problems import describe
 from goalfolio.service.sheets.schema import LeftOut, Row
@@ -96,10 +99,21 @@ _FIRST_COLUMNS = (
 )
 """A caller may read the columns by position, so these stay as they are. New ones go last."""
 _QUERY = [f"query.{name}" for name in Asked.__annotations__]
-_LAST_COLUMNS = [name for name in _QUERY if name not in _FIRST_COLUMNS] + ["peak"]
+_LAST_COLUMNS = [name for name in _QUERY if name not in _FIRST_COLUMNS] + ["peak", "advice_id"]
 _COLUMNS = (*_FIRST_COLUMNS, *_LAST_COLUMNS)
 _POSITIONS_COLUMNS = (*_FIRST_COLUMNS, "fund", "left_out_lines", *_LAST_COLUMNS)
-_LISTS = {"funding", "warnings", "protected", "orders", "after.holdings", "odds", "left_out_lines"}
+_TRADING = [f"preview.{side}.{each.name}" for side in ("today", "rollout") for each in fields(Trading)]
+_PREVIEW_COLUMNS = (*_TRADING, "preview.odds_change", "preview.action.orders")
+_LISTS = {
+    "preview.action.orders",
+    "funding",
+    "warnings",
+    "protected",
+    "orders",
+    "after.holdings",
+    "odds",
+    "left_out_lines",
+}
 _LISTS |= {name for name in _QUERY if name.removeprefix("query.") not in QUERY_FIELDS}
 _MEMBERS = {
     "query": structs.Asked,
@@ -110,30 +124,34 @@ _MEMBERS = {
     "next_review": structs.NextReview,
 }
 
-HEADER = ",".join(_COLUMNS).replace(".", "_")
-POSITIONS_HEADER = ",".join(_POSITIONS_COLUMNS).replace(".", "_")
+
+def csv_results(names: Sequence[str], rows: list[Row], outcomes: list[RowOutcome]) -> list[bytes]:
+    return _lines(names, _values(rows, outcomes))
 
 
-def csv_results(rows: list[Row], outcomes: list[RowOutcome]) -> list[bytes]:
-    return _lines(_COLUMNS, _values(rows, outcomes))
-
-
-def order_results(rows: list[Row], outcomes: list[RowOutcome], *, first: Row, left_out: list[int]) -> list[bytes]:
+def order_results(
+    names: Sequence[str], first: Row | None, left_out: list[int], rows: list[Row], outcomes: list[RowOutcome]
+) -> list[bytes]:
     """For a positions file: a line for each order. The `first` account also names the lines left out."""
     accounts = list(map(_by_order, outcomes))
     parts = [
-        (row, outcome, fund, left_out if row is first and number == 0 else None)
+        (replace(row, preview=None), outcome, fund, None)
+        if number
+        else (row, outcome, fund, left_out if row is first else None)
         for row, account in zip(rows, accounts, strict=True)
         for number, (fund, outcome) in enumerate(account)
     ]
     # Each line repeats its account's lists, so no more lines are written at once than there are accounts.
-    lines = chain.from_iterable(_order_lines(parts[at : at + len(rows)]) for at in range(0, len(parts), len(rows)))
+    blocks = (parts[at : at + len(rows)] for at in range(0, len(parts), len(rows)))
+    lines = chain.from_iterable(_order_lines(names, block) for block in blocks)
     return [b"".join(islice(lines, len(account))) for account in accounts]
 
 
-def _order_lines(parts: list[tuple[Row, RowOutcome, str | None, list[int] | None]]) -> list[bytes]:
+def _order_lines(
+    names: Sequence[str], parts: list[tuple[Row, RowOutcome, str | None, list[int] | None]]
+) -> list[bytes]:
     rows, outcomes, funds, notes = zip(*parts, strict=True)
-    return _lines(_POSITIONS_COLUMNS, _values(rows, outcomes) | {"fund": funds, "left_out_lines": notes})
+    return _lines(names, _values(rows, outcomes) | {"fund": funds, "left_out_lines": notes})
 
 
 def _lines(names: Sequence[str], columns: dict[str, Sequence[Any]]) -> list[bytes]:
@@ -146,6 +164,9 @@ def _values(rows: Sequence[Row], outcomes: Sequence[RowOutcome]) -> dict[str, Se
     columns = _by_field(structs.Action, actions)
     for member, kind in _MEMBERS.items():
         columns |= _by_field(kind, columns[member], f"{member}.")
+    columns["advice_id"] = [row.advice_id for row in rows]
+    for name in _PREVIEW_COLUMNS if any(row.preview for row in rows) else ():
+        columns[name] = [row.preview and attrgetter(name)(row) for row in rows]
     if all(actions):
         columns |= {name: [row.values.get(name) for row in rows] for name in ("id", "plan_id")}
     else:
@@ -207,8 +228,12 @@ def write(
     chunks: Iterable[tuple[list[int], list[RowOutcome]]],
     max_bytes: int,
     room: IO[bytes],
+    preview: Callable[[], object] | None = None,
 ) -> tuple[int, Iterator[bytes]]:
-    """The size of the whole answer, and its text in pieces. The results wait in `room`, in the order of `chunks`."""
+    """The size of the whole answer, and its text in pieces. The results wait in `room`, in the order of `chunks`.
+
+    `preview` gives the sums that follow the results in JSON.
+    """
     starts, ends, size = np.zeros(len(rows), int), np.zeros(len(rows), int), 0
     for numbers, outcomes in chunks:
         written = writer.results([rows[number] for number in numbers], outcomes)
@@ -221,6 +246,8 @@ def write(
         lengths += len(writer.separator)
         own = spool.append(room, writer.separator.join([*written, b""])) + lengths.cumsum()
         starts[numbers], ends[numbers] = own - lengths, own
+    if preview and writer.media_type == JSON:
+        writer = writer._replace(closing=with_member(writer.closing, "preview", preview()))
     ends[-1:] -= len(writer.separator)
     gaps = np.flatnonzero(starts[1:] != ends[:-1])  # rows that follow one another in `room` are read together
     runs = zip(np.append(starts[:1], starts[gaps + 1]), np.append(ends[gaps], ends[-1:]), strict=True)
@@ -234,23 +261,33 @@ def write(
 
 
 def _json_results(rows: list[Row], outcomes: list[RowOutcome]) -> list[bytes]:
-    return [
+    results = [
         to_json({"id": echo(row, "id"), "error": error_members(row, outcome)})
         if isinstance(outcome, GoalfolioError)
         else to_json(_RowAction(row.values.get("id"), row.values["plan_id"], *astuple(outcome)))
         for row, outcome in zip(rows, outcomes, strict=True)
     ]
+    for number, row in enumerate(rows):
+        if row.advice_id or row.preview:
+            name = "advice_id" if row.advice_id else "preview"
+            results[number] = with_member(results[number], name, getattr(row, name))
+    return results
 
 
-def for_positions(writer: Writer, first: Row, left_out: list[LeftOut]) -> Writer:
-    """The writer for a positions file, whose `first` account also names the lines left out if the answer is CSV."""
-    if writer.media_type == JSON:
-        return writer._replace(closing=b'],"left_out":' + to_json(left_out) + b"}")
-    results = partial(order_results, first=first, left_out=[each.line for each in left_out])
-    return writer._replace(opening=f"{POSITIONS_HEADER}\r\n".encode(), results=results)
+def with_member(json_object: bytes, name: str, value: object) -> bytes:
+    """For the text of an object that has members, or just its end."""
+    return b'%b,"%b":%b}' % (json_object.removesuffix(b"}"), name.encode(), to_json(value))
 
 
-WRITERS: dict[BatchFormat, Writer] = {
-    "json": Writer(JSON, b'{"results":[', b",", b"]}", _json_results),
-    "csv": Writer(CSV, f"{HEADER}\r\n".encode(), b"", b"", csv_results),
-}
+def writer_for(
+    form: BatchFormat, left_out: list[LeftOut] | None = None, first: Row | None = None, *, previews: bool = False
+) -> Writer:
+    """Only a positions file has a list `left_out`. In CSV, its `first` account names those lines."""
+    if form == "json":
+        closing = b"]}" if left_out is None else with_member(b"]}", "left_out", left_out)
+        return Writer(JSON, b'{"results":[', b",", closing, _json_results)
+    names = (*(_COLUMNS if left_out is None else _POSITIONS_COLUMNS), *_PREVIEW_COLUMNS * previews)
+    header = f"{','.join(names).replace('.', '_')}\r\n".encode()
+    if left_out is None:
+        return Writer(CSV, header, b"", b"", partial(csv_results, names))
+    return Writer(CSV, header, b"", b"", partial(order_results, names, first, [each.line for each in left_out]))

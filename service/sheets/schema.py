@@ -85,6 +85,9 @@ class Row(msgspec.Struct, gc=False):
     """The signs and codes that its amounts carry."""
     stray: bool = False
     """Whether it is no account at all, such as a total or a row of another table. It then has a fault."""
+    advice_id: str | None = None
+    preview: Any = None
+    """Once it is answered: the id of its record, and what a rollout would change."""
 
 
 class PlanFunds(NamedTuple):

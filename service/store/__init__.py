@@ -2,7 +2,7 @@
 
 On PostgreSQL a transaction waits for rows only in this order, so that no two can wait for each other:
 
-    tenant, plan or batch, the jobs about it, webhook, events, tallies
+    tenant, rollout, plan or batch, the jobs about it, records, their plans, webhook, events, tallies
 
 A statement that would break the order skips the rows that are locked.
 """

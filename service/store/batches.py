@@ -13,14 +13,15 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from goalfolio.core.base.errors import DamagedSolution, NotFound, TooManyJobs
+from goalfolio.core.base.errors import DamagedSolution, NotFound
 from goalfolio.service.batch.job_schema import BatchSummary, ResultsFormat
-from goalfolio.service.job import UNFINISHED, Job, Kind, Status
+from goalfolio.service.book.sums import Tally
+from goalfolio.service.job import Job, Kind, Status
 from goalfolio.service.settings import Settings
 from goalfolio.service.sheets.schema import LeftOut
 from goalfolio.service.spool import in_blocks
+from goalfolio.service.store import advice, submissions, tallies, tenants
 from goalfolio.service.store import jobs as job_store
-from goalfolio.service.store import submissions, tallies, tenants
 from goalfolio.service.store.database import Database, now
 from goalfolio.service.store.jobs import JOB_COLUMNS, JobRef, end, read_job
 from goalfolio.service.store.submissions import VERSION, Submission
@@ -67,6 +68,8 @@ class AnsweredPart:
     pieces: Sequence[Piece]
     cut: Sequence[bytes] = ()
     """If not all its rows are answered: the questions of those that are, and then those of each new part."""
+    records: Sequence[advice.Record] = ()
+    preview: Tally | None = None
 
 
 def submitted_before(database: Database, submission: Submission, settings: Settings) -> Job | None:
@@ -114,11 +117,16 @@ def part(database: Database, batch_id: str, number: int) -> Part:
 
 
 def store_answers(connection: Connection, attempt_runs: ColumnElement[bool], answered: AnsweredPart) -> bool:
-    """Replace a part's job by its answers, if the attempt still runs. The last part ends the batch."""
-    batch = select(jobs.c.id).where(jobs.c.id == answered.batch_id)
-    connection.execute(batch.with_for_update(key_share=True))
-    if not connection.execute(jobs.delete().where(attempt_runs)).rowcount:
+    """Replace a part's job by its answers and their records, if the attempt still runs. The last ends the batch."""
+    batch = select(jobs.c.tenant).where(jobs.c.id == answered.batch_id)
+    tenant = connection.scalar(batch.with_for_update(key_share=True))
+    if tenant is None or not connection.execute(jobs.delete().where(attempt_runs)).rowcount:
         return False
+    advice.add_of_batch(connection, tenant, answered.batch_id, answered.records)
+    if answered.preview:
+        so_far = connection.scalar(select(batches.c.preview).filter_by(id=answered.batch_id))
+        sums = answered.preview.joined(Tally(so_far or {})).by_currency
+        connection.execute(batches.update().filter_by(id=answered.batch_id).values(preview=sums))
     own = {"batch_id": answered.batch_id, "part": answered.number}
     connection.execute(batch_answers.insert(), [own | piece._asdict() for piece in answered.pieces])
     if answered.cut:
@@ -182,35 +190,22 @@ def pieces(database: Database, batch_id: str, section: int, form: ResultsFormat)
 def _earlier(connection: Connection, submission: Submission, settings: Settings) -> Job | None:
     if earlier := submissions.submitted_before(connection, submission):
         return earlier
-    submissions.check_job_limit(connection, submission, settings)
-    own = jobs.c.tenant == submission.tenant, jobs.c.kind == Kind.BATCH, jobs.c.status.in_(UNFINISHED)
-    if connection.execute(select(func.count()).where(*own)).scalar_one() >= (limit := settings.max_unfinished_batches):
-        raise TooManyJobs(
-            f"The limit max_unfinished_batches ({limit:,}) is reached. Wait for one to end, or cancel it."
-        )
+    submissions.check_kind_limit(connection, submission, settings, "max_unfinished_batches")
     return None
 
 
 def _add_parts(connection: Connection, batch_id: str, numbered: Iterable[tuple[int, bytes]]) -> None:
     """They rank just behind the batch, so the tenant's other jobs of its priority go first. No limit counts them."""
-    batch = connection.execute(select(*jobs.c["tenant", "priority", "created_at"]).filter_by(id=batch_id)).one()
-    job = {
-        "tenant": batch.tenant,
-        "kind": Kind.PART,
-        "plan_id": batch_id,
-        "priority": batch.priority + 1,
-        "status": Status.QUEUED,
-        "progress": 0,
-        "attempt": 0,
-        "failed_attempts": 0,
-        "created_at": batch.created_at,
-        "warnings": [],
-        "accepted_by": VERSION,
-    }
+    own_row = select(*jobs.c["tenant", "priority", "created_at", "request"]).filter_by(id=batch_id)
+    batch = connection.execute(own_row).one()
+    job = submissions.queued(batch.tenant, Kind.PART, batch.priority + 1, batch.created_at)
+    job |= {"plan_id": batch_id, "accepted_by": VERSION}
+    # A worker of a version that keeps no record of advice does not know this member, and so leaves the part alone.
+    rollout = {"rollout": batch.request.get("parameters", {}).get("rollout")}
     for some in in_blocks(numbered, lambda each: len(each[1]), _STATEMENT_BYTES):
         questions = [{"batch_id": batch_id, "part": number, "data": data} for number, data in some]
         connection.execute(batch_questions.insert(), questions)
-        own = [job | {"id": uuid.uuid4().hex, "request": {"number": number}} for number, _ in some]
+        own = [job | {"id": uuid.uuid4().hex, "request": {"number": number} | rollout} for number, _ in some]
         connection.execute(jobs.insert(), own)
 
 
@@ -223,10 +218,11 @@ def _count(connection: Connection, batch_id: str, counts: Mapping[str, int]) -> 
     if sum(totals) < rows:
         connection.execute(jobs.update().where(is_batch).values(progress=sum(totals) / rows))
         return
-    query = select(batches.c.left_out, batches.c.left_out_count, jobs.c.started_at)
-    left_out, count, started_at = connection.execute(query.where(is_batch, batches.c.id == jobs.c.id)).one()
+    query = select(batches.c.left_out, batches.c.left_out_count, batches.c.preview, jobs.c.started_at)
+    left_out, count, sums, started_at = connection.execute(query.where(is_batch, batches.c.id == jobs.c.id)).one()
     errors, hold, buy, sell = totals
-    summary, moment = BatchSummary(rows, errors, hold, buy, sell, _left_out(left_out) or [], count), now(connection)
+    preview, moment = None if sums is None else Tally(sums).sums(), now(connection)
+    summary = BatchSummary(rows, errors, hold, buy, sell, _left_out(left_out) or [], count, preview)
     if end(connection, is_batch, Status.SUCCEEDED, progress=1, result=summary, started_at=started_at or moment):
         tallies.add_success(connection, Kind.BATCH, (moment - (started_at or moment)).total_seconds())
 

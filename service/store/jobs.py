@@ -29,7 +29,7 @@ from goalfolio.core.base.errors import DamagedSolution, NotFound, NotSolved
 from goalfolio.core.base.text import Notice
 from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.store.database import Database, now
-from goalfolio.service.store.tables import events, jobs, labels, webhooks
+from goalfolio.service.store.tables import events, former_plans, jobs, labels, replacements, webhooks
 from goalfolio.service.webhooks import new_event
 
 ID_PATTERN = "[0-9a-f]{32}"
@@ -50,8 +50,8 @@ MAX_PAGE_BYTES = 8 * 1024**2
 
 _NEWEST_FIRST = (jobs.c.created_at.desc(), jobs.c.id.desc())
 
-ANNOUNCED = ("plan", "projection", "proposal", "batch")
-"""The kinds of job whose end a webhook hears of. The parts of a batch are not among them."""
+ANNOUNCED = ("plan", "projection", "proposal", "batch", "rollout")
+"""The kinds of job whose end a webhook hears of. The parts of a batch and the drafts of a rollout are not."""
 
 MAX_PURGED = 100
 """The most that one transaction deletes, so that it holds its locks only briefly."""
@@ -65,7 +65,8 @@ def rows_among(
     PostgreSQL gets them as one parameter, as one for each id would take longer to send than its row does to find.
     """
     rows: list[Row[*tuple[Any, ...]]] = []
-    valid = list(filter(is_id, ids))
+    if not (valid := list(filter(is_id, ids))):
+        return rows
     with database.read() as connection:
         for start in range(0, len(valid), MAX_IDS):
             some = valid[start : start + MAX_IDS]
@@ -139,8 +140,23 @@ def cancel(database: Database, ref: JobRef) -> Job:
 def delete(database: Database, ref: JobRef) -> None:
     """Remove the job, and through the foreign keys all that belongs to it."""
     with database.write() as connection:
-        if not connection.execute(jobs.delete().where(ref.matches())).rowcount:
+        if not _remove(connection, select(jobs.c.id).where(ref.matches()).with_for_update()):
             raise ref.not_found()
+
+
+def _remove(connection: Connection, locking: Select[str]) -> Sequence[str]:
+    """Returns the ids. That of a replaced plan goes on leading to its chain, for as long as that has any plan."""
+    ids, later = connection.scalars(locking).all(), replacements.alias()
+    is_replaced = exists().where(later.c.chain == replacements.c.chain, later.c.number > replacements.c.number)
+    linked = select(replacements.c.plan_id, replacements.c.chain, is_replaced).where(replacements.c.plan_id.in_(ids))
+    links = connection.execute(linked).all()
+    connection.execute(jobs.delete().where(jobs.c.id.in_(ids)))
+    if former := [{"plan_id": plan_id, "chain": chain} for plan_id, chain, replaced in links if replaced]:
+        connection.execute(former_plans.insert(), former)
+    if chains := {row.chain for row in links}:
+        is_empty = ~exists().where(replacements.c.chain == former_plans.c.chain)
+        connection.execute(former_plans.delete().where(former_plans.c.chain.in_(chains), is_empty))
+    return ids
 
 
 def delete_parts(connection: Connection, batch_id: str) -> None:
@@ -239,11 +255,17 @@ def page(database: Database, selection: Selection) -> Listing:
     query = select(jobs.c.created_at, jobs.c.id, size).where(*_conditions(selection))
     with database.read() as connection:
         found = connection.execute(query.order_by(*_NEWEST_FIRST).limit(selection.limit + 1)).all()
-        sizes_before = accumulate((row.size for row in found), initial=0)
-        kept = found[: min(selection.limit, sum(size < MAX_PAGE_BYTES for size in sizes_before))]
-        whole = select(*JOB_COLUMNS).where(jobs.c.id.in_([row.id for row in kept]))
+        kept, following = end_of_page(found, selection.limit)
+        whole = select(*JOB_COLUMNS).where(jobs.c.id.in_(kept))
         listed = [read_job(row) for row in connection.execute(whole.order_by(*_NEWEST_FIRST)).mappings()]
-    return Listing(listed, Cursor(kept[-1].created_at, kept[-1].id) if len(kept) < len(found) else None)
+    return Listing(listed, following)
+
+
+def end_of_page(found: Sequence[Row[*tuple[Any, ...]]], limit: int) -> tuple[list[str], Cursor | None]:
+    """Of rows with `created_at`, `id` and `size`: the ids of those that fit on a page, and where the next begins."""
+    sizes_before = accumulate((row.size for row in found), initial=0)
+    kept = found[: min(limit, len(found), sum(size < MAX_PAGE_BYTES for size in sizes_before))]
+    return [row.id for row in kept], Cursor(kept[-1].created_at, kept[-1].id) if len(kept) < len(found) else None
 
 
 def add_labels(connection: Connection, job_id: str, metadata: Mapping[str, str]) -> None:
@@ -315,5 +337,5 @@ def purge(database: Database, days: float) -> list[str]:
     for ids in filter(None, ([row.id for row in rows if row.plan_id], [row.id for row in rows if not row.plan_id])):
         with database.write() as connection:
             free = select(jobs.c.id).where(jobs.c.id.in_(ids), expired).with_for_update(skip_locked=True)
-            deleted.update(connection.scalars(jobs.delete().where(jobs.c.id.in_(free)).returning(jobs.c.id)))
+            deleted.update(_remove(connection, free))
     return [row.id for row in rows if row.id in deleted]

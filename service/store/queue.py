@@ -15,7 +15,8 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, and_, func, selec
 
 from goalfolio.core.base.text import Notice
 from goalfolio.service.job import Kind, Status
-from goalfolio.service.store import batches, blobs, tallies, tenants
+from goalfolio.service.store import batches, blobs, rollouts, tallies, tenants
+from goalfolio.service.store.advice import PlanDeleted
 from goalfolio.service.store.database import Database, now
 from goalfolio.service.store.jobs import end
 from goalfolio.service.store.submissions import VERSION
@@ -95,6 +96,16 @@ def renew(database: Database, attempt: Attempt, progress: float, lease_seconds: 
 
 def succeed(database: Database, attempt: Attempt, output: JobOutput) -> bool:
     """Store the status, the result and the blobs: all of them or none. A part's answers go to its batch."""
+    try:
+        stored = _store(database, attempt, output)
+    except PlanDeleted:  # its rows could have no record, so the part is answered anew, and they get an error
+        hand_back(database, attempt)
+        return False
+    _follow_up(database, attempt, has_failed=False)
+    return stored
+
+
+def _store(database: Database, attempt: Attempt, output: JobOutput) -> bool:
     produced = {"progress": 1, "result": output.result, "warnings": output.warnings}
     with database.write() as connection:
         if isinstance(output.result, batches.AnsweredPart):
@@ -111,9 +122,16 @@ def fail(database: Database, attempt: Attempt, cause: Notice) -> bool:
     """End the job as failed, for a cause that a retry would not cure."""
     with database.write() as connection:
         failed = _tally(connection, end(connection, _is_running(attempt), Status.FAILED, error=cause), cause)
-    if attempt.kind is Kind.PART:
-        batches.fail_incomplete(database)
+    _follow_up(database, attempt, has_failed=True)
     return failed
+
+
+def _follow_up(database: Database, attempt: Attempt, *, has_failed: bool) -> None:
+    """What a job's end means for its batch or its rollout. After a crash, a sweep does the same."""
+    if attempt.kind is Kind.PART and has_failed:
+        batches.fail_incomplete(database)
+    elif attempt.kind is Kind.DRAFT:
+        rollouts.advance_after(database, attempt.job_id)
 
 
 def retry(database: Database, attempt: Attempt, cause: Notice, max_attempts: int) -> bool:

@@ -5,19 +5,33 @@ import hashlib
 import uuid
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, FromClause, ScalarSelect, Select, bindparam, false, func, select
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    FromClause,
+    ScalarSelect,
+    Select,
+    bindparam,
+    exists,
+    false,
+    func,
+    select,
+)
 
 from goalfolio.core.base.errors import Fault, IdempotencyKeyReused, InvalidInput, NotFound
 from goalfolio.core.base.text import Notice
+from goalfolio.service.book.schema import ViewName
+from goalfolio.service.book.views import EarlierRates, view_named
 from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.plan_job import PlanJob
+from goalfolio.service.store import markets
 from goalfolio.service.store.database import Database
 from goalfolio.service.store.jobs import is_id, read_warnings, rows_among
-from goalfolio.service.store.tables import jobs, replacements
+from goalfolio.service.store.tables import former_plans, jobs, plan_views, replacements
 
-_STANDING = (*UNFINISHED, Status.SUCCEEDED)
+STANDING = (*UNFINISHED, Status.SUCCEEDED)
 
 
 @dataclass(frozen=True)
@@ -47,15 +61,51 @@ def _in_chain(other: FromClause, condition: ColumnElement[bool]) -> Select[str]:
 
 _named = replacements.alias()
 _NAMED = _in_chain(_named, _named.c.number == replacements.c.replaced_number).scalar_subquery()
-_BEFORE = _neighbour(_STANDING, later=False, last=True)
-_AFTER = _neighbour(_STANDING, later=True, last=False)
+_BEFORE = _neighbour(STANDING, later=False, last=True)
+_AFTER = _neighbour(STANDING, later=True, last=False)
 _IN_FORCE = _neighbour([Status.SUCCEEDED], later=True, last=True)
 _LINKS = select(replacements.c.plan_id, replacements.c.warnings, func.coalesce(_NAMED, _BEFORE), _AFTER).where(
     replacements.c.plan_id.in_(bindparam("ids", expanding=True))
 )
 _SUCCESSORS = select(replacements.c.plan_id, _IN_FORCE)
 _IS_PLAN = jobs.c.id == bindparam("id"), jobs.c.tenant == bindparam("tenant"), jobs.c.kind == Kind.PLAN
-_STATE = select(jobs.c.status, _IN_FORCE).select_from(jobs.outerjoin(replacements)).where(*_IS_PLAN)
+_STATE = select(jobs.c.status, _IN_FORCE, plan_views.c.earlier).where(*_IS_PLAN)
+_STATE = _STATE.select_from(jobs.outerjoin(replacements).outerjoin(plan_views, plan_views.c.plan_id == jobs.c.id))
+
+
+class PlanState(NamedTuple):
+    """What a plan's answers depend on, beside its solution."""
+
+    status: Status
+    superseded: Notice | None
+    earlier: EarlierRates
+
+
+def _newest_solved(members: FromClause) -> Select[str, str, str]:
+    """Each member's id, with the id and the tenant of the latest solved plan of its chain."""
+    other, job = replacements.alias(), jobs.alias()
+    solved = select(other.c.plan_id).join(job, job.c.id == other.c.plan_id)
+    solved = solved.where(other.c.chain == members.c.chain, job.c.status == Status.SUCCEEDED).correlate(members)
+    newest = solved.order_by(other.c.number.desc()).limit(1).scalar_subquery()
+    return select(members.c.plan_id, jobs.c.id, jobs.c.tenant).join_from(members, jobs, jobs.c.id == newest)
+
+
+_CURRENT = {members: _newest_solved(members) for members in (replacements, former_plans)}
+
+
+def has_successor(plan_id: ColumnElement[str], statuses: Collection[Status]) -> ColumnElement[bool]:
+    """Whether a later plan of its chain has one of these statuses."""
+    later = _neighbour(statuses, later=True, last=False)
+    return exists().where(replacements.c.plan_id == plan_id, later.is_not(None)).correlate_except(replacements)
+
+
+def current_among(database: Database, tenant: str, plan_ids: Collection[str]) -> dict[str, str]:
+    """The latest solved plan of the chain, for each of these plans that is in one or was deleted from one."""
+    found = dict[str, str]()
+    for members, query in _CURRENT.items():
+        rows = rows_among(database, query, members.c.plan_id, [each for each in plan_ids if each not in found])
+        found |= {plan_id: current for plan_id, current, owner in rows if owner == tenant}
+    return found
 
 
 def link(connection: Connection, tenant: str, new_id: str, replacement: Replacement) -> None:
@@ -87,14 +137,15 @@ def check_retry(connection: Connection, plan_id: str, replacement: Replacement |
 
 
 def followed_request(database: Database, tenant: str, plan_id: str) -> Any:
-    """The plan as sent, or None. For one that failed or was cancelled, the plan that it left in force."""
+    """The whole plan, or None. For one that failed or was cancelled, the plan that it left in force."""
     query = select(jobs.c.status, _BEFORE).select_from(jobs.outerjoin(replacements)).where(*_plan(tenant, plan_id))
     with database.read() as connection:
         if (row := connection.execute(query).first()) is None:
             return None
         status, before = row
-        followed = before if before and status not in _STANDING else plan_id
-        return connection.scalar(select(jobs.c.request).where(jobs.c.id == followed))
+        followed = before if before and status not in STANDING else plan_id
+        request = connection.scalar(select(jobs.c.request).where(jobs.c.id == followed))
+    return markets.whole_plan(database, tenant, followed, request)
 
 
 def with_links(database: Database, plans: Sequence[Job[Any]]) -> list[PlanJob]:
@@ -104,14 +155,15 @@ def with_links(database: Database, plans: Sequence[Job[Any]]) -> list[PlanJob]:
 
 def read_links(connection: Connection, plans: Sequence[Job[Any]]) -> list[PlanJob]:
     links = {row[0]: row[1:] for row in connection.execute(_LINKS, {"ids": [plan.id for plan in plans]})}
-    return [_linked(plan, *links.get(plan.id, ([], None, None))) for plan in plans]
+    views = markets.names_of(connection, [plan.id for plan in plans if view_named(plan.request)])
+    return [_linked(plan, views.get(plan.id), *links.get(plan.id, ([], None, None))) for plan in plans]
 
 
-def state(database: Database, tenant: str, plan_id: str) -> tuple[Status, Notice | None] | None:
-    """A plan's status and the warning for its answers, in one query. None if there is no such plan."""
+def state(database: Database, tenant: str, plan_id: str) -> PlanState | None:
+    """In one query. None if there is no such plan."""
     with database.read() as connection:
         row = connection.execute(_STATE, {"id": plan_id, "tenant": tenant}).first() if is_id(plan_id) else None
-    return None if row is None else (Status(row[0]), _superseded(row[1]) if row[1] else None)
+    return None if row is None else PlanState(Status(row[0]), _superseded(row[1]) if row[1] else None, row[2] or ())
 
 
 def superseded_among(database: Database, plan_ids: Collection[str]) -> dict[str, Notice]:
@@ -133,12 +185,14 @@ def _check(connection: Connection, tenant: str, plan_id: str) -> None:
     held = select(jobs.c.id).where(*_plan(tenant, plan_id)).with_for_update(read=True, key_share=True)
     if not connection.scalar(held):
         raise NotFound("There is no plan with the id in supersedes.")
-    latest = select(_neighbour(_STANDING, later=True, last=True)).where(replacements.c.plan_id == plan_id)
+    latest = select(_neighbour(STANDING, later=True, last=True)).where(replacements.c.plan_id == plan_id)
     if successor := connection.scalar(latest):
         detail = f"names a plan that the plan {successor} replaces already; name that one, or delete it first"
         raise InvalidInput(Fault(detail, parameter="supersedes"))
 
 
-def _linked(plan: Job[Any], warnings: object, supersedes: str | None, superseded_by: str | None) -> PlanJob:
+def _linked(
+    plan: Job[Any], market: ViewName | None, warnings: object, supersedes: str | None, superseded_by: str | None
+) -> PlanJob:
     fields: dict[str, Any] = vars(plan) | {"warnings": [*plan.warnings, *read_warnings(warnings)]}
-    return PlanJob(**fields, supersedes=supersedes, superseded_by=superseded_by)
+    return PlanJob(**fields, supersedes=supersedes, superseded_by=superseded_by, market=market)

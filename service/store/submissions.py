@@ -1,5 +1,6 @@
 """Queues a job, once for each idempotency key and within the tenant's limits."""
 
+import datetime as dt
 import hashlib
 import uuid
 from collections.abc import Mapping, Sequence
@@ -12,12 +13,13 @@ from sqlalchemy import Connection, func, select
 from goalfolio.core import base
 from goalfolio.core.base.errors import Fault, IdempotencyKeyReused, TooManyJobs
 from goalfolio.core.base.text import Notice
+from goalfolio.service.book.views import View
 from goalfolio.service.job import UNFINISHED, Job, Kind, Rank, Status
 from goalfolio.service.settings import Settings
-from goalfolio.service.store import replacements, tenants
+from goalfolio.service.store import markets, replacements, tenants
 from goalfolio.service.store.database import Database, now
 from goalfolio.service.store.jobs import JOB_COLUMNS, JobRef, add_labels, read_job
-from goalfolio.service.store.tables import jobs
+from goalfolio.service.store.tables import jobs, plan_views
 
 _CORE_FILES = sorted(Path(base.__file__).parent.parent.rglob("*.py"))
 VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _CORE_FILES)).hexdigest()[:16]
@@ -37,6 +39,13 @@ class Submission:
     idempotency_key: str | None = None
     plan_id: str | None = None
     replaces: replacements.Replacement | None = None
+    view: View | None = None
+    filled_in: Mapping[str, object] = field(default_factory=dict)
+    """What the service adds to the request, or as None might have added. By the time of a retry it may differ."""
+
+    def is_like(self, stored: Mapping[str, Any]) -> bool:
+        sent, before = ({k: v for k, v in each.items() if k not in self.filled_in} for each in (self.request, stored))
+        return sent == before
 
 
 def submit(database: Database, submission: Submission, settings: Settings) -> Job:
@@ -51,6 +60,8 @@ def submit(database: Database, submission: Submission, settings: Settings) -> Jo
         job = insert(connection, submission)
         if submission.replaces:
             replacements.link(connection, submission.tenant, job.id, submission.replaces)
+        if submission.view:
+            connection.execute(plan_views.insert().values(markets.row_for(submission.tenant, job.id, submission.view)))
         add_labels(connection, job.id, submission.metadata)
         return _with_links(connection, submission, job)
 
@@ -67,7 +78,7 @@ def submitted_before(connection: Connection, submission: Submission) -> Job | No
     if not isinstance(row["request"], dict):
         detail = "names a job whose stored request is damaged; use a new key"
         raise IdempotencyKeyReused(Fault(detail, parameter="Idempotency-Key"))
-    if (row["request"], row["plan_id"]) != (submission.request, submission.plan_id):
+    if row["plan_id"] != submission.plan_id or not submission.is_like(row["request"]):
         detail = "was used for a different request; send that request again, or use a new key"
         raise IdempotencyKeyReused(Fault(detail, parameter="Idempotency-Key"))
     return read_job(row)
@@ -98,21 +109,27 @@ def check_job_limit(connection: Connection, submission: Submission, settings: Se
         raise TooManyJobs(f"The limit {name} ({limit:,}) is reached. Wait for jobs to end, or cancel some.")
 
 
+def check_kind_limit(connection: Connection, submission: Submission, settings: Settings, name: str) -> None:
+    """For a job that stands for many. It counts as one job, and against the setting `name` too."""
+    check_job_limit(connection, submission, settings)
+    own = jobs.c.tenant == submission.tenant, jobs.c.kind == submission.kind, jobs.c.status.in_(UNFINISHED)
+    if connection.execute(select(func.count()).where(*own)).scalar_one() >= (limit := getattr(settings, name)):
+        raise TooManyJobs(f"The limit {name} ({limit:,}) is reached. Wait for one to end, or cancel it.")
+
+
+def queued(tenant: str, kind: Kind, priority: int, created_at: dt.datetime) -> dict[str, Any]:
+    """A new row of `jobs`, but for its id and its request."""
+    fresh = {"status": Status.QUEUED, "progress": 0, "attempt": 0, "failed_attempts": 0, "warnings": []}
+    return fresh | {"tenant": tenant, "kind": kind, "priority": priority, "created_at": created_at}
+
+
 def insert(connection: Connection, submission: Submission) -> Job:
-    statement = jobs.insert().values(
-        id=uuid.uuid4().hex,
-        tenant=submission.tenant,
-        kind=submission.kind,
-        plan_id=submission.plan_id,
-        idempotency_key=submission.idempotency_key,
-        priority=submission.priority,
-        status=Status.QUEUED,
-        progress=0,
-        attempt=0,
-        failed_attempts=0,
-        created_at=now(connection),
-        warnings=submission.warnings,
-        request=submission.request,
-        accepted_by=VERSION,
-    )
-    return read_job(connection.execute(statement.returning(*JOB_COLUMNS)).mappings().one())
+    row = queued(submission.tenant, submission.kind, submission.priority, now(connection)) | {
+        "id": uuid.uuid4().hex,
+        "plan_id": submission.plan_id,
+        "idempotency_key": submission.idempotency_key,
+        "warnings": submission.warnings,
+        "request": submission.request | {name: each for name, each in submission.filled_in.items() if each is not None},
+        "accepted_by": VERSION,
+    }
+    return read_job(connection.execute(jobs.insert().values(row).returning(*JOB_COLUMNS)).mappings().one())

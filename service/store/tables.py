@@ -5,6 +5,7 @@ import datetime as dt
 from sqlalchemy import (
     JSON,
     BigInteger,
+    Boolean,
     CheckConstraint,
     Column,
     DateTime,
@@ -20,6 +21,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    text,
 )
 
 
@@ -63,7 +65,8 @@ api_keys = Table(
 )
 
 # A plan never changes and is solved once, so the plan and its job are one row. A job about a plan, such as
-# a projection, names it in `plan_id` and is deleted with it. A part of a batch names its batch there.
+# a projection, names it in `plan_id` and is deleted with it. A part of a batch names its batch there, and
+# a rollout's draft the plan that it is to replace.
 jobs = Table(
     "jobs",
     schema,
@@ -150,6 +153,92 @@ replacements = Table(
     UniqueConstraint("chain", "number"),
 )
 
+# A plan that was deleted while a later one of its chain stayed. Its id still leads to the chain's current plan.
+former_plans = Table(
+    "former_plans",
+    schema,
+    Column("plan_id", Text, primary_key=True),
+    Column("chain", Text, nullable=False, index=True),
+)
+
+# Each series is an object, by month.
+conditions = Table(
+    "conditions",
+    schema,
+    Column("tenant", Text, ForeignKey("tenants.name"), primary_key=True),
+    Column("currency", Text, primary_key=True),
+    Column("price_index", JSON, nullable=False),
+    Column("cash_yield", JSON, nullable=False),
+)
+
+markets = Table(
+    "markets",
+    schema,
+    Column("tenant", Text, ForeignKey("tenants.name"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("version", Integer, primary_key=True, autoincrement=False),
+    Column("created_at", Timestamp, nullable=False),
+    Column("warnings", JSON, nullable=False),
+    Column("document", JSON, nullable=False),
+)
+
+# The row of `markets` that a plan or a draft names.
+plan_views = Table(
+    "plan_views",
+    schema,
+    Column("plan_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("tenant", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("rollout_id", Text, index=True),  # while it is a draft
+    Column("earlier", JSON(none_as_null=True)),  # the rates of inflation that held before this version's
+    Index("ix_plan_views_view", "tenant", "name", "plan_id"),
+)
+
+# What a rollout has besides its row of `jobs`. It lasts until its last draft is gone, also without that row.
+rollouts = Table(
+    "rollouts",
+    schema,
+    Column("id", Text, primary_key=True),
+    Column("listed_until", Text),  # the last plan that has its draft; null once all have
+    Column("drafts", Integer, nullable=False),
+    Column("ended", Integer, nullable=False),  # of the drafts; only for the progress, as a crash may lose a count
+    Column("activated", Boolean, nullable=False),
+)
+
+# A copy of each plan that a record names, with its row of `plan_views`.
+advised_plans = Table(
+    "advised_plans",
+    schema,
+    Column("id", Text, primary_key=True),
+    Column("tenant", Text, nullable=False),
+    Column("name", Text),
+    Column("version", Integer),
+    Column("earlier", JSON(none_as_null=True)),
+    Column("summary", JSON(none_as_null=True)),
+    Column("request", JSON, nullable=False),
+)
+
+_HAS_KEY = text("idempotency_key IS NOT NULL")
+
+advice = Table(
+    "advice",
+    schema,
+    Column("id", Text, primary_key=True),
+    Column("tenant", Text, nullable=False),
+    Column("account", LargeBinary),  # a digest of the tenant and the account; null for a row without an id
+    Column("created_at", Timestamp, nullable=False),
+    Column("plan_id", Text, ForeignKey("advised_plans.id"), nullable=False, index=True),
+    Column("batch_id", Text),
+    Column("idempotency_key", Text),
+    Column("digest", Text),  # of the request that came with the key
+    Column("size", Integer, nullable=False),  # of the data, unpacked
+    Column("data", LargeBinary, nullable=False),
+    Index("ix_advice_account", "account", "created_at", "id"),
+    Index("ix_advice_listing", "tenant", "created_at", "id"),
+    Index("ix_advice_key", "tenant", "idempotency_key", unique=True, sqlite_where=_HAS_KEY, postgresql_where=_HAS_KEY),
+)
+
 # What a batch job has besides its row of `jobs`. The counts grow as its parts are answered.
 batches = Table(
     "batches",
@@ -159,6 +248,7 @@ batches = Table(
     Column("left_out_count", Integer, nullable=False),
     Column("csv_header", LargeBinary, nullable=False),  # a later version may write more columns
     Column("left_out", JSON(none_as_null=True)),  # null unless it was a positions file
+    Column("preview", JSON(none_as_null=True)),  # the sums so far, if it previews a rollout
 )
 
 batch_questions = Table(

@@ -11,7 +11,7 @@ from sqlalchemy import func, select
 
 from goalfolio.client import Client, NotFound
 from goalfolio.service.store import tables
-from tests.deployments import Deployment, finished, problem, solve
+from tests.deployments import Deployment, finished, problem, solve, unrecorded
 from tests.services import eventually, run_goalfolio
 
 ROUTE = "/v1/batches?plan_id=p&t=0"
@@ -119,7 +119,12 @@ def test_no_row_is_lost_or_doubled_when_the_worker_is_killed(own, client, plan_i
     own.solver.spawned()[0].kill()
     problem(client.get(f"{path}/results"), 409, "not_solved")
     assert finished(client, path)["result"]["rows"] == 30_000
-    rows = [line.split(",", 1) for line in client.get(f"{path}/results").text.splitlines()[1:]]
+    answers = client.get(f"{path}/results").content
+    rows = [line.split(b",", 1) for line in unrecorded(answers).splitlines()[1:]]
+    with own.database.read() as connection:
+        recorded = connection.scalars(select(tables.advice.c.id).filter_by(batch_id=path.rpartition("/")[2])).all()
+    given = [line.rpartition(",")[2] for line in answers.decode().splitlines()[1:] if ",hold," not in line]
+    assert sorted(given) == sorted(recorded) != []
     assert [int(name) for name, _ in rows] == list(range(30_000))
     assert all(answer == rows[number % 9][1] for number, (_, answer) in enumerate(rows))
 
@@ -136,7 +141,8 @@ def test_the_client_sends_queries_or_a_file_and_follows_the_progress(own, client
             buying, wrong = python.batch_results(batch.id, only="orders")
             assert (buying.id, buying.action.action, wrong.id, wrong.error.code) == ("a", "buy", "c", "invalid_input")
         python.save_batch_results(batch.id, orders := tmp_path / "orders.csv")
-        assert python.actions_csv(holdings.read_bytes(), plan_id=plan_id, t=0.9) == orders.read_bytes()
+        in_one_call = python.actions_csv(holdings.read_bytes(), plan_id=plan_id, t=0.9)
+        assert unrecorded(in_one_call) == unrecorded(orders.read_bytes())
         python.delete_batch(batch.id)
         with pytest.raises(NotFound, match="no batch"):
             list(python.batch_results(batch.id))

@@ -16,7 +16,7 @@ from sqlalchemy import func, select
 from goalfolio.service.batch.stored import SECTION_ROWS
 from goalfolio.service.store import tables
 from tests.cases import CASES
-from tests.deployments import WAIT, faulty_fields, finished, problem, rows_mentioning, solve
+from tests.deployments import WAIT, faulty_fields, finished, problem, rows_mentioning, solve, unrecorded
 from tests.workbooks import workbook
 
 ROUTE = "/v1/batches"
@@ -71,7 +71,7 @@ def run(client, **request):
 
 def lines(response):
     assert response.headers["Content-Type"] == "application/x-ndjson", response.text
-    return [json.loads(line) for line in response.content.splitlines()]
+    return [json.loads(line) for line in unrecorded(response.content).splitlines()]
 
 
 def as_csv(queries):
@@ -87,11 +87,12 @@ def test_a_batch_of_many_parts_gives_the_answers_of_the_direct_route_in_order(cl
     body = as_csv(mixed(paper, saver, SECTION_ROWS + 500))
     path, result = run(client, content=gzip.compress(body), headers=CSV | {"Content-Encoding": "gzip"})
 
-    assert client.get(f"{path}/results").content == client.post("/v1/actions", content=body, headers=CSV).content
+    in_csv = client.post("/v1/actions", content=body, headers=CSV)
+    assert unrecorded(client.get(f"{path}/results").content) == in_csv.content
     direct = client.post("/v1/actions?format=json", content=body, headers=CSV).json()["results"]
     assert lines(client.get(f"{path}/results?format=jsonl")) == direct
     counts = Counter(each.get("action", "errors") for each in direct)
-    assert result == {"rows": len(direct), **counts, "left_out": [], "left_out_count": 0}
+    assert result == {"rows": len(direct), **counts, "left_out": [], "left_out_count": 0, "preview": None}
     assert client.get(path).json()["request"]["sha256"] == hashlib.sha256(body).hexdigest()
 
 
@@ -104,7 +105,7 @@ def test_json_rows_that_are_odd_get_the_errors_of_the_direct_route(client, paper
     direct = client.post("/v1/actions", content=body, headers=JSON)
     assert lines(client.get(f"{path}/results")) == direct.json()["results"]
     in_csv = client.post("/v1/actions?format=csv", content=body, headers=JSON)
-    assert client.get(f"{path}/results", headers={"Accept": "text/csv"}).content == in_csv.content
+    assert unrecorded(client.get(f"{path}/results", headers={"Accept": "text/csv"}).content) == in_csv.content
 
 
 def test_only_orders_keeps_errors_payments_and_withdrawals(client, paper):
@@ -129,7 +130,7 @@ def test_a_positions_file_is_answered_as_by_the_direct_route(client, paper, in_w
     parameters = {"plan_id": paper, "t": 0.9, "fund_column": "Symbol", "cash_funds": "Cash"}
     request = {"params": parameters, "content": body, "headers": XLSX if in_workbook else CSV}
     path, result = run(client, **request)
-    assert client.get(f"{path}/results").text == client.post("/v1/actions", **request).text
+    assert unrecorded(client.get(f"{path}/results").content) == client.post("/v1/actions", **request).content
     assert (result["rows"], result["errors"], result["left_out_count"]) == (3, 1, 2)
     assert [(each["line"], each["reason"]) for each in result["left_out"]] == [(1, "title"), (6, "total")]
 
@@ -155,9 +156,10 @@ def test_answers_outlive_their_plan_and_go_with_their_batch(deployment, client):
     client.delete(plan).raise_for_status()
     assert [each["action"] for each in lines(client.get(f"{path}/results"))] == ["buy"]
     batch_id = path.rpartition("/")[2]
-    assert rows_mentioning(deployment.database, batch_id) == {"jobs", "batches", "batch_questions", "batch_answers"}
+    tables = {"jobs", "batches", "batch_questions", "batch_answers", "advice"}
+    assert rows_mentioning(deployment.database, batch_id) == tables
     assert client.delete(path).status_code == 204
-    assert not rows_mentioning(deployment.database, batch_id)
+    assert rows_mentioning(deployment.database, batch_id) == {"advice"}
     problem(client.get(f"{path}/results"), 404, "not_found")
 
 

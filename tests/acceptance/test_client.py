@@ -79,7 +79,7 @@ def test_its_answers_are_those_of_a_solution_with_no_server(client):
     scenario = {"date": "2027-01-01", "cash": np.int64(300), "stock": 0, "paths": 300}
 
     assert (plan.status, plan.result.grid, plan.request) == ("succeeded", solution.summary.grid, STUDENT)
-    assert client.action(plan.id, **query, price=None) == solution.action(**query)
+    assert client.action(plan.id, **query, price=None, price_index=1) == solution.action(**query, price_index=1)
     projection = client.project(plan.id, **scenario)
     assert projection.result == solution.project(**scenario | {"cash": 300})
     ours, theirs = client.grid(plan.id, date="2028-01-01", points=5), solution.grid(date="2028-01-01", points=5)

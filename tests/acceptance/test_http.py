@@ -90,7 +90,7 @@ def test_head_gives_the_headers_of_get(client, plan):
 def test_allow_names_every_method_of_a_path(client):
     paths = client.get("/openapi.json").json()["paths"]
     for template, operations in (paths | {"/": ["get"], "/docs": ["get"], "/docs/assets/a.js": ["get"]}).items():
-        response = client.put(re.sub(r"{\w+}", "a", template))
+        response = client.patch(re.sub(r"{\w+}", "a", template))
         problem(response, 405, "method_not_allowed")
         methods = {*map(str.upper, operations), *["HEAD"] * ("get" in operations)}
         assert response.headers["Allow"] == ", ".join(sorted(methods))

@@ -30,6 +30,7 @@ def test_a_new_plan_is_queued_and_says_where_and_when_to_look(waiting):
         "finished_at": None,
         "supersedes": None,
         "superseded_by": None,
+        "market": None,
         "error": None,
         "warnings": [],
         "request": PAPER,

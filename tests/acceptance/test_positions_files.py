@@ -197,6 +197,7 @@ def test_accounts_by_title_with_average_costs_reach_the_command(tmp_path, embedd
     arguments = "advise", "titled.csv", "--json", f"--plan-id={plan_id}", *flags, *job
     run = run_goalfolio(tmp_path, *arguments, url=embedded.server.url, api_key=client.key)
     joint, roth = json.loads(run.stdout)["results"]
+    assert bool(joint.pop("advice_id", None)) == bool(job)
     assert [joint] == in_json(ask, {"id": "Joint 4411", "cash": 30000, "holdings": [EQ, BD]})
     assert roth["id"] == "Roth 4412"
     assert "add up to 12,000.00, but line 13 says" in roth["error"]["detail"]

@@ -158,7 +158,7 @@ def test_a_chain_points_to_its_last_solved_plan_and_closes_over_a_deleted_one(ap
 
     api.delete(f"/v1/plans/{second}")
     assert (links(api, first), links(api, third)) == ((None, third), (first, None))
-    assert (successor_in_batch(api, first), rows_mentioning(database, second)) == (third, set())
+    assert (successor_in_batch(api, first), rows_mentioning(database, second)) == (third, {"former_plans"})
     api.delete(f"/v1/plans/{first}")
     assert links(api, third) == (None, None)
 

@@ -40,8 +40,9 @@ def blend(draw, valid, made_up):
 def cases(draw, operation, mode, call):
     """Made-up requests alone would seldom get past the id and the rules between fields."""
     case = draw(operation.as_strategy(generation_mode=mode))
-    if "{id}" in call.template and draw(st.integers(0, 9)) < 9:
-        case.path_parameters = {**case.path_parameters, "id": call.path.split("/")[3]}
+    if "{" in call.template and draw(st.integers(0, 9)) < 9:
+        name = call.template.split("/")[3].strip("{}")
+        case.path_parameters = {**case.path_parameters, name: call.path.split("/")[3]}
     if draw(st.integers(0, 9)) < 7:
         case.query = blend(draw, call.query, dict(case.query or {}))
         if case.media_type == "application/json":
@@ -84,6 +85,6 @@ def test_every_operation_answers_within_its_schema(celery, mode, monkeypatch):
     ids = create_one_of_each(client, document)
 
     for call in calls(document):
-        own_ids = create_one_of_each(client, document) if call.method == "DELETE" else ids
+        own_ids = create_one_of_each(client, document) if call.method == "DELETE" and call.collections else ids
         statuses = explore(client, schema[call.template][call.method], mode, call.about(own_ids))
         assert mode.is_negative or min(statuses) < 300, f"{call} was never answered, only refused"

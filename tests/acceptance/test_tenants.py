@@ -9,6 +9,8 @@ from tests.operations import calls, create_one_of_each
 from tests.services import eventually
 
 PUBLIC = {"/health", "/ready", "/metrics"}
+RECORD = {"advice", "advised_plans"}
+"""The tables that outlive plans and batches."""
 
 
 @pytest.fixture
@@ -74,8 +76,8 @@ def test_an_idempotency_key_tells_nothing_of_another_tenant(deployment, client, 
         assert len({response.raise_for_status().headers["Location"] for response in made}) == 2
 
 
-def test_each_deletion_leaves_no_row_and_no_route_to_it(deployment, client, document):
-    for deletion in (call for call in calls(document) if call.method == "DELETE"):
+def test_each_deletion_leaves_no_row_but_the_record_and_no_route_to_it(deployment, client, document):
+    for deletion in (call for call in calls(document) if call.method == "DELETE" and call.collections):
         ids = create_one_of_each(client, document)
         gone = {"plans", "projections"} if deletion.collections == {"plans"} else deletion.collections
         questions = [call.about(ids) for call in calls(document) if call.collections & gone]
@@ -85,6 +87,7 @@ def test_each_deletion_leaves_no_row_and_no_route_to_it(deployment, client, docu
         assert deletion.about(ids).send(client).status_code == 204
 
         for collection, each in ids.items():
-            assert bool(rows_mentioning(deployment.database, each)) == (collection not in gone), collection
+            tables = rows_mentioning(deployment.database, each) - (RECORD if collection in gone else set())
+            assert bool(tables) == (collection not in gone), collection
         for question in questions:
             eventually(lambda question=question: "not_found" in question.answer(client).text)

@@ -18,10 +18,12 @@ FOR_PEOPLE = "detail"
 
 
 def as_promised(answer, recorded):
-    """The answer without the fields that were added since, and with rounding noise taken out."""
+    """The answer without the fields and the warning that were added since, and with rounding noise taken out."""
     if isinstance(answer, dict) and isinstance(recorded, dict):
         shared = answer.keys() & recorded.keys()
         return {key: recorded[key] if key == FOR_PEOPLE else as_promised(answer[key], recorded[key]) for key in shared}
+    if isinstance(answer, list) and isinstance(recorded, list) and len(answer) > len(recorded):
+        answer = [each for each in answer if not (isinstance(each, dict) and each.get("code") == "conditions_missing")]
     if isinstance(answer, list) and isinstance(recorded, list) and len(answer) == len(recorded):
         return [as_promised(*pair) for pair in zip(answer, recorded, strict=True)]
     if isinstance(answer, float) and answer == pytest.approx(recorded, rel=1e-9, abs=1e-9):

@@ -17,7 +17,8 @@ from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.batch.answering import answer
 from goalfolio.service.batch.queries import FEWEST_ROWS, to_queries, to_query
 from goalfolio.service.batch.schema import BatchQuery
-from goalfolio.service.batch.writing import WRITERS, write
+from goalfolio.service.batch.writing import write, writer_for
+from goalfolio.service.book.conditions import Known
 from goalfolio.service.job import Kind
 from goalfolio.service.sheets.schema import Row
 from goalfolio.service.solution_cache import SolutionCache
@@ -93,9 +94,13 @@ def written(writer, rows, chunks):
 
 def alone(advisor, row):
     try:
-        return query if isinstance(query := to_query(row), InvalidInput) else advisor.action_struct(query)
+        if isinstance(query := to_query(row), InvalidInput):
+            return query
+        action, (_, warning) = advisor.action_struct(query), Known({}).figures(advisor.manifest, query, None)
     except GoalfolioError as error:
         return error
+    action.warnings += [warning] * bool(warning)
+    return action
 
 
 @pytest.mark.slow
@@ -114,14 +119,14 @@ def test_each_row_is_written_as_its_single_action_is(database, settings, faulty)
     assert 800 < len(actions) < len(rows)
     assert len({each.reason.code for each in actions}) >= 7
 
-    for writer in WRITERS.values():
+    for writer in map(writer_for, ("json", "csv")):
         content = written(writer, rows, answer(rows, SolutionCache(database, 1024**3), "acme", 3))
         each_alone = [writer.results([row], [single])[0] for row, single in zip(rows, singles, strict=True)]
         assert content == writer.opening + writer.separator.join(each_alone) + writer.closing
 
 
 def test_a_batch_of_no_rows_is_an_empty_list():
-    assert orjson.loads(written(WRITERS["json"], [], [])) == {"results": []}
+    assert orjson.loads(written(writer_for("json"), [], [])) == {"results": []}
 
 
 def test_rows_that_are_decided_on_the_second_core_get_their_single_actions():

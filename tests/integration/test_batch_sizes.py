@@ -23,6 +23,7 @@ from goalfolio.service.settings import Settings
 from goalfolio.service.sheets.schema import PlanFunds, Row
 from goalfolio.service.solution_cache import MAX_AHEAD_BYTES, SolutionCache
 from goalfolio.service.store import batches, jobs, queue, submissions, tables
+from tests.deployments import unrecorded
 from tests.wide import DUE, FUNDS, wide_plan
 
 MIB = 1024**2
@@ -67,10 +68,10 @@ def test_a_part_with_wide_answers_is_cut_anew_and_gives_the_same_answers(databas
     alone = [next(answer([row], solutions, "acme", 1))[1] for row in rows]
     for form, writer, ending in (("csv", "csv", b""), ("jsonl", "json", b"\n")):
         expected = [
-            writing.WRITERS[writer].results([row], own)[0] + ending for row, own in zip(rows, alone, strict=True)
+            writing.writer_for(writer).results([row], own)[0] + ending for row, own in zip(rows, alone, strict=True)
         ]
         windows = windows_of(range(120), batches.pieces(database, batch.id, 0, form))
-        assert b"".join(windows) == b"".join(expected)
+        assert unrecorded(b"".join(windows)) == b"".join(expected)
         assert max(map(len, windows)) < MIB + max(map(len, expected))
 
 
@@ -78,7 +79,7 @@ def test_a_part_with_wide_answers_is_cut_anew_and_gives_the_same_answers(databas
 @pytest.mark.parametrize("plans", [1, 60])
 def test_wide_answers_are_decided_and_sent_a_few_at_a_time(database, settings, plans):
     solved = solve_plan(wide_plan(2000))
-    ids, writer = [store(database, settings, solved) for _ in range(plans)], writing.WRITERS["json"]
+    ids, writer = [store(database, settings, solved) for _ in range(plans)], writing.writer_for("json")
     rows = [Row(0, {"id": n, "plan_id": ids[n % plans], "t": DUE, "cash": 1e6, "stock": 0}) for n in range(60)]
     chunks = list(answer(rows, SolutionCache(database, 10**8), "acme", plans))
     assert max(sum(map(len, writer.results([rows[n] for n in own], found))) for own, found in chunks) < CHUNK_BYTES

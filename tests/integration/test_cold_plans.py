@@ -22,7 +22,7 @@ from goalfolio.service.store import queue, submissions, tables
 
 pytestmark = pytest.mark.slow
 
-QUESTION = {"date": dt.date(2028, 3, 14), "cash": 20_000.0, "stock": 15_000.0}
+QUESTION = {"date": dt.date(2028, 3, 14), "cash": 20_000.0, "stock": 15_000.0, "price_index": 1.03}
 
 
 @cache
@@ -57,14 +57,14 @@ def outcomes(solutions, plan_ids, questions=(QUESTION,)):
     return [each if isinstance(each, Exception) else as_dataclass(each) for each in in_order]
 
 
-def test_a_fleet_takes_four_queries_and_small_reads_and_leaves_the_cache_as_it_was(database, fleet):
+def test_a_fleet_takes_six_queries_and_small_reads_and_leaves_the_cache_as_it_was(database, fleet):
     (_, action, read), solutions, queries = couple(), SolutionCache(database, 1024**3), []
     size = sum(map(len, read.values()))
     assert size < 12_000
     event.listen(database._engine, "before_cursor_execute", lambda *sent: queries.append(sent[2]))
 
     assert outcomes(solutions, fleet) == [action] * len(fleet)
-    assert (len(queries), solutions.bytes_read) == (4, len(fleet) * size)
+    assert (len(queries), solutions.bytes_read) == (6, len(fleet) * size)
 
     for plans, plans_read in ((fleet[:2], 2), (fleet[:2], 0), (fleet, len(fleet) - 2)):
         before = solutions.bytes_read

@@ -54,6 +54,13 @@ ROWS = {
     ],
     "batch_questions": [{"batch_id": BATCH, "part": 0, "data": b"7"}],
     "batch_answers": [{"batch_id": BATCH, "section": 0, "part": 0, "csv": b"8", "jsonl": b"9"}],
+    "conditions": [{"tenant": "acme", "currency": "EUR", "price_index": {"2027-01": 100}, "cash_yield": {}}],
+    "markets": [{"tenant": "acme", "name": "house", "version": 1, "created_at": THEN, "warnings": [], "document": {}}],
+    "plan_views": [{"plan_id": PLAN, "tenant": "acme", "name": "house", "version": 1}],
+    "rollouts": [{"id": "d" * 32, "drafts": 0, "ended": 0, "activated": False}],
+    "former_plans": [{"plan_id": "e" * 32, "chain": "6"}],
+    "advised_plans": [{"id": PLAN, "tenant": "acme", "request": {}}],
+    "advice": [{"id": "f" * 32, "tenant": "acme", "created_at": THEN, "plan_id": PLAN, "size": 1, "data": b"0"}],
     "workers": [{"name": "one", "expires_at": THEN}],
 }
 """For each table that no migration fills."""
@@ -188,7 +195,7 @@ def copy_database(source, target):
     found, made = MetaData(), MetaData()
     with source.read() as reading:
         upgrade(target, MigrationContext.configure(reading).get_current_revision())
-        found.reflect(reading, only=lambda name, _: name != "alembic_version")
+        found.reflect(reading, only=lambda name, _: name not in ("alembic_version", "disk"))
         with target.write() as writing:
             made.reflect(writing)
             for table in found.sorted_tables:
@@ -201,9 +208,10 @@ def in_utc(value):
     return value.replace(tzinfo=dt.UTC) if isinstance(value, dt.datetime) else value
 
 
-def test_a_database_of_the_first_release_migrates_whole_and_takes_the_new_features(settings, tmp_path):
-    shutil.copyfile(STORED / "format-1/database.sqlite", tmp_path / "release.db")
-    pinned = json.loads((STORED / "format-1/answers.json").read_text())
+@pytest.mark.parametrize("folder", ["format-1", "format-2"])
+def test_a_database_of_each_release_migrates_whole_and_takes_the_new_features(settings, tmp_path, folder):
+    shutil.copyfile(STORED / folder / "database.sqlite", tmp_path / "release.db")
+    pinned = json.loads((STORED / folder / "answers.json").read_text())
     release = Settings(database_url=f"sqlite:///{tmp_path}/release.db")
     with closing(Database(release)) as source, closing(Database(settings)) as database:
         copy_database(source, database)
@@ -223,6 +231,14 @@ def test_a_database_of_the_first_release_migrates_whole_and_takes_the_new_featur
             new = submit(api, old["request"], supersedes=old["id"], date="2027-06-01")
             assert api.post(f"{new}/cancel").json()["supersedes"] == old["id"]
             assert metric(api, "goalfolio_events_waiting") == 1
+
+            months = [{"month": "2026-12", "price_index": 100, "cash_yield": 0.05}]
+            api.put("/v1/conditions/EUR", json={"months": months}).raise_for_status()
+            path, question = f"/v1/plans/{old['id']}/action", {"date": "2027-01-01", "cash": 9000, "stock": 0}
+            given = api.post(path, json=question | {"account": "A-1", "current": True}).json()
+            assert given["query"]["cash_yield"] is None, "a solution of that release cannot use conditions"
+            record = api.get(f"/v1/advice/{given['advice_id']}").json()
+            assert (record["answer"], record["plan"]) == (given, old["request"])
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(database):
