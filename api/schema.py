@@ -103,6 +103,10 @@ class ListOptions(JobListOptions):
         return label
 
 
+class AskingOptions(Asking, Parameters):
+    pass
+
+
 class ActionOptions(Asking, Query):
     pass
 

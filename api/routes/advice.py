@@ -15,7 +15,15 @@ from goalfolio.api import openapi
 from goalfolio.api.body import read_json_body
 from goalfolio.api.dependencies import PlanRef, ProjectionRef, plan_of, state_of
 from goalfolio.api.http import idempotency_key, json_response, negotiate, read_query
-from goalfolio.api.schema import ActionOptions, GridAnswer, GridFormat, GridOptions, PlotOptions, Question
+from goalfolio.api.schema import (
+    ActionOptions,
+    AskingOptions,
+    GridAnswer,
+    GridFormat,
+    GridOptions,
+    PlotOptions,
+    Question,
+)
 from goalfolio.core.advice import structs
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.results import Action, ValueGrid
@@ -26,7 +34,6 @@ from goalfolio.core.base.progress import with_pauses
 from goalfolio.core.base.validation import validated
 from goalfolio.core.plots.schema import Size
 from goalfolio.core.projection.results import Projection
-from goalfolio.service.batch.schema import Asking
 from goalfolio.service.batch.writing import with_member
 from goalfolio.service.book import records
 from goalfolio.service.book.conditions import with_figures
@@ -121,7 +128,7 @@ async def get_action(request: Request) -> Response:
     response_model=PlanAction,
     responses=openapi.errors(408, 413, 415, 429),
     openapi_extra=openapi.operation(
-        openapi.ID, *openapi.query(Asking), openapi.IDEMPOTENCY_KEY, body=openapi.QUESTION_BODY
+        openapi.ID, *openapi.query(AskingOptions), openapi.IDEMPOTENCY_KEY, body=openapi.QUESTION_BODY
     ),
 )
 async def post_action(request: Request) -> Response:
@@ -129,7 +136,8 @@ async def post_action(request: Request) -> Response:
     named, state = await plan_of(request), state_of(request)
     document = parse_json(await read_json_body(request), state.settings.max_json_depth)
     if isinstance(document, dict) and request.scope["query_string"]:
-        document = read_query(request, Asking).model_dump(exclude_none=True) | document
+        in_query = read_query(request, AskingOptions).model_dump(exclude_none=True)
+        document |= {name: value for name, value in in_query.items() if document.get(name) is None}
     question = validated(Question, document)
     in_thread, retry = partial(state.lanes.quick.run, named.tenant), None
     if question.account is not None and (key := idempotency_key(request)):

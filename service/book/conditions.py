@@ -89,6 +89,13 @@ def _shifted(month: str, steps: int) -> str:
     return f"{year:04}-{number + 1:02}"
 
 
+class Found(NamedTuple):
+    """The figures that the months give for a day, and the month of each that is stale."""
+
+    figures: Figures
+    stale: dict[str, str]
+
+
 @dataclass(frozen=True)
 class Months:
     """The two series of one currency. Once `revised`, each is in order and has no gap."""
@@ -113,11 +120,33 @@ class Months:
         now, then = self.price_index.get(month), self.price_index.get(_shifted(month, -12))
         return now / then - 1 if now and then else None
 
-    def latest_before(self, name: str, day: dt.date) -> str | None:
-        """The latest month of a series that was over by that day."""
+    def on(self, day: dt.date, start: dt.date) -> Found:
+        """What they give a plan of this start. A night's plans share few such pairs of months, so each is kept."""
+        if (found := self._found.get(key := (day.year, day.month, start.year, start.month))) is None:
+            found = self._found[key] = self._find(month_of(day), month_of(start))
+        return found
+
+    def _find(self, today: str, start: str) -> Found:
+        """The start takes its month by the same rule as the day, so that the index is 1 then."""
+        found = dict[str, tuple[float, str]]()
+        if month := self._latest_before("price_index", today):
+            if base := self.price_index.get(self._latest_before("price_index", start) or start):
+                found["price_index"] = self.price_index[month] / base, month
+            if (inflation := self.inflation(month)) is not None:
+                found["inflation"] = inflation, month
+        if month := self._latest_before("cash_yield", today):
+            found["cash_yield"] = self.cash_yield[month], month
+        stale = {name: month for name, (_, month) in found.items() if month < _shifted(today, -FRESH_MONTHS)}
+        return Found({name: figure for name, (figure, _) in found.items()}, stale)
+
+    def _latest_before(self, name: str, month: str) -> str | None:
         first, last = self._ends[name]
-        month = min(_shifted(month_of(day), -1), last)
-        return month if first and month >= first else None
+        latest = min(_shifted(month, -1), last)
+        return latest if first and latest >= first else None
+
+    @cached_property
+    def _found(self) -> dict[tuple[int, ...], Found]:
+        return {}
 
     @cached_property
     def _ends(self) -> dict[str, tuple[str, str]]:
@@ -172,7 +201,7 @@ def read_months(document: object) -> Months:
     )
 
 
-NO_MONTHS = Months()
+NO_MONTHS, _NOTHING = Months(), Found({}, {})
 
 
 class Assumptions(Protocol):
@@ -213,26 +242,26 @@ class Known(NamedTuple):
         if start is None or economy is None:
             return {}, None
         t = (moment.date - start).days / DAYS_PER_YEAR if moment.date else moment.t or 0.0
-        if not 0 <= t <= min(_LONGEST_PLAN, (dt.date.max - start).days / DAYS_PER_YEAR):
+        if not 0 <= t <= min(_LONGEST_PLAN, dt.MAXYEAR - start.year):
             return {}, None
-        day, lacking = start + dt.timedelta(round(t * DAYS_PER_YEAR)), _lacking(moment)
         months = None if from_store is False else self.by_currency.get(plan.currency or "")
-        stored = _stored(months, start, day) if months else {}
-        taken = {name: stored[name] for name in lacking if name in stored}
-        figures: Figures = {}
-        if taken or self.earlier:
+        found = months.on(moment.date or start + dt.timedelta(round(t * DAYS_PER_YEAR)), start) if months else _NOTHING
+        lacking = [name for name in CONDITIONS if getattr(moment, name) is None]
+        figures = {name: found.figures[name] for name in lacking if name in found.figures}
+        if len(figures) < len(lacking) and (figures or self.earlier):
             index = math.exp(economy.inflation * t) * price_factor(self.earlier, start, economy.inflation, t)
             planned = index, math.expm1(economy.cash_rate), math.expm1(economy.inflation)
-            figures = {name: each for name, each in zip(CONDITIONS, planned, strict=True) if name in lacking}
-            figures |= {name: figure for name, (figure, _) in taken.items()}
-        if t <= 1 or not plan.currency:
-            return figures, None
-        if "price_index" in lacking and "price_index" not in taken:
-            return figures, _UNKNOWN
-        if taken and (oldest := min(month for _, month in taken.values())) < _shifted(month_of(day), -FRESH_MONTHS):
-            detail = f"The latest prices or interest known are those of {oldest}. The advice takes them as today's."
-            return figures, Notice("conditions_stale", detail)
-        return figures, None
+            figures = {name: each for name, each in zip(CONDITIONS, planned, strict=True) if name in lacking} | figures
+        return figures, _warning(found, lacking) if t > 1 and plan.currency else None
+
+
+def _warning(found: Found, lacking: list[str]) -> Notice | None:
+    if "price_index" in lacking and "price_index" not in found.figures:
+        return _UNKNOWN
+    if found.stale and (months := [found.stale[name] for name in lacking if name in found.stale]):
+        detail = f"The latest prices or interest known are those of {min(months)}. The advice takes them as today's."
+        return Notice("conditions_stale", detail)
+    return None
 
 
 def with_figures(question: Asked, figures: Figures) -> Asked:
@@ -240,23 +269,3 @@ def with_figures(question: Asked, figures: Figures) -> Asked:
     if not figures:
         return question
     return question.model_copy(update=figures) if isinstance(question, BaseModel) else replace(question, **figures)
-
-
-def _lacking(moment: Moment) -> list[str]:
-    return [name for name in CONDITIONS if getattr(moment, name) is None]
-
-
-def _stored(months: Months, start: dt.date, day: dt.date) -> dict[str, tuple[float, str]]:
-    """Each figure that the months give for the day, and the month that it is of.
-
-    The start takes its month by the same rule as the day, so that the index is 1 then, and spans the time since.
-    """
-    found = {}
-    if month := months.latest_before("price_index", day):
-        if base := months.price_index.get(months.latest_before("price_index", start) or month_of(start)):
-            found["price_index"] = months.price_index[month] / base, month
-        if (inflation := months.inflation(month)) is not None:
-            found["inflation"] = inflation, month
-    if month := months.latest_before("cash_yield", day):
-        found["cash_yield"] = months.cash_yield[month], month
-    return found

@@ -65,9 +65,9 @@ def _series_in(header: Header, rows: Rows) -> list[_Series]:
             _Series(place, header.headings[place], header.headings[place].strip().lower()) for place in header.unread
         )
         return [each for each in every if _has_figures(each, rows)]
-    at = places.get("key", place)
-    keys = {cells[at].strip() for _, cells in rows if at != place and max(at, place) < len(cells) and cells[place]}
-    if len(keys := keys - {header.headings[at], ""}) > 1:
+    at = places.get("key")
+    keys = {key for _, cells in rows if at is not None and at < len(cells) and "." in (key := cells[at].strip())}
+    if len(keys) > 1:
         raise InvalidInput(Fault(f"the file has the series {listed([*map(printable, sorted(keys))])}; send each alone"))
     return [_Series(place, header.headings[place], "".join(keys).lower())]
 

@@ -8,13 +8,14 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+import msgspec
 import orjson
 import zstandard
 
 from goalfolio.core.advice.question import CONDITIONS
 from goalfolio.core.advice.results import Action
+from goalfolio.core.advice.structs import to_json
 from goalfolio.core.base.errors import DamagedSolution
-from goalfolio.service.media import to_json
 from goalfolio.service.store.advice import KeptPlan, Record, Retry, StoredRecord
 from goalfolio.service.store.submissions import VERSION
 
@@ -44,7 +45,7 @@ class Recorder:
         question = {name: value for name, value in sent.items() if name not in _NOT_ASKED}
         question |= {name: figure for name in CONDITIONS if (figure := getattr(action.query, name)) is not None}
         question["stored_conditions"] = False
-        text = to_json({"account": account, "question": question, "answer": orjson.Fragment(answer), **_SOFTWARE})
+        text = to_json({"account": account, "question": question, "answer": msgspec.Raw(answer), **_SOFTWARE})
         return Record(advice_id, account, plan_id, len(text), bytes(memoryview(self._compressor.compress(text))))
 
 

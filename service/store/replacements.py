@@ -14,7 +14,6 @@ from sqlalchemy import (
     ScalarSelect,
     Select,
     bindparam,
-    exists,
     false,
     func,
     select,
@@ -93,10 +92,10 @@ def _newest_solved(members: FromClause) -> Select[str, str, str]:
 _CURRENT = {members: _newest_solved(members) for members in (replacements, former_plans)}
 
 
-def has_successor(plan_id: ColumnElement[str], statuses: Collection[Status]) -> ColumnElement[bool]:
-    """Whether a later plan of its chain has one of these statuses."""
-    later = _neighbour(statuses, later=True, last=False)
-    return exists().where(replacements.c.plan_id == plan_id, later.is_not(None)).correlate_except(replacements)
+def successor_of(plan_id: ColumnElement[str], statuses: Collection[Status]) -> ScalarSelect[str]:
+    """The next plan of its chain that has one of these statuses, or null."""
+    later = select(_neighbour(statuses, later=True, last=False)).where(replacements.c.plan_id == plan_id)
+    return later.correlate_except(replacements).scalar_subquery()
 
 
 def current_among(database: Database, tenant: str, plan_ids: Collection[str]) -> dict[str, str]:

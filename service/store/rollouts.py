@@ -12,17 +12,18 @@ from collections.abc import Collection
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Row, Text, and_, exists, func, literal, null, select
+from sqlalchemy import ColumnElement, Connection, FromClause, Row, Table, Text, and_, exists, func, literal, select
 
-from goalfolio.core.base.errors import DatabaseUnavailable, Fault, InvalidInput
+from goalfolio.core.base.errors import DamagedSolution, DatabaseUnavailable, Fault, InvalidInput
+from goalfolio.core.base.text import Notice
 from goalfolio.service.book.schema import FailedPlan, RolloutSummary
 from goalfolio.service.job import UNFINISHED, Job, Kind, Rank, Status
 from goalfolio.service.settings import Settings
 from goalfolio.service.store import jobs as job_store
 from goalfolio.service.store import markets, submissions, tallies, tenants
-from goalfolio.service.store.database import Database, now
+from goalfolio.service.store.database import Database, now, upsert
 from goalfolio.service.store.jobs import JOB_COLUMNS, MAX_PURGED, JobRef, end, read_job, read_warnings, rows_among
-from goalfolio.service.store.replacements import STANDING, has_successor
+from goalfolio.service.store.replacements import STANDING, successor_of
 from goalfolio.service.store.submissions import Submission
 from goalfolio.service.store.tables import jobs, labels, plan_views, replacements, rollouts
 from goalfolio.service.store.tables import markets as market_rows
@@ -140,29 +141,38 @@ def _promote(connection: Connection, solved: ColumnElement[bool]) -> int:
     kept = select(old.c.id).select_from(pairs).where(solved).with_for_update(of=old, read=True, key_share=True)
     connection.execute(select(func.count()).select_from(kept.subquery()))  # no plan is deleted meanwhile
 
-    # One statement decides, since a replacement that waits may fail between two.
-    is_current = and_(old.c.status.in_(STANDING), ~has_successor(old.c.id, STANDING))
-    chosen = select(jobs.c.id).select_from(pairs).where(solved, is_current).correlate(None)
-    count = connection.execute(jobs.update().where(jobs.c.id.in_(chosen)).values(kind=Kind.PLAN)).rowcount
-    promoted = and_(solved, jobs.c.kind == Kind.PLAN)
+    def insert(table: Table, source: FromClause, *conditions: ColumnElement[bool], **columns: Any) -> None:
+        rows = select(*columns.values()).select_from(source).where(solved, *conditions)
+        connection.execute(upsert(connection, table).from_select(list(columns), rows).on_conflict_do_nothing())
 
-    def insert(table: Any, source: Any, *conditions: ColumnElement[bool], **columns: Any) -> None:
-        rows = select(*columns.values()).select_from(source).where(promoted, *conditions)
-        connection.execute(table.insert().from_select(list(columns), rows))
-
-    chain = func.substr(jobs.c.id, 1, 16, type_=Text) + func.substr(jobs.c.plan_id, 17, type_=Text)
-    no_warnings, is_linked = literal([], replacements.c.warnings.type), link.c.plan_id == jobs.c.plan_id
-    first = {"plan_id": jobs.c.plan_id, "chain": chain, "number": literal(0), "warnings": no_warnings}
-    insert(replacements, _DRAFTS, ~exists().where(is_linked), **first)
+    no_warnings = literal([], replacements.c.warnings.type)
+    new_chain = func.substr(jobs.c.id, 1, 16, type_=Text) + func.substr(jobs.c.plan_id, 17, type_=Text)
+    insert(replacements, _DRAFTS, plan_id=jobs.c.plan_id, chain=new_chain, number=literal(0), warnings=no_warnings)
+    # One statement decides which plans are current, since a replacement that waits may fail between two.
     last = select(func.max(other.c.number)).where(other.c.chain == link.c.chain).scalar_subquery()
     place = {"chain": link.c.chain, "number": last + 1, "replaced_number": link.c.number}
-    insert(replacements, _DRAFTS.join(link, is_linked), plan_id=jobs.c.id, warnings=no_warnings, **place)
+    linked, is_current = _DRAFTS.join(link, link.c.plan_id == jobs.c.plan_id), _is_current(jobs.c.plan_id, STANDING)
+    insert(replacements, linked, is_current, plan_id=jobs.c.id, warnings=no_warnings, **place)
     insert(labels, _DRAFTS.join(labels, labels.c.job_id == jobs.c.plan_id), digest=labels.c.digest, job_id=jobs.c.id)
 
-    plans = select(jobs.c.id).select_from(_DRAFTS).where(promoted).correlate(None)
-    connection.execute(jobs.update().where(jobs.c.id.in_(plans)).values(plan_id=null()))
-    connection.execute(plan_views.update().where(plan_views.c.plan_id.in_(plans)).values(rollout_id=null()))
+    promoted = (
+        select(jobs.c.id).select_from(_DRAFTS.join(link, link.c.plan_id == jobs.c.id)).where(solved).correlate(None)
+    )
+    count = connection.execute(
+        jobs.update().where(jobs.c.id.in_(promoted)).values(kind=Kind.PLAN, plan_id=None)
+    ).rowcount
+    connection.execute(plan_views.update().where(plan_views.c.plan_id.in_(promoted)).values(rollout_id=None))
     return count
+
+
+def _is_current(plan_id: ColumnElement[str], successors: Collection[Status]) -> ColumnElement[bool]:
+    """Whether it is a plan that stands, and no later one of its chain has one of these statuses.
+
+    As a scalar subquery it is found by its id. In a join, stale statistics could make a scan of each such look-up.
+    """
+    plan = jobs.alias()
+    stands = and_(plan.c.kind == Kind.PLAN, plan.c.status.in_(STANDING), successor_of(plan.c.id, successors).is_(None))
+    return select(stands).where(plan.c.id == plan_id).correlate_except(plan).scalar_subquery()
 
 
 def _advance(connection: Connection, rollout_id: str, newly_ended: int) -> None:
@@ -175,7 +185,11 @@ def _advance(connection: Connection, rollout_id: str, newly_ended: int) -> None:
         counted.returning(*rollouts.c["listed_until", "drafts", "ended"])
     ).one()
     if listed_until is not None:
-        added, listed_until = _add_drafts(connection, rollout, listed_until)
+        try:
+            added, listed_until = _add_drafts(connection, rollout, listed_until)
+        except DamagedSolution as damage:  # raised, it would end every sweep before the other rollouts
+            end(connection, is_own, Status.FAILED, error=Notice(damage.code, str(damage)))
+            return
         drafts += added
         connection.execute(rollouts.update().filter_by(id=rollout_id).values(listed_until=listed_until, drafts=drafts))
     if listed_until is not None:
@@ -194,11 +208,14 @@ def _add_drafts(connection: Connection, rollout: Row[*tuple[Any, ...]], after: s
     key = {"tenant": rollout.tenant, "name": name, "version": version}
     new = markets.read_view(name, version, connection.scalar(select(market_rows.c.document).filter_by(**key)))
     of_view = plan_views.c.tenant == rollout.tenant, plan_views.c.name == name, plan_views.c.version < version
-    is_current = jobs.c.kind == Kind.PLAN, jobs.c.status.in_(STANDING), ~has_successor(jobs.c.id, [Status.SUCCEEDED])
-    query = select(jobs.c.id, jobs.c.request, *markets.VIEW_COLUMNS)
+    following = plan_views.c.plan_id > after, _is_current(plan_views.c.plan_id, [Status.SUCCEEDED])
+    in_order = select(plan_views.c.plan_id).where(*of_view, *following).order_by(plan_views.c.plan_id)
+    ids = connection.scalars(in_order.limit(DRAFTS_AT_ONCE)).all()
+    query = select(jobs.c.id, jobs.c.request, *markets.VIEW_COLUMNS).where(
+        jobs.c.id.in_(ids), plan_views.c.plan_id.in_(ids)
+    )
     query = query.select_from(markets.WITH_MARKETS.join(jobs, jobs.c.id == plan_views.c.plan_id))
-    query = query.where(*of_view, *is_current, plan_views.c.plan_id > after).order_by(plan_views.c.plan_id)
-    rows = connection.execute(query.limit(DRAFTS_AT_ONCE).with_for_update(of=jobs, read=True, key_share=True)).all()
+    rows = connection.execute(query.with_for_update(of=jobs, read=True, key_share=True)).all()
     job = submissions.queued(rollout.tenant, Kind.DRAFT, _PRIORITY, rollout.created_at)
     drafts, views = [], []
     for plan_id, request, *old in rows:
@@ -209,7 +226,7 @@ def _add_drafts(connection: Connection, rollout: Row[*tuple[Any, ...]], after: s
     if drafts:
         connection.execute(jobs.insert(), drafts)
         connection.execute(plan_views.insert(), views)
-    return len(rows), rows[-1].id if len(rows) == DRAFTS_AT_ONCE else None
+    return len(rows), ids[-1] if len(ids) == DRAFTS_AT_ONCE else None
 
 
 def _summary(connection: Connection, rollout_id: str) -> RolloutSummary:

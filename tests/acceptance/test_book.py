@@ -11,7 +11,7 @@ import pytest
 
 from goalfolio.client import Client, IdempotencyKeyReused, InvalidInput, NotFound, NotSolved
 from tests.books import DAY, NEW_VIEW, VIEW, client_plan, holdings, months
-from tests.deployments import problem, rows_mentioning
+from tests.deployments import faulty_fields, problem, rows_mentioning
 from tests.services import run_goalfolio
 
 QUESTION = DAY | holdings()
@@ -205,6 +205,16 @@ def test_an_answer_is_recorded_once_and_given_again_by_its_question(api, deploym
     assert [api.get_advice(each.id).account for each in api.list_advice()] == ["7", "7"]
     api.delete_advice("7")
     assert rows_mentioning(deployment.database, plan.id) == set()
+
+
+def test_no_question_slips_past_the_record(python_client, http):
+    plan_id = python_client.solve(client_plan(market=VIEW["market"])).id
+    assert faulty_fields(http.post(f"/v1/plans/{plan_id}/action?account=A", json=QUESTION)) == ["account"]
+    vast = QUESTION | {"shares_held": 10**21}
+    batch = python_client.wait_for_batch(python_client.submit_batch([{"id": "vast", **vast}], plan_id=plan_id).id)
+    assert batch.result.buy == 1
+    python_client.action(plan_id, account="vast", **vast)
+    assert [each.question["shares_held"] for each in python_client.list_advice("vast")] == [1e21, 1e21]
 
 
 def test_tenants_see_nothing_of_each_others_book(api, deployment):

@@ -161,6 +161,16 @@ def test_the_drafts_of_an_expired_rollout_go_and_the_plans_of_an_activated_one_s
     assert rows_mentioning(database, book.plans[0]) == rows_mentioning(database, current) == set()
 
 
+def test_a_rollout_of_a_damaged_view_fails_and_its_drafts_go(book, database):
+    rollout = book.start()
+    with database.write() as connection:
+        connection.execute(tables.markets.update().values(document=[]))
+    for _ in range(2):
+        rollouts.sweep(database)
+    assert jobs.get(database, rollout).error.code == "damaged_solution"
+    assert book.count(tables.jobs.c.kind == Kind.DRAFT) == 0
+
+
 def test_unfinished_rollouts_are_limited(book, settings):
     book.settings = settings.model_copy(update={"max_unfinished_rollouts": 1})
     book.start()
