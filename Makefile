@@ -26,7 +26,7 @@ test: .venv/installed-dev
 # For use while working: the tests that need no server, without those marked slow.
 test-fast: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not slow' \
-		tests/unit tests/numerical tests/reviewed tests/funds tests/mandate tests/proposals tests/compatibility $(ARGS)
+		tests/unit tests/numerical tests/reviewed tests/funds tests/mandate tests/lives tests/proposals tests/compatibility $(ARGS)
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -14,8 +14,8 @@ from goalfolio.core.plan.values import CurrencyCode, Day, Name
 from goalfolio.core.plots.schema import PlotQuery
 from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.results import Projection
+from goalfolio.core.proposal.request import ProposalRequest
 from goalfolio.core.proposal.results import Proposal
-from goalfolio.core.proposal.schema import ProposalRequest
 from goalfolio.core.solution.summary import Summary
 from goalfolio.service.batch.job_schema import BatchRequest, BatchSummary
 from goalfolio.service.batch.schema import Asking, BatchFormat, BatchOptions

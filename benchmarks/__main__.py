@@ -14,6 +14,7 @@ BENCHMARKS = (
     "mandate",
     "funds",
     "odds",
+    "lives",
     "service",
     "batches",
     "fleet",

@@ -48,12 +48,22 @@ For each goal with a minimum: the chance of it that the first action states, on 
 share of the windows in which it was paid. Each action is told the yield and the inflation of its window's start.
 """
 
+FOR_LIFE = """
+## An income for life
+
+The [retiree of 65](lives.md), beside the two rules that retirees are given. Sums are in the money of the start, in the
+middle case and then in a bad one (1 in 20). *Income* is that of a year, for those alive; *left* is the bequest; and
+*outlives* is the chance of outliving the money. Each window of history meets lifespans from the shortest to the
+longest.
+"""
+AGES, RETIREES_RULES = (65, 75, 85, 95), ("The advice", "4% rule", "60/40 annuity")
+
 DETAIL = """
 ## The households
 
 Money is in the household's currency. *Left* is the median of what is left at the end, in the money of the start.
-*Odds* is the chance that at least 99% of a goal is paid, *minimum* that its
-minimum is, and *bad case* the share of it paid at the 5th percentile. *Fall* is the deepest fall in value at the 95th.
+*Odds* is the chance that a goal [is met](model.md#odds), *minimum* that its minimum is paid,
+and *bad case* the share of it paid at the 5th percentile. *Fall* is the deepest fall in value at the 95th.
 All four are in percent, and the first three go goal by goal.
 **Bold** marks where a rule of thumb does better than the advice.
 """
@@ -79,7 +89,8 @@ def study(example: Example, paths: int = 10_000) -> Study:
     solution, holdings = solve(example.plan), {"t": 0, "cash": example.cash, "stock": example.stock}
     worlds = scenarios(example.plan)
     runs = {world: solution.project(**holdings, paths=paths, scenario=each) for world, each in worlds.items()}
-    known = sample_history(History.model_validate({"from": "1934-01"}), ["stock"], 1).known[: runs["History"].paths]
+    past = sample_history(History.model_validate({"from": "1934-01"}), ["stock"], round(12 * solution.summary.horizon))
+    known = past.known[: past.windows]
     starts = np.expm1(known[np.isfinite(known).all(axis=1)]).tolist()
     odds = [solution.action(**holdings, cash_yield=rate, inflation=rise).odds for rate, rise in starts]
     named = {goal["name"] for goal in example.plan["goals"] if goal.get("minimum") or goal.get("protect")}
@@ -97,7 +108,9 @@ def page(whole: dict[Example, Study]) -> str:
         if goal.name in each.stated
     )
     lines = [HEAD + SUMMARY, *table(("household", *WORLDS), summary), "", _on_history(studies), "", _tally(studies)]
-    lines += [HONESTY, *table(("household", "goal", "stated", "paid"), honesty), DETAIL]
+    lines += [HONESTY, *table(("household", "goal", "stated", "paid"), honesty)]
+    lines += [line for example, runs in studies.items() if "people" in example.plan for line in _for_life(runs)]
+    lines.append(DETAIL)
     for example, runs in studies.items():
         lines += _household(example, runs)
     return "\n".join(lines)
@@ -105,6 +118,22 @@ def page(whole: dict[Example, Study]) -> str:
 
 def table(header: Sequence[str], body: Iterable[Sequence[str]]) -> Iterator[str]:
     return (f"| {' | '.join(row)} |" for row in (header, ("---",) * len(header), *body))
+
+
+def _for_life(runs: dict[str, Projection]) -> Iterator[str]:
+    def row(name: str, own: Performance) -> Iterator[str]:
+        yield name
+        for spread in (*(own.income[age - AGES[0]] for age in AGES), own.leftover):
+            yield f"{round(spread.p50, -2):,.0f} / {round(spread.p5, -2):,.0f}"
+        yield f"{own.outlives_money:.1%}"
+
+    rows = [
+        (world if name == RETIREES_RULES[0] else "", *row(name, strategies(runs[world])[name]))
+        for world in ("History", "Own market", "Returns 3 points lower")
+        for name in RETIREES_RULES
+    ]
+    yield FOR_LIFE
+    yield from table(("world", "strategy", *(f"income at {age}" for age in AGES), "left", "outlives"), rows)
 
 
 def _best_rule(projection: Projection) -> Comparison:
@@ -151,7 +180,7 @@ def _household(example: Example, runs: dict[str, Projection]) -> Iterator[str]:
     )
     yield f"### {example.name}\n"
     yield f"{example.summary}, from {plan['currency']} {example.cash:,} in cash and {example.stock:,} invested."
-    yield f"The goals are: {goals}. The history has {history.paths:,} windows.\n"
+    yield f"The goals are: {goals}. The history has {history.paths:,} {'lives in its ' * ('people' in plan)}windows.\n"
     header = (
         "world",
         "strategy",
@@ -185,7 +214,7 @@ def _figures(own: Performance, advice: Performance, has_minimum: bool) -> Iterat
 
     yield _marked(own.goals_shortfall, advice.goals_shortfall, better=-1)
     yield _marked(own.leftover.p50, advice.leftover.p50)
-    yield by_goal(lambda goal: goal.probability_99)
+    yield by_goal(lambda goal: goal.probability)
     if has_minimum:
         yield by_goal(lambda goal: goal.minimum_probability)
     yield by_goal(lambda goal: goal.percentiles.p5)

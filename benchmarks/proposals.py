@@ -1,68 +1,107 @@
-"""Proposals: their time over HTTP with one worker, and whether they keep their word on other markets."""
+"""Proposals for random requests: their time in solves of their own plans, and whether they keep their word."""
 
-import tempfile
-from collections.abc import Iterator
+import os
+import random
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from benchmarks.figure import Figure
-from benchmarks.jobs import timed_job
-from goalfolio.core import propose
-from tests.deployments import Deployment
-from tests.proposals.cases import REMEDIES, example, nine_tenths, projected
+from goalfolio.core import Proposal, propose
+from goalfolio.core.solver.solve import solve_plan
+from tests.proposals.cases import LIMITS, REMEDIES, example, nine_tenths, projected, random_request
 
-OTHER_MARKETS = {"seed": 1, "paths": 20_000}
-WEDDING = {"name": "wedding", "date": "2029-06-01", "amount": 25_000}
-CAR = {"name": "car", "date": "2030-06-01", "amount": 15_000}
-HOME = {"name": "home", "date": "2032-07-01", "amount": 95_000}
+REQUESTS = int(os.environ.get("REQUESTS", 100))
+ERROR = 0.015
+Result = TypeVar("Result")
 
 
-def _couple(*goals: dict, **odds: float) -> dict:
-    request = example("couple", **odds)
-    return request | {"plan": request["plan"] | {"goals": list(goals)}}
+class Verdict(NamedTuple):
+    """Each margin is the least by which the targets in question are met on other markets."""
 
-
-TIMED = {
-    "couple": example("couple", wedding=0.95, home=0.8),
-    "two goals that compete": _couple(WEDDING, HOME, wedding=0.9, home=0.7),
-}
-CHECKED = [
-    *TIMED.values(),
-    _couple(WEDDING | {"minimum": 15_000}, HOME | {"minimum": 60_000}, home=0.75, wedding=0.8),
-    _couple(WEDDING, CAR, HOME, wedding=0.9, car=0.6, home=0.6),
-    example("saver", retirement=0.8),
-    example("pensioner", income=0.8),
-    example("funds", sabbatical=0.95, flat=0.7) | {"cash": 45_000},
-]
+    solves: float
+    seconds: float
+    promised: list[float]
+    """For the plan and for each remedy."""
+    nine_tenths: list[float]
+    denied: list[float]
+    """For each kind of remedy that is said not to help, at the best of some large changes of that kind."""
 
 
 def measure() -> Iterator[Figure]:
-    with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
-        client = deployment.new_tenant()
-        timed_job(client, "/v1/plans", TIMED["couple"]["plan"], worker := deployment.server.spawned()[0])
-        for name, request in TIMED.items():
-            seconds, processor_seconds, memory = timed_job(client, "/v1/proposals", request, worker)
-            yield Figure(f"{name}: a proposal with its remedies, sent, run and read", seconds, "s", at_most=10)
-            yield Figure(f"{name}: the worker's processor time", processor_seconds, "s")
-            yield Figure(f"{name}: the worker's peak memory", memory / 1e6, "MB", at_most=500)
-    whole, partial = zip(*map(_margins, CHECKED), strict=True)
-    kept, cut = [margin for each in whole for margin in each], [margin for each in partial for margin in each]
-    yield Figure(f"{len(kept)} proposed plans on other markets: furthest below a met target", -min(kept), "", 0.015)
-    yield Figure(f"nine tenths of {len(cut)} remedies: still enough", sum(margin >= 0 for margin in cut), "", 0)
-    yield Figure("nine tenths of a remedy: furthest above the targets", max(cut), "")
+    first = example("first", wedding=0.95, home=0.9)
+    propose(**first)
+    yield Figure(
+        "`first` at 90%, with four remedies", min(_timed(lambda: propose(**first))[0] for _ in range(3)), "s", 4
+    )
+    yield from figures([judge(random_request(random.Random(f"request {number}"))) for number in range(REQUESTS)])
 
 
-def _margins(request: dict) -> tuple[list[float], list[float]]:
-    """The least margin over the targets: of each plan that is proposed, and of nine tenths of each remedy."""
-    proposal = propose(**request)
+def figures(verdicts: list[Verdict]) -> Iterator[Figure]:
+    solves, seconds, *margins = zip(*verdicts, strict=True)
+    promised, cut, denied = (np.concatenate(each) for each in margins)
+    missing = [each.solves for each in verdicts if each.nine_tenths]
+    yield Figure(f"{len(solves)} random requests: median time", np.median(solves), "solves", 8)
+    yield Figure(f"the {len(missing)} with remedies: median time", np.median(missing), "solves")
+    yield Figure("longest time", max(solves), "solves", 30)
+    yield Figure("median time", np.median(seconds), "s")
+    yield Figure("longest time", max(seconds), "s")
+    yield Figure(f"{len(promised)} plans with a met target: furthest below it", -promised.min(), "", ERROR)
+    yield Figure(f"those more than {ERROR} below it", (promised < -ERROR).sum(), "", 0)
+    yield Figure(f"nine tenths of {len(cut)} remedies: still enough", (cut >= 0).sum(), "", 0)
+    yield Figure(f"those that are enough by more than {ERROR}", (cut > ERROR).sum(), "")
+    yield Figure(f"{len(denied)} remedies denied: those that exist", (denied >= 0).sum(), "", 0)
 
-    def margin(goals: list, plan: dict, cash: float) -> float:
-        odds = projected(request, plan, cash=cash, **OTHER_MARKETS)
+
+def judge(request: dict) -> Verdict:
+    (seconds, proposal), (unit, _) = (
+        _timed(lambda: propose(**request)),
+        _timed(lambda: solve_plan(request["plan"], limits=LIMITS)),
+    )
+
+    def margin(goals: list, plan: dict, cash: float, paths: int = 10_000) -> float:
+        odds = projected(request, plan, cash=cash, seed=1, paths=paths)
         return min(odds[goal.name] - goal.target for goal in goals)
 
-    met = [goal for goal in proposal.goals if goal.met]
-    whole, partial = [margin(met, proposal.plan, request["cash"])] if met else [], []
-    for name in REMEDIES if proposal.remedies else ():
-        if remedy := getattr(proposal.remedies, name):
-            whole.append(margin([goal for goal in remedy.goals if goal.met], remedy.plan, remedy.cash))
-            served = remedy.goals[: 1 + [goal.name for goal in remedy.goals].index(proposal.remedies.goal)]
-            partial.append(margin(served, *nine_tenths(request, proposal.remedies, name)))
-    return whole, partial
+    remedies = {name: getattr(proposal.remedies, name) for name in REMEDIES} if proposal.remedies else {}
+    plans = [(proposal, request["cash"]), *((each, each.cash) for each in remedies.values() if each)]
+    promised = [
+        margin(met, own.plan, cash, 20_000) for own, cash in plans if (met := [each for each in own.goals if each.met])
+    ]
+    served = proposal.goals[: 1 + [*(goal.met for goal in proposal.goals), False].index(False)]
+    cut = [margin(served, *nine_tenths(request, proposal.remedies, name)) for name, each in remedies.items() if each]
+    denied = [
+        max(margin(served, *case) for case in _large_changes(request, proposal, served, name))
+        for name, each in remedies.items()
+        if not each
+    ]
+    return Verdict(seconds / unit, seconds, promised, cut, denied)
+
+
+def _large_changes(request: dict, proposal: Proposal, served: list, kind: str) -> Iterator[tuple[dict, float]]:
+    """With weights that follow the order of the targets, and so owe nothing to the search."""
+    weights = {goal.name: 0.5**number for number, goal in enumerate(served)}
+    plan, cash = request["plan"] | {"leftover": {"weight": 0.002}}, request["cash"]
+    goals = [goal | {"weight": weights.get(goal["name"], 0.01)} for goal in plan["goals"]]
+    goals = [goal if "every" in goal else goal | {"loss": "all_or_nothing"} for goal in goals]
+    missed = next(goal for goal in goals if goal["name"] == proposal.remedies.goal)
+    total = sum(goal["amount"] * goal.get("count", 1) for goal in goals)
+    saving = {"date": "2027-02-01", "amount": total, "every": "month", "count": 11}
+    changes = {
+        "later_date": [{"date": f"{int(missed['date'][:4]) + years}{missed['date'][4:]}"} for years in (3, 10)],
+        "smaller_amount": [{"amount": missed.get("minimum", missed["amount"] / 100)}],
+    }
+    for change in changes.get(kind, [{}]):
+        own = plan | {"goals": [goal | change if goal is missed else goal for goal in goals]}
+        yield (
+            own | {"deposits": plan["deposits"] + [saving] * (kind == "monthly_saving")},
+            cash + 5 * total * (kind == "top_up"),
+        )
+
+
+def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
+    started = time.process_time()
+    result = work()
+    return time.process_time() - started, result

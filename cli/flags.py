@@ -62,8 +62,8 @@ def of_fields(fields: dict[str, Scalar]) -> list[Parameter]:
     parameters = []
     for name, (unit, summary) in fields.items():
         spellings = [f"--{each.replace('_', '-')}" for each in (name, *ALIASES.get(name, ()))]
-        kind: Any = Literal["true", "false"] if unit == "flag" else str if unit in ("day", "time") else float
-        parser = _amount if unit == "amount" else _day if kind is str else None
+        kind: Any = Literal["true", "false"] if unit == "flag" else str if unit in ("day", "time", "names") else float
+        parser = _amount if unit == "amount" else _day if unit in ("day", "time") else None
         option = Option(*spellings, parser=parser, metavar=None if unit == "flag" else unit.upper(), help=summary)
         default = Parameter.empty if name == "cash" else None
         parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]))

@@ -45,11 +45,14 @@ def solve(
         Review | None, Option(help="How often the simulated client looks. By default the plan's review, or each week.")
     ] = None,
     target_probability: Annotated[
-        float | None, Option(metavar="CHANCE", help="Find what it takes to reach every goal with this chance.")
+        float | None, Option(metavar="CHANCE", help="Find what it takes to meet every goal with this chance.")
     ] = None,
     tolerance: Annotated[
         float | None,
-        Option(metavar="FRACTION", help="A goal counts as reached if at most this share of it is unpaid."),
+        Option(
+            metavar="FRACTION",
+            help="For that target, the share of a goal that may be unpaid. By default each goal's own.",
+        ),
     ] = None,
     scenario: flags.Scenario = None,
     history: flags.History = False,
@@ -78,14 +81,23 @@ def solve(
 
 
 @app.command()
-@flags.added(*flags.of_fields(PORTFOLIO_FIELDS))
+@flags.added(*flags.of_fields(PORTFOLIO_FIELDS | {"peak": QUERY_FIELDS["peak"]}))
 def propose(
     context: Context,
     plan: Annotated[Path, Argument(help="A file of JSON or YAML, or - for standard input. It needs a review.")],
     target: Annotated[
-        list[str], Option(metavar="GOAL=CHANCE", help="Such as home=0.8. Repeat it, the most important goal first.")
-    ],
+        list[str] | None,
+        Option(metavar="GOAL=CHANCE", help="Such as home=0.8. Repeat it, the most important goal first."),
+    ] = None,
     *,
+    annuity: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=RATE",
+            help="A quote, by its yearly income for a premium of 1; repeat it for each. "
+            "Details follow after commas: indexed=0.045,follows_prices=true,life=Ann,survivor_share=0.5.",
+        ),
+    ] = None,
     holding: flags.Holdings = None,
     paths: Annotated[int, Option(help="The number of simulated markets.")] = 10_000,
     seed: Annotated[int, Option(help="The same seed gives the same markets.")] = 0,
@@ -103,7 +115,14 @@ def propose(
     from goalfolio.cli.propose import propose
 
     request = _given(context, *fields, "paths", "seed") | {"funded": fields["funded"] == "true"}
-    propose(plan, target, request | flags.holdings_of(fields["stock"], holding), output, as_json=as_json)
+    propose(
+        plan,
+        target or [],
+        annuity or [],
+        request | flags.holdings_of(fields["stock"], holding),
+        output,
+        as_json=as_json,
+    )
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """What `goalfolio solve` found, for people."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from goalfolio.cli.terminal import say, table
@@ -101,9 +102,11 @@ def _outlook(manifest: Manifest, action: Action) -> None:
 
 def _show_projection(manifest: Manifest, projection: Projection, scenario: StressScenario | None) -> None:
     say()
-    say(f"The odds over {_paths(projection, scenario)}, with a review each {projection.review}:", "bold")
+    say(f"The odds over {_paths(manifest, projection, scenario)}, with a review each {projection.review}:", "bold")
     _odds(manifest, projection)
     _remedies(manifest, projection)
+    if projection.income:
+        _income(manifest, projection)
     _comparisons(manifest, projection)
     if projection.worst_windows:
         _worst_windows(manifest, projection.worst_windows)
@@ -114,13 +117,13 @@ def _show_projection(manifest: Manifest, projection: Projection, scenario: Stres
         say(note.detail)
 
 
-def _paths(projection: Projection, scenario: StressScenario | None) -> str:
+def _paths(manifest: Manifest, projection: Projection, scenario: StressScenario | None) -> str:
     if scenario is None:
         return f"{projection.paths:,} markets"
     kind = "markets of the scenario"
     if scenario.history:
         kind = "windows of history" if scenario.history.method == "windows" else "samples of history"
-        kind = "window of history" if projection.paths == 1 else kind
+        kind = f"lives in {kind}" if manifest.lives else "window of history" if projection.paths == 1 else kind
     events = ", after a shock" * bool(scenario.shock) + ", with missed deposits" * bool(scenario.missed_deposits)
     return f"{projection.paths:,} {kind}{events}"
 
@@ -128,9 +131,8 @@ def _paths(projection: Projection, scenario: StressScenario | None) -> str:
 def _odds(manifest: Manifest, projection: Projection) -> None:
     with_minimum = manifest.goals_with_minimum()
     columns: dict[str, list[float | None]] = {
+        "Odds": [goal.probability for goal in projection.goals],
         "Minimum paid": [goal.minimum_probability if goal.name in with_minimum else None for goal in projection.goals],
-        "At least 99% paid": [goal.probability_99 for goal in projection.goals],
-        "Paid in full": [goal.probability for goal in projection.goals],
         "Paid on average": [goal.mean_funded for goal in projection.goals],
     }
     shown = {heading: shares for heading, shares in columns.items() if set(shares) != {None}}
@@ -139,6 +141,31 @@ def _odds(manifest: Manifest, projection: Projection) -> None:
         for goal, *shares in zip(projection.goals, *shown.values(), strict=True)
     ]
     table(("Goal", *shown), rows, numbers=range(1, len(shown) + 1))
+    by_tolerance = defaultdict[float, list[str]](list)
+    for goal in projection.goals:
+        by_tolerance[manifest.tolerances[manifest.goals.index(goal.name)]].append(goal.name)
+    shares = [
+        f"{100 * (1 - each):g}%{f' for {listed(goals)}' * (len(by_tolerance) > 1)}"
+        for each, goals in by_tolerance.items()
+    ]
+    say(f"A goal is met if each payment gets at least {listed(shares)}.")
+
+
+def _income(manifest: Manifest, projection: Projection) -> None:
+    """About every fifth year of a long income."""
+    money, years = manifest.money, projection.income[:: max(len(projection.income) // 8, 1)]
+    columns = {
+        "Year from": [str(year.date or f"t = {year.t:.4g}") for year in years],
+        "Alive": [percent(year.alive) for year in years] if manifest.lives else [],
+        "Income due": [money(year.due) for year in years],
+        "Middle case": [money(year.p50) for year in years],
+        "Bad case": [money(year.p5) for year in years],
+    }
+    shown = {heading: cells for heading, cells in columns.items() if cells}
+    say()
+    table(list(shown), zip(*shown.values(), strict=True), numbers=range(1, len(shown)))
+    risk = "outliving the money" if manifest.lives else "running out of money"
+    say(f"Sums are in the money of the start. The chance of {risk} is {percent(projection.outlives_money or 0.0)}.")
 
 
 def _remedies(manifest: Manifest, projection: Projection) -> None:
@@ -157,6 +184,8 @@ def _comparisons(manifest: Manifest, projection: Projection) -> None:
         "Tax on gains": [its.taxes for its in each.values()],
     }
     shown = {heading: sums for heading, sums in costs.items() if heading == "Fees" or any(sums)}
+    if projection.income:
+        shown["Left, middle case"] = [its.leftover.p50 for its in each.values() if its.leftover]
     rows = [
         (name, manifest.money(its.weighted_shortfall), f"{its.trades:,.1f}", *map(manifest.money, sums))
         for (name, its), *sums in zip(each.items(), *shown.values(), strict=True)
@@ -166,11 +195,11 @@ def _comparisons(manifest: Manifest, projection: Projection) -> None:
     columns = {"Deepest fall": [percent(its.drawdown.p95) for its in each.values() if its.drawdown]}
     for number, goal in enumerate(projection.goals if len(projection.goals) <= MOST_GOALS else ()):
         odds = [its.goals[number] for its in each.values()]
-        columns[f"{goal.name}: odds"] = [percent(own.probability_99 or 0.0) for own in odds]
+        columns[f"{goal.name}: odds"] = [percent(own.probability) for own in odds]
         columns[f"{goal.name}: bad case"] = [percent(own.percentiles.p5) for own in odds]
     say()
     table(("Strategy", *columns), zip(each, *columns.values(), strict=True), numbers=range(1, len(columns) + 1))
-    say("The odds are of at least 99% paid. The fall, and the share paid in a bad case, are worse one time in 20.")
+    say("The fall, and the share paid in a bad case, are worse one time in 20.")
 
 
 def _worst_windows(manifest: Manifest, windows: Sequence[Window]) -> None:

@@ -93,6 +93,7 @@ class Connection:
         With `into`, the body of a successful answer replaces that file's content, and is not kept in memory.
         """
         given = {name: value for name, value in (parameters or {}).items() if value is not None}
+        given |= {name: ",".join(map(str, value)) for name, value in given.items() if isinstance(value, list | tuple)}
         content, about_content = _content(body)
         headers = {**(headers or {}), **about_content}
         request = self._http.build_request(method, path, params=given, headers=headers, content=content)

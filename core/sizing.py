@@ -5,7 +5,7 @@ The cost is estimated from the size alone, so that a limit gives one result on e
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -156,7 +156,7 @@ def frame_times(problem: Problem) -> Floats:
 
 def _before_weighty_days(problem: Problem) -> Iterator[Floats]:
     """Ahead of an `all_or_nothing` payment, H changes with the logarithm of the days left. Frames are even in that."""
-    worst = problem.worst_shortfall
+    worst = replace(problem, lives=()).worst_shortfall  # a day's loss is for those who live to see it
     weighty = [day for day in problem.due_dates if sum(each.max_loss for each in day.payments) > WEIGHTY * worst]
     jumps = [
         sum(each.weight * each.due * (1 - each.minimum) for each in day.payments if each.loss == "all_or_nothing")
@@ -170,7 +170,12 @@ def _before_weighty_days(problem: Problem) -> Iterator[Floats]:
 
 
 def reviewed_work(problem: Problem, nodes: int) -> Work:
-    """Of one pass."""
+    """Of one pass, with those of a couple's survivors."""
+    works = [_household_work(each, nodes) for each in (problem, *problem.survivors) if each]
+    return Work(sum(work.seconds for work in works), PROCESS + sum(work.memory for work in works))
+
+
+def _household_work(problem: Problem, nodes: int) -> Work:
     assert problem.reviews
     frames, columns, at_knots = len(frame_times(problem)), _columns(problem, nodes), _rows_at_knots(problem)
     economy, has_min_share = problem.reviews.economy, any(each.min_share for each in problem.reviews.corridors)
@@ -184,7 +189,7 @@ def reviewed_work(problem: Problem, nodes: int) -> Work:
     tries = len(problem.reviews.times) + sum(len(day.payments) for day in problem.due_dates) + SLICES * squared
     seconds = frames * (FRAME + size * cells * NODE_CELL) + tries * size * NODE_CHOICE * (1 + len(problem.fees) / 20)
     layers = len(economy.states) * (len(problem.menu.portfolios) if problem.menu else 1)
-    return Work(layers * seconds, PROCESS + layers * (2 * nodes + at_knots) * columns * (100 + 3 * frames))
+    return Work(layers * seconds, layers * (2 * nodes + at_knots) * columns * (100 + 3 * frames))
 
 
 def _columns(problem: Problem, nodes: int) -> int:

@@ -13,7 +13,7 @@ from goalfolio.core.plan import Plan
 from goalfolio.core.projection.projecting import project
 from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.proposal.proposing import propose_plan
-from goalfolio.core.proposal.schema import ProposalRequest
+from goalfolio.core.proposal.request import ProposalRequest
 from goalfolio.core.solution.stored import StoredSolution
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.service.batch.jobs import answer_part

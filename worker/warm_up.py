@@ -22,8 +22,8 @@ from goalfolio.core.kernels.loading import (
     waiting_for_kernels,
 )
 from goalfolio.core.projection.projecting import project
-from goalfolio.core.projection.remedies import sale_proceeds
 from goalfolio.core.projection.request import ProjectionRequest
+from goalfolio.core.projection.search import liquid_wealth
 from goalfolio.core.solver.solve import solve_plan
 from goalfolio.worker.background import BackgroundThread, begin_as_child
 
@@ -56,7 +56,7 @@ def _project(*plans: dict[str, Any]) -> None:
     for plan in plans:
         solution = solve_plan(plan).open()
         project(plan, solution, _REQUEST, solve_plan)
-        sale_proceeds(solution.manifest, 0, _REQUEST)  # which only a search for remedies calls
+        liquid_wealth(solution.manifest, 0, _REQUEST)  # which only a search for remedies calls
 
 
 STEPS: dict[WarmUpStep, Callable[[], object]] = {

@@ -8,6 +8,7 @@ import { listed, percent, roundMoney, when } from "./text.js";
 
 const AIMS = [0.7, 0.8, 0.9, 0.95];
 const WORTH_ASKING = 0.03;
+const SAMPLING = 0.01; // a proposal's odds and a projection's can differ by about this much
 
 /** Here and in the cards below, sums are in the prices of the day on which the projection starts. */
 export function chances(projection, solved, offers) {
@@ -17,30 +18,30 @@ export function chances(projection, solved, offers) {
     const goal = goalNamed(plan, odds.name);
     const index = plan.goals.indexOf(goal);
     const wanted = own.odds[index];
-    const missed = wanted && odds.probability < wanted;
+    const missed = wanted && odds.probability < wanted - SAMPLING;
     const sum = (amount) => roundMoney(amount * rise(plan, projection.wealth[0].t, goal), plan.currency);
     const paidOut = odds.lowest_payment ?? odds.percentiles;
     const fact = (name, value) => element("div", [element("dt", name), element("dd", value)]);
     const aim = (target, text) => button("button.small", text ?? percent(target), () => offers.askOdds(aimedAt(projection, solved, index, target)), {
       ariaLabel: text ? null : `Ask for ${percent(target)} odds for ${odds.name}`,
     });
-    const aims = reviewOf(plan) && !missed ? AIMS.filter((target) => target > odds.probability_99 + WORTH_ASKING) : [];
+    const aims = reviewOf(plan) && !missed ? AIMS.filter((target) => target > odds.probability + WORTH_ASKING) : [];
     const isIncome = goal.every && reviewOf(plan) && ["gradual", "squared"].includes(lossOf(goal, plan)); // small cuts are by design
-    const [lead, ...others] = chancesOf(odds, goal.minimum && sum(goal.minimum), isIncome);
+    const [lead, ...others] = chancesOf(odds, goal, goal.minimum && sum(goal.minimum), isIncome);
     return element("div.goal", [
       element("div.goal-head", [
         element("h3", [odds.name, " ", element("span.hint", `${sum(goal.amount)}${goal.every ? ` each ${goal.every}, first` : ""} ${when(goal)}`)]),
         element("p.chance", [element("strong", percent(lead.chance)), ` ${lead.words}`]),
       ]),
       bar(lead.chance, "div.bar"),
-      odds.probability < 1 && element("dl", [
+      odds.mean_funded < 1 && element("dl", [
         others.map(({ name, chance }) => fact(name, percent(chance))),
         paidOut.p50 < 0.99 && fact(odds.lowest_payment ? "Lowest payment in the middle case" : "The middle case pays", sum(paidOut.p50 * goal.amount)),
         fact(odds.lowest_payment ? "Lowest payment in a bad case (1 in 20)" : "A bad case (1 in 20) pays", sum(paidOut.p5 * goal.amount)),
         typeof odds.runs_out === "number" && fact("In a bad case the money ends", yearInWords(odds.runs_out, plan)),
       ]),
-      isIncome && odds.probability < 1 && element("p.hint", "When money runs short, the advice makes small cuts early, to avoid deep ones later."),
-      wanted && element(`p.${missed ? "missed" : "met"}`, `You asked for ${percent(wanted)} odds of being paid in full: ${missed ? "not reached" : "reached"}.`),
+      isIncome && odds.mean_funded < 1 && element("p.hint", "When money runs short, the advice makes small cuts early, to avoid deep ones later."),
+      wanted && element(`p.${missed ? "missed" : "met"}`, `You asked for ${percent(wanted)} odds: ${missed ? "not reached" : "reached"}.`),
       missed && !solved.proposal && element("div.aims", aim(wanted, "Find ways to reach them")),
       aims.length && element("div.aims", [element("span", "Want better odds? Ask for"), aims.map((target) => aim(target))]),
     ], { role: "group", ariaLabel: `Odds of ${odds.name}` });
@@ -53,11 +54,11 @@ function yearInWords(t, { start }) {
 }
 
 /** The first is the one to lead with. */
-function chancesOf(odds, minimum, isIncome) {
-  const nearly = { chance: odds.probability_99, name: "At least 99% paid", words: "chance that at least 99% is paid" };
-  const whole = percent(odds.probability) !== percent(nearly.chance) && { chance: odds.probability, name: "Paid to the last cent" };
+function chancesOf(odds, goal, minimum, isIncome) {
+  const least = `${+(100 - 100 * (goal.tolerance ?? (goal.every ? 0.1 : 0.01))).toFixed(2)}%${goal.every ? " of each payment" : ""}`;
+  const met = { chance: odds.probability, name: `At least ${least} paid`, words: `chance that at least ${least} is paid` };
   const needed = minimum && { chance: odds.minimum_probability, name: `The ${minimum} you need`, words: `chance that the ${minimum} you need is always paid` };
-  return (isIncome ? [needed, nearly, whole] : [nearly, whole, needed]).filter(Boolean);
+  return (isIncome ? [needed, met] : [met, needed]).filter(Boolean);
 }
 
 /** A goal without odds would give way to the one that is aimed at. So each that nothing guards asks for about what it has. */

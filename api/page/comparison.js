@@ -9,6 +9,7 @@ const STRATEGIES = {
   cash: ["All cash", "invests nothing"],
   rebalance_60_40: ["60/40", "keeps 60% invested"],
   glide_path: ["Glide path", "invests less as each goal comes nearer"],
+  four_percent: ["4% rule", "keeps 60% invested, and draws 4% a year of what it began with, raised with prices"],
   annuity_60_40: ["60/40 annuity", "keeps 60% invested, and pays the income that it can keep up"],
 };
 
@@ -29,7 +30,7 @@ export function comparison(projection, plan) {
   const now = projection.wealth[0].t;
   const oddsOf = (name) => strategies.map(({ goals }) => goals.find((goal) => goal.name === name));
   const names = projection.goals.map(({ name }) => name);
-  const certain = names.filter((name) => oddsOf(name).every(({ probability }) => probability === 1));
+  const certain = names.filter((name) => oddsOf(name).every(({ mean_funded }) => mean_funded === 1));
   return [
     names.filter((name) => !certain.includes(name)).map((name) => goalTable(name, oddsOf(name), strategies, plan, now)),
     certain.length && element("p.hint", `In all of these markets, the advice and every rule pay ${listed(certain)} in full.`),
@@ -45,7 +46,7 @@ function goalTable(name, odds, strategies, plan, now) {
   const sum = (share) => roundMoney(share * goal.amount * rise(plan, now, goal), plan.currency);
   const ofAll = (share) => `${percent(share)} of the total`; // an average payment would hide the years with none
   const measures = [
-    { heading: "At least 99% paid", words: "the odds", of: (each) => each.probability_99, say: percent, step: POINT },
+    { heading: "Odds", words: "the odds", of: (each) => each.probability, say: percent, step: POINT },
     goal.minimum && { heading: "What you need is paid", words: "paying what you need", of: (each) => each.minimum_probability, say: percent, step: POINT },
     { heading: "A bad case (1 in 20) pays", words: "the bad case", of: (each) => each.percentiles.p5, say: goal.every ? ofAll : sum, step: POINT / 10 },
   ].filter(Boolean);

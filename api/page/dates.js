@@ -32,7 +32,7 @@ export function movedPlan(plan, days) {
   const copy = moved(plan, days);
   for (const list of days ? ["goals", "deposits"] : []) {
     plan[list]?.forEach(({ date, until, every }, index) => {
-      if (!date || !until || !(every in MONTHS)) return;
+      if (!date || !isDay(until) || !(every in MONTHS)) return;
       let months = 0;
       while (addMonths(date, months + MONTHS[every]) <= until) months += MONTHS[every];
       copy[list][index].until = addMonths(copy[list][index].date, months);

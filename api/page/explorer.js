@@ -114,7 +114,7 @@ async function show(question, signal) {
   fill(answer, [
     element("p.hint", `What to do ${when(action.query)}`),
     orderInWords(action, solved.plan),
-    odds?.length && element("p.hint", `The odds of being paid in full are then about ${listed(odds)}.`),
+    odds?.length && element("p.hint", `The odds are then about ${listed(odds)}.`),
   ]);
   controls.get("/funded").node.hidden = !action.funding.length && !draft.funded;
   nextGoal = action.next_goal;

@@ -75,6 +75,7 @@ export function showValue(input, kind, value) {
   if (kind === "check") input.checked = Boolean(value);
   else if (typeof value === "number" && kind === "percent") input.value = inPercent(value);
   else if (kind === "money" && (MAYBE_THOUSANDS.test(value) || /^\d+\.\d$/.test(value))) input.value = `${value}0`;
+  else if (kind === "date" && value === "death") input.value = "";
   else input.value = value?.typed ?? value ?? "";
 }
 

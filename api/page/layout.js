@@ -188,7 +188,7 @@ function depositFields(deposit, field, draft) {
     field("amount", "I will add", "money", { required: true }),
     repeats,
     ...timeFields(deposit, field, draft, deposit.every ? "starting on" : "on"),
-    { ...until, hint: deposit.follows && "Follows your last goal until you set it." },
+    { ...until, hint: deposit.follows ? "Follows your last goal until you set it." : until.hint },
     more(["More", facts.filter(Boolean).join(", ")].filter(Boolean).join(": "), [times, growth, field("follows_prices", "It rises with prices", "check")]),
   ];
 }
@@ -262,7 +262,7 @@ function seriesFields(row, field, draft) {
   const hidden = !row.every;
   return [
     field("every", "How often", "choice", { options: REPEATS }),
-    field("until", "until", "date", { hidden: hidden || !draft.start }),
+    field("until", "until", "date", { hidden: hidden || !draft.start, hint: row.until === "death" && "For life, unless you set a day." }),
     field("count", "Number of times", "number", { hidden, hint: draft.start && "In place of a last day." }),
     field("growth", "Yearly rise", "percent", { most: 20, hidden, placeholder: "0" }),
   ];

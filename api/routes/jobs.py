@@ -32,7 +32,7 @@ from goalfolio.core.base.documents import parse_json
 from goalfolio.core.base.errors import DatabaseUnavailable, Fault, InvalidInput
 from goalfolio.core.plan import ParsedPlan, read_plan
 from goalfolio.core.projection.parsing import read_request
-from goalfolio.core.proposal.parsing import read_proposal
+from goalfolio.core.proposal.request import Asked
 from goalfolio.core.sizing import check_solvable
 from goalfolio.service.batch.schema import Asking
 from goalfolio.service.book.conditions import Assumptions, Known, Unsolved
@@ -261,9 +261,9 @@ async def create_proposal(request: Request, tenant: Tenant) -> Response:
     def read() -> Submission:
         document = parse_json(body, state.settings.max_json_depth)
         whole, _ = markets.with_whole_plan(state.database, tenant, document)
-        proposal = read_proposal(whole, state.settings.limits)
+        proposal = Asked(whole, state.settings.limits)
         sent = Submission(tenant, Kind.PROPOSAL, document, priority=options.rank, idempotency_key=key)
-        known, plan = Known(conditions.by_currency(state.database, tenant)), Unsolved.of(proposal.parsed.problem)
+        known, plan = Known(conditions.by_currency(state.database, tenant)), Unsolved.of(proposal.problem)
         return _with_conditions(sent, known, plan, Moment.of(proposal.request), options.stored_conditions)
 
     return await start_job(request, await state.lanes.quick.run(tenant, read))

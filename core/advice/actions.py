@@ -175,6 +175,7 @@ def _action(
             query.inflation,
             query.peak,
             query.allowance,
+            list(query.alive) if query.alive else None,
         ),
         "hold" if not orders else "sell" if order < 0 else "buy",
         abs(order),

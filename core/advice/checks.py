@@ -31,10 +31,31 @@ LOWEST_PRICES, HIGHEST_PRICES, WIDEST_GAP = 0.2, 10.0, 0.3
 
 
 def locate(manifest: Manifest, moment: Moment) -> Situation:
-    situation = _place_in_plan(manifest, moment)
+    survivor = _survivor(manifest, moment.alive) if manifest.lives or moment.alive is not None else None
+    situation = _place_in_plan(manifest.of(survivor), moment)
+    if survivor is not None:
+        situation = situation._replace(survivor=survivor)
     if moment.price_index is None and moment.cash_yield is None and moment.inflation is None:
         return situation
     return situation._replace(conditions=_conditions(manifest, moment, situation.t))
+
+
+def _survivor(manifest: Manifest, alive: Sequence[str] | None) -> int | None:
+    """Which of a couple is left alone, if one is."""
+    if not (names := [life.name for life in manifest.lives]):
+        raise _refusal("alive", "cannot be used, as the plan has no people")
+    people = listed([*map(printable, names)])
+    if alive is None and len(names) > 1:
+        raise _refusal("alive", f"is required for a couple: the names of those who are, of {people}")
+    if alive is not None and not any(alive):
+        raise _refusal("alive", "must name someone; once nobody is left, the plan has ended")
+    for name in (name for name in alive or () if name not in names):
+        raise _refusal("alive", f'"{printable(name)}" is none of the plan\'s people, who are {people}')
+    if alive is None or set(alive) == set(names):
+        return None
+    if manifest.survivors[survivor := names.index(alive[0])] is None:
+        raise _refusal("alive", f"leaves no goal, as none of the plan's goes on for {printable(alive[0])} alone")
+    return survivor
 
 
 def _conditions(manifest: Manifest, moment: Moment, t: float) -> Conditions:
@@ -72,6 +93,7 @@ def _place_in_plan(manifest: Manifest, moment: Moment) -> Situation:
 
 
 def check_payments(manifest: Manifest, query: Query, situation: Situation) -> None:
+    manifest = manifest.of(situation.survivor)
     if query.last_review is not None:
         _check_none_missed(manifest, query.last_review, situation)
     if situation.on_due_date and manifest.currency and query.funded is None:

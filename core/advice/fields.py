@@ -6,7 +6,7 @@ no Pydantic, so that the command starts quickly.
 
 from typing import Literal, NamedTuple, TypeAlias
 
-Unit: TypeAlias = Literal["years", "day", "time", "flag", "amount", "shares", "factor", "fraction"]
+Unit: TypeAlias = Literal["years", "day", "time", "flag", "amount", "shares", "factor", "fraction", "names"]
 """A time is a number of years, or a day."""
 
 
@@ -22,6 +22,7 @@ MOMENT_FIELDS = {
     "price_index": Scalar("factor", "Prices today over those at the plan's start, such as 1.08."),
     "cash_yield": Scalar("fraction", "Today's yield on cash, before tax, such as 0.04."),
     "inflation": Scalar("fraction", "The rise of prices over the last twelve months, such as 0.03."),
+    "alive": Scalar("names", "Who of a couple is alive, with a comma between two names."),
 }
 """Those of a `Moment`. A batch may give them once for all its rows."""
 

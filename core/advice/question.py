@@ -7,6 +7,7 @@ import msgspec
 from pydantic import (
     AliasChoices,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PlainSerializer,
@@ -26,8 +27,23 @@ MAX_LOTS, MAX_UNPAID = 2000, 100
 CONDITIONS = ("price_index", "cash_yield", "inflation")
 
 
+def split_names(sent: object) -> object:
+    """A list, or one text with commas, as a URL, a sheet or a flag has it."""
+    if isinstance(sent, str):
+        return tuple(name.strip() for name in sent.split(",", 2))
+    return tuple(sent) if isinstance(sent, list) else sent
+
+
+Names = Annotated[
+    tuple[Annotated[str, Field(max_length=200)], ...],
+    Field(max_length=2),
+    at_most(2),
+    BeforeValidator(split_names, json_schema_input_type=list[str] | str),
+]
+
+
 class Moment(BaseModel):
-    """A time in a plan, as `t` or as `date`, and the prices and interest of that day."""
+    """A time in a plan, as `t` or as `date`; the prices and interest of that day; and who is alive."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -50,6 +66,11 @@ class Moment(BaseModel):
     )
     inflation: float | None = Field(
         None, gt=-1, description="The rise of prices over the last twelve months, as a fraction. By default the plan's."
+    )
+    alive: Names | None = Field(
+        None,
+        description="The names of the plan's `people` who are alive, as a list or with a comma between. A couple's "
+        "plan requires it.",
     )
 
     @classmethod

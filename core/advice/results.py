@@ -31,6 +31,7 @@ class Asked:
     inflation: float | None = None
     peak: float | None = None
     allowance: float | None = None
+    alive: list[str] | None = None
 
 
 @dataclass
@@ -117,7 +118,7 @@ class NextReview:
 
 @dataclass
 class Odds:
-    """The chance that every open payment of a goal is made in full, and that every open minimum is."""
+    """The chance that a goal is met, with every open payment within its `tolerance`; and that every minimum is paid."""
 
     goal: str
     probability: float

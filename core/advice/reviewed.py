@@ -18,6 +18,7 @@ from goalfolio.core.model.baskets import FUND_ORDER, proceeds
 from goalfolio.core.model.fees import smallest_sale
 from goalfolio.core.model.funds import NO_LOTS, FundTerms, terms_of
 from goalfolio.core.model.goals import LossCurve
+from goalfolio.core.model.lives import anyone_alive
 from goalfolio.core.model.market import state_between
 from goalfolio.core.model.money import ROUNDED_AWAY, Broker
 from goalfolio.core.model.problem import Situation
@@ -31,7 +32,6 @@ from goalfolio.core.review.conditions import (
     Ahead,
     cash_needed,
     fill_rules,
-    mismatch,
 )
 from goalfolio.core.review.decisions import decide_at_review, decide_by_fund
 from goalfolio.core.review.expectation import Table, Transition, transition
@@ -59,12 +59,15 @@ class OddsReader:
         if found := manifest.odds_after(situation):
             later, page, slot = found
             wealth, shares, chances = read_odds(solution.page(page), slot, len(manifest.assets), state + 1)
+            if manifest.lives:  # the table counts on deaths since the latest review, and there were none
+                lived = anyone_alive(manifest.lives, situation.t, snapshot.latest_review)
+                chances = (1 - (1 - chances) / lived.clip(1e-9)).clip(0)
             table = Table(
                 wealth, shares, chances, np.zeros(chances.shape), max(1e-12 * wealth.item(-1), 1.0 * broker.rounds)
             )
             way = transition(manifest, ahead, later, for_odds=True)
         # Numba takes plain arguments in several times as fast as named tuples.
-        shift = price_gap * mismatch(ahead) if price_gap else 0.0
+        shift = price_gap * ahead.mismatch
         money = broker.units, broker.reserve, broker.rounds, manifest.money_unit(price_gap), shift
         at_stake, rate = events_at_stake(events, snapshot.bill, curve), (manifest.states, state, part)
         self._terms: tuple[Any, ...] = len(events) + 1, *money, rate, at_stake, tuple(curve), tuple(table), tuple(way)
@@ -88,7 +91,7 @@ def _odds_after(
     unit: float,
     shift: float,
     rate: tuple[Floats, int, float],
-    at_stake: Ints,
+    at_stake: Records,
     curve: LossCurve,
     later: Table,
     way: Transition,

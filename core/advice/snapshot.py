@@ -43,7 +43,7 @@ class PolicySnapshot(ABC):
     """Whether a portfolio has passed its `until`."""
 
     def __init__(self, solution: StoredSolution, situation: Situation) -> None:
-        self.manifest, self.situation = solution.manifest, situation
+        self.manifest, self.situation = solution.manifest.of(situation.survivor), situation
         self.broker, self.min_share = self.manifest.broker_at(situation.t), self.manifest.min_share_at(situation.t)
         self.bill = self.manifest.bill(situation.next_day - 1) if situation.paying else []
         self.protected_goals = []

@@ -6,7 +6,7 @@ from typing import Any, Literal, Required, TypedDict
 
 Review = Literal["day", "week", "month", "quarter", "year"]
 PlanPlot = Literal["regions", "allocation", "funding", "value", "portfolios"]
-ProjectionPlot = Literal["wealth", "goals", "stock_share", "drawdown", "turnover", "taxes"]
+ProjectionPlot = Literal["wealth", "goals", "stock_share", "drawdown", "turnover", "taxes", "income"]
 ImageFormat = Literal["png", "svg"]
 Priority = Literal["normal", "low"]
 DecimalMark = Literal["point", "comma"]
@@ -23,6 +23,7 @@ class MomentArguments(TypedDict, total=False):
     price_index: float | None
     cash_yield: float | None
     inflation: float | None
+    alive: Sequence[str] | None
 
 
 class PortfolioArguments(MomentArguments, total=False):

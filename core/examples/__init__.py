@@ -37,6 +37,7 @@ EXAMPLES = {
         Example("couple", "A couple keeps emergency cash, and saves for two goals", cash=32_000, stock=10_000),
         Example("saver", "A saver follows a glide path for 20 years", cash=25_000, stock=10_000),
         Example("pensioner", "A retiree's income has a minimum", cash=450_000, stock=300_000),
+        Example("lifelong", "A retiree of 65 draws an income for life, beside a pension", cash=350_000, stock=250_000),
         Example("funds", "Four model portfolios in a taxed account", cash=60_000, stock=0),
     )
 }

@@ -27,6 +27,8 @@ MINIMUM_WEIGHT, PROTECTED_WEIGHT = 10.0, 30.0
 """A shortfall in a minimum counts so many times its goal's weight; and in one to protect that cash cannot guarantee."""
 LEAST_CUT = 0.01
 """With reviews, no payment is cut by less than this share of it."""
+ROUNDING = 2e-5
+"""Of a payment. A cut of just the tolerance stays within it, though it is rounded to the next cent."""
 SLICES = 8
 """A bent rest that shares its day with other goals is cut into so many tranches, so that they take turns."""
 
@@ -55,6 +57,8 @@ class Payment:
     """Whether it is never cut below its share of what cash could pay: the least payment of a gradual series."""
     net_share: float = 1.0
     """What a tax on withdrawals leaves of it for the goal."""
+    tolerance: float = 0.0
+    """The share of it that may go unpaid while its goal still counts as met."""
 
     @property
     def max_loss(self) -> float:
@@ -149,6 +153,17 @@ def _sliced(rest: Tranche) -> Iterator[Tranche]:
 def _falling_weight(tranche: Tranche) -> float:
     """Equal weights must stay in their order, though rounding the amounts has made them differ a little."""
     return -float(f"{tranche.loss / tranche.amount:.4g}")
+
+
+def tolerated(bill: Sequence[Payment], curve: LossCurve) -> list[float]:
+    """What each tranche may lack without failing its goal. If it lacks any, the later ones of its payment lack all."""
+    tranches, room, lacks = curve.tranches[["payment", "amount"]].tolist(), [0.0] * len(bill), []
+    for k, amount in tranches:
+        room[k] += amount * (bill[k].tolerance + ROUNDING) if bill[k].tolerance else 0.0
+    for k, amount in reversed(tranches):
+        lacks.append(max(room[k], 0.0))
+        room[k] -= amount
+    return lacks[::-1]
 
 
 @lean_kernel

@@ -12,11 +12,14 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.kernels.compiling import Floats
 from goalfolio.core.model.fees import Fees
 from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
+from goalfolio.core.model.lives import Life, all_alive
 from goalfolio.core.model.market import AS_PLANNED, Conditions, Economy, LognormalMarket
 
 PLAIN_FUND = "stock"
@@ -117,6 +120,10 @@ class Problem:
     """With a calendar, the days of the week on which there is trading, as "1111100"; and the holidays as ordinals."""
     advisory_rate: float = 0.0
     """The continuous rate of the advisory fee. Every return here is net of it."""
+    lives: tuple[Life, ...] = ()
+    """The goals and deposits here are those while all of them last. Without any, nobody dies."""
+    survivors: tuple["Problem | None", ...] = ()
+    """For each of a couple, the problem once they are alone, with the same reviews; None if they have no goal then."""
 
     @property
     def horizon(self) -> float:
@@ -125,7 +132,16 @@ class Problem:
     @property
     def worst_shortfall(self) -> float:
         of_goals = sum(payment.max_loss for day in self.due_dates for payment in day.payments)
+        if self.lives:
+            of_goals = self._expected_loss(())
+            for survivor, other in zip(self.survivors, self.lives[::-1], strict=False):
+                of_goals += survivor._expected_loss(()) - survivor._expected_loss((other,)) if survivor else 0.0
         return of_goals + (self.reviews.leftover.loss if self.reviews else 0.0)
+
+    def _expected_loss(self, others: tuple[Life, ...]) -> float:
+        """Of the payments that fall due while its own people and these others are all alive, if none is made."""
+        chances = all_alive((*self.lives, *others), np.array([day.t for day in self.due_dates]))
+        return float(chances @ [sum(payment.max_loss for payment in day.payments) for day in self.due_dates])
 
 
 class Situation(NamedTuple):
@@ -139,6 +155,8 @@ class Situation(NamedTuple):
     """Whether goals are due today and not yet paid."""
     conditions: Conditions | None = AS_PLANNED
     """None in a projection, whose accounts each have their own."""
+    survivor: int | None = None
+    """Which of a couple is left alone. The due dates are then those of that survivor."""
 
     @property
     def funded(self) -> bool:

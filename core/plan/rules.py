@@ -17,6 +17,7 @@ from goalfolio.core.model.fees import ABOVE, RATE, SIDE, UP_TO, tabulate
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.plan.market_schema import MAX_PORTFOLIOS, FeeTerm, listed_terms
 from goalfolio.core.plan.menu import fund_names, last_time, net_cash_rate
+from goalfolio.core.plan.people import expected_share, lives_of
 from goalfolio.core.plan.schedule import Series, length_of, time_of
 from goalfolio.core.plan.schema import CashFlow, Goal, Plan
 from goalfolio.core.plan.values import MIN_GOAL
@@ -131,7 +132,7 @@ def _fee_faults(fund: str, price: float | None, forms: dict[str, FeeTerm], limit
 
 _NEEDS_REVIEW = 'needs a review: give the plan "review": "month", or leave this field out'
 _PAPERS_OWN = {"loss": "linear", "uncertainty": "none"}
-_YEARS_WITHOUT_INFLATION = 10
+YEARS_WITHOUT_INFLATION = 10
 
 
 def review_faults(plan: Plan, limits: Limits) -> Iterator[Fault]:
@@ -151,7 +152,11 @@ def review_faults(plan: Plan, limits: Limits) -> Iterator[Fault]:
 def _reviewed_fields(plan: Plan) -> Iterator[str]:
     """Those that the plan sets to something other than their default."""
     places: list[tuple[str, Form | None, tuple[str, ...]]] = [
-        ("", plan, ("surplus_share", "min_order", "portfolios", "portfolio_drift", "tax", "leftover", "risk")),
+        (
+            "",
+            plan,
+            ("surplus_share", "min_order", "portfolios", "portfolio_drift", "tax", "leftover", "risk", "people"),
+        ),
         ("/market", plan.market, ("worst_fall", "funds", "uncertainty", "equity")),
         *((pointer, term, ("per_share",)) for pointer, term in listed_terms(plan.fees, "/fees").items()),
         ("/stock_limit", plan.stock_limit, ("min_share", "schedule")),
@@ -242,6 +247,7 @@ def series_faults(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series
             or _date_fault(goal, series, pointer, plan.start)
             or _goal_amount_fault(goal, series, pointer, plan.inflation_of(goal), limits)
             or _interest_fault(series, plan)
+            or _life_fault(goal, series, pointer, plan)
         ):
             yield fault
     for index, (deposit, series) in enumerate(zip(plan.deposits, deposits, strict=True)):
@@ -256,7 +262,7 @@ def series_faults(plan: Plan, goals: Sequence[Series], deposits: Sequence[Series
 
 def inflation_faults(plan: Plan, horizon: float) -> Faults:
     """Over decades, leaving it out is far more often a slip than a belief that prices stand still."""
-    if plan.is_for_client and horizon > _YEARS_WITHOUT_INFLATION + 0.01 and not plan.states("inflation"):
+    if plan.is_for_client and horizon > YEARS_WITHOUT_INFLATION + 0.01 and not plan.states("inflation"):
         remark = " for a plan of over ten years: such as 0.02, or 0 if the goals are fixed in money"
         yield coded("missing", "/inflation", remark)
 
@@ -265,6 +271,8 @@ def _count_faults(plan: Plan, entries: Sequence[CashFlow], pointer: str, most: i
     counts = [length_of(entry, plan) for entry in entries]
     for index in (index for index, count in enumerate(counts) if count == 0):
         detail = "must not be before the first payment, which t gives"
+        if entries[index].until == "death":
+            detail = "leaves no payment, as the life table ends before the first"
         yield Fault(detail, f"{pointer}/{index}/until", code="ends_before_start")
     if sum(counts) > most:
         index = counts.index(max(counts))
@@ -365,6 +373,12 @@ def _interest_fault(series: Series, plan: Plan) -> Fault | None:
     field = "cash_yield" if plan.market.states("cash_yield") else "r"
     detail = "must leave some cash by the last goal; rates are fractions, so -0.01 for -1%"
     return Fault(detail, f"/market/{field}", code="out_of_range")
+
+
+def _life_fault(goal: Goal, series: Series, pointer: str, plan: Plan) -> Fault | None:
+    if expected_share(goal, lives_of(plan), series.t).any():
+        return None
+    return Fault("must be before the life table ends, or the goal is never owed", f"{pointer}/{_time_field(goal)}")
 
 
 def _too_much(pointer: str, limits: Limits) -> Fault:

@@ -21,11 +21,14 @@ from goalfolio.core.model.dates import (
     years_apart,
 )
 from goalfolio.core.model.goals import PROTECTED_WEIGHT, Payment
+from goalfolio.core.model.lives import Life
 from goalfolio.core.model.market import Economy
 from goalfolio.core.model.money import rounded
 from goalfolio.core.model.problem import Corridor, Deposit, DueDate, Leftover, Reviews
+from goalfolio.core.plan.people import expected_share, last_death, lives_of, survivor_share
 from goalfolio.core.plan.schema import CashFlow, EquityChange, LimitChange, Plan, StockLimit
 from goalfolio.core.plan.trading_days import trading_days
+from goalfolio.core.plan.values import MIN_GOAL
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Series:
 
     def inflated(self, inflation: float) -> Floats:
         return _compounded(self.amounts, inflation, self.t)
+
+    def for_survivor(self, entry: CashFlow, life: Life) -> "Series":
+        amounts = self.amounts * survivor_share(entry, life.name)
+        goes_on = (amounts >= MIN_GOAL) & (self.t <= life.end + SAME_TIME)
+        return Series(self.t[goes_on], amounts[goes_on])
 
 
 def spell_out(entry: CashFlow, plan: Plan) -> Series:
@@ -59,7 +67,8 @@ def length_of(entry: CashFlow, plan: Plan) -> int:
     """The number of its payments, without spelling them all out."""
     if not (entry.until and entry.every and plan.start):
         return entry.count or 1
-    last = (entry.until - plan.start).days / DAYS_PER_YEAR + SAME_TIME
+    last = last_death(entry, plan) if entry.until == "death" else (entry.until - plan.start).days / DAYS_PER_YEAR
+    last += SAME_TIME
     surely = max(int((last - time_of(entry, plan)) / years_apart(entry.every)) - 1, 0)
     return surely + int((_times(entry, plan, entry.every, surely + np.arange(4)) <= last).sum())
 
@@ -150,7 +159,8 @@ def schedule_reviews(
         )
         corridors.append(corridors[-1]._replace(t=max(time_of(change, plan), 0.0), **own))
     withheld = plan.tax.withdrawal if plan.tax else 0.0
-    sums = np.array([series.amounts.sum() for series in goals])
+    owed = (expected_share(goal, lives_of(plan), series.t) for goal, series in zip(plan.goals, goals, strict=True))
+    sums = np.array([(series.amounts * share).sum() for series, share in zip(goals, owed, strict=True)])
     stake, amount = float(sums @ [goal.weight for goal in plan.goals]), plan.leftover and plan.leftover.amount
     return Reviews(
         interval,
@@ -195,7 +205,7 @@ def _payments(plan: Plan, goals: Sequence[Series], decimals: int | None) -> Iter
         follows, loss = plan.follows_prices(goal), plan.loss_of(goal)
         own = Payment(name, None, 0.0, 0.0, goal.essential, goal.minimum / goal.amount, loss, goal.protect)
         own = replace(own, net_share=1 - (plan.tax.withdrawal if plan.tax else 0.0))
-        own = replace(own, has_floor=loss == "gradual" and goal.every is not None)
+        own = replace(own, has_floor=loss == "gradual" and goal.every is not None, tolerance=plan.tolerance_of(goal))
         # A hard rule for a sum that cash cannot guarantee would only trap the client in cash.
         if goal.protect and follows and plan.uncertainty and plan.uncertainty.inflation:
             own = replace(own, protected=False, minimum=own.minimum or 1.0, minimum_weight=PROTECTED_WEIGHT)

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated, Literal
 
-from pydantic import Discriminator, Field, StrictBool, Tag
+from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag
 
 from goalfolio.core.base.arguments import Review
 from goalfolio.core.base.errors import Fault
@@ -25,6 +25,7 @@ from goalfolio.core.plan.market_schema import (
 _MAX_HOLIDAYS = 5_000
 _MAX_METADATA = 32
 _MAX_CHANGES = 1_200
+_MAX_AGES = 150
 
 _Holidays = Annotated[
     tuple[values.Day, ...], Field(max_length=_MAX_HOLIDAYS), UNTIL_ENOUGH_FAULTS, at_most(_MAX_HOLIDAYS)
@@ -51,7 +52,10 @@ class CashFlow(Form):
     every: Literal["week", "fortnight", "month", "quarter", "year"] | None = Field(
         None, description="Makes a series, together with `count` or `until`."
     )
-    until: values.Day | None = Field(None, description="The last day on which a series may fall. Needs `start`.")
+    until: values.Day | Literal["death"] | None = Field(
+        None,
+        description="The last day on which a series may fall, or `death` for as long as its `life`. Needs `start`.",
+    )
     count: values.Count | None = Field(None, description="The length of the series, counted from its first day.")
     growth: values.YearlyChange = Field(
         0.0, description="The step by which a series' amount rises every 12 months from its first day."
@@ -61,6 +65,14 @@ class CashFlow(Form):
         description="Whether `amount` is in the money of the start, and moves with actual prices. By default only a "
         "goal does, if it has no `inflation` of its own and the plan's is not 0. Other sums are fixed in money.",
     )
+    life: values.Name | None = Field(
+        None, description="The one of the `people` with whose life it ends. By default it lasts while anyone lives."
+    )
+    survivor_share: values.Share | None = Field(
+        None,
+        description="The part of it that goes on after its `life` has died, by default 0. Without a `life`, the part "
+        "after the first death, by default 1.",
+    )
 
     def _clashes(self) -> Clashes:
         yield from time_clashes(self.t, self.date)
@@ -68,7 +80,7 @@ class CashFlow(Form):
             yield "count", coded("missing", remark=" with every: the number of payments in the series, or else until")
         if self.count and self.until:
             yield "until", Fault("cannot go with count; give one of the two", code="two_ends")
-        if self.date and self.until and self.until < self.date:
+        if self.date and isinstance(self.until, dt.date) and self.until < self.date:
             yield "until", Fault(f"must not be before the first day, {self.date}", code="ends_before_start")
         if (self.count or self.until) and not self.every:
             intervals = '"week", "fortnight", "month", "quarter" or "year"'
@@ -111,12 +123,56 @@ class Goal(CashFlow):
         description="Once the minimum, or without one the amount, can be secured, it stays so. Cash cannot guarantee a "
         "sum that follows uncertain prices, so its shortfall then counts at 30 times `weight`. Needs reviews.",
     )
+    tolerance: Annotated[values.Share, Field(lt=1)] | None = Field(
+        None,
+        description="The goal counts as met if no payment lacks more than this share: by default 0.01, and 0.1 for a "
+        "series. All odds are of that. It changes no advice.",
+    )
 
     def _clashes(self) -> Clashes:
         yield from super()._clashes()
         if self.minimum > self.amount:
             detail = f"must be at most amount, which is {self.amount:,.15g}"
             yield "minimum", Fault(detail, code="less_than_equal", values={"le": self.amount})
+
+
+class LifeTable(Form):
+    """The caller's own death rates. Nobody outlives them."""
+
+    first_age: Annotated[int, Field(strict=True, ge=0, le=_MAX_AGES), BeforeValidator(values.whole)] = Field(
+        description="The age of the first rate."
+    )
+    death_rates: Annotated[
+        tuple[Annotated[values.Number, Field(ge=0, le=1)], ...], Field(max_length=_MAX_AGES), at_most(_MAX_AGES)
+    ] = Field(description="For each age from there, the chance of dying before the next birthday.")
+
+    def _clashes(self) -> Clashes:
+        if not self.death_rates:
+            yield "death_rates", "must have at least one entry"
+
+
+_LifeTable = Annotated[
+    Annotated[Literal["us", "uk"], Tag("name")] | Annotated[LifeTable, Tag("own")],
+    Discriminator(lambda sent: "own" if isinstance(sent, dict | LifeTable) else "name"),
+]
+
+
+class Person(Form):
+    """Someone whose life a plan depends on."""
+
+    name: values.Name | None = Field(None, description='Unique, with no comma. By default "person 1" or "person 2".')
+    born: values.Day
+    sex: Literal["male", "female"] | None = Field(None, description="Without it, the death rates are the mean of both.")
+    life_table: _LifeTable = Field(
+        "us", description="`us` by year of birth, `uk` as of 2022 to 2024, or your own. The first two end at 110."
+    )
+    age_offset: Annotated[values.Number, Field(ge=-50, le=50)] = Field(
+        0.0, description="Counts the person as so many years older, for poor health, or younger if it is negative."
+    )
+
+    def _clashes(self) -> Clashes:
+        if self.name and ("," in self.name or self.name != self.name.strip()):
+            yield "name", "must have no comma, and no space at either end, since a question lists names between commas"
 
 
 class _Shares(Form):
@@ -152,7 +208,7 @@ class StockLimit(_Shares):
 
 
 class Leftover(Form):
-    """What is left after the last goal counts: W adds the loss `weight * S * amount / (amount + W)`."""
+    """What is left after the last goal or death counts: W adds the loss `weight * S * amount / (amount + W)`."""
 
     weight: Annotated[values.Number, Field(ge=0, le=1000)] = Field(
         0.1, description="S is the sum of weight times amount over all payments. With 0, `surplus_share` decides."
@@ -238,6 +294,9 @@ class Plan(Form):
     deposits: Annotated[tuple[Deposit, ...], UNTIL_ENOUGH_FAULTS] = Field(
         (), description="Savings still to come, in any order."
     )
+    people: Annotated[tuple[Person, ...], Field(max_length=2), at_most(2)] = Field(
+        (), description="One person or a couple. The plan ends with the last death. Needs `start` and reviews."
+    )
     start: values.Day | None = Field(None, description="The date of t = 0; a year is 365.25 days.")
     currency: values.CurrencyCode | None = Field(
         None,
@@ -315,6 +374,10 @@ class Plan(Form):
         return [goal.name or f"goal {number}" for number, goal in enumerate(self.goals, 1)]
 
     @property
+    def people_names(self) -> list[str]:
+        return [person.name or f"person {number}" for number, person in enumerate(self.people, 1)]
+
+    @property
     def interval(self) -> Review | None:
         """The time between reviews, or None in the paper's model. Fields that only that model has ask for it."""
         if self.review:
@@ -355,6 +418,9 @@ class Plan(Form):
 
     def loss_of(self, goal: Goal) -> Loss:
         return goal.loss or ("gradual" if goal.every and self.is_for_client else "linear")
+
+    def tolerance_of(self, goal: Goal) -> float:
+        return (0.1 if goal.every else 0.01) if goal.tolerance is None else goal.tolerance
 
     def inflation_of(self, goal: Goal) -> float:
         return self.inflation if goal.inflation is None else goal.inflation

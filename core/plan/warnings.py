@@ -27,7 +27,7 @@ def warnings_for(plan: Plan, problem: Problem, deposits: Sequence[Series]) -> It
     yield from _odd_rates(plan)
     yield from _unknown_holidays(plan, problem) if plan.calendar else ()
     yield from _light_goals(problem)
-    yield from _ignored_deposits(deposits, problem.horizon)
+    yield from _ignored_deposits(plan, deposits, problem.horizon)
     yield from _high_fee_rates(plan)
     yield from _cheaper_in_parts(plan, problem)
 
@@ -81,7 +81,7 @@ def _light_goals(problem: Problem) -> Iterator[Notice]:
         )
 
 
-def _ignored_deposits(deposits: Sequence[Series], horizon: float) -> Iterator[Notice]:
+def _ignored_deposits(plan: Plan, deposits: Sequence[Series], horizon: float) -> Iterator[Notice]:
     timed = {f"/deposits/{index}": series.t for index, series in enumerate(deposits)}
     if early := [pointer for pointer, t in timed.items() if not (t > 0).any()]:
         yield Notice(
@@ -89,7 +89,8 @@ def _ignored_deposits(deposits: Sequence[Series], horizon: float) -> Iterator[No
             f"Deposits on or before the start are left out ({listed(early)}). "
             "Count them in the cash that you send with each question.",
         )
-    if late := [pointer for pointer, t in timed.items() if (t - horizon > SAME_TIME).any()]:
+    dated = (pointer for pointer, deposit in zip(timed, plan.deposits, strict=True) if deposit.until != "death")
+    if late := [pointer for pointer in dated if (timed[pointer] - horizon > SAME_TIME).any()]:
         yield Notice(
             "deposits_after_last_goal",
             f"Deposits that arrive after the last goal falls due are left out ({listed(late)}).",

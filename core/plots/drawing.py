@@ -23,6 +23,7 @@ from goalfolio.core.plots.plan import draw_allocation, draw_funding, draw_portfo
 from goalfolio.core.plots.projection import (
     draw_drawdown,
     draw_goals,
+    draw_income,
     draw_stock_share,
     draw_taxes,
     draw_turnover,
@@ -49,6 +50,7 @@ _OF_A_PROJECTION = {
     "drawdown": draw_drawdown,
     "turnover": draw_turnover,
     "taxes": draw_taxes,
+    "income": draw_income,
 }
 _PAINTING = threading.Lock()
 """Matplotlib's settings and its cache of fonts belong to the whole process."""
@@ -68,16 +70,17 @@ def plot_projection(name: ProjectionPlot, manifest: Manifest, projection: Projec
 
 def plot_overview(advisor: Advisor, moment: Moment, projection: Projection | None) -> Figure:
     """Every picture on one sheet."""
-    rows = 6 if projection else 3
+    rows = 6 + bool(projection.income) if projection else 3
     figure = new_figure(1280, 500 * rows)
     places = figure.add_gridspec(rows, 2, wspace=0.05, hspace=0.05)
     halves = [places[row, column] for row in range(rows) if row != 2 for column in range(2)]
-    panels = map(figure.add_subfigure, [*halves[:4], places[2, :], *halves[4:]])  # time takes a whole row
+    panels = map(figure.add_subfigure, [*halves[:4], places[2, :], *halves[4:10], places[-1, :]])  # time takes a row
     for name in get_args(PlanPlot):
         draw_plan(next(panels), name, advisor, moment)
     if projection:
         for name in get_args(ProjectionPlot):
-            draw_projection(next(panels), name, advisor.manifest, projection)
+            if name != "income" or projection.income:
+                draw_projection(next(panels), name, advisor.manifest, projection)
     return figure
 
 
@@ -126,6 +129,7 @@ def _named(name: str, pictures: Mapping[str, Draw]) -> Draw:
 
 def _next_payday(advisor: Advisor, moment: Moment) -> PolicySnapshot:
     """The first due date whose goals are not yet paid, or else the last."""
-    situation, due_times = locate(advisor.manifest, moment), advisor.manifest.due_times
+    situation = locate(advisor.manifest, moment)
+    due_times = advisor.manifest.of(situation.survivor).due_times
     t = due_times[min(situation.next_day - situation.paying, len(due_times) - 1)]
     return advisor.snapshot(later(advisor.manifest, moment, t, funded=False))

@@ -290,9 +290,12 @@ class _Classes(NamedTuple):
 
 def draw_portfolios(panel: style.Panel, advisor: Advisor, moment: Moment) -> None:
     """For a client with nothing but cash, from the moment to the last goal."""
-    manifest = advisor.manifest
-    moments = _moments(manifest, locate(manifest, moment).t)
-    snapshots = [advisor.snapshot(later(manifest, moment, t, funded=True)) for t in with_pauses(moments.tolist())]
+    situation = locate(advisor.manifest, moment)
+    manifest = advisor.manifest.of(situation.survivor)
+    moments = _moments(manifest, situation.t)
+    snapshots = [
+        advisor.snapshot(later(advisor.manifest, moment, t, funded=True)) for t in with_pauses(moments.tolist())
+    ]
     span = max(snapshot.span for snapshot in snapshots)
     wealth = manifest.rounded((np.arange(WEALTHS) + 0.5) * span / WEALTHS)
     decisions = np.array([decide_in_slices(snapshot, wealth, np.zeros(WEALTHS)) for snapshot in snapshots]).T

@@ -69,7 +69,7 @@ def draw_wealth(panel: style.Panel, manifest: Manifest, projection: Projection) 
     time_axis(goals, manifest, x)
     _mark_goals(goals, manifest, rows)
     prices = " at the plan's prices" if manifest.economy and manifest.economy.in_real_terms else ""
-    style.title(panel, f"Wealth{prices}, if the advice is followed")
+    style.title(panel, f"Wealth{' of those alive' * bool(manifest.lives)}{prices}, if the advice is followed")
     style.legend(panel, entries)
 
 
@@ -85,7 +85,10 @@ def _rows(manifest: Manifest, projection: Projection) -> list[_Row]:
     times, totals = defaultdict(list), dict.fromkeys((goal.name for goal in projection.goals), 0.0)
     for day, t in enumerate(manifest.due_times):
         for payment in manifest.bill(day):
-            if t >= projection.wealth[0].t - SAME_TIME and payment.goal in totals:
+            if (
+                projection.wealth[0].t - SAME_TIME <= t <= projection.wealth[-1].t + SAME_TIME
+                and payment.goal in totals
+            ):
                 times[payment.goal].append(t)
                 totals[payment.goal] += payment.due
     rows = [_Row(style.label(goal, 20), times[goal], total) for goal, total in totals.items()]
@@ -121,6 +124,7 @@ _MARKS = (
     ("^", style.RED, 0.36),
     ("D", style.ORANGE, 0.43),
     ("v", style.PINK, 0.5),
+    ("x", style.GREY, 0.56),
 )
 """Each a little further below the bar, so that equal odds do not hide each other."""
 _ROW_PIXELS = 65
@@ -129,15 +133,12 @@ _ROW_PIXELS = 65
 def draw_goals(panel: style.Panel, manifest: Manifest, projection: Projection) -> None:
     room = max(2, int((style.height(panel) - 130) / _ROW_PIXELS))
     goals = _least_likely(projection.goals, room)
-    in_full = goals[0].probability_99 is None
     axes, rows = style.tidy(panel.subplots()), np.arange(len(goals))
-    errors = [
-        1.96 * (goal.probability_99_standard_error or in_full * goal.probability_standard_error) for goal in goals
-    ]
-    bars = axes.barh(rows, [_chance(goal) for goal in goals], 0.3, xerr=errors, color=style.BLUE, ecolor=style.INK)
+    odds, errors = [goal.probability for goal in goals], [1.96 * goal.probability_standard_error for goal in goals]
+    bars = axes.barh(rows, odds, 0.3, xerr=errors, color=style.BLUE, ecolor=style.INK)
     entries: list[tuple[Artist, str]] = [(bars[0], "The advice")]
     for comparison, (marker, colour, below) in zip(projection.comparisons, _MARKS, strict=False):
-        theirs = {goal.name: _chance(goal) for goal in comparison.goals}
+        theirs = {goal.name: goal.probability for goal in comparison.goals}
         chances = [theirs[goal.name] for goal in goals]
         [marks] = axes.plot(chances, rows + below, marker, color=colour, fillstyle="none", mew=1.5, clip_on=False)
         entries.append((marks, STRATEGY_NAMES.get(comparison.strategy, comparison.strategy)))
@@ -145,25 +146,20 @@ def draw_goals(panel: style.Panel, manifest: Manifest, projection: Projection) -
     for row, goal in enumerate(goals):
         caption = _caption(goal, goal.name in with_minimum, style.width(panel))
         axes.text(0.005, row - 0.19, caption, fontsize=9.5, in_layout=False)
-    axes.set(xlim=(0, 1), ylim=(len(goals) - 0.4, -0.45), yticks=[])
-    style.percent_axis(axes.xaxis, "Chance of being paid in full" if in_full else "Chance that at least 99% is paid")
+    axes.set(xlim=(0, 1), ylim=(len(goals) - 0.35, -0.45), yticks=[])
+    style.percent_axis(axes.xaxis, "Chance that the goal is met")
     of_all = f": the {room} least likely of {len(projection.goals):,}" if len(projection.goals) > room else ""
     style.title(panel, f"The odds of each goal{of_all}")
     style.legend(panel, entries)
 
 
-def _chance(goal: GoalOdds) -> float:
-    """A projection that an earlier version stored has only the chance of being paid in full."""
-    return goal.probability if goal.probability_99 is None else goal.probability_99
-
-
 def _least_likely(goals: list[GoalOdds], count: int) -> list[GoalOdds]:
-    kept = {goal.name for goal in sorted(goals, key=_chance)[:count]}
+    kept = {goal.name for goal in sorted(goals, key=lambda goal: goal.probability)[:count]}
     return [goal for goal in goals if goal.name in kept]
 
 
 def _caption(goal: GoalOdds, has_minimum: bool, pixels: float) -> str:
-    chance = f"{style.label(goal.name)}: {percent(_chance(goal))}"
+    chance = f"{style.label(goal.name)}: {percent(goal.probability)}"
     if has_minimum and goal.minimum_probability is not None:
         chance += f" (its minimum: {percent(goal.minimum_probability)})"
     return chance if pixels < 540 else f"{chance}, and {percent(goal.mean_funded)} is paid on average"
@@ -180,6 +176,30 @@ def draw_stock_share(panel: style.Panel, manifest: Manifest, projection: Project
     axes.set_ylim(-0.01, 1.01)
     style.percent_axis(axes.yaxis, "Share of wealth")
     time_axis(axes, manifest, x)
+
+
+def draw_income(panel: style.Panel, manifest: Manifest, projection: Projection) -> None:
+    years, axes = projection.income, style.tidy(panel.subplots())
+    style.title(
+        panel, f"The income of each year{', for those alive' * bool(manifest.lives)}, in the money of the start"
+    )
+    if not years:
+        style.blank(axes, "This projection has no figures for an income.")
+        return
+    x = positions(manifest, (year.t for year in years))
+    entries = draw_fan(axes, x, years)
+    [due] = axes.plot(x, [year.due for year in years], color=style.RED, linestyle=":", linewidth=1.6)
+    entries.append((due, "Due on average" if len(manifest.lives) > 1 else "Due"))
+    axes.set_ylim(0, 1.05 * max(max(year.due, year.p95) for year in years))
+    style.money_axis(axes.yaxis, "Income", manifest)
+    time_axis(axes, manifest, x)
+    if manifest.lives:
+        chances = axes.twinx()
+        [alive] = chances.plot(x, [year.alive for year in years], color=style.GREY, linestyle="--", linewidth=1)
+        style.tidy(chances, grid=False).set_ylim(0, 1.05)
+        style.percent_axis(chances.yaxis, "Chance of being alive")
+        entries.append((alive, "Anyone alive" if len(manifest.lives) > 1 else "Alive"))
+    style.legend(panel, entries)
 
 
 def draw_drawdown(panel: style.Panel, manifest: Manifest, projection: Projection) -> None:

@@ -1,7 +1,7 @@
 """The books of a simulation: one account on each path, for any strategy, in the plan's money."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,10 +10,11 @@ from goalfolio.core.kernels.compiling import Floats, Ints, Records, inline_kerne
 from goalfolio.core.model.accounts import Decision
 from goalfolio.core.model.funds import NO_LOTS, Menu
 from goalfolio.core.model.goals import LossCurve, fill_unpaid, reprice, tranche_loss
-from goalfolio.core.model.market import Economy
 from goalfolio.core.model.money import Broker, round_off
 from goalfolio.core.model.tax import book_lots
 from goalfolio.core.solution.manifest import Manifest
+
+Flags: TypeAlias = NDArray[np.bool_]
 
 MOST_LOTS = 1_000_000
 """In a ledger. Where the paths have more purchases than that, the later ones share a lot."""
@@ -47,7 +48,7 @@ class Ledger(NamedTuple):
     """That of the goals."""
     left: Floats
     leftover_loss: Floats
-    """What is left after the last goal, in the money of the plan's start, and the loss that it adds."""
+    """What is left at the end, in the money of the plan's start, and the loss that it adds."""
     traded: Floats
     """The sum of all purchases and sales."""
     wealth_years: Floats
@@ -59,9 +60,11 @@ class Ledger(NamedTuple):
     under_peak: Floats
     """As an `Account`'s. It counts the fees of orders as falls too."""
     unpaid: Floats
-    """(goals, paths): the share of each goal that went unpaid, in the money of the plan's start."""
-    minimum_missed: NDArray[np.bool_]
-    """(goals, paths)"""
+    owed: Floats
+    """(goals, paths): the share of each goal that went unpaid, in the money of the plan's start; and that fell due."""
+    missed: Flags
+    minimum_missed: Flags
+    """(goals, paths): whether a payment lacked more than its tolerance; and any of its minimum."""
     holdings: Records
     """(paths, funds) of `Holding`, whose values sum to `stock`. Without a menu there are no funds."""
     lots: Floats
@@ -74,9 +77,15 @@ class Ledger(NamedTuple):
     def shortfall(self) -> Floats:
         return self.loss + self.leftover_loss
 
-    def reached(self, tolerance: float) -> Floats:
-        """(goals, paths): 1 where at most this share of the goal went unpaid, and 0 elsewhere."""
-        return (self.unpaid <= tolerance * (1 + 1e-9)).astype(float)
+    @property
+    def funded(self) -> Floats:
+        """(goals, paths): the share paid of what was owed."""
+        unpaid = self.unpaid / np.maximum(self.owed, 1e-300)
+        return np.where(unpaid < 1 - 1e-12, 1 - unpaid, 0.0)
+
+    def reached(self, share: float) -> Flags:
+        """(goals, paths): whether at most this share of all that a goal was owed went unpaid."""
+        return self.unpaid <= share * (1 + 1e-9) * self.owed
 
 
 def open_ledger(
@@ -106,7 +115,7 @@ def open_ledger(
                 )
             all_lots[:, f, : len(first)], own["lot_count"][:, f] = first, len(first)
         own["first_lot"] = room * np.arange(own.size).reshape(own.shape)
-    by_goal = np.zeros((goals, paths)), np.zeros((goals, paths), bool)
+    by_goal = np.zeros((goals, paths)), np.ones((goals, paths)), *np.zeros((2, goals, paths), bool)
     highest_first = bool(menu and menu.tax_lots == "highest_cost")
     return Ledger._make((*money, under_peak, *by_goal, own, all_lots.reshape(-1, 3), highest_first, np.zeros(1)))
 
@@ -159,16 +168,29 @@ def book_all(ledger: Ledger, paths: Ints, decisions: Records, orders: Records) -
         book(ledger, path, decisions[row], orders[row])
 
 
-def close_ledger(ledger: Ledger, manifest: Manifest, price_gaps: Floats) -> None:
+def close_accounts(ledger: Ledger, paths: Ints, manifest: Manifest, prices: Floats) -> None:
     """What is left is counted as the solver does: without the reserve, and less the tax on its gains."""
-    holdings, (loss, amount), economy = ledger.holdings, manifest.leftover, manifest.economy or Economy()
-    wealth = ledger.cash + ledger.stock - manifest.cash_reserve
+    holdings, (loss, amount) = ledger.holdings[paths], manifest.leftover
+    wealth = ledger.cash[paths] + ledger.stock[paths] - manifest.cash_reserve
     if menu := manifest.menu:
         gains = (holdings["value"] - holdings["basis"]).clip(None if menu.offsets_losses else 0, math.inf)
         wealth -= menu.gains_tax * gains.sum(axis=1).clip(0)
-    ledger.left[:] = wealth.clip(0) / (1 + price_gaps) / math.exp(economy.inflation * manifest.due_times[-1])
-    ledger.leftover_loss[:] = loss * amount / (amount + ledger.left)
-    ledger.left[:] *= 1 - manifest.withdrawal_tax
+    left = wealth.clip(0) / prices[paths]
+    ledger.left[paths], ledger.leftover_loss[paths] = (
+        left * (1 - manifest.withdrawal_tax),
+        loss * amount / (amount + left),
+    )
+
+
+def empty_accounts(ledger: Ledger, paths: Ints) -> None:
+    """So that nothing more happens on these paths."""
+    for column in (
+        ledger.cash,
+        ledger.stock,
+        ledger.paid,
+        *(ledger.holdings[name] for name in ("value", "basis", "lot_count")),
+    ):
+        column[paths] = 0
 
 
 @lean_kernel
@@ -190,6 +212,7 @@ def credit_goals(
     dues: Floats,
     goals: Ints,
     shares: Floats,
+    tolerated: Floats,
     unpaid: Floats,
 ) -> None:
     """Share out what was paid. Payment k of the day is for `goals[k]`, and a minor unit is `shares[k]` of that goal.
@@ -209,5 +232,7 @@ def credit_goals(
                 as_planned = unpaid[k] * (curve.tranches[k].amount / tranche.amount)
                 ledger.loss[path] += tranche_loss(tranche, unpaid[k])
                 ledger.unpaid[goals[tranche.payment], path] += shares[tranche.payment] * as_planned
+                if as_planned > tolerated[k]:
+                    ledger.missed[goals[tranche.payment], path] = True
                 if tranche.is_minimum and unpaid[k] > 0:
                     ledger.minimum_missed[goals[tranche.payment], path] = True

@@ -22,8 +22,13 @@ from goalfolio.core.projection.timeline import Timeline
 from goalfolio.core.solution.manifest import Manifest
 
 
-def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[ProjectionRequest, Scenario]:
-    """Read parsed JSON, or a `ProjectionRequest`. Raises `InvalidInput`, with a pointer to each wrong field."""
+def read_request(
+    document: object, manifest: Manifest, limits: Limits, runs: int = 1
+) -> tuple[ProjectionRequest, Scenario]:
+    """Read parsed JSON, or a `ProjectionRequest`. Raises `InvalidInput`, with a pointer to each wrong field.
+
+    So many `runs` of it share the limit on work.
+    """
     request = validated(ProjectionRequest, document)
     review = request.review if request.states("review") else manifest.review or request.review
     timeline = Timeline(manifest, _start(request, manifest), review)
@@ -33,9 +38,11 @@ def read_request(document: object, manifest: Manifest, limits: Limits) -> tuple[
         pointer = "/date" if request.date else "/t"
         raise InvalidInput(Fault("is past the last goal, so no goal is left to project", pointer))
     scenario = read_scenario(request.scenario, timeline)
-    paths = scenario.windows or request.paths
-    if excess := next(_excesses(paths, scenario, limits), None):
-        if scenario.windows:
+    paths = request.paths
+    if windows := scenario.windows:  # each meets several lives
+        paths = windows * (max(paths // windows, 1) if manifest.lives else 1)
+    if excess := next(_excesses(paths, scenario, limits, runs), None):
+        if paths == windows:
             detail = f"has {paths:,} windows, but the paths {excess}; narrow it with from and to"
             raise InvalidInput(Fault(detail, "/scenario/history"))
         raise InvalidInput(Fault(excess, "/paths"))
@@ -71,15 +78,16 @@ def _start(request: ProjectionRequest, manifest: Manifest) -> Situation:
         raise InvalidInput(*(Fault(fault.detail, f"/{fault.parameter}") for fault in error.faults)) from None
 
 
-def _excesses(paths: int, scenario: Scenario, limits: Limits) -> Iterator[str]:
+def _excesses(paths: int, scenario: Scenario, limits: Limits, runs: int) -> Iterator[str]:
     """Each limit that so many paths would break."""
     reviews, goals, menu = len(scenario.timeline), len(scenario.timeline.goal_sizes), scenario.timeline.manifest.menu
     if paths > limits.max_paths:
         yield f"must be at most {limits.max_paths:,} (the limit max_paths)"
     choices = len(menu.portfolios) + len(menu.funds) if menu else 1
     of_menu = f" of {choices} portfolios and funds" if menu else ""
-    if paths > (most := limits.max_path_reviews // (reviews * choices)):
-        detail = f"must be at most {most:,} for {reviews:,} reviews{of_menu} (the limit max_path_reviews)"
+    if paths > (most := limits.max_path_reviews // (runs * reviews * choices)):
+        limit = "the limit max_path_reviews" + f", which {runs} simulations share" * (runs > 1)
+        detail = f"must be at most {most:,} for {reviews:,} reviews{of_menu} ({limit})"
         yield f"{detail}, or review less often"
     if scenario.past and paths > (most := limits.max_path_reviews // (scenario.past.months * choices)):
         yield f"must be at most {most:,} for {scenario.past.months:,} months{of_menu} (the limit max_path_reviews)"

@@ -21,33 +21,38 @@ from goalfolio.core.model.baskets import Holding
 from goalfolio.core.model.dates import SAME_TIME
 from goalfolio.core.model.market import Conditions, Economy
 from goalfolio.core.plan.schema import Plan
+from goalfolio.core.projection.incomes import Incomes
 from goalfolio.core.projection.ledger import Ledger
 from goalfolio.core.projection.parsing import read_request
-from goalfolio.core.projection.remedies import Solve, TargetSearch, find_remedies
+from goalfolio.core.projection.remedies import TargetSearch
 from goalfolio.core.projection.request import ProjectionRequest
 from goalfolio.core.projection.results import Projection, StockShare, TracedReview, Wealth
 from goalfolio.core.projection.rules_of_thumb import rules_of_thumb
 from goalfolio.core.projection.scenarios import Scenario, caveats
-from goalfolio.core.projection.statistics import Estimator, Incomes, worst_windows
+from goalfolio.core.projection.statistics import FEWEST_ALIVE, Estimator, worst_windows
 from goalfolio.core.projection.strategies import Advised, simulate
-from goalfolio.core.projection.timeline import ReviewDate
+from goalfolio.core.projection.timeline import ENDED, ReviewDate
+from goalfolio.core.projection.trials import Solve
+from goalfolio.core.projection.worlds import deaths
 from goalfolio.core.solution.stored import StoredSolution
 
 
 def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, scenario: Scenario) -> list[TracedReview]:
-    """Empty unless the scenario asks for one."""
+    """Empty unless the scenario asks for one. Everyone lives as long as their life table allows."""
     if scenario.past is None or (window := scenario.past.traced_window) is None:
         return []
     timeline, manifest, request = scenario.timeline, solution.manifest, request.model_copy(update={"paths": 1})
     months = np.searchsorted(timeline.month_edges, timeline.times + SAME_TIME) - 1
-    deposits = timeline.arrivals(0.0)
+    deposits = {number: own.arrivals(0.0) for number, own in timeline.households.items()}
     advised, reviews = Advised(solution, request, timeline), []
-    for review in simulate([advised], request, timeline, scenario.one_window(plan, window)):
+    lifespans = timeline.times.searchsorted([[life.end + SAME_TIME] for life in timeline.manifest.lives]).reshape(-1, 1)
+    for review in simulate([advised], request, timeline, scenario.one_window(plan, window), lifespans):
         t, cash, stock = review.situation.t, float(advised.ledger.cash[0]), float(advised.ledger.stock[0])
         peak = (1 + advised.ledger.under_peak.item(0)) * (cash + stock) if manifest.max_fall < 1 else None
         held, query = _held(advised.ledger), Query.model_construct(t=t, cash=cash, stock=stock, peak=peak)
         conditions = Conditions(*review.conditions[0].tolist())
-        snapshot = snapshot_of(solution, review.situation._replace(conditions=conditions))
+        [(household, own)] = review.by_household.items()
+        snapshot = snapshot_of(solution, own.situation._replace(conditions=conditions))
         [action] = map(as_dataclass, actions_at(snapshot, [query], [held]))
         funds = zip(timeline.funds, held, strict=True)
         reviews.append(
@@ -55,7 +60,7 @@ def trace(plan: Plan, solution: StoredSolution, request: ProjectionRequest, scen
                 t=t,
                 date=manifest.nearest_date(t),
                 month=scenario.past.month(window + int(months[review.number])),
-                deposit=float(manifest.rounded(deposits[:, review.number] @ (1, conditions.price_gap))),
+                deposit=float(manifest.rounded(deposits[household][:, review.number] @ (1, conditions.price_gap))),
                 cash=cash,
                 stock=stock,
                 holdings=[
@@ -126,10 +131,8 @@ def project(
     projection = _as_things_stand(plan, solution, advised, request, scenario, own_part)
     if request.target_probability is None:
         return projection
-    reached = float(advised.ledger.reached(request.tolerance).mean(axis=1).min())
-    search = TargetSearch(request, scenario.timeline, request.target_probability, reached)
-    remedies = find_remedies(search, solution, plan, solve, limits, part_of(progress, WORK_BEFORE_SEARCH, 1))
-    return replace(projection, **vars(remedies))
+    search = TargetSearch(request, scenario.timeline, solve, limits, part_of(progress, WORK_BEFORE_SEARCH, 1))
+    return replace(projection, **vars(search.remedies(plan, solution, advised.ledger)))
 
 
 class _Watched(Advised):
@@ -138,20 +141,18 @@ class _Watched(Advised):
     def __init__(self, solution: StoredSolution, request: ProjectionRequest, scenario: Scenario) -> None:
         super().__init__(solution, request, scenario.timeline)
         self.estimator = Estimator(scenario.timeline, is_sample=scenario.windows is None)
-        self.incomes = Incomes(scenario.timeline, self.ledger)
         self.wealth: list[Wealth] = []
         self.stock_share: list[StockShare] = []
         self._stride = math.ceil(len(scenario.timeline) / WEALTH_POINTS)
 
     def act(self, review: ReviewDate) -> None:
-        is_regular = review.number % self._stride == 0
-        if review.bill:
-            self.incomes.advance(review.situation.t)
-        if review.bill or is_regular:
-            self.wealth.append(self.estimator.wealth(self.ledger, review.situation.t, review.conditions[:, 0]))
+        is_shown = (review.households != ENDED).mean() >= FEWEST_ALIVE
+        is_regular = is_shown and review.number % self._stride == 0
+        if is_regular or (is_shown and review.bill):
+            self.wealth.append(self.estimator.wealth(self.ledger, review))
         super().act(review)
         if is_regular and review.number < len(self._timeline) - 1:
-            self.stock_share.append(self.estimator.stock_share(self.ledger, review.situation.t))
+            self.stock_share.append(self.estimator.stock_share(self.ledger, review))
 
 
 def _as_things_stand(
@@ -165,16 +166,24 @@ def _as_things_stand(
     timeline, estimator = scenario.timeline, advised.estimator
     rules, plan = rules_of_thumb(request, timeline), validated(Plan, document) if request.scenario else None
     world = scenario.world(plan, request.paths, request.seed) if plan else None
-    for review in simulate([advised, *rules.values()], request, timeline, world):
-        progress(review.number / len(timeline))
     ledgers = {name: rule.ledger for name, rule in rules.items()}
+    incomes = [Incomes(timeline, ledger) for ledger in (advised.ledger, *ledgers.values())]
+    lifespans = deaths(timeline, request.paths, request.seed, scenario.windows or 1)
+    for review in simulate([advised, *rules.values()], request, timeline, world, lifespans):
+        for each in incomes:
+            each.advance(review)
+        progress(review.number / len(timeline))
+    own, *theirs = (each.performance(estimator) for each in incomes)
     return Projection(
-        **vars(estimator.performance(advised.ledger, advised.incomes)),
+        **vars(own),
         policy_version=timeline.manifest.policy_version,
         paths=request.paths,
         seed=request.seed,
         review=timeline.review,
-        comparisons=[estimator.comparison(name, ledger, advised.ledger) for name, ledger in ledgers.items()],
+        comparisons=[
+            estimator.comparison(name, its, ledgers[name], advised.ledger)
+            for name, its in zip(rules, theirs, strict=True)
+        ],
         wealth=advised.wealth,
         stock_share=advised.stock_share,
         worst_windows=worst_windows(scenario, advised.ledger, ledgers),

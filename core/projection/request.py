@@ -19,6 +19,7 @@ from goalfolio.core.advice.question import (
     MAX_HOLDING,
     HoldingsList,
     Moment,
+    Names,
     stock_or_holdings,
     with_stock,
 )
@@ -150,13 +151,13 @@ _Balance = Annotated[values.Number, Field(ge=-MAX_HOLDING, le=MAX_HOLDING)]
 _Rate = Annotated[values.Number, Field(gt=-1)]
 _HELP = {name: field.description for name, field in Moment.model_fields.items()}
 _Time = Annotated[values.Number, Field(ge=0)]
-_Probability = Annotated[values.Share, Field(gt=0)]
+Probability = Annotated[values.Share, Field(gt=0)]
 _Paths = Annotated[int, Field(strict=True, ge=2), BeforeValidator(values.whole)]
 _Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1), BeforeValidator(values.whole)]
 
 
-class ProjectionRequest(Form):
-    """A portfolio at a moment, and how to simulate its future. Null is the same as absent."""
+class Sample(Form):
+    """A portfolio at a moment, and the markets to follow it through. A proposal has these fields too."""
 
     model_config = ConfigDict(json_schema_extra=stock_or_holdings)
 
@@ -166,6 +167,7 @@ class ProjectionRequest(Form):
     price_index: Annotated[values.Number, Field(gt=0)] | None = Field(None, description=_HELP["price_index"])
     cash_yield: _Rate | None = Field(None, description=_HELP["cash_yield"])
     inflation: _Rate | None = Field(None, description=_HELP["inflation"])
+    alive: Names | None = Field(None, description=_HELP["alive"])
     cash: _Balance = Field(
         validation_alias=AliasChoices("cash", "x0"), description="Cash, with the deposits so far. Also `x0`."
     )
@@ -177,19 +179,26 @@ class ProjectionRequest(Form):
     peak: _Holding | None = Field(None, description="For `risk.max_fall`. By default the account is at its peak.")
     paths: _Paths = Field(10_000, description="The number of simulated markets.")
     seed: _Seed = Field(0, description="The same seed gives the same markets.")
+
+    _with_stock = model_validator(mode="before")(with_stock)
+
+
+class ProjectionRequest(Sample):
+    """A portfolio at a moment, and how to simulate its future. Null is the same as absent."""
+
     review: Review = Field(
         "week",
         description="How often the client looks, beside each due date. A plan with a `review` takes that by default.",
     )
-    target_probability: _Probability | None = Field(
-        None, description="Asks what it takes to pay every goal in full with this chance."
+    target_probability: Probability | None = Field(
+        None, description="Asks what it takes to meet every goal with this chance."
     )
-    tolerance: values.Share = Field(
-        0.0, description="For the target, a goal counts as reached if at most this share of it is unpaid."
+    tolerance: values.Share | None = Field(
+        None,
+        description="For the target, a goal counts as met if at most this share of all its payments is unpaid. By "
+        "default each goal's own `tolerance` decides.",
     )
     scenario: StressScenario | None = Field(None, description="A world other than the plan's market.")
-
-    _with_stock = model_validator(mode="before")(with_stock)
 
     def _clashes(self) -> Clashes:
         if self.tolerance and self.target_probability is None:

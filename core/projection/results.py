@@ -13,6 +13,7 @@ STRATEGY_NAMES = {
     "rebalance_60_40": "60/40",
     "glide_path": "Glide path",
     "annuity_60_40": "60/40 annuity",
+    "four_percent": "4% rule",
 }
 """Each `strategy`, in words."""
 
@@ -47,13 +48,28 @@ class StockShare(Percentiles):
 
 
 @dataclass(frozen=True)
+class IncomeYear(Percentiles):
+    """What the goals with several payments get in the twelve months from `t`, in the money of the plan's start.
+
+    It is for the paths on which someone lives through that year, whose share is `alive`. `due` is the mean of what they
+    are owed, and `funded` the share of it that is paid.
+    """
+
+    t: float
+    date: dt.date | None
+    alive: float
+    due: float
+    funded: Percentiles
+
+
+@dataclass(frozen=True)
 class GoalOdds:
-    """The chance that every open payment of a goal is made in full, and the share of them that is paid.
+    """The chance that a goal is met, with every payment that it is owed within its `tolerance`; and the share paid.
 
     `probability_99` is the chance that at least 99% is paid, and `minimum_probability` that every minimum is.
     Projections that an earlier version stored lack them.
 
-    Only the advice has the last two, and only for a goal with several open payments. `lowest_payment` is the least
+    Only a goal with several open payments has the last two. `lowest_payment` is the least
     share that any one of them gets. `runs_out` is the first `t` from which one path in 20 pays it nothing more.
     """
 
@@ -79,7 +95,9 @@ class Performance:
     year, as a share of the mean wealth. Projections that an earlier version stored lack these and `tax_percentiles`.
 
     `goals_shortfall` is `weighted_shortfall` without the leftover's loss. `leftover` is what is left after the last
-    goal, less the reserve and the tax on its gains, in the money of the plan's start; null without reviews.
+    goal or the last death, less the reserve and the tax on its gains, in the money of the start; null without reviews.
+
+    `outlives_money` is the chance that an income falls due which the whole account cannot pay; null without an income.
     """
 
     weighted_shortfall: float
@@ -96,13 +114,17 @@ class Performance:
     tax_percentiles: Percentiles | None = field(default=None, kw_only=True)
     goals_shortfall: float | None = field(default=None, kw_only=True)
     leftover: Percentiles | None = field(default=None, kw_only=True)
+    income: list[IncomeYear] = field(default_factory=list, kw_only=True)
+    outlives_money: float | None = field(default=None, kw_only=True)
+    outlives_money_standard_error: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Comparison(Performance):
     """A rule of thumb on the same paths. `policy_gain` is its weighted shortfall less the policy's.
 
-    `strategy` is `hold`, `cash`, `rebalance_60_40`, `glide_path` or, for an income, `annuity_60_40`. More may follow.
+    `strategy` is `hold`, `cash`, `rebalance_60_40`, `glide_path` or, for an income, `annuity_60_40` and `four_percent`.
+    More may follow.
     """
 
     strategy: str

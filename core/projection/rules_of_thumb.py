@@ -1,11 +1,10 @@
 """The rules of thumb that the policy is compared with, and the orders and payments that an account allows them.
 
 Each takes up its mix at the start and reconsiders once a quarter. At every review it keeps to the stock limit, and
-all but the annuity pay what is due as far as their cash and stock allow.
+all but the annuity and the 4% rule pay what is due as far as their cash and stock allow.
 """
 
 from abc import abstractmethod
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ from goalfolio.core.model.baskets import (
 )
 from goalfolio.core.model.fees import HOLD
 from goalfolio.core.model.funds import FundTerms, fund_fee, terms_of
+from goalfolio.core.model.lives import anyone_alive
 from goalfolio.core.model.market import arrivals
 from goalfolio.core.model.money import Broker
 from goalfolio.core.model.orders import Order, affordable, beyond_cap, buy, no_order, sell
@@ -158,7 +158,7 @@ def raised_by(broker: Broker, terms: FundTerms, holdings: Records, legs: Records
     return open_account(broker, terms, account, holdings, legs)[1]
 
 
-BALANCED = 0.6
+BALANCED, WITHDRAWAL_RATE = 0.6, 0.04
 DEAREST_ORDER = 0.05
 """A quarterly order waits while its fee would be this share of it, or more."""
 LAST_WEEKS = 1 / 8
@@ -200,6 +200,13 @@ class RuleOfThumb(Strategy):
         """Set what it would pay on each path, in minor units."""
         self._dues[:] = review.dues[0]
 
+    def _cut_dues(self, review: ReviewDate, cuts: Floats) -> None:
+        """By these sums in the plan's money, but not below what must be paid."""
+        manifest = self._timeline.manifest
+        np.maximum(self._dues - manifest.rounded(cuts) * manifest.units, review.dues[1], out=self._dues)
+        if manifest.decimals is not None:
+            self._dues.round(out=self._dues)
+
     @abstractmethod
     def _update_desired_orders(self, review: ReviewDate) -> None:
         """Set the order that it would like on each path."""
@@ -215,9 +222,7 @@ class BuyAndHold(RuleOfThumb):
         )
 
     def _update_desired_orders(self, review: ReviewDate) -> None:
-        deposit, indexed = self._timeline.deposits[review.number], self._timeline.indexed_deposits[review.number]
-        if deposit:
-            self._desired_orders += self._share * (deposit + review.conditions[:, 0] * indexed)
+        self._desired_orders += self._share * review.deposit
 
 
 class Rebalancing(RuleOfThumb):
@@ -241,47 +246,89 @@ class Rebalancing(RuleOfThumb):
 class Annuity(Rebalancing):
     """60/40 that pays an income's minimum, and above it what an annuity of its wealth allows.
 
-    The annuity runs as long as the income, and counts on the mix's compound return in the plan's market.
+    The annuity runs as long as the income, weighs each year by the chance of living, and counts on the mix's compound
+    return in the plan's market.
     """
 
-    def __init__(self, request: ProjectionRequest, timeline: Timeline, incomes: set[str]) -> None:
+    def __init__(self, request: ProjectionRequest, timeline: Timeline) -> None:
         super().__init__(request, timeline, BALANCED)
-        manifest, market = timeline.manifest, timeline.manifest.market
-        share = np.clip(BALANCED, *_corridor(manifest, timeline.start.t))
+        market, share = timeline.manifest.market, np.clip(BALANCED, *_corridor(timeline.manifest, timeline.start.t))
         rate = market.r + share * (market.mu - market.r) - (share * market.sigma) ** 2 / 2
-        discounts = np.exp(-rate * (timeline.times - timeline.start.t))
-        sums = np.zeros((4, len(timeline)))  # the income and the deposits, each with its part that follows prices
-        for k, t in enumerate(timeline.times.tolist()):
-            income = [each for each in timeline.bills.get(t, ()) if each.goal in incomes]
-            sums[:2, k] = sum(each.due for each in income), sum(each.due for each in income if each.indexed)
-        for row, amounts in zip(sums[2:], (manifest.deposit_amounts, manifest.indexed_deposits), strict=True):
-            row[:] = arrivals(manifest.deposit_times, amounts, market.r, timeline.times)
-        values = np.cumsum((discounts * sums)[:, ::-1], axis=1)[:, ::-1] / discounts
-        self._sums = np.array([sums[:2], values[:2], values[2:] - sums[2:]])
+        self._values = {number: self._present_values(own, rate) for number, own in timeline.households.items()}
+
+    def _present_values(self, own: Timeline, rate: float) -> Floats:
+        """(2, 2, reviews): of a household's income and later deposits, each with its part that follows prices."""
+        years, sums = own.times - own.start.t, np.zeros((2, 2, len(own)))
+        discounts = np.exp(-rate * years) * anyone_alive(own.manifest.lives, own.times, own.start.t).clip(1e-100)
+        for k, t in enumerate(own.times.tolist()):
+            income = [each for each in own.bills.get(t, ()) if each.goal in self._timeline.incomes]
+            sums[0, :, k] = sum(each.due for each in income), sum(each.due for each in income if each.indexed)
+        for row, amounts in zip(sums[1], (own.manifest.deposit_amounts, own.manifest.indexed_deposits), strict=True):
+            row[:] = arrivals(own.manifest.deposit_times, amounts, own.manifest.market.r, own.times)
+        values: Floats = np.cumsum((discounts * sums)[..., ::-1], axis=2)[..., ::-1] / discounts
+        values[1] -= sums[1]
+        return values
 
     def _update_dues(self, review: ReviewDate) -> None:
         super()._update_dues(review)
-        manifest, (planned, indexed) = self._timeline.manifest, self._sums[..., review.number].T
-        if planned[0]:
-            income, cost, to_come = planned[:, None] + np.outer(indexed, review.conditions[:, 0])
-            set_aside = self._dues / manifest.units - income + manifest.cash_reserve
-            means = self.ledger.cash + self.ledger.stock + to_come - set_aside
-            cuts = income * manifest.units * np.clip(1 - means / cost, 0.0, 1.0)
-            cuts = cuts if manifest.decimals is None else cuts.round()
-            np.maximum(self._dues - cuts, review.dues[1], out=self._dues)
+        manifest, income, ledger = self._timeline.manifest, review.income, self.ledger
+        for number in review.by_household if review.incomes else ():
+            planned, indexed = self._values[number][..., review.number].T
+            cost, to_come = planned[:, None] + np.outer(indexed, review.conditions[:, 0])
+            means = (
+                ledger.cash
+                + ledger.stock
+                + to_come
+                - (review.dues[0] / manifest.units - income + manifest.cash_reserve)
+            )
+            short = np.clip(1 - means / np.maximum(cost, 1e-100), 0.0, 1.0)
+            self._cut_dues(review, income * short * (review.households == number))
+
+
+class FourPercent(Rebalancing):
+    """60/40 that draws 4% a year of the wealth with which the income begins, raised with prices, and the deposits.
+
+    It pays no more than is due, and no less than a minimum. Of several incomes, the one that ends last sets its pace.
+    """
+
+    def __init__(self, request: ProjectionRequest, timeline: Timeline) -> None:
+        super().__init__(request, timeline, BALANCED)
+        days = {
+            goal: [t for t, bill in timeline.bills.items() if any(each.goal == goal for each in bill)]
+            for goal in sorted(timeline.incomes)
+        }
+        times = np.array(max(days.values(), key=lambda own: (own[-1], len(own))))
+        self._first, self._years = (
+            times[0],
+            dict(zip(times.tolist(), np.diff(times, append=2 * times[-1] - times[-2:][0]), strict=True)),
+        )
+        self._yearly, self._budget = np.zeros((2, request.paths))
+
+    def _update_dues(self, review: ReviewDate) -> None:
+        super()._update_dues(review)
+        if (t := review.situation.t) < self._first:
+            return
+        prices = self._timeline.prices(review)
+        if t == self._first:
+            wealth = self.ledger.cash + self.ledger.stock - self._timeline.manifest.cash_reserve - review.deposit
+            self._yearly = WITHDRAWAL_RATE * wealth.clip(0) / prices
+        self._budget += review.deposit + self._yearly * prices * self._years.get(t, 0.0)
+        drawn = np.minimum(review.income, self._budget)
+        self._budget -= drawn
+        self._cut_dues(review, review.income - drawn)
 
 
 def rules_of_thumb(request: ProjectionRequest, timeline: Timeline) -> dict[str, RuleOfThumb]:
-    """The annuity joins them if there is an income: a goal with several payments to come."""
+    """The last two need an income, and the 4% rule a solution that knows of prices."""
     rules = {
         "hold": BuyAndHold(request, timeline),
         "cash": Rebalancing(request, timeline, 0.0),
         "rebalance_60_40": Rebalancing(request, timeline, BALANCED),
         "glide_path": Rebalancing(request, timeline, _glide_path(timeline)),
     }
-    payments = Counter(payment.goal for bill in timeline.bills.values() for payment in bill)
-    if incomes := {goal for goal, count in payments.items() if count > 1}:
-        rules["annuity_60_40"] = Annuity(request, timeline, incomes)
+    if timeline.incomes:
+        rules["annuity_60_40"] = Annuity(request, timeline)
+        rules |= {"four_percent": FourPercent(request, timeline)} if timeline.manifest.economy else {}
     return rules
 
 
@@ -307,7 +354,8 @@ def _corridor(manifest: Manifest, t: float) -> tuple[float, float]:
 def _glide_path(timeline: Timeline) -> Floats:
     """At each review, the mean of the later payments' shares, weighted by their present values."""
     paydays = timeline.due > 0
-    times, values = timeline.times[paydays], timeline.present_values(timeline.due)[paydays]
+    owed = timeline.due * anyone_alive(timeline.manifest.lives, timeline.times, timeline.start.t).clip(1e-100)
+    times, values = timeline.times[paydays], timeline.present_values(owed)[paydays]
     shares = np.zeros(len(timeline))
     for number, t in enumerate(timeline.times[:-1]):
         later = slice(np.searchsorted(times, t, side="right"), None)

@@ -41,7 +41,7 @@ class Scenario:
 
     def world(self, plan: Plan, paths: int, seed: int) -> worlds.World:
         if self.past and self.windows:
-            world = worlds.replayed(self.timeline, plan, self.past, worlds.windows(np.arange(self.windows)))
+            world = worlds.replayed(self.timeline, plan, self.past, worlds.windows(np.arange(paths) % self.windows))
         elif self.past:
             months = worlds.bootstrap(len(self.past.returns), 12 * self.past.settings.block_years, paths, seed)
             world = worlds.replayed(self.timeline, plan, self.past, months)
@@ -97,8 +97,9 @@ def _market_faults(market: Market, funds: list[str]) -> Iterator[Fault]:
 
 def _time(event: Shock | MissedDeposits, name: str, timeline: Timeline) -> float:
     manifest, pointer = timeline.manifest, f"/scenario/{name}/{'date' if event.date else 't'}"
+    alive = tuple(life.name for life in manifest.lives) or None
     try:
-        t = event.t if event.t is not None else locate(manifest, Moment(date=event.date)).t
+        t = event.t if event.t is not None else locate(manifest, Moment(date=event.date, alive=alive)).t
     except InvalidInput as error:
         raise InvalidInput(Fault(error.faults[0].detail, pointer)) from None
     if t < timeline.start.t - SAME_TIME:
@@ -121,7 +122,9 @@ def _without(missed: MissedDeposits, timeline: Timeline) -> Timeline:
     first = int(np.searchsorted(timeline.deposit_times, t - SAME_TIME))
     if first == len(timeline.deposit_times):
         raise InvalidInput(Fault("has none to miss, as the plan has no later deposit", "/scenario/missed_deposits"))
-    return Timeline(timeline.manifest, timeline.start, timeline.review, missed=slice(first, first + missed.count))
+    return Timeline(
+        timeline.manifest, timeline.start, timeline.review, (t, timeline.deposit_times[: first + missed.count].item(-1))
+    )
 
 
 FIRST_MONTHLY_BONDS, FIRST_CASH = month_number("1953-01"), month_number("1934-01")

@@ -94,6 +94,19 @@ def _no_growth(conditions: Floats) -> Growth:
     return Growth(np.ones(paths), np.zeros(paths), np.ones((paths, 1)), conditions)
 
 
+def deaths(timeline: Timeline, paths: int, seed: int, windows: int = 1) -> Ints:
+    """(people, paths): the number of the first review that each does not live to see.
+
+    Lifespans are drawn evenly from the shortest to the longest. In history, every window meets such a series of them.
+    """
+    random, lives = np.random.Generator(np.random.SFC64((seed, 2))), timeline.manifest.lives
+    ranks = np.arange(paths) // windows
+    luck = [(each + random.random(paths)) * windows / paths for each in (ranks, random.permutation(ranks))]
+    chances = [life.survival(timeline.times, timeline.start.t) for life in lives]
+    firsts = [np.searchsorted(-own[1:], -drawn) + 1 for own, drawn in zip(chances, luck, strict=False)]
+    return np.array(firsts, int).reshape(len(lives), paths)
+
+
 def windows(firsts: Ints) -> Iterator[Ints]:
     """For each month of a projection, the month of the past on each path: they run on from these."""
     return (firsts + month for month in count())

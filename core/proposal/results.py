@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from goalfolio.core.base.text import Notice
+from goalfolio.core.projection.results import Performance
 
 
 @dataclass(frozen=True)
 class GoalChance:
-    """The chance that a goal is paid in full, and that its minimum is. The latter is null if it has no minimum."""
+    """The chance that a goal is met, and that its minimum is paid. The latter is null if it has no minimum."""
 
     name: str
     probability: float
@@ -89,13 +90,28 @@ class GoalRemedies:
 
 
 @dataclass(frozen=True)
+class Annuity(Remedy):
+    """Pay `premium` for the quote of this `name`, which gives `income` a year; the plan has it as its last deposit.
+
+    If no quote is worth buying, the name is null and the premium 0. `before` and `after` are as in a projection.
+    """
+
+    name: str | None
+    premium: float
+    income: float
+    before: Performance
+    after: Performance
+
+
+@dataclass(frozen=True)
 class Proposal(ProposedPlan):
     """The plan that meets the targets in their order, as far as the money goes. `remedies` is null if it meets all.
 
-    A projection with these `paths` and this `seed` gives the same odds. `warnings` are those of the proposed plan.
+    A projection of it with these `paths` and this `seed` gives the same odds. `annuity` is null without quotes.
     """
 
     remedies: GoalRemedies | None
     paths: int
     seed: int
     warnings: tuple[Notice, ...]
+    annuity: Annuity | None = None

@@ -45,6 +45,8 @@ class Ahead(NamedTuple):
     until_review: float
     surplus: int
     in_real_terms: bool
+    mismatch: float
+    """What the deposits less the goals gain on the solver's money, for each unit by which prices are higher."""
 
 
 @inline_kernel
@@ -109,16 +111,6 @@ def secure_level(wealth: Floats, nodes: Floats, rules: Rules) -> float:
     return float(wealth[-1])
 
 
-@lean_kernel
-def mismatch(ahead: Ahead) -> float:
-    """What the deposits less the goals gain on the solver's money, for each unit by which prices are higher.
-
-    In real terms the sums that are fixed in money lose it; in money the sums that follow prices gain it.
-    """
-    indexed = ahead.values[DEPOSIT + 1] - ahead.values[DUE + 1]
-    return float(indexed - (ahead.values[DEPOSIT] - ahead.values[DUE]) if ahead.in_real_terms else indexed)
-
-
 class Situated(NamedTuple):
     """A review under one account's conditions."""
 
@@ -154,7 +146,7 @@ def situate(
         for n in range(size):
             blended[n] = own[n] + part * (other[n] - own[n])
     reprice(room.curve, curve, broker, gap)
-    unit, shift = 1 + gap * ahead.in_real_terms, gap * mismatch(ahead)
+    unit, shift = 1 + gap * ahead.in_real_terms, gap * ahead.mismatch
     safe, discount, spare, rests = fill_rules(protected, soon, ahead, gap, account.yield_gap)
     if ahead.surplus == BY_LOSS:
         safe = max(secure_level(holding.wealth, nodes[0], room.rules) * unit / holding.scale - shift, 0.0)

@@ -19,7 +19,7 @@ import numpy as np
 from goalfolio.core.kernels.compiling import Floats, inline_kernel, kernel, lean_kernel
 from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.market import LognormalMarket, arrivals
-from goalfolio.core.review.conditions import Ahead, mismatch
+from goalfolio.core.review.conditions import Ahead
 from goalfolio.core.review.surface import ROUNDING, fill_bends
 from goalfolio.core.solution.frames import JUST_UNDER
 from goalfolio.core.solution.reviewed import ReviewedManifest
@@ -66,15 +66,20 @@ class Table(NamedTuple):
 
 def transition(manifest: ReviewedManifest, ahead: Ahead, later: float, *, for_odds: bool = False) -> Transition:
     """The interest on the cash reserve counts as a deposit in a real client's plan, and in any odds."""
-    market, years, reviews = manifest.market, later - ahead.t, np.array([ahead.t, later])
-    deposit = arrivals(manifest.deposit_times, manifest.deposit_amounts, market.r, reviews).item(1) * manifest.units
+    market, years, deposit = manifest.market, later - ahead.t, arriving(manifest, ahead.t, later)
     price_sigma = manifest.economy.price_sigma if manifest.economy and ahead.in_real_terms else 0.0
     moments = _moments(tuple(asset.market for asset in manifest.assets), price_sigma, round(years, 12))
     interest, bonds = market.interest(years), 1 - manifest.equities
     if for_odds or (manifest.economy and manifest.economy.true_prices):
         deposit += ahead.reserve * (interest - 1)
-    fixed = -mismatch(ahead) * interest if price_sigma else 0.0
+    fixed = -ahead.mismatch * interest if price_sigma else 0.0
     return Transition(years, interest, deposit, ahead.reserve, moments, bonds, price_sigma**2 * years, fixed)
+
+
+def arriving(manifest: ReviewedManifest, t: float, later: float) -> float:
+    """The deposits between two times, with their interest, in minor units."""
+    deposits = manifest.deposit_times, manifest.deposit_amounts
+    return arrivals(*deposits, manifest.market.r, np.array([t, later])).item(1) * manifest.units
 
 
 def after_moves(manifest: ReviewedManifest, years: float, entries: Floats) -> Floats:

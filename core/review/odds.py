@@ -1,6 +1,6 @@
 """The odds of the goals once a review's payments and orders are made, from their table at the next review.
 
-    odds = (1 if today's payments are made, or else 0) * the mean of that table
+    odds = (1 if today's payments meet the goal, or else 0) * the mean of that table
 
 The solver makes each table so from the next, and an action takes the same last step from the account's own holdings.
 """
@@ -9,12 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from goalfolio.core.kernels.compiling import Floats, Ints, lean_kernel
-from goalfolio.core.model.goals import LossCurve, Payment, fill_unpaid
+from goalfolio.core.kernels.compiling import Floats, Records, lean_kernel
+from goalfolio.core.model.goals import LossCurve, Payment, fill_unpaid, tolerated
 from goalfolio.core.review.expectation import Table, Transition, add_mean, growth_at, line_of
 from goalfolio.core.solution.frames import GoalEvent
 
 NEGLIGIBLE_CHANCE = 2e-5
+AT_STAKE = np.dtype([("goal", np.int64), ("minimum", np.int64), ("tolerated", float)])
+"""Of a tranche: the bit of the event that fails if it lacks more than is tolerated, and of the one if it lacks any."""
 
 _ENDS, _NO_EVENTS = np.array([0.0, 1.0]), np.zeros((1, 2, 2, 0))
 AFTER_LAST_GOAL = (
@@ -23,22 +25,28 @@ AFTER_LAST_GOAL = (
 )
 
 
-def events_at_stake(events: Sequence[GoalEvent], bill: Sequence[Payment], curve: LossCurve) -> Ints:
-    """For each tranche, a bit for each event that fails unless it is paid in full."""
+def events_at_stake(events: Sequence[GoalEvent], bill: Sequence[Payment], curve: LossCurve) -> Records:
+    """A row of AT_STAKE for each tranche."""
     bits = {(goal, of_minimum): 1 << number for number, (goal, of_minimum, _) in enumerate(events)}
-    tranches = curve.tranches[["payment", "is_minimum"]].tolist() if bill else []
-    goals = [(bill[payment].goal, is_minimum) for payment, is_minimum in tranches]
-    return np.array([bits.get((goal[0], False), 0) | bits.get(goal, 0) for goal in goals], np.int64)
+    tranches = (
+        zip(curve.tranches[["payment", "is_minimum"]].tolist(), tolerated(bill, curve), strict=True) if bill else ()
+    )
+    rows = [
+        (bits.get((bill[k].goal, False), 0), is_minimum * bits.get((bill[k].goal, True), 0), lack)
+        for (k, is_minimum), lack in tranches
+    ]
+    return np.array(rows, AT_STAKE)
 
 
 @lean_kernel
-def failed_events(curve: LossCurve, at_stake: Ints, unpaid: Floats, paid: float) -> int:
+def failed_events(curve: LossCurve, at_stake: Records, unpaid: Floats, paid: float) -> int:
     """A bit for each. `unpaid` has room for each tranche."""
     failed = 0
     if paid < curve.paid[-1]:
         fill_unpaid(unpaid, curve, paid)
         for k in range(len(unpaid)):
-            failed |= at_stake[k] if unpaid[k] > 0 else 0
+            failed |= at_stake[k].minimum if unpaid[k] > 0 else 0
+            failed |= at_stake[k].goal if unpaid[k] > at_stake[k].tolerated else 0
     return failed
 
 

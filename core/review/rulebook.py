@@ -9,6 +9,7 @@ import numpy as np
 
 from goalfolio.core.kernels.compiling import Floats, kernel
 from goalfolio.core.model.dates import SAME_TIME
+from goalfolio.core.model.lives import anyone_alive
 from goalfolio.core.model.money import Broker
 from goalfolio.core.review.conditions import (
     BY_CASH,
@@ -48,9 +49,14 @@ class RuleBook:
         lasts = (due_times[day] for day in manifest.last_protected_days.tolist())
         run_ends = np.array(list(accumulate((last for last in lasts if last > t + SAME_TIME), max)), float)
         surplus = BY_CASH if manifest.has_safe_cash or not len(flows) else NEVER if manifest.leftover.loss else BY_LOSS
+        discounts = flows[:, DISCOUNT] * manifest.market.interest(t)
+        values, in_real_terms = discounts @ flows, bool(manifest.economy and manifest.economy.in_real_terms)
+        expected = discounts * anyone_alive(manifest.lives, flows[:, TIME], t) @ flows if manifest.lives else values
+        # In real terms the sums that are fixed in money lose by higher prices; in money those that follow them gain.
+        mismatch = expected[DEPOSIT + 1] - expected[DUE + 1] - in_real_terms * (expected[DEPOSIT] - expected[DUE])
         return Ahead(
             flows,
-            flows[:, DISCOUNT] @ flows * manifest.market.interest(t),
+            values,
             run_ends,
             manifest.states,
             float(t),
@@ -59,7 +65,8 @@ class RuleBook:
             manifest.cash_months / 12,
             manifest.reviews_around(t)[1] - t if len(run_ends) else 0.0,
             surplus,
-            bool(manifest.economy and manifest.economy.in_real_terms),
+            in_real_terms,
+            float(mismatch),
         )
 
     def rules(self, ahead: Ahead, yield_gap: float = 0.0) -> Rules:
@@ -97,13 +104,19 @@ class RuleBook:
         prices = math.exp(manifest.economy.inflation * horizon)
         return manifest.leftover.amount * manifest.units * prices * manifest.market.interest(t - horizon)
 
+    def leftover_loss(self, t: float, wealth: Floats) -> Floats:
+        """If the plan ends at `t` with this wealth."""
+        (loss, amount), economy = self.manifest.leftover, self.manifest.economy
+        amount *= self.manifest.units * math.exp(economy.inflation * t if economy else 0.0)
+        return loss * amount / (amount + wealth)
+
     def last_frame(self, t: float) -> tuple[Floats, Floats, Floats]:
         """The axes and the losses of H from the last due date on. On that day they are the leftover's, and then 0."""
         manifest, wealth, losses = self.manifest, np.array([0.0, 1.0]), np.zeros(2)
         if (amount := self.leftover_amount(t)) and t <= manifest.due_times[-1] + SAME_TIME:
             top = math.log(1000 * (1 + manifest.total[-1] / amount))
             wealth = amount * np.expm1(np.linspace(0.0, top, math.ceil(20 * top)))
-            losses = manifest.leftover.loss * amount / (amount + wealth)
+            losses = self.leftover_loss(t, wealth)
         return (
             wealth,
             np.array([0.0, 1.0]),

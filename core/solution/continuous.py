@@ -355,7 +355,7 @@ class ContinuousManifest(Manifest):
 
     def values_at(self, situation: Situation) -> list[tuple[PageEntry, float]]:
         """The one or two grids of values around the moment, each with its weight."""
-        contents, (t, next_day, _, paying, _) = self._values, situation
+        contents, (t, next_day, _, paying, *_) = self._values, situation
         number = contents.last(next_day - 1) if paying else contents.preceding(next_day, t)
         earlier = contents[number]
         if paying or t <= earlier.t:

@@ -10,6 +10,7 @@ again towards it, and one more node lies just under it, so that no interpolation
 """
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -73,9 +74,9 @@ class Step(NamedTuple):
 class PageWriter:
     """Fills the pages of one kind. Each slot holds the arrays of one time, and the latest comes first."""
 
-    def __init__(self, kind: str) -> None:
+    def __init__(self, kind: str, prefix: str) -> None:
         self.blobs: dict[str, bytes] = {}
-        self._kind, self._slot, self._bytes = kind, 0, 0
+        self._kind, self._prefix, self._slot, self._bytes = kind, prefix, 0, 0
         self._places: list[tuple[int, int]] = []
         self._arrays: dict[str, NDArray[Any]] = {}
 
@@ -93,7 +94,7 @@ class PageWriter:
 
     def _close_page(self) -> None:
         if self._arrays:
-            name = page_of(len(self.blobs), self._kind)
+            name = page_of(len(self.blobs), self._prefix + self._kind)
             self.blobs[name] = pack(name, FORMAT, self._arrays)
         self._arrays, self._slot, self._bytes = {}, 0, 0
 
@@ -104,8 +105,8 @@ class FrameWriter(PageWriter):
     That takes seven bits a byte, the lowest first, with the sign in the lowest bit.
     """
 
-    def __init__(self, step: Step, portfolios: int) -> None:
-        super().__init__(FRAMES)
+    def __init__(self, step: Step, portfolios: int, prefix: str = "") -> None:
+        super().__init__(FRAMES, prefix)
         self._step, self._portfolios = step, portfolios
 
     def add(self, frame: Frame) -> None:
@@ -119,7 +120,7 @@ class FrameWriter(PageWriter):
         self.fill_slot({"axes": axes, "losses": losses}, len(losses))
 
 
-def page_of(number: int, kind: str = FRAMES) -> str:
+def page_of(number: int, kind: str) -> str:
     return f"{kind}/{number}"
 
 
@@ -201,21 +202,27 @@ PARTS = 64
 """A row's place is counted in so many parts of a cell of the axis."""
 
 GoalEvent: TypeAlias = tuple[str, bool, int]
-"""That every open payment of a goal is made in full, or that every open minimum of it is.
+"""That every open payment of a goal is within its tolerance, or that every open minimum of it is paid.
 
 It has the goal, whether only its minimums count, and the number of its last due date.
 """
 
 
-def events_of(problem: Problem) -> list[GoalEvent]:
-    """The events of the goals that can lose most. Those that stay open longest come first."""
-    losses, last_days = defaultdict[str, float](float), dict[tuple[str, bool], int]()
+def heaviest_goals(problem: Problem) -> list[str]:
+    """Those that can lose most, and so have odds."""
+    losses = defaultdict[str, float](float)
+    for payment in (payment for day in problem.due_dates for payment in day.payments):
+        losses[payment.goal] += payment.max_loss
+    return sorted(losses, key=losses.__getitem__, reverse=True)[:MOST_GOALS]
+
+
+def events_of(problem: Problem, goals: Collection[str]) -> list[GoalEvent]:
+    """Those that stay open longest come first."""
+    last_days = dict[tuple[str, bool], int]()
     for number, day in enumerate(problem.due_dates):
         for payment in day.payments:
-            losses[payment.goal] += payment.max_loss
             last_days[payment.goal, False] = last_days[payment.goal, payment.minimum > 0] = number
-    heaviest = sorted(losses, key=losses.__getitem__, reverse=True)[:MOST_GOALS]
-    events = [(goal, of_minimum, last) for (goal, of_minimum), last in last_days.items() if goal in heaviest]
+    events = [(goal, of_minimum, last) for (goal, of_minimum), last in last_days.items() if goal in goals]
     return sorted(events, key=lambda event: -event[2])
 
 
@@ -229,8 +236,8 @@ class OddsWriter(PageWriter):
     Each number is stored as its difference from the plan's own state, from the row before and from the column before.
     """
 
-    def __init__(self, portfolios: int) -> None:
-        super().__init__(ODDS)
+    def __init__(self, portfolios: int, prefix: str = "") -> None:
+        super().__init__(ODDS, prefix)
         self._portfolios = portfolios
 
     def add(self, knots: Floats, offset: float, places: Ints, shares: Floats, chances: Floats) -> None:

@@ -8,7 +8,7 @@ import datetime as dt
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME, date_at
 from goalfolio.core.model.fees import Fees, rescaled
 from goalfolio.core.model.funds import Menu
 from goalfolio.core.model.goals import Payment
+from goalfolio.core.model.lives import Life
 from goalfolio.core.model.market import Economy, LognormalMarket
 from goalfolio.core.model.money import Broker, rounded
 from goalfolio.core.model.problem import Leftover, Problem, Situation
@@ -44,6 +45,7 @@ def describe(problem: Problem) -> tuple[Arrays, dict[str, Any]]:
         "decimals": problem.decimals,
         "worst_shortfall": problem.worst_shortfall,
         "goals": list(goals),
+        "tolerances": list({payment.goal: payment.tolerance for payment in payments}.values()),
     }
     for name in (
         "cash_reserve",
@@ -98,6 +100,7 @@ class Manifest(ABC):
     leftover = Leftover()
     withdrawal_tax, max_fall = 0.0, 1.0
     fund_equities: tuple[float, ...] = (1.0,)
+    lives: tuple[Life, ...] = ()
 
     def __init__(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
         self.market = LognormalMarket(metadata["mu"], metadata["sigma"], metadata["r"])
@@ -125,7 +128,21 @@ class Manifest(ABC):
         """The part of each deposit that follows prices."""
         self.due_times: Sequence[float] = arrays["day.t"].data
         self.goals: list[str] = metadata["goals"]
+        self.tolerances: list[float] = metadata.get("tolerances") or [0.0] * len(self.goals)
+        """For each goal. A solution from before they existed counts only what is paid in full."""
         self._columns = arrays
+
+    @property
+    def survivors(self) -> Sequence[Self | None]:
+        """For each of a couple, the manifest once they are alone; None if they have no goal then."""
+        return ()
+
+    def of(self, survivor: int | None) -> Self:
+        """The manifest that holds in a situation."""
+        return self if survivor is None or len(self.lives) < 2 else self.survivors[survivor] or self
+
+    def lasts_until(self, t: float) -> bool:
+        return t <= self.due_times[-1] + SAME_TIME
 
     @abstractmethod
     def pages_for(self, situation: Situation) -> set[str]:
@@ -133,8 +150,11 @@ class Manifest(ABC):
 
     @property
     def has_safe_cash(self) -> bool:
-        """Whether the advice secures the goals once cash can pay them all. Else it has reasons to go on investing."""
-        return not (self.leftover.loss or (self.economy and self.economy.is_uncertain))
+        """Whether the advice secures the goals once cash can pay them all. Else it has reasons to go on investing.
+
+        One is that the survivor of a couple may need more than both do.
+        """
+        return not (self.leftover.loss or (self.economy and self.economy.is_uncertain) or len(self.lives) > 1)
 
     def money_unit(self, price_gap: Floats | float) -> Floats | float:
         """The actual money for each unit of the solver's."""
@@ -228,7 +248,7 @@ class Manifest(ABC):
 
     def _payment(self, number: int) -> Payment:
         goal, date, due, weight, essential = self._of_payment(number, "goal", "date", "due", "weight", "essential")
-        return Payment(self.goals[goal], _date(date), due, weight, essential)
+        return Payment(self.goals[goal], _date(date), due, weight, essential, tolerance=self.tolerances[goal])
 
     def _of_payment(self, number: int, *names: str) -> list[Any]:
         return [self._columns[f"payment.{name}"].item(number) for name in names]

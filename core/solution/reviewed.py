@@ -1,6 +1,7 @@
 """The manifest of the model with reviews: its rules, what each due date demands, and the page of each frame.
 
-Format 3 adds prices and interest, the leftover and the money needed soon. Format 2 reads as a plan without them.
+Format 3 adds prices and interest, the leftover, the money needed soon and lives. Format 2 reads as a plan without them.
+A couple's manifest holds one for each survivor, whose arrays and pages have a prefix to their names.
 """
 
 from bisect import bisect_right
@@ -8,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.recfunctions import unstructured_to_structured
@@ -20,11 +21,12 @@ from goalfolio.core.model.dates import SAME_TIME, review_times, years_apart
 from goalfolio.core.model.fees import UNBOUNDED
 from goalfolio.core.model.funds import FUND_FEE, Asset, FundFee, Menu
 from goalfolio.core.model.goals import MINIMUM_WEIGHT, Loss, Payment, loss_curve
+from goalfolio.core.model.lives import Life
 from goalfolio.core.model.market import Economy, LognormalMarket
 from goalfolio.core.model.money import Broker, rounded
 from goalfolio.core.model.problem import Corridor, Leftover, Problem, Situation
 from goalfolio.core.solution.container import Arrays
-from goalfolio.core.solution.frames import ODDS, Step, page_of
+from goalfolio.core.solution.frames import FRAMES, ODDS, Step, page_of
 from goalfolio.core.solution.manifest import Manifest, describe, fees_in_units
 
 _LOSSES: tuple[Loss, ...] = ("linear", "squared", "all_or_nothing", "gradual")
@@ -66,6 +68,13 @@ def describe_reviewed(problem: Problem, step: Step) -> tuple[dict[str, NDArray[A
             "assets": np.array([(each.market.mu, each.market.sigma, each.worst_fall) for each in assets]),
             **{f"assets.{k}.fees": each.fees for k, each in enumerate(assets)},
         }
+    if problem.lives:
+        metadata["people"], metadata["survivors"] = [life.name for life in problem.lives], []
+        arrays = {**arrays, **{f"life.{k}": np.array(life[1:]) for k, life in enumerate(problem.lives)}}
+    for k, survivor in enumerate(problem.survivors):
+        own_arrays, own_metadata = describe_reviewed(survivor, step) if survivor else ({}, {})
+        arrays = {**arrays, **{f"{k}/{name}": array for name, array in own_arrays.items()}}
+        metadata["survivors"].append(own_metadata and own_metadata | {"prefix": f"{k}/"})
     return {
         **arrays,
         "review.t": reviews.times,
@@ -121,6 +130,17 @@ class ReviewedManifest(Manifest):
         """What each of the stored odds is of: the goal, whether only its minimums, and its last due date."""
         self._odds_places = arrays.get("odds.place")
         self._frame_times, self._frame_places = arrays["frame.t"].data, arrays["frame.place"]
+        self.prefix: str = metadata.get("prefix", "")
+        self.metadata = metadata
+        if "people" in metadata:
+            self.lives = tuple(Life(name, *arrays[f"life.{k}"]) for k, name in enumerate(metadata["people"]))
+
+    @cached_property
+    def survivors(self) -> Sequence[Self | None]:
+        def arrays(prefix: str) -> Arrays:
+            return {name.removeprefix(prefix): each for name, each in self._columns.items() if name.startswith(prefix)}
+
+        return [type(self)(arrays(own["prefix"]), own) if own else None for own in self.metadata.get("survivors", ())]
 
     def _read_menu(self, arrays: Arrays, metadata: dict[str, Any]) -> None:
         fees = unstructured_to_structured(arrays["menu.fees"], FUND_FEE, align=True)
@@ -154,7 +174,7 @@ class ReviewedManifest(Manifest):
             return None
         number = bisect_right(self._frame_times, situation.t + SAME_TIME) - 1
         page, slot = self._frame_places[number].tolist()
-        return self._frame_times[number], page_of(page), slot
+        return self._frame_times[number], page_of(page, self.prefix + FRAMES), slot
 
     def odds_after(self, situation: Situation) -> tuple[float, str, int] | None:
         """The time, the page and the slot of the odds at the next review, if there are any."""
@@ -162,7 +182,7 @@ class ReviewedManifest(Manifest):
             return None
         number = bisect_right(self.review_times.data, situation.t + SAME_TIME)
         page, slot = self._odds_places[number - 1].tolist()
-        return float(self.review_times[number]), page_of(page, ODDS), slot
+        return float(self.review_times[number]), page_of(page, self.prefix + ODDS), slot
 
     def corridor_number(self, t: float) -> int:
         return bisect_right(self.corridors, (t + SAME_TIME,)) - 1
@@ -221,8 +241,9 @@ class ReviewedManifest(Manifest):
         minimum, loss, protected = self._of_payment(number, "minimum", "loss", "protected")
         plain = super()._payment(number)
         more: tuple[Any, ...] = (
-            (*self._columns["payment.more"][number].tolist(), 1 - self.withdrawal_tax) if self.economy else ()
+            (*self._columns["payment.more"][number].tolist(), 1 - self.withdrawal_tax, plain.tolerance)
+            if self.economy
+            else ()
         )
-        return Payment(
-            plain.goal, plain.date, plain.due, plain.weight, plain.essential, minimum, _LOSSES[loss], protected, *more
-        )
+        own = plain.goal, plain.date, plain.due, plain.weight, plain.essential, minimum, _LOSSES[loss], protected
+        return Payment(*own, *more)

@@ -53,7 +53,7 @@ class StoredSolution:
         """What to read next for a question at this moment: the manifest, and after it the pages."""
         if self._manifest is None:
             return {MANIFEST}
-        return self._manifest.pages_for(situation) - self._pages.keys() if situation else set()
+        return self._manifest.of(situation.survivor).pages_for(situation) - self._pages.keys() if situation else set()
 
     def add(self, name: str, blob: bytes) -> None:
         """Take a blob that the caller has read ahead. It is checked and decoded when it is first needed."""

@@ -1,6 +1,7 @@
 """From a plan to its solution."""
 
 import time
+from collections.abc import Collection
 
 from goalfolio.core.base.limits import DEFAULT_LIMITS, Limits
 from goalfolio.core.base.progress import Progress, unwatched
@@ -20,13 +21,14 @@ def solve_plan(
     *,
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress = unwatched,
-    with_odds: bool = True,
+    with_odds: bool | Collection[str] = True,
     only_at: float | None = None,
 ) -> SolvedPlan:
     """Solve a plan, given as parsed JSON or a `Plan`. Raises InvalidInput if it is wrong or too large.
 
-    Without odds it is quicker, and its actions are the same but for `odds`, which is None. With `only_at`, a plan
-    with reviews is quicker still, and its actions are the same only at that time and at the reviews.
+    Without odds it is quicker, and its actions are the same but for `odds`, which is None. `with_odds` may also name
+    the goals that get them. With `only_at`, a plan with reviews is quicker still, and its actions are the same only at
+    that time and at the reviews.
     """
     started = time.perf_counter()
     parsed = read_plan(document, limits)

@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from goalfolio.core.advice.fields import QUERY_FIELDS
+from goalfolio.core.advice.question import split_names
 from goalfolio.core.base.documents import (
     MAX_DEPTH,
     any_repeats_a_key,
@@ -199,7 +200,7 @@ def with_shared_fields(rows: list[Row], options: BatchOptions) -> list[Row]:
         for row in rows:
             if (own := row.values.get(name)) is None:
                 row.values[name] = shared
-            elif own != shared:
+            elif own != shared and not (name == "alive" and split_names(own) in (shared, shared[::-1])):
                 row.faults += (Fault("differs from the parameter that is given for all rows", parameter=name),)
     return rows
 

@@ -113,6 +113,7 @@ _LISTS = {
     "after.holdings",
     "odds",
     "left_out_lines",
+    "query.alive",
 }
 _LISTS |= {name for name in _QUERY if name.removeprefix("query.") not in QUERY_FIELDS}
 _MEMBERS = {

@@ -123,6 +123,7 @@ _CELL_TYPES: dict[Unit, CellType] = {
     "shares": CellType.NUMBER,
     "factor": CellType.FACTOR,
     "fraction": CellType.FRACTION,
+    "names": CellType.TEXT,
 }
 _IN_ANY_SPELLING = {"t", "date", "funded", "last_review", "cash", "stock", "withdraw", "price_buffer"}
 _IN_ANY_SPELLING |= {"value", "shares", "shares_held", "price", "lot", "basis"}

@@ -40,7 +40,7 @@ def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner):
 
     likely, past = projected(owner, path), projected(owner, path, scenario={"history": {"trace": "1929-09"}})
     for part, result in (("#comparison", likely), ("#history", past)):
-        odds = [each["goals"][1]["probability_99"] for each in (result, *result["comparisons"])]
+        odds = [each["goals"][1]["probability"] for each in (result, *result["comparisons"])]
         cells = user.page.locator(f"{part} .compared td:nth-child(2)")
         shown = [("▲ " if round(each, 2) > round(odds[0], 2) else "") + f"{each:.0%}" for each in odds]
         expect(cells).to_have_text([re.compile(f"^{text}$|^<1%$") for text in shown])
@@ -83,7 +83,7 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     user.wait()
     expect(user.field("with odds of")).to_have_value("90")
     odds = user.row("Odds of car")
-    expect(odds).to_contain_text("90% odds of being paid in full: not reached")
+    expect(odds).to_contain_text("90% odds: not reached")
 
     proposal = owner.get("/v1/proposals/" + re.search(r"proposal=(\w+)", user.page.url)[1]).json()["result"]
     user.reload()
@@ -104,14 +104,14 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
         user.press("Apply: Save more each month")
     assert sent.value.post_data_json == found[1]["plan"]
     user.wait()
-    expect(odds).to_contain_text("paid in full: reached")
+    expect(odds).to_contain_text("odds: reached")
     assert float(user.field("I will add").input_value()) == found[1]["amount"]
 
     user.press("Undo")
     expect(user.row("Saving 1")).to_have_count(0)
     user.press("Apply: Add money now")
     user.wait()
-    expect(odds).to_contain_text("paid in full: reached")
+    expect(odds).to_contain_text("odds: reached")
     assert float(user.field("Cash").input_value()) == found[0]["cash"]
 
 

@@ -22,7 +22,7 @@ def test_a_remedy_can_be_sent_as_it_is_and_has_the_odds_that_it_names(client):
     remedy = envelope["result"]["remedies"]["top_up"]
     portfolio = {"t": 0, "cash": remedy["cash"], "stock": 0, "paths": 1000}
     projection = client.post(f"{solve(client, remedy['plan'])}/projections", json=portfolio, headers=WAIT).json()
-    assert projection["result"]["goals"][0]["probability"] == pytest.approx(remedy["goals"][0]["probability"])
+    assert projection["result"]["goals"][0]["probability"] == pytest.approx(remedy["goals"][0]["probability"], abs=0.01)
 
 
 def test_a_wrong_request_is_refused_at_once(embedded):

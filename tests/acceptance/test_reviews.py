@@ -99,5 +99,5 @@ def test_the_command_reports_the_review_the_protection_and_the_minimum(tmp_path)
     run = run_goalfolio(tmp_path, "solve", "-", *holdings, stdin=json.dumps(COUPLE))
     text = " ".join(run.stdout.split())
     assert "Protected: wedding and home. Next review on 2027-02-01." in text
-    assert "with a review each month: Goal Minimum paid At least 99% paid" in text
+    assert "with a review each month: Goal Odds Minimum paid" in text
     assert "wedding 100% 100% 100% home 100% " in text, "the wedding has no minimum, and so one figure less"

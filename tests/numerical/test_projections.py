@@ -124,7 +124,9 @@ def test_every_step_is_the_action_that_the_service_gives():
 
 
 def test_holding_stock_has_the_odds_of_blacks_formula():
-    projection = run(small_plan([{"t": 2, "amount": 120}]), cash=0, stock=100, paths=20000, review="month")
+    projection = run(
+        small_plan([{"t": 2, "amount": 120, "tolerance": 0}]), cash=0, stock=100, paths=20000, review="month"
+    )
     forward, spread, held = 100 * math.exp(0.16), 0.2 * math.sqrt(2), rule(projection, "hold")
     d2 = math.log(forward / 120) / spread - spread / 2
     put = 120 * norm.cdf(-d2) - forward * norm.cdf(-d2 - spread)
@@ -269,7 +271,7 @@ def test_certainty_costs_what_secures_every_goal():
 @pytest.mark.parametrize(
     ("plan", "cause"),
     [
-        (small_plan([{"t": 0.05, "amount": 20}]), "The last goal is due before a first saving"),
+        (small_plan([{"t": 0.05, "amount": 20}]), "goal 1 is due before a first saving"),
         (small_plan([{"name": "the bill", "t": 0.05, "amount": 20}, {"t": 1, "amount": 5}]), "short of the bill"),
         (
             small_plan([{"t": 1, "amount": 20}], fees={"fixed": 0.1}, scheme="penalty", grid={"nodes": 20}),

@@ -180,7 +180,7 @@ def test_a_goal_that_is_missed_by_a_few_euros_counts_as_nearly_paid_and_needs_no
     scenario = {"t": 0, "cash": 3500, "stock": 0, "paths": 2000}
     [goal] = solution.project(**scenario).goals
     assert goal.percentiles.p50 >= 0.99
-    assert goal.probability_99 > max(goal.probability + 0.1, 0.5)
-    target = {"target_probability": goal.probability_99 - 0.05}
-    assert solution.project(**scenario, **target, tolerance=0.01).top_up == 0
-    assert solution.project(**scenario, **target).top_up > 0
+    assert goal.probability == goal.probability_99 > 0.5
+    target = {"target_probability": goal.probability - 0.05}
+    assert solution.project(**scenario, **target).top_up == 0
+    assert solution.project(**scenario, **target, tolerance=0).top_up > 0

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from goalfolio.cli.commands import main
+from tests.lives.cases import ALONE
 from tests.proposals.cases import REMEDIES, short
 
 PLAN = short({"name": "a=b", "date": "2029-01-01", "amount": 10_000}, cash=0)["plan"]
@@ -29,6 +30,18 @@ def test_it_says_the_remedies_and_writes_their_plans(run, tmp_path):
     assert [line.split()[1] for line in out.splitlines() if line.startswith("- ")] == ["Add", "Save", "Put", "Lower"]
     assert {path.stem for path in (tmp_path / "plans").iterdir()} == {"plan", *REMEDIES}
     assert json.loads((tmp_path / "plans/smaller_amount.json").read_text())["goals"][0]["amount"] < 10_000
+
+
+@pytest.mark.slow
+def test_it_weighs_an_annuity(run, tmp_path):
+    flags = "--cash=150000", f"--output={tmp_path}", "--annuity=indexed=0.13,follows_prices=true,every=year"
+    code, out, _ = run(*flags, plan=ALONE | {"accuracy": "fast"})
+    assert (code, "for indexed, which gives" in out, "Outliving the money" in out) == (0, True, True)
+    assert json.loads((tmp_path / "annuity.json").read_text())["deposits"][-1]["follows_prices"] is True
+    assert (
+        "--annuity: 'x=0.1,life=Eve': life \"Eve\" is none"
+        in run("--cash=1", "--annuity=x=0.1,life=Eve", plan=ALONE)[2]
+    )
 
 
 def test_it_writes_json(run):

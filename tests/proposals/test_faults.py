@@ -6,7 +6,7 @@ import pytest
 
 from goalfolio.core import InvalidInput
 from goalfolio.core.base.limits import DEFAULT_LIMITS
-from goalfolio.core.proposal.parsing import read_proposal
+from goalfolio.core.proposal.request import Asked
 from tests.proposals.cases import example, targets
 
 GOOD = example("couple", wedding=0.9, home=0.8)
@@ -14,7 +14,7 @@ GOOD = example("couple", wedding=0.9, home=0.8)
 
 def fault(request, limits=DEFAULT_LIMITS):
     with pytest.raises(InvalidInput) as raised:
-        read_proposal(request, limits)
+        Asked(request, limits)
     (only,) = raised.value.faults
     return str(only)
 
@@ -28,7 +28,7 @@ def fault(request, limits=DEFAULT_LIMITS):
         ({"targets": targets(home=80)}, "/targets/0/probability: looks like a percentage"),
         ({"targets": targets(home=0)}, "/targets/0/probability: must be above 0"),
         ({"targets": [{"goal": "home"}]}, "/targets/0/probability: is required"),
-        ({"targets": []}, "/targets: must have at least one entry"),
+        ({"targets": []}, "/targets: is required, with an entry"),
         ({"targets": targets(home=0.8) * 9}, "/targets: must have at most 8 entries"),
         ({"targets": None}, "/targets: is required"),
         ({"t": 3}, '/targets/0/goal: "wedding" has no payment left'),
@@ -50,5 +50,5 @@ def test_a_wrong_field_is_named(change, said):
 
 
 def test_the_plans_that_are_tried_share_the_limits_on_work():
-    assert "1/30 of that limit" in fault(GOOD, replace(DEFAULT_LIMITS, max_solve_seconds=1))
+    assert "1/30 of the seconds" in fault(GOOD, replace(DEFAULT_LIMITS, max_solve_seconds=1))
     assert fault(GOOD, replace(DEFAULT_LIMITS, max_path_reviews=1_005_000)).startswith("/paths: must be at most 3,000")

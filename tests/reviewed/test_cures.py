@@ -65,7 +65,8 @@ def test_a_college_year_is_not_dropped_and_a_cut_is_announced():
 
 @pytest.mark.slow
 def test_all_or_nothing_does_not_stop_just_short_of_a_goal():
-    paper, reviewed = solve(plan(HOUSE)), cured(HOUSE | {"loss": "all_or_nothing"})
+    house = HOUSE | {"tolerance": 0}
+    paper, reviewed = solve(plan(house)), cured(house | {"loss": "all_or_nothing"})
     starts = [{"t": 0, "cash": cash, "stock": 0, "paths": 2000} for cash in (70_000, 80_000, 85_000, 86_200)]
     before, after = ([each.project(**start).goals[0] for start in starts] for each in (paper, reviewed))
     assert before[-1].probability_99 > before[-1].probability + 0.2

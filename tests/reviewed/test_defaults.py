@@ -179,7 +179,8 @@ def test_secure_is_said_only_at_odds_over_995_in_1000(fields):
 def test_cash_that_would_just_pay_the_goal_is_not_sure_to():
     cash = math.ceil(40_000 * (1.02 / 1.03) ** 4)
     assert 0.4 < roof().action(t=0, cash=cash, stock=0).odds[0].probability < 0.9
-    in_cash = next(x for x in roof().project(t=0, cash=cash, stock=0, paths=2000).comparisons if x.strategy == "cash")
+    tolerated = roof().project(t=0, cash=0.99 * cash, stock=0, paths=2000)
+    in_cash = next(x for x in tolerated.comparisons if x.strategy == "cash")
     assert in_cash.goals[0].probability == pytest.approx(0.5, abs=0.04)
 
 

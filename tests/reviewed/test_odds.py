@@ -45,7 +45,7 @@ def test_a_client_who_must_hold_only_stock_has_the_odds_of_the_lognormal(t, stoc
     fixed = {"goals": goals, "stock_limit": {"share": 1, "min_share": 1}, "fees": {"fixed": 1e-4}}
     [odds] = solve(PLAN | fixed).action(t=t, cash=0, stock=stock).odds
     growth = NormalDist((0.07 - 0.2**2 / 2) * (5 - t), 0.2 * math.sqrt(5 - t))
-    exact = [1 - growth.cdf(math.log(level / stock)) for level in (100, 70)]
+    exact = [1 - growth.cdf(math.log(level / stock)) for level in (99, 70)]
     assert [odds.probability, odds.minimum_probability] == pytest.approx(exact, abs=0.006)
 
 
@@ -72,7 +72,18 @@ def test_todays_payments_count_until_they_are_funded(plan):
     paying, funded = odds(Query(t=1, cash=120, stock=0)), odds(Query(t=1, cash=90, stock=0, funded=True))
     assert paying == {"car": Odds("car", 1, 1), **funded}
     assert 0.3 < funded["boat"].probability < 0.9
-    assert [odds(Query(t=2, cash=cash, stock=0))["boat"].probability for cash in (99.99, 100)] == [0, 1]
+    assert [odds(Query(t=2, cash=cash, stock=0))["boat"].probability for cash in (98.99, 99)] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("fields", "enough"),
+    [({}, 99), ({"every": "year", "count": 1}, 90), ({"tolerance": 0}, 100), ({"tolerance": 0.5}, 50)],
+)
+def test_a_goal_is_met_within_its_tolerance_in_actions_and_projections_alike(fields, enough):
+    solution = solve(PLAN | {"goals": [{"t": 0.25, "amount": 100, "minimum": 60} | fields]})
+    for cash, odds in ((enough - 0.01, 0), (enough, 1)):
+        pairs = odds_and_projected(solution, {"t": 0.25, "cash": cash, "stock": 0}, 2)
+        assert pairs == [(odds, odds), (cash >= 60, cash >= 60)]
 
 
 def test_a_withdrawal_counts_as_gone(plan):

@@ -22,8 +22,8 @@ def test_the_papers_plan_is_the_papers_problem():
     problem = problem_of()
     assert (problem.market.mu, problem.market.sigma, problem.market.r) == (0.3, 0.4, 0)
     assert problem.due_dates == (
-        DueDate(1, None, (Payment("goal 1", None, due=3, weight=1, essential=False),)),
-        DueDate(2, None, (Payment("goal 2", None, due=6, weight=0.2, essential=False),)),
+        DueDate(1, None, (Payment("goal 1", None, due=3, weight=1, essential=False, tolerance=0.01),)),
+        DueDate(2, None, (Payment("goal 2", None, due=6, weight=0.2, essential=False, tolerance=0.01),)),
     )
     assert (problem.deposits, problem.stock_limit) == ((), StockLimit(share=1, drift=0))
     assert (problem.start, problem.currency, problem.decimals) == (None, None, None)

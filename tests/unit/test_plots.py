@@ -84,7 +84,7 @@ def test_funding_is_that_of_the_next_unpaid_goal(papers, moment, due):
 def test_the_bars_are_the_projections_odds(couple):
     projection = couple.project(t=0, cash=40_000, stock=15_000, paths=200)
     bars = couple.plot_projection("goals", projection).axes[0].patches
-    assert {bar.get_width() for bar in bars} == {goal.probability_99 for goal in projection.goals}
+    assert {bar.get_width() for bar in bars} == {goal.probability for goal in projection.goals}
 
 
 def test_axes_have_money_dates_and_goal_names(couple):

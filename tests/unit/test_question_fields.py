@@ -8,14 +8,18 @@ from goalfolio.core.advice.fields import HOLDING_FIELDS, MOMENT_FIELDS, PORTFOLI
 from goalfolio.core.advice.question import FundHolding, HoldingsQuery, Moment, Query
 from goalfolio.core.base.arguments import ActionArguments, MomentArguments
 from goalfolio.core.projection.request import ProjectionRequest
-from goalfolio.core.proposal.schema import ProposalRequest
+from goalfolio.core.proposal.request import ProposalRequest
 from goalfolio.service.batch.schema import BatchOptions
 from tests.unit.test_positions import read as read_accounts
 from tests.unit.test_sheets import column, refusal, values
 
 
 def scalars(model):
-    return {name for name, field in model.model_json_schema()["properties"].items() if "'array'" not in str(field)}
+    return {
+        name
+        for name, field in model.model_json_schema()["properties"].items()
+        if "'array'" not in str(field) or name == "alive"
+    }
 
 
 def test_the_tables_and_the_client_have_every_field():

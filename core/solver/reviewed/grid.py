@@ -17,6 +17,7 @@ from goalfolio.core.kernels.compiling import Floats, inline_kernel, kernel
 from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.fees import BUY, SELL, fee, smallest_sale
 from goalfolio.core.model.goals import LossCurve
+from goalfolio.core.model.lives import all_alive
 from goalfolio.core.model.market import Economy
 from goalfolio.core.review.conditions import DEPOSIT, DISCOUNT, DUE, Ahead
 from goalfolio.core.review.expectation import Table
@@ -60,14 +61,14 @@ class GridMaker:
         steepest = max((curve.tranches["loss"] / curve.tranches["amount"]).max() for curve in curves)
         least_fee = max(fee(book.manifest.broker_at(0.0).fees, side, 1e-9) for side in (BUY, SELL))
         self._fees_matter = bool(steepest * least_fee > SMALL_FEE * day_losses.sum())
-        self._book, self._cell, self._columns, self._negligible = (
-            book,
-            2 / nodes,
-            columns_for(nodes, economy),
-            negligible,
-        )
-        self._is_uncertain = economy.is_uncertain
+        self._book, self._nodes, self._negligible, self._economy = book, nodes, negligible, economy
         self._is_heavy = (day_losses > HEAVY * np.cumsum(day_losses[::-1])[::-1]).tolist()
+
+    def _nodes_at(self, t: float) -> int:
+        """An error counts by the chance of living to meet it, and grows with the square of the cells."""
+        if not (lives := self._book.manifest.lives):
+            return self._nodes
+        return max(round(self._nodes * min(2 * math.sqrt(all_alive(lives, t)), 1.0)), self._nodes // 2)
 
     def axis(self, ahead: Ahead, rules: Rules, kinks: Kinks, curve: LossCurve | None = None) -> Axis:
         """For H, which comes after the day's payments; or for V, which comes before those of its `curve`."""
@@ -94,10 +95,8 @@ class GridMaker:
             if level < top and min(abs(level - other) for other in halvings) > 2000 * JUST_UNDER * top:
                 halvings[level] = self._halvings(sharpness)
         levels = sorted(halvings)
-        widths = [
-            self._cell if low < near else 2 * self._cell if low < far else min(8 * self._cell, WIDEST)
-            for low in levels[:-1]
-        ]
+        cell = 2 / self._nodes_at(t)
+        widths = [cell if low < near else 2 * cell if low < far else min(8 * cell, WIDEST) for low in levels[:-1]]
         spans = (math.log((high + offset) / (low + offset)) for low, high in pairwise(levels))
         cells = [max(math.ceil(span / width), 2) for span, width in zip(spans, widths, strict=True)]
         knots = np.array([levels, [0, *cells], [halvings[level] for level in levels]], float).T.copy()
@@ -114,16 +113,20 @@ class GridMaker:
         share, cap = self._book.manifest.limits_at(t).max(axis=1).tolist()
         most = max(share, 0.01)
         may_be_in_cash = (
-            len(rules.protected_cash) or len(rules.soon) or self._is_uncertain or self._book.manifest.has_mandate
+            len(rules.protected_cash)
+            or len(rules.soon)
+            or self._economy.is_uncertain
+            or self._book.manifest.has_mandate
         )
         least = 0.0 if may_be_in_cash else max(min(rules.min_share - rules.drift, most - 0.01), 0.0)
-        shares = _shares(least, most, min(cap, 1.0), self._columns, self._fees_matter and not of_values)
+        columns = columns_for(self._nodes_at(t), self._economy)
+        shares = _shares(least, most, min(cap, 1.0), columns, self._fees_matter and not of_values)
         return _with_forced_orders(shares) if of_values else shares
 
-    def still_sharp(self, values: Table, axis: Axis) -> Kinks:
+    def still_sharp(self, t: float, values: Table, axis: Axis) -> Kinks:
         """The knots of V that earlier tables need, measured along its column of all cash."""
-        levels = axis.lasting
-        measured = zip(levels.tolist(), _sharpness(values, levels, axis.offset, self._cell).tolist(), strict=True)
+        levels, cell = axis.lasting, 2 / self._nodes_at(t)
+        measured = zip(levels.tolist(), _sharpness(values, levels, axis.offset, cell).tolist(), strict=True)
         return {level: sharpness for level, sharpness in measured if sharpness > self._negligible}
 
     def before_paying(self, kinks: Kinks, portfolios: Sequence[PortfolioTerms], curve: LossCurve) -> Kinks:
@@ -154,13 +157,15 @@ class GridMaker:
         return min(math.ceil(math.log2(sharpness / self._negligible) / 1.3), self._most_halvings)
 
     def _offset(self, ahead: Ahead, goals: float, due: float) -> float:
-        """Cells are as wide as if the client also owned this sum: the deposits to come, and a part of the goals."""
+        """Cells are as wide as if the client also owned this sum: the deposits to come, and a part of the goals.
+
+        Deposits that are spent as they come, as a pension is, do not count.
+        """
         market, due_times, flows = self._book.manifest.market, self._book.manifest.due_times, ahead.flows
         growth = min(max(market.mu - market.r, 0.0) * (due_times[-1] - ahead.t) / 2, 3.0)
-        offsets, next_day = (
-            [0.3 * math.exp(-growth) * goals + min(ahead.values[DEPOSIT], 2 * goals)],
-            bisect_right(due_times, ahead.t),
-        )
+        saved = np.cumsum((flows[:, DEPOSIT] - flows[:, DUE]) * flows[:, DISCOUNT]).max(initial=0.0)
+        deposits = min(ahead.values[DEPOSIT], 2 * goals, 2 * saved * market.interest(ahead.t))
+        offsets, next_day = [0.3 * math.exp(-growth) * goals + deposits], bisect_right(due_times, ahead.t)
         offsets += [due] if due and self._is_heavy[next_day - 1] else []
         if any(heavy := self._is_heavy[next_day : next_day + MOST_KINKS]):
             sums = np.cumsum((flows[:, DUE] + flows[:, DEPOSIT]) * flows[:, DISCOUNT])[flows[:, DUE] > 0]

@@ -1,16 +1,17 @@
 """Carries the odds of the goals back from review to review, under the choices that were made for V.
 
-Odds jump where V only bends, such as at the wealth from which a payment is made in full. So their table has more rows
+Odds jump where V only bends, such as at the wealth from which a payment is cut too deeply. So their table has more rows
 than V's there, and fewer columns.
 """
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from goalfolio.core.kernels.compiling import Floats, Ints, kernel
+from goalfolio.core.kernels.compiling import Floats, Ints, Records, kernel
 from goalfolio.core.kernels.interpolation import cell_of
 from goalfolio.core.model.funds import terms_of
 from goalfolio.core.model.goals import LossCurve
@@ -20,6 +21,7 @@ from goalfolio.core.review.odds import AFTER_LAST_GOAL, events_at_stake, failed_
 from goalfolio.core.review.rulebook import PortfolioTerms, RuleBook
 from goalfolio.core.solution.frames import JUST_UNDER, PARTS, GoalEvent, OddsWriter, wealth_at
 from goalfolio.core.solver.reviewed.choices import CASH, PAID, STOCK, VALUE, choices_at, with_switches
+from goalfolio.core.solver.reviewed.deaths import fates, regridded, with_deaths
 from goalfolio.core.solver.reviewed.grid import Axis
 
 ROUNDS, MOST_SPLITS, PIECES = 2, 5, 4
@@ -28,11 +30,14 @@ LEAST_JUMP = 0.04
 
 
 class OddsCarrier:
-    def __init__(self, book: RuleBook, events: Sequence[GoalEvent]) -> None:
-        self.writer, self._manifest, self._events = OddsWriter(len(book.manifest.assets)), book.manifest, events
+    def __init__(self, book: RuleBook, events: Sequence[GoalEvent], survivors: Sequence["OddsCarrier | None"]) -> None:
+        self._manifest, self.events, self._survivors = book.manifest, events, survivors
+        self.writer = OddsWriter(len(book.manifest.assets), book.manifest.prefix)
         menu = book.manifest.menu
         self._terms = terms_of(menu, book.manifest.units) if menu and len(book.manifest.assets) > 1 else None
         self._later: tuple[float, Table] | None = None
+        self._if_alive: tuple[Floats, tuple[Floats, Floats]]
+        """The latest table for a household that lives to see it, and its axes."""
 
     def carry(
         self,
@@ -49,7 +54,7 @@ class OddsCarrier:
         if self._later:
             later, way = self._later[1], transition(manifest, ahead, self._later[0], for_odds=True)
         day = bisect_left(manifest.due_times, t)
-        events = [event for event in self._events if event[2] >= day]
+        events = [event for event in self.events if event[2] >= day]
         at_stake = events_at_stake(events, manifest.bill(day) if len(curve.tranches) else [], curve)
         terms: tuple[Any, ...] = len(events), manifest.states, at_stake, tuple(curve), tuple(later), tuple(way)
         columns = _columns(shares)
@@ -70,8 +75,22 @@ class OddsCarrier:
             stays = (values - least <= rules.least_gain + rules.relative_gain * least) & may_stay
             chances = np.where(stays[..., None], chances, _after_switches(chances, wealth, moves, costs))
         chances = after_moves(manifest, years, np.ascontiguousarray(chances))
+        self._if_alive = chances, (wealth, shares)
+        if deaths := fates(manifest, t - years, t):
+            chances = with_deaths(chances, wealth, deaths, partial(self._after_a_death, events, shares))
         self._later = t, table_of(wealth, shares, chances)
         self.writer.add(axis.knots, axis.offset, places, shares, chances)
+
+    def _after_a_death(self, events: list[GoalEvent], shares: Floats, survivor: int | None, wealth: Floats) -> Floats:
+        """A goal that is no longer owed is met."""
+        if survivor is None:
+            return np.ones(1)
+        theirs = self._survivors[survivor]
+        assert theirs
+        chances = regridded(*theirs._if_alive, wealth, shares)
+        numbers = {event[:2]: number for number, event in enumerate(theirs.events[: chances.shape[3]])}
+        chances = np.concatenate([chances, np.ones((*chances.shape[:3], 1))], 3)
+        return chances[..., [numbers.get(event[:2], -1) for event in events]]
 
 
 def _columns(shares: Floats) -> Ints:
@@ -90,7 +109,7 @@ def _splits(places: Ints, jumps: Floats) -> Ints:
 
 @kernel
 def _odds_at(
-    choices: Floats, events: int, states: Floats, at_stake: Ints, curve: LossCurve, later: Table, way: Transition
+    choices: Floats, events: int, states: Floats, at_stake: Records, curve: LossCurve, later: Table, way: Transition
 ) -> Floats:
     """For a client who keeps to the portfolio. The last three arguments come as plain tuples, which pass faster."""
     curve, later, way, unpaid = LossCurve(*curve), Table(*later), Transition(*way), np.empty(len(at_stake))

@@ -1,26 +1,24 @@
 """Solves on a grid and on one with two thirds of the nodes, and refines until the two agree on V at t = 0."""
 
 from collections import defaultdict
+from collections.abc import Collection
 
 import numpy as np
 
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.base.progress import Progress, part_of
-from goalfolio.core.model.dates import SAME_TIME, years_apart
+from goalfolio.core.model.dates import years_apart
 from goalfolio.core.model.fees import BUY, SELL, fee
-from goalfolio.core.model.goals import loss_curve
 from goalfolio.core.model.problem import Problem
 from goalfolio.core.plan.schema import Plan
-from goalfolio.core.review.rulebook import RuleBook
-from goalfolio.core.sizing import FIRST_NODES, TOLERANCES, frame_times, refine_seconds, reviewed_work
+from goalfolio.core.sizing import FIRST_NODES, TOLERANCES, refine_seconds, reviewed_work
 from goalfolio.core.solution.container import pack
-from goalfolio.core.solution.frames import FORMAT, Frame, FrameWriter, Step, events_of
+from goalfolio.core.solution.frames import FORMAT, Step, heaviest_goals
 from goalfolio.core.solution.manifest import MANIFEST
 from goalfolio.core.solution.reviewed import ReviewedManifest, describe_reviewed
 from goalfolio.core.solution.summary import Solved, SolvedGrid
 from goalfolio.core.solver.reviewed.grid import FAR
-from goalfolio.core.solver.reviewed.induction import BackwardPass, ReviewValues
-from goalfolio.core.solver.reviewed.odds import OddsCarrier
+from goalfolio.core.solver.reviewed.induction import BackwardPass, Household, ReviewValues
 
 FINER = 1.5
 LONG_RUN = (0.5, 0.25, 0.25)
@@ -36,34 +34,29 @@ FRAMES_PER_REVIEW = 6
 
 
 def solve_reviewed(
-    plan: Plan, problem: Problem, limits: Limits, progress: Progress, with_odds: bool, only_at: float | None
+    plan: Plan,
+    problem: Problem,
+    limits: Limits,
+    progress: Progress,
+    with_odds: bool | Collection[str],
+    only_at: float | None,
 ) -> Solved:
     assert problem.reviews
-    lightest, times, tolerance = _lightest_loss(problem), frame_times(problem), TOLERANCES[plan.accuracy]
+    lightest, tolerance = _lightest_loss(problem), TOLERANCES[plan.accuracy]
     arrays, metadata = describe_reviewed(problem, _step(problem, lightest))
-    book = RuleBook(manifest := ReviewedManifest(arrays, metadata))
-    curves = [loss_curve(day.payments, manifest.in_units) for day in problem.due_dates]
+    household, negligible = Household(problem, ReviewedManifest(arrays, metadata), only_at), NEGLIGIBLE * lightest
+    odds_of = heaviest_goals(problem) if with_odds is True else with_odds or ()
     nodes = plan.grid.nodes if plan.grid else FIRST_NODES[plan.accuracy]
     seconds, done = refine_seconds(tolerance, limits), 0.1
     coarse: ReviewValues | None = None
     error: float | None = None
-    reviews = problem.reviews.times[:-1]
-    if only_at is not None:
-        times = np.union1d(reviews, times[times <= only_at + SAME_TIME][-1:])
-    frames_wait = len(times) > FRAMES_PER_REVIEW * len(reviews)
+    frames_wait = len(household.frames) > FRAMES_PER_REVIEW * len(household.reviews) and plan.grid is None
     if plan.grid is None:
-        rough = BackwardPass(book, curves, round(nodes / FINER), NEGLIGIBLE * lightest)
-        coarse = rough.run(reviews, _discard, part_of(progress, 0, done))
-    events = events_of(problem)
+        coarse = BackwardPass(household, round(nodes / FINER), negligible, None).run(part_of(progress, 0, done))
     while True:
-        odds = OddsCarrier(book, events) if with_odds else None
-        writer, until = (
-            FrameWriter(manifest.step, len(manifest.assets)),
-            done + (0.2 if frames_wait else 0.8) * (1 - done),
-        )
-        solver = BackwardPass(book, curves, nodes, NEGLIGIBLE * lightest)
-        made, keep = (reviews, _discard) if frames_wait else (times, writer.add)
-        fine = solver.run(made, keep, part_of(progress, done, until), None if frames_wait else odds)
+        solver = BackwardPass(household, nodes, negligible, None if frames_wait else odds_of)
+        until = done + (0.2 if frames_wait else 0.8) * (1 - done)
+        fine = solver.run(part_of(progress, done, until))
         # Two grids can agree by luck, so no refinement is trusted to gain more than the square of its cells.
         error = coarse and max(
             _error(solver, fine, coarse, nodes) / problem.worst_shortfall,
@@ -74,19 +67,12 @@ def solve_reviewed(
             break
         coarse, nodes, done = fine, round(FINER * nodes), until
     if frames_wait:
-        solver.run(times, writer.add, part_of(progress, until, 1.0), odds)
-    arrays |= {"frame.t": times, "frame.place": writer.finish()}
-    blobs = writer.blobs
-    if odds:
-        arrays["odds.place"], metadata["odds"] = odds.writer.finish(), events
-        blobs |= odds.writer.blobs
+        solver = BackwardPass(household, nodes, negligible, odds_of)
+        solver.run(part_of(progress, until, 1.0))
+    blobs = solver.write(arrays)
     progress(1.0)
     grid = SolvedGrid(nodes, round(1 / years_apart(problem.reviews.interval)), False)
     return Solved({MANIFEST: pack(MANIFEST, FORMAT, arrays, metadata), **blobs}, grid, error)
-
-
-def _discard(_frame: Frame) -> None:
-    """For a pass that is made for its V alone."""
 
 
 def _error(solver: BackwardPass, fine: ReviewValues, coarse: ReviewValues, nodes: int) -> float:
