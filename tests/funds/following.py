@@ -21,7 +21,7 @@ class Paths(NamedTuple):
     taxes: np.ndarray
     luck: np.ndarray
     """Gains from the market's surprises, whose mean is 0."""
-    in_full: dict
+    met: dict
     minimum_paid: dict
     """For each goal, whether every payment was."""
 
@@ -69,7 +69,7 @@ def record_payment(seen, books, goal, t, dearer, paid):
     rest, loss = np.maximum(due - minimum, 1e-9), goal.get("loss", "gradual" if "every" in goal else "linear")
     lacking = LOSSES[loss]((due - paid).clip(0, rest), rest)
     seen.losses[:] += goal.get("weight", 1) / prices * (10 * (minimum - paid).clip(0) + lacking)
-    seen.in_full[goal["name"]] &= paid >= due
+    seen.met[goal["name"]] &= paid >= (0.9 if "every" in goal else 0.99) * due - books.cent
     seen.minimum_paid[goal["name"]] &= paid >= minimum - books.cent
 
 

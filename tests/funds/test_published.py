@@ -36,7 +36,7 @@ def chances():
     for name, (change, _) in ONE_GOAL.items():
         solution = solve(CASES["das"].plan | change) if change else solved("das")
         found[name] = 1 - solution.action(t=0, cash=100, stock=0).weighted_shortfall / solution.summary.worst_shortfall
-    worth_the_same = [goal(5, 100, weight=1.5), goal(10, 150)]
+    worth_the_same = [goal(5, 100, weight=1.5, tolerance=0), goal(10, 150, tolerance=0)]
     projection = solve(CASES["das"].plan | {"goals": worth_the_same}).project(t=0, cash=100, stock=0, paths=10_000)
     return found | {name: odds.probability for name, odds in zip(TWO_GOALS, projection.goals, strict=True)}
 

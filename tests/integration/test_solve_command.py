@@ -39,7 +39,7 @@ def test_people_get_the_order_the_payments_and_the_odds_of_an_example(tmp_path):
     run = run_goalfolio(tmp_path, "solve", "-", *on_the_day, *QUICK, stdin=plan)
     lines = [" ".join(line.split()) for line in run.stdout.splitlines()]
     assert lines[0] == "Sell GBP 605.00 on 2029-01-01, for a fee of GBP 5.00."
-    assert {"laptop GBP 1,000.00 GBP 1,000.00", "After GBP 0.00 GBP 195.00", "laptop 100% 100% 100%"} <= set(lines)
+    assert {"laptop GBP 1,000.00 GBP 1,000.00", "After GBP 0.00 GBP 195.00", "laptop 100% 100%"} <= set(lines)
 
 
 def test_a_name_is_neither_markup_nor_an_escape_and_an_old_start_is_pointed_out(solve):
@@ -68,6 +68,7 @@ def test_plots_go_on_one_sheet_or_into_a_folder(solve, tmp_path):
             "drawdown",
             "turnover",
             "taxes",
+            "income",
         )
     }
 

@@ -68,8 +68,8 @@ def test_the_advice_gives_v_and_its_odds(name, dearer, state, request):
     assert action.weighted_shortfall == pytest.approx(mean, abs=3 * error + ACCURACY * worst)
     assert projection.weighted_shortfall == pytest.approx(mean, abs=3 * math.hypot(error, projection.standard_error))
     assert len(action.odds) == len(document["goals"])
-    if "loan" in seen.in_full and dearer > 1:
+    if "loan" in seen.met and dearer > 1:
         request.applymarker(MOVED_PRICES)
     for odds in action.odds:
-        found = seen.in_full[odds.goal].mean(), seen.minimum_paid[odds.goal].mean()
+        found = seen.met[odds.goal].mean(), seen.minimum_paid[odds.goal].mean()
         assert (odds.probability, odds.minimum_probability) == pytest.approx(found, abs=0.02)
