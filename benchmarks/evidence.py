@@ -1,72 +1,76 @@
-"""Writes docs/evidence.md: each example household beside the rules of thumb, in its own market and in three others."""
+"""Writes docs/evidence.md and its picture: each example household beside the rules of thumb, in four worlds."""
 
 import copy
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from goalfolio.core import Projection, solve
 from goalfolio.core.examples import EXAMPLES, Example
+from goalfolio.core.plots import drawing, style
 from goalfolio.core.projection.history import sample_history
 from goalfolio.core.projection.request import History
-from goalfolio.core.projection.results import STRATEGY_NAMES, Comparison, Outcome, Performance, strategies
+from goalfolio.core.projection.results import STRATEGY_NAMES, Comparison, Performance, strategies
 
 PAGE = Path(__file__).parent.parent / "docs" / "evidence.md"
-WORLDS = ("Own market", "Returns 3 points lower", "Cash 2 points lower", "History")
+WORLDS = ("History", "Own market", "Returns 3 points lower", "Cash 2 points lower")
 
 HEAD = """# Evidence
 
-How the advice fares for each example household beside the [rules of thumb](projections.md#the-comparisons), when its
-assumptions hold and when they do not. `make evidence` writes this page. The policy is always the one solved for the
-household's own market; only the [world](scenarios.md) changes.
+![The shortfall of each household's goals under each rule of thumb, as a multiple of the advice's](evidence.png)
 
-| world | is |
-| --- | --- |
-| Own market | 10,000 paths of the plan's market |
-| Returns 3 points lower | the same paths, with every fund's compound return 3 points a year lower |
-| Cash 2 points lower | the same paths, with cash yielding 2 points a year less |
-| History | every window of [US history](history.md) since 1934 as long as the plan, with its own prices and interest. A fund named `BONDS` is `us_bonds`, and any other `us_stocks` |
+The shortfall of each example's goals under the advice, as a share of that under the best
+[rule of thumb](projections.md#the-comparisons). **Bold** marks a loss. The best rule is picked afterwards, which no
+client could do.
+"""
 
-The history [flatters stock, and `BONDS` before 1953](history.md#two-cautions). Its windows overlap, so a long plan rests
-on only a few separate runs. A deposit that is fixed in money loses its worth in it, for the rules of thumb too.
-"""  # noqa: E501
+METHOD = """
+`make evidence` writes this page. *History* is every window of [US history](projections.md#history) since 1934, with its
+true prices and interest; a fund named `BONDS` is `us_bonds`. It flatters stock, and its windows overlap, so a long plan
+rests on a few separate runs. The other worlds are 10,000 paths. The policy is always that for the plan's own market.
+`goalfolio solve` with `--history` gives any plan's figures goal by goal.
 
-SUMMARY = """
-## Where it wins and loses
+## Where it loses
 
-The shortfall of the advice's goals, as a share of that of the best rule of thumb in each world. Below 100% it wins.
-**Bold** marks a loss. The best rule is picked afterwards, which no client could do.
+The advice takes less risk once the goals are within reach, and it cuts an income early where that protects the
+minimum. Both are insurance, which costs when returns are better than the plan assumed. Each pair is the advice, then
+the rule. *Paid* is the mean share of the goals, and *left* the median left over, in the money of the start.
+"""
+
+ON_HISTORY = """
+## Each rule on history
+
+The goals' shortfall, then the median left over, in the household's currency.
 """
 
 HONESTY = """
 ## Stated odds beside history
 
-For each goal with a minimum: the chance of it that the first action states, on average over the windows, and the
-share of the windows in which it was paid. Each action is told the yield and the inflation of its window's start.
+The [odds](model.md#odds) that the first action states, given each window's first yield and inflation, and the share of the
+windows in which that happened.
 """
 
 FOR_LIFE = """
 ## An income for life
 
-The [retiree of 65](lives.md), beside the two rules that retirees are given. Sums are in the money of the start, in the
+The example `lifelong` beside the two rules that retirees are given. Sums are in the money of the start, in the
 middle case and then in a bad one (1 in 20). *Income* is that of a year, for those alive; *left* is the bequest; and
 *outlives* is the chance of outliving the money. Each window of history meets lifespans from the shortest to the
 longest.
 """
 AGES, RETIREES_RULES = (65, 75, 85, 95), ("The advice", "4% rule", "60/40 annuity")
 
-DETAIL = """
-## The households
-
-Money is in the household's currency. *Left* is the median of what is left at the end, in the money of the start.
-*Odds* is the chance that a goal [is met](model.md#odds), *minimum* that its minimum is paid,
-and *bad case* the share of it paid at the 5th percentile. *Fall* is the deepest fall in value at the 95th.
-All four are in percent, and the first three go goal by goal.
-**Bold** marks where a rule of thumb does better than the advice.
-"""
+MARKERS = dict(zip(STRATEGY_NAMES, "osD^vP", strict=True))
+COLOURS = dict(
+    zip(STRATEGY_NAMES, (style.BLUE, style.GREY, style.RED, style.GREEN, style.ORANGE, style.PINK), strict=True)
+)
+WIDEST = 16
+"""The picture shows ratios from 1 / WIDEST to this."""
 
 
 def scenarios(plan: dict) -> dict[str, dict | None]:
@@ -76,13 +80,13 @@ def scenarios(plan: dict) -> dict[str, dict | None]:
     cheaper["cash_yield"] = cheaper.get("cash_yield", 0) - 0.02
     names = [fund["name"] for fund in lower.get("funds", ())]
     history = {"from": "1934-01", "series": {name: "us_bonds" if name == "BONDS" else "us_stocks" for name in names}}
-    return dict(zip(WORLDS, (None, {"market": lower}, {"market": cheaper}, {"history": history}), strict=True))
+    return dict(zip(WORLDS, ({"history": history}, None, {"market": lower}, {"market": cheaper}), strict=True))
 
 
 class Study(NamedTuple):
     runs: dict[str, Projection]
-    stated: dict[str, float]
-    """For each goal with a minimum, the mean of its stated chance over the windows of history."""
+    stated: dict[str, list[float]]
+    """For each goal, the means over the windows of history of its stated odds, and of those of its minimum."""
 
 
 def study(example: Example, paths: int = 10_000) -> Study:
@@ -93,27 +97,96 @@ def study(example: Example, paths: int = 10_000) -> Study:
     known = past.known[: past.windows]
     starts = np.expm1(known[np.isfinite(known).all(axis=1)]).tolist()
     odds = [solution.action(**holdings, cash_yield=rate, inflation=rise).odds for rate, rise in starts]
-    named = {goal["name"] for goal in example.plan["goals"] if goal.get("minimum") or goal.get("protect")}
-    chances = {own[0].goal: [each.minimum_probability for each in own] for own in zip(*odds, strict=True)}
-    return Study(runs, {goal: statistics.mean(own) for goal, own in chances.items() if goal in named})
+    chances = {
+        own[0].goal: [statistics.mean(getattr(each, name) for each in own) for name in _CHANCES]
+        for own in zip(*odds, strict=True)
+    }
+    return Study(runs, chances)
 
 
-def page(whole: dict[Example, Study]) -> str:
-    studies = {example: each.runs for example, each in whole.items()}
-    summary = ((f"[{each.name}](#{each.name})", *map(_verdict, runs.values())) for each, runs in studies.items())
-    honesty = (
-        (example.name, goal.name, f"{each.stated[goal.name]:.0%}", f"{goal.minimum_probability:.0%}")
-        for example, each in whole.items()
-        for goal in each.runs["History"].goals
-        if goal.name in each.stated
+_CHANCES = ("probability", "minimum_probability")
+
+
+def page(studies: dict[Example, Study]) -> str:
+    runs = {example.name: each.runs for example, each in studies.items()}
+    summary = ((name, *map(_verdict, own.values())) for name, own in runs.items())
+    losses = (_loss(name, world, run) for name, own in runs.items() for world, run in own.items() if _loses(run))
+    rules = ["The advice", *STRATEGY_NAMES.values()]
+    on_history = ((name, *map(_result, map(strategies(own["History"]).get, rules))) for name, own in runs.items())
+    lost = sum(_loses(own["History"]) for own in runs.values())
+    return "\n".join(
+        [
+            HEAD,
+            *table(("household", *WORLDS), summary),
+            f"\nOn US history the advice loses to the best rule of thumb for {lost} of the {len(runs)} households.",
+            METHOD,
+            *table(("household", "world", "rule", "paid", "left", "deepest fall, 1 in 20"), losses),
+            ON_HISTORY,
+            *table(("household", *rules), on_history),
+            HONESTY,
+            *table(("household", "goal", "stated", "met", "minimum stated", "paid"), _honesty(studies)),
+            *(line for example, each in studies.items() if "people" in example.plan for line in _for_life(each.runs)),
+            "",
+        ]
     )
-    lines = [HEAD + SUMMARY, *table(("household", *WORLDS), summary), "", _on_history(studies), "", _tally(studies)]
-    lines += [HONESTY, *table(("household", "goal", "stated", "paid"), honesty)]
-    lines += [line for example, runs in studies.items() if "people" in example.plan for line in _for_life(runs)]
-    lines.append(DETAIL)
-    for example, runs in studies.items():
-        lines += _household(example, runs)
-    return "\n".join(lines)
+
+
+def _honesty(studies: dict[Example, Study]) -> Iterator[Sequence[str]]:
+    for example, each in studies.items():
+        minimums = {goal["name"] for goal in example.plan["goals"] if goal.get("minimum")}
+        for goal in each.runs["History"].goals:
+            stated, of_minimum = each.stated[goal.name]
+            chances = [stated, goal.probability, *[of_minimum, goal.minimum_probability] * (goal.name in minimums)]
+            yield [example.name, goal.name, *(f"{chance:.0%}" for chance in chances), "", ""][:6]
+
+
+def _loss(name: str, world: str, advice: Projection) -> Sequence[str]:
+    def both(words) -> str:
+        return f"{words(advice)} / {words(rule)}"
+
+    rule = _best_rule(advice)
+    return (
+        name,
+        world,
+        STRATEGY_NAMES[rule.strategy],
+        both(lambda own: f"{statistics.mean(goal.mean_funded for goal in own.goals):.1%}"),
+        both(lambda own: _short(own.leftover.p50)),
+        both(lambda own: f"{own.drawdown.p95:.0%}"),
+    )
+
+
+def _result(own: Performance | None) -> str:
+    return f"{_short(own.goals_shortfall)}; {_short(own.leftover.p50)}" if own else ""
+
+
+def _short(money: float) -> str:
+    return style.short(float(f"{round(money):.3g}"))
+
+
+def picture(studies: dict[Example, Study]) -> Figure:
+    figure = drawing.new_figure(960, 450)
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, world, title in zip(panels, WORLDS, ("US history since 1934", "The plan's own market"), strict=False):
+        for strategy, name in STRATEGY_NAMES.items():
+            points = [
+                (np.clip((rule.goals_shortfall + 1e-9) / (run.goals_shortfall + 1e-9), 1 / WIDEST, WIDEST), row)
+                for row, run in enumerate(each.runs[world] for each in studies.values())
+                for rule in run.comparisons
+                if rule.strategy == strategy
+            ]
+            axes.plot(*zip(*points, strict=True), MARKERS[strategy], color=COLOURS[strategy], label=name, alpha=0.85)
+        axes.axvspan(0, 1, color=style.FAINT, alpha=0.6)
+        axes.axvline(1, color=style.INK)
+        axes.set(xscale="log", xlim=(0.8 / WIDEST, 1.25 * WIDEST), title=title)
+        axes.set_xlabel("the rule does better  ←          →  the advice does better")
+        axes.set_xticks([1 / WIDEST, 1 / 4, 1, 4, WIDEST], ["≤ 1/16", "1/4", "equal", "4 times", "≥ 16"])
+        axes.minorticks_off()
+        axes.grid(axis="y", color=style.FAINT)
+    panels[0].set_yticks(range(len(studies)), [example.name for example in studies])
+    panels[0].invert_yaxis()
+    figure.suptitle("Each rule's shortfall, as a multiple of the advice's")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    return figure
 
 
 def table(header: Sequence[str], body: Iterable[Sequence[str]]) -> Iterator[str]:
@@ -124,12 +197,12 @@ def _for_life(runs: dict[str, Projection]) -> Iterator[str]:
     def row(name: str, own: Performance) -> Iterator[str]:
         yield name
         for spread in (*(own.income[age - AGES[0]] for age in AGES), own.leftover):
-            yield f"{round(spread.p50, -2):,.0f} / {round(spread.p5, -2):,.0f}"
+            yield f"{_short(spread.p50)}/{_short(spread.p5)}"
         yield f"{own.outlives_money:.1%}"
 
     rows = [
         (world if name == RETIREES_RULES[0] else "", *row(name, strategies(runs[world])[name]))
-        for world in ("History", "Own market", "Returns 3 points lower")
+        for world in WORLDS[:3]
         for name in RETIREES_RULES
     ]
     yield FOR_LIFE
@@ -150,88 +223,11 @@ def _verdict(projection: Projection) -> str:
     if round(rule.goals_shortfall):
         text = f"{projection.goals_shortfall / rule.goals_shortfall:.0%} of {name}"
     else:
-        text = f"{projection.goals_shortfall:,.0f}, and none for {name}"
+        text = f"some, and none for {name}" if _loses(projection) else f"none, nor for {name}"
     return f"**{text}**" if _loses(projection) else text
 
 
-def _on_history(studies: dict[Example, dict[str, Projection]]) -> str:
-    lost = sum(_loses(runs["History"]) for runs in studies.values())
-    return f"On US history the advice loses to the best rule of thumb for {lost} of the {len(studies)} households."
-
-
-def _tally(studies: dict[Example, dict[str, Projection]]) -> str:
-    """And how often it loses to a rule that was picked beforehand."""
-    runs = [run for each in studies.values() for run in each.values()]
-    rules = [(rule, run) for run in runs for rule in run.comparisons]
-    each = [
-        f"{sum(own)} of {len(own)} to {name}"
-        for strategy, name in STRATEGY_NAMES.items()
-        if (own := [rule.goals_shortfall < run.goals_shortfall for rule, run in rules if rule.strategy == strategy])
-    ]
-    lost = sum(map(_loses, runs))
-    return f"Over all worlds it loses {lost} of {len(runs)} times. Rule by rule, it loses\n{', '.join(each)}."
-
-
-def _household(example: Example, runs: dict[str, Projection]) -> Iterator[str]:
-    plan, history = example.plan, runs["History"]
-    goals, has_minimum = (
-        ", ".join(goal.name for goal in history.goals),
-        any("minimum" in goal for goal in plan["goals"]),
-    )
-    yield f"### {example.name}\n"
-    yield f"{example.summary}, from {plan['currency']} {example.cash:,} in cash and {example.stock:,} invested."
-    yield f"The goals are: {goals}. The history has {history.paths:,} {'lives in its ' * ('people' in plan)}windows.\n"
-    header = (
-        "world",
-        "strategy",
-        "goals' shortfall",
-        "left",
-        "odds",
-        *["minimum"] * has_minimum,
-        "bad case",
-        "fall",
-        "orders",
-    )
-    rows = [
-        (world if its is run else "", name, *_figures(its, run, has_minimum))
-        for world, run in runs.items()
-        for name, its in strategies(run).items()
-    ]
-    yield from table(header, rows)
-    yield "\nIts worst windows, as weighted shortfall and the percent paid of each goal:\n"
-    rules = [STRATEGY_NAMES[rule.strategy] for rule in history.comparisons]
-    windows = (
-        (window.start, *(_outcome(each, window) for each in (window, *window.comparisons)))
-        for window in history.worst_windows
-    )
-    yield from table(("from", "The advice", *rules), windows)
-    yield ""
-
-
-def _figures(own: Performance, advice: Performance, has_minimum: bool) -> Iterator[str]:
-    def by_goal(read) -> str:
-        return ", ".join(_marked(100 * read(a), 100 * read(b)) for a, b in zip(own.goals, advice.goals, strict=True))
-
-    yield _marked(own.goals_shortfall, advice.goals_shortfall, better=-1)
-    yield _marked(own.leftover.p50, advice.leftover.p50)
-    yield by_goal(lambda goal: goal.probability)
-    if has_minimum:
-        yield by_goal(lambda goal: goal.minimum_probability)
-    yield by_goal(lambda goal: goal.percentiles.p5)
-    yield _marked(100 * own.drawdown.p95, 100 * advice.drawdown.p95, better=-1)
-    yield _marked(own.trades, advice.trades, better=-1)
-
-
-def _outcome(own: Outcome, advice: Outcome) -> str:
-    paid = ", ".join(f"{100 * goal.funded:.0f}" for goal in own.goals)
-    return f"{_marked(own.weighted_shortfall, advice.weighted_shortfall, better=-1)} ({paid})"
-
-
-def _marked(own: float, advised: float, better: int = 1) -> str:
-    """In bold where the advice does worse."""
-    return f"**{own:,.0f}**" if better * (round(own) - round(advised)) > 0 else f"{own:,.0f}"
-
-
 if __name__ == "__main__":
-    households = [example for example in EXAMPLES.values() if "currency" in example.plan]
-    PAGE.write_text(page({example: study(example) for example in households}), encoding="utf-8")
+    whole = {example: study(example) for example in EXAMPLES.values() if "currency" in example.plan}
+    PAGE.write_text(page(whole), encoding="utf-8")
+    PAGE.with_suffix(".png").write_bytes(drawing.render(partial(picture, whole), "png"))

@@ -29,7 +29,6 @@ EXAMPLES = {
     example.name: example
     for example in (
         Example("first", "A wedding first, and then the best odds of a home", cash=37_000, stock=5_000),
-        Example("paper", "The paper's case: two goals and a flat fee", cash=6, stock=0),
         Example("household", "A couple saves for a wedding and a house", cash=40_000, stock=15_000),
         Example("student", "A student saves for a laptop", cash=300, stock=0),
         Example("family", "A family pays for a car, university and retirement", cash=40_000, stock=80_000),
@@ -39,5 +38,6 @@ EXAMPLES = {
         Example("pensioner", "A retiree's income has a minimum", cash=450_000, stock=300_000),
         Example("lifelong", "A retiree of 65 draws an income for life, beside a pension", cash=350_000, stock=250_000),
         Example("funds", "Four model portfolios in a taxed account", cash=60_000, stock=0),
+        Example("paper", "For research: the paper's case, with two goals and a flat fee", cash=6, stock=0),
     )
 }

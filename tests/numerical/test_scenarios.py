@@ -338,17 +338,17 @@ def test_each_fund_of_a_menu_needs_a_series_and_a_market():
 
 def test_the_page_of_evidence_has_the_text_of_its_script():
     page = evidence.PAGE.read_text()
-    assert page.startswith(evidence.HEAD + evidence.SUMMARY)
-    assert evidence.DETAIL in page
+    assert page.startswith(evidence.HEAD)
+    assert evidence.METHOD in page
 
 
 def test_the_page_of_evidence_marks_where_the_advice_loses():
     couple = EXAMPLES["couple"]
     study = evidence.study(couple, paths=500)
-    row = next(line for line in evidence.page({couple: study}).splitlines() if line.startswith("| [couple]"))
+    row = next(line for line in evidence.page({couple: study}).splitlines() if line.startswith("| couple |"))
     loses = [
         any(rule.goals_shortfall < each.goals_shortfall for rule in each.comparisons) for each in study.runs.values()
     ]
     assert [cell.startswith("**") for cell in row.split(" | ")[1:]] == loses
-    history = row.split(" | ")[-1]
-    assert history in next(line for line in evidence.PAGE.read_text().splitlines() if line.startswith("| [couple]"))
+    history = row.split(" | ")[1]
+    assert history in next(line for line in evidence.PAGE.read_text().splitlines() if line.startswith("| couple |"))
