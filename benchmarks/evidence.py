@@ -30,7 +30,7 @@ client could do.
 """
 
 METHOD = """
-`make evidence` writes this page. *History* is every window of [US history](projections.md#history) since 1934, with its
+`make evidence` writes this page. *History* is every window of [US history](history.md) since 1934, with its
 true prices and interest; a fund named `BONDS` is `us_bonds`. It flatters stock, and its windows overlap, so a long plan
 rests on a few separate runs. The other worlds are 10,000 paths. The policy is always that for the plan's own market.
 `goalfolio solve` with `--history` gives any plan's figures goal by goal.
@@ -51,8 +51,8 @@ The goals' shortfall, then the median left over, in the household's currency.
 HONESTY = """
 ## Stated odds beside history
 
-The [odds](model.md#odds) that the first action states, given each window's first yield and inflation, and the share of the
-windows in which that happened.
+The [odds](model.md#odds) that the first action states, given each window's first yield and inflation, and the share
+of the windows in which that happened.
 """
 
 FOR_LIFE = """

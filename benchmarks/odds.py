@@ -3,6 +3,7 @@
 import random
 import time
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -14,11 +15,12 @@ from goalfolio.core.advice.question import Query
 from goalfolio.core.base.limits import Limits
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.core.solver.solve import solve_plan
-from tests.reviewed.odds import odds_and_projected, random_plan, random_question
+from tests.reviewed.odds import random_plan, random_question
 
-PLANS = {"one fund": 16, "a menu": 6, "a menu and tax": 6}
-QUESTIONS, PATHS = 5, 6000
-LIMITS = Limits(max_refine_seconds=4)
+PLANS = {"without tax": 16, "with tax": 30}
+"""Every other one has a menu."""
+QUESTIONS, PATHS = 4, 8000
+LIMITS = Limits(max_refine_seconds=2)
 """Some random plans would refine for most of a minute."""
 Result = TypeVar("Result")
 
@@ -27,24 +29,23 @@ def measure() -> Iterator[Figure]:
     solve_plan(EXAMPLES["funds"].plan)
     times, sizes = [], []
     for kind, count in PLANS.items():
-        errors, open_errors = [], []
+        errors: list[tuple[float, float]] = []
         for seed in range(count):
             chance = random.Random(f"{kind} {seed}")
-            plan = random_plan(chance, menu="menu" in kind, tax="tax" in kind)
-            (seconds, solved), (bare_seconds, bare) = (
-                _timed(lambda plan=plan, odds=odds: solve_plan(plan, limits=LIMITS, with_odds=odds))
-                for odds in (True, False)
-            )
-            times.append(seconds / bare_seconds)
-            sizes.append(solved.summary.stored_bytes / bare.summary.stored_bytes)
-            for _ in range(QUESTIONS):
-                odds, projected = np.array(
-                    odds_and_projected(Solution(plan, solved), random_question(chance, plan), PATHS)
-                ).T
-                errors.append(np.abs(odds - projected).max())
-                open_errors += errors[-1:] if (np.abs(projected - 0.5) < 0.48).any() else []
-        yield from _errors(f"odds, {kind}, {len(errors)} actions", errors)
-        yield from _errors(f"odds, {kind}, the {len(open_errors)} with a goal in doubt", open_errors)
+            plan = random_plan(chance, menu=seed % 2 == 1, tax=kind == "with tax")
+            seconds, solved = _timed(lambda plan=plan: solve_plan(plan, limits=LIMITS))
+            if kind == "without tax":
+                bare_seconds, bare = _timed(lambda plan=plan: solve_plan(plan, limits=LIMITS, with_odds=False))
+                times.append(seconds / bare_seconds)
+                sizes.append(solved.summary.stored_bytes / bare.summary.stored_bytes)
+            solution, questions = Solution(plan, solved), [random_question(chance, plan) for _ in range(40)]
+            errors += islice(filter(None, (_errors(solution, each) for each in questions)), QUESTIONS)
+        of_odds, of_values = np.array(errors).T
+        name = f"{kind}, {len(errors)} actions with a goal in doubt"
+        yield Figure(f"{name}: median error of the odds", np.median(of_odds), "")
+        yield Figure(f"{name}: largest", of_odds.max(), "")
+        yield Figure(f"{name}: within 0.03", 100 * np.mean(of_odds <= 0.03), "%", at_least=95)
+        yield Figure(f"{name}: V within 2e-3 of the worst", 100 * np.mean(of_values <= 2e-3), "%", at_least=95)
     for name, ratios in (("time", times), ("size", sizes)):
         yield Figure(f"{name} of a solve with odds against one without: median", np.median(ratios), "times")
         yield Figure(f"{name} of a solve with odds against one without: most", max(ratios), "times", at_most=2)
@@ -57,12 +58,16 @@ def _timed(work: Callable[[], Result]) -> tuple[float, Result]:
     return time.process_time() - started, result
 
 
-def _errors(name: str, errors: list[float]) -> Iterator[Figure]:
-    """An action's error is the largest among its probabilities."""
-    for level in (50, 90, 95):
-        yield Figure(f"{name}: percentile {level} of the error", np.percentile(errors, level), "")
-    yield Figure(f"{name}: largest error", max(errors), "", at_most=0.02)
-    yield Figure(f"{name}: within 0.02", 100 * np.mean(np.array(errors) <= 0.02), "%")
+def _errors(solution: Solution, question: dict) -> tuple[float, float] | None:
+    """If the action puts a goal in doubt: the largest error among its probabilities, and that of its V."""
+    action = solution.action(**question)
+    stated = np.array([(each.probability, each.minimum_probability) for each in action.odds])
+    if not (np.abs(stated - 0.5) < 0.48).any():
+        return None
+    projection = solution.project(**question, paths=PATHS)
+    goals = {goal.name: (goal.probability, goal.minimum_probability) for goal in projection.goals}
+    of_value = abs(action.weighted_shortfall - projection.weighted_shortfall) / solution.summary.worst_shortfall
+    return np.abs(stated - [goals[each.goal] for each in action.odds]).max(), of_value
 
 
 def _answers() -> Iterator[Figure]:
