@@ -36,7 +36,7 @@ def measure() -> Iterator[Figure]:
     yield Figure(
         "`first` at 90%, with four remedies", min(_timed(lambda: propose(**first))[0] for _ in range(3)), "s", 4
     )
-    yield from figures([judge(random_request(random.Random(f"request {number}"))) for number in range(REQUESTS)])
+    yield from figures([judge(random_request(random.Random(f"client {number}"))) for number in range(REQUESTS)])
 
 
 def figures(verdicts: list[Verdict]) -> Iterator[Figure]:

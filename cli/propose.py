@@ -21,6 +21,8 @@ def propose(
     path: Path, targets: list[str], quotes: list[str], request: dict[str, Any], folder: Path | None, *, as_json: bool
 ) -> None:
     """`request` has the portfolio and the sample."""
+    if not (targets or quotes):
+        raise BadParameter("is required, such as home=0.8, unless there is an --annuity", param_hint="--target")
     moment = {} if request.keys() & {"t", "date"} else {"t": 0}
     document = request | moment | {"targets": [_target(flag) for flag in targets], "plan": read_plan_file(path)}
     document["annuities"] = [_quote(flag) for flag in quotes]
@@ -120,14 +122,16 @@ def _annuity(annuity: Annuity) -> None:
     if not annuity.premium:
         return
     both = annuity.before, annuity.after
-    rows: list[tuple[str, ...]] = [
-        (f"Odds of {old.name}", percent(old.probability), percent(new.probability))
-        for old, new in zip(*(each.goals for each in both), strict=True)
-    ]
+    rows = [("Weighted shortfall", *(f"{each.weighted_shortfall:,.0f}" for each in both))]
+    for goals in zip(*(each.goals for each in both), strict=True):
+        rows.append((f"{goals[0].name}: odds", *(percent(each.probability) for each in goals)))
+        if lowest := [percent(each.lowest_payment.p5) for each in goals if each.lowest_payment]:
+            rows.append((f"{goals[0].name}: lowest payment, bad case", *lowest))
     if annuity.before.outlives_money is not None:
         rows.append(("Outliving the money", *(percent(each.outlives_money or 0.0) for each in both)))
     rows.append(("Left, middle case", *(f"{each.leftover.p50:,.0f}" for each in both if each.leftover)))
     table(("", "Without", "With"), rows, numbers=range(1, 3))
+    say(f"Go on with --cash {annuity.cash:.15g}{', which the first answer covers by a sale' * (annuity.cash < 0)}.")
 
 
 def _odds(proposed: ProposedPlan) -> None:

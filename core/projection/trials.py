@@ -81,7 +81,10 @@ class Trial:
         def spare(cash: float, first: int) -> float:
             return float((self.odds(cash)[: len(aims)] - aims.clip(max=1))[first:].min()) + 1e-9
 
-        cash, precision = min(self._request.cash, -self._request.stock), 1e-7 * self._ample
+        # With very little, an earlier goal is given up and a later one paid. So go down only until the aim is missed.
+        wealth, precision = max(self._request.cash + self._request.stock, 0.0), 1e-7 * self._ample
+        lower = [self._request.cash - share * wealth for share in (0.0, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)]
+        cash = next((each for each in lower if spare(each, -1) < 0), lower[-1])
         most = min(max(self._request.cash, 0.0) + self._ample, MAX_HOLDING)
         for first in (-1, 0):
             if spare(cash, first) < 0:

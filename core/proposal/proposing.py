@@ -98,7 +98,8 @@ class _Remedying:
     def _least(self, change: changes.Change) -> tuple[float, Setting, ProposedPlan]:
         """Searches by trials, checks the size that they give, and corrects it for what the check finds."""
         size, setting, k, found = self._top_up / change.worth, self._setting, self._k, {}
-        may_borrow = change.kind is not LaterDate and len(self._asked.timeline.goal_sizes) <= MOST_GOALS
+        may_borrow = change.kind is not LaterDate and not self._tuner.yields[:k].any()
+        may_borrow &= len(self._asked.timeline.goal_sizes) <= MOST_GOALS
         for _ in range(CHECKS - 1):
             size, reading, worth = self._searched(change, size, setting)
             is_alike = may_borrow and self._checked and self._checked[0] is reading.setting
@@ -136,6 +137,7 @@ class _Remedying:
         shifts = reading.trial.chances(cash + (final - size) * worth, self._asked.timeline.goal_sizes) - foreseen
         outcome = _outcome(self._asked, self._tuner.applied(change.made(final)[0].plan, reading.setting), check, shifts)
         stands = abs(shifts[:, 0]).max() <= REACH and all(goal.met for goal in outcome.goals[: self._k + 1])
+        stands &= abs(final - size) <= size / 5 + change.sizes.step
         return final, outcome if stands and (self._tuner.aims - self._tuner.bias)[self._k] < 1 else None
 
     def _searched(self, change: changes.Change, first: float, setting: Setting) -> tuple[float, Reading, float]:

@@ -34,14 +34,15 @@ class Reading(NamedTuple):
 
 
 class Tuner:
-    """Each method serves target k. Where the cash `floats`, it is what that target needs, and less is better."""
+    """Each method serves target k. Where the cash `floats`, it rises to what that target needs."""
 
     def __init__(self, asked: Asked, trials: Trials) -> None:
         plan, self._asked, self._trials = asked.plan, asked, trials
         self._places = np.array([plan.goal_names.index(goal) for goal in asked.goals], int)
         goals = [plan.goals[place] for place in self._places]
-        self._yields = np.array([not (goal.essential or goal.protect) for goal in goals], bool)
-        self._may_switch = self._yields & np.array([not (goal.every or goal.loss) for goal in goals], bool)
+        self.yields = np.array([not (goal.essential or goal.protect) for goal in goals], bool)
+        """Whether each target may give up odds to a later one."""
+        self._may_switch = self.yields & np.array([not (goal.every or goal.loss) for goal in goals], bool)
         self._costs = np.array([asked.timeline.cost_of(goal) for goal in asked.goals])
         self.as_sent, self.bias = Setting(np.log([goal.weight for goal in plan.goals]), {}), np.zeros(len(goals))
         """The bias is what the latest check gave beyond its trial."""
@@ -122,11 +123,11 @@ class Tuner:
         """Bisects the weights of all earlier targets at once, until each has little to spare."""
         reading, wanted = best, np.minimum(self.aims + SMALL, np.maximum(best.odds, self.aims))[:k]
         for step in SPREAD / 2.0 ** np.arange(1, HALVINGS + 1):
-            freed = (best.odds - self.aims)[:k].clip(0, 1) * self._yields[:k] @ self._costs[:k]
+            freed = (best.odds - self.aims)[:k].clip(0, 1) * self.yields[:k] @ self._costs[:k]
             may_gain = self._gain(best, best, k, freed)
             is_served = not floats and best.odds[k] >= self.aims[k]
             spare = reading.odds[:k] - wanted
-            moves = np.where(spare < 0, step, -step * ((spare > 3 * SMALL) & self._yields[:k]))
+            moves = np.where(spare < 0, step, -step * ((spare > 3 * SMALL) & self.yields[:k]))
             if is_served or not moves.any() or (may_gain < SMALL and self.aims[:k].min() >= 0):
                 break
             reading = self._read(case, self._moved(reading.setting, moves, moves < 0), k if floats else None)
@@ -156,7 +157,7 @@ class Tuner:
     def _read(self, case: Case, setting: Setting, floats_for: int | None = None) -> Reading:
         trial, cash = self._trials.trial(self.applied(case.plan, setting), self._asked.goals), case.cash
         if floats_for is not None:
-            cash = trial.cash_for(np.append(np.full(floats_for, -1.0), (self.aims - self.bias)[floats_for]))
+            cash = max(cash, trial.cash_for(np.append(np.full(floats_for, -1.0), (self.aims - self.bias)[floats_for])))
         return Reading(setting, trial, cash, trial.odds(cash) + self.bias)
 
     def _rest(self, k: int) -> Any:

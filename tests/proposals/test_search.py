@@ -143,6 +143,16 @@ def test_goals_of_one_day_need_no_more_than_pays_them_all():
     assert 5000 < proposal.remedies.top_up.amount < 30_000 / 1.03**2 - 20_000
 
 
+@pytest.mark.slow
+def test_a_later_goal_is_not_taken_to_be_met_where_the_first_would_be_given_up():
+    """With no cash at all, the saving alone would pay a smaller home, as the car would be out of reach."""
+    request = short(CAR | {"amount": 30_000}, HOME, cash=26_000, car=0.95, home=0.8) | {"paths": 4000}
+    request["plan"] |= {"deposits": [{"date": "2027-02-01", "amount": 600, "every": "month", "count": 35}]}
+    smaller = propose(**request).remedies.smaller_amount
+    odds = projected(request, smaller.plan, seed=1)
+    assert (odds["car"] > 0.935, odds["home"]) == (True, pytest.approx(0.8, abs=0.025))
+
+
 def test_an_income_without_a_target_loses_its_least_payment_only_if_the_odds_need_it():
     request = short(INCOME, CAR | {"date": "2029-06-01"}, cash=11_000, car=0.9) | FEW
     proposal = propose(**request)
