@@ -114,7 +114,7 @@ def _send(client: httpx.Client, body: bytes, **options: bool) -> httpx.Response:
 
 
 def _seconds_on_workers(client: httpx.Client, path: str, rows: int) -> float:
-    job = finished(client, path)
+    job = finished(client, path, 1200)
     if not job["result"] or (job["result"]["rows"], job["result"]["errors"]) != (rows, 0):
         raise RuntimeError(f"not every row has an action: {job}")
     started, ended = (dt.datetime.fromisoformat(job[name]) for name in ("started_at", "finished_at"))

@@ -194,11 +194,19 @@ class Client:
             results += row_results(sent)
         return results
 
-    def grid(self, plan_id: str, **query: Unpack[arguments.GridArguments]) -> ValueGrid:
+    def grid(
+        self,
+        plan_id: str,
+        *,
+        current: bool | None = None,
+        stored_conditions: bool | None = None,
+        **query: Unpack[arguments.GridArguments],
+    ) -> ValueGrid:
         """The value, the order and the payment over a square of holdings."""
         import numpy as np  # no other method needs it
 
-        sent = self._connection.send("GET", f"{self._plans.path(plan_id)}/grid", {**query, "format": "npz"})
+        parameters = {**query, "current": current, "stored_conditions": stored_conditions, "format": "npz"}
+        sent = self._connection.send("GET", f"{self._plans.path(plan_id)}/grid", parameters)
         with np.load(io.BytesIO(sent.content)) as archive:
             arrays = {field.name: archive[field.name] for field in fields(ValueGrid)}
         t, date, funded = (arrays.pop(name).item() for name in ("t", "date", "funded"))
@@ -210,9 +218,12 @@ class Client:
         name: arguments.PlanPlot,
         *,
         format: arguments.ImageFormat = "png",
+        current: bool | None = None,
+        stored_conditions: bool | None = None,
         **query: Unpack[arguments.PlotArguments],
     ) -> bytes:
-        return self._connection.send("GET", f"{self._plans.path(plan_id)}/plots/{name}.{format}", query).content
+        parameters = {**query, "current": current, "stored_conditions": stored_conditions}
+        return self._connection.send("GET", f"{self._plans.path(plan_id)}/plots/{name}.{format}", parameters).content
 
     def actions_csv(self, holdings: bytes, **parameters: object) -> bytes:
         """The orders as CSV, for the bytes of a CSV or xlsx file. `parameters` are those of `POST /v1/actions`.
@@ -359,10 +370,19 @@ class Client:
         priority: arguments.Priority = "normal",
         idempotency_key: str | None = None,
         timeout: float | None = 600.0,
+        current: bool | None = None,
+        stored_conditions: bool | None = None,
         **scenario: Unpack[arguments.ProjectionArguments],
     ) -> Job[Projection]:
         """Submit a projection, and wait until it has its `result`."""
-        job = self.submit_projection(plan_id, priority=priority, idempotency_key=idempotency_key, **scenario)
+        job = self.submit_projection(
+            plan_id,
+            priority=priority,
+            idempotency_key=idempotency_key,
+            current=current,
+            stored_conditions=stored_conditions,
+            **scenario,
+        )
         return self.wait_for_projection(job.id, timeout=timeout)
 
     def submit_projection(
@@ -371,9 +391,15 @@ class Client:
         *,
         priority: arguments.Priority = "normal",
         idempotency_key: str | None = None,
+        current: bool | None = None,
+        stored_conditions: bool | None = None,
         **scenario: Unpack[arguments.ProjectionArguments],
     ) -> Job[Projection]:
-        return self._projections.start(f"{self._plans.path(plan_id)}/projections", scenario, priority, idempotency_key)
+        path, asking = (
+            f"{self._plans.path(plan_id)}/projections",
+            {"current": current, "stored_conditions": stored_conditions},
+        )
+        return self._projections.start(path, scenario, priority, idempotency_key, **asking)
 
     def wait_for_projection(self, projection_id: str, *, timeout: float | None = 600.0) -> Job[Projection]:
         return self._projections.wait(projection_id, timeout)

@@ -104,14 +104,14 @@ def submit(client, plan=QUICK, **parameters):
     return response.headers["Location"]
 
 
-def finished(client, path):
+def finished(client, path, seconds=180):
     """The envelope, once the job has ended."""
 
     def ended():
         envelope = client.get(path, headers=WAIT).json()
         return envelope if envelope["status"] not in ("queued", "running") else None
 
-    return eventually(ended, 180)
+    return eventually(ended, seconds)
 
 
 def solve(client, plan=QUICK):

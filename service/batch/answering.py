@@ -98,12 +98,12 @@ def _start_by_plan(
     rows: Sequence[Row], solutions: SolutionCache, tenant: str, max_plans: int, kind: Kind
 ) -> Iterator[_Started]:
     database, numbers_by_plan = solutions.database, _by_plan(rows, max_plans)
-    if _follow_chains(database, tenant, rows):
+    if newest := _follow_chains(database, tenant, rows):
         numbers_by_plan = _by_plan(rows, sys.maxsize)
     first_rows = [rows[numbers[0]] for numbers in numbers_by_plan.values()]
     firsts = dict(zip(numbers_by_plan, to_queries(first_rows), strict=True))
     moments = {plan_id: None if isinstance(first, InvalidInput) else first for plan_id, first in firsts.items()}
-    superseded = replacements.superseded_among(database, moments)
+    superseded = replacements.superseded_among(database, moments.keys() - newest)
     months, earlier = conditions.by_currency(database, tenant), markets.earlier_rates(database, moments)
     for plan_id, ask in with_pauses(solutions.for_batch(tenant, moments, kind)):
         known = Known(months, earlier.get(plan_id, ()))
@@ -120,13 +120,13 @@ def _start_by_plan(
                 yield plan_id, chunk[some], width * len(chunk[some]), finish
 
 
-def _follow_chains(database: Database, tenant: str, rows: Sequence[Row]) -> bool:
-    """Whether any row may have got another plan."""
+def _follow_chains(database: Database, tenant: str, rows: Sequence[Row]) -> set[str]:
+    """Returns the plans that were found to be the newest of a chain."""
     asking = [each for row in rows if (each := row.values).get("current") is True and type(each.get("plan_id")) is str]
     current = replacements.current_among(database, tenant, {each["plan_id"] for each in asking})
     for each in asking if current else ():
         each["plan_id"] = current.get(each["plan_id"], each["plan_id"])
-    return bool(current)
+    return set(current.values())
 
 
 def _valid(checked: Sequence[Query | InvalidInput]) -> list[Query]:

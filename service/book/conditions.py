@@ -25,7 +25,7 @@ from goalfolio.service.book.views import EarlierRates, price_factor
 
 MAX_MONTHS = 3600
 DEEPEST_FALL, STEEPEST_RISE, FAST_RISE = 0.05, 0.1, 0.02
-"""Of prices in one month. A steeper rise is believed only after a fast one. US prices have stayed within -4% and 6%."""
+"""Of prices in one month. A steeper rise is believed only after a fast one."""
 LOWEST_YIELD, HIGHEST_REAL_YIELD = -0.05, 0.2
 FRESH_MONTHS = 3
 _LONGEST_PLAN = 300

@@ -117,7 +117,8 @@ def test_a_book_goes_from_one_view_to_the_next(api):
     api.delete_plan(first)
     api.delete_rollout(rollout.id)
     assert api.action(first, current=True, **QUESTION).plan_id == new.id
-    assert api.project(new.id, **QUESTION, paths=100).result.goals
+    assert api.project(first, current=True, **QUESTION, paths=100).result.goals
+    assert (api.grid(first, current=True, **DAY, points=2).value == api.grid(new.id, **DAY, points=2).value).all()
     api.delete_plan(new.id)
     with pytest.raises(NotFound):
         api.action(first, current=True, **QUESTION)
