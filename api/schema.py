@@ -44,6 +44,10 @@ class CreateOptions(JobOptions):
     date: Day | None = Field(None, description="With `supersedes`: the day from which the new plan is followed.")
 
 
+class DeleteOptions(Parameters):
+    chain: bool = Field(False, description="Also all the other plans of its chain, such as those of rollouts.")
+
+
 class ProjectionOptions(Asking, JobOptions):
     pass
 

@@ -145,8 +145,9 @@ class Client:
     def cancel_plan(self, plan_id: str) -> PlanJob:
         return self._plans.cancel(plan_id)
 
-    def delete_plan(self, plan_id: str) -> None:
-        self._plans.delete(plan_id)
+    def delete_plan(self, plan_id: str, *, chain: bool | None = None) -> None:
+        """With `chain`, also all the other plans of its chain, such as those of rollouts."""
+        self._connection.send("DELETE", self._plans.path(plan_id), {"chain": chain})
 
     def action(
         self,
@@ -162,15 +163,12 @@ class Client:
 
         With an `account`, the answer is recorded: once for each `idempotency_key`.
         """
-        path, asking = (
-            f"{self._plans.path(plan_id)}/action",
-            {"current": current, "stored_conditions": stored_conditions},
-        )
+        path = f"{self._plans.path(plan_id)}/action"
+        asking = {"current": current, "stored_conditions": stored_conditions}
         if account is None and query.get("holdings") is None and query.get("unpaid") is None:
             return parse(PlanAction, self._connection.send("GET", path, {**query, **asking}))
-        body, headers = (
-            (query, None) if account is None else ({**query, "account": account}, key_header(idempotency_key))
-        )
+        body = query if account is None else {**query, "account": account}
+        headers = None if account is None else key_header(idempotency_key)
         return parse(PlanAction, self._connection.send("POST", path, asking, headers=headers, body=body))
 
     def actions(
@@ -185,7 +183,7 @@ class Client:
     ) -> list[RowResult]:
         """A result for each of any number of queries, in order. The other arguments hold for every row.
 
-        A query has the arguments of `action`, a `plan_id`, and an `id` of your own.
+        A query has the question of `action`, a `plan_id`, and an `id` of your own. Only `submit_batch` keeps records.
         """
         rows, results = iter(queries), list[RowResult]()
         for_all = {"plan_id": plan_id, "current": current, "stored_conditions": stored_conditions, "rollout": rollout}
@@ -395,10 +393,8 @@ class Client:
         stored_conditions: bool | None = None,
         **scenario: Unpack[arguments.ProjectionArguments],
     ) -> Job[Projection]:
-        path, asking = (
-            f"{self._plans.path(plan_id)}/projections",
-            {"current": current, "stored_conditions": stored_conditions},
-        )
+        path = f"{self._plans.path(plan_id)}/projections"
+        asking = {"current": current, "stored_conditions": stored_conditions}
         return self._projections.start(path, scenario, priority, idempotency_key, **asking)
 
     def wait_for_projection(self, projection_id: str, *, timeout: float | None = 600.0) -> Job[Projection]:

@@ -14,7 +14,7 @@ from goalfolio.api import openapi
 from goalfolio.api.body import media_type, read_body
 from goalfolio.api.dependencies import Tenant, state_of
 from goalfolio.api.http import negotiate, read_query
-from goalfolio.core.base.errors import UnsupportedMediaType
+from goalfolio.core.base.errors import Fault, UnsupportedMediaType
 from goalfolio.core.base.progress import with_pauses
 from goalfolio.service import spool
 from goalfolio.service.batch.answering import answer, fund_lookup
@@ -39,6 +39,7 @@ SMALL_ROWS = 6000
 """A batch within both takes little memory, and so does not wait for large ones to end."""
 
 _FORMS: dict[str, BatchFormat] = {JSON: "json", CSV: "csv"}
+_NO_RECORD = Fault("asks for a record, which this route does not keep; send a batch job", parameter="account")
 
 
 @router.post(
@@ -68,6 +69,9 @@ async def get_actions(request: Request, tenant: Tenant) -> Response:
             previews = Previews(state.solutions.cache, rollout)
         if sent_as == JSON:
             rows = json_rows(body, options, settings)
+            for row in () if previews else rows:
+                if row.values.get("account") is not None:
+                    row.faults += (_NO_RECORD,)
         else:
             lookup = partial(fund_lookup, state.solutions.cache, tenant, options, settings.max_batch_plans)
             [rows] = sheet_blocks(io.BytesIO(body), options, settings, lookup, left_out.append)

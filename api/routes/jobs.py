@@ -17,6 +17,7 @@ from goalfolio.api.http import idempotency_key, json_response, read_query, wait_
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PLAN_BODY, PREFER, PROJECTION_BODY, PROPOSAL_BODY
 from goalfolio.api.schema import (
     CreateOptions,
+    DeleteOptions,
     JobListOptions,
     ListOptions,
     PlanEnvelope,
@@ -116,12 +117,21 @@ def cancel_plan(request: Request, plan: PlanRef) -> Response:
     return json_response(replacements.with_links(database, [jobs.cancel(database, plan)])[0])
 
 
-@plans.delete("/{id}", status_code=204, responses=openapi.errors(404), openapi_extra=openapi.operation(ID))
+@plans.delete(
+    "/{id}",
+    status_code=204,
+    responses=openapi.errors(404, 422),
+    openapi_extra=openapi.operation(ID, *openapi.query(DeleteOptions)),
+)
 async def delete_plan(request: Request, plan: PlanRef) -> None:
-    """Remove the plan and all that belongs to it, also while it is being solved."""
+    """Remove the plan and all that belongs to it, also while it is being solved. Records of its advice stay."""
     state = state_of(request)
-    await run_in_threadpool(jobs.delete, state.database, plan)
-    state.solutions.forget(plan)
+    if read_query(request, DeleteOptions).chain:
+        for plan_id in await run_in_threadpool(replacements.delete_chain, state.database, plan):
+            state.solutions.forget(plan._replace(id=plan_id))
+    else:
+        await run_in_threadpool(jobs.delete, state.database, plan)
+        state.solutions.forget(plan)
 
 
 def validate_plan(document: object, settings: Settings) -> ParsedPlan:
@@ -133,12 +143,8 @@ def validate_plan(document: object, settings: Settings) -> ParsedPlan:
 def _read_plan(state: AppState, tenant: str, body: bytes, options: CreateOptions, key: str | None) -> Submission:
     document = parse_json(body, state.settings.max_json_depth)
     view = markets.for_new_plan(state.database, tenant, document)
-    if (
-        view
-        and options.supersedes
-        and options.date
-        and (old := markets.of_plan(state.database, tenant, options.supersedes))
-    ):
+    old = markets.of_plan(state.database, tenant, options.supersedes) if view and options.supersedes else None
+    if view and old and options.date:
         view = view.following(old, options.date, document)
     parsed = validate_plan(view.written_into(document) if view else document, state.settings)
     replaces = None if options.supersedes is None else _replacement(state, tenant, parsed, options)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from goalfolio.api import openapi
-from goalfolio.api.body import read_json_body
+from goalfolio.api.body import read_body, read_json_body
 from goalfolio.api.dependencies import RolloutRef, Tenant, state_of
 from goalfolio.api.http import idempotency_key, json_response, read_query
 from goalfolio.api.openapi import ID, IDEMPOTENCY_KEY, PREFER, VIEW_BODY, VIEW_NAME
@@ -68,7 +68,7 @@ def get_market(request: Request, tenant: Tenant) -> Response:
     response_description="Started. `Location` names the rollout, and `Retry-After` says when to look.",
     responses={
         201: {"model": RolloutEnvelope, "description": "The job has ended; `status` says how."},
-        **openapi.errors(404, 415, 422, 429),
+        **openapi.errors(404, 408, 413, 415, 422, 429),
     },
     openapi_extra=openapi.operation(VIEW_NAME, *openapi.query(RolloutOptions), PREFER, IDEMPOTENCY_KEY),
 )
@@ -76,6 +76,8 @@ async def create_rollout(request: Request, tenant: Tenant) -> Response:
     """Solve every current plan with an earlier version of this view anew. No answer changes until it is activated."""
     state, name = state_of(request), request.path_params["name"]
     options, key = read_query(request, RolloutOptions), idempotency_key(request)
+    if (await read_body(request, "max_body_bytes")).strip() not in (b"", b"{}"):
+        raise InvalidInput(Fault("a rollout takes no body; PUT the view first, and give any date as ?date="))
     latest, *_ = await state.lanes.quick.run(tenant, partial(markets.versions, state.database, tenant, name))
     sent = {"market": name} | options.model_dump(mode="json", exclude_none=True)
     today = {} if options.date else {"date": dt.datetime.now(dt.UTC).date().isoformat()}

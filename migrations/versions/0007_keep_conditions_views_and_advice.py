@@ -61,7 +61,7 @@ def upgrade() -> None:
         "advice",
         sa.Column("id", sa.Text, primary_key=True),
         sa.Column("tenant", sa.Text, nullable=False),
-        sa.Column("account", sa.LargeBinary),
+        sa.Column("account", sa.LargeBinary, nullable=False),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("plan_id", sa.Text, sa.ForeignKey("advised_plans.id"), nullable=False, index=True),
         sa.Column("batch_id", sa.Text),

@@ -174,6 +174,7 @@ def answer_part(
     csv, json = writer_for("csv", part.left_out, first, previews=rollout_id is not None), writer_for("json")
     previews = None if rollout_id is None else Previews(solutions, JobRef(part.tenant, Kind.ROLLOUT, rollout_id))
     answers, records, counts, size, recorder = list[Answer](), list[Record](), Counter[str](), 0, Recorder()
+    accounts = list(map(_account, rows))  # before a row gets the id of its chain's current plan
     for places, outcomes in answer(rows, solutions, part.tenant, len(rows)):
         own = [rows[place] for place in places]
         outcomes = previews.add(own, outcomes) if previews else outcomes
@@ -185,7 +186,7 @@ def answer_part(
             answers.append(Answer(numbers[place], is_plain_hold, line, text + b"\n"))
             if row.advice_id and not isinstance(each, GoalfolioError):
                 records.append(
-                    recorder.record(row.advice_id, _account(row), row.values["plan_id"], row.values, each, text)
+                    recorder.record(row.advice_id, accounts[place], row.values["plan_id"], row.values, each, text)
                 )
         counts.update("errors" if isinstance(each, GoalfolioError) else each.action for each in outcomes)
         progress(len(answers) / len(rows))
@@ -196,9 +197,10 @@ def answer_part(
     return AnsweredPart(part.batch_id, part.number, counts, pieces_of(answers), cut, records, tally)
 
 
-def _account(row: Row) -> str | None:
-    name = row.values.get("account") or row.values.get("id")
-    return None if name is None else str(name)
+def _account(row: Row) -> str:
+    """Every record has one, as it could not be deleted otherwise."""
+    names = map(row.values.get, ("account", "id", "plan_id"))
+    return next((str(name) for name in names if name not in (None, "")), "")
 
 
 def _moves_money(outcome: RowOutcome) -> bool:

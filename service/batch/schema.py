@@ -48,7 +48,9 @@ class BatchQuery(Asking, HoldingsQuery):
 
     id: RowId = Field(None, description="Your own name for the row. It comes back with the result.")
     plan_id: str = Field(description="May be left out if the parameter `plan_id` is given.")
-    account: Name | None = Field(None, description="In a batch job: whose record it joins. By default the `id`.")
+    account: Name | None = Field(
+        None, description="Only in a batch job: whose record it joins. By default the `id`, or else the `plan_id`."
+    )
 
 
 class Batch(BaseModel):

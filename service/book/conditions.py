@@ -27,7 +27,8 @@ MAX_MONTHS = 3600
 DEEPEST_FALL, STEEPEST_RISE, FAST_RISE = 0.05, 0.1, 0.02
 """Of prices in one month. A steeper rise is believed only after a fast one."""
 LOWEST_YIELD, HIGHEST_REAL_YIELD = -0.05, 0.2
-FRESH_MONTHS = 3
+FRESH_MONTHS, RATE_MONTHS = 3, 12
+"""An older figure is stale, and a still older rate gives way to the plan's."""
 _LONGEST_PLAN = 300
 """In years. A later question is refused for its time, and takes no figures."""
 
@@ -84,8 +85,12 @@ def month_of(day: dt.date) -> str:
     return day.isoformat()[:7]
 
 
+def _ordinal(month: str) -> int:
+    return 12 * int(month[:4]) + int(month[5:]) - 1
+
+
 def _shifted(month: str, steps: int) -> str:
-    year, number = divmod(12 * int(month[:4]) + int(month[5:]) - 1 + steps, 12)
+    year, number = divmod(_ordinal(month) + steps, 12)
     return f"{year:04}-{number + 1:02}"
 
 
@@ -94,6 +99,8 @@ class Found(NamedTuple):
 
     figures: Figures
     stale: dict[str, str]
+    years_behind: float = 0.0
+    """How long ago a stale `price_index` would have been the latest that there is."""
 
 
 @dataclass(frozen=True)
@@ -136,8 +143,10 @@ class Months:
                 found["inflation"] = inflation, month
         if month := self._latest_before("cash_yield", today):
             found["cash_yield"] = self.cash_yield[month], month
-        stale = {name: month for name, (_, month) in found.items() if month < _shifted(today, -FRESH_MONTHS)}
-        return Found({name: figure for name, (figure, _) in found.items()}, stale)
+        ages = {name: _ordinal(today) - _ordinal(month) for name, (_, month) in found.items()}
+        stale = {name: found[name][1] for name, age in ages.items() if age > FRESH_MONTHS}
+        figures = {name: found[name][0] for name, age in ages.items() if name == "price_index" or age <= RATE_MONTHS}
+        return Found(figures, stale, (ages["price_index"] - 1) / 12 if "price_index" in stale else 0.0)
 
     def _latest_before(self, name: str, month: str) -> str | None:
         first, last = self._ends[name]
@@ -248,19 +257,27 @@ class Known(NamedTuple):
         found = months.on(moment.date or start + dt.timedelta(round(t * DAYS_PER_YEAR)), start) if months else _NOTHING
         lacking = [name for name in CONDITIONS if getattr(moment, name) is None]
         figures = {name: found.figures[name] for name in lacking if name in found.figures}
+        if "inflation" in figures and not (economy.inflation or economy.in_real_terms):
+            figures["inflation"] = 0.0  # the plan leaves prices out, so their usual rise would read as a low real rate
+        if found.years_behind and "price_index" in figures:
+            known_until = max(t - found.years_behind, 0.0)
+            figures["price_index"] *= self._prices(start, economy, t) / self._prices(start, economy, known_until)
         if len(figures) < len(lacking) and (figures or self.earlier):
-            index = math.exp(economy.inflation * t) * price_factor(self.earlier, start, economy.inflation, t)
-            planned = index, math.expm1(economy.cash_rate), math.expm1(economy.inflation)
+            planned = self._prices(start, economy, t), math.expm1(economy.cash_rate), math.expm1(economy.inflation)
             figures = {name: each for name, each in zip(CONDITIONS, planned, strict=True) if name in lacking} | figures
         return figures, _warning(found, lacking) if t > 1 and plan.currency else None
+
+    def _prices(self, start: dt.date, economy: Economy, t: float) -> float:
+        """As planned."""
+        return math.exp(economy.inflation * t) * price_factor(self.earlier, start, economy.inflation, t)
 
 
 def _warning(found: Found, lacking: list[str]) -> Notice | None:
     if "price_index" in lacking and "price_index" not in found.figures:
         return _UNKNOWN
     if found.stale and (months := [found.stale[name] for name in lacking if name in found.stale]):
-        detail = f"The latest prices or interest known are those of {min(months)}. The advice takes them as today's."
-        return Notice("conditions_stale", detail)
+        detail = f"The latest prices or interest known are those of {min(months)}."
+        return Notice("conditions_stale", f"{detail} The advice estimates today's from them and the plan.")
     return None
 
 

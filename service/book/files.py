@@ -48,6 +48,8 @@ class _Series(NamedTuple):
 def read_file(data: bytes, layout: ConditionsLayout, today: dt.date) -> Months:
     dialect = PriceLayout(**layout.model_dump(include=set(PriceLayout.model_fields)))
     header, rows = plain_table(text_of(data, dialect), dialect)
+    if not rows:
+        raise InvalidInput(Fault("the file has no line under its headings; with curl, send it by --data-binary"))
     found = {}
     for name, series in _chosen(_series_in(header, rows), layout).items():
         kind = CellType.FACTOR if name == "price_index" else CellType.FRACTION

@@ -39,7 +39,7 @@ class Recorder:
         self._compressor = zstandard.ZstdCompressor(1, write_checksum=True)
 
     def record(
-        self, advice_id: str, account: str | None, plan_id: str, sent: Mapping[str, Any], action: Action, answer: bytes
+        self, advice_id: str, account: str, plan_id: str, sent: Mapping[str, Any], action: Action, answer: bytes
     ) -> Record:
         """`answer` is the action's JSON. The question gets the figures that were used, and will take no others."""
         question = {name: value for name, value in sent.items() if name not in _NOT_ASKED}

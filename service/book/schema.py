@@ -141,7 +141,7 @@ class Advice:
     """An answer as it was given. Posted to the action of `plan_id`, its `question` gives the same advice again."""
 
     id: str
-    account: str | None
+    account: str
     created_at: dt.datetime
     plan_id: str
     batch_id: str | None

@@ -4,5 +4,6 @@ On PostgreSQL a transaction waits for rows only in this order, so that no two ca
 
     tenant, rollout, plan or batch, the jobs about it, records, their plans, webhook, events, tallies
 
-A statement that would break the order skips the rows that are locked.
+Whoever deletes several plans takes them in the order of their ids, as a rollout's step does. A statement that would
+break the order skips the rows that are locked.
 """

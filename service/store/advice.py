@@ -32,7 +32,7 @@ class _KeyTaken(Exception):
 
 class Record(NamedTuple):
     id: str
-    account: str | None
+    account: str
     plan_id: str
     size: int
     """Of `data`, unpacked."""
@@ -74,9 +74,8 @@ def add(database: Database, tenant: str, record: Record, retry: Retry | None) ->
             raise _KeyTaken
         return None
     assert retry
-    return recorded_before(database, tenant, retry) or add(
-        database, tenant, record, retry
-    )  # it may be forgotten by now
+    first = recorded_before(database, tenant, retry)
+    return first or add(database, tenant, record, retry)  # the first may be forgotten by now
 
 
 def add_of_batch(connection: Connection, tenant: str, batch_id: str, records: Sequence[Record]) -> None:
@@ -126,8 +125,8 @@ class Selection:
     before: Cursor | None = None
 
     def conditions(self) -> list[ColumnElement[bool]]:
-        is_all = self.account is None
-        found = [advice.c.tenant == self.tenant if is_all else advice.c.account == _digest(self.tenant, self.account)]
+        tenant, account = self.tenant, self.account
+        found = [advice.c.tenant == tenant if account is None else advice.c.account == _digest(tenant, account)]
         if self.first:
             found.append(advice.c.created_at >= dt.datetime.combine(self.first, dt.time.min, dt.UTC))
         if self.last:
@@ -163,9 +162,9 @@ def purge(database: Database, days: float) -> int:
     return len(ids)
 
 
-def _digest(tenant: str, account: str | None) -> bytes | None:
+def _digest(tenant: str, account: str) -> bytes:
     """It fits an index however long the name is, and differs between tenants."""
-    return None if account is None else hashlib.sha256(f"{tenant} {account}".encode(errors="surrogatepass")).digest()
+    return hashlib.sha256(f"{tenant} {account}".encode(errors="surrogatepass")).digest()
 
 
 def _row(tenant: str, record: Record, moment: dt.datetime) -> dict[str, Any]:

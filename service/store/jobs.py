@@ -140,11 +140,11 @@ def cancel(database: Database, ref: JobRef) -> Job:
 def delete(database: Database, ref: JobRef) -> None:
     """Remove the job, and through the foreign keys all that belongs to it."""
     with database.write() as connection:
-        if not _remove(connection, select(jobs.c.id).where(ref.matches()).with_for_update()):
+        if not remove(connection, select(jobs.c.id).where(ref.matches()).with_for_update()):
             raise ref.not_found()
 
 
-def _remove(connection: Connection, locking: Select[str]) -> Sequence[str]:
+def remove(connection: Connection, locking: Select[str]) -> Sequence[str]:
     """Returns the ids. That of a replaced plan goes on leading to its chain, for as long as that has any plan."""
     ids, later = connection.scalars(locking).all(), replacements.alias()
     is_replaced = exists().where(later.c.chain == replacements.c.chain, later.c.number > replacements.c.number)
@@ -337,5 +337,5 @@ def purge(database: Database, days: float) -> list[str]:
     for ids in filter(None, ([row.id for row in rows if row.plan_id], [row.id for row in rows if not row.plan_id])):
         with database.write() as connection:
             free = select(jobs.c.id).where(jobs.c.id.in_(ids), expired).with_for_update(skip_locked=True)
-            deleted.update(_remove(connection, free))
+            deleted.update(remove(connection, free))
     return [row.id for row in rows if row.id in deleted]

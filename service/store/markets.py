@@ -18,6 +18,9 @@ WITH_MARKETS = plan_views.join(markets, and_(*(plan_views.c[key.name] == key for
 VIEW_COLUMNS = *markets.c["name", "version", "document"], plan_views.c.earlier
 
 _EARLIER = select(*plan_views.c["plan_id", "earlier"]).where(plan_views.c.earlier.is_not(None))
+_NO_INFLATION = Notice(
+    "inflation_dropped", "The version before has an inflation and this one has none, so its plans will count on 0."
+)
 
 
 def put(database: Database, tenant: str, name: str, document: dict[str, Any], warnings: Sequence[Notice]) -> StoredView:
@@ -26,6 +29,8 @@ def put(database: Database, tenant: str, name: str, document: dict[str, Any], wa
         tenants.lock(connection, tenant)
         row = _latest(connection, tenant, name)
         if row is None or row.document != document:
+            if row and isinstance(row.document, dict) and row.document.get("inflation") and "inflation" not in document:
+                warnings = [*warnings, _NO_INFLATION]
             key = {"tenant": tenant, "name": name, "version": row.version + 1 if row else 1}
             new = markets.insert().values(**key, created_at=now(connection), document=document, warnings=warnings)
             row = connection.execute(new.returning(markets)).one()

@@ -9,6 +9,7 @@ import datetime as dt
 import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, and_, func, select
@@ -65,9 +66,12 @@ def waiting_tenants(database: Database, kinds: Collection[Kind]) -> Sequence[str
 
 
 def claim(database: Database, kinds: Collection[Kind], lease_seconds: float) -> Attempt | None:
-    """Take the most urgent job of the tenant served least recently, if any job waits."""
-    for tenant in waiting_tenants(database, kinds):
-        while attempt := _claim(database, tenant, _next_job(tenant, kinds), lease_seconds):
+    """Take the most urgent job of the tenant served least recently, if any job waits.
+
+    An activation may hold a tenant's lock for minutes. So nobody waits for one, and such a tenant comes last.
+    """
+    for even_if_locked, tenant in product((False, True), waiting_tenants(database, kinds)):
+        while attempt := _claim(database, tenant, _next_job(tenant, kinds), lease_seconds, even_if_locked):
             if _check_readable(database, attempt):
                 return attempt
     return None
@@ -189,16 +193,20 @@ def _check_readable(database: Database, attempt: Attempt) -> bool:
     return is_readable
 
 
-def _claim(database: Database, tenant: str, wanted: Select[str], lease_seconds: float) -> Attempt | None:
+def _claim(
+    database: Database, tenant: str, wanted: Select[str], lease_seconds: float, even_if_locked: bool = False
+) -> Attempt | None:
     with database.write() as connection:
-        tenants.lock(connection, tenant)  # the order of locks has the tenant before the job
-        job_id = connection.scalar(wanted.with_for_update(skip_locked=True))
-        return _start(connection, tenant, job_id, lease_seconds) if job_id else None
+        is_free = tenants.try_lock(connection, tenant)
+        if not (job_id := (is_free or even_if_locked) and connection.scalar(wanted.with_for_update(skip_locked=True))):
+            return None
+        moment = now(connection)
+        if is_free:
+            connection.execute(tenant_rows.update().filter_by(name=tenant).values(served_at=moment))
+        return _start(connection, tenant, job_id, moment, lease_seconds)
 
 
-def _start(connection: Connection, tenant: str, job_id: str, lease_seconds: float) -> Attempt:
-    moment = now(connection)
-    connection.execute(tenant_rows.update().where(tenant_rows.c.name == tenant).values(served_at=moment))
+def _start(connection: Connection, tenant: str, job_id: str, moment: dt.datetime, lease_seconds: float) -> Attempt:
     started = jobs.update().where(jobs.c.id == job_id)
     started = started.values(
         status=Status.RUNNING,

@@ -17,6 +17,7 @@ from sqlalchemy import (
     false,
     func,
     select,
+    union,
 )
 
 from goalfolio.core.base.errors import Fault, IdempotencyKeyReused, InvalidInput, NotFound
@@ -25,9 +26,9 @@ from goalfolio.service.book.schema import ViewName
 from goalfolio.service.book.views import EarlierRates, view_named
 from goalfolio.service.job import UNFINISHED, Job, Kind, Status
 from goalfolio.service.plan_job import PlanJob
-from goalfolio.service.store import markets
+from goalfolio.service.store import markets, tenants
 from goalfolio.service.store.database import Database
-from goalfolio.service.store.jobs import is_id, read_warnings, rows_among
+from goalfolio.service.store.jobs import JobRef, is_id, read_warnings, remove, rows_among
 from goalfolio.service.store.tables import former_plans, jobs, plan_views, replacements
 
 STANDING = (*UNFINISHED, Status.SUCCEEDED)
@@ -120,6 +121,19 @@ def link(connection: Connection, tenant: str, new_id: str, replacement: Replacem
     place = {"chain": chain, "number": last + 1, "replaced_number": replaced}
     said = {"digest": replacement.digest, "warnings": replacement.warnings}
     connection.execute(replacements.insert().values(plan_id=new_id, **place, **said))
+
+
+def delete_chain(database: Database, plan: JobRef) -> Sequence[str]:
+    """Remove the plan and all the others of its chain, also if it is deleted already. Returns their ids."""
+    chain = union(*(select(members.c.chain).filter_by(plan_id=plan.id) for members in _CURRENT))
+    linked = select(replacements.c.plan_id).where(replacements.c.chain.in_(chain))
+    with database.write() as connection:
+        tenants.lock(connection, plan.tenant)  # the chain does not grow meanwhile
+        ids = [plan.id, *connection.scalars(linked)] if is_id(plan.id) else []
+        own = select(jobs.c.id).where(jobs.c.id.in_(ids)).filter_by(tenant=plan.tenant, kind=Kind.PLAN)
+        if not (removed := remove(connection, own.order_by(jobs.c.id).with_for_update())):
+            raise plan.not_found()
+    return removed
 
 
 def check_replaceable(database: Database, tenant: str, plan_id: str) -> None:

@@ -215,7 +215,7 @@ def _add_drafts(connection: Connection, rollout: Row[*tuple[Any, ...]], after: s
         jobs.c.id.in_(ids), plan_views.c.plan_id.in_(ids)
     )
     query = query.select_from(markets.WITH_MARKETS.join(jobs, jobs.c.id == plan_views.c.plan_id))
-    rows = connection.execute(query.with_for_update(of=jobs, read=True, key_share=True)).all()
+    rows = connection.execute(query.order_by(jobs.c.id).with_for_update(of=jobs, read=True, key_share=True)).all()
     job = submissions.queued(rollout.tenant, Kind.DRAFT, _PRIORITY, rollout.created_at)
     drafts, views = [], []
     for plan_id, request, *old in rows:

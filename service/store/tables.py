@@ -226,7 +226,7 @@ advice = Table(
     schema,
     Column("id", Text, primary_key=True),
     Column("tenant", Text, nullable=False),
-    Column("account", LargeBinary),  # a digest of the tenant and the account; null for a row without an id
+    Column("account", LargeBinary, nullable=False),  # a digest of the tenant and the account
     Column("created_at", Timestamp, nullable=False),
     Column("plan_id", Text, ForeignKey("advised_plans.id"), nullable=False, index=True),
     Column("batch_id", Text),

@@ -27,6 +27,12 @@ def lock(connection: Connection, tenant: str) -> None:
     connection.execute(select(tenants).where(tenants.c.name == tenant).with_for_update(key_share=True))
 
 
+def try_lock(connection: Connection, tenant: str) -> bool:
+    """Like `lock` for a tenant that exists, but without waiting."""
+    row = select(tenants.c.name).filter_by(name=tenant)
+    return bool(connection.scalar(row.with_for_update(key_share=True, skip_locked=True)))
+
+
 @dataclass(frozen=True)
 class Key:
     """What is known of a key once it has been handed out."""

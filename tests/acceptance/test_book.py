@@ -211,11 +211,54 @@ def test_an_answer_is_recorded_once_and_given_again_by_its_question(api, deploym
 def test_no_question_slips_past_the_record(python_client, http):
     plan_id = python_client.solve(client_plan(market=VIEW["market"])).id
     assert faulty_fields(http.post(f"/v1/plans/{plan_id}/action?account=A", json=QUESTION)) == ["account"]
+    named, plain = python_client.actions([QUESTION | {"account": "A"}, QUESTION], plan_id=plan_id)
+    assert ("asks for a record" in str(named.error), plain.error) == (True, None)
     vast = QUESTION | {"shares_held": 10**21}
     batch = python_client.wait_for_batch(python_client.submit_batch([{"id": "vast", **vast}], plan_id=plan_id).id)
     assert batch.result.buy == 1
     python_client.action(plan_id, account="vast", **vast)
     assert [each.question["shares_held"] for each in python_client.list_advice("vast")] == [1e21, 1e21]
+
+
+def test_a_client_is_erased_by_the_first_id_alone(api, deployment):
+    first, other = (row["plan_id"] for row in book(api, 2))
+    chain = [first]
+    for view in (NEW_VIEW, VIEW):
+        api.activate_rollout(roll_out(api, view).id)
+        chain.append(api.get_plan(first, current=True).id)
+    api.delete_plan(first)
+    batch = api.wait_for_batch(api.submit_batch([QUESTION, QUESTION | {"id": ""}], plan_id=first, current=True).id)
+    assert [(each.account, each.plan_id) for each in api.list_advice()] == [(first, chain[-1])] * 2
+    with Client(deployment.server.url, deployment.new_tenant().key) as stranger, pytest.raises(NotFound):
+        stranger.delete_plan(first, chain=True)
+
+    api.delete_plan(first, chain=True)
+    api.delete_batch(batch.id)
+    api.delete_advice(first)
+    assert [rows_mentioning(deployment.database, each) for each in chain] == [set()] * 3
+    assert [each.id for each in api.list_plans()][2:] == [other]
+    with pytest.raises(NotFound):
+        api.action(chain[-1], **QUESTION)
+
+
+def test_a_survivor_with_a_floor_is_previewed_rolled_out_and_recorded(api):
+    people = [{"name": name, "born": "1927-01-01"} for name in ("Ann", "Bo")]
+    income = {"date": "2027-06-01", "amount": 3000, "every": "year", "until": "death", "essential": False}
+    plan_id = api.solve(client_plan(people=people, goals=[income], risk={"max_fall": 0.2})).id
+    api.put_conditions("EUR", months())
+    rollout = roll_out(api, NEW_VIEW | {"inflation": 0.03}, date=DAY["date"])
+    sheet = b"id,alive,peak,cash,stock\nA,Bo,9500,0,9000\n"
+
+    def answer(**options):
+        batch = api.wait_for_batch(api.submit_batch(sheet, plan_id=plan_id, **DAY, **options).id)
+        return next(api.batch_results(batch.id))
+
+    preview = answer(rollout=rollout.id).preview
+    api.activate_rollout(rollout.id)
+    [action, [record]] = answer(current=True).action, list(api.list_advice("A"))
+    assert (action.action, action.query.alive, action.peak) == ("sell", ["Bo"], 9500)
+    assert preview.action.orders == action.orders
+    assert api.action(record.plan_id, **record.question) == record.answer == action
 
 
 def test_tenants_see_nothing_of_each_others_book(api, deployment):
@@ -249,7 +292,8 @@ def test_views_are_checked_and_numbered(python_client, http):
     api = python_client
     assert [api.put_market("house", view).version for view in (VIEW, VIEW, NEW_VIEW, VIEW)] == [1, 1, 2, 3]
     plan = api.submit_plan(client_plan(), idempotency_key="first")
-    assert api.put_market("house", {"market": {"mu": 0.01, "sigma": 0.2, "r": 0.02}}).warnings
+    *others, last = codes(api.put_market("house", {"market": {"mu": 0.01, "sigma": 0.2, "r": 0.02}}))
+    assert (bool(others), last) == (True, "inflation_dropped")
     assert api.submit_plan(client_plan(), idempotency_key="first").market == plan.market
     assert [each.version for each in api.list_markets("house")] == [4, 3, 2, 1]
     assert [(each.name, each.version) for each in api.list_markets()] == [("house", 4)]
@@ -260,6 +304,7 @@ def test_views_are_checked_and_numbered(python_client, http):
     ]:
         with pytest.raises(InvalidInput, match=words):
             api.put_market("house", view)
+    assert "takes no body" in problem(http.post("/v1/markets/house/rollouts", json=DAY), 422, "invalid_input")["detail"]
     [fault] = problem(http.post("/v1/plans", json=client_plan(market="huose")), 422, "invalid_input")["errors"]
     assert fault == {
         "pointer": "/market",
@@ -293,11 +338,11 @@ def test_an_unfinished_rollout_is_neither_previewed_nor_activated_and_can_be_can
 
 def test_solve_takes_its_figures_from_files(tmp_path):
     (tmp_path / "prices.csv").write_text("DATE,CPIAUCSL\n2026-12-01,300\n2027-01-01,303\n")
-    (tmp_path / "yields.csv").write_text("DATE,TB3MS\n2027-01-01,4.5\n")
+    (tmp_path / "yields.csv").write_text("DATE,TB3MS\n2028-01-01,4.5\n")
     flags = "--conditions=prices.csv", "--conditions=yields.csv", "--date=2028-03-01", "--cash=9000", "--stock=0"
     run = run_goalfolio(tmp_path, "solve", "-", *flags, "--no-odds", "--json", stdin=json.dumps(client_plan() | VIEW))
     query = json.loads(run.stdout)["action"]["query"]
-    assert (query["price_index"], query["cash_yield"]) == (1.01, 0.045)
+    assert (query["price_index"], query["cash_yield"]) == pytest.approx((1.01 * 1.02 ** (13 / 12), 0.045))
     assert "those of 2027-01" in run.stderr
 
 

@@ -22,14 +22,20 @@ def await_waiter(database):
 
 def test_a_queued_plan_is_replaced_while_a_worker_claims_it(database, settings):
     old = submissions.submit(database, Submission("acme", Kind.PLAN, {}), settings)
-    with ThreadPoolExecutor(1) as pool, database.write() as connection:
+    with database.write() as connection:
         tenants.lock(connection, "acme")
-        claimed = pool.submit(queue.claim, database, [Kind.PLAN], 60)
-        await_waiter(database)
+        assert queue.claim(database, [Kind.PLAN], 60).job_id == old.id
         new = submissions.insert(connection, Submission("acme", Kind.PLAN, {}))
         replacements.link(connection, "acme", new.id, replacements.Replacement(old.id, None))
-    assert claimed.result().job_id == old.id
     assert replacements.with_links(database, [new])[0].supersedes == old.id
+
+
+def test_a_tenant_that_is_locked_for_long_holds_up_no_worker_and_comes_last(database, settings):
+    for tenant in ("acme", "acme", "other", "other"):
+        submissions.submit(database, Submission(tenant, Kind.PLAN, {}), settings)
+    with database.write() as connection:
+        tenants.lock(connection, "acme")
+        assert [queue.claim(database, [Kind.PLAN], 60).tenant for _ in range(4)] == ["other", "other", "acme", "acme"]
 
 
 def test_a_purge_holds_no_projection_while_it_waits_for_another(database, settings):

@@ -55,12 +55,13 @@ def test_a_file_is_read_as_its_source_writes_it(file, expected):
         ("DATE,CPIAUCSL,CPILFESL\n2024-01-01,300,301\n", '"CPILFESL" is a second column of price_index'),
         ("DATE,CPIAUCSL_PC1\n2024-01-01,3.1\n", "holds changes"),
         (ECB.format("HICP - Overall index (ICP.M.U2.N.000000.4.ANR)", 2.8, 2.6), "holds changes"),
+        ("DATE,CPIAUCSL2024-01-01,3002024-02-01,301", "--data-binary"),
         ("month,yield\n2024-01,0.15\n", "percent: is required"),
         ("DATE,CPIAUCSL\n2024-01-01,300\n2024-01-15,301\n", "two figures for 2024-01"),
         ("DATE,CPIAUCSL\n2024-01-01,300\n2024-02-01,3o1\n", "line 3"),
         (ECB_LONG.format("ICP.M.U2.INX", 1, 2) + "ICP.M.DE.INX,M,2024-03,3,0\n", "send each alone"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_file_in_doubt_is_refused_with_the_cause(file, words):
     with pytest.raises(InvalidInput, match=words):
@@ -108,16 +109,31 @@ PLAN = Unsolved(dt.date(2027, 1, 4), "EUR", Economy(math.log1p(0.02), math.log1p
         (months(rise=0.01), "2027-01-04", 1, 0.02, None),  # twelve months are not yet known
         (months(rise=0.01), "2028-01-31", 1.01**12, 1.01**12 - 1, None),
         (months(rise=0.01), "2028-05-31", 1.01**14, 1.01**12 - 1, None),
-        (months(rise=0.01), "2028-06-01", 1.01**14, 1.01**12 - 1, "conditions_stale"),
+        (months(rise=0.01), "2028-06-01", 1.01**14 * 1.02**0.25, 1.01**12 - 1, "conditions_stale"),
+        (months(rise=0.01), "2048-03-04", 1.01**14 * 1.02**20, 0.02, "conditions_stale"),
+        (months(2020, rise=0.01), "2029-01-04", 1.02**2.0014, 0.02, "conditions_stale"),  # they end before the start
         (months(2027, rise=0.01), "2027-04-01", 1.01**2, 0.02, None),
         (months(2028, rise=0.01), "2028-04-04", 1.02**1.2485, 0.02, "conditions_missing"),  # none of the plan's start
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_a_question_takes_the_latest_month_before_its_day(sent, day, index, inflation, warning):
     figures, notice = Known({"EUR": stored(sent)}).figures(PLAN, Moment(date=day), None)
     assert (figures["price_index"], figures["inflation"]) == pytest.approx((index, inflation), rel=1e-4)
     assert (notice and notice.code) == warning
+
+
+@pytest.mark.parametrize(("in_real_terms", "inflation"), [(False, 0), (True, 1.003**12 - 1)])
+def test_a_plan_that_leaves_prices_out_takes_no_inflation(in_real_terms, inflation):
+    plan = PLAN._replace(economy=Economy(0.0, math.log1p(0.03), in_real_terms=in_real_terms))
+    figures, _ = Known({"EUR": stored(months())}).figures(plan, Moment(date="2028-03-01"), None)
+    assert (figures["inflation"], figures["cash_yield"]) == pytest.approx((inflation, 0.0325), rel=1e-3)
+
+
+def test_a_yield_over_a_year_old_gives_way_to_the_plans():
+    known = Known({"EUR": stored(months())})
+    yields = [known.figures(PLAN, Moment(date=day), None)[0]["cash_yield"] for day in ("2029-02-28", "2029-03-01")]
+    assert yields == pytest.approx([0.0325, 0.01])
 
 
 @pytest.mark.parametrize("moment", [Moment(t=1e300), Moment(date="0001-01-01"), Moment(date="9999-12-31")])
