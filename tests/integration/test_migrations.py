@@ -60,7 +60,9 @@ ROWS = {
     "rollouts": [{"id": "d" * 32, "drafts": 0, "ended": 0, "activated": False}],
     "former_plans": [{"plan_id": "e" * 32, "chain": "6"}],
     "advised_plans": [{"id": PLAN, "tenant": "acme", "request": {}}],
-    "advice": [{"id": "f" * 32, "tenant": "acme", "created_at": THEN, "plan_id": PLAN, "size": 1, "data": b"0"}],
+    "advice": [
+        {"id": "f" * 32, "tenant": "acme", "created_at": THEN, "plan_id": PLAN, "account": b"", "size": 1, "data": b"0"}
+    ],
     "workers": [{"name": "one", "expires_at": THEN}],
 }
 """For each table that no migration fills."""
