@@ -18,7 +18,7 @@ from goalfolio.core.base.errors import Fault, GoalOverdue, InvalidInput
 from goalfolio.core.base.text import listed, printable
 from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME
 from goalfolio.core.model.funds import Menu
-from goalfolio.core.model.market import Conditions
+from goalfolio.core.model.market import Conditions, Economy
 from goalfolio.core.model.problem import Situation
 from goalfolio.core.plan.rules import no_such_fund
 from goalfolio.core.solution.manifest import Manifest
@@ -73,7 +73,13 @@ def _conditions(manifest: Manifest, moment: Moment, t: float) -> Conditions:
             detail = f"looks like a percentage, as the plan's is {math.expm1(mean):.3g}"
             raise _refusal(name, f"{detail}; give a fraction, so {rate / 100:g} for {rate:g}%")
         gaps.append(0.0 if rate is None else math.log1p(rate) - mean)
+    gaps[1] *= minds_inflation(economy)
     return Conditions(*(0.0 if abs(gap) < 1e-12 else gap for gap in (ratio - 1, *gaps)))
+
+
+def minds_inflation(economy: Economy) -> bool:
+    """A plan in plain money leaves prices out. Their usual rise would read as a low real rate there."""
+    return bool(economy.inflation or economy.in_real_terms)
 
 
 def _place_in_plan(manifest: Manifest, moment: Moment) -> Situation:

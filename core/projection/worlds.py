@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from goalfolio.core.advice.checks import minds_inflation
 from goalfolio.core.kernels.compiling import Floats, Ints
 from goalfolio.core.model.dates import SAME_TIME, merged
 from goalfolio.core.model.market import AS_PLANNED, LASTING_SHARE, Economy, after_interest_tax, state_between
@@ -168,6 +169,7 @@ def _rates(past: HistorySample, plan: Plan, economy: Economy | None) -> tuple[Fl
         gaps = np.where(
             np.isnan(past.known[:, :1]), 0.0, np.nan_to_num(past.known - (economy.cash_rate, economy.inflation))
         )
+        gaps[:, 1] *= minds_inflation(economy)
     funds = np.log1p(np.column_stack(list(returns.funds.values()))) + shift[:, None]
     cash = np.full(len(returns), np.nan) if returns.cash is None else np.log1p(returns.cash) + shift
     return funds, after_interest_tax(12 * cash, plan.tax.interest if plan.tax else 0.0) / 12, surprises, gaps

@@ -257,8 +257,6 @@ class Known(NamedTuple):
         found = months.on(moment.date or start + dt.timedelta(round(t * DAYS_PER_YEAR)), start) if months else _NOTHING
         lacking = [name for name in CONDITIONS if getattr(moment, name) is None]
         figures = {name: found.figures[name] for name in lacking if name in found.figures}
-        if "inflation" in figures and not (economy.inflation or economy.in_real_terms):
-            figures["inflation"] = 0.0  # the plan leaves prices out, so their usual rise would read as a low real rate
         if found.years_behind and "price_index" in figures:
             known_until = max(t - found.years_behind, 0.0)
             figures["price_index"] *= self._prices(start, economy, t) / self._prices(start, economy, known_until)

@@ -71,6 +71,15 @@ def test_without_inflation_in_the_plan_a_goal_follows_prices_only_if_it_says_so(
     assert [each.due for each in action.funding] == [40_000, 50_000]
 
 
+def test_a_plan_in_plain_money_heeds_the_yield_but_not_inflation():
+    solution, asked = solve(plan(ROOF, inflation=0)), {"t": 0, "cash": 32_000, "stock": 0}
+    usual, dearer, richer = (
+        solution.action(**asked, **more) for more in ({}, {"inflation": 0.04}, {"cash_yield": 0.07})
+    )
+    assert (dearer.orders, dearer.odds) == (usual.orders, usual.odds)
+    assert richer.weighted_shortfall < usual.weighted_shortfall
+
+
 @pytest.mark.parametrize("index", [0.3, 0.9, 8])
 def test_where_all_follows_prices_the_advice_scales_with_them(index):
     for cash in (25_000, 37_000, 60_000):

@@ -123,13 +123,6 @@ def test_a_question_takes_the_latest_month_before_its_day(sent, day, index, infl
     assert (notice and notice.code) == warning
 
 
-@pytest.mark.parametrize(("in_real_terms", "inflation"), [(False, 0), (True, 1.003**12 - 1)])
-def test_a_plan_that_leaves_prices_out_takes_no_inflation(in_real_terms, inflation):
-    plan = PLAN._replace(economy=Economy(0.0, math.log1p(0.03), in_real_terms=in_real_terms))
-    figures, _ = Known({"EUR": stored(months())}).figures(plan, Moment(date="2028-03-01"), None)
-    assert (figures["inflation"], figures["cash_yield"]) == pytest.approx((inflation, 0.0325), rel=1e-3)
-
-
 def test_a_yield_over_a_year_old_gives_way_to_the_plans():
     known = Known({"EUR": stored(months())})
     yields = [known.figures(PLAN, Moment(date=day), None)[0]["cash_yield"] for day in ("2029-02-28", "2029-03-01")]
