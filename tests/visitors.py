@@ -22,6 +22,8 @@ _WAY_TO = """target => target === document.activeElement ? ""
 _IS_IDLE = """() => window.failed
     || ![...document.querySelectorAll("#plan progress, .results progress")].some(each => each.checkVisibility())
 """
+PIXEL = "(c, [x, y]) => [...c.getContext('2d').getImageData(x * c.width, y * c.height, 1, 1).data]"
+"""The colour of a canvas, at shares of its width and its height."""
 NOTE_FAILURE = "for (const name of ['error', 'unhandledrejection']) addEventListener(name, () => window.failed = true)"
 
 
@@ -68,7 +70,15 @@ class Visitor:
         self._use(self.page.get_by_role("button", name=name, exact=True))
 
     def unfold(self, words, within=None):
-        self._use((self.row(within) if within else self.page).locator("summary", has_text=words))
+        scope = self.row(within) if isinstance(within, str) else within or self.page
+        self._use(scope.locator("summary", has_text=words))
+
+    def report(self, changes=None):
+        """Answers what the page asks on a later visit, by the labels of the fields."""
+        for label, value in (changes or {}).items():
+            self.type(label, str(value), self.page.locator("#order"))
+        self.press("These are today's sums")
+        self.wait()
 
     def make_quick(self):
         """Changes the plan to one that costs little to solve and to project."""
@@ -102,8 +112,8 @@ class Visitor:
         self.wait()
 
     def plans(self):
-        """The names of the user's own, without the blank one."""
-        return self.page.locator("optgroup[label='Your plans'] option").all_text_contents()[:-1]
+        """The names of the user's own, without the blank ones."""
+        return self.page.locator("optgroup[label='Your plans'] option").all_text_contents()[:-2]
 
     def explore(self):
         self.unfold("Try another day")

@@ -1,4 +1,4 @@
-// The answers for a solved plan: today's order first, then the odds, the comparisons and history.
+// The answers for a solved plan: today's order first, then the odds, the income, the comparisons and history.
 
 import { turns } from "./api.js";
 import { chances, wealthChart } from "./chances.js";
@@ -6,16 +6,17 @@ import { comparison, rulesInWords } from "./comparison.js";
 import { showQuestion, showRequests } from "./curl.js";
 import { today } from "./dates.js";
 import { button, byId, element, fill } from "./dom.js";
-import { reviewOf } from "./draft.js";
+import { hasOldSums, reviewOf } from "./draft.js";
 import { offerExplorer } from "./explorer.js";
-import { nodeAt } from "./form.js";
 import { showHistory } from "./history.js";
+import { annuity, income } from "./income.js";
 import { orderInWords } from "./order.js";
 import { loadInto } from "./progress.js";
-import { accountOf, momentOf } from "./reading.js";
+import { askAverageCost, askChanges, askPaid, namesOf } from "./questions.js";
+import { momentOf, questionOf } from "./reading.js";
 import { appliedRemedy, missedOdds, remedies } from "./remedies.js";
 import { askAction, dueDay, lastDueDay, project } from "./solving.js";
-import { count, day, exactMoney, listed, money, when } from "./text.js";
+import { count, day, when } from "./text.js";
 import { warningInWords } from "./wording.js";
 
 const nextTurn = turns();
@@ -47,15 +48,20 @@ function load(solved, offers, unpaid) {
   byId("order-title").textContent = `What to do ${now.date === today() ? "today" : when(now)}`;
   fill(byId("warnings"), job.warnings.map((each) => warningInWords(each, job)).map((text) => text && element("p.notice", text)));
   fill(byId("applied"), appliedRemedy(solved, offers));
-  for (const id of ["odds-card", "comparison-card", "history-card", "explorer", "requests"]) byId(id).hidden = true;
+  for (const id of ["odds-card", "income-card", "annuity-card", "comparison-card", "history-card", "explorer", "requests"]) byId(id).hidden = true;
   loadInto(byId("order"), "Asking for the order…", signal, async () => {
-    if (plan.start && (own.asOf ?? plan.start) < today()) return askHoldings(solved, offers);
+    if (plan.tax?.gains && (plan.tax.lots ?? "average") !== "average") return askAverageCost(offers);
+    if (hasOldSums({ ...plan, ...own })) return askChanges(solved, offers);
     const due = unpaid ?? (await dueDay(solved, signal));
-    if (due && !unpaid) return askPaid(solved, offers, due);
+    const notYet = () => {
+      load(solved, offers, due);
+      byId("order-title").focus({ preventScroll: true });
+    };
+    if (due && !unpaid) return askPaid(solved, offers, due, notYet);
     const allPaid = element("p.notice", "Every goal of this plan is paid.");
     if (!due && plan.start && !reviewOf(plan) && lastDueDay(solved) < today()) return allPaid; // the paper's model ends there
     const moment = due ? { date: due.date, funded: false } : { ...now, funded: Boolean(own.paid) && now.date === today() };
-    const question = { ...moment, ...accountOf(solved, { priced: true }) };
+    const question = questionOf(solved, moment, { priced: true });
     const action = await askAction(solved, question, signal);
     const goalsRemain = action.next_goal || action.funding.length;
     const isLate = due?.date < today();
@@ -76,51 +82,6 @@ function load(solved, offers, unpaid) {
   });
 }
 
-function askHoldings(solved, offers) {
-  const { asOf = solved.plan.start } = solved.own;
-  const enter = () => {
-    nodeAt("/cash").querySelector("input").focus();
-    nodeAt("/cash").scrollIntoView({ block: "center" });
-  };
-  return [
-    element("p.ask", "What do you have today?"),
-    element("p", [
-      `You have put in ${holdingsInWords(solved)}, but some or all of that is from ${asOf ? day(asOf) : "before you paid"}. `,
-      "Put in today's sums, with all that you have saved and without what you have paid, and press Get advice.",
-    ]),
-    element("div.choices", [
-      button("button.small", "Put in today's sums", enter),
-      button("button.small", "These sums are right", () => offers.note({ asOf: today() })),
-    ]),
-  ];
-}
-
-function askPaid(solved, offers, due) {
-  const sums = due.funding.map(({ goal, due: sum, date }) => `${exactMoney(sum, solved.plan.currency)} for ${goal} ${when({ date })}`);
-  const notYet = () => {
-    load(solved, offers, due);
-    byId("order-title").focus({ preventScroll: true });
-  };
-  return [
-    element("p.ask", `${due.funding.length > 1 ? "Are" : "Is"} ${namesOf(due)} paid?`),
-    element("p", `Due: ${listed(sums)}. You have put in ${holdingsInWords(solved)}.`),
-    due.funding.length > 1 && element("p.hint", "If you have paid only a part, count that part as cash, and answer “Not yet”."),
-    element("div.choices", [
-      button("button.small", "Not yet", notYet),
-      button("button.small", "Yes, and this is what is left", () => offers.note({ paid: due.date })),
-      button("button.small", "Yes, but my sums are old", () => offers.note({ paid: due.date, asOf: "" })),
-    ]),
-  ];
-}
-
-function namesOf({ funding }) {
-  return listed(funding.map(({ goal }) => `“${goal}”`));
-}
-
-function holdingsInWords({ own, plan: { currency } }) {
-  return `${money(own.cash, currency)} in cash and ${money(own.held.reduce((sum, each) => sum + each), currency)} invested`;
-}
-
 function loadOdds(solved, moment, offers, signal) {
   const proposal = solved.proposal?.request.date === moment.date ? solved.proposal : undefined; // its remedies are for that day's money
   const current = { ...solved, proposal };
@@ -132,11 +93,13 @@ function loadOdds(solved, moment, offers, signal) {
     const markets = `${count(projection.paths)} simulated markets`;
     const hasFuture = projection.wealth.at(-1).t > projection.wealth[0].t;
     if (hasFuture) {
-      byId("comparison-card").hidden = byId("history-card").hidden = false;
-      fill(byId("comparison"), [
+      byId("history-card").hidden = false;
+      showCard("comparison", [
         element("p.hint", [`Simple ways to invest, on the same ${markets} and with the same fees. `, rulesInWords(projection, solved.plan)]),
-        comparison(projection, solved.plan),
+        comparison(projection, solved),
       ]);
+      showCard("income", projection.income.length > 1 && income(projection, solved));
+      showCard("annuity", solved.plan.people && annuity(projection, solved, moment, signal));
       showHistory(solved, moment, signal);
     }
     fill(byId("wealth"), hasFuture && wealthChart(projection, solved.plan));
@@ -149,4 +112,9 @@ function loadOdds(solved, moment, offers, signal) {
     ];
   });
   fill(byId("wealth"), []);
+}
+
+function showCard(name, content) {
+  byId(`${name}-card`).hidden = !content;
+  fill(byId(name), content);
 }

@@ -1,9 +1,9 @@
 // The odds of each goal, with the offer to ask for better ones, and the range of wealth over time.
 
 import { chart, yearOf } from "./chart.js";
-import { DAYS_PER_YEAR, addDays } from "./dates.js";
+import { DAYS_PER_YEAR, addDays, today } from "./dates.js";
 import { bar, button, element } from "./dom.js";
-import { goalName, goalNamed, lossOf, reviewOf, rise } from "./draft.js";
+import { followsPrices, goalName, goalNamed, lossOf, reviewOf, rise } from "./draft.js";
 import { listed, percent, roundMoney, when } from "./text.js";
 
 const AIMS = [0.7, 0.8, 0.9, 0.95];
@@ -19,23 +19,25 @@ export function chances(projection, solved, offers) {
     const index = plan.goals.indexOf(goal);
     const wanted = own.odds[index];
     const missed = wanted && odds.probability < wanted - SAMPLING;
-    const sum = (amount) => roundMoney(amount * rise(plan, projection.wealth[0].t, goal), plan.currency);
+    const sum = (amount) => roundMoney(amount * worthToday(goal, projection, solved), plan.currency);
     const paidOut = odds.lowest_payment ?? odds.percentiles;
     const fact = (name, value) => element("div", [element("dt", name), element("dd", value)]);
-    const aim = (target, text) => button("button.small", text ?? percent(target), () => offers.askOdds(aimedAt(projection, solved, index, target)), {
+    const ask = (target) => offers.change((draft) => aimedAt(projection, solved, index, target).forEach((each, at) => (draft.goals[at].odds = each ?? undefined)));
+    const aim = (target, text) => button("button.small", text ?? percent(target), () => ask(target), {
       ariaLabel: text ? null : `Ask for ${percent(target)} odds for ${odds.name}`,
     });
     const aims = reviewOf(plan) && !missed ? AIMS.filter((target) => target > odds.probability + WORTH_ASKING) : [];
     const isIncome = goal.every && reviewOf(plan) && ["gradual", "squared"].includes(lossOf(goal, plan)); // small cuts are by design
-    const [lead, ...others] = chancesOf(odds, goal, goal.minimum && sum(goal.minimum), isIncome);
+    const least = `${+(100 - 100 * (goal.tolerance ?? (goal.every ? 0.1 : 0.01))).toFixed(2)}%${goal.every ? " of each payment" : ""}`;
+    const repeats = `each ${goal.every}${goal.until === "death" ? " for life" : ""}${goal.date < today() ? "" : `, first ${when(goal)}`}`;
     return element("div.goal", [
       element("div.goal-head", [
-        element("h3", [odds.name, " ", element("span.hint", `${sum(goal.amount)}${goal.every ? ` each ${goal.every}, first` : ""} ${when(goal)}`)]),
-        element("p.chance", [element("strong", percent(lead.chance)), ` ${lead.words}`]),
+        element("h3", [odds.name, " ", element("span.hint", `${sum(goal.amount)} ${goal.every ? repeats : when(goal)}`)]),
+        element("p.chance", [element("strong", percent(odds.probability)), ` chance that at least ${least} is paid`]),
       ]),
-      bar(lead.chance, "div.bar"),
+      bar(odds.probability, "div.bar"),
       odds.mean_funded < 1 && element("dl", [
-        others.map(({ name, chance }) => fact(name, percent(chance))),
+        goal.minimum && fact(`The ${sum(goal.minimum)} you need is ${goal.every ? "always " : ""}paid`, percent(odds.minimum_probability)),
         paidOut.p50 < 0.99 && fact(odds.lowest_payment ? "Lowest payment in the middle case" : "The middle case pays", sum(paidOut.p50 * goal.amount)),
         fact(odds.lowest_payment ? "Lowest payment in a bad case (1 in 20)" : "A bad case (1 in 20) pays", sum(paidOut.p5 * goal.amount)),
         typeof odds.runs_out === "number" && fact("In a bad case the money ends", yearInWords(odds.runs_out, plan)),
@@ -46,19 +48,22 @@ export function chances(projection, solved, offers) {
       aims.length && element("div.aims", [element("span", "Want better odds? Ask for"), aims.map((target) => aim(target))]),
     ], { role: "group", ariaLabel: `Odds of ${odds.name}` });
   });
-  return [open, paid.length && element("p.notice", `Left out, as past and paid: ${listed(paid)}.`)];
+  return [open, paid.length && element("p.notice", `Left out, as ${own.survivor ? "paid or ended" : "past and paid"}: ${listed(paid)}.`)];
 }
 
 function yearInWords(t, { start }) {
   return start ? `in ${addDays(start, Math.round(t * DAYS_PER_YEAR)).slice(0, 4)}` : when({ t });
 }
 
-/** The first is the one to lead with. */
-function chancesOf(odds, goal, minimum, isIncome) {
-  const least = `${+(100 - 100 * (goal.tolerance ?? (goal.every ? 0.1 : 0.01))).toFixed(2)}%${goal.every ? " of each payment" : ""}`;
-  const met = { chance: odds.probability, name: `At least ${least} paid`, words: `chance that at least ${least} is paid` };
-  const needed = minimum && { chance: odds.minimum_probability, name: `The ${minimum} you need`, words: `chance that the ${minimum} you need is always paid` };
-  return (isIncome ? [needed, met] : [met, needed]).filter(Boolean);
+/** What one unit of a goal's amount has become: by today's prices, and by what goes on for a survivor. */
+export function worthToday(goal, projection, { plan, own }) {
+  const share = !own.survivor || goal.life === own.survivor ? 1 : (goal.survivor_share ?? Number(!goal.life));
+  return share * rise(plan, projection.wealth[0].t, goal) * (followsPrices(goal, plan) ? aboveThePlan(projection, plan) : 1);
+}
+
+/** Today's prices over those that the plan expected. */
+function aboveThePlan({ prices, wealth }, plan) {
+  return prices / rise(plan, wealth[0].t);
 }
 
 /** A goal without odds would give way to the one that is aimed at. So each that nothing guards asks for about what it has. */
@@ -71,16 +76,19 @@ function aimedAt(projection, { plan, own }, aimed, target) {
   });
 }
 
-export function wealthChart({ wealth }, plan) {
-  const line = (key) => wealth.map((point) => point[key] / rise(plan, point.t - wealth[0].t));
+export function wealthChart(projection, plan) {
+  const { wealth } = projection;
+  const prices = plan.goals.some((goal) => followsPrices(goal, plan)) ? aboveThePlan(projection, plan) : 1;
+  const line = (key) => wealth.map((point) => (point[key] * prices) / rise(plan, point.t - wealth[0].t));
+  const end = plan.people ? `If you are alive ${yearInWords(wealth.at(-1).t, plan)},` : "Just before the last goal";
   const [low, middle, high] = ["p5", "p50", "p95"].map((key) => roundMoney(line(key).at(-1), plan.currency));
   return chart({
     title: "What you may have over time",
-    summary: `Just before the last goal you have ${middle} in the middle case, and from ${low} to ${high} in 9 cases of 10${plan.inflation ? ", in today's prices" : ""}.`,
+    summary: `${end} you have ${middle} in the middle case, and from ${low} to ${high} in 9 cases of 10${plan.inflation ? ", in today's prices" : ""}.`,
     unit: plan.currency,
     years: wealth.map(yearOf),
     bands: [{ name: "9 cases in 10", style: "outer", low: line("p5"), high: line("p95") }, { name: "Half of the cases", style: "inner", low: line("p25"), high: line("p75") }],
-    line: { name: "The middle case", values: line("p50") },
+    lines: [{ name: "The middle case", style: "middle", values: line("p50") }],
     marks: plan.goals.flatMap((goal, index) => (goal.every ? [] : [{ name: goalName(goal, index), year: yearOf(goal, plan.start) }])),
   });
 }

@@ -1,11 +1,11 @@
-// Money over time, as bands and a line. It is drawn again whenever its width changes.
+// Money over time, as bands and lines. It is drawn again whenever its width changes.
 
 import { DAYS_PER_YEAR, daysBetween } from "./dates.js";
 import { element, fill } from "./dom.js";
 import { roundStep, short } from "./text.js";
 
 const HEIGHT = 230;
-const [LEFT, RIGHT, TOP, BOTTOM] = [44, 14, 22, 24];
+const [LEFT, RIGHT, TOP, BOTTOM] = [44, 18, 22, 24];
 const LETTER = 7;
 
 /** A moment as a year with a fraction. Without dates it counts from 0. */
@@ -17,13 +17,13 @@ export function yearOf({ t, date }, start) {
 export function chart(data) {
   const frame = element("div.chart", [], { role: "img", ariaLabel: data.summary });
   new ResizeObserver(([{ contentRect }]) => contentRect.width && fill(frame, drawing(data, contentRect.width))).observe(frame);
-  const keys = [element("span.key.line", data.line.name), data.bands.map(({ name, style }) => element(`span.key.${style}`, name))];
+  const keys = [data.lines.map(({ name, style }) => element(`span.key.line.${style}`, name)), data.bands?.map(({ name, style }) => element(`span.key.${style}`, name))];
   return element("figure.stack", [data.title && element("h3", data.title), frame, element("figcaption", [keys, element("span.hint", data.summary)])]);
 }
 
-function drawing({ years, bands, line, marks, unit }, width) {
+function drawing({ years, lines, bands = [], marks = [], unit }, width) {
   const [first, last] = [years[0], years.at(-1)];
-  const most = Math.max(...line.values, ...bands.flatMap(({ high }) => high)) * 1.04 || 1;
+  const most = Math.max(...lines.flatMap(({ values }) => values), ...bands.flatMap(({ high }) => high)) * 1.04 || 1;
   const x = (year) => LEFT + ((year - first) / (last - first)) * (width - LEFT - RIGHT);
   const y = (amount) => HEIGHT - BOTTOM - (amount / most) * (HEIGHT - TOP - BOTTOM);
   const points = (values) => values.map((value, index) => `${x(years[index]).toFixed(1)},${y(value).toFixed(1)}`);
@@ -45,7 +45,7 @@ function drawing({ years, bands, line, marks, unit }, width) {
     timeTicks(first, last, width).map(([year, text]) => shape("text", { x: x(year), y: HEIGHT - 6, "text-anchor": "middle" }, text)),
     bands.map(({ style, low, high }) => shape("polygon", { class: style, points: [...points(high), ...points(low).reverse()].join(" ") })),
     marks.filter(({ year }) => year >= first).sort((one, other) => other.year - one.year).map(mark),
-    shape("polyline", { points: points(line.values).join(" ") }),
+    lines.map(({ style, values }) => shape("polyline", { class: style, points: points(values).join(" ") })),
   ]);
 }
 

@@ -1,7 +1,7 @@
 // Days as YYYY-MM-DD, and plans that are moved in time.
 
 const DAY = 86_400_000;
-const DATED = new Set(["start", "date", "until"]);
+const DATED = new Set(["start", "date", "until", "born"]);
 const MONTHS = { month: 1, quarter: 3, year: 12 };
 export const DAYS_PER_YEAR = 365.25;
 
@@ -15,6 +15,7 @@ export function today() {
 
 export const addDays = (date, days) => written(Date.parse(date) + days * DAY);
 export const daysBetween = (first, last) => (Date.parse(last) - Date.parse(first)) / DAY;
+export const ageOn = (date, born) => date.slice(0, 4) - born.slice(0, 4) - (date.slice(5) < born.slice(5));
 
 /** As a series counts: a month after 31 January is the last day of February. */
 export function addMonths(date, months) {

@@ -4,14 +4,14 @@ import { onProblem, turns } from "./api.js";
 import { showQuestion } from "./curl.js";
 import { DAYS_PER_YEAR, addDays, daysBetween } from "./dates.js";
 import { button, byId, element, fill } from "./dom.js";
-import { draftOf, get, goalNamed, planOf, set } from "./draft.js";
-import { control, setError, showValue, valueOf } from "./input.js";
-import { accountFields } from "./layout.js";
+import { draftOf, planOf } from "./draft.js";
+import { smallForm } from "./fields.js";
+import { accountFields, peakField } from "./layout.js";
 import { hideMap, onPick, showMap } from "./map.js";
 import { orderInWords } from "./order.js";
-import { accountOf, faultOf } from "./reading.js";
+import { questionOf } from "./reading.js";
 import { askAction } from "./solving.js";
-import { day, listed, percent, when } from "./text.js";
+import { day, when } from "./text.js";
 import { problemInWords } from "./wording.js";
 
 const SLIDER_STEPS = 200;
@@ -22,8 +22,9 @@ let solved;
 let lifetime;
 let todays; // the question of the order that the page shows
 let draft; // a copy of the plan's, with the question's `moment` and `funded` beside its holdings
-let controls;
+let form;
 let nextGoal;
+let isDue;
 
 explorer.addEventListener("toggle", () => (explorer.open ? ask() : showQuestion(solved, todays)));
 slider.addEventListener("input", () => {
@@ -32,29 +33,24 @@ slider.addEventListener("input", () => {
   setMoment(solved.plan.start ? addDays(solved.plan.start, step) : step === SLIDER_STEPS ? horizon : Number(((horizon * step) / SLIDER_STEPS).toPrecision(4)));
 });
 nextDue.addEventListener("click", () => nextGoal && setMoment(solved.plan.start ? nextGoal.date : nextGoal.t));
-onPick(({ cash, stock }) => {
-  const [{ held, basis }] = draft.market.funds;
-  put("/cash", cash);
-  put("/market/funds/0/held", stock);
-  put("/market/funds/0/basis", held > 0 && basis >= 0 ? Math.round((100 * stock * basis) / held) / 100 : stock);
+onPick(({ cash, held, basis }) => {
+  form.put("/cash", cash);
+  held.forEach((value, index) => {
+    form.put(`/market/funds/${index}/held`, value);
+    form.put(`/market/funds/${index}/basis`, basis[index]);
+  });
   ask();
 });
 
 export function offerExplorer(plan, question, signal) {
-  [solved, todays, lifetime] = [plan, question, signal];
+  [solved, todays, lifetime, isDue] = [plan, question, signal, false];
   const moment = question.date ?? question.t;
   draft = { ...draftOf(solved.plan, solved.own), moment, funded: solved.own.paid === moment };
-  controls = new Map(fieldsOf().map((field) => {
-    const made = control(field, get(draft, field.pointer));
-    made.input.addEventListener("input", () => {
-      set(draft, field.pointer, valueOf(made.input, field, draft.currency));
-      if (field.pointer === "/moment") put("/funded", false);
-      ask();
-    });
-    return [field.pointer, made];
-  }));
-  fill(byId("question"), [...controls.values()].map(({ node }) => node));
-  controls.get("/funded").node.hidden = true;
+  form = smallForm(draft, fieldsOf, (pointer) => {
+    if (pointer === "/moment") form.put("/funded", false);
+    ask();
+  });
+  fill(byId("question"), form.nodes());
   slider.max = draft.start ? Math.round(solved.job.result.horizon * DAYS_PER_YEAR) : SLIDER_STEPS;
   fill(answer, []);
   hideMap();
@@ -62,22 +58,21 @@ export function offerExplorer(plan, question, signal) {
 }
 
 function fieldsOf() {
-  const moment = draft.start ? { label: "Day", kind: "date" } : { label: "Years from the start", kind: "number" };
+  const { start, moment, funded } = draft;
+  const time = start
+    ? { label: "Day", kind: "date", doubt: moment < start && `Must not be before the start, ${day(start)}.` }
+    : { label: "Years from the start", kind: "number", doubt: moment < 0 && "Must be at least 0." };
   return [
-    { pointer: "/moment", required: true, ...moment, hint: "Earlier goals count as paid." },
-    ...accountFields(draft).map((field) => (field.pointer === "/cash" ? { ...field, hint: "Include that day's saving." } : field)),
-    { pointer: "/funded", label: "This day's goals are paid already", kind: "check" },
+    { pointer: "/moment", required: true, ...time, hint: "Earlier goals count as paid." },
+    ...accountFields(draft).map((field) => (field.pointer === "/cash" ? { ...field, hint: field.hint.replace("today's", "that day's") } : field)),
+    { ...peakField(draft), label: "The peak of my savings", placeholder: "these sums", hint: undefined },
+    { pointer: "/funded", label: "This day's goals are paid already", kind: "check", hidden: !isDue && !funded },
   ];
 }
 
-function put(pointer, value) {
-  set(draft, pointer, value);
-  showValue(controls.get(pointer).input, fieldsOf().find((field) => field.pointer === pointer).kind, value);
-}
-
 function setMoment(value) {
-  put("/moment", value);
-  put("/funded", false);
+  form.put("/moment", value);
+  form.put("/funded", false);
   ask();
 }
 
@@ -90,52 +85,32 @@ async function ask() {
     hideMap();
     byId("exploration").ariaBusy = nextGoal = null;
   };
-  const question = readQuestion();
-  if (!question) return refuse([]);
+  if (form.check()) return refuse([]);
+  const { start } = draft;
+  const moment = { [start ? "date" : "t"]: draft.moment, funded: Boolean(draft.funded) };
+  slider.value = start ? daysBetween(start, draft.moment) : (draft.moment / solved.job.result.horizon) * SLIDER_STEPS;
+  slider.ariaValueText = when(moment);
   byId("exploration").ariaBusy = "true";
   await new Promise((resolve) => setTimeout(resolve, SETTLE_MILLISECONDS));
-  await show(question, signal).catch(onProblem(signal, (problem) => refuse([
+  await show({ ...solved, own: planOf(draft).own }, moment, signal).catch(onProblem(signal, (problem) => refuse([
     element("p.error", problemInWords(problem)), !problem.errors.length && button("button", "Try again", ask),
   ])));
 }
 
 /** Shortly after a due day, the service must be told that its goals are paid. */
-async function show(question, signal) {
-  const action = await askAction(solved, question, signal).catch((error) => {
+async function show(tried, moment, signal) {
+  const question = () => questionOf(tried, moment, { priced: true });
+  const action = await askAction(tried, question(), signal).catch((error) => {
     if (error.code !== "goal_overdue") throw error;
-    question.funded = true;
-    return askAction(solved, question, signal);
+    moment.funded = true;
+    return askAction(tried, question(), signal);
   });
-  if (explorer.open) showQuestion(solved, question);
-  if (question.holdings) hideMap();
-  else await showMap(solved, question, action, signal);
-  const needed = ({ goal, minimum_probability: chance }) => (goalNamed(solved.plan, goal).minimum ? ` (${percent(chance)} for what you need)` : "");
-  const odds = action.odds?.map((each) => `${percent(each.probability)} for ${each.goal}${needed(each)}`);
-  fill(answer, [
-    element("p.hint", `What to do ${when(action.query)}`),
-    orderInWords(action, solved.plan),
-    odds?.length && element("p.hint", `The odds are then about ${listed(odds)}.`),
-  ]);
-  controls.get("/funded").node.hidden = !action.funding.length && !draft.funded;
-  nextGoal = action.next_goal;
+  if (explorer.open) showQuestion(tried, question());
+  await showMap(tried, moment, action, signal);
+  const warnings = action.warnings.filter(({ code }) => !code.startsWith("conditions_")); // nobody knows another day's prices
+  fill(answer, [element("p.hint", `What to do ${when(action.query)}`), orderInWords({ ...action, warnings }, tried.plan)]);
+  [isDue, nextGoal] = [action.funding.length > 0, action.next_goal];
+  form.refresh();
   nextDue.ariaDisabled = String(!nextGoal);
   byId("exploration").ariaBusy = null;
-}
-
-/** Shows the fields that apply, each with its fault. If one has any, there is no question. */
-function readQuestion() {
-  const { plan, job } = solved;
-  const { moment, funded } = draft;
-  const early = plan.start ? moment < plan.start && `Must not be before the start, ${day(plan.start)}.` : moment < 0 && "Must be at least 0.";
-  const faults = fieldsOf().filter(({ kind }) => kind !== "check").map((field) => {
-    const { node, update } = controls.get(field.pointer);
-    const fault = !field.hidden && (faultOf(field, get(draft, field.pointer), draft) || (field.pointer === "/moment" && early));
-    update(field, plan.currency);
-    setError(node, fault || "");
-    return fault;
-  });
-  if (faults.some(Boolean)) return undefined;
-  slider.value = plan.start ? daysBetween(plan.start, moment) : (moment / job.result.horizon) * SLIDER_STEPS;
-  slider.ariaValueText = when(plan.start ? { date: moment } : { t: moment });
-  return { [plan.start ? "date" : "t"]: moment, funded: Boolean(funded), ...accountOf({ plan, own: planOf(draft).own }, { priced: true }) };
 }

@@ -46,7 +46,7 @@ export function showFaults(problem, own = []) {
   if (problem?.code === "unauthorized") {
     setError(keyNode, keyField.value ? "This key is unknown or revoked." : "Fill this in.");
     summarise([problemInWords(problem)]);
-    return focus(keyNode);
+    return focusOn(keyNode);
   }
   const parts = currentParts();
   const others = problem && !problem.errors.length ? [problemInWords(problem)] : [];
@@ -59,7 +59,7 @@ export function showFaults(problem, own = []) {
   }
   summarise(others);
   const first = parts.find(({ pointer }) => marked.has(pointer));
-  return first && focus(nodeAt(first.pointer));
+  return first && focusOn(nodeAt(first.pointer));
 }
 
 /** A proposal has the plan under /plan, and a target for each goal with odds. */
@@ -77,7 +77,7 @@ function mark(pointer, text) {
   reveal(nodeAt(pointer));
 }
 
-function focus(node) {
+export function focusOn(node) {
   reveal(node);
   node.querySelector("input, select, button").focus({ preventScroll: true });
   node.scrollIntoView({ block: "center" });

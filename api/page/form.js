@@ -1,10 +1,10 @@
 // Draws the form of a draft, and writes into the draft what is typed.
 
-import { isDay, today } from "./dates.js";
+import { isDay } from "./dates.js";
 import { button, byId, element, fill } from "./dom.js";
-import { get, lastGoalDay, set } from "./draft.js";
+import { get, lastGoalDay, needsPeople, set } from "./draft.js";
 import { control, showValue, valueOf } from "./input.js";
-import { layoutOf, partsOf } from "./layout.js";
+import { blankPerson, layoutOf, partsOf } from "./layout.js";
 import { isPast } from "./reading.js";
 
 const body = byId("fields");
@@ -13,12 +13,11 @@ let draft;
 let updates;
 let notify;
 let removed = [];
-const edited = new Set(); // the pointers of the fields that were changed since the form was drawn
 
 byId("restore").addEventListener("click", () => {
   const { pointer, index, entry } = removed.pop();
   rearrange(pointer, (entries) => entries.splice(index, 0, entry));
-  nodeAt(pointer).querySelector(":scope > .add").focus();
+  focusOnList(pointer);
 });
 
 export const currentDraft = () => draft;
@@ -37,8 +36,8 @@ export function showDraft(shown, { isSamePlan = false } = {}) {
   byId("removed").firstElementChild.textContent = removed.length ? `${removed.at(-1).name} is removed.` : "";
   const open = new Set([...body.querySelectorAll("details[open]")].map(({ dataset }) => dataset.place));
   draft = structuredClone(shown);
+  if (lacksPeople()) draft.people.push(blankPerson());
   nodes.clear();
-  edited.clear();
   updates = [];
   fill(body, layoutOf(draft).map((part, index) => draw(part, String(index))));
   for (const details of body.querySelectorAll("details")) details.open = open.has(details.dataset.place);
@@ -65,6 +64,7 @@ function draw(part, place, list) {
   return node;
 }
 
+const lacksPeople = () => needsPeople(draft) && !draft.people.length;
 const grid = (children) => element("div.grid", children);
 const errorNote = () => element("p.error");
 
@@ -77,6 +77,10 @@ const DRAWINGS = {
       const value = valueOf(input, field, draft.currency);
       if (JSON.stringify(value) === JSON.stringify(get(draft, field.pointer))) return;
       followingGoals(() => write(field.pointer, value));
+      if (lacksPeople()) {
+        showDraft(draft, { isSamePlan: true });
+        nodeAt(field.pointer).querySelector("input, select").focus();
+      }
       refresh();
       notify(field.pointer);
     };
@@ -86,7 +90,12 @@ const DRAWINGS = {
   },
   section({ label }, children) {
     const note = element("p.hint");
-    return { node: element("fieldset", [element("legend", label), note, grid(children)]), update: (now) => fill(note, now.note) };
+    const node = element("fieldset", [element("legend", label), note, grid(children)]);
+    const update = (now) => {
+      fill(note, now.note);
+      node.hidden = now.children.every(({ hidden }) => hidden);
+    };
+    return { node, update };
   },
   folded({ label }, children) {
     const note = element("span.hint");
@@ -102,23 +111,23 @@ const DRAWINGS = {
     };
     return { node, update };
   },
-  list({ pointer, noun, heading, blank }, rows) {
-    const add = button("button.add", `Add a ${noun.toLowerCase()}`, () => {
+  list({ pointer, heading, blanks }, rows) {
+    const adds = Object.entries(blanks).map(([noun, blank]) => button("button.add", `Add ${noun}`, () => {
       rearrange(pointer, (entries) => entries.push(blank()));
       nodeAt(`${pointer}/${rows.length}`).querySelector(".field:not([hidden]) input").focus();
-    });
-    const node = element("div.list.wide", [heading && element("p.heading", heading), rows, add, errorNote()]);
+    }));
+    const node = element("div.list.wide", [heading && element("p.heading", heading), rows, adds, errorNote()]);
     const update = (now) => {
-      add.hidden = Boolean(now.fixed);
-      node.hidden = add.hidden && !rows.length;
+      adds.forEach((add, index) => (add.hidden = Boolean(now.fixed) || (index > 0 && !now.allowsLives)));
+      node.hidden = Boolean(now.fixed) && !rows.length;
     };
     return { node, update };
   },
   row({ pointer, label }, children, list) {
     const index = Number(pointer.split("/").at(-1));
-    const tool = (sign, ariaLabel, change, focused) => button("button.tool", sign, () => {
+    const tool = (sign, ariaLabel, change, focus) => button("button.tool", sign, () => {
       rearrange(list.pointer, change);
-      focused().focus();
+      focus();
     }, { ariaLabel, title: ariaLabel });
     const remove = (entries) => {
       const [entry] = entries.splice(index, 1);
@@ -126,13 +135,18 @@ const DRAWINGS = {
     };
     const tools = [
       list.ordered && index > 0 && tool("↑", `Move ${label.toLowerCase()} up`, (entries) => entries.splice(index - 1, 0, ...entries.splice(index, 1)),
-        () => nodeAt(`${list.pointer}/${index - 1}`).querySelector("input")),
-      list.children.length > (list.least ?? 0) && tool("✕", `Remove ${label.toLowerCase()}`, remove,
-        () => nodeAt(list.pointer).querySelector(":scope > .add")),
+        () => nodeAt(`${list.pointer}/${index - 1}`).querySelector("input").focus()),
+      list.children.length > (list.least ?? 0) && tool("✕", `Remove ${label.toLowerCase()}`, remove, () => focusOnList(list.pointer)),
     ];
     return { node: element("div.row", [grid(children), element("div.tools", tools), errorNote()], { role: "group", ariaLabel: label }) };
   },
 };
+
+/** On its button to add a row. A list may be full, or gone with its last row. */
+function focusOnList(pointer) {
+  const add = nodeAt(pointer).querySelector(":scope > .add");
+  (add.checkVisibility() ? add : byId("solve")).focus();
+}
 
 function rearrange(pointer, change) {
   followingGoals(() => change(get(draft, pointer)));
@@ -144,10 +158,7 @@ function rearrange(pointer, change) {
 function write(pointer, value) {
   set(draft, pointer, value);
   const row = pointer.slice(0, pointer.lastIndexOf("/"));
-  edited.add(pointer);
-  const sums = ["/cash", ...draft.market.funds.map((_, index) => `/market/funds/${index}/held`)];
-  if (sums.includes(pointer) && sums.every((each) => edited.has(each))) draft.asOf = today(); // new cash beside an old fund is no account
-  if (/^\/deposits\/\d+\/(until|count)$/.test(pointer)) set(draft, `${row}/follows`, undefined);
+  if (/^\/deposits\/\d+\/(until|count|lifelong)$/.test(pointer)) set(draft, `${row}/follows`, undefined);
   if (/^\/goals\/\d+\/date$/.test(pointer)) set(draft, `${row}/late`, isPast(value, draft) || undefined);
 }
 

@@ -9,14 +9,14 @@ import { followsPrices, fundsOf, goalNamed, rise } from "./draft.js";
 import { control } from "./input.js";
 import { loadInto } from "./progress.js";
 import { project } from "./solving.js";
-import { capital, count, listed, month, percent, roundMoney } from "./text.js";
+import { bare, capital, listed, month, percent, roundMoney } from "./text.js";
 
-const FIRST_DAY = "1871-02-01"; // of the built-in history
+const LAST_MONTH = "2023-06-01"; // of the built-in history
 const CALMEST_SHARES = 0.1;
 const ROUNDING = 1e-5; // of a payment
 const STARTS = { "1929-09": "the Great Crash", "1973-01": "the oil crisis", "1982-08": "a long boom", "2000-03": "the dot-com crash", "2007-10": "the financial crisis" };
 const CASH_NOTE = "Cash has at times lost to inflation for years, so a goal that it covers today can still be missed.";
-const OVERLAP_NOTE = "These stretches of history overlap, so their odds are only a rough guide.";
+const OVERLAP_NOTE = "These stretches of history overlap, so their figures are only a rough guide.";
 
 export function showHistory(solved, moment, signal) {
   const funds = fundsOf(solved.plan);
@@ -25,8 +25,8 @@ export function showHistory(solved, moment, signal) {
   loadInto(byId("history"), "Replaying history…", signal, async (work) => {
     const projection = await project(solved, moment, { history: { series } }, work);
     return [
-      element("p.hint", `The same plan, started in each of ${count(projection.paths)} months of the past. Here ${listed(follows)}.`),
-      comparison(projection, solved.plan),
+      element("p.hint", `The same plan, started in each month since 1871 that leaves time for it. Here ${listed(follows)}.`),
+      comparison(projection, solved, { past: true }),
       element("ul.notes", [projection.goals_shortfall > 0 && CASH_NOTE, ...projection.notes.map(noteInWords)].map((note) => note && element("li", note))),
       traces(projection, solved, moment, series, signal),
     ];
@@ -37,9 +37,10 @@ function noteInWords({ code, detail }) {
   return code === "overlapping_windows" ? OVERLAP_NOTE : detail;
 }
 
-function traces({ paths, worst_windows: [worst] }, solved, moment, series, signal) {
-  const lastStart = addMonths(FIRST_DAY, paths - 1).slice(0, 7);
-  const starts = Object.entries({ ...STARTS, ...(worst?.weighted_shortfall > 0 && { [worst.start]: "the worst start for the advice" }) }).filter(([start]) => start <= lastStart);
+function traces({ wealth, worst_windows: [worst] }, solved, moment, series, signal) {
+  const lastStart = addMonths(LAST_MONTH, -Math.ceil(12 * (solved.job.result.horizon - wealth[0].t))).slice(0, 7);
+  const starts = Object.entries(STARTS).filter(([start]) => start <= lastStart);
+  if (worst.weighted_shortfall > 0 || !starts.length) starts.push([worst.start, "the worst start for the advice"]);
   const options = Object.fromEntries(starts.map(([start, name]) => [start, `${month(start)}: ${name}`]));
   const { node, input } = control({ kind: "choice", label: "Had you started in", options }, starts[0][0]);
   const panel = element("div.stack", [], { id: "trace" });
@@ -54,7 +55,6 @@ function traces({ paths, worst_windows: [worst] }, solved, moment, series, signa
 function story(trace, plan) {
   const { currency } = plan;
   const sum = (amount) => roundMoney(amount, currency);
-  const bare = (amount) => sum(amount).replace(`${currency}\u00a0`, "");
   const [first] = trace;
   const prices = ({ t, price_index: index }) => (index ? index / first.price_index : rise(plan, t - first.t));
   const real = (amount, review, goal) => {
@@ -78,16 +78,17 @@ function story(trace, plan) {
   };
   const years = trace.map(({ t }) => yearOf({ date: `${trace[0].month}-01` }) + t - trace[0].t);
   const orders = trace.flatMap((review) => review.orders.map((order) => [
-    month(review.month, "short"), `${capital(order.action)}${order.fund === "stock" ? "" : ` ${order.fund}`}`, bare(real(order.amount, review)), bare(real(review.cash + review.stock, review)),
+    month(review.month, "short"), `${capital(order.action)}${order.fund === "stock" ? "" : ` ${order.fund}`}`, ...[order.amount, review.cash + review.stock].map((amount) => bare(real(amount, review), currency)),
   ]));
   return [
+    plan.people && element("p.hint", "Here you live as long as anyone does, which is the hardest case for your money."),
     element("ul.outcomes", goals.map(outcome)),
     chart({
       summary: `From ${month(trace[0].month)} to ${month(trace.at(-1).month)}${plan.inflation || first.price_index ? ", in today's prices" : ""}.`,
       unit: currency,
       years,
       bands: [{ name: "Invested", style: "inner", low: trace.map(() => 0), high: trace.map((review) => real((review.funding.length ? review : review.after).stock, review)) }],
-      line: { name: "All that you have", values: trace.map((review) => real(review.cash + review.stock, review)) },
+      lines: [{ name: "All that you have", style: "middle", values: trace.map((review) => real(review.cash + review.stock, review)) }],
       marks: goals.filter(([, parts]) => parts.length === 1).map(([name, [{ review }]]) => ({ name, year: years[trace.indexOf(review)] })),
     }),
     orders.length && disclosure(`The orders of those years (${orders.length})`, table(currency && `In ${currency}`, ["Month", "Order", "Amount", "You had"], orders)),

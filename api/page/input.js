@@ -13,7 +13,6 @@ const NUMBER_FORMS = [
 ];
 const MAYBE_THOUSANDS = /^[1-9]\d{0,2}[.,]\d{3}$/;
 
-
 let made = 0;
 
 export function control({ kind, label, options, placeholder = "", hint, wide }, value) {
@@ -38,6 +37,8 @@ export function control({ kind, label, options, placeholder = "", hint, wide }, 
     update(field, currency) {
       node.hidden = Boolean(field.hidden);
       node.classList.toggle("starts-row", Boolean(field.startsRow));
+      input.readOnly = Boolean(field.locked);
+      Object.values(field.options ?? {}).forEach((text, index) => (input.options[index].text = text));
       name.textContent = field.label;
       note.textContent = field.hint || "";
       unit.textContent = { percent: "%", money: currency?.slice(0, 3) }[kind] ?? "";
@@ -75,7 +76,6 @@ export function showValue(input, kind, value) {
   if (kind === "check") input.checked = Boolean(value);
   else if (typeof value === "number" && kind === "percent") input.value = inPercent(value);
   else if (kind === "money" && (MAYBE_THOUSANDS.test(value) || /^\d+\.\d$/.test(value))) input.value = `${value}0`;
-  else if (kind === "date" && value === "death") input.value = "";
   else input.value = value?.typed ?? value ?? "";
 }
 
@@ -93,9 +93,9 @@ function doubtOfMark(text, number, { kind, fine }, currency) {
  * A field of percent has the `most` that is usual in it. More is questioned, and so is a number that would be usual as a
  * fraction, like 0.07 for 7%. Typing the % sign settles it.
  */
-function doubtOfPercent(typed, number, { most = 100 }) {
+function doubtOfPercent(typed, number, { most = 100, unbounded }) {
   const size = Math.abs(number);
-  if (size > 100) return "Must be within 100%.";
+  if (size > 100 && !unbounded) return "Must be within 100%.";
   if (typed.includes("%") || !size) return undefined;
   const ifMeant = `If you do mean ${number}%, type the % sign too.`;
   if (size > most) return `${number}% is unusually large here. ${ifMeant}`;

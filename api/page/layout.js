@@ -1,8 +1,8 @@
 // The form for a draft, as a tree: sections, lists, rows and fields. What most people need comes first.
 
-import { addMonths, isDay, today } from "./dates.js";
-import { followsPrices, get, isUncertain, lastGoalDay, lossOf, pairOf } from "./draft.js";
-import { day, inPercent } from "./text.js";
+import { DAYS_PER_YEAR, addMonths, daysBetween, isDay, today } from "./dates.js";
+import { followsPrices, get, hasFloor, hasOldSums, isLifelong, isUncertain, lastGoalDay, lossOf, needsPeople, pairOf, personName, rise } from "./draft.js";
+import { capital, day, inPercent } from "./text.js";
 
 /** Makes fields under one pointer. A `hidden` field does not apply, and is not sent. */
 const fieldsAt = (base) => (key, label, kind, more) => ({ type: "field", pointer: `${base}/${key}`, label, kind, ...more });
@@ -19,31 +19,45 @@ const HISTORIES = { "": "whichever swings as it does", us_stocks: "US shares", u
 const RETURNS = { compound_return: "long-run growth", expected_return: "mean return", mu: "continuous drift" };
 const REVIEWS = { week: "each week", month: "each month", quarter: "each quarter", year: "each year", "": "all the time (the paper's model)" };
 const FUND_NOTE = "Your fund is what the advice buys and sells, such as an index fund of shares. You need not own any yet.";
-const CASH_NOTE = "Include today's saving.";
+const PEOPLE_NOTE = "The advice weighs each year by the chance of living to see it.";
 const GUARD = "Guard it: what I need counts 30 times. That is no guarantee, as prices may outrun cash";
 const field = fieldsAt("");
 
+/** A list has `blanks` for its new rows. All but the first are for life, and need a plan that `allowsLives`. */
 export function layoutOf(draft) {
   const list = (pointer, noun, fieldsOf, more) => {
     const row = (entry, index) => ({
       type: "row", pointer: `${pointer}/${index}`, label: `${noun} ${index + 1}`, children: fieldsOf(entry, fieldsAt(`${pointer}/${index}`), draft),
     });
-    return { type: "list", pointer, noun, children: get(draft, pointer).map(row), blank: () => ({}), ...more };
+    return { type: "list", pointer, children: get(draft, pointer).map(row), blanks: { [`a ${noun.toLowerCase()}`]: () => ({}) }, ...more };
   };
   const reviewed = { hidden: !draft.review };
   const { funds, interest } = draft.market;
   const goalsNote = draft.review
     ? `Use ${draft.start === today() ? "today's prices" : isDay(draft.start) ? `the prices of ${day(draft.start)}, when the plan starts` : "the prices of the start"}. Leave the odds empty to see what you get. With odds, goals higher in the list come first.`
     : "This plan uses the paper's model, which has no minimums and no odds to ask for. For those, choose how often you look at your account, under “Currency, dates and model”.";
+  const allowsLives = Boolean(draft.review && draft.start);
+  const locked = draft.review && hasFloor(draft) && hasOldSums(draft); // the fall is measured from these sums
+  const accountNote = hasOldSums(draft) ? "These sums are old. Today's are asked for with the advice." : funds.length === 1 && FUND_NOTE;
+  const [goal, saving] = [() => ({}), () => blankDeposit(draft)];
+  const [income, pension] = [() => blankForLife(draft, "income"), () => ({ ...blankForLife(draft, "pension"), follows_prices: true })];
+  const people = { hidden: !draft.people.length, fixed: draft.people.length !== 1, least: Number(needsPeople(draft)), blanks: { "a partner": blankPerson } };
   return [
-    section("Your goals", goalsNote, [list("/goals", "Goal", goalFields, { ordered: true, least: 1 })]),
-    section("What you have today", funds.length === 1 && FUND_NOTE, [
-      ...accountFields(draft),
+    section("Your goals", goalsNote, [list("/goals", "Goal", goalFields, { ordered: true, least: 1, allowsLives, blanks: { "a goal": goal, "an income for life": income } })]),
+    section("Who it is for", PEOPLE_NOTE, [list("/people", "Person", personFields, people)]),
+    section("What you have today", accountNote, [
+      ...accountFields(draft).map((each) => ({ ...each, locked })),
       field("paid", "Goals are paid up to", "date", { hidden: !(draft.paid || draft.start < today()), hint: "If a later one is due, you are asked." }),
+      survivorField(draft),
+      more(conditionsInShort(draft), conditionFields(draft)),
     ]),
-    section("What you will save", "", [list("/deposits", "Saving", depositFields, { blank: () => blankDeposit(draft) })]),
+    section("What you will save or receive", "", [list("/deposits", "Saving", depositFields, { allowsLives, blanks: { "a saving": saving, "a pension": pension } })]),
+    section("How far your savings may fall", "", [
+      field("risk/max_fall", "At most", "percent", { ...reviewed, most: 60, placeholder: "no limit", hint: "From their peak. A low limit invests little." }),
+      peakField(draft),
+    ]),
     folded("Funds and risk", fundsInShort(draft), [
-      list("/market/funds", "Fund", fundFields, { least: 1, fixed: !draft.review && funds.length === 1, blank: blankFund }),
+      list("/market/funds", "Fund", fundFields, { least: 1, fixed: !draft.review && funds.length === 1, blanks: { "a fund": blankFund } }),
       { ...more("How the funds move together: correlations, from -1 to 1", correlationFields(draft)), pointer: "/market/correlations" },
       list("/portfolios", "Portfolio", portfolioFields, { heading: "Portfolios: mixes that the advice may choose from", fixed: funds.length === 1 && !draft.portfolios.length }),
       field("stock_limit/share", "Invest at most", "percent", { required: Boolean(draft.currency), hint: "Of all but emergency cash. 100 sets no limit." }),
@@ -89,8 +103,8 @@ export function partsOf(parts, row) {
   ]);
 }
 
-/** What is owned. The explorer has these fields too. With a tax on gains, each fund has a row: its value, then its cost. */
-export function accountFields({ market: { funds }, review, tax }) {
+/** What is owned. The explorer and a later visit have these fields too. With a tax on gains, each fund has a row: its value, then its cost. */
+export function accountFields({ market: { funds }, review, tax, people }) {
   const taxed = Boolean(review && tax?.gains);
   const ofFunds = funds.flatMap((fund, index) => {
     const ofFund = fieldsAt(`/market/funds/${index}`);
@@ -100,7 +114,45 @@ export function accountFields({ market: { funds }, review, tax }) {
       ofFund("basis", `What ${name} cost`, "money", { hidden: !(taxed && fund.held), required: true, hint: "All that you paid for it." }),
     ];
   });
-  return [field("cash", "Cash", "money", { placeholder: "0", hint: CASH_NOTE }), ...ofFunds];
+  return [field("cash", "Cash", "money", { placeholder: "0", hint: `Include today's ${people.length ? "pension" : "saving"}.` }), ...ofFunds];
+}
+
+export function peakField(draft) {
+  return field("peak", "Their peak so far", "money", { hidden: !draft.review || !hasFloor(draft), placeholder: "today's sum", hint: "Updated at each visit." });
+}
+
+export function survivorField({ people, start, survivor }) {
+  const options = { "": "both of us", ...Object.fromEntries(people.map((person, index) => [person.id, `only ${personName(person, index)}`])) };
+  return field("survivor", "Who is alive", "choice", { options, hidden: people.length < 2 || !(survivor || start < today()) });
+}
+
+/** Today's prices and interest, which a plan can be told once it has begun. */
+export function conditionFields(draft) {
+  const hidden = !(draft.review && isDay(draft.start) && draft.start < today());
+  const planned = hidden ? 0 : rise(draft, daysBetween(draft.start, today()) / DAYS_PER_YEAR) - 1;
+  const rate = (key, label, hint, most = 20) => field(key, label, "percent", { hidden, hint, most, placeholder: "as planned" });
+  const expected = `Your plan expects ${(100 * (planned || 0)).toFixed(1)}%. Your statistics office's inflation calculator has the true figure.`;
+  return [
+    { ...rate("priceRise", `Prices have risen since ${hidden ? "the start" : day(draft.start)} by`, expected, 20 + 300 * Math.abs(planned || 0)), unbounded: true, wide: true },
+    rate("inflationNow", "Inflation now", "Over the last 12 months, as in the news."),
+    rate("interestNow", "Interest now", "On your cash, a year, before tax."),
+  ];
+}
+
+export function conditionsInShort({ priceRise, inflationNow, interestNow }) {
+  const facts = Object.entries({ "rise in prices": priceRise, inflation: inflationNow, "on cash": interestNow }).filter(([, rate]) => Number.isFinite(rate));
+  return `Prices and interest: ${facts.map(([words, rate]) => `${inPercent(rate)}% ${words}`).join(", ") || "as planned"}`;
+}
+
+/** For a couple: whose life a sum depends on, and what goes on after a death. */
+export function lifeFields(row, field, { people }) {
+  const hidden = people.length < 2 || !(row.every || row.life || row.survivor_share !== undefined);
+  const options = { "": "either of us lives", ...Object.fromEntries(people.map((person, index) => [person.id, `${personName(person, index)} lives`])) };
+  const isOwn = people.some(({ id }) => id === row.life);
+  return [
+    field("life", "Paid while", "choice", { hidden, options, startsRow: true }),
+    field("survivor_share", isOwn ? "The other then gets" : "One alone gets", "percent", { hidden, placeholder: isOwn ? "0" : "100" }),
+  ];
 }
 
 function section(label, note, children) {
@@ -137,13 +189,30 @@ function datesInShort({ currency, inflation, start, review }) {
   return [currency, inflation > 0 && `${inPercent(inflation)}% inflation`, isDay(start) && `from ${day(start)}`, `looked at ${REVIEWS[review ?? ""]}`];
 }
 
-function blankFund() {
-  return { id: `f${Math.random().toString(36).slice(2)}`, returns: "compound_return" };
-}
+const newId = () => Math.random().toString(36).slice(2);
+const blankFund = () => ({ id: `f${newId()}`, returns: "compound_return" });
+export const blankPerson = () => ({ id: `p${newId()}` });
+const nextMonth = ({ start }) => addMonths(isDay(start) && start > today() ? start : today(), 1);
 
 function blankDeposit(draft) {
-  if (!isDay(draft.start)) return {};
-  return { every: "month", date: addMonths(draft.start > today() ? draft.start : today(), 1), until: lastGoalDay(draft), follows: true };
+  return isDay(draft.start) ? { every: "month", date: nextMonth(draft), until: lastGoalDay(draft), follows: true } : {};
+}
+
+function blankForLife(draft, name) {
+  return { name, every: "month", date: nextMonth(draft), lifelong: true };
+}
+
+function personFields(person, field) {
+  const hint = typeof person.life_table === "object" && "This plan has a table of its own, until you choose one.";
+  return [
+    field("name", "Name", "text", { wide: true, placeholder: "optional" }),
+    field("born", "Born on", "date", { required: true }),
+    field("sex", "Sex", "choice", { options: { "": "not given", female: "female", male: "male" } }),
+    more("More", [
+      field("life_table", "Lives as long as people in", "choice", { options: { "": "the US", uk: "the UK" }, hint }),
+      field("age_offset", "Years to add for health", "number", { placeholder: "0", hint: "Such as 5 if it is poor, or -3 if it is good." }),
+    ]),
+  ];
 }
 
 function goalFields(goal, field, draft) {
@@ -153,9 +222,10 @@ function goalFields(goal, field, draft) {
   return [
     name,
     field("minimum", "I need at least", "money", { ...reviewed, placeholder: "optional" }),
-    field("amount", draft.review ? "and would like" : "I would like", "money", { required: true }),
+    field("amount", draft.review ? "and would like" : "I would like", "money", { required: true, hint: goal.every && `${capital(REPEATS[goal.every])}${draft.people.length ? ", pension included" : ""}.` }),
     ...timeFields(goal, field, draft, goal.every ? "starting on" : "by"),
     field("odds", "with odds of", "percent", { ...reviewed, placeholder: "optional" }),
+    ...lifeFields(goal, field, draft),
     more(["More", goalInShort(goal, draft)].filter(Boolean).join(": "), [
       repeats,
       ...series,
@@ -177,19 +247,21 @@ function canBeSafe(goal, draft) {
 function goalInShort(goal, draft) {
   const [{ every, protect, essential, loss }, { review }] = [goal, draft];
   const guard = canBeSafe(goal, draft) ? "protected" : "guarded";
-  const facts = [every && `paid ${REPEATS[every]}`, review && protect && guard, essential && "paid first", review && loss === "all_or_nothing" && "all or nothing"];
+  const facts = [every && `paid ${REPEATS[every]}${isLifelong(goal, draft) ? " for life" : ""}`, review && protect && guard, essential && "paid first", review && loss === "all_or_nothing" && "all or nothing"];
   return facts.filter(Boolean).join(", ");
 }
 
 function depositFields(deposit, field, draft) {
-  const [repeats, until, times, growth] = seriesFields(deposit, field, draft);
-  const facts = [deposit.every && deposit.count > 0 && `${deposit.count} times`, deposit.follows_prices && "rises with prices"];
+  const [repeats, lifelong, until, times, growth] = seriesFields(deposit, field, draft);
+  const isPension = isLifelong(deposit, draft);
+  const facts = [isPension ? "for life" : deposit.every && deposit.count > 0 && `${deposit.count} times`, deposit.follows_prices && "rises with prices"];
   return [
-    field("amount", "I will add", "money", { required: true }),
+    field("amount", isPension ? "My pension is" : "I will add", "money", { required: true }),
     repeats,
     ...timeFields(deposit, field, draft, deposit.every ? "starting on" : "on"),
-    { ...until, hint: deposit.follows ? "Follows your last goal until you set it." : until.hint },
-    more(["More", facts.filter(Boolean).join(", ")].filter(Boolean).join(": "), [times, growth, field("follows_prices", "It rises with prices", "check")]),
+    { ...until, hint: deposit.follows && "Follows your last goal until you set it." },
+    ...lifeFields(deposit, field, draft),
+    more(["More", facts.filter(Boolean).join(", ")].filter(Boolean).join(": "), [times, growth, lifelong, field("follows_prices", "It rises with prices", "check")]),
   ];
 }
 
@@ -260,10 +332,12 @@ function timeFields(row, field, draft, label) {
 
 function seriesFields(row, field, draft) {
   const hidden = !row.every;
+  const endless = hidden || isLifelong(row, draft);
   return [
     field("every", "How often", "choice", { options: REPEATS }),
-    field("until", "until", "date", { hidden: hidden || !draft.start, hint: row.until === "death" && "For life, unless you set a day." }),
-    field("count", "Number of times", "number", { hidden, hint: draft.start && "In place of a last day." }),
+    field("lifelong", "It goes on for life", "check", { hidden: hidden || !draft.review || !draft.start }),
+    field("until", "until", "date", { hidden: endless || !draft.start }),
+    field("count", "Number of times", "number", { hidden: endless, hint: draft.start && "In place of a last day." }),
     field("growth", "Yearly rise", "percent", { most: 20, hidden, placeholder: "0" }),
   ];
 }

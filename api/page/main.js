@@ -4,7 +4,7 @@ import { hideAnswers, showAnswers } from "./answers.js";
 import { Problem, json, keyField, onProblem, turns } from "./api.js";
 import { today } from "./dates.js";
 import { byId } from "./dom.js";
-import { draftOf, signature } from "./draft.js";
+import { draftOf, movedPeak, signature, wealthOf } from "./draft.js";
 import { clearFaults, clearFaultsAt, showFaults } from "./faults.js";
 import { currentDraft, onEdit, showDraft } from "./form.js";
 import { add, choose, chooseLinked, chosen, chosenDraft, keep, linkOf, loadPlans, readLink, removeChosen, save } from "./plans.js";
@@ -148,15 +148,17 @@ function open(link, address, onOpened) {
 
 /** What the answers offer to do. */
 const offers = {
-  askOdds(odds) {
+  /** Edits the draft, and gets advice for it. */
+  change(edit) {
     const draft = currentDraft();
-    odds.forEach((wanted, index) => (draft.goals[index].odds = wanted ?? undefined));
+    edit(draft);
     replaceDraft(draft);
     submit();
   },
   applyRemedy({ plan, cash, detail }) {
     const before = { solved, draft: currentDraft() };
     const own = { ...solved.own, cash };
+    own.peak = movedPeak(own.peak, wealthOf(solved.own), wealthOf(own));
     run(async (work) => {
       const answer = await solve({ plan, own }, {}, work);
       replaceDraft(draftOf(plan, own));
@@ -170,7 +172,7 @@ const offers = {
   },
   /** Notes what the user has said of their money, such as `asOf` or `paid`. The plan needs no new solve. */
   note(facts) {
-    replaceDraft({ ...currentDraft(), ...facts });
+    replaceDraft(draftOf(solved.plan, { ...solved.own, ...facts }));
     run(async () => saved({ ...solved, own: readDraft(currentDraft()).own }));
   },
 };

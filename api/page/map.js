@@ -1,14 +1,17 @@
-// The map of buy, hold and sell, with cash to the right and what is invested upwards.
+// The map of buy, hold and sell, with cash to the right and what is invested upwards. Several funds keep their mix.
 
-import { json, send } from "./api.js";
+import { Problem, json } from "./api.js";
 import { moved } from "./dates.js";
 import { byId, element, fill } from "./dom.js";
+import { fundsOf } from "./draft.js";
 import { positionsOf } from "./order.js";
+import { questionOf } from "./reading.js";
 import { roundStep, short } from "./text.js";
 
 // From the smallest order to the largest. Neither fades to white, which is holding.
 const BUY = [[251, 208, 176], [213, 94, 0], [122, 32, 0]];
 const SELL = [[181, 217, 242], [0, 114, 178], [8, 48, 107]];
+const SWITCH = [143, 212, 190];
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowDown: [0, -1], ArrowUp: [0, 1] };
 const GRID_POINTS = 161;
 const BATCH_POINTS = 61;
@@ -19,11 +22,15 @@ const figure = map.closest("figure");
 const canvas = map.querySelector("canvas");
 let span;
 let position;
-let last = {};
+let holdingsAt;
+const known = new Map(); // the latest grid and the latest batch, each with its request
 
 /** Calls `pick` with the holdings that are clicked, or moved to with the arrow keys. */
 export function onPick(pick) {
-  const move = (cash, stock) => pick((position = { cash: snapped(cash), stock: snapped(stock) }));
+  const move = (cash, stock) => {
+    position = { cash: snapped(cash), stock: snapped(stock) };
+    pick(holdingsAt(position.cash, position.stock));
+  };
   map.addEventListener("click", ({ clientX, clientY }) => {
     const { left, bottom, width, height } = canvas.getBoundingClientRect();
     move(((clientX - left) / width) * span, ((bottom - clientY) / height) * span);
@@ -40,12 +47,15 @@ export function hideMap() {
   figure.hidden = true;
 }
 
-export async function showMap(solved, question, action, signal) {
-  const data = await mapData(solved, question, signal);
-  [span, position] = [data.span, action.query];
+export async function showMap(solved, moment, action, signal) {
+  const scaled = scaling(solved, action);
+  const data = await mapData(solved, moment, action.query, scaled, signal);
+  [span, position, holdingsAt] = [data.span, action.query, scaled];
+  figure.querySelector(".key.switch").hidden = !data.trade.flat().includes("switch");
   paint(data.trade);
   const { currency } = solved.plan;
-  for (const [axis, name, side] of [["x", "Cash", "left"], ["y", "Invested", "bottom"]]) {
+  const invested = solved.own.held.length > 1 ? "Invested, in your mix" : "Invested";
+  for (const [axis, name, side] of [["x", "Cash", "left"], ["y", invested, "bottom"]]) {
     figure.querySelector(`.${axis}-name`).textContent = currency ? `${name} (${currency})` : name;
     fill(figure.querySelector(`.${axis}-ticks`), ticks(side));
   }
@@ -53,43 +63,59 @@ export async function showMap(solved, question, action, signal) {
   figure.hidden = false;
 }
 
-/** Gives `span` and `trade[cash][stock]`, which is above 0 to buy. */
-async function mapData(solved, question, signal) {
-  const { id } = solved.job;
-  const { t, date, funded, cash, stock, basis } = moved(question, -solved.days);
-  const moment = new URLSearchParams({ ...(date ? { date } : { t }), funded });
-  const path = `v1/plans/${id}/grid?${moment}&points=${GRID_POINTS}`;
-  if (last.path !== path) {
-    const grid = await json(path, { signal });
-    last = { path, span: grid.cash.at(-1), trade: grid.trade };
-  }
-  const cost = basis !== undefined && stock ? basis / stock : 1;
-  const reach = Math.max(cash + stock, 0);
-  if (reach <= last.span && cost === 1) return last;
-  const step = roundStep((ROOM * reach || 1) / 10);
-  const span = reach <= last.span ? last.span : step * Math.ceil((ROOM * reach) / step);
-  return { span, trade: await fromBatch(`plan_id=${id}&${moment}`, span, cost, question, signal) };
+/**
+ * Gives the holdings at any point, with the mix of funds and the gains of those that were asked about. If nothing is held,
+ * the mix is that which the `action` buys, or the first portfolio's.
+ */
+function scaling({ plan, own }, action) {
+  const names = fundsOf(plan).map(({ name }) => name);
+  const bought = names.map((name) => action.after.holdings.find(({ fund }) => fund === name)?.value ?? 0);
+  const first = names.map((name, index) => (plan.portfolios ? (plan.portfolios[0].weights[name] ?? 0) : Number(!index)));
+  const sums = [own.held, bought, first].find((each) => each.some(Boolean));
+  const total = sums.reduce((sum, each) => sum + each);
+  const costs = own.held.map((held, index) => (held ? (own.basis[index] ?? held) / held : 1));
+  const part = (stock, share) => Number((stock * share.toFixed(4)).toFixed(plan.currency ? 2 : 9));
+  return (cash, stock) => ({
+    cash, held: sums.map((each) => part(stock, each / total)), basis: sums.map((each, index) => part(stock, (costs[index] * each) / total)),
+  });
 }
 
-/** The service's grid ends near what the goals cost, and knows of no gains. Beyond that, each point is asked about. */
-async function fromBatch(parameters, span, cost, { basis, price }, signal) {
+/**
+ * Gives `span` and `trade[cash][stock]`: above 0 to buy, or "switch". The service's grid ends near what the goals cost, and
+ * knows of no gain, mix of funds or fall from a peak. Where one of these matters, each point is asked about.
+ */
+async function mapData(solved, moment, { cash, stock }, scaled, signal) {
+  const ask = (own) => moved(questionOf({ ...solved, own: { ...solved.own, ...own } }, moment, { priced: true }), -solved.days);
+  const { cash: _, stock: held, basis = held, price, holdings, peak, ...when } = ask({});
+  const grid = await recall("grid", `v1/plans/${solved.job.id}/grid?${new URLSearchParams({ ...when, points: GRID_POINTS })}`, undefined, signal);
+  const reach = cash + stock;
+  const step = roundStep((ROOM * reach || 1) / 10);
+  const span = reach <= grid.cash.at(-1) ? grid.cash.at(-1) : step * Math.ceil((ROOM * reach) / step);
+  if (span === grid.cash.at(-1) && !holdings && basis === held && !(peak && solved.own.peak)) return { span, trade: grid.trade };
   const axis = Array.from({ length: BATCH_POINTS }, (_, index) => (span * index) / (BATCH_POINTS - 1));
-  const cells = (cash, stock) => ({ cash, stock, ...(basis !== undefined && { basis: cost * stock }), ...(price && { price }) });
-  const rows = axis.flatMap((cash) => axis.map((stock) => Object.values(cells(cash, stock)).map((amount) => amount.toFixed(6))));
-  const body = [Object.keys(cells(0, 0)), ...rows].join("\n");
-  const answer = await send(`v1/actions?${parameters}&decimal=point&format=csv`, { body, signal });
-  const [header, ...lines] = (await answer.text()).trim().split(/\r?\n/).map((line) => line.split(","));
-  const [action, amount] = ["action", "amount"].map((name) => header.indexOf(name));
-  const orders = lines.map((line) => (line[action] === "sell" ? -1 : 1) * Number(line[amount]));
-  signal.throwIfAborted();
-  return axis.map((_, index) => orders.slice(index * BATCH_POINTS, (index + 1) * BATCH_POINTS));
+  const queries = axis.flatMap((x) => axis.map((y) => ask(scaled(x, y))));
+  const orders = (await recall("batch", `v1/actions?plan_id=${solved.job.id}`, { queries }, signal)).results.map(tradeOf);
+  return { span, trade: axis.map((_, index) => orders.slice(index * BATCH_POINTS, (index + 1) * BATCH_POINTS)) };
+}
+
+/** A click on the map changes the holdings, but seldom the map. */
+async function recall(kind, path, body, signal) {
+  const request = JSON.stringify([path, body]);
+  if (known.get(kind)?.request !== request) known.set(kind, { request, answer: await json(path, { body, signal }) });
+  return known.get(kind).answer;
+}
+
+function tradeOf({ error, orders, action, amount }) {
+  if (error) throw new Problem(error);
+  if (orders.some((order) => order.action !== orders[0].action)) return "switch";
+  return action === "sell" ? -amount : amount;
 }
 
 function paint(trade) {
   const points = trade.length;
   const image = new ImageData(points, points);
   trade.forEach((column, x) => {
-    column.forEach((order, y) => image.data.set([...colour(order / span), 255], 4 * ((points - 1 - y) * points + x)));
+    column.forEach((order, y) => image.data.set([...(order === "switch" ? SWITCH : colour(order / span)), 255], 4 * ((points - 1 - y) * points + x)));
   });
   canvas.width = canvas.height = points;
   canvas.getContext("2d").putImageData(image, 0, 0);

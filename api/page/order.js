@@ -3,7 +3,7 @@
 import { bar, element, table } from "./dom.js";
 import { fundsOf, goalNamed } from "./draft.js";
 import { breakable, capital, count, day, exactMoney, money, percent, roundMoney, when } from "./text.js";
-import { typeset } from "./wording.js";
+import { typeset, warningInWords } from "./wording.js";
 
 /** An order that `isLate` is that of a day gone by, so it says nothing of the days to come. */
 export function orderInWords(action, plan, { isLate = false } = {}) {
@@ -29,6 +29,7 @@ export function orderInWords(action, plan, { isLate = false } = {}) {
   const early = funding.find(({ date }) => date > action.query.date);
   const notes = [
     plan.cash_reserve && `Of the cash, ${roundMoney(plan.cash_reserve, currency)} is for emergencies.`,
+    action.peak && floorInWords(action, plan),
     !isLate && goal && review && `Look again ${when(review)}.`,
     !isLate && goal && `Next due: ${isInflated ? "" : `${exact(goal.amount)} for `}${goal.name} ${when(goal)}.`,
     !isLate && goal && !early && whyEarly(goal, plan),
@@ -37,7 +38,7 @@ export function orderInWords(action, plan, { isLate = false } = {}) {
   return [
     element("p.headline", headline()),
     element("p", [reasonInWords(action, several), ...terms].filter(Boolean).join(" ")),
-    action.warnings.map(({ detail }) => element("p.notice", typeset(detail))),
+    action.warnings.map((warning) => element("p.notice", warningInWords(warning))),
     orders.length > 1 && table("", ["Order", "Amount", "Fee"], orders.map((each) => [
       [element(`span.${each.action}`, capital(each.action)), ` ${name(each)}`, size(each) && `, ${size(each)}`], exact(each.amount), exact(each.fee),
     ])),
@@ -46,6 +47,11 @@ export function orderInWords(action, plan, { isLate = false } = {}) {
     holdingsTable(action, plan),
     element("p.hint", notes.filter(Boolean).join(" ")),
   ];
+}
+
+function floorInWords({ peak, warnings }, { risk, currency }) {
+  const caution = warnings.some(({ code }) => code === "floor_breached") ? "" : ", and a deep crash between two looks could break it";
+  return `Your floor is ${roundMoney((1 - risk.max_fall) * peak, currency)}. It moves with what you pay in and take out${caution}.`;
 }
 
 /** With a calendar, a goal falls due on the last day on which a sale brings the cash in time. */

@@ -7,7 +7,7 @@
 import { json } from "./api.js";
 import { addMonths, daysBetween, isDay, movedPlan, today } from "./dates.js";
 import { byId, element, fill } from "./dom.js";
-import { draftOf, goalName, signature } from "./draft.js";
+import { OWN_NUMBERS, draftOf, goalName, signature } from "./draft.js";
 import { readDraft } from "./reading.js";
 import { capital, listed } from "./text.js";
 
@@ -35,10 +35,14 @@ export async function loadPlans() {
     const draft = draftOf(movedPlan(plan, days), { cash, held: [stock], asOf: today(), follows: plan.deposits?.map(() => true) });
     examples.set(name, { label: summary, group: GROUPS[draft.review ? 1 : 2], draft, days, published: plan.calendar ? undefined : plan });
   }
-  const { market, fees, stock_limit, inflation, currency } = offered[FIRST].value;
-  const goals = [{ date: addMonths(today(), 60), protect: true }];
-  const draft = draftOf({ start: today(), currency, inflation, market, fees, stock_limit, goals }, { asOf: today() });
-  examples.set("own", { label: "A new plan of my own", group: GROUPS[0], draft });
+  const { market, fees, stock_limit, min_order, inflation, currency } = offered[FIRST].value;
+  const blank = (label, parts) => {
+    const draft = draftOf({ start: today(), currency, inflation, market, fees, stock_limit, ...parts }, { asOf: today() });
+    return { label, group: GROUPS[0], draft };
+  };
+  const forLife = { name: "income", date: addMonths(today(), 1), every: "month", until: "death" };
+  examples.set("own", blank("A new plan of my own", { goals: [{ date: addMonths(today(), 60), protect: true }] }));
+  examples.set("own-income", blank("A new income for life", { goals: [forLife], people: [{}], min_order, accuracy: "fast" }));
   for (const name of storedNames("draft:").filter((each) => !entry(each))) {
     const [, id] = name.match(/^link:(\w+)/) ?? []; // a draft with no saved plan is named after its link
     add(read(`draft:${name}`).draft, id ? [`plan=${id}`] : [], name);
@@ -112,9 +116,9 @@ export function chooseLinked(text) {
   const { plan, own } = readDraft(draft);
   const dayOf = ({ asOf, paid }) => asOf || paid || plan.start || "";
   if (!links.includes(text) && dayOf(link.own) >= dayOf(own)) {
-    const { cash, held, basis, asOf } = link.own;
+    const { odds, history, follows } = own;
     const paid = [own.paid, link.own.paid].filter(Boolean).sort().at(-1);
-    write(`saved:${name}`, { label, draft: draftOf(plan, { ...own, cash, held, basis, asOf, paid }), links: [text, ...links] });
+    write(`saved:${name}`, { label, draft: draftOf(plan, { ...link.own, odds, history, follows, paid }), links: [text, ...links] });
   }
   choose(name);
   return true;
@@ -123,8 +127,8 @@ export function chooseLinked(text) {
 /** A link is what follows the # of the address, which a browser sends to no server. */
 export function linkOf({ job, proposal, own, days }) {
   const lists = LISTS.filter((key) => own[key].some((each) => each !== null)).map((key) => [key, own[key].join("~")]);
-  const more = Object.entries({ on: own.asOf, paid: own.paid, proposal: proposal?.id, moved: days || undefined });
-  const pairs = [["plan", job.id], ["cash", own.cash], ...lists, ...more].filter(([, value]) => value !== undefined);
+  const more = Object.entries({ on: own.asOf, paid: own.paid, survivor: own.survivor, proposal: proposal?.id, moved: days || undefined });
+  const pairs = [["plan", job.id], ...OWN_NUMBERS.map((key) => [key, own[key]]), ...lists, ...more].filter(([, value]) => value !== undefined);
   return pairs.map(([key, value]) => `${key}=${encodeURIComponent(value)}`).join("&");
 }
 
@@ -135,7 +139,8 @@ export function readLink(text) {
   const parse = { history: (each) => each || undefined, follows: Boolean };
   const lists = LISTS.map((key) => [key, parameters.get(key)?.split("~").map(parse[key] ?? amount)]);
   const asOf = parameters.has("on") ? (date(parameters.get("on")) ?? "") : undefined;
-  const own = { cash: amount(parameters.get("cash")), asOf, paid: date(parameters.get("paid")), ...Object.fromEntries(lists) };
+  const numbers = OWN_NUMBERS.map((key) => [key, amount(parameters.get(key))]);
+  const own = { asOf, paid: date(parameters.get("paid")), survivor: parameters.get("survivor"), ...Object.fromEntries([...numbers, ...lists]) };
   const days = Math.trunc(amount(parameters.get("moved")) ?? 0);
   return { id: parameters.get("plan"), proposal: parameters.get("proposal"), own, days: Math.abs(days) < 100_000 ? days : 0 };
 }
@@ -168,6 +173,7 @@ function read(key) {
     const stored = JSON.parse(localStorage.getItem(key));
     const found = key.startsWith("draft:") ? { draft: stored } : stored;
     const { goals, deposits, fees, market } = found.draft;
+    found.draft.people ??= []; // an earlier release kept none
     return [goals, deposits, fees, market.funds].every(Array.isArray) ? found : undefined;
   } catch {
     return undefined;

@@ -1,7 +1,7 @@
 // Reads a draft into what is sent, and finds the faults that need no service.
 
 import { isDay, today } from "./dates.js";
-import { fundsOf, get, goalName, planOf, set } from "./draft.js";
+import { fundsOf, get, goalName, hasFloor, livingOf, planOf, priceIndex, set, wealthOf } from "./draft.js";
 import { layoutOf, partsOf } from "./layout.js";
 import { day } from "./text.js";
 
@@ -34,8 +34,8 @@ export function momentOf({ start }) {
   return start ? { date: start > today() ? start : today() } : { t: 0 };
 }
 
-/** What is owned, as an action or a projection takes it. Only an action takes prices. */
-export function accountOf({ plan, own }, { priced = false } = {}) {
+/** All that the service must be told at a `moment`. Only an action is `priced`. */
+export function questionOf({ plan, own }, moment, { priced = false } = {}) {
   const holdings = fundsOf(plan).map(({ name, price }, index) => ({
     fund: name,
     value: own.held[index],
@@ -43,14 +43,23 @@ export function accountOf({ plan, own }, { priced = false } = {}) {
     price: priced ? price : undefined,
   }));
   const [{ value: stock, basis, price }] = holdings;
-  return holdings.length > 1 ? { cash: own.cash, holdings } : { cash: own.cash, stock, basis, price };
+  return {
+    ...moment,
+    cash: own.cash,
+    ...(holdings.length > 1 ? { holdings } : { stock, basis, price }),
+    peak: hasFloor(plan) ? Math.max(own.peak ?? 0, wealthOf(own)) : undefined,
+    alive: plan.people?.length > 1 ? livingOf({ plan, own }).map(({ name }) => name) : undefined,
+    price_index: priceIndex({ plan, own }, moment.date),
+    cash_yield: own.interestNow,
+    inflation: own.inflationNow,
+  };
 }
 
 export function faultOf({ pointer, kind, required }, value, draft) {
   if (value?.fault) return value.fault;
   if (value === undefined) return required && "Fill this in.";
   if (kind === "money" && value < 0) return "Must be at least 0.";
-  if (/\/(cash|held|basis)$/.test(pointer) && value > MOST_HELD) return "Is too large.";
+  if (/\/(cash|held|basis|peak)$/.test(pointer) && value > MOST_HELD) return "Is too large.";
   if (pointer.startsWith("/market/pairs") && Math.abs(value) > 1) return "Must be from -1 to 1.";
   if (pointer === "/paid" && value > today()) return "Must not be after today.";
   const [, index, key] = pointer.match(/^\/goals\/(\d+)\/(\w+)$/) ?? [];

@@ -5,13 +5,16 @@ import { typeset } from "./wording.js";
 
 const NAMES = { top_up: "Add money now", monthly_saving: "Save more each month", later_date: "Wait longer", smaller_amount: "Aim lower" };
 
+/** The search measures the odds by itself, and a little apart from the page's. So its figure for today's is left out. */
+const inWords = (detail) => typeset(detail.replace(/\b(rise|fall) from [<>]?\d+% to /g, "$1 to about "));
+
 export function remedies({ proposal }, offers) {
   const found = proposal?.result.remedies;
   if (!found) return [];
   const offered = Object.entries(NAMES).filter(([kind]) => found[kind]);
   const card = ([kind, name]) => element("li", [
     element("h4", name),
-    element("p", typeset(found[kind].detail)),
+    element("p", inWords(found[kind].detail)),
     button("button.small", "Apply", () => offers.applyRemedy(found[kind]), { ariaLabel: `Apply: ${name}` }),
   ]);
   return [
@@ -36,7 +39,7 @@ export function missedOdds({ proposal }) {
 
 export function appliedRemedy({ applied }, offers) {
   return applied && element("div.applied.offer", [
-    element("p", [element("strong", "This advice counts on your change. "), typeset(applied.detail)]),
+    element("p", [element("strong", "This advice counts on your change. "), typeset(applied.detail.replace(/ The odds of .*/s, ""))]),
     button("button.small", "Undo", offers.undo),
   ]);
 }

@@ -6,8 +6,10 @@
 
 import { discard, json, runJob } from "./api.js";
 import { DAYS_PER_YEAR, addDays, moved, movedPlan, today } from "./dates.js";
-import { draftOf, signature } from "./draft.js";
-import { accountOf, momentOf, readDraft, targetsOf } from "./reading.js";
+import { draftOf, rise, signature } from "./draft.js";
+import { momentOf, questionOf, readDraft, targetsOf } from "./reading.js";
+
+const FEWEST_ALIVE = 0.05; // later years rest on too few simulated lives to have a bad case
 
 /**
  * With odds wanted, a proposal first sets the weights. `known` has the chosen `example`, and the plan solved `last`.
@@ -16,8 +18,8 @@ import { accountOf, momentOf, readDraft, targetsOf } from "./reading.js";
 export async function proposeAndSolve(asked, known, work) {
   const targets = targetsOf(asked).map(({ goal, probability }) => ({ goal, probability }));
   if (!targets.length) return solve(asked, known, work);
-  const body = { plan: asked.plan, targets, ...momentOf(asked.plan), funded: asked.own.paid === today(), ...accountOf(asked) };
-  const report = work.report("Searching for the best way to your odds. This often takes 5 to 20 seconds.");
+  const body = { plan: asked.plan, targets, ...questionOf(asked, momentOf(asked.plan)), funded: asked.own.paid === today() };
+  const report = work.report("Searching for the best way to your odds. This takes some seconds.");
   const proposal = await runJob("v1/proposals", body, { ...work, report });
   return { ...(await solve({ plan: proposal.result.plan, own: asked.own }, {}, work)), proposal };
 }
@@ -53,14 +55,14 @@ async function solvedRequest({ id, request }, work) {
   return action && !action.next_review ? { ...request, review: "continuous" } : request;
 }
 
-/** The first due day that the user has not called paid, with its payments, if that day has come. */
+/** The first due day that the user has not called paid, with its payments and the `next` such day, if it has come. */
 export async function dueDay(solved, signal) {
   const { plan, own } = solved;
   if (!plan.start || plan.start > today() || own.paid >= lastDueDay(solved)) return undefined;
-  const ask = (date, funded) => askAction(solved, { date, funded, ...accountOf(solved, { priced: true }) }, signal);
+  const ask = (date, funded) => askAction(solved, questionOf(solved, { date, funded }, { priced: true }), signal);
   const first = await (own.paid >= plan.start ? ask(own.paid, true) : ask(plan.start, false));
   const action = first.funding.length ? first : first.next_goal?.date <= today() && (await ask(first.next_goal.date, false));
-  return action ? { date: action.query.date, funding: action.funding } : undefined;
+  return action ? { date: action.query.date, funding: action.funding, next: action.next_goal?.date } : undefined;
 }
 
 export function lastDueDay({ plan, job }) {
@@ -76,10 +78,19 @@ export async function askAction(solved, question, signal) {
   return moved(await json(path, { body, signal }), solved.days);
 }
 
-/** From the `moment` of the order that is shown. The projection is deleted once it is read. */
+/** From the `moment` of the order that is shown. Its `prices` are those of that day, over those at the plan's start. */
 export async function project(solved, moment, scenario, work) {
-  const body = moved({ ...moment, ...accountOf(solved), scenario }, -solved.days);
-  const { id, result } = await runJob(`v1/plans/${solved.job.id}/projections`, body, work);
+  const body = moved({ ...questionOf(solved, moment), scenario }, -solved.days);
+  const { id, request, result } = await runJob(`v1/plans/${solved.job.id}/projections`, body, work);
   discard(`v1/projections/${id}`);
-  return moved(result, solved.days);
+  const projection = moved(result, solved.days);
+  const end = projection.income.find(({ alive }, index) => index && alive < FEWEST_ALIVE)?.t ?? Infinity;
+  const [wealth, income] = [projection.wealth, projection.income].map((points) => points.filter(({ t }) => t < end));
+  return { ...projection, wealth, income, prices: request.price_index ?? rise(solved.plan, wealth[0].t) };
+}
+
+export async function weighAnnuity(solved, moment, quote, work) {
+  const { id, result } = await runJob("v1/proposals", { plan: solved.plan, annuities: [quote], ...questionOf(solved, moment) }, work);
+  discard(`v1/proposals/${id}`);
+  return result.annuity;
 }

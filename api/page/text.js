@@ -23,6 +23,11 @@ export function breakable(sum) {
   return sum.replace("\u00a0", " ");
 }
 
+/** For a table whose caption names the currency. */
+export function bare(amount, currency) {
+  return roundMoney(amount, currency).replace(`${currency}\u00a0`, "");
+}
+
 export function short(amount) {
   return amount.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 4 }).replace("K", "k");
 }

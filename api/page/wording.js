@@ -4,7 +4,7 @@ import { capital, count, day, inPercent, listed } from "./text.js";
 
 const NOTICEABLE_ERROR = 0.01; // of the worst shortfall
 const TOO_LARGE = "The plan is too large for this service. Try fewer payments or portfolios, a shorter time, or looking at the account less often";
-const SUBJECTS = { date: "the day", t: "the time", cash: "the cash", stock: "the holding" };
+const SUBJECTS = { date: "the day", t: "the time", cash: "the cash", price_index: "the rise in prices", cash_yield: "the interest", inflation: "the inflation", alive: "who is alive", stock: "the holding" };
 const MISSING = {
   count: "needs a number of times, or else a last day",
   start: "is required, as the plan has dates or a stock exchange",
@@ -39,6 +39,7 @@ const WARNINGS = {
   high_fee_rate: "A rate under “Fees and tax” is unusually high. Check it.",
   goal_too_light: "The goals' importances are so far apart that the advice may neglect the least. Bring them closer together.",
   deposits_before_start: "A saving on or before the start is left out. Count it in the cash that you have today.",
+  conditions_missing: "The advice takes prices to have risen as planned. Over the years that goes wrong, so put in their true rise under “Prices and interest”.",
   deposits_after_last_goal: "Savings that arrive after the last goal is due are left out.",
 };
 
@@ -54,7 +55,7 @@ export function problemInWords({ code, errors, message }) {
   return (errors.length ? errors.map(words) : [message]).map(sentence).join(" ");
 }
 
-/** A warning about a solved plan. One that would only alarm gives nothing. */
+/** A warning about an order, or about the solved plan of a `job`. One that would only alarm gives nothing. */
 export function warningInWords({ code, detail }, job) {
   if (code !== "accuracy_not_reached") return WARNINGS[code] ?? typeset(detail);
   return job.result.error_estimate > NOTICEABLE_ERROR && "This plan is hard to work out exactly, so the advice and its odds are a little rough.";

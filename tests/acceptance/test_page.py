@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from goalfolio.core.examples import EXAMPLES
 from tests.deployments import ENDLESS, await_status, finished, solve, submit
 from tests.services import environment
+from tests.visitors import PIXEL
 
 pytestmark = pytest.mark.slow
 
@@ -20,7 +21,8 @@ UNSHOWN = FIRST.plan | {
     "leftover": {"weight": 0.3, "amount": 5000},
     "risk": {"cash_months": 0},
     "metadata": {"client": "A-1"},
-    "goals": [{"date": "2030-01-01", "amount": 500, "follows_prices": False, "loss": "gradual"}],
+    "goals": [{"date": "2030-01-01", "amount": 500, "follows_prices": False, "loss": "gradual", "life": "person 2"}],
+    "people": [{"born": "1960-01-01", "life_table": {"first_age": 60, "death_rates": [0.1]}}, {"born": "1961-01-01"}],
 }
 """It has values for which the form has no field or no choice."""
 
@@ -41,9 +43,12 @@ def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner):
     likely, past = projected(owner, path), projected(owner, path, scenario={"history": {"trace": "1929-09"}})
     for part, result in (("#comparison", likely), ("#history", past)):
         odds = [each["goals"][1]["probability"] for each in (result, *result["comparisons"])]
-        cells = user.page.locator(f"{part} .compared td:nth-child(2)")
+        cells = user.page.locator(f"{part} .compared:not(.leftover) td:nth-child(2)")
         shown = [("▲ " if round(each, 2) > round(odds[0], 2) else "") + f"{each:.0%}" for each in odds]
         expect(cells).to_have_text([re.compile(f"^{text}$|^<1%$") for text in shown])
+        left = [f"{each['leftover']['p50']:,.0f}" for each in (result, *result["comparisons"])]
+        expect(user.page.locator(f"{part} .leftover td:nth-child(2)")).to_have_text(left)
+    expect(user.row("Odds of home").locator(".chance strong")).to_have_text(f"{likely['goals'][1]['probability']:.0%}")
     expect(user.page.locator("#history")).to_contain_text("the advice is beaten by")
     expect(user.page.locator("#comparison")).to_contain_text("the bad case, the advice beats every rule.")
     notes = ["Cash has at times lost to inflation", "only a rough guide", past["notes"][-1]["detail"]]
@@ -66,7 +71,7 @@ def test_the_first_example_gets_the_answers_of_the_api_on_any_day(visit, owner):
     expect(user.page.locator("#trace")).to_contain_text(
         f"EUR {paid / end['price_index']:,.0f} of EUR 90,000. That misses"
     )
-    user.explore()
+    assert "odds" not in (user.explore().inner_text() + user.page.locator("#history").inner_text()).lower()
     user.page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
     assert user.barriers() == []
 
@@ -88,15 +93,15 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     proposal = owner.get("/v1/proposals/" + re.search(r"proposal=(\w+)", user.page.url)[1]).json()["result"]
     user.reload()
     found = [proposal["remedies"][kind] for kind in ("top_up", "monthly_saving", "later_date", "smaller_amount")]
-    any_day = [re.sub(r"\d{4}-\d\d-\d\d", ".+", each["detail"]).replace("EUR ", r"EUR\s") for each in found if each]
+    details = [re.sub(r"rise from \S+ to", "rise to about", each["detail"]) for each in found if each]
+    any_day = [re.sub(r"\d{4}-\d\d-\d\d", ".+", detail).replace("EUR ", r"EUR\s") for detail in details]
     expect(user.page.locator(".remedies p")).to_have_text([re.compile(detail) for detail in any_day])
     assert user.barriers() == []
     user.press("See what would help")
     expect(user.page.locator(".remedies")).to_be_in_viewport(ratio=1)
 
     later = visit(address=user.page.url, today="2027-02-10")
-    later.press("These sums are right")
-    later.wait()
+    later.report()
     expect(later.row("Odds of car")).to_contain_text("Find ways to reach them")
     expect(later.page.locator(".remedies")).to_have_count(0)
 
@@ -115,14 +120,14 @@ def test_odds_that_are_missed_get_remedies_and_one_click_applies_one(visit, owne
     assert float(user.field("Cash").input_value()) == found[0]["cash"]
 
 
-def test_an_income_leads_with_its_minimum_and_large_sums_fit_a_phone(visit):
+def test_an_income_shows_its_minimum_and_large_sums_fit_a_phone(visit):
     user = visit("phone")
     user.choose("Start from", "pensioner")
     user.unfold("Funds and risk")
     user.type("Emergency cash", "250000")
     user.make_quick()
     user.solve()
-    expect(user.row("Odds of income").locator(".chance")).to_contain_text("that the USD 5,000 you need is always paid")
+    expect(user.row("Odds of income")).to_contain_text("The USD 5,000 you need is always paid")
     after = re.search(r"After\sUSD ([\d,.]+)\sUSD ([\d,.]+)", user.page.locator("#order").inner_text())
     cash, stock = (float(each.replace(",", "")) for each in after.groups())
     expect(user.page.locator("#order .share").last).to_have_text(f"{stock / (cash + stock):.0%}")
@@ -202,7 +207,7 @@ def test_only_a_sum_that_cash_can_guarantee_is_called_protected(visit):
     assert sent["deposits"][0]["follows_prices"]
 
 
-def test_a_second_fund_and_a_portfolio_get_an_order_for_each_fund(visit):
+def test_a_second_fund_and_a_portfolio_get_an_order_for_each_fund_and_a_map(visit):
     user = visit(past=True)
     user.unfold("Funds and risk")
     user.press("Add a fund")
@@ -222,19 +227,27 @@ def test_a_second_fund_and_a_portfolio_get_an_order_for_each_fund(visit):
     expect(user.page.locator("#order table").first.locator("tbody th")).to_have_text(["Buy world", "Buy <b>bonds</b>"])
     expect(user.page.locator("#history")).to_contain_text("world follows US shares and <b>bonds</b> follows US bonds")
 
+    explorer, size = user.explore(), user.page.locator("#map").bounding_box()["width"]
+    for x, y, order, sign in [(0.4, 0.03, "Buy", 1), (0.01, 0.7, "Sell", -1)]:
+        user.page.locator("#map").click(position={"x": x * size, "y": (1 - y) * size})
+        expect(explorer.locator("tbody th").first).to_have_text(f"{order} world")
+        red, _, blue, _ = explorer.locator("canvas").evaluate(PIXEL, [x, 1 - y])
+        assert (red > blue) - (red < blue) == sign
+        world, bonds = (float(user.field(f"In {fund}", explorer).input_value()) for fund in ("world", "<b>bonds</b>"))
+        assert world / (world + bonds) == pytest.approx(0.7, abs=1e-3)
+
 
 def test_a_click_on_the_map_of_the_papers_case_gets_the_order_of_its_colour(visit):
     user = visit(odds=False)
     user.solve("paper")
     explorer, page = user.explore(), user.page
     size = page.locator("#map").bounding_box()["width"]
-    read_pixel = "(c, [x, y]) => [...c.getContext('2d').getImageData(x * c.width, y * c.height, 1, 1).data]"
     for cash, stock, order, sign in [(5.5, 0.3, "Buy", 1), (1, 5.5, "Hold", 0), (0.2, 8.3, "Sell", -1)]:
         x, y = cash / 9.02, 1 - stock / 9.02
         page.locator("#map").click(position={"x": x * size, "y": y * size})
         expect(explorer.locator(".headline")).to_contain_text(order)
         assert float(user.field("Cash", explorer).input_value()) == pytest.approx(cash, abs=0.06)
-        red, _, blue, _ = page.locator("canvas").evaluate(read_pixel, [x, y])
+        red, _, blue, _ = page.locator("canvas").evaluate(PIXEL, [x, y])
         assert (red > blue) - (red < blue) == sign
 
     page.get_by_role("slider").fill("90")

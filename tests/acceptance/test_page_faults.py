@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.sweeps import cases
+from tests.visitors import PIXEL
 
 pytestmark = [pytest.mark.slow, pytest.mark.parametrize("way", cases(["phone"], in_long_runs=["keyboard"]))]
 
@@ -105,8 +106,7 @@ def test_the_map_fits_the_holdings_and_agrees_with_the_table(visit, way):
     x, y = dot("now")
     assert x < 1
     assert y / x == pytest.approx(2000 / 5000)
-    pixel = "(c, [x, y]) => [...c.getContext('2d').getImageData(x * c.width, y * c.height, 1, 1).data]"
-    assert explorer.locator("canvas").evaluate(pixel, [x, 1 - y]) == [255] * 4
+    assert explorer.locator("canvas").evaluate(PIXEL, [x, 1 - y]) == [255] * 4
 
     user.press("Next due date")
     expect(explorer.locator(".holdings")).to_contain_text("After payingGBP 4,000.00GBP 2,000.00")

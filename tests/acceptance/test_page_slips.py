@@ -59,6 +59,7 @@ def refused(field, words):
 
 
 def enter(user, cash, held):
+    """In the plan's form, on the day of the last sums."""
     user.type("Cash", str(cash))
     user.type("In your fund", str(held))
     user.solve()
@@ -172,7 +173,7 @@ def test_a_goal_is_paid_once_on_its_day(visit, link):
         user.move_to(day)
         user.reload(link(on="2027-06-01"))
         if day == "2027-06-02":
-            answer(user, "These sums are right")
+            user.report()
         expect(user.page.locator("#order .holdings")).to_contain_text("NowEUR 5,000.00EUR 14,000.00")
         expect(payments(user)).to_have_count(0)
 
@@ -194,8 +195,8 @@ def test_an_unpaid_goal_stays_until_it_is_paid(visit, link, today):
     user.reload()
     expect(user.question).to_have_text("What do you have today?")  # the car's money is still in the sums
     enter(user, 5000, 14000)
-    expect(user.question).to_have_text("What do you have today?")  # the fund's value may have been forgotten
-    answer(user, "These sums are right")
+    expect(user.question).to_have_text("What do you have today?")  # the plan's form cannot tell old sums from new
+    user.report()
     expect(user.order).to_be_visible()
     expect(payments(user)).to_have_count(0)
     expect(user.page.locator("#odds")).to_contain_text("Left out, as past and paid: car.")
@@ -211,7 +212,7 @@ def test_goals_that_were_missed_are_asked_about_in_turn_and_nothing_follows_the_
     expect(order).to_contain_text("No goal comes after this.")
     expect(order).not_to_contain_text("Look again")
     answer(user, "I have paid")
-    enter(user, 9000, 0)
+    user.report({"Cash": 9000, "In your fund": 0})
     expect(order).to_contain_text("Every goal of this plan is paid.")
     expect(order).not_to_contain_text("Look again")
 
@@ -231,7 +232,7 @@ def test_an_income_shows_its_lowest_payment_and_when_the_money_ends(visit, link,
     facts = user.row("Odds of income").locator("dl")
     expect(facts).to_contain_text("Lowest payment in a bad case (1 in 20)EUR 0")
     expect(facts).to_contain_text("In a bad case the money endsin 2032")
-    expect(user.page.locator("#comparison tbody tr").first).to_contain_text("57% of the total")
+    expect(user.page.locator("#comparison tbody tr").first).to_contain_text("57%")
     expect(user.page.locator("#trace")).to_contain_text("The lowest payment is EUR 0. The money ends in")
     enter(user, 5400, 0)
     expect(facts).to_contain_text("Lowest payment in a bad case (1 in 20)EUR 400")
@@ -283,6 +284,17 @@ def test_a_sale_says_why_it_is_early_and_each_fund_has_its_cost(visit, link):
             assert value.bounding_box()["x"] < cost.bounding_box()["x"]
 
 
+def test_a_plan_that_taxes_by_lots_is_answered_only_by_consent_to_the_average_cost(visit, link):
+    user = visit(
+        address=link(HOUSEHOLD | {"tax": {"gains": 0.25, "lots": "fifo"}}, "cash=1&held=9&basis=5"), odds=False
+    )
+    expect(user.question).to_have_text("May the tax be estimated?")
+    with user.page.expect_request("**/v1/plans") as sent:
+        answer(user, "Use the average cost")
+    assert sent.value.post_data_json["tax"] == {"gains": 0.25}
+    expect(user.order).to_be_visible()
+
+
 def test_a_link_is_one_plan_with_the_latest_holdings_and_a_name(visit, link):
     user = visit(address=link(), odds=False)
     for day, cash in (("2027-02-01", 16000), ("2027-03-01", 17000)):
@@ -290,7 +302,7 @@ def test_a_link_is_one_plan_with_the_latest_holdings_and_a_name(visit, link):
         user.reload(link())
         expect(user.question).to_have_text("What do you have today?")
         expect(user.field("Cash")).to_have_value(str(cash - 1000))
-        enter(user, cash, cash - 3000)
+        user.report({"Cash": cash, "In your fund": cash - 3000})
     user.reload(link())
     expect(user.page.locator("#order .holdings")).to_contain_text("NowEUR 17,000.00")
     assert user.plans() == ["Car and roof"]
@@ -335,6 +347,17 @@ def test_a_draft_that_is_kept_under_the_name_of_its_link_opens(visit, link):
     assert user.plans() == ["Boat and roof"]
     expect(user.field("What for", "Goal 1")).to_have_value("boat")
     expect(user.order).to_be_hidden()  # the link's solution is for a car
+
+
+def test_a_draft_that_was_kept_before_plans_had_people_can_have_an_income_for_life(visit):
+    user = visit()
+    user.type("What for", "boat", "Goal 1")
+    user.page.evaluate("""localStorage["draft:first"] = localStorage["draft:first"].replace(',"people":[]', "")""")
+    assert "people" not in user.page.evaluate("localStorage['draft:first']")
+    user.reload()
+    user.press("Add an income for life")
+    expect(user.field("What for", "Goal 1")).to_have_value("boat")
+    expect(user.field("Born on")).to_be_visible()
 
 
 def test_a_plan_from_before_reviews_were_the_default_opens_in_the_papers_model(visit, link, owner):
@@ -395,9 +418,9 @@ def test_a_tab_left_open_withdraws_its_order(visit, link):
     expect(user.field("Cash")).to_have_accessible_description(re.compile("Include today's saving"))
     expect(user.order).to_be_visible()
     user.move_to("2027-01-02")
-    expect(user.page.locator("#order")).to_contain_text("some or all of that is from 1 Jan 2027")
+    expect(user.page.locator("#order")).to_contain_text("These sums are from 1 Jan 2027")
     expect(user.order).to_be_hidden()
-    answer(user, "These sums are right")
+    user.report()
     expect(user.page.locator("#curl-action")).to_contain_text('"date": "2027-01-02"')
 
 
