@@ -225,7 +225,7 @@ def _show(rows: list[Numbered], total: int, *, by_fund: bool) -> None:
         terminal.table(("Account", "Goal", "Due", "Pay"), payments, numbers=range(2, 4))
     if odds := [cells for number, result in rows for cells in _odds(number, result)]:
         terminal.say()
-        terminal.table(("Account", "Goal", "Paid in full", "Minimum paid"), odds, numbers=range(2, 4))
+        terminal.table(("Account", "Goal", "Odds", "Minimum paid"), odds, numbers=range(2, 4))
     if len(rows) < total:
         terminal.remark(f"{len(rows):,} of {total:,} rows are shown. --output orders.csv writes them all.")
 

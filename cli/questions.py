@@ -146,6 +146,9 @@ def advise(
     current: Annotated[
         bool | None, Option("--current", help="Ask the newest solved plan that has replaced each row's.")
     ] = None,
+    stored_conditions: Annotated[
+        bool | None, Option(help="Take prices and interest from your stored conditions, as it does by default.")
+    ] = None,
     rollout: Annotated[str | None, Option(metavar="ID", help="Preview a rollout, beside today's advice.")] = None,
     decimal: Annotated[DecimalMark | None, Option(help="The file's decimal mark.")] = None,
     date_order: Annotated[DateOrder | None, Option(help="The order in its dates.")] = None,
