@@ -82,7 +82,7 @@ def _in_flags(fault: Fault, lists: dict[str, list[str]]) -> Fault:
     if field in lists and rest:
         index, _, inner = rest.partition("/")
         return Fault(
-            f"{lists[field][int(index)]!r}: {f'{inner} ' * (field == 'annuities')}{fault.detail}",
+            f"{lists[field][int(index)]!r}: {f'{inner} ' * bool(inner and field == 'annuities')}{fault.detail}",
             parameter=_FLAGS[field],
         )
     return Fault(fault.detail, parameter=_FLAGS.get(field, field))

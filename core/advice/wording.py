@@ -256,6 +256,11 @@ def caution(
     if decision.orders and not snapshot.is_open:
         detail = "The market is closed on this day, so the orders will fill later and at other prices."
         warnings.append(Notice("market_closed", detail))
+    for life in manifest.lives:
+        if life.end < snapshot.situation.t + 1:
+            detail = f"The plan takes it that {life.name} does not live beyond the life table, which ends"
+            advice = "Send the plan again with a longer life_table or a lower age_offset."
+            warnings.append(Notice("life_table_ends", f"{detail} {manifest.when(life.end)}. {advice}"))
     return warnings + snapshot.cautions_of_protection(decision.protected, decision.cash, decision.stock)
 
 

@@ -103,6 +103,8 @@ class MonthlySaving:
         months, last = each_month(timeline.manifest, timeline.start.t), max(begins, key=begins.__getitem__)
         if len(months) < 2 or months[1] > begins[last] + SAME_TIME:
             raise OutOfReach(f"{last} is due before a first saving would arrive, a month from now.")
+        if last in timeline.incomes and (len(months) < 3 or months[2] > begins[last] + SAME_TIME):
+            raise OutOfReach(f"{last} is paid {timeline.manifest.when(begins[last])}, which leaves no time to save.")
         series = (spell_out(each, plan).t for each in plan.deposits if each.every)
         ends = [t[-1] for t in series if len(t) and t[0] < begins[last] and t[-1] > months[1] - SAME_TIME]
         times = each_month(timeline.manifest, months[1])

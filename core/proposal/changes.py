@@ -8,6 +8,7 @@ import numpy as np
 from goalfolio.core.advice.question import MAX_HOLDING
 from goalfolio.core.model.dates import DAYS_PER_YEAR, SAME_TIME, days_from, years_apart
 from goalfolio.core.model.money import rounded
+from goalfolio.core.plan.people import survivor_share
 from goalfolio.core.plan.rules import YEARS_WITHOUT_INFLATION
 from goalfolio.core.plan.schedule import all_times
 from goalfolio.core.projection.search import MonthlySaving, OutOfReach, Sizes, ample_cash, with_deposit
@@ -52,9 +53,8 @@ def monthly_saving(asked: Asked, k: int) -> Change:
         case = Case(with_deposit(asked.document, deposit), asked.cash)
         return case, f"{words}, starting {when}.", {"amount": size, "deposit": deposit}
 
-    return Change(
-        ExtraSaving, sizes, worth, made, f"No saving of up to {money(sizes.most)} a month reaches the target."
-    )
+    failure = f"No saving of up to {money(sizes.most)} a month reaches the target."
+    return Change(ExtraSaving, sizes, worth, made, failure)
 
 
 def later_date(asked: Asked, k: int) -> Change:
@@ -74,19 +74,15 @@ def later_date(asked: Asked, k: int) -> Change:
         for number, deposit in enumerate(plan.deposits):
             own, apart = all_times(deposit, plan), years_apart(deposit.every or "year")
             if deposit.every and deposit.until != "death" and -apart <= times[0] - own[-1] <= 2 * apart:
-                document = _with(
-                    document, "deposits", number, until=None, count=len(own) + int(size / 12 / apart + 1e-9)
-                )
+                count = len(own) + int(size / 12 / apart + 1e-9)
+                document = _with(document, "deposits", number, until=None, count=count)
         date, saving = asked.manifest.nearest_date(t), ", and go on saving until then" * (document != asked.document)
         document = _with(document, "goals", index, **{"date": str(date)} if goal.date else {"t": t})
         if times[-1] + size / 12 > YEARS_WITHOUT_INFLATION:  # a longer plan must state it
             document |= {"inflation": plan.inflation}
         what, when = "the first payment of " * bool(goal.every) + name, date or f"t = {t:.4g}"
-        return (
-            Case(document, asked.cash),
-            f"Put {what} off by {_span(months)}, to {when}{saving}.",
-            {"months": months, "t": t, "date": date},
-        )
+        words = f"Put {what} off by {_span(months)}, to {when}{saving}."
+        return Case(document, asked.cash), words, {"months": months, "t": t, "date": date}
 
     failure = f"Putting {name} off by {_span(most)} does not reach the target."
     return Change(LaterDate, Sizes(most, 0), asked.timeline.cost_of(name) / 200, made, failure)
@@ -99,16 +95,19 @@ def smaller_amount(asked: Asked, k: int) -> Change:
     least = goal.minimum or max(LEAST_SHARE * goal.amount, 1 / manifest.units if manifest.currency else 0.0)
     if least >= goal.amount:
         raise OutOfReach(f"The amount of {name} is no more than its minimum, so it cannot be lowered.")
+    share = 1.0 if asked.timeline.start.survivor is None else survivor_share(goal, manifest.lives[0].name)
+    of_survivor = f" {manifest.lives[0].name} gets {share * 100:g}% of that." if share < 1 else ""
 
     def made(size: float) -> tuple[Case, str, dict[str, Any]]:
         new = max(rounded(float(f"{goal.amount - size:.12g}"), manifest.decimals), least)
         words = f"Lower {'each payment of ' * bool(goal.every)}{name} from {money(goal.amount)} to {money(new)}."
         own = {"amount": new, "reduction": float(f"{goal.amount - new:.12g}")}
-        return Case(_with(asked.document, "goals", index, amount=new), asked.cash), words, own
+        return Case(_with(asked.document, "goals", index, amount=new), asked.cash), words + of_survivor, own
 
     what = f"{'Its minimum' if goal.minimum else 'An amount'} of {money(least)}"
     sizes, worth = Sizes(goal.amount - least, manifest.decimals), asked.timeline.cost_of(name) / goal.amount
-    return Change(SmallerAmount, sizes, worth, made, f"{what} is still too much for {name} to reach the target.")
+    failure = f"{what} is still too much for {name} to reach the target.{of_survivor}"
+    return Change(SmallerAmount, sizes, worth, made, failure)
 
 
 def _with(plan: dict[str, Any], field: str, index: int, **changes: object) -> dict[str, Any]:

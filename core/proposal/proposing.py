@@ -182,37 +182,29 @@ def _best_annuity(asked: Asked, trials: Trials, plan: dict[str, Any]) -> Annuity
     def loss(premium: float, quote: Quote) -> float:
         return trials.trial((case := bought(premium, quote)).plan, ()).action(case.cash).weighted_shortfall
 
-    decimals, money, best = asked.manifest.decimals, asked.manifest.money, Case(plan, asked.cash)
-    wealth, before = liquid_wealth(asked.manifest, asked.timeline.start.t, asked.request), trials.check(best)
-    name, premium, income, after, detail = None, 0.0, 0.0, before, "No quote lowers the expected loss: buy no annuity."
+    decimals, money, case = asked.manifest.decimals, asked.manifest.money, Case(plan, asked.cash)
+    wealth, before = liquid_wealth(asked.manifest, asked.timeline.start.t, asked.request), trials.check(case)
+    premiums = dict[Quote, float]()
     for quote in asked.quotes if wealth > 0 else ():
         found = minimize_scalar(loss, None, (0, wealth), (quote,), options={"xatol": PREMIUM_PRECISION * wealth})
         if found.x > 2 * PREMIUM_PRECISION * wealth and found.fun < loss(0.0, quote):
-            case = bought(price := rounded(float(f"{found.x:.3g}"), decimals), quote)
-            if (check := trials.check(case)).weighted_shortfall < after.weighted_shortfall:
-                name, premium, income, best, after = (
-                    quote.name,
-                    price,
-                    rounded(price * quote.rate, decimals),
-                    case,
-                    check,
-                )
-                detail = f"Pay {money(premium)} for {name}, which gives {money(income)} a year."
-    outcome = deepcopy(_outcome(asked, best.plan, after))
-    return Annuity(
-        outcome.plan, outcome.goals, outcome.other_goals, detail, best.cash, name, premium, income, before, after
-    )
+            premiums[quote] = rounded(min(float(f"{found.x:.3g}"), wealth), decimals)
+    losses = {quote: trials.check(bought(premium, quote)).weighted_shortfall for quote, premium in premiums.items()}
+    name, premium, income, detail = None, 0.0, 0.0, "No quote lowers the expected loss: buy no annuity."
+    if losses and losses[best := min(losses, key=losses.__getitem__)] < before.weighted_shortfall:
+        name, premium, income = best.name, premiums[best], rounded(premiums[best] * best.rate, decimals)
+        case, begins = bought(premium, best), f" from {best.start}" * bool(best.start)
+        detail = f"Pay {money(premium)} for {name}, which gives {money(income)} a year{begins}."
+    own = deepcopy(_outcome(asked, case.plan, after := trials.check(case)))
+    return Annuity(own.plan, own.goals, own.other_goals, detail, case.cash, name, premium, income, before, after)
 
 
 def _outcome(asked: Asked, plan: dict[str, Any], check: Performance, shifts: Floats | None = None) -> ProposedPlan:
     """With the chances of a check, moved by the `shifts`."""
     found, minimums = {own.name: own for own in check.goals}, asked.manifest.goals_with_minimum()
     table = np.array([(found[goal].probability, found[goal].minimum_probability) for goal in asked.timeline.goal_sizes])
-    rows = zip(
-        asked.timeline.goal_sizes,
-        (table if shifts is None else (table + shifts).clip(0, 1).round(4)).tolist(),
-        strict=True,
-    )
+    table = table if shifts is None else (table + shifts).clip(0, 1).round(4)
+    rows = zip(asked.timeline.goal_sizes, table.tolist(), strict=True)
     chances = {goal: GoalChance(goal, odds, least if goal in minimums else None) for goal, (odds, least) in rows}
     targeted = zip(map(chances.pop, asked.goals), asked.targets.tolist(), strict=True)
     goals = [TargetChance(**vars(own), target=target, met=own.probability >= target) for own, target in targeted]

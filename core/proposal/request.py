@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import chain, count
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -39,7 +40,7 @@ class Target(Form):
 class Quote(Form):
     """An insurer's offer of an income for life."""
 
-    name: values.Name = Field("the annuity", description="The caller's own label.")
+    name: values.Name | None = Field(None, description='By default "the annuity", or of several "annuity 1".')
     rate: Probability = Field(description="The income of a year for a premium of 1, such as 0.06.")
     life: values.Name | None = Field(None, description="As for a deposit. By default it is paid while anyone lives.")
     survivor_share: values.Share | None = Field(None, description="As for a deposit.")
@@ -79,14 +80,17 @@ class Asked:
         self.limits = replace(limits, max_solve_seconds=limits.max_solve_seconds / SOLVES)
         parsed, self.document = self._read_plan(document["plan"], limits), deepcopy(document["plan"])
         sent = validated(ProposalRequest, document | {"plan": parsed.plan})
-        self.plan, self.quotes, self.goals = parsed.plan, sent.annuities, [each.goal for each in sent.targets]
+        self.plan, self.problem, self.goals = parsed.plan, parsed.problem, [each.goal for each in sent.targets]
         self.targets = np.array([each.probability for each in sent.targets])
-        self.problem = parsed.problem
+        self.quotes = [
+            quote.model_copy(update={"name": quote.name or (f"annuity {n}" if sent.annuities[1:] else "the annuity")})
+            for n, quote in enumerate(sent.annuities, 1)
+        ]
         manifest = ReviewedManifest(*describe_reviewed(self.problem, Step(1.0)))  # it has no frames, and needs none
         sample = {name: value for name, value in document.items() if name not in ("plan", "targets", "annuities")}
         self.request, scenario = read_request(sample, manifest, limits, SIMULATIONS)
         self.timeline, self.manifest, self.cash = scenario.timeline, scenario.timeline.manifest, self.request.cash
-        if faults := [*self._target_faults(), *self._quote_faults()]:
+        if faults := [*self._target_faults(), *chain(*map(self._quote_faults, self.quotes, count()))]:
             raise InvalidInput(*faults)
 
     def income_from(self, quote: Quote, premium: float) -> dict[str, Any]:
@@ -124,19 +128,23 @@ class Asked:
             elif goal not in self.timeline.goal_sizes:
                 yield Fault(f"{shown} has no payment left {self.manifest.when(self.timeline.start.t)}", pointer)
 
-    def _quote_faults(self) -> Iterator[Fault]:
-        today = self.manifest.nearest_date(self.timeline.start.t)
-        for index, quote in enumerate(self.quotes):
-            yield from (
-                faults := list(
-                    life_faults(quote.life, quote.survivor_share, self.plan.people_names, at := f"/annuities/{index}")
-                )
-            )
-            if quote.start and today and quote.start <= today:
-                yield Fault(f"must be after the day of the proposal, {today}", f"{at}/start")
+    def _quote_faults(self, quote: Quote, index: int) -> Iterator[Fault]:
+        today, at = self.manifest.nearest_date(self.timeline.start.t), f"/annuities/{index}"
+        if quote.name in (each.name for each in self.quotes[:index]):
+            yield Fault("must be unique, as the result names the quote to buy", f"{at}/name", code="repeated_name")
+        if quote.start and today and quote.start <= today:
+            yield Fault(f"must be after the day of the proposal, {today}", f"{at}/start")
+        alone = None if self.timeline.start.survivor is None else self.manifest.lives[0].name
+        if faults := list(life_faults(quote.life, quote.survivor_share, self.plan.people_names, at)):
+            yield from faults
+        elif alone and quote.life != alone and (quote.life or quote.survivor_share not in (None, 1)):
+            field = "life" if quote.life else "survivor_share"
+            yield Fault(f"must be left out, as only {printable(alone)} is alive", f"{at}/{field}")
+        else:
             try:
-                read_plan(
-                    self.document if faults else with_deposit(self.document, self.income_from(quote, 1.0)), self.limits
-                )
+                read_plan(with_deposit(self.document, self.income_from(quote, 1.0)), self.limits)
             except InvalidInput as error:
-                yield Fault(f"gives a plan that would be refused: {error}", at)
+                if error.faults[0].code == "ends_before_start":
+                    yield Fault("must be before the life table ends, or nothing is ever paid", f"{at}/start")
+                else:
+                    yield Fault(f"gives a plan that would be refused: {error}", at)

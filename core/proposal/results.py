@@ -107,7 +107,7 @@ class Annuity(Remedy):
 class Proposal(ProposedPlan):
     """The plan that meets the targets in their order, as far as the money goes. `remedies` is null if it meets all.
 
-    A projection of it with these `paths` and this `seed` gives the same odds. `annuity` is null without quotes.
+    A projection of it with these `paths` and this `seed` gives its odds to about 0.01. `annuity` needs quotes.
     """
 
     remedies: GoalRemedies | None

@@ -1,0 +1,26 @@
+"""What a survivor is told, and someone at the end of their life table."""
+
+from goalfolio.core import propose, solve
+from tests.lives.cases import COUPLE
+
+PLAN = COUPLE | {"accuracy": "fast"}
+
+
+def test_an_answer_warns_from_a_year_before_a_life_table_ends():
+    solution = solve(PLAN)
+
+    def warnings(date, *alive):
+        action = solution.action(date=date, funded=True, cash=500_000, stock=0, alive=alive)
+        return [each.detail for each in action.warnings if each.code == "life_table_ends"]
+
+    assert warnings("2037-06-01", "Ann", "Bob") == warnings("2040-06-01", "Ann") == []
+    for [detail] in warnings("2038-06-01", "Ann", "Bob"), warnings("2040-06-01", "Bob"):
+        assert "Bob does not live beyond the life table, which ends on 2039-01-01" in detail
+
+
+def test_a_widows_remedies_are_true_of_her():
+    asked = {"date": "2030-11-15", "funded": True, "cash": 170_000, "stock": 0, "alive": ["Ann"], "paths": 1000}
+    remedies = propose(PLAN, **asked, targets=[{"goal": "income", "probability": 0.9}]).remedies
+    assert "Ann gets 70% of that." in remedies.smaller_amount.detail
+    assert remedies.monthly_saving is None
+    assert remedies.notes[0].detail == "income is paid on 2031-01-01, which leaves no time to save."
