@@ -1,4 +1,4 @@
-"""Prints the table of docs/projections.md: how far a client who looks now and then falls short of the paper's V."""
+"""Prints how far a client who looks now and then falls short of the paper's V."""
 
 from benchmarks.evidence import table
 from tests.cases import CASES

@@ -21,7 +21,7 @@ from goalfolio.service.batch.answering import answer, fund_lookup
 from goalfolio.service.batch.previews import Previews
 from goalfolio.service.batch.reading import json_rows, sheet_blocks
 from goalfolio.service.batch.schema import BatchFormat, BatchOptions, BatchResults
-from goalfolio.service.batch.writing import write, writer_for
+from goalfolio.service.batch.writing import CSV_DESCRIPTION, write, writer_for
 from goalfolio.service.job import Kind
 from goalfolio.service.media import CSV, JSON, XLSX
 from goalfolio.service.sheets.schema import Dialect, LeftOut
@@ -47,7 +47,7 @@ _NO_RECORD = Fault("asks for a record, which this route does not keep; send a ba
     response_model=BatchResults,
     response_description="A result for each row, in the same order: its action, or its error.",
     responses={
-        200: {"content": {CSV: {"schema": {"type": "string"}}}},
+        200: {"content": {CSV: {"schema": {"type": "string", "description": CSV_DESCRIPTION}}}},
         **openapi.errors(401, 403, 404, 408, 409, 413, 415, 422, 429, 503),
     },
     openapi_extra=openapi.operation(*openapi.query(BatchOptions), body=openapi.BATCH_BODY),

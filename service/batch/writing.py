@@ -104,6 +104,10 @@ _COLUMNS = (*_FIRST_COLUMNS, *_LAST_COLUMNS)
 _POSITIONS_COLUMNS = (*_FIRST_COLUMNS, "fund", "left_out_lines", *_LAST_COLUMNS)
 _TRADING = [f"preview.{side}.{each.name}" for side in ("today", "rollout") for each in fields(Trading)]
 _PREVIEW_COLUMNS = (*_TRADING, "preview.odds_change", "preview.action.orders")
+CSV_DESCRIPTION = "The columns are `{}`. A positions file has `{}`. A preview adds `{}`.".format(
+    *(", ".join(names).replace(".", "_") for names in (_COLUMNS, _POSITIONS_COLUMNS, _PREVIEW_COLUMNS))
+)
+"""For the reference."""
 _LISTS = {
     "preview.action.orders",
     "funding",

@@ -4,8 +4,6 @@ import csv
 import io
 import json
 import random
-import re
-from pathlib import Path
 
 import jsonschema
 import pytest
@@ -319,8 +317,9 @@ def test_the_reference_has_working_examples_and_describes_every_result(client, p
         jsonschema.Draft202012Validator(schema | {"components": document["components"]}).validate(instance)
 
 
-def test_the_guide_names_every_parameter_and_column(client):
-    guide = set(re.findall(r"\w+", (Path(__file__).parents[2] / "docs/batches.md").read_text()))
-    parameters = client.get("/openapi.json").json()["paths"][ROUTE]["post"]["parameters"]
+def test_the_reference_describes_every_parameter_and_names_every_column(client):
+    operation = client.get("/openapi.json").json()["paths"][ROUTE]["post"]
+    described = operation["responses"]["200"]["content"]["text/csv"]["schema"]["description"]
     columns = client.post(ROUTE, content=as_csv([]), headers=CSV).text.strip().split(",")
-    assert {*(parameter["name"] for parameter in parameters), *columns} <= guide
+    assert f"`{', '.join(columns)}`" in described
+    assert [each["name"] for each in operation["parameters"] if not each.get("description")] == []

@@ -68,9 +68,7 @@ def test_the_docs_have_the_figures_of_the_data(name):
     returns = between(name, "1934-01" if name == "cash" else "1926-01", "2023-06")
     growth = np.prod(1 + returns) ** (12 / len(returns)) - 1
     correlation = np.corrcoef(returns[1:], returns[:-1])[0, 1]
-    [row] = [
-        line for line in (ROOT / "docs/history.md").read_text().split("\n## ")[0].splitlines() if name + "`" in line
-    ]
+    [row] = [line for line in (ROOT / "docs/projections.md").read_text().splitlines() if line.startswith(f"| `{name}`")]
     assert row.endswith(f"| {growth:.1%} | {returns.std(ddof=1) * 12**0.5:.1%} | {correlation:.2f} |")
 
 
