@@ -30,7 +30,8 @@ client could do.
 """
 
 METHOD = """
-`make evidence` writes this page. *History* is every window of [US history](history.md) since 1934, with its
+`make evidence` writes this page. *History* is every window of [US history](projections.md#the-built-in-history)
+since 1934, with its
 true prices and interest; a fund named `BONDS` is `us_bonds`. It flatters stock, and its windows overlap, so a long plan
 rests on a few separate runs. The other worlds are 10,000 paths. The policy is always that for the plan's own market.
 `goalfolio solve` with `--history` gives any plan's figures goal by goal.

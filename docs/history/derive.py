@@ -1,4 +1,4 @@
-"""Prints core/history/united_states.csv, from the two published files that docs/history.md describes."""
+"""Prints core/history/united_states.csv, from the two published files that docs/projections.md describes."""
 
 import argparse
 import csv

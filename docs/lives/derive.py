@@ -1,4 +1,4 @@
-"""Writes the two life tables in core/plan, from the published files that docs/lives.md describes."""
+"""Writes the two life tables in core/plan, from the published files that docs/plans.md describes."""
 
 import argparse
 from pathlib import Path
