@@ -15,14 +15,13 @@ export class Problem extends Error {
   }
 }
 
-/** A `body` is sent by POST: as CSV if it is text, and else as JSON. */
-export async function send(path, { body, method = body ? "POST" : "GET", headers = {}, signal } = {}) {
+/** A `body` is sent by POST, as JSON. */
+async function send(path, { body, method = body ? "POST" : "GET", headers = {}, signal } = {}) {
   const key = keyField.value.trim();
   if (/[^!-~]/.test(key)) throw new Problem({ code: "unauthorized", detail: "This is no API key." });
   if (key) headers.Authorization = `Bearer ${key}`;
-  const isText = typeof body === "string";
-  if (body) headers["Content-Type"] = isText ? "text/csv" : "application/json";
-  const response = await fetch(path, { method, headers, signal, body: isText ? body : JSON.stringify(body) }).catch(lost);
+  if (body) headers["Content-Type"] = "application/json";
+  const response = await fetch(path, { method, headers, signal, body: JSON.stringify(body) }).catch(lost);
   if (response.ok) return response;
   throw new Problem(await response.json().catch(() => ({ detail: `The service answered ${response.status}.` })));
 }

@@ -19,14 +19,14 @@ export function income(projection, solved) {
   const { currency } = solved.plan;
   const years = yearsOf(projection, projection);
   const sum = (amount) => roundMoney(amount, currency);
+  const people = livingOf(solved);
+  const ages = ({ date }) => listed(people.map(({ born }) => String(ageOn(date, born))));
   const course = (key) => {
     const [low, high] = [Math.min, Math.max].map((pick) => pick(...years.map((each) => each[key])));
     const lowest = years.find((each) => each[key] === low);
     if (low > STEADY * high) return [element("strong", `about ${sum(years[0][key])}`), " a year"];
-    return [element("strong", `up to ${sum(high)}`), " a year, and at the lowest ", element("strong", sum(low)), `, in the year from ${yearName(lowest)}`];
+    return [element("strong", `up to ${sum(high)}`), " a year, and at the lowest ", element("strong", sum(low)), people.length === 1 ? `, at the age of ${ages(lowest)}` : `, in the year from ${yearName(lowest)}`];
   };
-  const people = livingOf(solved);
-  const ages = ({ date }) => listed(people.map(({ born }) => String(ageOn(date, born))));
   const row = (each) => [yearName(each), people.length && ages(each), bare(each.p50, currency), bare(each.p5, currency), people.length && percent(each.alive)];
   const headings = ["Year from", people.length && "Age", "Middle case", "Bad case", people.length && (people.length > 1 ? "One or both alive" : "Chance to be alive")];
   return [

@@ -235,6 +235,7 @@ def test_a_second_fund_and_a_portfolio_get_an_order_for_each_fund_and_a_map(visi
         assert (red > blue) - (red < blue) == sign
         world, bonds = (float(user.field(f"In {fund}", explorer).input_value()) for fund in ("world", "<b>bonds</b>"))
         assert world / (world + bonds) == pytest.approx(0.7, abs=1e-3)
+    assert user.barriers() == []
 
 
 def test_a_click_on_the_map_of_the_papers_case_gets_the_order_of_its_colour(visit):
