@@ -34,7 +34,8 @@ class Ahead(NamedTuple):
     flows: Floats
     """A row for each deposit and each due date to come, in order."""
     values: Floats
-    """Today's value of each column."""
+    owed: Floats
+    """Today's value of each column; and the same as the least payment counts it."""
     run_ends: Floats
     """The last due date of each run of protected goals."""
     states: Floats
@@ -94,10 +95,10 @@ def fill_rules(
         set_aside = max(lack, set_aside)
         soon[day, 0], soon[day, 1] = set_aside, in_cash
     safe = cash_needed(protected[:0], ahead, DUE, ahead.r, price_gap) if ahead.surplus == BY_CASH else UNBOUNDED
-    forced = _at_prices(ahead.values, FORCED, price_gap)
+    forced = _at_prices(ahead.owed, FORCED, price_gap)
     spare, rests = (
-        _at_prices(ahead.values, DEPOSIT, price_gap) - forced,
-        _at_prices(ahead.values, DUE, price_gap) - forced,
+        _at_prices(ahead.owed, DEPOSIT, price_gap) - forced,
+        _at_prices(ahead.owed, DUE, price_gap) - forced,
     )
     return safe, min(math.exp(-r * ahead.until_review), 1.0), spare, rests
 

@@ -45,7 +45,9 @@ def _lowest(broker: Broker, rules: Rules, protected: float, cash: float, stock: 
         # The sale that follows a fall has its fee too.
         cap = max(broker.cushion - charge(broker, SELL, stock) / wealth, 0.0) / fall
         after_fees = max(broker.cushion - (fee + charge(broker, SELL, wealth) + margin(broker)) / wealth, 0.0) / fall
-        lowest = _lower(lowest, _within(min(after_fees, cap), rules.drift), cap, OF_FALL)
+        # This cap moves with the wealth, by about a seventh in a usual month, however calm the portfolio.
+        most = min(after_fees, cap)
+        lowest = _lower(lowest, _within(most, max(rules.drift, most / 5)), cap, OF_FALL)
     if len(rules.soon) > 0:
         free = _free_share(rules.soon, wealth - fee), _free_share(rules.soon, wealth) + rules.drift
         lowest = _lower(lowest, *free, NEEDED_SOON)
@@ -58,11 +60,8 @@ def _lowest(broker: Broker, rules: Rules, protected: float, cash: float, stock: 
 
 @inline_kernel
 def _within(cap: float, drift: float) -> float:
-    """The share for a cap that must never be passed. Without room below it, each move of the market forces a sale.
-
-    The cap moves with the wealth, by about a seventh in a usual month, however calm the portfolio.
-    """
-    return max(min(cap - drift, 0.8 * cap), cap / 2)
+    """The share for a cap that must never be passed. Without room below it, each move of the market forces a sale."""
+    return max(cap - drift, cap / 2)
 
 
 @inline_kernel

@@ -57,6 +57,7 @@ class RuleBook:
         return Ahead(
             flows,
             values,
+            values if values[FORCED] else expected,  # a minimum must last for the longest life
             run_ends,
             manifest.states,
             float(t),
