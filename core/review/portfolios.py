@@ -141,8 +141,12 @@ def choose_basket(
     limit, kind = limited(own, own_rules, protected, left, stock)
     lowest, limited_by = with_protection(limit, kind, own_rules, protected, left + stock)
     # The limits on equities and on a fall are kept fund by fund, and so are left out of that on their sum.
-    own = limited(Broker(*own[:-1], 1.0), Rules(own_rules.after_fall, 0.0, *own_rules[2:]), protected, left, stock)[0]
-    broker = with_limit(broker, own.share, own.cap)
+    own, own_rules = Broker(*own[:-1], 1.0), Rules(own_rules.after_fall, 0.0, *own_rules[2:])
+    in_sum = limited(own, own_rules, protected, left, stock)[0]
+    # A move may sell the gains and keep the losses, and then leaves less than the stock counts on.
+    poorer = value - _cost_of_moving(terms, legs, best, value)[1] if moves and terms.gains_tax > 0 else stock
+    share = limited(own, own_rules, protected, left, poorer)[0].share if poorer < stock else 1.0
+    broker = with_limit(broker, min(in_sum.share, share), in_sum.cap)
     if order.side == BUY and 0 <= left < 2 * broker.buffer * value:  # the buffer of an earlier switch leaves as much
         order, reason = no_order(left, stock), reasons.HOLD
     total = value + order.size if order.side == BUY else value if order.side == HOLD else value * order.stock / stock

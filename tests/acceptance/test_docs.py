@@ -79,7 +79,7 @@ def test_a_page_runs_as_pasted(page, paste):
 
 def test_each_way_to_the_first_answer_gives_the_same_order(paste, server, tmp_path):
     """The page takes its examples from the OpenAPI document."""
-    _, command, curl, _ = blocks(README, "sh")
+    _, command, _, curl = blocks(README, "sh")
     by_command = json.loads(paste("sh", f"{command.strip()} --no-odds --json"))["action"]
     by_curl = json.loads(paste("sh", curl).removeprefix((tmp_path / "job.json").read_text()))
     with server.client() as client:
@@ -97,7 +97,7 @@ def test_the_readme_tells_what_the_evidence_says_of_history():
     evidence, readme = (" ".join(page.read_text().split()) for page in (ROOT / "docs/evidence.md", README))
     [claim] = re.findall(r"On US history the advice loses to the best rule of thumb for \d+ of the \d+", evidence)
     assert claim in readme
-    stated, paid = re.search(r"\| first \| home \| (\d+%) \| (\d+%) ", evidence).groups()
+    stated, paid = re.search(r"\| first \| home \| \d+% \| \d+% \| (\d+%) \| (\d+%) ", evidence).groups()
     assert f"paid in {paid} of the starting months, where the advice stated {stated}" in readme
 
 
