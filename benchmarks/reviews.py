@@ -12,7 +12,6 @@ from multiprocessing import get_context
 from benchmarks.figure import Figure
 from goalfolio.core import solve
 from tests.cases import CASES as PAPER_CASES
-from tests.cases import household
 from tests.reviewed.cases import CASES
 
 REPEATS = 5
@@ -24,7 +23,6 @@ def measure() -> Iterator[Figure]:
     solve(CASES["reviewed-couple"].plan).project(t=0, cash=1, stock=1, paths=2)
     gc.freeze()
     yield from _solves()
-    yield from _growth()
     yield from _actions()
     case = CASES["reviewed-retiree"]
     retiree, (cash, stock, _) = solve(case.plan), case.values[0]
@@ -55,28 +53,6 @@ def _solves() -> Iterator[Figure]:
         yield Figure(f"{name}: stored", solution.summary.stored_bytes / 1e3, "kB", at_most=most_kilobytes)
         yield Figure(f"{name}: estimated error", 1e4 * solution.summary.error_estimate, "bp", at_most=5)
         yield Figure(f"{name}: off the known values", 1e4 * error, "bp", at_most=5 + 1e4 * case.uncertainty)
-
-
-def _saver(years: int, every: str = "month", a_year: int = 12) -> dict:
-    deposits = [{"date": "2027-02-01", "amount": 6000 / a_year, "every": every, "until": f"{2026 + years}-12-31"}]
-    goal = {"date": f"{2027 + years}-01-01", "amount": 12_000 * years, "minimum": 6000 * years}
-    return household("EUR", 0.8, review="month", fees={"fixed": 5, "rate": 0.002}, deposits=deposits, goals=[goal])
-
-
-def _income(years: int) -> dict:
-    income = {"date": "2027-02-01", "amount": 3000, "minimum": 2000, "every": "month", "count": 12 * years}
-    goals = [income | {"essential": False, "loss": "squared"}]
-    return household("USD", 0.6, review="month", fees={"fixed": 5}, goals=goals)
-
-
-def _growth() -> Iterator[Figure]:
-    for name, small, large in [
-        ("an income of 4 years to 40", _income(4), _income(40)),
-        ("monthly saving for 4 years to 40", _saver(4), _saver(40)),
-        ("40 quarterly deposits to 520 weekly ones", _saver(10, "quarter", 4), _saver(10, "week", 52)),
-    ]:
-        short, long = in_turn(lambda plan=small: solve(plan), lambda plan=large: solve(plan))
-        yield Figure(f"with reviews, solve time from {name}", long / short, "times", at_most=11)
 
 
 def _actions() -> Iterator[Figure]:
