@@ -38,6 +38,17 @@ _HISTORY_FLAGS = {"/scenario/history/trace", "/scenario/history/series"}
 _IMAGE_FORMATS: dict[str, ImageFormat] = {".png": "png", ".svg": "svg"}
 
 
+@contextmanager
+def _holdings_as_flag() -> Iterator[None]:
+    """Each of the holdings is a flag --holding, so an error names that."""
+    try:
+        yield
+    except InvalidInput as error:
+        faults = (replace(each, parameter="holding") if each.parameter == "holdings" else each for each in error.faults)
+        raise InvalidInput(*faults) from None
+
+
+@_holdings_as_flag()
 def solve(
     path: Path,
     conditions: list[Path],
@@ -48,22 +59,6 @@ def solve(
     as_json: bool,
 ) -> None:
     """`asked` is the query, and `odds` what a projection adds to it."""
-    try:
-        _solve(path, conditions, asked, odds, plot, as_json=as_json)
-    except InvalidInput as error:  # each of the holdings is a flag --holding
-        faults = (replace(each, parameter="holding") if each.parameter == "holdings" else each for each in error.faults)
-        raise InvalidInput(*faults) from None
-
-
-def _solve(
-    path: Path,
-    conditions: list[Path],
-    asked: dict[str, Any],
-    odds: dict[str, Any] | None,
-    plot: Path | None,
-    *,
-    as_json: bool,
-) -> None:
     plan, timed = read_plan_file(path), bool(asked.keys() & {"t", "date"})
     query = validated(HoldingsQuery, asked if timed else asked | {"t": 0}, parameters=True)
     query = _with_conditions(query, plan, conditions) if conditions else query
