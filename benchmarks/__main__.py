@@ -4,6 +4,8 @@ import argparse
 import sys
 from importlib import import_module
 
+import pytest
+
 from benchmarks.figure import Figure
 
 BENCHMARKS = (
@@ -46,9 +48,12 @@ def main() -> int:
     print("| figure | measured | target |\n| --- | --- | --- |")
     all_met = True
     for name in names:
-        for figure in import_module(f"benchmarks.{name}").measure():
-            print(row(figure), flush=True)
-            all_met &= figure.met
+        try:
+            for figure in import_module(f"benchmarks.{name}").measure():
+                print(row(figure), flush=True)
+                all_met &= figure.met
+        except pytest.skip.Exception as missing:
+            print(f"The rest of {name} is not measured: {missing}")
     return 0 if all_met else 1
 
 

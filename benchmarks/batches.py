@@ -10,16 +10,15 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from functools import partial
 
 import httpx
 import orjson
 import psutil
-import pytest
 from sqlalchemy import literal, null, select
 
 from benchmarks.figure import Figure
+from benchmarks.postgresql import on_postgresql
 from goalfolio.core.advice.advisor import Advisor
 from goalfolio.core.advice.question import Query
 from goalfolio.core.examples import EXAMPLES
@@ -28,7 +27,6 @@ from goalfolio.service.store import blobs, tables
 from goalfolio.service.store.database import Database
 from tests.cases import CASES
 from tests.deployments import Deployment, solve
-from tests.services import Postgres
 
 ROWS = 100_000
 PLANS = 1000
@@ -51,13 +49,7 @@ def measure() -> Iterator[Figure]:
 
 
 def _on_postgresql() -> Iterator[Figure]:
-    with ExitStack() as stack:
-        try:
-            url = stack.enter_context(Postgres(durable=True)).new_database()
-        except pytest.skip.Exception as missing:
-            print(f"Not measured on PostgreSQL: {missing}")
-            return
-        deployment = stack.enter_context(Deployment(stack.enter_context(tempfile.TemporaryDirectory()), url))
+    with on_postgresql() as deployment:
         client = deployment.new_tenant()
         yield from _nightly_run(deployment.database, client, _solve_households(client), "PostgreSQL")
 

@@ -6,22 +6,19 @@
 import math
 import os
 import statistics
-import tempfile
 import time
 from collections.abc import Iterator
 from typing import Any
 
-import pytest
 from sqlalchemy import select, text
 
 from benchmarks.figure import Figure
+from benchmarks.postgresql import on_postgresql
 from goalfolio.client import Client, Job, RolloutSummary
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.service.store import tables
 from goalfolio.service.store.database import Database
 from tests.books import DAY, NEW_VIEW, VIEW, client_plan, holdings
-from tests.deployments import Deployment
-from tests.services import Postgres
 
 SCALE = float(os.environ.get("BOOK_SCALE", "1"))
 COUPLES, SMALL_PLANS, FEW_RECORDS, MANY_RECORDS = (round(count * SCALE) for count in (40, 2000, 10_000, 1_000_000))
@@ -36,15 +33,8 @@ _COPIES = text("""
 
 
 def measure() -> Iterator[Figure]:
-    try:
-        postgres = Postgres(durable=True)
-    except pytest.skip.Exception as missing:
-        print(f"Not measured: {missing}")
-        return
     with (
-        postgres,
-        tempfile.TemporaryDirectory() as folder,
-        Deployment(folder, postgres.new_database(), broker=True) as deployment,
+        on_postgresql(broker=True) as deployment,
         Client(deployment.server.url, deployment.new_tenant().key) as client,
     ):
         _, second = deployment.add_worker(), deployment.add_worker()

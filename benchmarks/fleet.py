@@ -8,7 +8,6 @@ import os
 import random
 import re
 import statistics
-import tempfile
 import time
 import uuid
 from collections.abc import Iterator, Sequence
@@ -16,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import httpx
-import pytest
 from sqlalchemy import Text, column, func, select, text, values
 
 from benchmarks.batches import DATE, parts_read
 from benchmarks.figure import Figure
+from benchmarks.postgresql import on_postgresql
 from goalfolio.core.examples import EXAMPLES
 from goalfolio.service.batch.answering import answer
 from goalfolio.service.job import Kind
@@ -30,7 +29,7 @@ from goalfolio.service.store import submissions, tables
 from goalfolio.service.store.database import Database, now
 from tests.books import months
 from tests.deployments import QUICK, Deployment, await_status, finished, solve, submit
-from tests.services import Goalfolio, Postgres
+from tests.services import Goalfolio
 
 SCALE = float(os.environ.get("FLEET_SCALE", "1"))
 SOLVED, PLANS, ROWS = (max(round(count * SCALE), 1) for count in (200, 20_000, 1_000_000))
@@ -42,16 +41,7 @@ COUPLE = EXAMPLES["couple"]
 
 
 def measure() -> Iterator[Figure]:
-    try:
-        postgres = Postgres(durable=True)
-    except pytest.skip.Exception as missing:
-        print(f"Not measured: {missing}")
-        return
-    with (
-        postgres,
-        tempfile.TemporaryDirectory() as folder,
-        Deployment(folder, postgres.new_database(), broker=True) as deployment,
-    ):
+    with on_postgresql(broker=True) as deployment:
         client, first, second = deployment.new_tenant(), deployment.add_worker(), deployment.add_worker()
         client.timeout = httpx.Timeout(300)
         plans = _store_plans(deployment.database, client)

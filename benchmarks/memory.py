@@ -6,18 +6,17 @@
 import json
 import os
 import re
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import httpx
 import psutil
-import pytest
 
 from benchmarks.figure import Figure
-from tests.deployments import Deployment, solve
-from tests.services import Postgres, eventually
+from benchmarks.postgresql import on_postgresql
+from tests.deployments import solve
+from tests.services import eventually
 from tests.wide import DUE, FUNDS, wide_plan
 
 SCALE = float(os.environ.get("MEMORY_SCALE", "1"))
@@ -125,12 +124,7 @@ CASES = (
 
 
 def measure() -> Iterator[Figure]:
-    try:
-        postgres = Postgres()
-    except pytest.skip.Exception as missing:
-        print(f"Not measured: {missing}")
-        return
-    with postgres, tempfile.TemporaryDirectory() as folder, Deployment(folder, postgres.new_database()) as deployment:
+    with on_postgresql(durable=False) as deployment:
         client = deployment.new_tenant()
         client.timeout = httpx.Timeout(900)
         plans = {

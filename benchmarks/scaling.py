@@ -4,19 +4,18 @@ import datetime as dt
 import resource
 import socket
 import statistics
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import httpx
-import pytest
 
 from benchmarks.figure import Figure
 from benchmarks.load import rate, receive, request_bytes
+from benchmarks.postgresql import on_postgresql
 from tests.cases import CASES
 from tests.deployments import ENDLESS, PAPER, QUICK, WAIT, Deployment, await_status, finished, solve, submit
-from tests.services import Postgres, Worker, frozen
+from tests.services import Worker, frozen
 
 SOLVES = {"paper": 40, "retiree": 12}
 LONG_POLLS = 500
@@ -29,14 +28,7 @@ CACHE_BYTES = 16 * 1024**2
 
 def measure() -> Iterator[Figure]:
     _allow_open_files(4 * LONG_POLLS)
-    with ExitStack() as stack:
-        try:
-            url = stack.enter_context(Postgres(durable=True)).new_database()
-            folder = stack.enter_context(tempfile.TemporaryDirectory())
-            deployment = stack.enter_context(Deployment(folder, url, broker=True, cache_bytes=CACHE_BYTES))
-        except pytest.skip.Exception as missing:
-            print(f"Scaling is not measured: {missing}")
-            return
+    with on_postgresql(broker=True, cache_bytes=CACHE_BYTES) as deployment:
         deployment.add_worker()
         yield from _long_polls(deployment)
         yield _beside_a_long_solve(deployment)

@@ -5,17 +5,15 @@ import statistics
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
 
 import httpx
-import pytest
 
 from benchmarks.figure import Figure
 from benchmarks.load import rate
+from benchmarks.postgresql import on_postgresql
 from tests.cases import CASES
 from tests.deployments import PAPER, WAIT, Deployment, solve
 from tests.reviewed.cases import CASES as REVIEWED
-from tests.services import Postgres
 
 REPEATS = 5
 BURSTS = 9
@@ -35,14 +33,7 @@ def measure() -> Iterator[Figure]:
 
 
 def _on_postgresql() -> Iterator[Figure]:
-    with ExitStack() as stack:
-        try:
-            url = stack.enter_context(Postgres(durable=True)).new_database()
-            folder = stack.enter_context(tempfile.TemporaryDirectory())
-            deployment = stack.enter_context(Deployment(folder, url, broker=True))
-        except pytest.skip.Exception as missing:
-            print(f"Not measured on PostgreSQL: {missing}")
-            return
+    with on_postgresql(broker=True) as deployment:
         deployment.add_worker()
         for name in ("paper", "retiree"):
             yield from _solving(deployment.new_tenant(), name, "PostgreSQL")
